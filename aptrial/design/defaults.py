@@ -139,7 +139,7 @@ def _fill_rule(fill: _Filler, rule: str) -> None:
         rule,
         rules.conventional_test(values["endpoint.type"], values.get("endpoint.sd")),
         clipped="allocation.clip" in values,
-        fixed_control="allocation.control_share" in values,
+        arms=len(values["arms"]),
     )
     fill.assume("test.primary", primary)
 

@@ -147,6 +147,11 @@ class TestSpec(Record):
     """A list has one weight for each planned block, t = 1 .. T+1."""
 
     @property
+    def is_model_free(self) -> bool:
+        """The primary test reuses the outcomes, so its null is that the arms are wholly alike."""
+        return self.calibration in ("permutation", "rerandomization")
+
+    @property
     def is_valid_at_every_null(self) -> bool:
         """The primary test is exact and rests on no estimate, so no other null can overturn it."""
         return self.calibration.startswith("exact") and self.calibration != "exact-pooled"

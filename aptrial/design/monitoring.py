@@ -43,6 +43,10 @@ class MonitoringSpec(Record):
     held: tuple[_Count, ...] | tuple[_Day, ...] | None = None
     """When the interim looks really took place, where that was not as planned."""
 
+    @property
+    def is_single_look(self) -> bool:
+        return len(self.looks) == 1 and not self.held
+
 
 def monitoring_faults(
     spec: MonitoringSpec,
@@ -60,17 +64,15 @@ def monitoring_faults(
     yield from _event_faults(spec.planned_events, planned_size, endpoint)
     if spec.alternative is not None:
         yield from _alternative_faults(spec.alternative, arms, endpoint)
-    if arms > 2:
-        message = f"boundaries are offered for two arms only, and this trial has {arms}."
-        yield "monitoring.looks", f"{message} Remove [monitoring]; p-values are then nominal."
-    if calibration != "pooled":
-        message = f'boundaries come from the pooled null, not from "{calibration}".'
-        yield "test.calibration", f'{message} Set it to "pooled", or remove [monitoring].'
+    if calibration not in ("pooled", "rerandomization"):
+        message = f'boundaries cannot come from "{calibration}".'
+        remedy = 'Set it to "pooled" or "rerandomization", or remove [monitoring].'
+        yield "test.calibration", f"{message} {remedy}"
 
 
 def _look_faults(spec: MonitoringSpec, planned_size: int) -> Iterator[tuple[str, str]]:
-    if not 2 <= len(spec.looks) <= MAX_LOOKS:
-        yield "monitoring.looks", f"list 2 to {MAX_LOOKS} looks, with the final analysis last."
+    if not 1 <= len(spec.looks) <= MAX_LOOKS:
+        yield "monitoring.looks", f"list 1 to {MAX_LOOKS} looks, with the final analysis last."
     elif isinstance(last := spec.looks[-1], int) and last != planned_size:
         message = f"the last look is the final analysis, but it is at {last:,} patients."
         yield "monitoring.looks", f"{message} End the list with planned_size, {planned_size:,}."

@@ -27,11 +27,11 @@ def conventional_test(endpoint: str, sd: object) -> str:
     return "fisher" if endpoint == "binary" else "likelihood-ratio"
 
 
-def default_primary(rule: str, conventional: str, *, clipped: bool, fixed_control: bool) -> str:
-    """Last-block wherever it neither saturates nor misleads."""
+def default_primary(rule: str, conventional: str, *, arms: int, clipped: bool) -> str:
+    """Last-block wherever it neither saturates nor mixes other arms into the comparison."""
     if rule in BAYESIAN:
-        return "last-block" if rule == "brar" and not (clipped or fixed_control) else "posterior"
-    return conventional if rule == "dbcd" or fixed_control else "last-block"
+        return "last-block" if rule == "brar" and arms == 2 and not clipped else "posterior"
+    return conventional if rule == "dbcd" or arms > 2 else "last-block"
 
 
 def why_no_sign_of_benefit(design: Design) -> str | None:
@@ -104,7 +104,7 @@ def _primary_test(design: Design) -> Iterator[Fault]:
     conventional = conventional_test(design.endpoint.type, design.endpoint.sd)
     if primary == "posterior":
         if rule not in BAYESIAN:
-            other = default_primary(rule, conventional, clipped=False, fixed_control=False)
+            other = default_primary(rule, conventional, arms=len(design.arms), clipped=False)
             message = f"{rule} has no posterior. Choose another test, such as {quoted(other)}."
             yield Fault("test.primary", message, RULE)
     elif primary in AP_STATISTICS:

@@ -74,6 +74,10 @@ class Endpoint(ABC):
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """A confidence interval for the parameter when all arms share it."""
 
+    def varies(self, pooled: Outcomes) -> bool:
+        """Whether the known outcomes differ at all, and so can tell the arms apart."""
+        return bool(pooled.sd)
+
     def fitted(self, pooled: Outcomes) -> Self:
         """The model to draw nulls from: anything that it leaves unknown is taken from the data."""
         return self

@@ -47,6 +47,9 @@ class Binary(Endpoint):
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         return clopper_pearson(pooled.events or 0, pooled.patients - pooled.pending, level)
 
+    def varies(self, pooled: Outcomes) -> bool:
+        return pooled.events not in (0, pooled.patients - pooled.pending)
+
     def nominal_p(self, evidence: Evidence, sides: int) -> Floats:
         """Fisher's exact test. Two-sided, it sums every table no likelier than the one seen."""
         assert isinstance(evidence, BinaryEvidence)

@@ -51,6 +51,9 @@ class Exponential(Endpoint):
             estimate=events / time_at_risk if time_at_risk else None,
         )
 
+    def varies(self, pooled: Outcomes) -> bool:
+        return bool(pooled.events)
+
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """The exact interval for a Poisson rate."""
         assert pooled.events is not None

@@ -40,7 +40,7 @@ class NormalOutcomes(Endpoint):
             patients=outcome.size,
             pending=outcome.size - known.size,
             estimate=float(known.mean()) if known.size else None,
-            sd=float(known.std(ddof=1)) if known.size > 1 else None,
+            sd=float(known.std(ddof=1)) * bool(np.ptp(known)) if known.size > 1 else None,
         )
 
 

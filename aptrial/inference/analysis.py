@@ -15,8 +15,10 @@ from aptrial.inference.delay_check import delay_notices
 from aptrial.inference.description import describe_arms, describe_trial
 from aptrial.inference.effect import estimate_effects
 from aptrial.inference.exact import exact_inference
-from aptrial.inference.monitoring import monitor
+from aptrial.inference.monitoring.looks import take_look
+from aptrial.inference.monitoring.monitor import history_of, monitoring_of
 from aptrial.inference.monitoring.previous import Previous
+from aptrial.inference.monitoring.stages import Player
 from aptrial.inference.other_sds import sd_notices, sd_scenarios
 from aptrial.inference.partial_nulls import multiplicity_notices, multiplicity_of
 from aptrial.inference.sensitivity import (
@@ -26,11 +28,11 @@ from aptrial.inference.sensitivity import (
     stress_rows,
 )
 from aptrial.inference.stress import challenges_of, stress_tests
+from aptrial.inference.stress.over_looks import allowing_for_looks
 from aptrial.inference.trajectory import null_envelopes, trajectory_of
+from aptrial.inference.verdict import Grounds, verdict_notices, verdicts_of
 from aptrial.record import Notice
 from aptrial.result.analysis import Provenance, Result
-from aptrial.result.monitoring import Monitoring
-from aptrial.result.tests import TestRow, Verdict
 from aptrial.study import Study
 from aptrial.version import __version__
 
@@ -57,36 +59,41 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     checks = check_design(design, trial)
 
     # These two can refuse a request, so they come before the long work.
-    monitoring = None
-    if (plan := design.monitoring) is not None:
-        monitoring = monitor(case, plan, runner, request.previous, final=request.final, f=request.f)
+    player = Player(case, runner, request.f)
+    history = history_of(player, request.previous, final=request.final)
     exact_rows, exact = exact_inference(case, full)
     calibrations = calibrate_tests(case, runner)
     tests, regions = (*calibrations.rows, *exact_rows), calibrations.pooled_regions
+    present = take_look(player, history.looks, [x for x in tests if x.primary], final=request.final)
+    looks, monitoring = (*history.looks, present), monitoring_of(player, history, present)
     sensitivity = sensitivity_rows(case, runner, regions)
     robustness = robustness_of(sensitivity, design.test.alpha)
     other_sds = stress_rows(case, runner, regions, sd_scenarios(case, arms))
     multiplicity = multiplicity_of(case, runner, regions, tests)
     stressed = stress_tests(case, runner, regions, tests, full)
-    verdicts = tuple(_verdict(row, progress.running, monitoring) for row in tests if row.primary)
-    ongoing = verdicts[0].decision in ("nominal", "crossed", "not-crossed")
+    challenges = challenges_of(design, tests, sensitivity, other_sds, exact, stressed, multiplicity)
+    challenges = allowing_for_looks(design, challenges, looks)
+    size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
+    grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
+    verdicts = verdicts_of(grounds)
 
     return Result(
         verdicts=verdicts,
         warnings=(
             *check_notices(checks),
-            *_status_notices(study, nominal=verdicts[0].decision == "nominal"),
+            *_status_notices(study),
+            *verdict_notices(grounds, verdicts),
             *(monitoring.warnings if monitoring else ()),
             *study.notices,
-            *data_cautions(design, progress, arms),
+            *data_cautions(case, progress, arms),
             *sd_notices(case, arms),
             *delay_notices(design, trial),
             *decision_cautions(design, tests, robustness, other_sds),
             *multiplicity_notices(multiplicity),
-            *row_cautions(design, tests, arms),
+            *row_cautions(design, tests),
         ),
         exploratory=study.exploratory,
-        confidential=request.confidential or request.coded or ongoing,
+        confidential=request.confidential or request.coded or not grounds.ended,
         coded=request.coded,
         assumed=study.assumed,
         design=design,
@@ -103,9 +110,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         multiplicity=multiplicity,
         exact=exact,
         stress_tests=stressed,
-        challenges=challenges_of(
-            design, tests, sensitivity, other_sds, exact, stressed, multiplicity
-        ),
+        challenges=challenges,
         effects=estimate_effects(case, runner, tests, full),
         monitoring=monitoring,
         envelopes=null_envelopes(case, runner),
@@ -124,33 +129,10 @@ def provenance() -> Provenance:
     return Provenance(created=datetime.now(UTC).replace(microsecond=0), versions=versions)
 
 
-def _verdict(row: TestRow, running: bool, monitoring: Monitoring | None) -> Verdict:
-    if monitoring is not None:
-        return Verdict(
-            arm=row.arm,
-            decision=monitoring.decision,
-            p_value=monitoring.p_value,
-            direction=monitoring.direction or row.direction,
-        )
-    if running:
-        decision = "nominal"
-    elif row.decides:
-        decision = "rejected"
-    else:
-        decision = "not-rejected" if row.deciding_smallest_p is None else "cannot-reject"
-    return Verdict(arm=row.arm, decision=decision, p_value=row.deciding_p, direction=row.direction)
-
-
-def _status_notices(study: Study, *, nominal: bool) -> Iterator[Notice]:
+def _status_notices(study: Study) -> Iterator[Notice]:
     if study.exploratory:
         yield Notice(
             code="exploratory",
             message="No design was given, so the analysis rests on assumptions. Its p-values are "
             "right only if the trial was run as assumed.",
-        )
-    if nominal:
-        yield Notice(
-            code="nominal",
-            message="The trial is still running and has no monitoring plan. Its p-values are "
-            "nominal: they do not allow for repeated looks, and decide nothing.",
         )

@@ -115,6 +115,7 @@ def _test_row(
         lower_critical_log_odds=region.lower if in_log_odds else None,
         smallest_p=smallest_p if smallest_p > spec.alpha else None,
         adjusted_smallest_p=smallest_adjusted if smallest_adjusted > spec.alpha else None,
+        unreachable=(family or sample).unreachable(spec.alpha, case.observed[test.statistic.name]),
         borderline=borderline,
         replicates_to_settle=p.replicates_to_settle(spec.alpha) if borderline else None,
     )

@@ -29,7 +29,6 @@ class Stream(IntEnum):
     PERMUTATION = 1
     RERANDOMIZATION = 2
     ENVELOPE = 3
-    MONITORING = 4
     PREDICTION = 5
     ESTIMATION = 6
     TIPPING = 7

@@ -5,17 +5,16 @@ from collections.abc import Iterator, Sequence
 from aptrial.design import Design
 from aptrial.design.model import AP_STATISTICS
 from aptrial.design.rules import direct_test, why_no_sign_of_benefit
-from aptrial.endpoints import endpoint_of
 from aptrial.inference.calibrations import NO_PERMUTATION
+from aptrial.inference.case import Case
 from aptrial.inference.wording import p_in_words
 from aptrial.record import Notice
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.result.tests import Robustness, StressRow, TestRow
 
 
-def data_cautions(
-    design: Design, progress: Progress, arms: Sequence[ArmOutcomes]
-) -> Iterator[Notice]:
+def data_cautions(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) -> Iterator[Notice]:
+    design = case.design
     yield from _rule_cautions(design)
     if progress.pending and not progress.running:
         yield Notice(
@@ -23,13 +22,9 @@ def data_cautions(
             message=f"Enrolment is complete, but {progress.pending:,} of {progress.patients:,} "
             "outcomes are blank. The tests take it that being blank is unrelated to the outcome.",
         )
-    known = progress.patients - progress.pending
-    if progress.events == 0 or (design.endpoint.type == "binary" and progress.events == known):
-        fact = (
-            f"Every known outcome is {int(bool(progress.events))}"
-            if design.endpoint.type == "binary"
-            else "No event has happened"
-        )
+    if not case.endpoint.varies(case.outcomes):
+        timed = design.endpoint.type == "exponential"
+        fact = "No event has happened" if timed else f"Every known outcome is {case.pooled:g}"
         yield Notice(
             code="no-variation",
             message=f"{fact}, so the data cannot tell the arms apart. The statistics reflect "
@@ -64,9 +59,7 @@ def _rule_cautions(design: Design) -> Iterator[Notice]:
     yield Notice(code="allocation-not-benefit", message=f"{reason}. {upshot}")
 
 
-def row_cautions(
-    design: Design, rows: Sequence[TestRow], arms: Sequence[ArmOutcomes]
-) -> Iterator[Notice]:
+def row_cautions(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
     """The primary test's cautions come first."""
     calibration = design.test.calibration if design.test.calibration in _OTHER_NULLS else "pooled"
     decisive = [row for row in rows if row.calibration == calibration]
@@ -76,7 +69,13 @@ def row_cautions(
     discrete = {row.name: row for row in decisive if row.deciding_smallest_p is not None}
     for row in sorted(discrete.values(), key=lambda row: not row.primary):
         yield Notice(code="cannot-reject", message=_cannot_reject(design, row))
-    yield from _against_the_outcomes(design, rows, arms)
+    if tail := next((row.unreachable for row in rows if row.primary and row.unreachable), None):
+        yield Notice(
+            code="cannot-reject",
+            message=f"The primary {design.test.primary} test cannot show that an arm is {tail} "
+            "than control: in that direction its statistic is too often at its limit. The "
+            f"{direct_test(design)} test compares the two directly.",
+        )
     if not any(row.calibration == "permutation" for row in rows):
         yield Notice(code="permutation-unavailable", message=NO_PERMUTATION)
 
@@ -88,8 +87,6 @@ def decision_cautions(
     other_sds: Sequence[StressRow],
 ) -> Iterator[Notice]:
     """What would put the primary p-value on the other side of alpha."""
-    if design.monitoring is not None:
-        return  # The boundaries decide, and have cautions of their own.
     if not design.test.is_valid_at_every_null:
         yield from _null_cautions(design, rows, robustness, other_sds)
     for primary in (row for row in rows if row.primary):
@@ -145,26 +142,6 @@ _OTHER_NULLS = {
     "permutation": "permutation",
     "rerandomization": "re-randomisation",
 }
-
-
-def _against_the_outcomes(
-    design: Design, rows: Sequence[TestRow], arms: Sequence[ArmOutcomes]
-) -> Iterator[Notice]:
-    """An allocation probability can be extreme for reasons other than benefit, under any rule."""
-    if design.test.primary not in AP_STATISTICS:
-        return
-    estimates, control = {arm.arm: arm.estimate for arm in arms}, arms[0].estimate
-    for row in (row for row in rows if row.primary and row.decides):
-        estimate = estimates[row.arm]
-        lead = 0.0 if estimate is None or control is None else estimate - control
-        benefit = endpoint_of(design).benefit_sign * lead
-        if not (benefit > 0 if row.direction == "better" else benefit < 0):
-            yield Notice(
-                code="against-outcomes",
-                message=f"By {_name(design, row)}, “{row.arm}” is {row.direction} than control, "
-                "but its outcomes do not point that way. The allocation probability reflects "
-                "something else, such as the rule, the prior or the other arms.",
-            )
 
 
 def _name(design: Design, row: TestRow) -> str:

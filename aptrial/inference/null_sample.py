@@ -9,6 +9,7 @@ from aptrial.arrays import Bools, Floats
 from aptrial.errors import UsageError
 from aptrial.limits import MAX_REPLICATES
 from aptrial.numerics.binomial import clopper_pearson
+from aptrial.result.tests import Direction
 
 # Equal scores reached by different sums differ in their last digits, and must still tie.
 TIE_TOLERANCE = 1e-9
@@ -133,6 +134,19 @@ class NullSample:
         """The p-value of the most extreme score that was seen or simulated."""
         ends = observed, self._lowest[0], self._scores[-1]
         return min(self.p_value(score).value for score in ends)
+
+    def unreachable(self, alpha: float, observed: Floats) -> Direction | None:
+        """The one tail, of two, in which no score that was seen or simulated would reject."""
+        highest, lowest = max(self._scores[-1], *observed), min(self._lowest[0], *observed)
+        above, below = (self.p_value(score).value <= alpha for score in (highest, lowest))
+        return one_tail_only(self._sides, above, below)
+
+
+def one_tail_only(sides: int, can_be_better: bool, can_be_worse: bool) -> Direction | None:
+    """The tail that is out of reach, where the other is not."""
+    if sides == 1 or can_be_better == can_be_worse:
+        return None
+    return "worse" if can_be_better else "better"
 
 
 def most_extreme_allowed(alpha: float, sides: int, replicates: int) -> int:

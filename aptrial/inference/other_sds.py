@@ -12,6 +12,7 @@ from aptrial.inference.sensitivity import Scenario
 from aptrial.record import Notice
 from aptrial.result.data import ArmOutcomes
 
+AS_OBSERVED = "SDs as observed"
 _LARGER = 1.25
 _SMALLER = 0.8
 _MISMATCH_LEVEL = 0.001
@@ -30,7 +31,7 @@ def sd_scenarios(case: Case, arms: Sequence[ArmOutcomes]) -> list[Scenario]:
         f"Experimental SD × {_LARGER}": endpoint.sd * np.where(is_control, 1, _LARGER),
     }
     if all(arm.sd for arm in arms):
-        true_sds["SDs as observed"] = np.array([arm.sd for arm in arms])
+        true_sds[AS_OBSERVED] = np.array([arm.sd for arm in arms])
     scenarios = []
     for label, sd in true_sds.items():
         listed = ", ".join(f"{value:.3g}" if value < 100 else f"{value:,.0f}" for value in sd)

@@ -51,7 +51,7 @@ def analyse_pooled(
     critical_values, sensitivity = _critical_values(case, runner)
     information = None
     if (spec := design.monitoring) is not None:
-        information = information_of(design, spec, int(trial.known.sum()), events_of(design, trial))
+        information = information_of(design, int(trial.known.sum()), events_of(design, trial))
     return Pooled(
         warnings=(
             *_status_notices(study, progress, monitored=spec is not None),

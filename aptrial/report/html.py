@@ -63,8 +63,8 @@ def notebook_html(result: Result) -> str:
 def _status(result: Result) -> str:
     """For the foot of every page, which may be read without page one."""
     parts = ["Exploratory analysis"] * result.exploratory
-    parts += ["Design check failed"] * checks.any_failed(result.checks)
-    if result.monitoring is not None:
+    parts += ["Design check failed"] * result.checks.failed
+    if result.monitoring is not None and lookup.is_nominal(result):
         look = result.monitoring.looks[-1]
         parts.append(f"Look {look.number}: only the boundaries allow for repeated looks")
     elif lookup.is_nominal(result):

@@ -42,9 +42,16 @@ def has_many_arms(result: Result | Pooled) -> bool:
 def is_nominal(result: Result) -> bool:
     """The rows of `tests` ignore repeated looks, so none may be shown as deciding anything.
 
-    That holds for a monitored trial even at its final look, where the boundaries decide.
+    That holds after earlier looks even at the final one, where the boundaries decide.
     """
-    return result.monitoring is not None or result.verdicts[0].decision == "nominal"
+    if result.monitoring is None:
+        return result.verdicts[0].decision == "nominal"
+    return len(result.monitoring.looks) > 1 or is_interim(result)
+
+
+def is_interim(result: Result) -> bool:
+    """The trial is monitored, and has not had its final look."""
+    return result.monitoring is not None and not any(x.final for x in result.monitoring.looks)
 
 
 def under_partial_nulls(result: Result, arm: str) -> ArmUnderPartialNulls | None:

@@ -7,7 +7,6 @@ from aptrial.report.review import review_lines
 from aptrial.report.sections import data
 from aptrial.report.sections.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
 from aptrial.report.sections.checks import assignments_table, design_checks
-from aptrial.report.sections.conclusion import is_interim
 from aptrial.report.sections.monitoring import looks_table
 from aptrial.report.sections.tests import p_value_table
 from aptrial.report.table import Table
@@ -76,7 +75,7 @@ def _facts(result: Result, found: Answer) -> dict[str, str]:
         "Hypothesis": found.hypothesis,
         "Primary test": sentences(found.test, found.statistic if result.monitoring else ""),
         "p-value": sentences(found.p_value, found.caveat),
-        "Reading" if is_interim(result) else "Decision": found.decision,
+        "Reading" if lookup.is_interim(result) else "Decision": found.decision,
     }
     if len(found.findings) == 1 and (nulls := found.findings[0].across_nulls):
         decides = not (lookup.is_nominal(result) or found.doubtful)

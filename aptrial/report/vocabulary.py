@@ -102,6 +102,16 @@ DECISIONS = {
     "not-rejected": "not rejected",
     "cannot-reject": "cannot reject",
     "nominal": "none yet",
+    "crossed": "crossed",
+    "not-crossed": "not crossed",
+}
+CHALLENGES = {
+    "other-nulls": "other nulls",
+    "partial-nulls": "partial nulls",
+    "exact-inference": "exact inference",
+    "time-trends": "time trends",
+    "wrong-model": "a wrong model",
+    "missing-outcomes": "missing outcomes",
 }
 
 

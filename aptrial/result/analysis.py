@@ -1,7 +1,9 @@
 """The whole result of `analyze`: the content of result.json."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from aptrial.design import Design
 from aptrial.record import Notice, Record
@@ -19,8 +21,8 @@ from aptrial.result.tests import (
     SensitivityRow,
     StressRow,
     TestRow,
-    Verdict,
 )
+from aptrial.result.verdict import Verdict
 from aptrial.study import DataSource
 
 
@@ -74,3 +76,12 @@ class Result(Record):
     full: bool
     data: DataSource
     provenance: Provenance
+
+    @model_validator(mode="after")
+    def _with_doubts(self) -> Self:
+        """Release 0.1.0 stored no doubts, but it stored the challenges that they come from."""
+        for verdict in self.verdicts:
+            if verdict.claims and "doubts" not in verdict.model_fields_set:
+                failed = (each for each in self.challenges if each.status == "overturned")
+                vars(verdict)["doubts"] = tuple(x.name for x in failed if x.arm == verdict.arm)
+        return self

@@ -39,3 +39,8 @@ class Checks(Record):
     """None where no probabilities were logged."""
     assignments: AssignmentCheck | None
     """None before the first adaptive block."""
+
+    @property
+    def failed(self) -> bool:
+        departs = self.logged is not None and self.logged.blocks_departing > 0
+        return departs or not (self.assignments is None or self.assignments.plausible)

@@ -26,7 +26,8 @@ class CalibratedEffect(Record):
     """Mean estimate less the truth, where the truth is as estimated. Of the log, for a ratio."""
     bias_mc_se: float | None
     adjusted: float | None
-    """The estimate with the bias taken off. None, like `bias`, if the estimate is at a limit."""
+    """The estimate with the bias taken off. None, like `bias`, if the estimate is at a limit or
+    the trial had several looks."""
     agrees: bool
     """False where the interval and the primary test seem to say different things."""
     relation: str

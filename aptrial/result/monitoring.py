@@ -3,8 +3,7 @@
 from typing import Literal
 
 from aptrial.record import Notice, Record
-
-Direction = Literal["better", "worse"]
+from aptrial.result.tests import Direction
 
 
 class Boundary(Record):
@@ -44,17 +43,16 @@ class Stop(Record):
     alpha: float
     """Spent at this look. What a discrete statistic cannot spend is carried forward."""
     cumulative_alpha: float
+    """`alpha`, and what the earlier boundaries spend under this look's null."""
     upper: Boundary | None
-    """For benefit. None where there was too little alpha to spend, or nothing to test."""
+    """For benefit. None where there was no alpha to spend, or nothing that could cross."""
     lower: Boundary | None
     """For harm, in a two-sided test."""
 
 
-class Look(Stop):
-    """A look that was taken. Nothing in it changes afterwards, except `origin`."""
+class Standing(Record):
+    """One experimental arm's statistic, against the boundaries of one look."""
 
-    origin: Literal["present", "previous", "recomputed"]
-    """"previous": from an earlier result. "recomputed": from the data as they then stood."""
     statistic: float | None
     """None if there was nothing to test yet."""
     log_odds: float | None = None
@@ -65,12 +63,30 @@ class Look(Stop):
     """Allows for the earlier looks, by stage-wise ordering. Given only at the look that settles
     the test: the first to cross, else the final one."""
     mc_se: float | None = None
+    rerandomization_p_value: float | None = None
+    """The same by re-randomisation, which holds under time trends. Given at a first crossing."""
+
+
+class Look(Standing, Stop):
+    """A look that was taken. Nothing in it changes afterwards, except `origin`."""
+
+    origin: Literal["present", "previous", "recomputed"]
+    """"previous": from an earlier result. "recomputed": from the data as they then stood."""
+    arms: tuple[Standing, ...] = ()
+    """With several experimental arms, each in order. The look itself has the most extreme."""
+    as_interim: "Look | None" = None
+    """Of a look declared final short of the plan's end: the same look under the plan."""
     pooled: float | None
     """The pooled null, as then estimated, under which the boundaries were found."""
     seed: int
     replicates: int
     pending_rows: tuple[int, ...]
     """Whose outcomes were pending, by place in the order of enrolment, counted from 1."""
+
+    @property
+    def standings(self) -> tuple[Standing, ...]:
+        """One for each experimental arm."""
+        return self.arms or (self,)
 
 
 class Estimate(Record):
@@ -134,9 +150,10 @@ class Monitoring(Record):
 
     name: str
     arm: str
+    """Of several experimental arms, the one with the strongest evidence."""
     decision: Literal["not-crossed", "crossed", "not-rejected", "rejected"]
     """The first two before the final look, the last two from then on. A crossing at any look
-    counts, even if the statistic has since come back."""
+    counts, even if the statistic has since come back. What may be claimed is in `verdicts`."""
     direction: Direction | None
     """Of the first crossing."""
     settled_at: int | None
@@ -145,6 +162,7 @@ class Monitoring(Record):
     """That look's p-value, which allows for repeated looks. None until the test is settled."""
     mc_se: float | None
     alpha_spent: float
+    """By all the boundaries so far, under today's null."""
     alpha_left: float
     """For later looks: 0 once the final look has been taken."""
     looks: tuple[Look, ...]

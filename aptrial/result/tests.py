@@ -4,6 +4,8 @@ from typing import Literal
 
 from aptrial.record import Record
 
+Direction = Literal["better", "worse"]
+
 
 class Calibrated(Record):
     """One statistic of one arm, set against one null distribution."""
@@ -51,7 +53,7 @@ class TestRow(Calibrated):
     """A value of the design's test.calibration, or "nominal" for a textbook p-value."""
     primary: bool
     statistic: float
-    direction: Literal["better", "worse"] = "better"
+    direction: Direction = "better"
     """The tail in which the statistic lies. Always "better" for a one-sided test."""
     log_odds: float | None = None
     """Where the statistic is a probability: the scale it is ranked on, which never saturates."""
@@ -60,6 +62,8 @@ class TestRow(Calibrated):
     smallest_p: float | None = None
     """Given where the statistic is too discrete to reach alpha: the least p it can give."""
     adjusted_smallest_p: float | None = None
+    unreachable: Direction | None = None
+    """A two-sided test that can reject in one tail only names the other."""
     borderline: bool = False
     """The 95% Monte Carlo interval of the p-value, adjusted if need be, contains alpha."""
     replicates_to_settle: int | None = None
@@ -68,6 +72,11 @@ class TestRow(Calibrated):
     @property
     def deciding_smallest_p(self) -> float | None:
         return self.adjusted_smallest_p or self.smallest_p
+
+    @property
+    def can_reject(self) -> bool:
+        """In the tail where the statistic lies."""
+        return self.deciding_smallest_p is None and self.unreachable != self.direction
 
 
 class OtherNull(Calibrated):
@@ -147,19 +156,3 @@ class Envelope(Record):
     levels: tuple[float, ...]
     quantiles: tuple[tuple[float, ...], ...]
     """One path for each of `levels`."""
-
-
-class Verdict(Record):
-    """The conclusion for one experimental arm, from the primary test."""
-
-    arm: str
-    decision: Literal[
-        "rejected", "not-rejected", "cannot-reject", "nominal", "crossed", "not-crossed"
-    ]
-    """"nominal": the trial is running and has no monitoring plan, so nothing is decided. The last
-    two are about the boundary, at an interim look."""
-    p_value: float | None
-    """Adjusted for several experimental arms, or for repeated looks. None while a monitored trial
-    has crossed no boundary and has not ended."""
-    direction: Literal["better", "worse"]
-    """The tail in which the arm's statistic lies. Always "better" for a one-sided test."""

@@ -15,7 +15,8 @@ from aptrial.engine.runner import local_runner
 from aptrial.engine.sources import Source
 from aptrial.errors import DesignError, UsageError
 from aptrial.inference.case import Stream, case_of
-from aptrial.inference.monitoring import monitor
+from aptrial.inference.monitoring.looks import take_look
+from aptrial.inference.monitoring.monitor import history_of, monitoring_of
 from aptrial.inference.monitoring.projection import Future
 from aptrial.inference.monitoring.schedule import trial_at
 from aptrial.inference.monitoring.stages import SCORE, Player, present_stage, stage_of
@@ -38,8 +39,9 @@ def look(design, trial, previous=None, replicates=1000, seed=1, **options):
         monitoring=Monitoring.model_validate_json(previous.model_dump_json()),
     )
     with local_runner(seed, 1) as runner:
-        case = case_of(design, trial, replicates)
-        return monitor(case, design.monitoring, runner, stored, **options)
+        player = Player(case_of(design, trial, replicates), runner)
+        history = history_of(player, stored, **options)
+        return monitoring_of(player, history, take_look(player, history.looks, **options))
 
 
 def example(timing, seed=0, spending="pocock", **design):
@@ -92,13 +94,13 @@ def test_each_look_of_a_simulated_trial_is_that_trial_wound_back(timing, design)
     case, earlier = case_of(design, trial, 100), look(design, trial).looks[:2]
     recorders = []
 
-    def source(censoring):
-        recorders.append(Recorder(replace(case.model(case.pooled), censoring=censoring)))
+    def source(stage):
+        recorders.append(Recorder(replace(case.model(case.pooled), censoring=stage.censoring)))
         return recorders[-1]
 
     with local_runner(3, 1) as runner:
         stages = [*(stage_of(case, then) for then in earlier), present_stage(case)]
-        played = Player(case, runner).play(stages, source, Stream.MONITORING)
+        played = Player(case, runner).play(stages, source, Stream.MODEL)
     arms, outcomes = np.vstack(recorders[-1].arms), np.vstack(recorders[-1].outcomes)
     for lane in range(8):
         signed = outcomes[:, lane]
@@ -284,8 +286,8 @@ def test_any_look_keeps_its_books(timing, seed):
     assert [x.number for x in stops] == list(range(1, len(stops) + 1))
     assert [x.final for x in stops] == [False] * (len(stops) - 1) + [True]
     assert [x.information for x in stops] == sorted(x.information for x in stops)
-    assert np.cumsum([x.alpha for x in stops]) == pytest.approx([x.cumulative_alpha for x in stops])
-    assert all(x.cumulative_alpha <= x.alpha_allowed + 1e-12 <= 0.3 + 1e-12 for x in stops)
+    assert all(x.cumulative_alpha <= x.alpha_allowed + 1e-12 for x in stops if x.upper and x.lower)
+    assert all(x.alpha <= x.alpha_allowed <= 0.3 for x in stops)
     assert found.alpha_spent + found.alpha_left == pytest.approx(0.3)
     for result in found.outlook.forecasts:
         assert sum(x.value for x in result.allocation.values()) == pytest.approx(stops[-1].patients)
@@ -300,7 +302,7 @@ def test_a_single_look_is_the_fixed_sample_test():
     design = planned(design, [30, 60], [0, 0.05])
     found, case = look(design, trial), case_of(design, trial, 1000)
     with local_runner(1, 1) as runner:
-        measured = runner.run(case.job(case.model(case.pooled), Stream.MONITORING))
+        measured = runner.run(case.job(case.model(case.pooled)))
     test = next(test for test in case.tests() if test.statistic.name == "last-block")
     sample = case.null_sample(test, measured)
     assert found.looks[0].upper is None

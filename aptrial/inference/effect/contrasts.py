@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
+from aptrial.numerics.binomial import clopper_pearson
 from aptrial.numerics.kernel import kernel
-from aptrial.result.effect import EffectMeasure
+from aptrial.result.effect import EffectMeasure, Interval
 
 _WIDEST_LOG_RATIO = 60.0
 _WIDEST_Z = 100.0
@@ -67,6 +68,10 @@ class Contrast(ABC):
     def reported(self, effect: float) -> float:
         return effect
 
+    def without_variation(self, pair: Pair, level: float) -> Interval | None:
+        """One trial's interval, if its outcomes are all alike and simulation cannot rank it."""
+        return None
+
     def signed_root(self, pair: Pair, effect: float) -> Floats:
         """The root of the likelihood-ratio statistic, positive if the estimate is the larger."""
         deviance = self.deviance(pair, self.constrained(pair, effect)).sum(axis=0)
@@ -90,6 +95,14 @@ class RiskDifference(Contrast):
 
     def search_range(self, pair: Pair) -> tuple[float, float]:
         return -1 + 1e-9, 1 - 1e-9
+
+    def without_variation(self, pair: Pair, level: float) -> Interval | None:
+        """Either arm may be as far from the common rate as its own exact interval allows."""
+        if pair.totals.sum() not in (0, pair.exposures.sum()):
+            return None
+        control, arm = (clopper_pearson(0, int(n), level)[1] for n in pair.exposures[:, 0])
+        below, above = (arm, control) if pair.totals.any() else (control, arm)
+        return Interval(low=-below, high=above)
 
     def reported(self, effect: float) -> float:
         return min(max(effect, -1.0), 1.0)

@@ -63,7 +63,11 @@ def _calibrated(
 ) -> CalibratedEffect:
     case = comparison.case
     inversion = Inversion(comparison, runner, replicates)
-    interval, bias = inversion.interval(), inversion.bias()
+    interval = comparison.contrast.without_variation(comparison.observed, LEVEL)
+    interval = interval or inversion.interval()
+    # The simulated trials never stop early, so their bias is not that of a monitored trial.
+    plan = case.design.monitoring
+    bias = inversion.bias() if plan is None or plan.is_single_look else None
     (null,) = inversion.simulate([0.0])
     better, worse = (inversion.p_value(0.0, null, s * case.endpoint.benefit_sign) for s in (1, -1))
     p_value = better if case.design.test.sides == 1 else min(1.0, 2 * min(better, worse))

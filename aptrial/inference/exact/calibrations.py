@@ -13,6 +13,7 @@ from aptrial.inference.exact.bernstein import NullRange, binomial
 from aptrial.inference.exact.distribution import ExactNull, ExactTest
 from aptrial.inference.exact.recursion import final_states
 from aptrial.inference.exact.scope import is_of_final_state, obstacle
+from aptrial.inference.null_sample import one_tail_only
 from aptrial.result.exact import Exact, ExactCurve
 from aptrial.result.tests import TestRow
 
@@ -127,7 +128,8 @@ def _row(case: Case, test: Test, calibration: str, exact: ExactTest) -> TestRow:
     spec, statistic, score = case.design.test, test.statistic, case.observed_score(test)
     rank, region = exact.null.rank_of(score), exact.region(score)
     p_value = exact.p_value(rank)
-    smallest_p = min(p_value, exact.smallest_p())
+    smallest_p = min(p_value, *exact.smallest_p_values())
+    above, below = (p <= spec.alpha for p in exact.smallest_p_values())
     in_log_odds = statistic.is_probability
     return TestRow(
         name=statistic.name,
@@ -146,6 +148,7 @@ def _row(case: Case, test: Test, calibration: str, exact: ExactTest) -> TestRow:
         critical_log_odds=region.upper if in_log_odds else None,
         lower_critical_log_odds=region.lower if in_log_odds else None,
         smallest_p=smallest_p if smallest_p > spec.alpha else None,
+        unreachable=one_tail_only(spec.sides, above, below),
     )
 
 

@@ -108,12 +108,12 @@ class ExactTest:
         )
         return Region(upper, lower if self.sides == 2 else None)
 
-    def smallest_p(self) -> float:
-        """Of the most extreme ranks that can occur."""
+    def smallest_p_values(self) -> tuple[float, float]:
+        """Of the highest rank that can occur, and of the lowest."""
         null, ranks = self.null, range(self.null.scores.size)
         top = bisect_left(ranks, True, key=lambda rank: not self._occurs(null.at_least(rank))) - 1
         bottom = bisect_left(ranks, True, key=lambda rank: self._occurs(null.at_most(rank)))
-        return min(self.upper_p(top), self.lower_p(bottom))
+        return self.upper_p(top), self.lower_p(bottom)
 
     def _occurs(self, tail: Floats) -> bool:
         return bool(tail.any()) and self.combine(tail) > 0

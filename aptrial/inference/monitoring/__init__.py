@@ -1,5 +1,1 @@
-"""Repeated looks at a running trial: boundaries by simulation, and the outlook."""
-
-from aptrial.inference.monitoring.monitor import monitor
-
-__all__ = ["monitor"]
+"""Looks at a trial: boundaries by simulation, and the outlook. With no plan there is one look."""

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from aptrial.arrays import Bools, Floats
-from aptrial.inference.null_sample import Region, tie_margin
+from aptrial.inference.null_sample import PValue, Region, tie_margin
 from aptrial.inference.statistics import Statistic
 from aptrial.result.monitoring import Boundary, Stop
 
 _Z_95 = 1.959964
+_NOTHING_SEEN = np.empty(0)
 
 
 def above(boundary: Boundary | None, scores: Floats) -> Bools:
@@ -20,10 +21,6 @@ def above(boundary: Boundary | None, scores: Floats) -> Bools:
 
 def below(boundary: Boundary | None, scores: Floats) -> Bools:
     return Region(math.inf, boundary.score if boundary else None).rejects(scores)
-
-
-def crosses(stop: Stop, scores: Floats) -> Bools:
-    return above(stop.upper, scores) | below(stop.lower, scores)
 
 
 def quantile_interval(extremes: Floats, rank: int) -> tuple[float, float]:
@@ -37,65 +34,72 @@ def quantile_interval(extremes: Floats, rank: int) -> tuple[float, float]:
     return low, high
 
 
-class Survivors:
-    """The simulated scores at one look, of the trials that crossed nothing before it."""
+class SequentialNull:
+    """Null trials at one look, with the earlier boundaries applied to those same trials.
 
-    def __init__(self, earlier: Sequence[Stop], scores: Floats, stopped: Bools) -> None:
-        self._earlier = earlier
-        self._scores = np.sort(scores[~stopped])
-        self._trials = scores.size + 1  # As in a p-value, the real trial counts as one.
+    So an earlier boundary is charged what it spends under this null, whatever was allowed for
+    it at the time. Scores are arms × trials, and a trial crosses as soon as any arm does.
+    """
 
-    def boundaries(self, statistic: Statistic, allowed: float, sides: int) -> dict[str, Any]:
+    def __init__(self, earlier: Sequence[Stop], scores: Sequence[Floats], sides: int) -> None:
+        """`scores` has an entry for each earlier look, then one for this look."""
+        self._sides = sides
+        self._tails = [_Tail(sign, earlier, scores) for sign in (1, -1)[:sides]]
+
+    def boundaries(
+        self, statistic: Statistic, allowed: float, observed: Floats = _NOTHING_SEEN
+    ) -> dict[str, Any]:
         """The fields of `Stop` that say what is spent, and where."""
-        upper = self._boundary(statistic, allowed / sides, +1)
-        lower = self._boundary(statistic, allowed / sides, -1) if sides == 2 else None
-        return spent(self._earlier, allowed, upper, lower)
+        found = (tail.boundary(statistic, allowed / self._sides, observed) for tail in self._tails)
+        return spent(sum(tail.charged for tail in self._tails), *found)
 
-    def tail(self, score: float, sign: int) -> float:
-        """The null chance of crossing earlier in this tail, or of going as far as `score` now."""
-        as_far = int((sign * self._scores >= sign * score - tie_margin(score)).sum())
-        return self._spent(sign) + (1 + as_far) / self._trials
+    def p_value(self, score: float) -> PValue:
+        """By stage-wise ordering: the chance of crossing earlier, or of going as far now."""
+        counts = [tail.as_extreme(score) for tail in self._tails]
+        return PValue(min(counts), self._tails[0].trials, self._sides, counts[0] == min(counts))
 
-    def _spent(self, sign: int) -> float:
-        used = (stop.upper if sign > 0 else stop.lower for stop in self._earlier)
-        return sum(boundary.alpha for boundary in used if boundary)
 
-    def _boundary(self, statistic: Statistic, allowed: float, sign: int) -> Boundary | None:
-        may_cross = math.floor((allowed - self._spent(sign)) * self._trials + 1e-9) - 1
-        if may_cross < 0 or not self._scores.size:
+class _Tail:
+    """One side of the test, with its scores signed so that larger is more extreme."""
+
+    def __init__(self, sign: int, earlier: Sequence[Stop], scores: Sequence[Floats]) -> None:
+        *before, now = scores
+        self._sign, self.trials = sign, now.shape[-1]
+        stopped = np.zeros(self.trials, dtype=bool)
+        for stop, then in zip(earlier, before, strict=True):
+            crossed = above(stop.upper, then) if sign > 0 else below(stop.lower, then)
+            stopped |= crossed.any(axis=0)
+        self._stopped = int(stopped.sum())
+        self._extremes = np.sort((sign * now).max(axis=0)[~stopped])[::-1]
+
+    @property
+    def charged(self) -> float:
+        # As in a p-value, the real trial counts as one.
+        return float(self._stopped / (self.trials + 1))
+
+    def as_extreme(self, score: float) -> int:
+        return self._stopped + int((self._extremes >= self._sign * score - tie_margin(score)).sum())
+
+    def boundary(self, statistic: Statistic, allowed: float, observed: Floats) -> Boundary | None:
+        may_cross = math.floor(allowed * (self.trials + 1) + 1e-9) - 1 - self._stopped
+        if may_cross < 0:
             return None
-        extremes, rank = self._scores[::-sign], min(may_cross, self._scores.size - 1)
-        score = float(extremes[rank])
-        crossing = int(Region(sign * score).rejects(sign * extremes[:rank]).sum())
-        low, high = quantile_interval(extremes, rank)
+        region = Region(float(self._extremes[may_cross]))
+        crossing = int(region.rejects(self._extremes[:may_cross]).sum())
+        if may_cross and not crossing and not region.rejects(self._sign * observed).any():
+            return None  # The statistic is at its limit too often for anything to pass.
+        score = self._sign * region.upper
+        low, high = quantile_interval(self._sign * self._extremes, may_cross)
         return Boundary(
             value=statistic.value(score),
             log_odds=score if statistic.is_probability else None,
             interval=(statistic.value(low), statistic.value(high)),
-            alpha=(1 + crossing) / self._trials,
+            alpha=(1 + crossing) / (self.trials + 1),
         )
 
 
 def spent(
-    earlier: Sequence[Stop],
-    allowed: float,
-    upper: Boundary | None = None,
-    lower: Boundary | None = None,
+    charged: float, upper: Boundary | None = None, lower: Boundary | None = None
 ) -> dict[str, Any]:
     alpha = sum(boundary.alpha for boundary in (upper, lower) if boundary)
-    return {
-        "number": len(earlier) + 1,
-        "alpha_allowed": allowed,
-        "alpha": alpha,
-        "cumulative_alpha": alpha + (earlier[-1].cumulative_alpha if earlier else 0.0),
-        "upper": upper,
-        "lower": lower,
-    }
-
-
-def stopped_by(stops: Sequence[Stop], scores: Sequence[Floats], replicates: int) -> Bools:
-    """Which simulated trials cross at any of these looks."""
-    stopped = np.zeros(replicates, dtype=bool)
-    for stop, at_stop in zip(stops, scores, strict=True):
-        stopped |= crosses(stop, at_stop)
-    return stopped
+    return {"alpha": alpha, "cumulative_alpha": charged + alpha, "upper": upper, "lower": lower}

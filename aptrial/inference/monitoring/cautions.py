@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.design.wording import counted, listed
+from aptrial.inference.case import Case
+from aptrial.inference.monitoring.looks import settling
 from aptrial.record import Notice
 from aptrial.result.monitoring import Change, Look, Outlook
 
@@ -19,8 +20,9 @@ _MISSING_FORECASTS = {
 }
 
 
-def look_cautions(design: Design, looks: Sequence[Look]) -> Iterator[Notice]:
-    *earlier, look = looks
+def look_cautions(case: Case, looks: Sequence[Look]) -> Iterator[Notice]:
+    design, (*earlier, look) = case.design, looks
+    yield from _ending_cautions(looks)
     if final := next((look for look in earlier if look.final), None):
         yield Notice(
             code="overrun",
@@ -28,12 +30,15 @@ def look_cautions(design: Design, looks: Sequence[Look]) -> Iterator[Notice]:
             "left. The data since then are described, but not tested.",
         )
         return
-    if (first := next((x for x in earlier if x.crossed), None)) and first.crossed != look.crossed:
-        yield Notice(
-            code="crossed-earlier",
-            message=f"The boundary was crossed at look {first.number}, but the statistic is not "
-            "beyond it now. The first crossing settles the test; weigh the later data against it.",
-        )
+    for row, now in enumerate(look.standings):
+        if (first := settling(earlier, row)) and first[1].crossed != now.crossed:
+            of_arm = f" of “{design.arms[1 + row]}”" if look.arms else ""
+            yield Notice(
+                code="crossed-earlier",
+                message=f"The boundary was crossed at look {first[0].number}, but the statistic"
+                f"{of_arm} is not beyond it now. The first crossing settles the test; weigh the "
+                "later data against it.",
+            )
     if look.patients >= design.planned_size and not look.final:
         yield Notice(
             code="not-final",
@@ -41,17 +46,48 @@ def look_cautions(design: Design, looks: Sequence[Look]) -> Iterator[Notice]:
             "information is in, so this is taken as an interim look. If it is the final analysis, "
             "pass --final, and it will spend all the alpha that is left.",
         )
-    yield from _boundary_cautions(design, look)
+    yield from _boundary_cautions(case, look)
 
 
-def _boundary_cautions(design: Design, look: Look) -> Iterator[Notice]:
-    available = (look.alpha_allowed - look.cumulative_alpha + look.alpha) / design.test.sides
-    if look.upper is None:
-        yield Notice(
-            code="no-boundary",
-            message=f"This look may spend {max(available, 0):.2g} of alpha, too little to resolve "
-            f"with {look.replicates:,} replicates. It has no boundary, and spends nothing.",
+def _ending_cautions(looks: Sequence[Look]) -> Iterator[Notice]:
+    for look in looks:
+        if (planned := look.as_interim) is not None:
+            if planned.upper or planned.lower:
+                boundary = (planned.lower if look.crossed == "worse" else None) or planned.upper
+                at = f", {boundary.value:.4g}," if boundary else ""
+                answer = f"its planned boundary{at} is {'' if planned.crossed else 'not '}crossed"
+            else:
+                answer = "it has no boundary"
+            yield Notice(
+                code="ended-early",
+                message=f"Look {look.number} was declared final at {look.information:.1%} of the "
+                "planned information. It may spend all the alpha only if the decision to end "
+                f"ignored the comparison of the arms. As an interim look, {answer}.",
+            )
+
+
+def _why_no_boundary(case: Case, look: Look, available: float) -> str:
+    if available < 0:
+        return (
+            f"Under today's null the earlier boundaries spend {look.cumulative_alpha:.3g}, more "
+            f"than the {look.alpha_allowed:.3g} of alpha that the plan allows so far."
         )
+    if not case.endpoint.varies(case.outcomes):
+        return "The outcomes do not vary, so there is nothing to test."
+    if available * look.replicates < 2:
+        return (
+            f"This look may spend {available:.2g} of alpha, too little to resolve with "
+            f"{look.replicates:,} replicates."
+        )
+    return f"The statistic is too discrete to spend the {available:.2g} of alpha that it may."
+
+
+def _boundary_cautions(case: Case, look: Look) -> Iterator[Notice]:
+    available = (look.alpha_allowed - look.cumulative_alpha + look.alpha) / case.design.test.sides
+    if look.upper is None:
+        lacking = "no boundary for benefit" if look.lower else "no boundary, and spends nothing"
+        message = f"{_why_no_boundary(case, look, available)} This look has {lacking}."
+        yield Notice(code="no-boundary", message=message)
     elif (behind := available * look.replicates) < _FEW_TRIALS:
         yield Notice(
             code="rough-boundary",
@@ -64,7 +100,7 @@ def _boundary_cautions(design: Design, look: Look) -> Iterator[Notice]:
             message=f"The statistic is too discrete to spend the {available:.2g} of alpha that "
             f"this look may: the boundary spends {look.upper.alpha:.2g}.",
         )
-    if look.borderline:
+    if any(standing.borderline for standing in look.standings):
         yield Notice(
             code="borderline",
             message="The statistic is within Monte Carlo error of the boundary, so another seed "

@@ -19,7 +19,7 @@ from aptrial.inference.case import Case, Stream
 from aptrial.inference.description import describe_arms
 from aptrial.inference.monitoring.boundaries import above, below
 from aptrial.inference.monitoring.projection import Coming, Future
-from aptrial.inference.monitoring.stages import SCORE, Player
+from aptrial.inference.monitoring.stages import SCORE, Player, Stage
 from aptrial.inference.null_sample import proportion_se
 from aptrial.result.monitoring import Estimate, Forecast, Stop
 
@@ -76,9 +76,9 @@ def forecasts(
     stages = [look.stage for look in coming]
     assigned = {"assigned": FromState(lambda state: state.assigned)}
     for assumption, parameters, truth in _assumptions(case, spec):
-        source = partial(Continuation, case.model(case.pooled).endpoint, future, truth)
+        source = partial(_continuation, case.model(case.pooled).endpoint, future, truth)
         played = player.play(stages, source, Stream.PREDICTION, assigned)
-        success, harm = _first_crossings(stops, [measured[SCORE][0] for measured in played])
+        success, harm = _first_crossings(stops, [measured[SCORE] for measured in played])
         patients = map(_mean, played[-1]["assigned"])
         yield Forecast(
             assumption=assumption,
@@ -88,6 +88,10 @@ def forecasts(
             allocation=dict(zip(case.design.arms, patients, strict=True)),
             replicates=case.replicates,
         )
+
+
+def _continuation(endpoint: Endpoint, future: Future, truth: Truth, stage: Stage) -> Source:
+    return Continuation(endpoint, future, truth, stage.censoring)
 
 
 def posterior_of(case: Case) -> Truth | None:
@@ -138,12 +142,12 @@ def _fixed(parameters: tuple[float, ...], _: np.random.Generator, lanes: int) ->
 
 
 def _first_crossings(stops: Sequence[Stop], scores: Sequence[Floats]) -> tuple[Bools, Bools]:
-    """Which trials first cross an upper boundary, and which a lower one."""
-    success, harm = np.zeros((2, scores[0].size), dtype=bool)
+    """In which trials some arm first crosses an upper boundary, and in which a lower one."""
+    success, harm = np.zeros((2, scores[0].shape[-1]), dtype=bool)
     for stop, at_stop in zip(stops, scores, strict=True):
         going = ~(success | harm)
-        success |= going & above(stop.upper, at_stop)
-        harm |= going & below(stop.lower, at_stop)
+        success |= going & above(stop.upper, at_stop).any(axis=0)
+        harm |= going & below(stop.lower, at_stop).any(axis=0)
     return success, harm
 
 

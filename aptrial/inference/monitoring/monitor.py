@@ -1,14 +1,14 @@
-"""The monitored test of one trial: every look so far, and the outlook."""
+"""The course of one trial's test: every look so far, and the outlook."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
-from aptrial.engine.runner import Runner
-from aptrial.inference.case import Case
 from aptrial.inference.monitoring.cautions import history_cautions, look_cautions, outlook_cautions
 from aptrial.inference.monitoring.forecasts import forecasts
-from aptrial.inference.monitoring.looks import retake_look, take_look
+from aptrial.inference.monitoring.looks import look_at, settling
 from aptrial.inference.monitoring.previous import Previous, carried_over, rows_of
 from aptrial.inference.monitoring.projection import Future, projected_stops
 from aptrial.inference.monitoring.schedule import (
@@ -20,64 +20,58 @@ from aptrial.inference.monitoring.schedule import (
     trial_at,
 )
 from aptrial.inference.monitoring.stages import Player
-from aptrial.result.monitoring import Look, Monitoring, Outlook
+from aptrial.result.monitoring import Change, Look, Monitoring, Outlook
 
 
-def monitor(
-    case: Case,
-    spec: MonitoringSpec,
-    runner: Runner,
-    previous: Previous | None = None,
-    *,
-    final: bool = False,
-    f: Callable[..., object] | None = None,
-) -> Monitoring:
-    """Take a look at the trial as it stands.
+@dataclass(frozen=True)
+class History:
+    """What came before the present look."""
 
-    `final` makes it the final analysis, though the planned information has not been reached.
-    """
-    design, trial, player = case.design, case.trial, Player(case, runner, f)
+    looks: Sequence[Look] = ()
+    changes: tuple[Change, ...] | None = None
+    planned_before: Sequence[When] = ()
+    planned_after: Sequence[When] = ()
+
+
+def history_of(player: Player, previous: Previous | None = None, *, final: bool = False) -> History:
+    """The earlier looks: from `previous`, or else recomputed from the trial as it then stood."""
+    design, trial = player.case.design, player.case.trial
+    if (spec := design.monitoring) is None:
+        return History()
     check_dates(spec, trial)
-    final = final or is_final(design, spec, trial)
-    before, after = planned_around(design, spec, trial, final=final)
+    before, after = planned_around(design, spec, trial, final=final or is_final(design, trial))
     looks, changes = ([], None) if previous is None else carried_over(design, trial, previous)
-    if spec.held is not None:
-        looks = _retaken(player, spec, looks, spec.held[len(looks) :])
-    elif previous is None:
-        looks = _retaken(player, spec, looks, before)
-    looks.append(take_look(player, spec, looks, final=final))
+    unrecorded = before if previous is None else ()
+    for when in unrecorded if spec.held is None else spec.held[len(looks) :]:
+        passed = place_of(trial, when) < position_of(design, trial, when)
+        if passed and (then := trial_at(design, trial, when)) is not trial:
+            look = look_at(design, then, looks, player.runner, player.case.replicates, player.f)
+            looks.append(look.model_copy(update={"origin": "recomputed"}))
+    return History(looks, changes, before, after)
 
+
+def monitoring_of(player: Player, history: History, present: Look) -> Monitoring | None:
+    """What is kept of the looks, for the committee and for its next meeting."""
+    design, looks = player.case.design, (*history.looks, present)
+    if (spec := design.monitoring) is None:
+        return None
     ended = any(look.final for look in looks)
-    outlook = None if ended else _outlook(player, spec, looks, after)
+    outlook = None if ended else _outlook(player, spec, looks, history.planned_after)
     return Monitoring(
         name=design.test.primary,
-        arm=design.arms[1],
-        **_conclusion(looks, ended),
-        alpha_spent=looks[-1].cumulative_alpha,
-        alpha_left=0 if ended else design.test.alpha - looks[-1].cumulative_alpha,
-        looks=tuple(looks),
+        **_strongest(design, looks, ended),
+        alpha_spent=present.cumulative_alpha,
+        alpha_left=0 if ended else max(design.test.alpha - present.cumulative_alpha, 0),
+        looks=looks,
         outlook=outlook,
-        changes=changes,
+        changes=history.changes,
         warnings=(
-            *look_cautions(design, looks),
-            *history_cautions(spec, looks, before, changes),
+            *look_cautions(player.case, looks),
+            *history_cautions(spec, looks, history.planned_before, history.changes),
             *(() if ended else outlook_cautions(outlook)),
         ),
-        rows=rows_of(trial),
+        rows=rows_of(player.case.trial),
     )
-
-
-def _retaken(
-    player: Player, spec: MonitoringSpec, looks: Sequence[Look], held: Sequence[When]
-) -> list[Look]:
-    """`looks`, then those of `held` that came before the present."""
-    design, trial, looks = player.case.design, player.case.trial, list(looks)
-    for when in held:
-        if place_of(trial, when) < position_of(design, trial, when):
-            then = trial_at(design, trial, when)
-            if then is not trial:
-                looks.append(retake_look(player, spec, looks, then))
-    return looks
 
 
 def _outlook(
@@ -87,7 +81,7 @@ def _outlook(
         return None
     future = Future(player.case, spec)
     coming = future.looks(planned)
-    stops = projected_stops(player, spec, looks, coming)
+    stops = projected_stops(player, looks, coming)
     return Outlook(
         looks=stops,
         forecasts=tuple(forecasts(player, spec, future, coming, stops)),
@@ -95,17 +89,20 @@ def _outlook(
     )
 
 
-def _conclusion(looks: Sequence[Look], ended: bool) -> dict[str, Any]:
-    settling = next((look for look in looks if look.crossed or look.final), None)
-    crossed = settling.crossed if settling else None
-    if ended:
-        decision = "rejected" if crossed else "not-rejected"
-    else:
-        decision = "crossed" if crossed else "not-crossed"
+def _strongest(design: Design, looks: Sequence[Look], ended: bool) -> dict[str, Any]:
+    """The settled arm with the smallest p-value; until there is one, the arm that leads."""
+    settled = {arm: x for row, arm in enumerate(design.arms[1:]) if (x := settling(looks, row))}
+    leading = [each.statistic for each in looks[-1].standings].index(looks[-1].statistic)
+    arm = min(
+        settled, key=lambda arm: settled[arm][1].p_value or 1, default=design.arms[1 + leading]
+    )
+    look, standing = settled.get(arm, (None, None))
+    decisions = ("not-rejected", "rejected") if ended else ("not-crossed", "crossed")
     return {
-        "decision": decision,
-        "direction": crossed,
-        "settled_at": settling and settling.number,
-        "p_value": settling and settling.p_value,
-        "mc_se": settling and settling.mc_se,
+        "arm": arm,
+        "decision": decisions[bool(standing and standing.crossed)],
+        "direction": standing and standing.crossed,
+        "settled_at": look and look.number,
+        "p_value": standing and standing.p_value,
+        "mc_se": standing and standing.mc_se,
     }

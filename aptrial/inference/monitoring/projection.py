@@ -12,7 +12,7 @@ from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.engine.skeleton import skeleton_of
 from aptrial.engine.sources import Censoring
 from aptrial.inference.case import Case
-from aptrial.inference.monitoring.boundaries import Survivors, crosses, stopped_by
+from aptrial.inference.monitoring.boundaries import SequentialNull
 from aptrial.inference.monitoring.schedule import (
     at_risk,
     information_of,
@@ -179,23 +179,25 @@ class Future:
 
 
 def projected_stops(
-    player: Player, spec: MonitoringSpec, looks: Sequence[Look], coming: Sequence[Coming]
+    player: Player, looks: Sequence[Look], coming: Sequence[Coming]
 ) -> tuple[Stop, ...]:
     """The boundaries that those looks would get, were the pooled estimate to stay as it is."""
     case, design = player.case, player.case.design
     bounded = [look for look in looks if look.alpha]
     stages = [*(stage_of(case, look) for look in bounded), *(look.stage for look in coming)]
     scores = player.null_scores(stages)
-    stopped = stopped_by(bounded, scores[: len(bounded)], case.replicates)
     stops: list[Stop] = []
-    for look, at_look in zip(coming, scores[len(bounded) :], strict=True):
+    for look in coming:
         known, final = int(look.trial.known.sum()), look is coming[-1]
-        information = information_of(design, spec, known, look.events)
-        allowed = alpha_allowed(design, spec, look.trial, information, final=final)
-        survivors = Survivors([*looks, *stops], at_look, stopped)
+        information = information_of(design, known, look.events)
+        allowed = alpha_allowed(design, look.trial, information, final=final or information >= 1)
+        earlier = [*bounded, *stops]
+        null = SequentialNull(earlier, scores[: len(earlier) + 1], design.test.sides)
         stops.append(
             Stop(
-                **survivors.boundaries(player.statistic, allowed, design.test.sides),
+                **null.boundaries(player.statistic, allowed),
+                number=len(looks) + len(stops) + 1,
+                alpha_allowed=allowed,
                 final=final,
                 as_of=_roughly(look.trial, look.moment),
                 patients=len(look.trial),
@@ -204,7 +206,6 @@ def projected_stops(
                 information=information,
             )
         )
-        stopped |= crosses(stops[-1], at_look)
     return tuple(stops)
 
 

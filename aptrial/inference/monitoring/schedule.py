@@ -10,7 +10,13 @@ from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.engine.skeleton import delay_of, is_accruing
 from aptrial.errors import DesignError
-from aptrial.inference.timeline import cutoff_of, first_patients, follow_up_limits, wind_back
+from aptrial.inference.timeline import (
+    cutoff_of,
+    first_patients,
+    follow_up_limits,
+    is_running,
+    wind_back,
+)
 from aptrial.reading import read_moment
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
@@ -29,12 +35,10 @@ def events_of(design: Design, trial: Trial) -> int | None:
     return int((trial.known & ~trial.censored).sum()) if timed else None
 
 
-def information_of(design: Design, spec: MonitoringSpec, known: int, events: float | None) -> float:
+def information_of(design: Design, known: int, events: float | None) -> float:
     """Pooled over the arms, so that the timing of the spending does not follow the effect."""
-    if events is None:
-        return known / design.planned_size
-    assert spec.planned_events is not None
-    return events / spec.planned_events
+    planned_events = design.monitoring and design.monitoring.planned_events
+    return (events or 0) / planned_events if planned_events else known / design.planned_size
 
 
 def arrival_times(design: Design, trial: Trial) -> Floats | None:
@@ -75,15 +79,22 @@ def at_risk(design: Design, trial: Trial) -> Bools:
     return trial.censored & followed & (trial.outcome < longest - CLOCK_TOLERANCE)
 
 
-def is_final(design: Design, spec: MonitoringSpec, trial: Trial) -> bool:
-    """Full information; or full enrolment, with nothing to wait for or the last date reached."""
-    if information_of(design, spec, int(trial.known.sum()), events_of(design, trial)) >= 1:
+def is_final(design: Design, trial: Trial) -> bool:
+    """Whether the plan has run its course: by its information, or by its last date.
+
+    A censored patient may have left or may still be followed, so censoring never ends a trial
+    unless it is at the longest follow-up that the design states.
+    """
+    if design.monitoring is None:
+        return not is_running(design, trial)
+    if information_of(design, int(trial.known.sum()), events_of(design, trial)) >= 1:
         return True
     if len(trial) < design.planned_size:
         return False
-    if trial.known.all() and not at_risk(design, trial).any():
+    longest = (design.conduct.max_follow_up or np.inf) - CLOCK_TOLERANCE
+    if trial.known.all() and (trial.outcome[trial.censored] >= longest).all():
         return True
-    last = spec.looks[-1]
+    last = design.monitoring.looks[-1]
     return isinstance(last, date) and position_of(design, trial, last) >= place_of(trial, last)
 
 

@@ -12,14 +12,12 @@ from aptrial.inference.monitoring.schedule import place_of, position_of
 from aptrial.trial import Trial
 
 
-def alpha_allowed(
-    design: Design, spec: MonitoringSpec, trial: Trial, information: float, *, final: bool
-) -> float:
+def alpha_allowed(design: Design, trial: Trial, information: float, *, final: bool) -> float:
     """In all, by this look. Each tail of a two-sided test has its own half."""
     alpha, sides = design.test.alpha, design.test.sides
-    if final or information >= 1:
+    if final:
         return alpha
-    if information == 0:
+    if (spec := design.monitoring) is None or information == 0:
         return 0.0
     match spec.spending:
         case "obrien-fleming":
@@ -29,7 +27,8 @@ def alpha_allowed(
             return alpha * math.log1p((math.e - 1) * information)
         case amounts:
             # The last date or patient can pass long before the last outcome is in.
-            most = amounts[-2] + (alpha - amounts[-2]) * information
+            before_last = (0.0, *amounts)[-2]
+            most = before_last + (alpha - before_last) * information
             return min(_interpolated(design, spec, trial, amounts), most)
 
 

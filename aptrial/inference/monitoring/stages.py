@@ -10,12 +10,13 @@ from aptrial.engine.measures import Measure
 from aptrial.engine.play import Measured
 from aptrial.engine.runner import Job, Runner, lanes_for
 from aptrial.engine.skeleton import Skeleton, skeleton_of
-from aptrial.engine.sources import Censoring, Source
+from aptrial.engine.sources import Censoring, Rerandomization, Source
 from aptrial.inference.case import Case, Stream
 from aptrial.inference.monitoring.schedule import unspell
 from aptrial.inference.statistics import Statistic, statistics_of
 from aptrial.inference.timeline import first_patients
 from aptrial.result.monitoring import Look
+from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 SCORE = "score"
 
@@ -26,6 +27,8 @@ class Stage:
 
     skeleton: Skeleton
     censoring: Censoring | None
+    seen: Trial | None = None
+    """The real outcomes, as far as they had been followed. None for a look still to come."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Player:
     def play(
         self,
         stages: Sequence[Stage],
-        source: Callable[[Censoring | None], Source],
+        source: Callable[[Stage], Source],
         stream: Stream,
         extra: Mapping[str, Measure] = {},
     ) -> list[Measured]:
@@ -56,22 +59,29 @@ class Player:
             experiment = replace(case.experiment, skeleton=replace(stage.skeleton, burn_in=burn_in))
             measure = self._primary(statistics_of(case.design, experiment, self.f)).measure
             experiment = experiment.measuring({SCORE: measure, **extra})
-            jobs.append(Job(experiment, source(stage.censoring), case.replicates, (stream,)))
-        lanes = min(lanes_for(job.experiment, job.source) for job in jobs)
+            jobs.append(Job(experiment, source(stage), case.replicates, (stream,)))
+        lanes = lanes_for(jobs[-1].experiment, jobs[-1].source)
         return list(self.runner.run_all(replace(job, lanes=lanes) for job in jobs))
 
-    def null_scores(self, stages: Sequence[Stage]) -> list[Floats]:
-        """The joint distribution across looks, under the pooled null as it is estimated now."""
-        null = self.case.model(self.case.pooled)
-        played = self.play(stages, lambda cut: replace(null, censoring=cut), Stream.MONITORING)
-        return [measured[SCORE][0] for measured in played]
+    def null_scores(self, stages: Sequence[Stage], calibration: str = "pooled") -> list[Floats]:
+        """The joint distribution across looks, under today's null.
+
+        At today's look these are the very trials of the single-look test, whose p-value the
+        stage-wise one can therefore never fall below.
+        """
+        if calibration == "rerandomization":
+            played = self.play(stages, _rerandomized, Stream.RERANDOMIZATION)
+        else:
+            null = self.case.model(self.case.pooled)
+            played = self.play(stages, lambda s: replace(null, censoring=s.censoring), Stream.MODEL)
+        return [measured[SCORE] for measured in played]
 
     def _primary(self, statistics: Sequence[Statistic]) -> Statistic:
         return next(s for s in statistics if s.name == self.case.design.test.primary)
 
 
 def present_stage(case: Case) -> Stage:
-    return Stage(case.experiment.skeleton, case.censoring)
+    return Stage(case.experiment.skeleton, case.censoring, case.trial)
 
 
 def stage_of(case: Case, look: Look) -> Stage:
@@ -81,11 +91,19 @@ def stage_of(case: Case, look: Look) -> Stage:
     pending = np.isin(np.arange(1, len(then) + 1), look.pending_rows)
     skeleton = replace(skeleton, known=skeleton.known & ~pending)
     if case.censoring is None and not skeleton.accruing:
-        return Stage(skeleton, None)
+        return Stage(skeleton, None, then)
     censoring = case.censoring or Censoring(np.full(len(case.trial), np.inf), 0.0)
     limit = censoring.limit[: len(then)]
     if skeleton.accruing:
         assert look.as_of is not None
         assert then.enrolled is not None
-        limit = np.minimum(limit, np.maximum(unspell(then, look.as_of) - then.enrolled, 0))
-    return Stage(skeleton, replace(censoring, limit=limit))
+        elapsed = np.maximum(unspell(then, look.as_of) - then.enrolled, 0)
+        limit, later = np.minimum(limit, elapsed), then.outcome > elapsed + CLOCK_TOLERANCE
+        outcome = np.where(later, elapsed, then.outcome)
+        then = replace(then, outcome=outcome, censored=then.censored | later)
+    return Stage(skeleton, replace(censoring, limit=limit), then)
+
+
+def _rerandomized(stage: Stage) -> Source:
+    assert stage.seen is not None
+    return Rerandomization(stage.seen)

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from aptrial.design import Design
 from aptrial.inference.null_sample import proportion_se
+from aptrial.inference.other_sds import AS_OBSERVED
 from aptrial.inference.wording import p_in_words
 from aptrial.result.exact import Exact
 from aptrial.result.multiplicity import Multiplicity
@@ -26,7 +27,6 @@ from aptrial.result.stress import (
 )
 from aptrial.result.tests import Calibrated, SensitivityRow, StressRow, TestRow
 
-_MODEL_FREE = ("permutation", "rerandomization")
 _GUARANTEED = {"exact-conditional": "the conditional test", "exact-berger-boos": "Berger–Boos"}
 _MC_ERRORS = 1.96
 
@@ -110,7 +110,7 @@ def _other_nulls(conclusion: _Conclusion, sensitivity: Sequence[SensitivityRow])
     if conclusion.design.test.is_valid_at_every_null:
         finding = "The primary test does not rest on an estimate of the null."
         return conclusion.state("other-nulls", "not-applicable", finding)
-    model_free = conclusion.primary.calibration in _MODEL_FREE
+    model_free = conclusion.design.test.is_model_free
     tried = "Under the model, over the nulls tried" if model_free else "Over the nulls tried"
     return conclusion.judge_rows("other-nulls", sensitivity, tried)
 
@@ -136,7 +136,10 @@ def _exact_inference(conclusion: _Conclusion, rows: dict[str, TestRow], exact: E
     if exact.skipped and exact.skipped.cause == "not-applicable":
         return conclusion.skip(name, exact.skipped)
     spec = conclusion.design.test
-    if spec.is_valid_at_every_null or spec.calibration in _MODEL_FREE:
+    if len(conclusion.design.arms) > 2 and exact.skipped:
+        # A model-free test is exact only if all arms are alike, which is not this arm's null.
+        return conclusion.skip(name, exact.skipped)
+    if spec.is_valid_at_every_null or spec.is_model_free:
         finding = "The primary test holds its level exactly."
         if dissent := [
             f"{label} gives p = {conclusion.p(rows[calibration].p_value)}"
@@ -172,7 +175,11 @@ def _wrong_model(
     name: ChallengeName = "wrong-model"
     if models.skipped and models.skipped.cause == "not-applicable":
         return conclusion.skip(name, models.skipped)
-    if conclusion.primary.calibration in _MODEL_FREE:
+    if conclusion.design.test.is_model_free:
+        observed = [row for row in other_sds if row.label.startswith(AS_OBSERVED)]
+        if observed and conclusion.primary.decides:
+            # It needs no distribution, but it rejects when the arms differ in spread alone.
+            return conclusion.judge_rows(name, observed, "With equal means and the SDs as observed")
         return conclusion.state(name, "survives", "The primary test assumes no distribution.")
     tried = "Over the other " + " and ".join(
         what for what, rows in (("distributions", models.rows), ("SDs", other_sds)) if rows

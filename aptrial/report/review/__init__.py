@@ -79,7 +79,4 @@ def review_lines(result: Result) -> list[str]:
         effects = plain.table(effect.brief_table(result))
         return [*effects, "", *plain.labelled("Challenges", challenges.summary(result, "alpha"))]
     line = plain.labelled("Effect", effect.in_a_line(result, result.effects[0]))
-    if result.monitoring:
-        # The challenges are to the single-look test, which a monitored trial does not use.
-        return line
     return [*line, "", *plain.table(challenges.with_evidence(result, "alpha"))]

@@ -2,20 +2,12 @@
 
 from aptrial.report import lookup, numbers
 from aptrial.report.review import effect
-from aptrial.report.sections.checks import any_failed
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.report.text import capital, listed, quoted, sentences
+from aptrial.report.vocabulary import CHALLENGES
 from aptrial.result.analysis import Result
 from aptrial.result.stress import Challenge
 
-NAMES = {
-    "other-nulls": "other nulls",
-    "partial-nulls": "partial nulls",
-    "exact-inference": "exact inference",
-    "time-trends": "time trends",
-    "wrong-model": "a wrong model",
-    "missing-outcomes": "missing outcomes",
-}
 _ANSWERS = {
     "survives": "Yes",
     "overturned": "No",
@@ -25,9 +17,11 @@ _ANSWERS = {
 
 
 def concludes(result: Result) -> bool:
-    """Whether the report draws a conclusion from the very test that is challenged."""
-    stuck = all(verdict.decision == "cannot-reject" for verdict in result.verdicts)
-    return not (lookup.is_nominal(result) or stuck or any_failed(result.checks))
+    """Whether the report draws a conclusion, and it is that of the test that is challenged."""
+    decisions = {verdict.decision for verdict in result.verdicts}
+    same = all(v.claims == lookup.primary_row(result, v.arm).decides for v in result.verdicts)
+    undecided = decisions <= {"cannot-reject", "nominal", "not-crossed"}
+    return same and not (undecided or result.checks.failed)
 
 
 def summary(result: Result, alpha: str = "α") -> str:
@@ -36,11 +30,13 @@ def summary(result: Result, alpha: str = "α") -> str:
     failed, unknown, passed = [], [], []
     for name, of_arms in _arising(result).items():
         if arms := [quoted(each.arm) for each in of_arms if each.status == "overturned"]:
-            failed.append(f"{NAMES[name]} (for {listed(arms)})" if many_arms else NAMES[name])
+            failed.append(
+                f"{CHALLENGES[name]} (for {listed(arms)})" if many_arms else CHALLENGES[name]
+            )
         elif any(each.status == "not-assessed" for each in of_arms):
-            unknown.append(NAMES[name])
+            unknown.append(CHALLENGES[name])
         else:
-            passed.append(NAMES[name])
+            passed.append(CHALLENGES[name])
     if concludes(result):
         subject, fails, holds = "conclusion", "does not survive", "survives"
     else:
@@ -73,7 +69,7 @@ def by_arm(result: Result) -> Table:
         for name, of_arms in _arising(result).items()
         if any(each.status in ("survives", "overturned") for each in of_arms)
     }
-    unknown = [NAMES[name] for name in _arising(result) if name not in arising]
+    unknown = [CHALLENGES[name] for name in _arising(result) if name not in arising]
     rows = [
         row(
             each.arm,
@@ -82,7 +78,7 @@ def by_arm(result: Result) -> Table:
         )
         for index, each in enumerate(result.effects)
     ]
-    headings = (capital(NAMES[name].removeprefix("a ")) for name in arising)
+    headings = (capital(CHALLENGES[name].removeprefix("a ")) for name in arising)
     meaning = "the conclusion survives" if concludes(result) else "p keeps its side of α"
     note = sentences(
         f"Yes: {meaning}.",
@@ -124,7 +120,7 @@ def _arising(result: Result) -> dict[str, list[Challenge]]:
 
 
 def _heading(name: str) -> str:
-    return capital(NAMES[name].removeprefix("a ")).replace(" ", "\u00a0")
+    return capital(CHALLENGES[name].removeprefix("a ")).replace(" ", "\u00a0")
 
 
 def _question(result: Result, alpha: str) -> str:
@@ -146,7 +142,7 @@ def _answer(challenge: Challenge) -> Cell:
 
 def _notes(result: Result) -> list[str]:
     names = dict.fromkeys(each.name for each in result.challenges)
-    moot = [NAMES[name] for name in names if name not in _arising(result)]
+    moot = [CHALLENGES[name] for name in names if name not in _arising(result)]
     note = sentences(
         f"Not applicable: {listed(moot)}." if moot else "",
         "Borderline: within Monte Carlo error of the other answer."

@@ -23,12 +23,16 @@ def in_a_line(result: Result, effect: Effect) -> str:
     show, calibrated = _format(effect), effect.calibrated
     kind = "nominal " * lookup.is_nominal(result) + ("" if calibrated else "naive ")
     interval = _interval(effect, calibrated.interval if calibrated else effect.naive_interval)
-    adjusted = calibrated.adjusted if calibrated else None
+    # The adjustment is for a trial whose size was fixed.
+    fixed_size = not (lookup.is_nominal(result) or "planned_size" in result.assumed)
+    adjusted = calibrated.adjusted if calibrated and fixed_size else None
+    stopped = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
     return (
         f"{capital(_MEASURES[effect.measure])} {_estimate(effect)} "
         f"({kind}{numbers.level(effect.level)} confidence interval {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
         + ("." if calibrated else ", with no allowance for the adaptive design.")
+        + (" At a crossing, the estimate tends to overstate the effect." if stopped else "")
     )
 
 
@@ -150,7 +154,13 @@ def _remark(result: Result, effect: Effect) -> str:
     if found is None:
         assert effect.skipped is not None
         return effect.skipped.reason
+    plan = result.design.monitoring
+    why_no_bias = (
+        "The estimate is at a limit, where its bias cannot be simulated."
+        if plan is None or plan.is_single_look
+        else "The estimate is not adjusted for bias, which depends on when the trial stops."
+    )
     return sentences(
-        "The estimate is at a limit, where its bias cannot be simulated." * (found.bias is None),
+        why_no_bias * (found.bias is None),
         "" if found.agrees or lookup.is_nominal(result) else found.relation,
     )

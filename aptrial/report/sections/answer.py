@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from aptrial.design import Design
 from aptrial.report import lookup, numbers, vocabulary
 from aptrial.report.sections import conclusion, monitoring, sensitivity
-from aptrial.report.sections.checks import any_failed
 from aptrial.report.table import Cell, Table, figures, row, words
-from aptrial.report.text import capital, quoted, sentences, uncapital
+from aptrial.report.text import capital, quoted, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Monitoring
-from aptrial.result.tests import TestRow, Verdict
+from aptrial.result.tests import TestRow
+from aptrial.result.verdict import Verdict
 
 EXPLORATORY = (
     "No design file was given, so the design was assumed. "
@@ -30,7 +30,7 @@ class KeyFigure:
 
 @dataclass(frozen=True)
 class Finding:
-    """The primary test of one experimental arm, in a trial with no monitoring plan."""
+    """The primary test of one experimental arm, on today's data taken as one look."""
 
     verdict: Verdict
     test: TestRow
@@ -68,33 +68,28 @@ def answer(result: Result) -> Answer:
         return found
     # The largest type on the page must not reassure.
     failed = KeyFigure("Design checks", "Failed", "The test is not valid", caution=True)
-    evidence, decision, *_ = found.key_figures
-    if result.verdicts[0].decision != "nominal":
-        decision = replace(decision, gloss="Taken at face value")
+    evidence = replace(found.key_figures[0], gloss="Under a design that was not run")
+    decision = KeyFigure("Decision", "None", "Until the design fits the data")
     return replace(found, key_figures=[failed, evidence, decision])
 
 
 def _at_face_value(result: Result) -> Answer:
     design = result.design
-    headline, decision = conclusion.headline(result), conclusion.decision(result)
-    doubtful = any_failed(result.checks)
-    concludes = result.verdicts[0].decision != "nominal"
-    if doubtful:
-        claim = sentences(headline if conclusion.is_interim(result) else "", decision)
-        headline = "The data do not fit the design, so the test cannot be relied on."
-        decision = f"Taken at face value, {uncapital(claim)}" if concludes else decision
-    elif result.exploratory and concludes:
-        headline = f"Under the assumed design, {uncapital(headline)}"
     shared = Answer(
-        headline=headline,
-        decision=decision,
-        doubtful=doubtful,
+        headline=conclusion.headline(result),
+        decision=conclusion.decision(result),
+        doubtful=result.checks.failed,
         hypothesis=_hypothesis(design),
         benefit=vocabulary.comparison(design),
         test=_primary_test(result),
     )
-    if result.monitoring is not None:
-        return _monitored(shared, result, result.monitoring)
+    if result.monitoring is not None and lookup.is_nominal(result):
+        watched = _monitored(shared, result, result.monitoring)
+        if not lookup.has_many_arms(result):
+            return watched
+        facts = {label: text for label, text in watched.facts.items() if label != "p-value"}
+        facts["Error control"] = conclusion.error_control(result)
+        return replace(shared, facts=facts, table=monitoring.arms_table(result, result.monitoring))
     findings = [_finding(result, verdict) for verdict in result.verdicts]
     if lookup.has_many_arms(result):
         facts = {"Error control": conclusion.error_control(result)}
@@ -104,18 +99,27 @@ def _at_face_value(result: Result) -> Answer:
 
 def _hypothesis(design: Design) -> str:
     control, arm, *others = map(quoted, design.arms)
-    null = f"Null: the {vocabulary.parameter(design)} is the same on"
+    parameter = vocabulary.parameter(design)
+    null, subject = f"Null: the {parameter} is the same on", "it"
+    if design.test.is_model_free:
+        null, subject = (
+            "Null: the whole distribution of outcomes is the same on",
+            f"the {parameter}",
+        )
     change = vocabulary.better_parameter(design) if design.test.sides == 1 else "higher or lower"
     if others:
-        return f"{null} every arm. Alternative, for each: it is {change} than on {control}."
-    return f"{null} both arms. Alternative: it is {change} on {arm}."
+        return f"{null} every arm. Alternative, for each: {subject} is {change} than on {control}."
+    return f"{null} both arms. Alternative: {subject} is {change} on {arm}."
 
 
 def _primary_test(result: Result) -> str:
     test = lookup.primary_row(result, result.verdicts[0].arm)
     name = capital(vocabulary.test_name(test.name))
     if result.monitoring is not None:
-        return f"{name} test, with boundaries simulated at the pooled estimate."
+        how = (
+            "by re-randomisation" if result.design.test.is_model_free else "at the pooled estimate"
+        )
+        return f"{name} test, with boundaries simulated {how}."
     how = vocabulary.CALIBRATED_BY[test.calibration]
     size = f" ({numbers.counted(test.replicates, 'simulated trial')})" if test.replicates else ""
     return f"{name} test, calibrated {how}{size}."
@@ -209,14 +213,14 @@ def _monitored(shared: Answer, result: Result, watched: Monitoring) -> Answer:
         p_value = f"{shown} ({sides}, allowing for repeated looks; {error})."
         if lookup.is_floor(result, watched.p_value, settling.replicates):
             caveat = _floor(settling.replicates)
-        if conclusion.is_interim(result):
+        if lookup.is_interim(result):
             facts = {"p-value": p_value} | facts
         else:
             gloss = f"Allows for looks; {error.replace('Monte Carlo', 'MC')}"
             key_figures = [KeyFigure(f"p-value, {sides}", shown, gloss), key_figures[1], standing]
     return replace(
         shared,
-        statistic=monitoring.comparison(look),
+        statistic=monitoring.comparison(settling, look),
         p_value=p_value,
         caveat=caveat,
         facts={label: text for label, text in facts.items() if text},
@@ -232,14 +236,19 @@ def _error(mc_se: float, replicates: int) -> str:
 
 def _decision_figure(result: Result, verdict: Verdict) -> KeyFigure:
     outcome = capital(conclusion.in_brief(verdict))
-    if result.monitoring is not None and conclusion.is_interim(result):
+    if verdict.withheld:
+        return KeyFigure("Decision", outcome, "See the warning", caution=True)
+    if result.monitoring is not None and lookup.is_interim(result):
         look = result.monitoring.looks[-1]
         reached = f"Now at {numbers.percent(look.information)} of the information"
-        return KeyFigure("Boundary", outcome, reached)
+        return KeyFigure("Boundary", outcome, reached, caution=bool(verdict.doubts))
     if verdict.decision == "nominal":
         return KeyFigure("Decision", outcome, "No monitoring plan")
     label = "Decision" if verdict.decision == "cannot-reject" else "Null hypothesis"
-    return KeyFigure(label, outcome, f"at α = {numbers.stated(result.design.test.alpha)}")
+    level = f"at α = {numbers.stated(result.design.test.alpha)}"
+    return KeyFigure(
+        label, outcome, level + ", but in doubt" * bool(verdict.doubts), bool(verdict.doubts)
+    )
 
 
 def _caveat(result: Result, test: TestRow) -> str:
@@ -274,7 +283,7 @@ def _table(result: Result, findings: list[Finding]) -> Table:
             lookup.p_cell(result, each.test),
             each.p_value,
             numbers.standard_error(each.test.deciding_mc_se),
-            *([] if nominal else [capital(conclusion.in_brief(each.verdict))]),
+            *([] if nominal else [conclusion.decision_cell(result, each.verdict)]),
             *_over_all_nulls(result, each)[nominal:],
         )
         for each in findings

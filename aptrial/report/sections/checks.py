@@ -20,10 +20,6 @@ def design_checks(checks: Checks) -> list[Check]:
     return [_logged(checks.logged), _assignments(checks.assignments)]
 
 
-def any_failed(checks: Checks) -> bool:
-    return any(check.failed for check in design_checks(checks))
-
-
 def checks_in_brief(checks: Checks) -> str:
     logged, assignments = checks.logged, checks.assignments
     parts = ["No probabilities were logged."]

@@ -1,85 +1,164 @@
 """What the verdicts come to, in words."""
 
+from collections.abc import Sequence
+
 from aptrial.report import lookup, numbers, vocabulary
-from aptrial.report.text import listed, quoted, sentences
+from aptrial.report.table import Cell
+from aptrial.report.text import capital, listed, quoted, sentences
 from aptrial.result.analysis import Result
-from aptrial.result.monitoring import Monitoring
-from aptrial.result.tests import Verdict
+from aptrial.result.verdict import Verdict
 
 _NO_EVIDENCE = "This is not evidence of no effect."
-_OF_BOUNDARY = {"crossed": "crossed", "not-crossed": "not crossed"}
-
-
-def is_interim(result: Result) -> bool:
-    """The trial is monitored, and has not had its final look."""
-    return result.verdicts[0].decision in _OF_BOUNDARY
+_INFORMS = "This report informs the committee, and does not decide whether the trial goes on."
+_WITHHELD = {
+    "no-variation": "the outcomes do not vary",
+    "against-outcomes": "the outcomes do not point the way that the statistic does",
+    "unequal-sds": "it may come from the unequal SDs, and not from the means",
+}
+_CONDITIONS = {
+    "ended-early": "the decision to end early ignored the comparison",
+    "size-assumed": "the trial’s size was fixed in advance",
+}
+_UNDOING = vocabulary.CHALLENGES | {"later-data": "the later data"}
 
 
 def in_brief(verdict: Verdict) -> str:
-    worse = verdict.decision in ("rejected", "crossed") and verdict.direction == "worse"
-    return (vocabulary.DECISIONS | _OF_BOUNDARY)[verdict.decision] + " (worse)" * worse
+    if verdict.withheld:
+        return "no claim"
+    worse = verdict.claims and verdict.direction == "worse"
+    return vocabulary.DECISIONS[verdict.decision] + " (worse)" * worse
+
+
+def decision_cell(result: Result, verdict: Verdict) -> Cell:
+    if result.checks.failed:
+        return Cell("None")
+    return Cell(capital(in_brief(verdict)), tag="in doubt" * bool(verdict.doubts))
 
 
 def headline(result: Result) -> str:
-    if result.monitoring is not None and is_interim(result):
-        return _interim_headline(result, result.monitoring)
+    """A claim carries its doubts with it: this is the one sentence that everybody reads."""
+    if result.checks.failed:
+        return "The data do not fit the design, so the test cannot be relied on."
     if result.verdicts[0].decision == "nominal":
         return "The trial is still running, so nothing is decided."
-    control = quoted(result.design.arms[0])
-    rejected = [verdict for verdict in result.verdicts if verdict.decision == "rejected"]
-    # An arm can stand out because the others differ from control, though it does not itself.
-    partial = [lookup.under_partial_nulls(result, verdict.arm) for verdict in rejected]
-    firm = [
-        verdict for verdict, each in zip(rejected, partial, strict=True) if not each or each.holds
-    ]
-    claims = []
-    for direction in ("better", "worse"):
-        arms = [quoted(verdict.arm) for verdict in firm if verdict.direction == direction]
-        if arms:
-            verb = "is" if len(arms) == 1 else "are"
-            claims.append(f"{listed(arms)} {verb} {direction} than {control}")
-    if claims:
-        return f"The trial gives evidence that {', and that '.join(claims)}."
-    if rejected:
-        arms = [quoted(verdict.arm) for verdict in rejected]
-        return (
-            f"The trial gives evidence that the arms differ. It points to {listed(arms)}, but "
-            f"does not firmly show a difference from {control}."
-        )
-    if all(verdict.decision == "cannot-reject" for verdict in result.verdicts):
-        return "The primary test cannot decide this trial."
-    arm = "any arm" if lookup.has_many_arms(result) else quoted(result.verdicts[0].arm)
-    relation = "is better than" if result.design.test.sides == 1 else "differs from"
-    return f"The trial does not show that {arm} {relation} {control}."
+    claims = [verdict for verdict in result.verdicts if verdict.claims]
+    text = _claims(result, claims) if claims else _no_claim(result)
+    if result.exploratory:
+        return f"Under the assumed design, {text}"
+    doubts = {doubt for verdict in claims for doubt in verdict.doubts}
+    conditions = [words for doubt, words in _CONDITIONS.items() if doubt in doubts]
+    return f"If {listed(conditions)}, {text}" if conditions else capital(text)
 
 
 def decision(result: Result) -> str:
-    test = result.design.test
+    test, verdicts = result.design.test, result.verdicts
     level = f"the {vocabulary.SIDES[test.sides]} {numbers.level(test.alpha)} level"
-    decisions = [verdict.decision for verdict in result.verdicts]
-    if result.monitoring is not None:
-        return _monitored_decision(result.monitoring, level)
+    decisions = {verdict.decision for verdict in verdicts}
+    if result.checks.failed:
+        return "No conclusion is drawn. Correct the design or the data, and analyse them again."
     if "nominal" in decisions:
         return (
             "The p-value is nominal: with no monitoring plan it makes no allowance for repeated "
             "looks, and it is no ground for stopping or for a claim."
         )
-    if set(decisions) == {"cannot-reject"}:
+    withheld = [
+        f"For {quoted(verdict.arm)} the p-value reaches {level}, but no claim is made: "
+        f"{_WITHHELD[verdict.withheld]}."
+        for verdict in verdicts
+        if verdict.withheld
+    ]
+    if len(withheld) == len(verdicts):
+        return sentences(*withheld)
+    if decisions == {"cannot-reject"} and not withheld:
         return (
-            f"The statistic is too discrete: even its most extreme value would not reach {level}. "
-            + _NO_EVIDENCE
+            f"The statistic is too discrete: even its most extreme value in this direction would "
+            f"not reach {level}. {_NO_EVIDENCE}"
         )
+    outcome = _at_interim if lookup.is_interim(result) else _at_the_end
+    return sentences(outcome(result, level), *withheld)
+
+
+def _claims(result: Result, claims: Sequence[Verdict]) -> str:
+    shaky = [verdict for verdict in claims if set(verdict.doubts) & set(_UNDOING)]
+    firm = [verdict for verdict in claims if verdict not in shaky]
+    undoing = [words for doubt, words in _UNDOING.items() if any(doubt in x.doubts for x in shaky)]
+    but = f", but that does not survive {listed(undoing, 'or')}." if undoing else "."
+    if lookup.is_interim(result) and not lookup.has_many_arms(result):
+        return _crossing(result, claims[0]) + but
+    source = "the trial so far" if lookup.is_interim(result) else "the trial"
+    if not firm:
+        return f"the primary test suggests that {_comparisons(result, shaky)}{but}"
+    return sentences(
+        f"{source} gives evidence that {_comparisons(result, firm)}.",
+        f"The test also suggests that {_comparisons(result, shaky)}{but}" if shaky else "",
+    )
+
+
+def _comparisons(result: Result, claims: Sequence[Verdict]) -> str:
+    parts = []
+    for direction in ("better", "worse"):
+        if arms := [quoted(verdict.arm) for verdict in claims if verdict.direction == direction]:
+            verb = "is" if len(arms) == 1 else "are"
+            parts.append(f"{listed(arms)} {verb} {direction} than {quoted(result.design.arms[0])}")
+    return ", and that ".join(parts)
+
+
+def _crossing(result: Result, verdict: Verdict) -> str:
+    assert result.monitoring is not None
+    favoured = quoted(result.design.arms[verdict.direction == "better"])
+    if (number := result.monitoring.settled_at) == len(result.monitoring.looks):
+        return f"at look {number}, the boundary is crossed in favour of {favoured}"
+    return f"the boundary was crossed at look {number}, in favour of {favoured}"
+
+
+def _no_claim(result: Result) -> str:
+    verdicts, control = result.verdicts, quoted(result.design.arms[0])
+    withheld = any(verdict.withheld for verdict in verdicts)
+    if result.monitoring is not None and lookup.is_interim(result) and not withheld:
+        look = result.monitoring.looks[-1]
+        if not (look.upper or look.lower):
+            return f"at look {look.number} there is no boundary, so nothing is tested."
+        outcome = "neither boundary is" if look.upper and look.lower else "the boundary is not"
+        return f"at look {look.number}, {outcome} crossed."
+    if all(verdict.decision == "cannot-reject" for verdict in verdicts) and not withheld:
+        return "the primary test cannot decide this trial."
+    arm = "any arm" if lookup.has_many_arms(result) else quoted(verdicts[0].arm)
+    if blind := lookup.primary_row(result, verdicts[0].arm).unreachable:
+        seen = "better" if blind == "worse" else "worse"
+        return (
+            f"the trial does not show that {arm} is {seen} than {control}. Its primary test "
+            f"cannot tell whether {'one' if lookup.has_many_arms(result) else 'it'} is {blind}."
+        )
+    relation = "is better than" if result.design.test.sides == 1 else "differs from"
+    return f"the trial does not show that {arm} {relation} {control}."
+
+
+def _at_interim(result: Result, level: str) -> str:
+    if any(verdict.claims for verdict in result.verdicts):
+        allowed = "repeated looks" + " and several arms" * lookup.has_many_arms(result)
+        return f"The crossing is significant at {level}, allowing for {allowed}. {_INFORMS}"
+    return f"Not crossing at an interim look is not evidence of no effect. {_INFORMS}"
+
+
+def _at_the_end(result: Result, level: str) -> str:
+    rejected, arms = sum(verdict.claims for verdict in result.verdicts), len(result.verdicts)
+    looked = result.monitoring if lookup.is_nominal(result) else None
     if lookup.has_many_arms(result):
-        rejected = decisions.count("rejected")
         outcome = f"rejected for {rejected}" if rejected else "not rejected for any"
         return sentences(
-            f"The null hypothesis is {outcome} of the {len(decisions)} "
-            f"experimental arms at {level}, adjusted for testing several.",
-            "Not rejecting is not evidence of no effect." if rejected < len(decisions) else "",
+            f"The null hypothesis is {outcome} of the {arms} experimental arms at {level}, "
+            f"adjusted for testing several{' and for repeated looks' if looked else ''}.",
+            "Not rejecting is not evidence of no effect." if rejected < arms else "",
         )
-    if decisions == ["rejected"]:
+    if not rejected:
+        how = ": no boundary was crossed by the final look" if looked else ""
+        return f"The null hypothesis is not rejected at {level}{how}. {_NO_EVIDENCE}"
+    if looked is None:
         return f"The null hypothesis is rejected at {level}."
-    return f"The null hypothesis is not rejected at {level}. {_NO_EVIDENCE}"
+    return (
+        f"The null hypothesis is rejected at {level}, allowing for repeated looks: the boundary "
+        f"was crossed at look {looked.settled_at}."
+    )
 
 
 def error_control(result: Result) -> str:
@@ -96,35 +175,4 @@ def error_control(result: Result) -> str:
     return (
         f"{weak} That chance was at most {error} in the {len(found.partial_nulls)} cases tried "
         "where some arms differ: evidence of strong control, but no proof."
-    )
-
-
-def _interim_headline(result: Result, monitoring: Monitoring) -> str:
-    look = monitoring.looks[-1]
-    if monitoring.direction is not None:
-        favoured = quoted(result.design.arms[monitoring.direction == "better"])
-        if monitoring.settled_at == look.number:
-            return f"At look {look.number}, the boundary is crossed in favour of {favoured}."
-        return f"The boundary was crossed at look {monitoring.settled_at}, in favour of {favoured}."
-    if not (look.upper or look.lower):
-        return f"At look {look.number} there is no boundary, so nothing is tested."
-    outcome = "neither boundary is" if look.upper and look.lower else "the boundary is not"
-    return f"At look {look.number}, {outcome} crossed."
-
-
-def _monitored_decision(monitoring: Monitoring, level: str) -> str:
-    informs = "This report informs the committee, and does not decide whether the trial goes on."
-    match monitoring.decision:
-        case "not-crossed":
-            return f"Not crossing at an interim look is not evidence of no effect. {informs}"
-        case "crossed":
-            return f"That is significant at {level}, allowing for repeated looks. {informs}"
-        case "rejected":
-            return (
-                f"The null hypothesis is rejected at {level}, allowing for repeated looks: the "
-                f"boundary was crossed at look {monitoring.settled_at}."
-            )
-    return (
-        f"The null hypothesis is not rejected at {level}: no boundary was crossed by the final "
-        f"look. {_NO_EVIDENCE}"
     )

@@ -7,8 +7,10 @@ from aptrial.design import Design
 from aptrial.design.monitoring import When
 from aptrial.report import lookup, numbers, vocabulary
 from aptrial.report.numbers import MISSING, count, percent
+from aptrial.report.sections import conclusion
 from aptrial.report.table import Cell, Row, Table, figures, row, words
 from aptrial.report.text import capital, listed, moment, quoted, sentences
+from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Change, Forecast, Look, Monitoring, Outlook, Stop
 
 _MOST_CHANGES = 50
@@ -58,7 +60,7 @@ def plan(design: Design) -> str:
         else f"{count(design.planned_size)} outcomes"
     )
     return sentences(
-        f"The plan has {len(spec.looks)} looks, {_places(spec.looks)}.",
+        f"The plan has {numbers.counted(len(spec.looks), 'look')}, {_places(spec.looks)}.",
         f"Interim looks were held {_places(spec.held)}." if spec.held else "",
         f"{spending}; full information is {full}.",
     )
@@ -83,12 +85,41 @@ def statistic_cells(stop: Stop) -> tuple[Cell, Cell]:
     )
 
 
-def comparison(look: Look) -> str:
-    statistic, boundary = map(lookup.inline, statistic_cells(look))
-    if not (look.upper or look.lower):
-        return f"The statistic is now {statistic}, with no boundary."
-    against = "boundaries" if look.upper and look.lower else "a boundary"
-    return f"The statistic is now {statistic}, against {against} of {boundary}."
+def comparison(settling: Look, present: Look) -> str:
+    """Of the look that the conclusion rests on."""
+    statistic, boundary = map(lookup.inline, statistic_cells(settling))
+    subject = (
+        "The statistic is now"
+        if settling is present
+        else f"At look {settling.number} the statistic was"
+    )
+    if not (settling.upper or settling.lower):
+        return f"{subject} {statistic}, with no boundary."
+    against = "boundaries" if settling.upper and settling.lower else "a boundary"
+    return f"{subject} {statistic}, against {against} of {boundary}."
+
+
+def arms_table(result: Result, monitoring: Monitoring) -> Table:
+    """Each of several arms at the look that settled its test, or else at the present one."""
+    rows = []
+    for index, verdict in enumerate(result.verdicts):
+        looks = monitoring.looks
+        look = next((x for x in looks if x.standings[index].p_value is not None), looks[-1])
+        p_value = verdict.p_value and numbers.p_value(verdict.p_value, result.design.test.alpha)
+        rows.append(
+            row(
+                verdict.arm,
+                str(look.number),
+                *statistic_cells(look.model_copy(update=dict(look.standings[index]))),
+                Cell(p_value or MISSING, strong=True),
+                conclusion.decision_cell(result, verdict),
+            )
+        )
+    columns = figures("Look", "Statistic", "Boundary", "Adjusted p")
+    note = (
+        "The p-values allow for the looks and the arms. An arm gets one when its test is settled."
+    )
+    return Table([*words("Arm"), *columns, *words("Decision")], [rows], [note])
 
 
 def standing(design: Design, monitoring: Monitoring) -> str:
@@ -105,7 +136,10 @@ def standing(design: Design, monitoring: Monitoring) -> str:
         f"Look {look.number}{' (final)' * look.final}{when} "
         f"has {amount}: {percent(look.information)} of the planned information.",
         f"Of an alpha of {numbers.stated(design.test.alpha)}, {alpha(monitoring.alpha_spent)} is "
-        f"spent{left}.",
+        f"spent{left}."
+        if monitoring.alpha_spent <= design.test.alpha
+        else f"Under today’s null the earlier boundaries spend {alpha(monitoring.alpha_spent)}, so "
+        "no alpha is left.",
     )
 
 
@@ -152,7 +186,7 @@ def looks_table(monitoring: Monitoring, *, brief: bool = False) -> Table:
     columns = [
         *words("Look", *(["As of"] if dated else [])),
         *([] if brief else figures("Outcomes" if present.events is None else "Events")),
-        *figures("Information", "Statistic"),
+        *figures("Information", "Leading statistic" if present.arms else "Statistic"),
         *figures("Boundaries" if two_sided else "Boundary", "Total alpha"),
         *words("Crossed"),
     ]

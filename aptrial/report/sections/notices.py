@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from aptrial.record import Notice
+from aptrial.report.lookup import is_interim
 from aptrial.result.analysis import Result
 
 # If the design is not the one that was run, nothing else in the report can be trusted.
@@ -37,8 +38,8 @@ def crowds_first_page(result: Result) -> bool:
 
 
 def leaves_room_for_challenges(result: Result) -> bool:
-    """Whether page one has their table. They are to a test that a monitored trial does not use."""
-    return result.monitoring is None and _load(result) <= _SPARE_ROOM_IF_TIGHT
+    """Whether page one has their table, and not just a sentence."""
+    return _load(result) <= _SPARE_ROOM_IF_TIGHT
 
 
 def _load(result: Result) -> int:
@@ -47,13 +48,14 @@ def _load(result: Result) -> int:
     names = (
         len(design.title or "") + len(design.endpoint.name or "") + 5 * len("".join(design.arms))
     )
-    return warnings + names + 3 * _PARAGRAPH * result.exploratory + _ARM * (len(design.arms) - 2)
+    paragraphs = 3 * result.exploratory + 2 * bool(result.monitoring) + 3 * is_interim(result)
+    return warnings + names + _PARAGRAPH * paragraphs + _ARM * (len(design.arms) - 2)
 
 
 def _is_routine(result: Result, notice: Notice) -> bool:
     if notice.code != "cannot-reject":
         return notice.code == "permutation-unavailable"
     primary_is_stuck = any(
-        row.primary and row.deciding_smallest_p is not None for row in result.tests
+        row.primary and (row.deciding_smallest_p or row.unreachable) for row in result.tests
     )
     return not primary_is_stuck or notice.message.startswith("The supporting")
