@@ -3,7 +3,8 @@
     python studies/false_alarms.py [--trials N] [--seed S]
 
 Each trial is simulated under a design and then checked against it. For contrast, as many trials
-are randomised equally and checked against the same design.
+are randomised equally and checked against the same design. A second table varies how the burn-in
+is drawn.
 """
 
 import argparse
@@ -22,6 +23,8 @@ from aptrial.trial import Trial
 
 PATIENTS, BURN_IN, BLOCK = 120, 12, 6
 LOGGED_DIGITS = 3
+LONG_BURN_IN = 36
+BURN_INS = ("random", "balanced", "permuted blocks")
 
 BINARY = {"type": "binary"}
 TIMES = {"type": "exponential", "better": "lower"}
@@ -74,6 +77,36 @@ def trials_under(
     return rehearse(experiment, source, seed, count)
 
 
+def trial_with_burn_in(design: Design, kind: str, seed: np.random.SeedSequence) -> Trial:
+    """A dated null trial, whose burn-in is drawn here and not by the engine."""
+    rng, arms, size = np.random.default_rng(seed), len(design.arms), design.allocation.burn_in
+    if kind == "random":
+        start = rng.integers(arms, size=size)
+    else:
+        length = size if kind == "balanced" else 2 * arms
+        start = rng.permuted((np.arange(size) % arms).reshape(-1, length), axis=1).ravel()
+    blank = Trial(np.resize(start, PATIENTS), np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
+    experiment = experiment_of(design, blank)
+    (trial,) = rehearse(experiment, Model(experiment.endpoint, np.full(arms, 0.5)), seed, 1)
+    # The engine shuffled the burn-in. Put its patients back in the order drawn.
+    order = np.arange(PATIENTS)
+    order[np.argsort(start)] = np.argsort(trial.arm[:size])
+    enrolled = np.arange(float(PATIENTS))
+    return Trial(trial.arm[order], trial.outcome[order], trial.censored, enrolled=enrolled)
+
+
+def print_burn_ins(count: int, root: np.random.SeedSequence) -> None:
+    print("\n| Burn-in | 2 arms | 3 arms | 6 arms |\n|---|--:|--:|--:|")
+    for kind in BURN_INS:
+        shares = []
+        for arms in (2, 3, 6):
+            stated = {"burn_in": LONG_BURN_IN, "balanced_burn_in": kind != "random"}
+            design = design_of(BINARY, arms, stated)
+            trials = [trial_with_burn_in(design, kind, seed) for seed in root.spawn(count)]
+            shares.append(f"{alarms(design, trials)[0] / count:.1%}")
+        print(f"| {kind.capitalize()} | {' | '.join(shares)} |", flush=True)
+
+
 def rounded(trial: Trial) -> Trial:
     assert trial.logged is not None
     error = np.full_like(trial.logged, 0.5 * 10**-LOGGED_DIGITS)
@@ -108,6 +141,7 @@ def main() -> None:
         counts = *alarms(design, true_trials), alarms(design, impostors)[0]
         shares = " | ".join(f"{n / count:.1%}" for n in counts)
         print(f"| {name} | {len(truth)} | {shares} |", flush=True)
+    print_burn_ins(count, root)
 
 
 if __name__ == "__main__":

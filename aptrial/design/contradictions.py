@@ -39,6 +39,8 @@ def idle_settings(design: Design) -> Iterator[Fault]:
     allocation = design.allocation
     if allocation.rule not in BAYESIAN and not set(design.priors) <= set(PLAIN_PRIORS.values()):
         yield Fault("endpoint.prior", f"has no effect, as {allocation.rule} uses no prior.")
+    if allocation.balanced_burn_in and not allocation.burn_in:
+        yield Fault("allocation.balanced_burn_in", "has no effect without a burn-in.")
     if allocation.clip == (0, 1):
         yield Fault("allocation.clip", "has no effect, as [0, 1] allows every probability.")
     if allocation.clip and allocation.clip_first and allocation.tuning in ("none", 1):

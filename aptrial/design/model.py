@@ -105,6 +105,8 @@ class AllocationSpec(Record):
 
     rule: RuleName = "brar"
     burn_in: Count
+    balanced_burn_in: Annotated[bool, Field(strict=True)] = False
+    """The burn-in gave each arm a fixed number of places, so other counts are a mismatch."""
     block_size: Size | tuple[Size, ...] = 1
     """A list gives every adaptive block, and with the burn-in adds up to the planned size."""
     tuning: Literal["none", "linear", "thall-wathen"] | NonNegative = "none"

@@ -32,6 +32,7 @@ EXPLANATIONS = {
     "allocation.burn_in": "Patients allocated equally before adaptation began.",
     "allocation.block_size": "Patients between updates of the probabilities, or a list of sizes.",
     "allocation.tuning": "none, linear, thall-wathen, or a fixed exponent such as 0.5.",
+    "allocation.balanced_burn_in": "true if the burn-in gave each arm a fixed number of places.",
     "allocation.clip_first": "true if probabilities were clipped before they were tuned.",
     "allocation.assignment": "independent, or quota: a block's counts follow its probabilities.",
     "allocation.urn": "Balls for each arm at the start, and added after a success or a failure.",

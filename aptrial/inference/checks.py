@@ -36,8 +36,9 @@ def proposed_settings(study: Study) -> tuple[dict[str, object], Notice] | None:
         return None
     settings = {key: value for slip in found.slips for key, value in slip.settings.items()}
     message = (
-        f"The logged probabilities come out under {found.words}, so that was assumed in place of "
-        "the usual defaults. Confirm it against the protocol."
+        f"The logged probabilities come out under {found.words}, so "
+        f"{'the first' if found.variants else 'that'} was assumed in place of the usual defaults. "
+        "Confirm it against the protocol."
     )
     return settings, Notice(code="design-proposed", message=message)
 
@@ -48,8 +49,8 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
         cause = (
             f"Every block matches under {logged.explanation}."
             if logged.explanation
-            else "None of the usual explanations fits. If the trial's system computed them by "
-            "simulation, state its error as conduct.probability_tolerance."
+            else "The log singles out none of the usual explanations. If the trial's system "
+            "computed them by simulation, state its error as conduct.probability_tolerance."
         )
         where = f"block {first.block}" if first.block else "the burn-in"
         yield Notice(
@@ -59,16 +60,29 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             f"{first.arm}, {first.recomputed:.6g} recomputed. {cause} {_CONSEQUENCE}.",
         )
     if assignments and not assignments.plausible:
-        p = f"= {assignments.p_value:.1g}" if assignments.p_value >= 1e-4 else "< 0.0001"
         yield Notice(
             code="design-mismatch",
-            message=f"The assignments are implausible under the stated design (p {p}): "
-            f"{_symptom(assignments)}. {_CONSEQUENCE}: check the rule and its settings, the "
-            "direction of benefit and the order of the rows.",
+            message="The assignments are implausible under the stated design: "
+            f"{'; '.join(_symptoms(assignments))}. {_CONSEQUENCE}: check the order of the rows, "
+            "the burn-in, the rule and its settings, and the direction of benefit.",
         )
 
 
-def _symptom(check: AssignmentCheck) -> str:
+def _symptoms(check: AssignmentCheck) -> Iterator[str]:
+    def shown(p_value: float) -> str:
+        return f"(p = {p_value:.1g})" if p_value >= 1e-4 else "(p < 0.0001)"
+
+    if "burn-in" in check.failed_parts and (burn_in := check.burn_in):
+        actual = ":".join(map(str, burn_in.actual.values()))
+        expected = ":".join(f"{round(n, 1):g}" for n in burn_in.expected.values())
+        yield f"the burn-in is split {actual}, not {expected} {shown(burn_in.p_value)}"
+    if "order" in check.failed_parts and check.order_p_value is not None:
+        yield f"patients of one arm stand together, as if sorted {shown(check.order_p_value)}"
+    if "adaptive-blocks" in check.failed_parts:
+        yield f"{_adaptive_symptom(check)} {shown(check.p_value)}"
+
+
+def _adaptive_symptom(check: AssignmentCheck) -> str:
     gaps = {arm: abs(n - check.expected[arm]) for arm, n in check.actual.items()}
     arm = max(reversed(gaps), key=lambda name: round(gaps[name], 6))
     # The SD of an arm's total is at most half the root of the number of patients.

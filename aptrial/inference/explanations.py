@@ -1,227 +1,112 @@
-"""Searching the usual slips for one that explains why logged probabilities do not match."""
+"""Searching the usual slips for one that explains why logged probabilities do not match.
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+An explanation must give every logged value. It must also have risked being wrong, and no other
+cause that is as simple may do as well.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations, product
-from typing import Any
 
 import numpy as np
 
-from aptrial.arrays import Floats
 from aptrial.design import Design
-from aptrial.design.contradictions import DELAYS, contradictions
-from aptrial.design.model import BetaPrior
-from aptrial.design.rules import BAYESIAN, OWNERS
+from aptrial.design.contradictions import contradictions
 from aptrial.engine.skeleton import skeleton_of
 from aptrial.errors import UsageError
-from aptrial.inference.logged_check import allowance, check_logged
+from aptrial.inference.burn_in_check import starting_shares
+from aptrial.inference.logged_check import allowance, by_patient, departures
+from aptrial.inference.slips import FAMILIES, Slip, with_slips
 from aptrial.inference.timeline import first_patients
 from aptrial.inference.trajectory import trajectory_of
 from aptrial.trial import Trial
 
+Slips = tuple[Slip, ...]
+
 _MOST_SLIPS = 4
 # Wrong candidates nearly always fail within a few blocks, so those are tried first.
 _OPENING_BLOCKS = 6
-
-
-@dataclass(frozen=True)
-class Slip:
-    """One way in which the design that ran may differ from the stated one."""
-
-    words: str
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    """By dotted design key."""
-    late_by: int = 0
-    """The log holds the probability of the block this many before."""
+# The most that the chance may be of any candidate matching unrelated values.
+_COINCIDENCE = 0.01
 
 
 @dataclass(frozen=True)
 class Explanation:
-    slips: tuple[Slip, ...]
-    design: Design
-    """The stated design with the slips' settings."""
+    slips: Slips
+    variants: tuple[Slips, ...]
+    """Other forms of the same cause, which would log the same values."""
 
     @property
     def words(self) -> str:
-        return "; ".join(slip.words for slip in self.slips)
-
-    @property
-    def keys(self) -> set[str]:
-        return {key for slip in self.slips for key in slip.settings}
+        forms = (self.slips, *self.variants)
+        return ", or else ".join("; ".join(slip.words for slip in form) for form in forms)
 
 
 def explain(design: Design, trial: Trial) -> Explanation | None:
-    """The fewest slips under which every logged probability matches."""
-    families = [found for family in _FAMILIES if (found := list(family(design, trial)))]
+    """The fewest slips under which every logged probability matches, if the log bears them out."""
+    families = [found for family in FAMILIES if (found := list(family(design, trial)))]
+    tried = 0
     for count in range(1, _MOST_SLIPS + 1):
-        for chosen in combinations(families, count):
-            for slips in product(*chosen):
-                candidate = _with_slips(design, slips)
-                if any(fault.key.startswith("allocation.") for fault in contradictions(candidate)):
-                    continue
-                late_by = sum(slip.late_by for slip in slips)
-                opening = candidate.allocation.burn_in + sum(
-                    candidate.block_sizes[:_OPENING_BLOCKS]
-                )
-                if _fits(candidate, first_patients(trial, opening), late_by) and _fits(
-                    candidate, trial, late_by
-                ):
-                    return Explanation(slips, candidate)
+        fitting: list[tuple[tuple[int, ...], Slips]] = []
+        for cause in combinations(range(len(families)), count):
+            candidates = list(product(*(families[family] for family in cause)))
+            tried += len(candidates)
+            fitting += [(cause, slips) for slips in candidates if _fits(design, trial, slips)]
+        if not fitting:
+            continue
+        fewest = min(_fitted(slips) for _, slips in fitting)
+        causes, forms = zip(*(fit for fit in fitting if _fitted(fit[1]) == fewest), strict=True)
+        if len(set(causes)) > 1 or tried * _chance_of_match(design, trial, fewest) > _COINCIDENCE:
+            return None
+        return Explanation(forms[0], forms[1:])
     return None
 
 
-def _with_slips(design: Design, slips: Sequence[Slip]) -> Design:
-    for slip in slips:
-        for dotted, value in slip.settings.items():
-            table, key = dotted.split(".")
-            changed = getattr(design, table).model_copy(update={key: value})
-            design = design.model_copy(update={table: changed})
-    return design
+def _fitted(slips: Sequence[Slip]) -> int:
+    return sum(slip.fitted for slip in slips)
 
 
-def _fits(design: Design, trial: Trial, late_by: int) -> bool:
+def _chance_of_match(design: Design, trial: Trial, fitted: int) -> float:
+    """Of hitting, by luck and to within their rounding, all the values that need explaining.
+
+    Rows that repeat a value count once, and each number fitted to the log uses up one value.
+    """
+    assert trial.logged is not None
+    skeleton = skeleton_of(design, trial)
+    stated = by_patient(design, skeleton, trajectory_of(design, trial))
+    departs = departures(design, trial, skeleton, stated)
+    rows = np.flatnonzero(departs.any(axis=1))
+    values = np.column_stack([np.nan_to_num(trial.logged, nan=-1), stated.round(12)])[rows]
+    distinct = rows[np.unique(values, axis=0, return_index=True)[1]]
+    widths = np.where(departs, 2 * allowance(design, trial), 1)[distinct].min(axis=1)
+    return float(np.sort(np.minimum(widths, 1))[fitted:].prod())
+
+
+def _fits(design: Design, trial: Trial, slips: Slips) -> bool:
+    candidate = with_slips(design, slips)
+    if any(fault.key.startswith("allocation.") for fault in contradictions(candidate)):
+        return False
+    late_by = sum(slip.late_by for slip in slips)
+    opening = candidate.allocation.burn_in + sum(candidate.block_sizes[:_OPENING_BLOCKS])
+    parts = first_patients(trial, opening), trial
+    return all(_would_log(candidate, part, late_by) for part in parts)
+
+
+def _would_log(design: Design, trial: Trial, late_by: int) -> bool:
+    """Whether every logged value is what this design would log, `late_by` blocks late."""
     try:
         trajectory = trajectory_of(design, trial)
     except UsageError:
         return False  # A user's own rule need not cope with designs other than theirs.
+    skeleton, start = skeleton_of(design, trial), starting_shares(design)
+    # Where a log that is out of step begins, a system may show either the starting shares or the
+    # burn-in's result.
     if late_by > 0:
-        trajectory = np.vstack(
-            [np.full_like(trajectory[:1], 1 / len(design.arms)), trajectory[:-1]]
-        )
-        # Before any update, a system may show either equal shares or the burn-in's result.
-        first_block = skeleton_of(design, trial).block_of[:, None] == 1
-        trial = replace(trial, logged=np.where(first_block, np.nan, _logged(trial)))
+        logs = [np.vstack([start, first, trajectory]) for first in (start, trajectory[0])]
     elif late_by < 0:
-        trajectory = trajectory[1:]
-        burn_in = skeleton_of(design, trial).block_of[:, None] == 0
-        trial = replace(trial, logged=np.where(burn_in, np.nan, _logged(trial)))
-    check = check_logged(design, trial, skeleton_of(design, trial), trajectory)
-    return check is None or not check.blocks_departing
-
-
-def _logged(trial: Trial) -> Floats:
-    assert trial.logged is not None
-    return trial.logged
-
-
-def _setting(key: str, value: object, spelled: str) -> Slip:
-    return Slip(f"{key} = {spelled}", {key: value})
-
-
-def _tunings(design: Design, trial: Trial) -> Iterator[Slip]:
-    for tuning in dict.fromkeys(("none", "linear", "thall-wathen", 0.5, *_fitted(design, trial))):
-        if tuning != design.allocation.tuning:
-            spelled = f'"{tuning}"' if isinstance(tuning, str) else f"{tuning:g}"
-            words = " (equal randomisation)" if tuning == 0 else ""
-            yield _setting("allocation.tuning", tuning, spelled + words)
-
-
-def _fitted(design: Design, trial: Trial) -> list[float]:
-    """The fixed exponent that best carries the untuned log-odds to the logged ones."""
-    plain = _with_slips(design, [Slip("", {"allocation.tuning": "none", "allocation.clip": None})])
-    block_of = skeleton_of(design, trial).block_of
-    with np.errstate(all="ignore"):
-        untuned = np.log(trajectory_of(plain, trial))[block_of - 1]
-        logged = np.log(_logged(trial))
-        x, y = untuned[:, -1] - untuned[:, 0], logged[:, -1] - logged[:, 0]
-        usable = (block_of > 0) & (np.abs(x) > 0.3) & (np.abs(x) < 4) & np.isfinite(y)
-        if not usable.any():
-            return []
-        exponent = abs(float(np.median(y[usable] / x[usable])))
-    return [value for value in (round(exponent, 2), round(exponent, 3)) if value != 1]
-
-
-def _clips(design: Design, trial: Trial) -> Iterator[Slip]:
-    stated = design.allocation.clip
-    if stated:
-        yield Slip("no clipping", {"allocation.clip": None, "allocation.clip_first": False})
-        first = not design.allocation.clip_first
-        yield _setting("allocation.clip_first", first, str(first).lower())
-    logged = _logged(trial)[design.allocation.burn_in :]
-    if len(design.arms) == 2 or _fixed_share(design, trial):
-        logged = logged[:, 1:]
-    if design.allocation.drop_below:
-        logged = np.where(logged > 0, logged, np.nan)
-    if np.isnan(logged).all():
-        return
-    low, high = round(float(np.nanmin(logged)), 6), round(float(np.nanmax(logged)), 6)
-    margin = round(min(low, 1 - high), 6)
-    for bounds in dict.fromkeys(
-        [(margin, round(1 - margin, 6)), (low, 1.0), (0.0, high), (low, high)]
-    ):
-        if bounds not in (stated, (0, 1)):
-            yield _setting("allocation.clip", bounds, f"[{bounds[0]:g}, {bounds[1]:g}]")
-
-
-def _restrictions(design: Design, trial: Trial) -> Iterator[Slip]:
-    allocation, share = design.allocation, _fixed_share(design, trial)
-    if share is None and allocation.control_share is not None:
-        yield Slip("no fixed share for control", {"allocation.control_share": None})
-    elif share is not None and share != allocation.control_share:
-        yield _setting("allocation.control_share", share, f"{share:g}")
-    if allocation.drop_below is not None:
-        yield Slip("no dropping of arms", {"allocation.drop_below": None})
-
-
-def _fixed_share(design: Design, trial: Trial) -> float | None:
-    """Control's logged probability, if it never changes after the burn-in."""
-    logged = _logged(trial)[design.allocation.burn_in :, 0]
-    shares = np.unique(logged[~np.isnan(logged)].round(6))
-    fixed = len(design.arms) > 2 and shares.size == 1 and 0 < shares[0] < 1
-    return float(shares[0]) if fixed else None
-
-
-def _directions(design: Design, trial: Trial) -> Iterator[Slip]:
-    other = "lower" if design.endpoint.better == "higher" else "higher"
-    swapped = " (or the two arms are swapped in the log)" if len(design.arms) == 2 else ""
-    yield _setting("endpoint.better", other, f'"{other}"{swapped}')
-
-
-def _lags(design: Design, trial: Trial) -> Iterator[Slip]:
-    conduct = design.conduct
-    if trial.observed is None and all(getattr(conduct, key) is None for key in DELAYS):
-        yield Slip(
-            "a one-block lag, each block using outcomes up to the one before last "
-            "(conduct.delay_blocks = 1)",
-            {"conduct.delay_blocks": 1},
-        )
-    yield Slip("a one-block lag, each row logging the previous block's probability", late_by=1)
-    yield Slip("a one-block lead, each row logging the next block's probability", late_by=-1)
-
-
-def _blockings(design: Design, trial: Trial) -> Iterator[Slip]:
-    """Burn-ins and block sizes read from where the logged probability changes."""
-    logged = _logged(trial)
-    unequal = (np.abs(logged - 1 / len(design.arms)) > allowance(design, trial)).any(axis=1)
-    if not unequal.any():
-        return
-    first = int(unequal.argmax())
-    changes = 1 + np.flatnonzero((np.abs(np.diff(logged, axis=0)) > 0).any(axis=1))
-    size = max(int(np.gcd.reduce(changes[changes >= first] - first, initial=0)), 1)
-    # Tied arms give equal shares too, so the burn-in may have ended a few blocks sooner.
-    for burn_in in range(first, max(first - 3 * size, -1), -size):
-        if (burn_in, size) != (design.allocation.burn_in, design.allocation.block_size):
-            yield Slip(
-                f"allocation.burn_in = {burn_in} with allocation.block_size = {size}",
-                {"allocation.burn_in": burn_in, "allocation.block_size": size},
-            )
-
-
-def _models(design: Design, trial: Trial) -> Iterator[Slip]:
-    allocation = design.allocation
-    cleared = {f"allocation.{key}": None for key in OWNERS if getattr(allocation, key) is not None}
-    for rule in ("brar", "play-the-winner", "exploration"):
-        if rule != allocation.rule:
-            yield Slip(f'allocation.rule = "{rule}"', {"allocation.rule": rule, **cleared})
-    if allocation.target is not None:
-        other = "rsihr" if allocation.target == "neyman" else "neyman"
-        yield _setting("allocation.target", other, f'"{other}"')
-    if design.endpoint.type != "binary":
-        return
-    for weight in (1.0, 0.5):
-        prior = BetaPrior(a=weight, b=weight)
-        if allocation.rule in BAYESIAN and prior != design.endpoint.prior:
-            yield _setting("endpoint.prior", prior, f"{{ a = {weight:g}, b = {weight:g} }}")
-
-
-_FAMILIES = (_tunings, _clips, _restrictions, _directions, _lags, _blockings, _models)
+        logs = [trajectory]
+    else:
+        logs = [np.vstack([start, trajectory])]
+    return any(
+        not departures(design, trial, skeleton, log[skeleton.block_of]).any() for log in logs
+    )

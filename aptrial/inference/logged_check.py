@@ -5,6 +5,7 @@ import numpy as np
 from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.engine.skeleton import Skeleton
+from aptrial.inference.burn_in_check import starting_shares
 from aptrial.result.checks import Departure, LoggedCheck
 from aptrial.trial import Trial
 
@@ -21,16 +22,27 @@ def allowance(design: Design, trial: Trial) -> Floats:
     return np.nan_to_num(rounding) + design.conduct.probability_tolerance + _NUMERICAL_ERROR
 
 
+def by_patient(design: Design, skeleton: Skeleton, trajectory: Floats) -> Floats:
+    """The probabilities of each patient's block: patients × arms."""
+    return np.asarray(np.vstack([starting_shares(design), trajectory])[skeleton.block_of])
+
+
+def departures(design: Design, trial: Trial, skeleton: Skeleton, recomputed: Floats) -> Bools:
+    """The logged entries that are not the `recomputed` ones: patients × arms."""
+    assert trial.logged is not None
+    beyond = np.abs(trial.logged - recomputed) > allowance(design, trial)
+    return np.asarray(beyond & ~_fits_burn_in(design, trial, skeleton))
+
+
 def check_logged(
     design: Design, trial: Trial, skeleton: Skeleton, trajectory: Floats
 ) -> LoggedCheck | None:
     if trial.logged is None or np.isnan(trial.logged).all():
         return None
-    arms, block_of = len(design.arms), skeleton.block_of
-    recomputed = np.vstack([np.full(arms, 1 / arms), trajectory])[block_of]
+    block_of, recomputed = skeleton.block_of, by_patient(design, skeleton, trajectory)
     compared = ~np.isnan(trial.logged) & ~_fits_burn_in(design, trial, skeleton)
     difference = np.where(compared, np.abs(trial.logged - recomputed), 0)
-    departs = difference > allowance(design, trial)
+    departs = departures(design, trial, skeleton, recomputed)
     departing = np.flatnonzero(departs.any(axis=1))
     first = None
     if departing.size:
@@ -52,9 +64,10 @@ def check_logged(
 
 
 def _fits_burn_in(design: Design, trial: Trial, skeleton: Skeleton) -> Bools:
-    """Entries of the burn-in that log an equal share, the arm's own share, or a fixed list."""
+    """Entries of the burn-in that log the stated share, the arm's own share, or a fixed list."""
     assert trial.logged is not None
     shares = np.array(skeleton.burn_in) / max(sum(skeleton.burn_in), 1)
     allowed = allowance(design, trial)
-    fits = [np.abs(trial.logged - usual) <= allowed for usual in (1 / len(shares), shares, 0, 1)]
+    usual = starting_shares(design), shares, 0, 1
+    fits = [np.abs(trial.logged - each) <= allowed for each in usual]
     return np.asarray(np.any(fits, axis=0) & (skeleton.block_of == 0)[:, None])

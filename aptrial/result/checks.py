@@ -1,5 +1,7 @@
 """Whether the stated design is the one that was run."""
 
+from typing import Literal
+
 from aptrial.record import Record
 
 
@@ -20,22 +22,43 @@ class LoggedCheck(Record):
     largest_difference: float
     first_departure: Departure | None
     explanation: str | None
-    """In words, a change to the design under which every block agrees."""
+    """In words, a change to the design under which every block agrees. None unless the log puts
+    it to the test, and tells it from other causes."""
+
+
+class BurnInCheck(Record):
+    """Are the burn-in's counts plausible under its stated shares?"""
+
+    p_value: float
+    """Conservative. 0 where a balanced burn-in cannot have these counts."""
+    expected: dict[str, float]
+    actual: dict[str, int]
+
+
+Part = Literal["burn-in", "order", "adaptive-blocks"]
 
 
 class AssignmentCheck(Record):
-    """Are the assignments plausible under the recomputed probabilities?"""
+    """Could the stated design have made these assignments?"""
 
     p_value: float
-    """A valid but conservative p-value for "the stated design made these assignments"."""
+    """A valid but conservative p-value for "the recomputed probabilities made the assignments
+    after the burn-in"."""
     plausible: bool
+    """False if any part of the check fails."""
     expected: dict[str, float]
     """Patients on each arm after the burn-in, by the recomputed probabilities."""
     actual: dict[str, int]
+    burn_in: BurnInCheck | None = None
+    """None where the design has none."""
+    order_p_value: float | None = None
+    """Conservative, for "the patients of one arm stand together only by chance"."""
+    failed_parts: tuple[Part, ...] = ()
+    """Those of the three p-values that are too small."""
 
 
 class Checks(Record):
     logged: LoggedCheck | None
     """None where no probabilities were logged."""
     assignments: AssignmentCheck | None
-    """None before the first adaptive block."""
+    """None before the first adaptive block, unless the burn-in already fails."""

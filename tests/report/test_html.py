@@ -197,7 +197,7 @@ OTHER_VALUES = {
         "nulls": (0.5,),
     },
 }
-SHOWN_WITH_ANOTHER = {"clip_first", "urn", "f", "weights"}
+SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights"}
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ MOST_ON_REQUEST = 300
 _RULES = ("brar", "play-the-winner", "exploration", "dbcd")
 _SETTINGS = (
     *("rule", "burn_in", "block_size", "tuning", "clip", "clip_first", "assignment"),
-    *("urn", "target", "gamma"),
+    *("balanced_burn_in", "urn", "target", "gamma"),
 )
 
 

@@ -1,5 +1,6 @@
 """Whether the stated design is the one that was run, in words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from aptrial.report import numbers
@@ -38,7 +39,7 @@ def checks_in_brief(checks: Checks) -> str:
 
 def assignments_table(checks: Checks) -> Table | None:
     check = checks.assignments
-    if check is None:
+    if check is None or not any(check.actual.values()):
         return None
     rows = [
         row(arm, numbers.fixed(expected, 1), numbers.count(check.actual[arm]))
@@ -73,15 +74,29 @@ def _assignments(check: AssignmentCheck | None) -> Check:
     name = "Assignments"
     if check is None:
         return Check(name, "Not checked", False, "No adaptive block has begun.")
-    p = f"conservative p-value {numbers.p_value(check.p_value, 0.01)}"
     if check.plausible:
         detail = (
-            f"They are plausible under the recomputed probabilities ({p}). "
+            f"They are plausible under the recomputed probabilities {_p(check.p_value)}. "
             "This check finds gross departures only."
         )
         return Check(name, "Passed", False, detail)
-    detail = (
-        f"They are not plausible under the recomputed probabilities ({p}). "
-        "A test calibrated under a design that was not run is not valid."
-    )
-    return Check(name, "Failed", True, detail)
+    consequence = "A test calibrated under a design that was not run is not valid."
+    return Check(name, "Failed", True, sentences(*_failures(check), consequence))
+
+
+def _failures(check: AssignmentCheck) -> Iterator[str]:
+    if "burn-in" in check.failed_parts and (burn_in := check.burn_in):
+        split = ":".join(map(str, burn_in.actual.values()))
+        yield f"The burn-in’s split, {split}, does not fit the design {_p(burn_in.p_value)}."
+    if "order" in check.failed_parts and check.order_p_value is not None:
+        yield f"Patients of one arm stand together, as if sorted {_p(check.order_p_value)}."
+    # A result of release 0.1 names no part, having only this one.
+    if "adaptive-blocks" in check.failed_parts or not check.failed_parts:
+        yield (
+            "After the burn-in, the assignments are not plausible under the recomputed "
+            f"probabilities {_p(check.p_value)}."
+        )
+
+
+def _p(value: float) -> str:
+    return f"(conservative p-value {numbers.p_value(value, 0.01)})"

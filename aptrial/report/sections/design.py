@@ -50,7 +50,9 @@ def _allocation(design: Design) -> Iterator[Setting]:
     spec = design.allocation
     yield "Allocation rule", capital(vocabulary.RULES[spec.rule]), ("allocation.rule",)
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
-    yield "Burn-in", burn_in, ("allocation.burn_in",)
+    if spec.burn_in and spec.balanced_burn_in:
+        burn_in += ", balanced"
+    yield "Burn-in", burn_in, ("allocation.burn_in", "allocation.balanced_burn_in")
     yield "Adaptive blocks", _blocks(design.block_sizes), ("allocation.block_size",)
     if spec.rule == "play-the-winner":
         yield "Urn", _urn(spec.urn or Urn()), ("allocation.urn",)
