@@ -6,6 +6,7 @@ from pathlib import Path
 
 from aptrial.api.analysis import Analysis
 from aptrial.api.codes import with_codes
+from aptrial.api.digest import with_digest
 from aptrial.api.load import load_analysis
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.api.running import check_run_options, running
@@ -86,6 +87,6 @@ def analyze(
     study, key = with_codes(study) if codes else (study, {})
     request = Request(replicates, overrides.f_function, full, previous, final, confidential, codes)
     with running(seed, jobs, progress, scheduler) as runner:
-        analysis = Analysis(**dict(analyse(study, runner, request)))
+        analysis = with_digest(Analysis(**dict(analyse(study, runner, request))))
     analysis._inputs, analysis._key = inputs, key
     return analysis

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
+from aptrial.api.digest import with_digest
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.api.pooled import OpenReport, open_report
 from aptrial.api.running import check_run_options, running
@@ -70,7 +71,7 @@ def calibrate(
     study = overrides.attached(study)
     with running(seed, jobs, progress, scheduler) as runner:
         report = open_report(study, runner, replicates, overrides.f_function, inputs)
-    if mean is None:
-        return report
-    # The stand-in outcomes have no spread, and the real ones' is not known.
-    return report.model_copy(update={"trial": report.trial.model_copy(update={"sd": None})})
+    if mean is not None:
+        # The stand-in outcomes have no spread, and the real ones' is not known.
+        report = report.model_copy(update={"trial": report.trial.model_copy(update={"sd": None})})
+    return with_digest(report)

@@ -22,15 +22,21 @@ _MOST_SHOWN = 20
 def verify(context: click.Context, /, result: Path, data: Path, **arguments: Any) -> None:
     """Recompute RESULT, a result.json, from DATA with its stored design and seed.
 
-    The exit status is 0 if the data's hash and every number agree, and 1 if not.
+    The exit status is 0 if the data's hash and every value agree, and 1 if not. A value that
+    a later release corrected is named, and is no failure.
     """
     import aptrial
 
     found = aptrial.verify(result, data, **arguments)
     if found.other_software:
         tell("Note", f"The result was made with {'; '.join(found.other_software)}.", "yellow")
+    for sentence in found.not_compared:
+        tell("Not compared", sentence, "yellow")
     if found.agrees:
-        click.echo(f"Verified: the data's hash and {found.compared - 1:,} values agree.")
+        but = ", but others no longer stand" if found.corrections else ""
+        click.echo(f"Verified: the data's hash and {found.compared - 1:,} values agree{but}.")
+        for correction in found.corrections:
+            click.echo(f"  {printable(correction)}")
         return
     click.echo("Not verified.")
     for difference in found.differences[:_MOST_SHOWN]:

@@ -29,6 +29,8 @@ class Provenance(Record):
 
     created: datetime
     versions: dict[str, str]
+    digest: str | None = None
+    """The SHA-256 of the rest of the result. None for a simulation, and before release 0.2."""
 
 
 class Result(Record):

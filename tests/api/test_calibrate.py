@@ -20,7 +20,7 @@ QUICK = {"replicates": 100, "jobs": 1}
 
 
 def content(report):
-    return report.model_dump(exclude={"provenance": {"created"}}), str(report)
+    return report.model_dump(exclude={"provenance": {"created", "digest"}}), str(report)
 
 
 def critical(report, name="last-block"):

@@ -48,10 +48,10 @@ def test_a_look_that_built_on_another(run):
     [
         (
             lambda r: r["tests"][2].update(p_value=r["tests"][2]["p_value"] + 1e-7),
-            "tests[2].p_value",
+            "].p_value: stored",
         ),
         (lambda r: r["trajectory"]["ECMO"].pop(), "trajectory.ECMO[12]"),
-        (lambda r: r["verdicts"][0].update(decision="nominal"), "verdicts[0].decision"),
+        (lambda r: r["verdicts"][0].update(decision="nominal"), "verdicts[ECMO].decision"),
         (lambda r: r["warnings"].clear(), "cannot-reject"),
         (lambda r: r.update(seed=6), "p_value"),
     ],

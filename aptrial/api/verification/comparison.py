@@ -1,0 +1,186 @@
+"""Setting a stored result against its recomputation."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from aptrial.api.digest import digest_fits
+from aptrial.api.verification.leaves import Absent, Pair, Place, pairs
+from aptrial.api.verification.releases import (
+    CORRECTIONS,
+    FIRST_WITH_DIGEST,
+    VOCABULARIES,
+    Correction,
+    Release,
+    release_of,
+)
+from aptrial.result.analysis import Result
+from aptrial.result.pooled import Pooled
+from aptrial.version import __version__
+
+_RELATIVE, _ABSOLUTE = 1e-9, 1e-13
+_PROSE = {"message", "finding", "relation", "reason", "label", "reading"}
+# These tell of what the user typed, where the result stores only what came of it.
+_OF_THE_REQUEST = {"blocks-differ", "setting-unused"}
+_MOST_QUOTED = 3
+
+EDITED = "The file has been changed since it was written: it does not fit provenance.digest."
+_NEW = "The stored result predates"
+_REWORDED = "The wording has changed in"
+_NOT_RECOMPUTED = "A rerun cannot reproduce"
+_KEPT = "This release would assume otherwise, so the stored value was taken for"
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A stored result, set against its recomputation."""
+
+    differences: tuple[str, ...]
+    """A sentence for each."""
+    compared: int
+    """How many values were compared, leaving out those that a correction changed."""
+    other_software: tuple[str, ...]
+    """Versions that have changed since the result was made. They alone are no difference."""
+    corrections: tuple[str, ...] = ()
+    """Each later correction that changes this result, with the values that no longer stand."""
+    not_compared: tuple[str, ...] = ()
+    """What could not be compared, and why."""
+
+    @property
+    def agrees(self) -> bool:
+        return not self.differences
+
+    def __bool__(self) -> bool:
+        return self.agrees
+
+
+def compare(
+    stored: Result | Pooled, again: Result | Pooled, kept: Collection[str] = ()
+) -> Verification:
+    """`kept` are assumed keys that the rerun was given."""
+    earlier = earlier_release(stored)
+    corrections = _corrections_since(earlier, again)
+    differences, compared = [], 0
+    corrected: dict[Correction, list[Pair]] = {}
+    passed_over = {_KEPT: list(kept)} if kept else {}
+    for pair in pairs(*_contents(stored, again, kept), Place()):
+        if _agree(pair.stored, pair.recomputed):
+            compared += pair.stored is not None
+        elif why := _why_not_compared(pair, earlier):
+            passed_over.setdefault(why, []).append(".".join(pair.place.keys) + _rows_of(pair))
+        elif by := next((c for c in corrections if c.covers(pair.place)), None):
+            corrected.setdefault(by, []).append(pair)
+        else:
+            compared += 1
+            differences.append(f"{_change(pair)}.")
+    if again.data.sha256 != stored.data.sha256:
+        differences.insert(0, other_data(stored, again.data.sha256))
+    not_compared = [
+        f"{why} {', '.join(dict.fromkeys(paths))}." for why, paths in passed_over.items()
+    ]
+    if earlier and earlier < FIRST_WITH_DIGEST and stored.provenance.digest is None:
+        not_compared.append(
+            "The result has no digest, so an edit to its date, its versions or anything else that "
+            "was not recomputed would not show."
+        )
+    elif not digest_fits(stored):
+        differences.append(EDITED)
+    then, now = stored.provenance.versions, again.provenance.versions
+    return Verification(
+        differences=tuple(differences),
+        compared=compared + 1,
+        other_software=tuple(
+            f"{name} {then[name]}, now {now.get(name)}"
+            for name in then
+            if now.get(name) != then[name]
+        ),
+        corrections=tuple(_told(correction, changed) for correction, changed in corrected.items()),
+        not_compared=tuple(not_compared),
+    )
+
+
+def earlier_release(stored: Result | Pooled) -> Release | None:
+    """The release that made the result, if that is not this one or a later one."""
+    then, now = release_of(stored.provenance.versions.get("aptrial", "")), release_of(__version__)
+    return then if then in VOCABULARIES and then and now and then < now else None
+
+
+def other_data(stored: Result | Pooled, sha256: str) -> str:
+    return f"These are not the data analysed: their SHA-256 is {sha256}, not {stored.data.sha256}."
+
+
+def _corrections_since(release: Release | None, again: Result | Pooled) -> list[Correction]:
+    if release is None or not isinstance(again, Result):
+        return []
+    return [each for each in CORRECTIONS if release < each.release and each.applies(again)]
+
+
+def _contents(
+    stored: Result | Pooled, again: Result | Pooled, kept: Collection[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Both as JSON. The data's file may have been renamed, and its hash is compared apart."""
+    apart: dict[str, Any] = {"provenance": True, "data": {"name", "sha256"}}
+    as_written = earlier_release(stored) is not None
+    then = stored.model_dump(mode="json", exclude=apart, exclude_unset=as_written)
+    now = again.model_dump(mode="json", exclude=apart)
+    for notice in now["warnings"]:
+        notice["message"] = notice["message"].replace(again.data.name, stored.data.name)
+    now["assumed"] += kept
+    if as_written:
+        # A key that the release did not have was neither stated nor assumed.
+        now["assumed"] = [key for key in now["assumed"] if _has(then["design"], key)]
+    return then, now
+
+
+def _has(design: dict[str, Any], dotted: str) -> bool:
+    table, _, key = dotted.rpartition(".")
+    return key in ((design.get(table) or {}) if table else design)
+
+
+def _why_not_compared(pair: Pair, earlier: Release | None) -> str | None:
+    place = pair.place
+    if place.keys == ("warnings",) and pair.recomputed is Absent and place.terms <= _OF_THE_REQUEST:
+        return _NOT_RECOMPUTED
+    if earlier is None:
+        return None
+    if pair.stored is Absent and not VOCABULARIES[earlier].knows(place, is_row=pair.is_row):
+        return _NEW
+    both_text = isinstance(pair.stored, str) and isinstance(pair.recomputed, str)
+    return _REWORDED if both_text and place.keys[-1] in _PROSE else None
+
+
+def _rows_of(pair: Pair) -> str:
+    """The warning or the kind of row, where that is what is missing or reworded."""
+    named = pair.is_row or pair.place.keys[-1] in _PROSE
+    return f" ({', '.join(sorted(pair.place.terms))})" if named and pair.place.terms else ""
+
+
+def _told(correction: Correction, changed: list[Pair]) -> str:
+    # The verdict is what a reader most needs to hear of.
+    changed = sorted(changed, key=lambda pair: not pair.place.under("verdicts"))
+    quoted = [_change(pair) for pair in changed[:_MOST_QUOTED]]
+    if more := len(changed) - len(quoted):
+        quoted.append(f"and {more:,} more")
+    release = ".".join(map(str, correction.release))
+    return f"Corrected in {release}: {correction.sentence} {'; '.join(quoted)}."
+
+
+def _change(pair: Pair) -> str:
+    return f"{pair.place.path}: stored {_shown(pair.stored)}, recomputed {_shown(pair.recomputed)}"
+
+
+def _shown(value: object) -> str:
+    if value is Absent or value is None:
+        return "absent"
+    if isinstance(value, dict) and "message" in value:
+        value = value["message"]
+    if isinstance(value, dict | list):
+        return "present"
+    return f'"{value}"' if isinstance(value, str) else str(value)
+
+
+def _agree(old: object, new: object) -> bool:
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
+    return old == new or (old is Absent and new is None)

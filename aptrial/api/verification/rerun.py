@@ -1,0 +1,127 @@
+"""Running an analysis again as it was asked for: what was assumed then is left to be assumed."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from aptrial.api.analysis import Analysis
+from aptrial.api.analyze import analyze
+from aptrial.api.calibrate import calibrate
+from aptrial.api.pooled import OpenReport
+from aptrial.api.studies import Data, DesignSource, Moment, open_study
+from aptrial.api.verification.comparison import earlier_release
+from aptrial.design import Design
+from aptrial.design.keys import TABLES
+from aptrial.design.stated import nested
+from aptrial.errors import UsageError
+from aptrial.reading import design_path
+
+Stored = Analysis | OpenReport
+Previous = Analysis | str | PathLike[str] | None
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def rerun(
+    stored: Stored, data: Data, design: DesignSource, previous: Previous, **options: Any
+) -> tuple[Stored, list[str]]:
+    """The recomputed result, and the assumed keys whose stored values it had to be given."""
+    _check_previous(stored, previous)
+    whole = _whole_design(stored, data, design)
+    stated = {key: value for key, value in whole.items() if key not in stored.assumed}
+    control = whole["arms"][0] if "arms" in stored.assumed else None
+    with _without_design_beside(data, stored.exploratory) as table:
+        kept = []
+        if earlier_release(stored):
+            blind = isinstance(stored, OpenReport)
+            today = open_study(table, **_asked(stored, stated), control=control, blind=blind)
+            assumed = _by_key(today.design)
+            kept = [key for key in whole if key not in stated and assumed.get(key) != whole[key]]
+        options |= _asked(stored, stated | {key: whole[key] for key in kept})
+        options |= {"control": control, "replicates": stored.replicates, "seed": stored.seed}
+        options["as_of"] = _moment(stored.trial.as_of)
+        if isinstance(stored, OpenReport):
+            return calibrate(table, **options), kept
+        options |= {"full": stored.full, "confidential": stored.confidential, "codes": stored.coded}
+        again = analyze(table, previous=previous, **options)
+        if _was_declared_final(stored, again):
+            again = analyze(table, previous=previous, final=True, **options)
+        return again, kept
+
+
+def _asked(stored: Stored, stated: dict[str, Any]) -> dict[str, Any]:
+    if stored.exploratory:
+        return {"design": None, "settings": stated}
+    return {"design": nested(stated), "settings": {}}
+
+
+def _whole_design(stored: Stored, data: Data, design: DesignSource) -> dict[str, Any]:
+    whole = _by_key(stored.design)
+    if not (isinstance(stored, Analysis) and stored.coded):
+        if design is not None:
+            raise UsageError("The result holds its own design. Leave out --design.")
+        return whole
+    if design is None and design_path(data, None) is None:
+        raise UsageError("This result's arms are coded. Give the design that names them: --design.")
+    named = _by_key(open_study(data, design, {}, None).design)
+    withheld = "arms", "values.", "columns.", "file."
+    return whole | {key: value for key, value in named.items() if key.startswith(withheld)}
+
+
+def _by_key(design: Design) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, value in design.model_dump(exclude_none=True).items():
+        in_table = name in TABLES
+        values |= {f"{name}.{key}": v for key, v in value.items()} if in_table else {name: value}
+    return values
+
+
+@contextmanager
+def _without_design_beside(data: Data, exploratory: bool) -> Iterator[Data]:
+    """A design file may have been drafted since, and the reader would pick it up."""
+    if not (exploratory and isinstance(data, str | PathLike) and design_path(data, None)):
+        yield data
+    elif not Path(data).is_file():
+        yield data  # For the reader to refuse.
+    else:
+        with TemporaryDirectory() as folder:
+            yield shutil.copy(data, folder)
+
+
+def _check_previous(stored: Stored, previous: Previous) -> None:
+    monitoring = stored.monitoring if isinstance(stored, Analysis) else None
+    if monitoring is not None and monitoring.changes is not None:
+        if previous is None:
+            raise UsageError("This result built on an earlier look. Give it with --previous.")
+    elif previous is not None:
+        raise UsageError("This result did not build on an earlier look. Leave out --previous.")
+
+
+def _was_declared_final(stored: Analysis, again: Analysis) -> bool:
+    """Whether the stored look is final, though the data do not make it so."""
+    then, now = stored.monitoring, again.monitoring
+    if then is None or now is None or now.looks[-1].final or not then.looks[-1].final:
+        return False
+    return not (earlier_release(stored) == (0, 1, 0) and _was_final_by_shape(stored))
+
+
+def _was_final_by_shape(stored: Analysis) -> bool:
+    """Release 0.1 called a look final if all had enrolled, and none seemed still to be followed."""
+    design, trial = stored.design, stored.trial
+    if design.endpoint.type != "exponential" or trial.patients < design.planned_size:
+        return False
+    if trial.timing != "accruing" or trial.follow_up is None or design.conduct.max_follow_up:
+        return not trial.pending
+    return not trial.pending and trial.follow_up.dropouts == trial.censored
+
+
+def _moment(as_of: str | None) -> Moment | None:
+    """A stored date with no time is midnight, whereas `as_of` would take it as the day's end."""
+    if as_of is not None and _DATE.fullmatch(as_of):
+        return f"{as_of} 00:00"
+    return as_of
