@@ -29,13 +29,14 @@ def check(
     from aptrial.api.studies import open_study
     from aptrial.inference.checks import check_design, check_notices
     from aptrial.inference.description import describe_arms, describe_trial
+    from aptrial.inference.dropout_check import last_contact_notices
     from aptrial.report.terminal import check_summary
 
     study = open_study(data, design, settings, control, as_of)
     checks = check_design(study.design, study.trial)
     progress = describe_trial(study.design, study.trial)
     click.echo(check_summary(study, progress, describe_arms(study.design, study.trial), checks))
-    warn([*check_notices(checks), *study.notices])
+    warn([*check_notices(checks), *study.notices, *last_contact_notices(study.design, study.trial)])
 
 
 @click.command(short_help="Write a design file to start from.")

@@ -97,6 +97,7 @@ def _keys_of_the_endpoint(design: Design) -> Iterator[Fault]:
         ("endpoint.sd", design.endpoint.sd, "normal"),
         ("conduct.max_follow_up", design.conduct.max_follow_up, "exponential"),
         ("conduct.cutoff", design.conduct.cutoff, "exponential"),
+        ("conduct.contact_window", design.conduct.contact_window, "exponential"),
         ("columns.time", design.columns.time or None, "exponential"),
         ("columns.event", design.columns.event or None, "exponential"),
         ("columns.censored", design.columns.censored or None, "exponential"),

@@ -22,7 +22,9 @@ EndpointType = Literal["binary", "exponential", "normal"]
 RuleName = Literal["brar", "play-the-winner", "exploration", "dbcd", "gittins", "python"]
 ApStatisticName = Literal["original", "timedirect", "last-block", "generalised"]
 AP_STATISTICS: tuple[str, ...] = get_args(ApStatisticName)
-StatisticName = Literal[ApStatisticName, "posterior", "fisher", "likelihood-ratio", "z", "t"]
+StatisticName = Literal[
+    ApStatisticName, "posterior", "fisher", "likelihood-ratio", "log-rank", "z", "t"
+]
 CalibrationName = Literal[
     "pooled",
     "permutation",
@@ -156,7 +158,7 @@ class ConductSpec(Record):
     """When outcomes became known, and how long patients were followed."""
 
     time_unit: TimeUnit | None = None
-    """Of `time`, `delay` and `max_follow_up`. Days, where the table has dates and none is given."""
+    """Of `time` and of the durations below. Days, where the table has dates and none is given."""
     delay: NonNegative | None = None
     """Time from enrolment until the outcome is known, in place of an `observed` column."""
     delay_patients: Count | None = None
@@ -166,6 +168,8 @@ class ConductSpec(Record):
     max_follow_up: Positive | None = None
     cutoff: Number | date | datetime | None = None
     """When follow-up of a time to event ended, on the scale of `enrolled`."""
+    contact_window: NonNegative | None = None
+    """A patient censored within this time of the cut-off is still followed, and is no dropout."""
     probability_tolerance: Probability = 0.0
     """Monte Carlo error allowed in logged probabilities, beyond their rounding."""
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from aptrial.design.keys import mention
 from aptrial.design.model import AP_STATISTICS, Design
 from aptrial.design.stated import Fault
-from aptrial.design.wording import quoted
+from aptrial.design.wording import listed, quoted
 
 RULE = ("allocation.rule",)
 BAYESIAN = ("brar", "exploration", "gittins", "python")
@@ -15,6 +15,9 @@ TUNABLE = ("brar", "exploration", "python")
 
 OWNERS = {"urn": "play-the-winner", "target": "dbcd", "gamma": "dbcd", "discount": "gittins"}
 """The keys that belong to one rule."""
+
+FURTHER_TESTS = {"exponential": ("log-rank",)}
+"""By endpoint: the tests that it offers beside its conventional one."""
 
 # The table of indices grows with the square of the size.
 _MOST_GITTINS_PATIENTS = 2_000
@@ -114,8 +117,9 @@ def _primary_test(design: Design) -> Iterator[Fault]:
                 f"Use {quoted(conventional)}."
             )
             yield Fault("test.primary", message, (*RULE, "allocation.target"))
-    elif primary != conventional:
-        message = f"{primary} is not the test of this endpoint. Use {quoted(conventional)}."
+    elif primary not in (own := (conventional, *FURTHER_TESTS.get(design.endpoint.type, ()))):
+        choices = listed(map(quoted, own), "or")
+        message = f"{primary} is not the test of this endpoint. Use {choices}."
         yield Fault("test.primary", message, ("endpoint.type", "endpoint.sd"))
 
 

@@ -36,7 +36,8 @@ EXPLANATIONS = {
     "allocation.assignment": "independent, or quota: a block's counts follow its probabilities.",
     "allocation.urn": "Balls for each arm at the start, and added after a success or a failure.",
     "test.primary": "The test that decides: last-block, timedirect, original, generalised, "
-    "posterior, or the endpoint's own (fisher, likelihood-ratio, z or t). Choose it before "
+    "posterior, or the endpoint's own (fisher, likelihood-ratio, log-rank, z or t). "
+    "Choose it before "
     "seeing the results.",
     "test.calibration": "pooled, permutation or rerandomization; for a binary two-arm trial "
     "also exact-pooled, exact-conditional, exact-berger-boos or exact-worst-case.",

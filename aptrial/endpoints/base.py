@@ -44,6 +44,21 @@ class Evidence(ABC):
         """The numerator and the denominator of each arm's plain estimate of its parameter."""
 
 
+class PatientTest(ABC):
+    """A test that needs every patient's outcome, where `Evidence` keeps only each arm's totals.
+
+    Its notes are lanes × patients: one number for each, in a form of its own choosing.
+    """
+
+    @abstractmethod
+    def note(self, notes: Floats, known: Bools, arms: Arms, outcomes: Floats) -> None:
+        """Fill in the notes of some patients. Those not `known` are pending, and must not count."""
+
+    @abstractmethod
+    def z(self, notes: Floats, arms: int) -> Floats:
+        """Each experimental arm against control as a normal deviate, positive if better."""
+
+
 class Endpoint(ABC):
     """An outcome model with one parameter for each arm."""
 
@@ -74,14 +89,21 @@ class Endpoint(ABC):
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """A confidence interval for the parameter when all arms share it."""
 
+    def patient_tests(self) -> dict[str, PatientTest]:
+        """The tests offered beside the conventional one, by name."""
+        return {}
+
     def fitted(self, pooled: Outcomes) -> Self:
         """The model to draw nulls from: anything that it leaves unknown is taken from the data."""
         return self
 
     def nominal_p(self, evidence: Evidence, sides: int) -> Floats:
         """The textbook p-value of each experimental arm, which ignores the adaptive design."""
-        z = evidence.conventional_z()
-        return np.asarray(special.ndtr(-z) if sides == 1 else 2 * special.ndtr(-np.abs(z)))
+        return normal_p(evidence.conventional_z(), sides)
+
+
+def normal_p(z: Floats, sides: int) -> Floats:
+    return np.asarray(special.ndtr(-z) if sides == 1 else 2 * special.ndtr(-np.abs(z)))
 
 
 def in_lanes(values: Floats, lanes: int) -> Floats:

@@ -8,7 +8,8 @@ from scipy import special
 from aptrial.arrays import Arms, Bools, Floats
 from aptrial.design import Design
 from aptrial.design.model import GammaPrior
-from aptrial.endpoints.base import Endpoint, Evidence
+from aptrial.endpoints.base import Endpoint, Evidence, PatientTest
+from aptrial.endpoints.log_rank import LogRank
 from aptrial.numerics import race
 from aptrial.numerics.bells import Bells, gamma_bells
 from aptrial.numerics.draws import exponential
@@ -34,6 +35,9 @@ class Exponential(Endpoint):
 
     def no_evidence(self, lanes: int) -> "ExponentialEvidence":
         return ExponentialEvidence(self, lanes)
+
+    def patient_tests(self) -> dict[str, PatientTest]:
+        return {"log-rank": LogRank(self.benefit_sign)}
 
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
         # With no events the pooled hazard is zero; censoring then cuts these vast times short.

@@ -27,10 +27,13 @@ class Ledger(Protocol):
 
 
 def open_ledger(skeleton: Skeleton, evidence: Evidence) -> Ledger:
+    ledger: Ledger
     if skeleton.accruing:
         assert isinstance(evidence, ExponentialEvidence)
-        return AccruingLedger(skeleton, evidence)
-    return ScheduledLedger(skeleton, evidence)
+        ledger = AccruingLedger(skeleton, evidence)
+    else:
+        ledger = ScheduledLedger(skeleton, evidence)
+    return ledger if skeleton.lost_after is None else TracingLedger(skeleton, evidence, ledger)
 
 
 def ledger_bytes_per_lane(skeleton: Skeleton) -> int:
@@ -84,6 +87,31 @@ class AccruingLedger:
         now = opening_times[t - 1] if t <= len(opening_times) else 0.0
         evidence = self._evidence
         _settle(self._totals, self._changes[t - 1], now, evidence.events, evidence.time_at_risk)
+
+
+class TracingLedger:
+    """Some patients are lost while the trial runs, and what became of them is traced at its end."""
+
+    def __init__(self, skeleton: Skeleton, evidence: Evidence, during: Ledger) -> None:
+        assert skeleton.lost_after is not None
+        self._lost_after, self._last = skeleton.lost_after, skeleton.blocks[-1].t
+        self._evidence, self._during = evidence, during
+        self._traced: list[tuple[Arms, Floats]] = []
+
+    def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
+        lost_after = self._lost_after[patients, None]
+        unseen = np.abs(outcomes) - lost_after
+        self._during.post(patients, arms, np.where(unseen > 0, -lost_after, outcomes))
+        if (rows := np.isfinite(lost_after[:, 0])).any():
+            # A time of −0 is censored at once, and adds nothing.
+            rest = np.where(unseen > 0, np.copysign(unseen, outcomes), -0.0)
+            self._traced.append((arms[rows], rest[rows]))
+
+    def advance(self, t: int) -> None:
+        self._during.advance(t)
+        if t == self._last:
+            for arms, rest in self._traced:
+                self._evidence.absorb(arms, rest)
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from aptrial.arrays import Floats
+from aptrial.endpoints.base import PatientTest
 from aptrial.numerics.kernel import kernel
 from aptrial.rules import Block, Rule, TrialState
 
@@ -29,7 +30,7 @@ class Ending:
 class Measure(ABC):
     @abstractmethod
     def finish(self, ending: Ending, notes: Floats) -> Floats:
-        """The result. `notes` is empty unless this is a `Watcher`."""
+        """The result. `notes` is empty unless this is a `Watcher` or a `PatientZ`."""
 
 
 class Watcher(Measure):
@@ -113,6 +114,18 @@ class BeatsControl(Measure):
 class ConventionalZ(Measure):
     def finish(self, ending: Ending, notes: Floats) -> Floats:
         return ending.state.evidence.conventional_z()
+
+
+@dataclass(frozen=True, eq=False)
+class PatientZ(Measure):
+    """A test that takes a note of every patient."""
+
+    test: PatientTest
+    supporting: bool
+    """If so its notes have no say in the lanes, so that it leaves other tests' numbers alone."""
+
+    def finish(self, ending: Ending, notes: Floats) -> Floats:
+        return self.test.z(notes, len(ending.state.assigned))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.base import in_lanes
 from aptrial.engine.assignment import Independent, Lottery, Places, count_arms, quota
 from aptrial.engine.ledgers import open_ledger
-from aptrial.engine.measures import Ending, Measure, Watcher
+from aptrial.engine.measures import Ending, Measure, PatientZ, Watcher
 from aptrial.engine.skeleton import Skeleton, skeleton_of
 from aptrial.engine.sources import Replay, Source, generator
 from aptrial.numerics.draws import random_bits
@@ -36,6 +36,10 @@ class Experiment:
 
     def measuring(self, measures: Mapping[str, Measure]) -> Self:
         return replace(self, measures=measures)
+
+    @property
+    def patient_measures(self) -> dict[str, PatientZ]:
+        return {name: each for name, each in self.measures.items() if isinstance(each, PatientZ)}
 
 
 def experiment_of(design: Design, trial: Trial) -> Experiment:
@@ -66,11 +70,10 @@ def play(
     state = TrialState(experiment.endpoint.no_evidence(lanes), np.zeros((arm_count, lanes)))
     ledger = open_ledger(skeleton, state.evidence)
     rng, draw, given_arms = generator(seed, 0), source.start(seed, lanes), source.given_arms
-    watchers = {
-        name: (measure, measure.blank_notes(arm_count, lanes))
-        for name, measure in experiment.measures.items()
-        if isinstance(measure, Watcher)
-    }
+    watchers = {n: each for n, each in experiment.measures.items() if isinstance(each, Watcher)}
+    of_patients = experiment.patient_measures
+    notes = {name: watcher.blank_notes(arm_count, lanes) for name, watcher in watchers.items()}
+    notes |= {name: np.empty((lanes, skeleton.patients)) for name in of_patients}
 
     lottery: Lottery = Places(in_lanes(np.array(skeleton.burn_in, dtype=float), lanes))
     for runs, next_block in zip(skeleton.runs, skeleton.blocks, strict=True):
@@ -82,11 +85,16 @@ def play(
                 given = given_arms[patients]
                 arms[: len(given)] = given[:, None]
             count_arms(state.assigned, arms)
-            ledger.post(patients, arms, draw(patients, arms))
+            outcomes = draw(patients, arms)
+            ledger.post(patients, arms, outcomes)
+            for name, measure in of_patients.items():
+                measure.test.note(
+                    notes[name][:, patients], skeleton.known[patients], arms, outcomes
+                )
         ledger.advance(next_block.t)
         probabilities = rule.probabilities(state, next_block)
-        for watcher, notes in watchers.values():
-            watcher.watch(notes, next_block.t, probabilities, state)
+        for name, watcher in watchers.items():
+            watcher.watch(notes[name], next_block.t, probabilities, state)
         if skeleton.quota:
             lottery = quota(probabilities, next_block.size, rng)
         else:
@@ -94,6 +102,6 @@ def play(
 
     ending = Ending(state, rule, skeleton.blocks[-1])
     return {
-        name: measure.finish(ending, watchers[name][1] if name in watchers else np.empty(0))
+        name: measure.finish(ending, notes.get(name, np.empty(0)))
         for name, measure in experiment.measures.items()
     }

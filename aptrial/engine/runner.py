@@ -20,6 +20,7 @@ _PATIENTS_IN_A_CALL = 50_000
 _ENOUGH_LANES = 2048
 _FEWEST_LANES = 16
 _CHUNK_BYTES = 64 * 1024**2
+_NOTES_BYTES = 128 * 1024**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,39 @@ def lanes_for(experiment: Experiment, source: Source) -> int:
     run = skeleton.patients // sum(map(len, skeleton.runs))
     wanted = max(_ENOUGH_LANES, _PATIENTS_IN_A_CALL // (run * (experiment.endpoint.arms - 1) ** 3))
     needed = ledger_bytes_per_lane(skeleton) + source.bytes_per_lane
+    needed += sum(
+        8 * skeleton.patients
+        for each in experiment.patient_measures.values()
+        if not each.supporting
+    )
     return max(_FEWEST_LANES, min(wanted, _CHUNK_BYTES // max(needed, 1)))
+
+
+def play_chunk(
+    experiment: Experiment,
+    source: Source,
+    seed: np.random.SeedSequence,
+    lanes: int,
+    stop: Event | None = None,
+) -> Measured:
+    """`play`; but patients' notes that would outgrow the memory get their own, smaller plays."""
+    apart = experiment.patient_measures
+    parts = -(-8 * len(apart) * experiment.skeleton.patients * lanes // _NOTES_BYTES)
+    if parts <= 1:
+        return play(experiment, source, seed, lanes, stop)
+    others = {name: each for name, each in experiment.measures.items() if name not in apart}
+    pieces = (
+        play(
+            experiment.measuring(apart),
+            source,
+            np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, part)),
+            (lanes + part) // parts,
+            stop,
+        )
+        for part in range(parts)
+    )
+    measured = play(experiment.measuring(others), source, seed, lanes, stop)
+    return measured | join_chunks(pieces, lanes)
 
 
 @dataclass(frozen=True)
@@ -96,7 +129,7 @@ class Runner:
 
     def _submit(self, job: Job, chunk: int, lanes: int) -> Future[Measured]:
         seed = np.random.SeedSequence(self.seed, spawn_key=(*job.stream, chunk))
-        return self.executor.submit(play, job.experiment, job.source, seed, lanes, self.stop)
+        return self.executor.submit(play_chunk, job.experiment, job.source, seed, lanes, self.stop)
 
 
 def join_chunks(chunks: Iterable[Measured], replicates: int) -> Measured:

@@ -33,6 +33,8 @@ class Skeleton:
     """From enrolment until each outcome was known."""
     accruing: bool = False
     """Times at risk count as they pass, and not only when they end."""
+    lost_after: Floats | None = None
+    """Each patient's time at risk beyond this is known only to the hypothetical block."""
 
     @property
     def patients(self) -> int:

@@ -13,6 +13,7 @@ from aptrial.inference.cautions import data_cautions, decision_cautions, row_cau
 from aptrial.inference.checks import check_design, check_notices
 from aptrial.inference.delay_check import delay_notices
 from aptrial.inference.description import describe_arms, describe_trial
+from aptrial.inference.dropout_check import dropout_notices, last_contact_notices
 from aptrial.inference.effect import estimate_effects
 from aptrial.inference.exact import exact_inference
 from aptrial.inference.monitoring import monitor
@@ -81,6 +82,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
             *data_cautions(design, progress, arms),
             *sd_notices(case, arms),
             *delay_notices(design, trial),
+            *last_contact_notices(design, trial),
+            *dropout_notices(design, trial),
             *decision_cautions(design, tests, robustness, other_sds),
             *multiplicity_notices(multiplicity),
             *row_cautions(design, tests, arms),

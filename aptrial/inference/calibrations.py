@@ -9,6 +9,7 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints import Endpoint
+from aptrial.endpoints.base import normal_p
 from aptrial.engine.measures import FromState
 from aptrial.engine.play import Measured, replay
 from aptrial.engine.runner import Job, Runner
@@ -121,10 +122,17 @@ def _test_row(
 
 
 def _nominal_rows(case: Case) -> list[TestRow]:
-    """The conventional test as a textbook would do it, as if allocation had been fixed."""
-    spec, name = case.design.test, case.endpoint.conventional_test
-    nominal = FromState(partial(nominal_p, case.endpoint, spec.sides))
-    p_values = replay(case.experiment.measuring({name: nominal}), case.trial)[name]
+    """The endpoint's own tests as a textbook would do them, as if allocation had been fixed."""
+    sides, name = case.design.test.sides, case.endpoint.conventional_test
+    nominal = FromState(partial(nominal_p, case.endpoint, sides))
+    p_values = replay(case.experiment.measuring({name: nominal}), case.trial)
+    for name in case.experiment.patient_measures:
+        p_values[name] = normal_p(case.observed[name], sides)
+    return [row for name, of_arms in p_values.items() for row in _textbook(case, name, of_arms)]
+
+
+def _textbook(case: Case, name: str, p_values: Floats) -> list[TestRow]:
+    spec = case.design.test
     critical = float(-special.ndtri(spec.alpha / spec.sides))
     rows = []
     for arm, p, z in zip(case.design.arms[1:], p_values, case.observed[name], strict=True):

@@ -17,6 +17,7 @@ from aptrial.engine.runner import Runner
 from aptrial.inference.analysis import provenance
 from aptrial.inference.case import Case, case_of
 from aptrial.inference.description import describe_trial
+from aptrial.inference.dropout_check import last_contact_notices
 from aptrial.inference.monitoring.boundaries import quantile_interval
 from aptrial.inference.monitoring.schedule import events_of, information_of
 from aptrial.inference.null_sample import NullSample, Region, most_extreme_allowed, proportion_se
@@ -56,6 +57,7 @@ def analyse_pooled(
         warnings=(
             *_status_notices(study, progress, monitored=spec is not None),
             *map(_fit_to_show, study.notices),
+            *last_contact_notices(design, trial),
             *_calibration_notices(case, critical_values),
         ),
         exploratory=study.exploratory,

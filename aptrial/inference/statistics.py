@@ -13,6 +13,7 @@ from aptrial.engine.measures import (
     ConventionalZ,
     LastBlock,
     Measure,
+    PatientZ,
     TimeAtRiskAverage,
     Transform,
     WeightedSum,
@@ -44,7 +45,7 @@ class Statistic:
 def statistics_of(
     design: Design, experiment: Experiment, f: Callable[..., object] | None = None
 ) -> tuple[Statistic, ...]:
-    """The AP statistics, the posterior where the rule is Bayesian, then the conventional test."""
+    """The AP statistics, the posterior where the rule is Bayesian, then the endpoint's tests."""
     skeleton = experiment.skeleton
     t = np.arange(1, len(skeleton.blocks) + 1, dtype=np.float64)
     counted = t >= design.test.t_min
@@ -63,6 +64,8 @@ def statistics_of(
     if experiment.rule.bayesian:
         measures["posterior"] = BeatsControl()
     measures[experiment.endpoint.conventional_test] = ConventionalZ()
+    for name, test in experiment.endpoint.patient_tests().items():
+        measures[name] = PatientZ(test, supporting=name != design.test.primary)
     return tuple(Statistic(name, measure) for name, measure in measures.items())
 
 

@@ -5,11 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.engine.skeleton import delay_of, is_accruing
 from aptrial.engine.sources import Censoring
 from aptrial.errors import UsageError
+from aptrial.inference.last_contact import apparent_window
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 
@@ -41,7 +42,7 @@ def follow_up_limits(design: Design, trial: Trial) -> Floats:
     return limits
 
 
-def count_dropouts(design: Design, trial: Trial) -> int:
+def censored_early(design: Design, trial: Trial) -> Bools:
     """Patients censored before their follow-up could have ended.
 
     Rounding moves both a time and the cut-off inferred from another, so a time must fall short by
@@ -49,7 +50,35 @@ def count_dropouts(design: Design, trial: Trial) -> int:
     """
     short_by = follow_up_limits(design, trial) - trial.outcome
     early = short_by > max(2 * trial.outcome_rounding - CLOCK_TOLERANCE, CLOCK_TOLERANCE)
-    return int((trial.censored & early).sum())
+    return trial.censored & early
+
+
+def contact_window_of(design: Design, trial: Trial) -> float:
+    """How long before the cut-off a last contact can be: as stated, else as the times suggest."""
+    if design.conduct.contact_window is not None:
+        return design.conduct.contact_window
+    early, cutoff = censored_early(design, trial), cutoff_of(design, trial)
+    if cutoff is None or not early.any():
+        return 0.0
+    assert trial.enrolled is not None
+    possible, known = cutoff - trial.enrolled, trial.known
+    on_time = trial.censored & ~early & (possible < (design.conduct.max_follow_up or np.inf))
+    unseen = possible - trial.outcome
+    return apparent_window(possible[known], unseen[known], early[known], int(on_time.sum()))
+
+
+def dropped_out(design: Design, trial: Trial) -> Bools:
+    """Patients censored early, and not merely at a last contact shortly before the cut-off."""
+    early, cutoff = censored_early(design, trial), cutoff_of(design, trial)
+    if cutoff is None:
+        return early
+    assert trial.enrolled is not None
+    unseen = cutoff - trial.enrolled - trial.outcome
+    return early & (unseen > contact_window_of(design, trial) + CLOCK_TOLERANCE)
+
+
+def count_dropouts(design: Design, trial: Trial) -> int:
+    return int(dropped_out(design, trial).sum())
 
 
 def censoring_of(design: Design, trial: Trial) -> Censoring | None:

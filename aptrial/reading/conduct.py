@@ -81,6 +81,8 @@ def check_conduct(design: Design, trial: Trial, outcomes: Outcomes, times: Times
             faults.append(Fault("conduct.delay", f"{need}, or use conduct.delay_patients."))
         if conduct.cutoff is not None and timed:
             faults.append(Fault("conduct.cutoff", f"{need}, or use conduct.max_follow_up."))
+        if conduct.contact_window and timed:
+            faults.append(Fault("conduct.contact_window", f"{need}, or remove this key."))
     delayed = timed or trial.observed is not None or conduct.delay is not None
     if design.test.weights == "observation-time" and (trial.enrolled is None or not delayed):
         message = (

@@ -11,6 +11,7 @@ TESTS = {
     "posterior": "posterior probability",
     "fisher": "Fisher’s exact",
     "likelihood-ratio": "likelihood ratio",
+    "log-rank": "log-rank",
     "z": "two-sample Z",
     "t": "Welch t",
 }
@@ -24,7 +25,7 @@ EVIDENCE = {
     "generalised": "a weighted sum over an arm’s allocation probabilities (AP)",
     "posterior": "the probability, given the outcomes, that an arm is better than control",
 }
-CONVENTIONAL_TESTS = ("fisher", "likelihood-ratio", "z", "t")
+CONVENTIONAL_TESTS = ("fisher", "likelihood-ratio", "log-rank", "z", "t")
 
 CALIBRATIONS = {
     "pooled": "pooled",

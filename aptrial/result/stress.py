@@ -71,7 +71,7 @@ class WrongModels(Record):
 
     skipped: Skipped | None = None
     rows: tuple[StressRow, ...] = ()
-    """Of kind "weibull", "skewed" or "heavy-tailed"."""
+    """Of kind "weibull", "kaplan-meier", "skewed" or "heavy-tailed"."""
 
 
 class Completion(Record):
@@ -92,6 +92,8 @@ class TippingPoint(Record):
     """What is supposed of an arm's missing outcomes: how many are 1, their hazard or their mean."""
     missing_control: int
     missing_experimental: int
+    dropouts: int = 0
+    """How many of those are dropouts, of whom only the time after they left is missing."""
     completions: tuple[Completion, ...]
     """A full grid; `experimental` varies fastest."""
     tipping: Completion | None
@@ -102,7 +104,7 @@ class TippingPoint(Record):
 
 
 class MissingOutcomes(Record):
-    """Blank outcomes are unlike the known ones."""
+    """Blank outcomes, and what became of dropouts, are unlike the known ones."""
 
     skipped: Skipped | None = None
     arms: tuple[TippingPoint, ...] = ()

@@ -9,7 +9,7 @@ class Calibrated(Record):
     """One statistic of one arm, set against one null distribution."""
 
     name: str
-    """An AP statistic, "posterior", or "fisher", "likelihood-ratio" or "z" on the z scale."""
+    """An AP statistic, "posterior", or one of the endpoint's own tests on the z scale."""
     arm: str
     p_value: float
     mc_se: float

@@ -10,7 +10,7 @@ from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.engine.skeleton import delay_of, is_accruing
 from aptrial.errors import DesignError
-from aptrial.inference.timeline import cutoff_of, first_patients, follow_up_limits, wind_back
+from aptrial.inference.timeline import cutoff_of, dropped_out, first_patients, wind_back
 from aptrial.reading import read_moment
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
@@ -69,9 +69,7 @@ def at_risk(design: Design, trial: Trial) -> Bools:
     if not is_accruing(design, trial):
         return np.zeros(len(trial), dtype=bool)
     longest = design.conduct.max_follow_up or np.inf
-    # The complement of `count_dropouts`, with its allowance for rounding.
-    slack = max(2 * trial.outcome_rounding - CLOCK_TOLERANCE, CLOCK_TOLERANCE)
-    followed = follow_up_limits(design, trial) - trial.outcome <= slack
+    followed = ~dropped_out(design, trial)
     return trial.censored & followed & (trial.outcome < longest - CLOCK_TOLERANCE)
 
 

@@ -95,7 +95,11 @@ class Plan:
 
     def adaptive(self) -> Arena:
         experiment = experiment_of(self.design, self.blank_trial())
-        statistics = statistics_of(self.design, experiment)
+        # Tests that rank every patient are slow, so they are studied only where they decide.
+        spared = experiment.endpoint.patient_tests().keys() - {self.design.test.primary}
+        statistics = tuple(
+            s for s in statistics_of(self.design, experiment) if s.name not in spared
+        )
         return Arena(_measuring(experiment, statistics), statistics, self.design.test.primary)
 
     def equal(self) -> Arena:

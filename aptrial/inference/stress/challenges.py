@@ -29,6 +29,8 @@ from aptrial.result.tests import Calibrated, SensitivityRow, StressRow, TestRow
 _MODEL_FREE = ("permutation", "rerandomization")
 _GUARANTEED = {"exact-conditional": "the conditional test", "exact-berger-boos": "Berger–Boos"}
 _MC_ERRORS = 1.96
+# As a ratio of p-values.
+_ABOUT_AS_FAR = 2
 
 Row = TypeVar("Row", bound=Calibrated)
 
@@ -47,12 +49,13 @@ def challenges_of(
     for primary in (row for row in tests if row.primary):
         conclusion = _Conclusion(design, primary)
         rows = {row.calibration: row for row in conclusion.own(tests)}
+        wrong_model = _wrong_model(conclusion, stress.wrong_models, other_sds)
         found += [
             _other_nulls(conclusion, sensitivity),
             *_partial_nulls(conclusion, multiplicity),
             _exact_inference(conclusion, rows, exact),
-            _time_trends(conclusion, rows["rerandomization"]),
-            _wrong_model(conclusion, stress.wrong_models, other_sds),
+            _time_trends(conclusion, rows["rerandomization"], wrong_model),
+            wrong_model,
             _missing_outcomes(conclusion, rows["pooled"], stress.missing_outcomes),
         ]
     return tuple(found)
@@ -159,11 +162,26 @@ def _exact_inference(conclusion: _Conclusion, rows: dict[str, TestRow], exact: E
     return conclusion.judge(name, worst, 0, finding)
 
 
-def _time_trends(conclusion: _Conclusion, rerandomized: TestRow) -> Challenge:
-    """Judged by the one test that is valid whatever the trend."""
+def _time_trends(conclusion: _Conclusion, rerandomized: TestRow, model: Challenge) -> Challenge:
+    """Judged by the one test that is valid whatever the trend.
+
+    That test assumes no distribution either. So where a wrong model moves the p-value about as
+    far, its dissent is no evidence of a trend.
+    """
     p_value = rerandomized.deciding_p
     finding = f"Re-randomisation, which stays valid, gives p = {conclusion.p(p_value)}."
-    return conclusion.judge("time-trends", p_value, rerandomized.deciding_mc_se, finding)
+    judged = conclusion.judge("time-trends", p_value, rerandomized.deciding_mc_se, finding)
+    if not judged.status == model.status == "overturned":
+        return judged
+    assert model.p_value is not None
+    further = p_value / model.p_value if conclusion.primary.decides else model.p_value / p_value
+    if further > _ABOUT_AS_FAR:
+        return judged
+    finding = (
+        f"Re-randomisation gives p = {conclusion.p(p_value)}, which a wrong model could explain "
+        "without any trend."
+    )
+    return conclusion.state("time-trends", "not-assessed", finding)
 
 
 def _wrong_model(
@@ -230,6 +248,8 @@ def _tipping(conclusion: _Conclusion, point: TippingPoint, worst: float) -> str:
     )
     if point.quantity == "ones":
         supposed += f" are {conclusion.design.endpoint.ones}"
+    elif point.dropouts == point.missing_control + point.missing_experimental:
+        supposed = f"the dropouts’ {point.quantity} after leaving is {supposed}"
     else:
         supposed = f"the missing outcomes’ {point.quantity} is {supposed}"
     return f"If {supposed}, p = {conclusion.p(point.tipping.p_value)}."

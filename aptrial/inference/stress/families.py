@@ -113,9 +113,13 @@ class _Exponential(Family):
         return float(np.log(value / (estimate or self.case.pooled)))
 
     def fill(self, value: float, arm: int, patients: Ints) -> Floats:
-        """Evenly spread quantiles with the right mean, censored at the end of follow-up."""
+        """Evenly spread quantiles with the right mean, censored at the end of follow-up.
+
+        A dropout's starts from when they left.
+        """
         times = -np.log1p(-_spread_levels(patients.size))
         times /= times.mean() * value
+        times += np.nan_to_num(self.case.trial.outcome[patients])
         if self.case.censoring is None:
             return times
         limits = self.case.censoring.limit[patients]

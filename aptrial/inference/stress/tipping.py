@@ -2,6 +2,7 @@
 
 The supposed outcomes arrive after the last patient, so every allocation stays as it was and only
 the final update sees them. Each null is played in the same way, at the completed data's estimate.
+Of a dropout, what is missing is the time after they left.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,13 +12,14 @@ from itertools import product
 
 import numpy as np
 
-from aptrial.arrays import Arms, Floats, Ints
-from aptrial.engine.play import Experiment, play
+from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.engine.play import play
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Draw, Source
 from aptrial.inference.case import Case, Stream, Test
 from aptrial.inference.effort import affordable_replicates
 from aptrial.inference.stress.families import Family, family_of
+from aptrial.inference.timeline import dropped_out
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import Completion, MissingOutcomes, TippingPoint
 from aptrial.result.tests import TestRow
@@ -53,8 +55,8 @@ class _Gap:
 
     @cached_property
     def patients(self) -> Ints:
-        trial = self.family.case.trial
-        return np.flatnonzero((trial.arm == self.arm) & ~trial.known)
+        case = self.family.case
+        return np.flatnonzero((case.trial.arm == self.arm) & _missing(case))
 
     @cached_property
     def estimate(self) -> float:
@@ -86,13 +88,17 @@ def missing_outcomes(
         gaps = _Gap(family, 0), _Gap(family, test.row + 1)
         if any(gap.patients.size for gap in gaps):
             rejected = tests["pooled", test.arm].decides
-            case_for_arm = replace(case, replicates=replicates, experiment=_completed(case, gaps))
+            case_for_arm = replace(_completed(case, gaps), replicates=replicates)
             found.append(_tipping_point(case_for_arm, runner, test, gaps, rejected, full))
     return MissingOutcomes(arms=found)
 
 
+def _missing(case: Case) -> Bools:
+    return ~case.trial.known | dropped_out(case.design, case.trial)
+
+
 def _obstacle(case: Case) -> Skipped | None:
-    if case.trial.known.all():
+    if not _missing(case).any():
         return Skipped(cause="not-applicable", reason="No outcome is missing.")
     if case.design.endpoint.type == "exponential" and not case.pooled:
         reason = (
@@ -102,12 +108,24 @@ def _obstacle(case: Case) -> Skipped | None:
     return None
 
 
-def _completed(case: Case, gaps: Sequence[_Gap]) -> Experiment:
-    skeleton = case.experiment.skeleton
-    known, known_from = skeleton.known.copy(), skeleton.known_from.copy()
-    for gap in gaps:
-        known[gap.patients], known_from[gap.patients] = True, skeleton.blocks[-1].t
-    return replace(case.experiment, skeleton=replace(skeleton, known=known, known_from=known_from))
+def _completed(case: Case, gaps: Sequence[_Gap]) -> Case:
+    """The case in which these gaps are filled in after the last patient."""
+    trial, skeleton, censoring = case.trial, case.experiment.skeleton, case.censoring
+    filled = np.isin(trial.arm, [gap.arm for gap in gaps])
+    blank, dropouts = filled & ~trial.known, dropped_out(case.design, trial)
+    skeleton = replace(
+        skeleton,
+        known=skeleton.known | blank,
+        known_from=np.where(blank, skeleton.blocks[-1].t, skeleton.known_from),
+    )
+    if (traced := filled & dropouts).any():
+        assert censoring is not None
+        skeleton = replace(skeleton, lost_after=np.where(traced, trial.outcome, np.inf))
+        untraced = 1 - traced.sum() / dropouts.sum()
+        censoring = replace(censoring, dropout_rate=censoring.dropout_rate * untraced)
+    return replace(
+        case, experiment=replace(case.experiment, skeleton=skeleton), censoring=censoring
+    )
 
 
 def _tipping_point(
@@ -132,6 +150,7 @@ def _tipping_point(
         quantity=gaps[0].family.quantity,
         missing_control=gaps[0].patients.size,
         missing_experimental=gaps[1].patients.size,
+        dropouts=sum(int(case.trial.known[gap.patients].sum()) for gap in gaps),
         completions=completions,
         tipping=min(tipping, key=lambda c: _distance(gaps, c), default=None),
         nulls=nulls.tolist(),

@@ -15,6 +15,7 @@ from aptrial.inference.effort import affordable_replicates
 from aptrial.inference.null_sample import Region
 from aptrial.inference.sensitivity import Scenario, stress_rows
 from aptrial.inference.stress.hazards import pooled_hazard
+from aptrial.inference.stress.kaplan_meier import KaplanMeier
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import WrongModels
 
@@ -83,7 +84,11 @@ def wrong_models(
 def model_scenarios(case: Case, full: bool) -> list[Scenario]:
     endpoint = case.endpoint.fitted(case.outcomes)
     if not isinstance(endpoint, NormalOutcomes):
-        return [_weibull(case, shape) for shape in _WEIBULL_SHAPES[full]]
+        own_curve = KaplanMeier.of(case.trial, case.censoring)
+        return [
+            *(_weibull(case, shape) for shape in _WEIBULL_SHAPES[full]),
+            Scenario("kaplan-meier", "Times from the pooled Kaplan–Meier curve", own_curve),
+        ]
     skewed = [
         Scenario(
             "skewed",

@@ -21,6 +21,8 @@ def finding(result: Result) -> str:
     counts |= {point.arm: point.missing_experimental for point in missing.arms}
     where = listed(f"{numbers.count(count)} on {quoted(arm)}" for arm, count in counts.items())
     lead = f"Outcomes not known: {where}."
+    if any(point.dropouts for point in missing.arms):
+        lead += " That counts dropouts, whose time after leaving is missing."
     if not lookup.has_many_arms(result):
         return sentences(lead, *findings.values())
     tipped = [point.arm for point in missing.arms if point.tipping]

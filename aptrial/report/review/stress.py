@@ -27,6 +27,11 @@ def trend_finding(result: Result) -> str:
         f"{listed(numbers.p_value(each.deciding_p, alpha) for each in rows)}"
         f"{', in the order of the arms' * lookup.has_many_arms(result)}."
     )
+    if any(c.name == "time-trends" and c.status == "not-assessed" for c in result.challenges):
+        judged += (
+            " It assumes no distribution either, and a wrong model moves the p-value about as far, "
+            "so the two causes cannot be told apart."
+        )
     if trends.skipped:
         return sentences(judged, trends.skipped.reason)
     errors = _span(numbers.percent, [each.deciding_error for each in trends.rows])

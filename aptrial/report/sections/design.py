@@ -99,6 +99,9 @@ def _conduct(design: Design) -> Iterator[Setting]:
     if spec.max_follow_up is not None:
         longest = f"{stated(spec.max_follow_up)} {unit}"
         yield "Longest follow-up", longest, ("conduct.max_follow_up",)
+    if spec.contact_window:
+        window = f"if censored within {stated(spec.contact_window)} {unit} of the cut-off"
+        yield "Still followed", window, ("conduct.contact_window",)
     if spec.cutoff is not None:
         cutoff = stated(spec.cutoff) if isinstance(spec.cutoff, int | float) else str(spec.cutoff)
         yield "Data cut-off", cutoff, ("conduct.cutoff",)
