@@ -158,7 +158,7 @@ class ConductSpec(Record):
     """When outcomes became known, and how long patients were followed."""
 
     time_unit: TimeUnit | None = None
-    """Of `time` and of the durations below. Days, where the table has dates and none is given."""
+    """Of `time` and the durations below. Days, where the table has dates and none is given."""
     delay: NonNegative | None = None
     """Time from enrolment until the outcome is known, in place of an `observed` column."""
     delay_patients: Count | None = None

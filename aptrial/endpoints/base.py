@@ -47,7 +47,7 @@ class Evidence(ABC):
 class PatientTest(ABC):
     """A test that needs every patient's outcome, where `Evidence` keeps only each arm's totals.
 
-    Its notes are lanes × patients: one number for each, in a form of its own choosing.
+    Its notes are patients × lanes: one number for each, in a form of its own choosing.
     """
 
     @abstractmethod

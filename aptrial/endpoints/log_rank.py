@@ -16,6 +16,8 @@ _TIME = 2**63 - 1 - _ARM - _EVENT
 _PENDING = _ARM  # On no arm.
 # Times that agree to about ten digits are tied: subtracting dates and changing units both round.
 _TIED = 2**20
+# Patients sorted at a time.
+_IN_CACHE = 2**16
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,22 @@ class LogRank(PatientTest):
         _pack(notes.view(np.int64), known, arms, np.ascontiguousarray(outcomes).view(np.int64))
 
     def z(self, notes: Floats, arms: int) -> Floats:
-        patients = notes.view(np.int64)
-        patients.sort(axis=1)
-        return self.benefit_sign * _excess_events(patients, arms)
+        patients, lanes = notes.shape
+        z, step = np.empty((arms - 1, lanes)), max(8, _IN_CACHE // patients)
+        for first in range(0, lanes, step):
+            by_lane = notes.view(np.int64)[:, first : first + step].T.copy()
+            by_lane.sort(axis=1)
+            z[:, first : first + step] = _excess_events(by_lane, arms)
+        return self.benefit_sign * z + 0.0
 
 
 @kernel
 def _pack(patients: Ints, known: Bools, arms: Arms, signed_times: Ints) -> None:
-    for lane in range(arms.shape[1]):
-        for row in range(arms.shape[0]):
+    for row in range(arms.shape[0]):
+        for lane in range(arms.shape[1]):
             bits = signed_times[row, lane]
             packed = (bits & _TIME) | (_EVENT * (bits >= 0)) | arms[row, lane]
-            patients[lane, row] = packed if known[row] else _PENDING
+            patients[row, lane] = packed if known[row] else _PENDING
 
 
 @kernel

@@ -73,7 +73,7 @@ def play(
     watchers = {n: each for n, each in experiment.measures.items() if isinstance(each, Watcher)}
     of_patients = experiment.patient_measures
     notes = {name: watcher.blank_notes(arm_count, lanes) for name, watcher in watchers.items()}
-    notes |= {name: np.empty((lanes, skeleton.patients)) for name in of_patients}
+    notes |= {name: np.empty((skeleton.patients, lanes)) for name in of_patients}
 
     lottery: Lottery = Places(in_lanes(np.array(skeleton.burn_in, dtype=float), lanes))
     for runs, next_block in zip(skeleton.runs, skeleton.blocks, strict=True):
@@ -88,9 +88,7 @@ def play(
             outcomes = draw(patients, arms)
             ledger.post(patients, arms, outcomes)
             for name, measure in of_patients.items():
-                measure.test.note(
-                    notes[name][:, patients], skeleton.known[patients], arms, outcomes
-                )
+                measure.test.note(notes[name][patients], skeleton.known[patients], arms, outcomes)
         ledger.advance(next_block.t)
         probabilities = rule.probabilities(state, next_block)
         for name, watcher in watchers.items():

@@ -8,6 +8,8 @@ from aptrial.arrays import Bools, Floats
 _FALSE_ALARMS = 0.001
 # Of the time from the first enrolment to the cut-off.
 _LONGEST_WINDOW = 1 / 3
+# The rate of censoring in the window, over that before it. Dropout that rises with time gives less.
+_CROWDED = 10
 
 
 def apparent_window(enrolled: Floats, ended: Floats, early: Bools, on_time: int) -> float:
@@ -32,7 +34,10 @@ def apparent_window(enrolled: Floats, ended: Floats, early: Bools, on_time: int)
     expected = np.clip(within / time_at_risk, 1 / enrolled.size**2, 1)
     found = inside / gaps.size
     surprise = special.rel_entr(found, expected) + special.rel_entr(1 - found, 1 - expected)
-    best = int(np.argmax(np.where(found > expected, surprise, 0)))
+    crowded = found * (1 - expected) > _CROWDED * expected * (1 - found)
+    if not crowded.any():
+        return 0.0
+    best = int(np.argmax(np.where(crowded, surprise, -1)))
     p_value = special.bdtrc(inside[best] - 1, gaps.size, expected[best])
     return float(windows[best]) if p_value * windows.size <= _FALSE_ALARMS else 0.0
 

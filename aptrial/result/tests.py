@@ -95,7 +95,7 @@ class StressRow(OtherNull):
     """The null departs from the design's model."""
 
     kind: str
-    """"sd": the true SDs are not the stated ones."""
+    """"sd": the true SDs are not the stated ones. `WrongModels` has the other kinds."""
     label: str
     """The scenario in words."""
 

@@ -94,7 +94,7 @@ def test_drifting_and_weibull_times_keep_the_pooled_hazard_under_censoring():
     rates = drifting_parameters(family_of(case), "linear", 2.0)
     assert math.log(rates[-1] / rates[0]) == pytest.approx(2)
     draws = [rng.exponential(1 / rates, followed.shape)]
-    for source in (scenario.source for scenario in model_scenarios(case, full=True)):
+    for source in (s.source for s in model_scenarios(case, full=True) if s.kind == "weibull"):
         draws.append(rng.weibull(source.shape, followed.shape) / source.rate)
     for times in draws:
         hazard = (times <= followed).sum() / np.minimum(times, followed).sum()
@@ -169,11 +169,14 @@ def test_other_distributions_match_plain_simulation(normal_result):
         assert_matches(normal_result, row, scores)
 
 
-def test_weibull_times_match_plain_simulation():
+def test_weibull_and_kaplan_meier_times_match_plain_simulation():
     rng = np.random.default_rng(8)
     trial = random_trial(rng, SIZE, "exponential")
     result = run_analysis(make_design(SIZE, "exponential"), trial, REPLICATES)
-    rows = result.stress_tests.wrong_models.rows
+    *rows, own_curve = result.stress_tests.wrong_models.rows
+    drawn = rng.choice(trial.outcome, (SIZE, REPLICATES))
+    played = play_brar(rng, REPLICATES, SIZE, lambda i, _, y=drawn: y[i], exponential_chance)
+    assert_matches(result, own_curve, played[2])
     for row, shape in zip(rows, (0.75, 1.5), strict=True):
         scale = trial.outcome.mean() / math.gamma(1 + 1 / shape)
         drawn = scale * rng.weibull(shape, (SIZE, REPLICATES))

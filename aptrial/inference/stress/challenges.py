@@ -29,8 +29,8 @@ from aptrial.result.tests import Calibrated, SensitivityRow, StressRow, TestRow
 _MODEL_FREE = ("permutation", "rerandomization")
 _GUARANTEED = {"exact-conditional": "the conditional test", "exact-berger-boos": "Berger–Boos"}
 _MC_ERRORS = 1.96
-# As a ratio of p-values.
-_ABOUT_AS_FAR = 2
+# A ratio of p-values that a wrong model alone seldom exceeds: see studies/survival.py.
+_ABOUT_AS_FAR = 3
 
 Row = TypeVar("Row", bound=Calibrated)
 

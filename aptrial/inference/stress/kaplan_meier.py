@@ -26,7 +26,7 @@ class KaplanMeier(Source):
         times = np.sort(trial.outcome[trial.known])
         steps, events = np.unique(trial.outcome[trial.known & ~trial.censored], return_counts=True)
         at_risk = times.size - np.searchsorted(times, steps)
-        return cls(steps, np.cumprod(1 - events / at_risk), censoring)
+        return cls(steps, np.cumprod(1 - events / at_risk, dtype=np.float64), censoring)
 
     def start(self, seed: np.random.SeedSequence, lanes: int) -> Draw:
         outcome_rng, dropout_rng = generator(seed, 1), generator(seed, 2)
