@@ -11,7 +11,7 @@ class Calibrated(Record):
     """One statistic of one arm, set against one null distribution."""
 
     name: str
-    """An AP statistic, "posterior", or "fisher", "likelihood-ratio" or "z" on the z scale."""
+    """An AP statistic, "posterior", or one of the endpoint's own tests on the z scale."""
     arm: str
     p_value: float
     mc_se: float
@@ -104,7 +104,7 @@ class StressRow(OtherNull):
     """The null departs from the design's model."""
 
     kind: str
-    """"sd": the true SDs are not the stated ones."""
+    """"sd": the true SDs are not the stated ones. `WrongModels` has the other kinds."""
     label: str
     """The scenario in words."""
 
