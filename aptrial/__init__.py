@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from aptrial.api.analyze import analyze
     from aptrial.api.calibrate import calibrate
     from aptrial.api.load import load_result
-    from aptrial.api.pooled import OpenReport
+    from aptrial.api.open_report import OpenReport
     from aptrial.api.simulate import Simulation, simulate
     from aptrial.api.verify import Verification, verify
     from aptrial.rules.custom import ArmSummaries

@@ -17,7 +17,7 @@ from scipy import special
 
 from aptrial.design import Design
 from aptrial.engine.runner import local_runner
-from aptrial.inference.case import case_of
+from aptrial.preparation.case import case_of
 from aptrial.trial import Trial
 
 PATIENTS, BURN_IN, REPLICATES, ROUNDS = 121, 12, 800_000, 15

@@ -11,8 +11,8 @@ import math
 import numpy as np
 from plain_trials import Plan, fresh_runner, print_row, share
 
-from aptrial.inference.case import case_of
-from aptrial.inference.effect.inversion import Comparison, Inversion
+from aptrial.estimation.inversion import Comparison, Inversion
+from aptrial.preparation.case import case_of
 from aptrial.trial import Trial
 
 SCENARIOS = {

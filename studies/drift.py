@@ -13,11 +13,10 @@ import numpy as np
 from plain_trials import Plan, fresh_runner, print_row, share
 from scipy import special
 
+from aptrial.challenges.drift_estimate import estimate_drift
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Rerandomization
-from aptrial.inference.case import Case, Stream, case_of
-from aptrial.inference.stress.drift_estimate import estimate_drift
-from aptrial.inference.stress.families import family_of
+from aptrial.preparation.case import Case, Stream, case_of
 
 PATIENTS, BURN_IN, BLOCK = 120, 12, 6
 # With 199 replicates a p-value can be exactly 0.05, so a valid test has its full level.
@@ -70,7 +69,7 @@ def main() -> None:
         for trial in plan.trials(truth[:, None], options.trials, rng):
             case, runner = case_of(plan.design, trial, REPLICATES), fresh_runner(rng)
             rejected.append(rejections(case, runner))
-            (fit,) = (fit for fit in estimate_drift(family_of(case)) if fit.shape == shape)
+            (fit,) = (fit for fit in estimate_drift(case) if fit.shape == shape)
             missed.append((fit.low > size, fit.high < size))
         misses = ", ".join(f"{each:.1%}" for each in np.mean(missed, axis=0))
         print_row(name, *map(share, np.transpose(rejected)), share(~np.any(missed, axis=1)), misses)

@@ -11,9 +11,9 @@ import argparse
 import numpy as np
 from plain_trials import Plan, print_row
 
-from aptrial.inference.case import case_of
-from aptrial.inference.exact.bernstein import binomial
-from aptrial.inference.exact.calibrations import Calibrator, exact_nulls
+from aptrial.preparation.case import case_of
+from aptrial.testing.exact.bernstein import binomial
+from aptrial.testing.exact.calibrations import Calibrator, exact_nulls
 from aptrial.trial import Trial
 
 RATES = np.arange(1, 50) / 50

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from aptrial.audit.design import check_design
 from aptrial.design import Design
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
 from aptrial.engine.sources import Model
-from aptrial.inference.checks import check_design
+from aptrial.preparation.course import Course
 from aptrial.reading import load_design
 from aptrial.trial import Trial
 
@@ -115,7 +116,7 @@ def rounded(trial: Trial) -> Trial:
 
 def alarms(design: Design, trials: list[Trial]) -> tuple[int, int]:
     """How many trials raise design-mismatch, and how many probability-mismatch."""
-    checks = [check_design(design, trial) for trial in trials]
+    checks = [check_design(Course(design, trial)) for trial in trials]
     return (
         sum(bool(each.assignments and not each.assignments.plausible) for each in checks),
         sum(bool(each.logged and each.logged.blocks_departing) for each in checks),

@@ -17,16 +17,16 @@ from itertools import product
 import numpy as np
 from scipy import special
 
+from aptrial.conclusion.analysis import Request, analyse
 from aptrial.design import Design
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Model, Source, generator
-from aptrial.inference.analysis import Request, analyse
-from aptrial.inference.case import case_of
-from aptrial.inference.monitoring.looks import take_look
-from aptrial.inference.monitoring.schedule import trial_at
-from aptrial.inference.monitoring.stages import Player
+from aptrial.monitoring.looks import take_look
+from aptrial.monitoring.schedule import trial_at
+from aptrial.monitoring.stages import Player
+from aptrial.preparation.case import case_of
 from aptrial.study import DataSource, Study
 from aptrial.trial import Trial
 
@@ -134,7 +134,7 @@ def trials_of(cell: Cell, count: int, seed: np.random.SeedSequence) -> list[Tria
     drift = cell.drift * np.linspace(-0.5, 0.5, PATIENTS)[:, None]
     chances = special.expit(special.logit(cell.truth) + drift)
     source = Times(cell.times) if cell.times else Model(experiment.endpoint, chances)
-    return rehearse(experiment, source, seed, count, times=bool(cell.times))
+    return rehearse(experiment, source, seed, count)
 
 
 def first_false_crossing(

@@ -14,11 +14,11 @@ import numpy as np
 from plain_trials import PRIOR_RATE, fresh_runner, print_row, share
 from scipy import stats
 
+from aptrial.audit.dropouts import dropout_notices, last_contact_notices
+from aptrial.challenges.wrong_models import scenarios_of
 from aptrial.design import Design
 from aptrial.engine.sources import Rerandomization, Source
-from aptrial.inference.case import case_of
-from aptrial.inference.dropout_check import dropout_notices, last_contact_notices
-from aptrial.inference.stress.wrong_models import model_scenarios
+from aptrial.preparation.case import case_of
 from aptrial.trial import Trial
 
 PATIENTS, BURN_IN, BLOCK = 120, 20, 10
@@ -85,7 +85,10 @@ def p_values(design: Design, trial: Trial, rng: np.random.Generator) -> tuple[fl
 
     if (pooled := under(case.model(case.pooled))) > 0.05:
         return pooled, np.nan, np.nan
-    worst = max(under(scenario.source) for scenario in model_scenarios(case, full=False))
+    worst = max(
+        under(scenario.source)
+        for scenario in scenarios_of(case, case.stress.rival_distributions(full=False))
+    )
     return pooled, worst, under(Rerandomization(trial))
 
 

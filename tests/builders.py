@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from aptrial.conclusion.analysis import Request, analyse
 from aptrial.design import Design
 from aptrial.engine.runner import local_runner
-from aptrial.inference.analysis import Request, analyse
 from aptrial.study import DataSource, Study
 from aptrial.trial import Trial
 

@@ -11,8 +11,8 @@ from aptrial.api.load import load_analysis
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.api.running import check_run_options, running
 from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_files, open_study
+from aptrial.conclusion.analysis import Request, analyse
 from aptrial.errors import UsageError
-from aptrial.inference.analysis import Request, analyse
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.rules.custom import RuleFunction
 

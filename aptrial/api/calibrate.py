@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 
 from aptrial.api.digest import with_digest
+from aptrial.api.open_report import OpenReport, open_report
 from aptrial.api.overrides import Overrides, Transform, Weights
-from aptrial.api.pooled import OpenReport, open_report
 from aptrial.api.running import check_run_options, running
 from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_files, open_study
 from aptrial.api.totals import Totals, flags, study_of_totals

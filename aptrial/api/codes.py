@@ -12,10 +12,10 @@ from typing import TypeVar
 from aptrial.api.files import write_files
 from aptrial.api.folders import KEY_FILE, check_closed_folder
 from aptrial.design import Design
-from aptrial.design.wording import fold, quoted, shortened
 from aptrial.errors import UsageError
 from aptrial.record import Notice, Record
 from aptrial.study import ColumnUse, Study
+from aptrial.words.messages import fold, quoted, shortened
 
 Labels = tuple[str, ...]
 Part = TypeVar("Part", bound=Record)

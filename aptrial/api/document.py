@@ -28,7 +28,7 @@ def parse_formats(formats: str | Iterable[str]) -> list[str]:
 
 
 def assumed_design_file(folder: Path, design: Design, assumed: Sequence[str]) -> dict[str, bytes]:
-    from aptrial.design.write import design_text
+    from aptrial.drafting.write import design_text
 
     heading = "The design that was assumed. Correct it, then pass it with --design."
     text = design_text(design, assumed, heading).encode()

@@ -7,8 +7,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from aptrial.api.analysis import Analysis
-from aptrial.api.pooled import OpenReport
+from aptrial.api.open_report import OpenReport
 from aptrial.api.simulate import Simulation
+from aptrial.design.keys import value_of
+from aptrial.drafting.choices import choices
 from aptrial.errors import DataError
 
 _FORMAT = 1
@@ -40,13 +42,20 @@ def load_result(path: str | PathLike[str]) -> Analysis | OpenReport | Simulation
     if not isinstance(kind := stored.get("kind"), str) or kind not in KINDS:
         raise DataError(f"{path} is of the unknown kind {kind!r}. Upgrade aptrial.")
     try:
-        return KINDS[kind].model_validate_json(text)
+        result = KINDS[kind].model_validate_json(text)
     except ValidationError as error:
         raise DataError(
             f"{path}: {'.'.join(map(str, problem['loc']))}: {problem['msg']}. The file was edited, "
             "or written by a later aptrial."
             for problem in error.errors()[:10]
         ) from error
+    for key in ("endpoint.type", "allocation.rule", "test.primary"):
+        if (name := value_of(result.design, key)) not in choices(key):
+            raise DataError(
+                f"{path}: design.{key} is {name!r}. The file was edited, or written by a later "
+                "aptrial."
+            )
+    return result
 
 
 def load_analysis(path: str | PathLike[str], needed_by: str) -> Analysis:

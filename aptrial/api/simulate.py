@@ -14,12 +14,12 @@ from aptrial.api.running import check_run_options, running
 from aptrial.api.simulation_tables import simulation_tables
 from aptrial.api.studies import DesignSource, Settings
 from aptrial.errors import UsageError
-from aptrial.inference.null_sample import most_extreme_allowed
-from aptrial.inference.planning.plan import Plan
-from aptrial.inference.planning.rehearsal import rehearsal_table
-from aptrial.inference.planning.requests import Request
-from aptrial.inference.planning.simulation import simulate_design
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
+from aptrial.planning.plan import Plan
+from aptrial.planning.rehearsal import rehearsal_table
+from aptrial.planning.requests import Request
+from aptrial.planning.simulation import simulate_design
+from aptrial.preparation.null_sample import most_extreme_allowed
 from aptrial.reading import load_design
 from aptrial.result.simulation import Recruitment, SimulationResult
 from aptrial.rules.custom import RuleFunction

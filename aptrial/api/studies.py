@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from aptrial.audit.design import proposed_settings
 from aptrial.design import Design
 from aptrial.errors import AptrialError
-from aptrial.inference.checks import proposed_settings
-from aptrial.inference.timeline import trial_as_of
+from aptrial.preparation.timeline import trial_as_of
 from aptrial.reading import design_path, load_study, read_moment
 from aptrial.record import Notice
 from aptrial.study import Study

@@ -9,18 +9,18 @@ import numpy as np
 
 from aptrial.api.studies import DesignSource, Settings
 from aptrial.design import Design
-from aptrial.design.contradictions import idle_settings
-from aptrial.design.defaults import Evidence, complete
 from aptrial.design.keys import mention
-from aptrial.design.wording import listed
+from aptrial.drafting.contradictions import idle_settings
+from aptrial.drafting.defaults import Hints, complete
+from aptrial.endpoints import endpoint_of, usual_endpoint
 from aptrial.errors import DesignError, UsageError
 from aptrial.limits import MAX_PATIENTS
 from aptrial.reading.design_file import read_design
 from aptrial.record import Notice
 from aptrial.study import DataSource, Study
 from aptrial.trial import Trial
+from aptrial.words.text import listed
 
-_NEEDED = {"binary": ("events",), "exponential": ("events", "time_at_risk"), "normal": ("mean",)}
 _USE_A_TABLE = "Give the table instead: it need have no arm column."
 
 
@@ -50,11 +50,13 @@ def study_of_totals(totals: Totals, design: DesignSource, settings: Settings) ->
     if problems := list(_faults(totals)):
         raise UsageError(problems)
     stated = read_design(design, settings)
-    kind = "exponential" if totals.time_at_risk else "binary" if totals.mean is None else "normal"
-    evidence = Evidence(
+    kind = usual_endpoint(
+        "time" if totals.time_at_risk else "flag" if totals.mean is None else "number"
+    )
+    hints = Hints(
         suggested={"endpoint.type": kind}, patients=totals.patients, scale=abs(totals.mean or 0)
     )
-    completed = complete(stated, evidence)
+    completed = complete(stated, hints)
     if completed.faults:
         raise DesignError(map(stated.sentence, completed.faults))
     whole = completed.design
@@ -102,9 +104,9 @@ def _is_above(value: object, low: float) -> bool:
 
 
 def _misfits(totals: Totals, design: Design) -> Iterator[str]:
-    kind, conduct = design.endpoint.type, design.conduct
-    if set(totals.given) - {"patients", "pending"} != set(_NEEDED[kind]):
-        yield f"The endpoint is {kind}, so its totals are {flags(_NEEDED[kind])}. Give just that."
+    endpoint, kind, conduct = endpoint_of(design), design.endpoint.type, design.conduct
+    if set(totals.given) - {"patients", "pending"} != set(endpoint.totals):
+        yield f"The endpoint is {kind}, so its totals are {flags(endpoint.totals)}. Give just that."
     if (totals.patients or 0) > design.planned_size:
         yield f"--patients is more than planned_size, {design.planned_size:,}. Correct one of them."
     timed = design.test.weights == "observation-time"
@@ -114,7 +116,7 @@ def _misfits(totals: Totals, design: Design) -> Iterator[str]:
         totals.events != totals.known or (totals.time_at_risk or 0) > longest * totals.known
     ):
         yield f"Totals do not tell who reached conduct.max_follow_up and who left. {_USE_A_TABLE}"
-    if kind == "normal" and not design.known_sds:
+    if endpoint.estimates_sd:
         yield f"With an unknown SD, the null needs the spread of the outcomes. {_USE_A_TABLE}"
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from aptrial.api.analysis import Analysis
 from aptrial.api.digest import digest_fits
 from aptrial.api.load import load_result
-from aptrial.api.pooled import OpenReport
+from aptrial.api.open_report import OpenReport
 from aptrial.api.studies import Data, DesignSource
 from aptrial.api.verification.comparison import EDITED, Verification, compare, other_data
 from aptrial.api.verification.rerun import rerun

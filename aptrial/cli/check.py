@@ -27,15 +27,16 @@ def check(
     Nothing is simulated or written. The output has counts by arm, so it unblinds its reader.
     """
     from aptrial.api.studies import open_study
-    from aptrial.inference.checks import check_design, check_notices
-    from aptrial.inference.description import describe_arms, describe_trial
-    from aptrial.inference.dropout_check import last_contact_notices
+    from aptrial.audit.design import check_design, check_notices
+    from aptrial.audit.dropouts import last_contact_notices
+    from aptrial.preparation.course import Course
+    from aptrial.preparation.description import describe_trial
     from aptrial.report.terminal import check_summary
 
     study = open_study(data, design, settings, control, as_of)
-    checks = check_design(study.design, study.trial)
-    progress = describe_trial(study.design, study.trial)
-    click.echo(check_summary(study, progress, describe_arms(study.design, study.trial), checks))
+    course = Course(study.design, study.trial)
+    checks = check_design(course)
+    click.echo(check_summary(study, describe_trial(course), course.arms, checks))
     warn([*check_notices(checks), *study.notices, *last_contact_notices(study.design, study.trial)])
 
 
@@ -50,7 +51,7 @@ def init(data: Path, out: Path | None, control: str | None, settings: dict[str, 
     """Write a commented design file for DATA, marking what was assumed."""
     from aptrial.api.files import write_files
     from aptrial.api.studies import open_study
-    from aptrial.design.write import design_text
+    from aptrial.drafting.write import design_text
 
     target = out or data.with_suffix(".toml")
     if target.exists():

@@ -94,8 +94,8 @@ def _write_trial(
 ) -> None:
     """Write the table as the design file expects it, and say how to analyse it."""
     from aptrial.api.files import write_files
-    from aptrial.design.wording import toml
     from aptrial.reading.design_file import read_design
+    from aptrial.words.messages import toml
 
     observed = "conduct.delay" not in read_design(design, {}).values
     spec = result.design.file

@@ -2,29 +2,26 @@
 
 from collections.abc import Callable
 from datetime import date, datetime
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
 from aptrial.design.monitoring import MonitoringSpec
-from aptrial.limits import MAX_ARMS, MAX_PATIENTS
+from aptrial.design.priors import Prior
+from aptrial.design.values import (
+    Count,
+    Flag,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Share,
+    Size,
+)
+from aptrial.limits import MAX_ARMS
 from aptrial.record import Record
 
-Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
-Probability = Annotated[Number, Field(ge=0, le=1)]
-Share = Annotated[Number, Field(gt=0, lt=1)]
-Count = Annotated[int, Field(strict=True, ge=0, le=MAX_PATIENTS)]
-Size = Annotated[int, Field(strict=True, ge=1, le=MAX_PATIENTS)]
-
-EndpointType = Literal["binary", "exponential", "normal"]
-RuleName = Literal["brar", "play-the-winner", "exploration", "dbcd", "gittins", "python"]
-ApStatisticName = Literal["original", "timedirect", "last-block", "generalised"]
-AP_STATISTICS: tuple[str, ...] = get_args(ApStatisticName)
-StatisticName = Literal[
-    ApStatisticName, "posterior", "fisher", "likelihood-ratio", "log-rank", "z", "t"
-]
+AP_STATISTICS = ("original", "timedirect", "last-block", "generalised")
 CalibrationName = Literal[
     "pooled",
     "permutation",
@@ -38,44 +35,10 @@ WeightsName = Literal["equal", "time", "last-block", "observation-time", "python
 TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 
 
-class BetaPrior(Record):
-    """Beta(a, b) for the chance that the outcome is 1."""
-
-    a: Positive
-    b: Positive
-
-
-class GammaPrior(Record):
-    """Gamma(shape, rate) for the hazard."""
-
-    shape: Positive
-    rate: Positive
-
-
-class NormalPrior(Record):
-    """Normal(mean, sd²) for the mean."""
-
-    mean: Number
-    sd: Positive
-
-
-class UnknownSdPrior(Record):
-    """Normal-inverse-gamma: a guess at the mean and the SD, and how many patients each is worth."""
-
-    mean: Number
-    mean_weight: Positive
-    sd: Positive
-    # With less, the tails of the mean's prior run past the range of floating-point numbers.
-    sd_weight: Annotated[Number, Field(ge=0.1)]
-
-
-Prior = BetaPrior | GammaPrior | NormalPrior | UnknownSdPrior
-
-
 class EndpointSpec(Record):
     """The outcome and its model."""
 
-    type: EndpointType
+    type: str
     better: Literal["higher", "lower"]
     """Of the recorded value: for a time, "lower" means that a shorter time is better."""
     prior: Prior | tuple[Prior, ...]
@@ -87,7 +50,7 @@ class EndpointSpec(Record):
 
     @property
     def ones(self) -> str:
-        """What a binary endpoint's outcomes of 1 are called."""
+        """What outcomes of 1 are called."""
         return "successes" if self.better == "higher" else "events"
 
 
@@ -105,16 +68,16 @@ class Urn(Record):
 class AllocationSpec(Record):
     """How patients were assigned to arms."""
 
-    rule: RuleName = "brar"
+    rule: str = "brar"
     burn_in: Count
-    balanced_burn_in: Annotated[bool, Field(strict=True)] = False
+    balanced_burn_in: Flag = False
     """The burn-in gave each arm a fixed number of places, so other counts are a mismatch."""
     block_size: Size | tuple[Size, ...] = 1
     """A list gives every adaptive block, and with the burn-in adds up to the planned size."""
     tuning: Literal["none", "linear", "thall-wathen"] | NonNegative = "none"
     clip: tuple[Probability, Probability] | None = None
     """The floor and the cap: of the experimental arm, or with more arms, of each."""
-    clip_first: Annotated[bool, Field(strict=True)] = False
+    clip_first: Flag = False
     assignment: Literal["independent", "quota"] = "independent"
     control_share: Share | None = None
     """A fixed probability for control. The rule shares the rest among the other arms."""
@@ -137,7 +100,7 @@ class AllocationSpec(Record):
 class TestSpec(Record):
     """The test that decides, and those that support it."""
 
-    primary: StatisticName
+    primary: str
     calibration: CalibrationName = "pooled"
     """The calibration of the primary test."""
     alpha: Annotated[Number, Field(gt=0, lt=0.5)] = 0.05

@@ -1,15 +1,15 @@
-"""Outcome models. Each is one module, registered here."""
+"""Outcome models. Each is one package, registered here and named nowhere else."""
 
 from aptrial.design import Design
-from aptrial.endpoints.base import Endpoint, Evidence
-from aptrial.endpoints.binary import Binary
-from aptrial.endpoints.exponential import Exponential
-from aptrial.endpoints.normal import Normal
-from aptrial.endpoints.unknown_sd import UnknownSd
+from aptrial.endpoints.base import Endpoint
+from aptrial.endpoints.binary.endpoint import Binary
+from aptrial.endpoints.evidence import Evidence
+from aptrial.endpoints.exponential.endpoint import Exponential
+from aptrial.endpoints.normal.endpoint import Normal
 
-__all__ = ["Endpoint", "Evidence", "endpoint_of"]
+__all__ = ["ENDPOINTS", "Endpoint", "Evidence", "endpoint_of", "usual_endpoint"]
 
-_ENDPOINTS: dict[str, type[Endpoint]] = {
+ENDPOINTS: dict[str, type[Endpoint]] = {
     "binary": Binary,
     "exponential": Exponential,
     "normal": Normal,
@@ -17,6 +17,9 @@ _ENDPOINTS: dict[str, type[Endpoint]] = {
 
 
 def endpoint_of(design: Design) -> Endpoint:
-    if design.endpoint.sd == "unknown":
-        return UnknownSd(design)
-    return _ENDPOINTS[design.endpoint.type](design)
+    return ENDPOINTS[design.endpoint.type].variant(design.endpoint.sd)(design)
+
+
+def usual_endpoint(recorded_as: str) -> str:
+    """The name of the endpoint to assume for outcomes of this form."""
+    return next(name for name, each in ENDPOINTS.items() if each.recorded_as == recorded_as)

@@ -1,72 +1,103 @@
-"""What an outcome model provides.
+"""What the rest of the package may ask of an outcome model."""
 
-The engine plays many trials in step, one to a *lane*. Arrays about patients are patients × lanes,
-and arrays about arms are arms × lanes. A censored time is stored with a minus sign, so that an
-outcome is always one number.
-"""
-
+import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from scipy import special
+from numpy.typing import ArrayLike
 
 from aptrial.arrays import Arms, Bools, Floats
 from aptrial.design import Design
+from aptrial.design.faults import Draft, Fault
+from aptrial.design.priors import Prior
+from aptrial.endpoints.contrast import Contrast
+from aptrial.endpoints.evidence import Evidence, PatientTest
+from aptrial.endpoints.stress import Stress
 from aptrial.result.data import Outcomes
 
-
-class Evidence(ABC):
-    """What is known so far about each arm in each lane, and the posterior that follows."""
-
-    @abstractmethod
-    def absorb(self, arms: Arms, outcomes: Floats) -> None:
-        """Take in newly known outcomes."""
-
-    @abstractmethod
-    def best(self) -> Floats:
-        """Each arm's posterior probability of being best. Valid until the next `absorb`."""
-
-    @abstractmethod
-    def log_best(self) -> Floats:
-        """The logarithm of `best`, with small probabilities accurate in relative terms."""
-
-    @abstractmethod
-    def beats_control(self) -> Floats:
-        """The posterior log-odds that each experimental arm is better than control."""
-
-    @abstractmethod
-    def conventional_z(self) -> Floats:
-        """The textbook test of each experimental arm as a normal deviate, positive if better."""
-
-    @abstractmethod
-    def sums(self) -> tuple[Floats, Floats]:
-        """The numerator and the denominator of each arm's plain estimate of its parameter."""
-
-
-class PatientTest(ABC):
-    """A test that needs every patient's outcome, where `Evidence` keeps only each arm's totals.
-
-    Its notes are patients × lanes: one number for each, in a form of its own choosing.
-    """
-
-    @abstractmethod
-    def note(self, notes: Floats, known: Bools, arms: Arms, outcomes: Floats) -> None:
-        """Fill in the notes of some patients. Those not `known` are pending, and must not count."""
-
-    @abstractmethod
-    def z(self, notes: Floats, arms: int) -> Floats:
-        """Each experimental arm against control as a normal deviate, positive if better."""
+Form = Literal["flag", "number", "time"]
 
 
 class Endpoint(ABC):
-    """An outcome model with one parameter for each arm."""
+    """An outcome model with one parameter for each arm. It can be made for a faulty design too."""
 
+    # Settings.
+    recorded_as: ClassVar[Form] = "number"
+    """A flag is 0 or 1. A time may be censored, and its events are the information."""
+    plain_prior: ClassVar[Prior]
+    """The default, and the only kind of prior that fits."""
+    own_keys: ClassVar[tuple[str, ...]] = ()
+    """Design keys that mean nothing for other endpoints."""
+    examples: ClassVar[dict[str, object]] = {"test.nulls": [0]}
+    """Optional keys that a drafted design file shows."""
+    totals: ClassVar[tuple[str, ...]] = ("mean",)
+    """The pooled totals that fix the null."""
+    bounds: ClassVar[tuple[float, float]] = -math.inf, math.inf
+    """Of the parameter."""
+
+    # Arithmetic.
     conventional_test: ClassVar[str]
+    patient_tests: ClassVar[dict[str, type[PatientTest]]] = {}
+    """The tests offered beside the conventional one, by name."""
+    contrast: ClassVar[Contrast]
+    stress: ClassVar[type[Stress]]
+    estimates_sd: ClassVar[bool] = False
+    """The SD is estimated, and so must be given to a simulation. Such posteriors are slow."""
+
+    # Words, as in mid-sentence.
+    label: ClassVar[str]
+    parameter_range: ClassVar[str] = "a finite mean"
+    assumes: ClassVar[str] = ""
+    """Sentences on what the pooled calibration takes for granted."""
 
     def __init__(self, design: Design) -> None:
+        self.design = design
         self.arms = len(design.arms)
         self.higher_is_better = design.endpoint.better == "higher"
+
+    @classmethod
+    def variant(cls, sd: object) -> type["Endpoint"]:
+        """The model for this value of endpoint.sd."""
+        return cls
+
+    @classmethod
+    def complete(cls, draft: Draft, *, uses_prior: bool) -> None:
+        """Fill in the endpoint's unstated keys."""
+        draft.assume("endpoint.better", "higher")
+        draft.assume("endpoint.prior", cls.plain_prior)
+
+    def faults(self) -> Iterator[Fault]:
+        """Beyond those of its prior, its own keys and its parameter's range."""
+        return iter(())
+
+    def mix_ups(self) -> Iterator[tuple[str, object]]:
+        """Keys that are easily misstated, each with a usual value."""
+        return iter(())
+
+    def admits(self, parameter: float) -> bool:
+        return self.bounds[0] < parameter < self.bounds[1]
+
+    @cached_property
+    def priors(self) -> Floats:
+        """The prior's numbers × arms."""
+        return np.array([list(dict(prior).values()) for prior in self.design.priors], float).T
+
+    @property
+    def timed(self) -> bool:
+        return self.recorded_as == "time"
+
+    @property
+    def has_successes(self) -> bool:
+        """Each outcome is good or bad, so that a trial's state is a few counts."""
+        return self.recorded_as == "flag"
+
+    @property
+    def has_sd(self) -> bool:
+        """The spread of the outcomes is a setting of its own."""
+        return "endpoint.sd" in self.own_keys
 
     @property
     def benefit_sign(self) -> int:
@@ -93,23 +124,45 @@ class Endpoint(ABC):
         """Whether the known outcomes differ at all, and so can tell the arms apart."""
         return bool(pooled.sd)
 
-    def patient_tests(self) -> dict[str, PatientTest]:
-        """The tests offered beside the conventional one, by name."""
-        return {}
-
     def fitted(self, pooled: Outcomes) -> Self:
         """The model to draw nulls from: anything that it leaves unknown is taken from the data."""
         return self
 
-    def nominal_p(self, evidence: Evidence, sides: int) -> Floats:
-        """The textbook p-value of each experimental arm, which ignores the adaptive design."""
-        return normal_p(evidence.conventional_z(), sides)
+    def with_sd(self, sd: ArrayLike) -> Self:
+        """A copy to draw from, with one true SD for all arms or one for each. Needs `has_sd`."""
+        raise NotImplementedError
 
+    def mean_outcome(self, parameters: Floats) -> Floats:
+        return parameters
 
-def normal_p(z: Floats, sides: int) -> Floats:
-    return np.asarray(special.ndtr(-z) if sides == 1 else 2 * special.ndtr(-np.abs(z)))
+    @property
+    def parameter(self) -> str:
+        """What the arms have in common under the null."""
+        return "mean"
 
+    @property
+    def parameter_with_unit(self) -> str:
+        return self.parameter
 
-def in_lanes(values: Floats, lanes: int) -> Floats:
-    """One value for each arm, copied into every lane."""
-    return np.repeat(values[:, None], lanes, axis=1)
+    @property
+    def better_parameter(self) -> str:
+        return "higher" if self.benefit_sign > 0 else "lower"
+
+    @property
+    def mean_outcome_name(self) -> str:
+        return "mean outcome"
+
+    @property
+    def counted(self) -> str:
+        """What `Outcomes.events` counts."""
+        return "events"
+
+    @property
+    def benefit(self) -> str:
+        """The direction of benefit, as a sentence of a report."""
+        return f"A {self.design.endpoint.better} outcome is better."
+
+    @property
+    def for_the_patient(self) -> str:
+        """The same, as a clause of a message."""
+        return f"a {self.design.endpoint.better} value is better for the patient"

@@ -8,7 +8,6 @@ import numpy as np
 
 from aptrial.arrays import Arms, Bools, Floats, Ints
 from aptrial.endpoints import Evidence
-from aptrial.endpoints.exponential import ExponentialEvidence
 from aptrial.engine.skeleton import Skeleton
 from aptrial.numerics.kernel import kernel
 from aptrial.trial import CLOCK_TOLERANCE
@@ -27,12 +26,7 @@ class Ledger(Protocol):
 
 
 def open_ledger(skeleton: Skeleton, evidence: Evidence) -> Ledger:
-    ledger: Ledger
-    if skeleton.accruing:
-        assert isinstance(evidence, ExponentialEvidence)
-        ledger = AccruingLedger(skeleton, evidence)
-    else:
-        ledger = ScheduledLedger(skeleton, evidence)
+    ledger: Ledger = (AccruingLedger if skeleton.accruing else ScheduledLedger)(skeleton, evidence)
     return ledger if skeleton.lost_after is None else TracingLedger(skeleton, evidence, ledger)
 
 
@@ -62,10 +56,10 @@ class ScheduledLedger:
 class AccruingLedger:
     """Time at risk counts as it passes, and an event when it happens."""
 
-    def __init__(self, skeleton: Skeleton, evidence: ExponentialEvidence) -> None:
+    def __init__(self, skeleton: Skeleton, evidence: Evidence) -> None:
         assert skeleton.enrolled is not None
         self._skeleton, self._enrolled, self._evidence = skeleton, skeleton.enrolled, evidence
-        arms, lanes = evidence.events.shape
+        arms, lanes = evidence.sums()[0].shape
         self._changes = np.zeros((len(skeleton.blocks), lanes, arms, 3))
         self._totals = np.zeros((lanes, arms, 3))
 
@@ -85,8 +79,7 @@ class AccruingLedger:
         opening_times = self._skeleton.opening_times
         # The hypothetical block knows everything: nobody is left at risk, so its time is moot.
         now = opening_times[t - 1] if t <= len(opening_times) else 0.0
-        evidence = self._evidence
-        _settle(self._totals, self._changes[t - 1], now, evidence.events, evidence.time_at_risk)
+        _settle(self._totals, self._changes[t - 1], now, *self._evidence.sums())
 
 
 class TracingLedger:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.endpoints.base import PatientTest
+from aptrial.endpoints.evidence import PatientTest
 from aptrial.numerics.kernel import kernel
 from aptrial.rules import Block, Rule, TrialState
 
@@ -114,6 +114,14 @@ class BeatsControl(Measure):
 class ConventionalZ(Measure):
     def finish(self, ending: Ending, notes: Floats) -> Floats:
         return ending.state.evidence.conventional_z()
+
+
+@dataclass(frozen=True, eq=False)
+class NominalP(Measure):
+    sides: int
+
+    def finish(self, ending: Ending, notes: Floats) -> Floats:
+        return ending.state.evidence.nominal_p(self.sides)
 
 
 @dataclass(frozen=True, eq=False)

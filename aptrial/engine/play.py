@@ -11,10 +11,10 @@ import numpy as np
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint, endpoint_of
-from aptrial.endpoints.base import in_lanes
+from aptrial.endpoints.evidence import in_lanes
 from aptrial.engine.assignment import Independent, Lottery, Places, count_arms, quota
 from aptrial.engine.ledgers import open_ledger
-from aptrial.engine.measures import Ending, Measure, PatientZ, Watcher
+from aptrial.engine.measures import Ending, FromState, Measure, PatientZ, Watcher
 from aptrial.engine.skeleton import Skeleton, skeleton_of
 from aptrial.engine.sources import Replay, Source, generator
 from aptrial.numerics.draws import random_bits
@@ -51,6 +51,18 @@ def replay(experiment: Experiment, trial: Trial) -> Measured:
     """Measure the real trial, by the very code that measures simulated ones."""
     measured = play(experiment, Replay(trial), np.random.SeedSequence(0), lanes=1)
     return {name: values[..., 0] for name, values in measured.items()}
+
+
+def replayed_state(experiment: Experiment, trial: Trial) -> TrialState:
+    """The real trial at its end, in one lane."""
+    states = []
+
+    def keep(state: TrialState) -> Floats:
+        states.append(state)
+        return state.assigned
+
+    replay(experiment.measuring({"": FromState(keep)}), trial)
+    return states[0]
 
 
 def play(

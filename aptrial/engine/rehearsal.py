@@ -33,17 +33,15 @@ def rehearse(
     source: Source,
     seed: np.random.SeedSequence,
     count: int,
-    *,
-    times: bool = False,
 ) -> list[Trial]:
-    """Play `count` trials, logging their probabilities. `times`: outcomes may be censored."""
+    """Play `count` trials, logging their probabilities."""
     skeleton, recorded = experiment.skeleton, _Recorded(source)
     paths = Paths({block.t: block.t - 1 for block in skeleton.blocks})
     trajectory = play(experiment.measuring({"paths": paths}), recorded, seed, count)["paths"]
     logged = np.concatenate([np.full_like(trajectory[:1], np.nan), trajectory])
     arms, outcomes = np.concatenate(recorded.arms), np.concatenate(recorded.outcomes)
     outcomes[~skeleton.known] = np.nan
-    censored = np.signbit(outcomes) & times
+    censored = np.signbit(outcomes) & experiment.endpoint.timed
     outcomes = np.where(censored, -outcomes, outcomes)
     return [
         Trial(

@@ -9,6 +9,7 @@ import numpy as np
 
 from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
 from aptrial.rules import Block
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
@@ -74,6 +75,11 @@ class Skeleton:
         used = np.cumsum(np.bincount(self.known_from, minlength=len(self.blocks) + 1))
         return int(max(block.enrolled - used[block.t - 1] for block in self.blocks))
 
+    @property
+    def holds_outcomes_back(self) -> bool:
+        """Some known outcome came too late for the next block."""
+        return bool((self.known_from > self.block_of + 1)[self.known].any())
+
     def known_at(self, times: Floats) -> Self:
         """The same skeleton, with each outcome first used by a block opened at or after `times`."""
         first = 1 + np.searchsorted(self.opening_times, times - CLOCK_TOLERANCE)
@@ -117,7 +123,7 @@ def delay_of(design: Design, trial: Trial) -> Floats | None:
 
 def is_accruing(design: Design, trial: Trial) -> bool:
     return (
-        design.endpoint.type == "exponential"
+        endpoint_of(design).timed
         and trial.enrolled is not None
         and delay_of(design, trial) is None
         and design.conduct.delay_patients is None

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aptrial.arrays import Arms, Floats
-from aptrial.endpoints import Endpoint
-from aptrial.numerics.draws import exponential
+from aptrial.endpoints.censoring import Censoring
+from aptrial.endpoints.stress import Distribution
 from aptrial.numerics.kernel import kernel
 from aptrial.trial import Trial
 
@@ -39,24 +39,10 @@ class Source(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Censoring:
-    limit: Floats
-    """The longest that each patient can be followed."""
-    dropout_rate: float
-
-    def apply(self, times: Floats, patients: slice, rng: np.random.Generator) -> Floats:
-        followed = self.limit[patients, None]
-        if self.dropout_rate:
-            dropout = exponential(rng, np.array(self.dropout_rate), times.shape)
-            followed = np.minimum(followed, dropout)
-        return np.where(times <= followed, times, -followed)
-
-
-@dataclass(frozen=True, eq=False)
 class Model(Source):
-    """Outcomes drawn from the endpoint's model."""
+    """Outcomes drawn from the endpoint's model, or from a rival to it."""
 
-    endpoint: Endpoint
+    distribution: Distribution
     truth: Floats
     """The parameter of each arm; or patients × arms, if it changes as the trial goes on."""
     censoring: Censoring | None = None
@@ -69,7 +55,7 @@ class Model(Source):
         def draw(patients: slice, arms: Arms) -> Floats:
             table = truth if len(truth) == 1 else truth[patients]
             parameter = table[:, :1] if arms_agree else _look_up(table, arms)
-            outcomes = self.endpoint.draw(outcome_rng, parameter, arms)
+            outcomes = self.distribution.draw(outcome_rng, parameter, arms)
             if self.censoring is None:
                 return outcomes
             return self.censoring.apply(outcomes, patients, dropout_rng)

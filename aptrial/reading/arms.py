@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from aptrial.arrays import Arms
-from aptrial.design.wording import did_you_mean, fold, listed, nearest, quoted
 from aptrial.limits import MAX_ARMS
 from aptrial.reading.table import Column
+from aptrial.words.messages import did_you_mean, fold, nearest, quoted
+from aptrial.words.text import listed
 
 CONTROL_NAMES = re.compile(
     r"(?:\d+[\W_]+)?(?:arm[\W_]+)?"

@@ -8,13 +8,15 @@ from statistics import mode
 import numpy as np
 
 from aptrial.arrays import Floats, Ints
-from aptrial.design.defaults import Evidence
 from aptrial.design.keys import mention
-from aptrial.design.stated import Stated
-from aptrial.design.wording import counted, listed, quoted, shortened, toml
+from aptrial.drafting.defaults import Hints
+from aptrial.drafting.stated import Stated
 from aptrial.limits import MAX_PATIENTS
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.table import Column
+from aptrial.words.messages import quoted, shortened, toml
+from aptrial.words.numbers import counted
+from aptrial.words.text import listed
 
 BURN_IN, BLOCK_SIZE = "allocation.burn_in", "allocation.block_size"
 BURN_IN_WORDS = dict.fromkeys(("burn-in", "burn in", "burnin", "burn_in"), 0.0)
@@ -55,8 +57,8 @@ def read_blocks(column: Column, enrolled: Floats | None, decimal: str | None) ->
     return Blocks(column, numbers)
 
 
-def settle_sizes(blocks: Blocks, stated: Stated, evidence: Evidence, *, batches: bool) -> None:
-    """Records the burn-in and block sizes in `evidence`, and says where the design differs.
+def settle_sizes(blocks: Blocks, stated: Stated, hints: Hints, *, batches: bool) -> None:
+    """Records the burn-in and block sizes in `hints`, and says where the design differs.
 
     With `batches`, numbering starts at 1 whether or not the first is a burn-in.
     """
@@ -73,17 +75,17 @@ def settle_sizes(blocks: Blocks, stated: Stated, evidence: Evidence, *, batches:
     plan = _whole_plan(sizes, said_sizes, to_come)
     # Whatever the table cannot show is an assumption, and is listed as one.
     guessed_burn_in = said_burn_in is None and (label == 1 or (not sizes and to_come > 0))
-    (evidence.suggested if guessed_burn_in else evidence.settled)[BURN_IN] = first
+    (hints.suggested if guessed_burn_in else hints.settled)[BURN_IN] = first
     if said_burn_in not in (None, first):
         _differs(blocks.column, BURN_IN, said_burn_in, f"a burn-in of {counted(first, 'patient')}")
     if said_sizes is None:
-        (evidence.suggested if to_come else evidence.settled)[BLOCK_SIZE] = _compact(plan)
+        (hints.suggested if to_come else hints.settled)[BLOCK_SIZE] = _compact(plan)
     elif plan != (said_sizes if isinstance(said_sizes, tuple) else _cut(sum(plan), said_sizes)):
-        evidence.settled[BLOCK_SIZE] = _compact(plan)
+        hints.settled[BLOCK_SIZE] = _compact(plan)
         shown = shortened(toml(_compact(plan)))
         _differs(blocks.column, BLOCK_SIZE, said_sizes, f"blocks of {shown}")
     if stated.get("planned_size") is None:
-        evidence.suggested["planned_size"] = len(blocks.numbers) + to_come
+        hints.suggested["planned_size"] = len(blocks.numbers) + to_come
 
 
 def _first_is_burn_in(sizes: list[int], stated: int | None, batches: bool) -> bool:

@@ -10,12 +10,13 @@ import numpy as np
 from aptrial.arrays import Floats
 from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec
-from aptrial.design.wording import fold, listed, quoted
 from aptrial.errors import UsageError
 from aptrial.reading.dates import Written, possible_orders, split_date
 from aptrial.reading.numbers import parse_number, read_numbers
 from aptrial.reading.table import Column
 from aptrial.trial import DAYS_PER_UNIT, Calendar, Trial
+from aptrial.words.messages import fold, quoted
+from aptrial.words.text import listed
 
 END_OF_DAY = time(23, 59, 59)
 

@@ -4,10 +4,11 @@ import re
 
 from aptrial.design.keys import setting
 from aptrial.design.model import ColumnsSpec
-from aptrial.design.wording import did_you_mean, fold, listed, nearest, quoted
 from aptrial.errors import DataError
 from aptrial.reading.names import SYNONYMS, layout_of, name_key
 from aptrial.reading.table import Column, Table
+from aptrial.words.messages import did_you_mean, fold, nearest, quoted
+from aptrial.words.text import listed
 
 LOOKALIKES = {
     "enrolled": r"enrol|randomi[sz]|recruit|entry|^date$",

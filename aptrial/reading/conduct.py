@@ -7,14 +7,16 @@ import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.design import Design
-from aptrial.design.contradictions import DELAYS
+from aptrial.design.faults import Fault
 from aptrial.design.keys import mention
-from aptrial.design.stated import Fault
-from aptrial.design.wording import counted, quoted, toml
+from aptrial.drafting.contradictions import DELAYS
+from aptrial.endpoints import endpoint_of
 from aptrial.reading.clock import Times, read_moment
 from aptrial.reading.outcomes import Outcomes
 from aptrial.reading.table import Column
 from aptrial.trial import CLOCK_TOLERANCE, Trial
+from aptrial.words.messages import quoted, toml
+from aptrial.words.numbers import counted
 
 CHECK_UNIT = "Correct it, or check conduct.time_unit."
 
@@ -67,7 +69,7 @@ def _repeats_the_end(lag: Floats, slack: float, times: Times, outcomes: Outcomes
 def check_conduct(design: Design, trial: Trial, outcomes: Outcomes, times: Times) -> list[Fault]:
     """Where the design asks for what the table lacks. Rows at fault are reported by the column."""
     conduct, faults = design.conduct, []
-    timed = design.endpoint.type == "exponential"
+    timed = endpoint_of(design).timed
     if len(trial) > design.planned_size:
         message = f"{design.planned_size:,} is fewer than the {counted(len(trial), 'patient')}"
         faults.append(Fault("planned_size", f"{message} in the table. Raise it."))

@@ -6,10 +6,11 @@ from itertools import compress
 import numpy as np
 
 from aptrial.arrays import Arms, Floats, Ints
-from aptrial.design.defaults import TWO_ARMS, Evidence, implied_endpoint
+from aptrial.design.faults import Fault
 from aptrial.design.model import FileSpec, ValuesSpec
-from aptrial.design.stated import Fault, Stated
-from aptrial.design.wording import fold, quoted
+from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint
+from aptrial.drafting.stated import Stated
+from aptrial.endpoints import ENDPOINTS
 from aptrial.limits import MAX_ARMS
 from aptrial.reading.arms import infer_arms, read_arms
 from aptrial.reading.blocks import BLOCK_SIZE, BURN_IN, Blocks, read_blocks, settle_sizes
@@ -21,6 +22,7 @@ from aptrial.reading.names import ADTTE, RARCHITECT, TIME_WITH_UNIT, name_key
 from aptrial.reading.order import read_patients
 from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
 from aptrial.trial import DAYS_PER_UNIT, Trial
+from aptrial.words.messages import fold, quoted
 
 UNIT = "conduct.time_unit"
 
@@ -29,7 +31,7 @@ UNIT = "conduct.time_unit"
 class Contents:
     """Parts are None where the table lacks them, or where a fault has been reported."""
 
-    evidence: Evidence
+    hints: Hints
     endpoint: str | None = None
     outcomes: Outcomes | None = None
     arm: Arms | None = None
@@ -37,6 +39,11 @@ class Contents:
     times: Times = field(default_factory=Times)
     blocks: Blocks | None = None
     logged: tuple[Floats, Floats] | tuple[None, None] = (None, None)
+
+    @property
+    def form(self) -> str | None:
+        """How the endpoint's outcomes are recorded."""
+        return self.endpoint and ENDPOINTS[self.endpoint].recorded_as
 
     def trial(self, outcomes: Outcomes, order: Ints, arms: int) -> Trial:
         """The patients in `order`. Without an arm column, they take the arms in turn."""
@@ -60,13 +67,13 @@ class Contents:
 
 
 def read_contents(columns: Columns, stated: Stated, control: str | None, blind: bool) -> Contents:
-    contents = Contents(Evidence(patients=len(columns.table)))
+    contents = Contents(Hints(patients=len(columns.table)))
     if column := columns.filled("patient"):
         contents.patient = read_patients(column)
     if not blind:
         _read_assignments(contents, columns, stated, control)
     elif stated.get("arms") is None:
-        contents.evidence.suggested["arms"] = _arms_unseen(stated, control)
+        contents.hints.suggested["arms"] = _arms_unseen(stated, control)
     _read_endpoint(contents, columns, stated)
     _read_timing(contents, columns, stated)
     _read_blocks(contents, columns, stated)
@@ -90,9 +97,9 @@ def _read_assignments(
     if arms is None:
         arms = column and infer_arms(column, mapping, control, numbered=numbered)
         if arms is None:
-            contents.evidence.unknown.add("arms")
+            contents.hints.unknown.add("arms")
             return
-        contents.evidence.suggested["arms"] = arms
+        contents.hints.suggested["arms"] = arms
     if column:
         contents.arm = read_arms(column, arms, mapping, numbered=numbered)
     contents.logged = read_logged(columns, arms, mapping, stated.get("file.decimal"))
@@ -102,9 +109,9 @@ def _read_endpoint(contents: Contents, columns: Columns, stated: Stated) -> None
     values, decimal = stated.table(ValuesSpec), stated.get("file.decimal")
     contents.endpoint = implied_endpoint(stated) or infer_endpoint(columns, values, decimal)
     if contents.endpoint is None:
-        contents.evidence.unknown.add("endpoint.type")
+        contents.hints.unknown.add("endpoint.type")
         return
-    contents.evidence.suggested["endpoint.type"] = contents.endpoint
+    contents.hints.suggested["endpoint.type"] = contents.endpoint
     contents.outcomes = read_outcomes(columns, contents.endpoint, values, decimal)
     if contents.outcomes and contents.outcomes.pending.any():
         column = contents.outcomes.column
@@ -117,7 +124,7 @@ def _read_endpoint(contents: Contents, columns: Columns, stated: Stated) -> None
 def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
     enrolled, observed = columns.filled("enrolled"), columns.filled("observed")
     adam = columns.layout is ADTTE and not columns.stated.observed
-    timed = contents.endpoint == "exponential"
+    timed = contents.form == "time"
     if observed and not enrolled and not adam and "enrolled" not in columns.failed:
         observed.problem(
             "times of observation need times of enrolment to be compared with. Add an enrolled "
@@ -127,7 +134,7 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
     times = read_times(enrolled, observed, stated.table(FileSpec), unit or "days")
     if times.calendar and unit is None:
         matters = timed or stated.get("conduct.delay") is not None
-        (contents.evidence.suggested if matters else contents.evidence.settled)[UNIT] = "days"
+        (contents.hints.suggested if matters else contents.hints.settled)[UNIT] = "days"
     if observed and contents.outcomes:
         times = check_observed(observed, times, contents.outcomes, timed=timed, adam=adam)
     contents.times = times
@@ -136,7 +143,7 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
 def _time_unit(contents: Contents, columns: Columns, stated: Stated) -> str | None:
     """The stated unit, or one that the table gives, as "time (months)" and AVALU do."""
     said: str | None = stated.get(UNIT)
-    if contents.outcomes is None or contents.endpoint != "exponential":
+    if contents.outcomes is None or contents.form != "time":
         return said
     source = contents.outcomes.column
     unit = TIME_WITH_UNIT.get(name_key(source.name))
@@ -149,7 +156,7 @@ def _time_unit(contents: Contents, columns: Columns, stated: Stated) -> str | No
         message = f"is {quoted(said or '')}, but the column {quoted(source.name)} says {unit}."
         columns.table.findings.faults.append(Fault(UNIT, f"{message} Correct one of them."))
     if unit:
-        contents.evidence.settled[UNIT] = unit
+        contents.hints.settled[UNIT] = unit
     return unit or said
 
 
@@ -159,9 +166,9 @@ def _read_blocks(contents: Contents, columns: Columns, stated: Stated) -> None:
         contents.blocks = read_blocks(column, contents.times.enrolled, stated.get("file.decimal"))
     if contents.blocks is None:
         if column or "block" in columns.failed:
-            contents.evidence.unknown |= {BURN_IN, BLOCK_SIZE}
+            contents.hints.unknown |= {BURN_IN, BLOCK_SIZE}
         return
-    settle_sizes(contents.blocks, stated, contents.evidence, batches=batches)
+    settle_sizes(contents.blocks, stated, contents.hints, batches=batches)
     enrolled = contents.times.enrolled
     # RARchitect can write one time for everybody, though each batch used all earlier outcomes.
     if batches and enrolled is not None and np.ptp(enrolled) == 0:

@@ -8,12 +8,12 @@ from contextlib import suppress
 from itertools import islice
 
 from aptrial.design.model import FileSpec
-from aptrial.design.wording import quoted
 from aptrial.errors import DataError
 from aptrial.reading.findings import Findings
 from aptrial.reading.grid import HEADER_WITHIN, MAX_COLUMNS, Row, build_table, find_header
 from aptrial.reading.table import Table, cell_text
 from aptrial.reading.text import decode
+from aptrial.words.messages import quoted
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

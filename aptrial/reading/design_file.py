@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from aptrial.design import Design
-from aptrial.design.stated import Stated, state
-from aptrial.design.wording import shortened
+from aptrial.drafting.stated import Stated, state
 from aptrial.errors import DataError, DesignError, UsageError
 from aptrial.reading.text import decode, read_bytes
+from aptrial.words.messages import shortened
 
 DesignSource = str | PathLike[str] | Mapping[str, Any] | Design
 MAX_DESIGN_BYTES = 4 * 1024**2

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from aptrial.design.faults import Fault
 from aptrial.design.keys import mention
-from aptrial.design.stated import Fault
-from aptrial.design.wording import listed
 from aptrial.record import Notice
+from aptrial.words.text import listed
 
 MOST_RUNS = 8
 

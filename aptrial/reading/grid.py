@@ -4,12 +4,12 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
-from aptrial.design.wording import quoted
 from aptrial.errors import DataError
 from aptrial.limits import MAX_PATIENTS
 from aptrial.reading.findings import Findings, row_list
 from aptrial.reading.names import name_key
 from aptrial.reading.table import Column, Table
+from aptrial.words.messages import quoted
 
 Row = list[str]
 HEADER_WITHIN = 60

@@ -6,13 +6,14 @@ import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.design import Design
-from aptrial.design.contradictions import idle_settings
-from aptrial.design.defaults import Completed, Evidence, complete, implied_endpoint
+from aptrial.design.faults import Fault
 from aptrial.design.keys import FIELDS
-from aptrial.design.magnitudes import sd_too_fine
 from aptrial.design.model import ColumnsSpec, FileSpec, ValuesSpec
-from aptrial.design.stated import Fault, Stated
-from aptrial.design.wording import fold, quoted
+from aptrial.drafting.contradictions import idle_settings
+from aptrial.drafting.defaults import Completed, Hints, complete, implied_endpoint
+from aptrial.drafting.magnitudes import sd_too_fine
+from aptrial.drafting.stated import Stated
+from aptrial.endpoints import ENDPOINTS
 from aptrial.errors import DataError, DesignError
 from aptrial.limits import MAX_PATIENTS
 from aptrial.reading.columns import Columns, choose_parameter
@@ -26,6 +27,7 @@ from aptrial.reading.order import doubt_order, enrolment_order
 from aptrial.reading.remarks import remark
 from aptrial.reading.sources import Data, open_table
 from aptrial.study import ColumnUse, DataSource, Study
+from aptrial.words.messages import fold, quoted
 
 READING_KEYS = {"arms", "endpoint.type", "conduct.time_unit"} | {
     key for key in FIELDS if key.startswith(("columns.", "values.", "file."))
@@ -70,7 +72,7 @@ def load_study(
     columns, source = _open(data, stated, findings, blind)
     contents = read_contents(columns, stated, control, blind)
     _weigh_outcomes(contents, stated, exploratory=design is None)
-    completed = complete(stated, contents.evidence)
+    completed = complete(stated, contents.hints)
 
     outcomes, blocks = contents.outcomes, contents.blocks
     if outcomes is None:
@@ -135,41 +137,42 @@ def _open(
     return Columns(table, names), source
 
 
-def _without_data(stated: Stated) -> Evidence:
+def _without_data(stated: Stated) -> Hints:
     kind = implied_endpoint(stated)
-    return Evidence(suggested={"endpoint.type": kind} if kind else {})
+    return Hints(suggested={"endpoint.type": kind} if kind else {})
 
 
 def _faults_without_table(stated: Stated) -> list[str]:
-    evidence = _without_data(stated)
+    hints = _without_data(stated)
     open_keys = {"arms", "planned_size", "endpoint.type", "endpoint.better", "endpoint.sd"}
     open_keys.add("endpoint.prior")
-    evidence.unknown = open_keys - stated.values.keys() - evidence.suggested.keys()
-    return [stated.sentence(fault) for fault in complete(stated, evidence).faults]
+    hints.unknown = open_keys - stated.values.keys() - hints.suggested.keys()
+    return [stated.sentence(fault) for fault in complete(stated, hints).faults]
 
 
 def _weigh_outcomes(contents: Contents, stated: Stated, *, exploratory: bool) -> None:
     """Adds the defaults that depend on the outcomes."""
-    evidence, outcomes = contents.evidence, contents.outcomes
+    hints, outcomes = contents.hints, contents.outcomes
     if outcomes is None:
-        evidence.unknown |= {"endpoint.prior"} - stated.values.keys()
+        hints.unknown |= {"endpoint.prior"} - stated.values.keys()
         if exploratory:
-            evidence.unknown |= {"endpoint.better", "endpoint.sd"}
+            hints.unknown |= {"endpoint.better", "endpoint.sd"}
         return
-    if contents.endpoint == "exponential" and exploratory and not outcomes.censored.any():
-        evidence.suggested["endpoint.better"] = "lower"
+    if contents.form == "time" and exploratory and not outcomes.censored.any():
+        hints.suggested["endpoint.better"] = "lower"
     known = ~np.isnan(outcomes.values)
-    if contents.endpoint != "normal" or not known.any():
+    if contents.form != "number" or not known.any():
         return
     pooled = _sample_sd(outcomes.values[known])
-    evidence.scale = max(abs(float(outcomes.values[known].mean())), pooled)
-    evidence.spread = pooled
+    hints.scale = max(abs(float(outcomes.values[known].mean())), pooled)
+    hints.spread = pooled
+    exploratory &= "endpoint.sd" in ENDPOINTS[contents.endpoint or ""].own_keys
     if exploratory and pooled and contents.arm is None:
-        evidence.suggested["endpoint.sd"] = pooled
+        hints.suggested["endpoint.sd"] = pooled
     elif exploratory and pooled:
-        arms = range(len(stated.get("arms") or evidence.suggested["arms"]))
+        arms = range(len(stated.get("arms") or hints.suggested["arms"]))
         each = (_sample_sd(outcomes.values[known & (contents.arm == k)]) for k in arms)
-        evidence.suggested["endpoint.sd"] = tuple(sd or pooled for sd in each)
+        hints.suggested["endpoint.sd"] = tuple(sd or pooled for sd in each)
 
 
 def _sample_sd(values: Floats) -> float:

@@ -6,11 +6,12 @@ from decimal import Decimal
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.design.wording import fold, listed, quoted
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import RARCHITECT, is_probability, name_key
 from aptrial.reading.numbers import Numbers, read_numbers
 from aptrial.reading.table import Column
+from aptrial.words.messages import fold, quoted
+from aptrial.words.text import listed
 
 FINEST = 12
 """Decimal places beyond these are floating-point noise, as in 1 − 0.7."""

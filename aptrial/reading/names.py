@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from aptrial.design.model import ColumnsSpec
-from aptrial.design.wording import fold
 from aptrial.trial import DAYS_PER_UNIT
+from aptrial.words.messages import fold
 
 
 def name_key(name: str) -> str:

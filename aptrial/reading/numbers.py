@@ -10,8 +10,8 @@ import numpy as np
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design.keys import setting
-from aptrial.design.wording import fold, quoted
 from aptrial.reading.table import Column, Numeral
+from aptrial.words.messages import fold, quoted
 
 LARGEST = Decimal("1e100")
 """Squares and sums of anything smaller stay finite."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from aptrial.arrays import Floats, Ints
 from aptrial.design import Design
-from aptrial.design.wording import counted, fold
 from aptrial.reading.findings import Findings
 from aptrial.reading.table import Column
 from aptrial.trial import Trial
+from aptrial.words.messages import fold
+from aptrial.words.numbers import counted
 
 SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
 FEWEST_SORTED = 8

@@ -9,11 +9,13 @@ import numpy as np
 from aptrial.arrays import Bools, Floats
 from aptrial.design.keys import mention, setting
 from aptrial.design.model import ValuesSpec
-from aptrial.design.wording import fold, listed, quoted, shortened, toml
+from aptrial.endpoints import ENDPOINTS, usual_endpoint
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key
 from aptrial.reading.numbers import parse_number, read_numbers
 from aptrial.reading.table import Column
+from aptrial.words.messages import fold, quoted, shortened, toml
+from aptrial.words.text import listed
 
 
 def _words(ones: str, zeros: str) -> dict[str, float]:
@@ -47,14 +49,14 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
     """None where the table leaves it open; the question has then been reported."""
     stated = columns.stated
     if stated.time or stated.event or stated.censored:
-        return "exponential"
+        return usual_endpoint("time")
     time = None if stated.outcome else columns.find("time")
     if time and not columns.find("outcome"):
-        return "exponential"
+        return usual_endpoint("time")
     column = columns.require("outcome", "the outcome (columns.time for a time to an event)")
     if column is None:
         return None
-    ask = f'Set {mention("endpoint.type")} to "binary", "exponential" or "normal".'
+    ask = f"Set {mention('endpoint.type')} to {listed(map(quoted, ENDPOINTS), 'or')}."
     if time:
         column.problem(f"the endpoint could be this column or {quoted(time.name)}. {ask}")
         return None
@@ -67,25 +69,25 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
         column.problem(f"no outcome is known yet, so its type cannot be told. {ask}")
         return None
     if numbers.unreadable.sum() >= known.size or np.isin(known, (0, 1)).mean() >= MOSTLY:
-        return "binary"
+        return usual_endpoint("flag")
     if len(set(known)) <= 2:
-        return "binary"
+        return usual_endpoint("flag")
     if flag := columns.find("event") or columns.find("censored"):
         column.problem(f"with {quoted(flag.name)} beside it, this could be a time. {ask}")
         return None
-    return "normal"
+    return usual_endpoint("number")
 
 
 def read_outcomes(
     columns: Columns, kind: str, values: ValuesSpec, decimal: str | None
 ) -> Outcomes | None:
     labels = _folded(values.outcome)
-    if kind == "exponential":
+    if ENDPOINTS[kind].recorded_as == "time":
         return _read_times(columns, labels, values, decimal)
     column = columns.require("outcome", "the outcome")
     if column is None:
         return None
-    if kind == "binary":
+    if ENDPOINTS[kind].recorded_as == "flag":
         return _read_binary(column, labels, decimal)
     numbers = read_numbers(column, decimal, labels=labels)
     column.reject(numbers.unreadable, "not a number", f"Write the number alone. {PENDING}.")

@@ -1,13 +1,14 @@
 """Notices about a study that loaded, but may not be what the user meant."""
 
-from aptrial.design.contradictions import idle_settings
-from aptrial.design.defaults import Completed
 from aptrial.design.keys import mention, setting
-from aptrial.design.wording import benefit, quoted
+from aptrial.drafting.contradictions import idle_settings
+from aptrial.drafting.defaults import Completed
+from aptrial.endpoints import endpoint_of
 from aptrial.reading.columns import Columns
 from aptrial.reading.outcomes import Outcomes
 from aptrial.reading.table import Table
 from aptrial.trial import Trial
+from aptrial.words.messages import quoted
 
 SERIAL_DATES = (25_569, 73_051)
 """1970 and 2100, as spreadsheets number days."""
@@ -27,21 +28,22 @@ def remark(
 
 def _on_assumptions(completed: Completed, trial: Trial, outcomes: Outcomes) -> None:
     endpoint, findings = completed.design.endpoint, outcomes.column.table.findings
+    benefit = endpoint_of(completed.design).for_the_patient
     if "endpoint.better" in completed.assumed:
         other = "lower" if endpoint.better == "higher" else "higher"
         findings.notice(
             "direction-assumed",
-            f"Nobody stated the direction of benefit. It is assumed that {benefit(endpoint)}. If "
+            f"Nobody stated the direction of benefit. It is assumed that {benefit}. If "
             f"not, the conclusion is the wrong way round: set {setting('endpoint.better', other)}.",
         )
     elif outcomes.named_good and endpoint.better == "lower":
         findings.notice(
             "direction-doubtful",
             f"The outcomes are read as {outcomes.column.reading}, but {mention('endpoint.better')} "
-            f"says that {benefit(endpoint)}. Check that this is meant.",
+            f"says that {benefit}. Check that this is meant.",
         )
     # Follow-up that really lasts days or more nearly always leaves somebody censored.
-    timed = endpoint.type == "exponential" and not trial.censored.any()
+    timed = endpoint_of(completed.design).timed and not trial.censored.any()
     if timed and "conduct.time_unit" in completed.assumed:
         findings.notice(
             "time-unit-assumed",

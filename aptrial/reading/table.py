@@ -9,8 +9,9 @@ from decimal import Decimal
 import numpy as np
 
 from aptrial.arrays import Bools
-from aptrial.design.wording import fold, listed, quoted
 from aptrial.reading.findings import Findings, row_list
+from aptrial.words.messages import fold, quoted
+from aptrial.words.text import listed
 
 INVISIBLE = " \t\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 MISSING = frozenset(

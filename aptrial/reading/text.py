@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from aptrial.design.wording import did_you_mean, quoted
 from aptrial.errors import AptrialError, DataError
+from aptrial.words.messages import did_you_mean, quoted
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

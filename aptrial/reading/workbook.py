@@ -8,12 +8,13 @@ from itertools import islice
 from typing import Any
 
 from aptrial.design.keys import setting
-from aptrial.design.wording import did_you_mean, fold, listed, quoted
 from aptrial.errors import AptrialError, DataError
 from aptrial.limits import MAX_FILE_BYTES
 from aptrial.reading.findings import Findings
 from aptrial.reading.grid import HEADER_WITHIN, Row, build_table, find_header
 from aptrial.reading.table import Table, cell_text
+from aptrial.words.messages import did_you_mean, fold, quoted
+from aptrial.words.text import listed
 
 
 def read_workbook(

@@ -4,16 +4,21 @@ import re
 from base64 import b64encode
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from aptrial.report import numbers, text, vocabulary
+from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
+from aptrial.report import vocabulary
 from aptrial.report.numbering import Numbering
 from aptrial.report.references import Bibliography
+from aptrial.rules import rule_of
+from aptrial.words import numbers, text
 
 
-def render_document(template: str, *, marking: str | None = None, **context: object) -> str:
+def render_document(template: str, *, marking: str | None = None, **context: Any) -> str:
     """A page that extends base.html. `marking`, such as "Confidential", goes on every page."""
     bibliography = Bibliography()
 
@@ -34,8 +39,9 @@ def render_document(template: str, *, marking: str | None = None, **context: obj
     return _without_trailing_spaces(one_pass(Numbering(earlier=first)))
 
 
-def render_fragment(template: str, **context: object) -> str:
-    return _environment().get_template(template).render(context)
+def render_fragment(template: str, *, design: Design, **context: object) -> str:
+    families = {"endpoint": endpoint_of(design), "rule": rule_of(design)}
+    return _environment().get_template(template).render(context | families, design=design)
 
 
 def _without_trailing_spaces(html: str) -> str:

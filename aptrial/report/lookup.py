@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from aptrial.report import numbers, vocabulary
+from aptrial.report import vocabulary
 from aptrial.report.table import Cell, Row
-from aptrial.report.text import capital
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import ArmUnderPartialNulls
 from aptrial.result.pooled import Pooled
 from aptrial.result.tests import Calibrated, Robustness, SensitivityRow, TestRow
+from aptrial.words import numbers
+from aptrial.words.text import capital
 
 AT_FLOOR = "†"
 FLOOR_NOTE = (

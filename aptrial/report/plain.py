@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.report import numbers
 from aptrial.report.table import Cell, Table
-from aptrial.report.text import printable, width
+from aptrial.words import numbers
+from aptrial.words.text import printable, width
 
 WIDTH = 79
 _GAP = "  "

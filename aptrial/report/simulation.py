@@ -1,5 +1,7 @@
 """A simulation as HTML: the whole report, or a fragment for notebooks."""
 
+from typing import Any
+
 from aptrial.report.document import render_document, render_fragment
 from aptrial.report.sections import simulation_answer as answer
 from aptrial.report.sections import simulation_tables as tables
@@ -40,7 +42,7 @@ def simulation_notebook_html(result: SimulationResult) -> str:
     return render_fragment("simulation/notebook.html", **_shared(result))
 
 
-def _shared(result: SimulationResult) -> dict[str, object]:
+def _shared(result: SimulationResult) -> dict[str, Any]:
     return {
         "result": result,
         "design": result.design,

@@ -1,10 +1,11 @@
 """What `simulate` prints on standard output."""
 
-from aptrial.report import numbers, plain
+from aptrial.report import plain
 from aptrial.report.sections import simulation_answer as answer
 from aptrial.report.sections import simulation_tables as tables
-from aptrial.report.text import sentences
 from aptrial.result.simulation import Scenario, SimulationResult
+from aptrial.words import numbers
+from aptrial.words.text import sentences
 
 _MOST_ROWS = 30
 

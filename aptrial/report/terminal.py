@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from aptrial.report import lookup, plain, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, plain
 from aptrial.report.review import review_lines
 from aptrial.report.sections import data
 from aptrial.report.sections.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
@@ -10,11 +11,12 @@ from aptrial.report.sections.checks import assignments_table, design_checks
 from aptrial.report.sections.monitoring import looks_table
 from aptrial.report.sections.tests import p_value_table
 from aptrial.report.table import Table
-from aptrial.report.text import capital, quoted, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes, Progress
+from aptrial.rules import rule_of
 from aptrial.study import Study
+from aptrial.words.text import capital, quoted, sentences
 
 
 def summary(result: Result) -> str:
@@ -42,10 +44,9 @@ def check_summary(
     """How the table was read, the counts by arm, and whether the design fits the data."""
     design = study.design
     facts = {
-        "Endpoint": f"{capital(vocabulary.ENDPOINTS[design.endpoint.type])}. "
-        f"{vocabulary.benefit(design)}",
+        "Endpoint": f"{capital(endpoint_of(design).label)}. {endpoint_of(design).benefit}",
         "Control arm": quoted(design.arms[0]),
-        "Allocation": f"{capital(vocabulary.RULES[design.allocation.rule])}.",
+        "Allocation": f"{capital(rule_of(design).label)}.",
         "Progress": data.progress(design, progress),
         "Assumed": ", ".join(study.assumed),
     }

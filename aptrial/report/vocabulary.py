@@ -1,7 +1,8 @@
-"""What reports call tests, calibrations, rules and endpoints. Names are as in mid-sentence."""
+"""What reports call tests, calibrations and challenges. Names are as in mid-sentence."""
 
 from aptrial.design import Design
-from aptrial.report.text import listed, quoted
+from aptrial.endpoints import endpoint_of
+from aptrial.words.text import quoted
 
 TESTS = {
     "original": "original AP",
@@ -25,7 +26,6 @@ EVIDENCE = {
     "generalised": "a weighted sum over an arm’s allocation probabilities (AP)",
     "posterior": "the probability, given the outcomes, that an arm is better than control",
 }
-CONVENTIONAL_TESTS = ("fisher", "likelihood-ratio", "log-rank", "z", "t")
 
 CALIBRATIONS = {
     "pooled": "pooled",
@@ -53,18 +53,6 @@ ASSUMPTIONS = {
     "posterior": "the posterior",
 }
 
-RULES = {
-    "brar": "Bayesian response-adaptive randomisation (BRAR)",
-    "play-the-winner": "randomised play-the-winner",
-    "exploration": "exploration sampling",
-    "dbcd": "doubly adaptive biased coin (DBCD)",
-    "gittins": "forward-looking Gittins index",
-    "python": "a rule supplied in Python",
-}
-TARGETS = {
-    "neyman": "Neyman, in proportion to each arm’s SD",
-    "rsihr": "RSIHR, in proportion to the square root of each arm’s chance of a good outcome",
-}
 TUNINGS = {
     "none": "none",
     "linear": "linear, with exponent min(1, 0.1 + 0.9 t/T) in block t of T",
@@ -92,11 +80,6 @@ TIMINGS = {
     "accruing": "each block’s probability used the events and time at risk accrued when it began",
 }
 
-ENDPOINTS = {
-    "binary": "binary",
-    "exponential": "time to event, exponential",
-    "normal": "continuous, normal",
-}
 SIDES = {1: "one-sided", 2: "two-sided"}
 DECISIONS = {
     "rejected": "rejected",
@@ -120,6 +103,11 @@ def test_name(name: str) -> str:
     return TESTS.get(name, name)
 
 
+def is_conventional(name: str) -> bool:
+    """Whether it is one of an endpoint's own tests, on the z scale."""
+    return name not in EVIDENCE
+
+
 def calibration_name(name: str) -> str:
     return CALIBRATIONS.get(name, name)
 
@@ -133,48 +121,11 @@ def arm_tag(design: Design, arm: str) -> str:
     return "control" if arm == design.arms[0] and arm.lower() != "control" else ""
 
 
-def parameter(design: Design) -> str:
-    """What the arms have in common under the null."""
-    endpoint = design.endpoint
-    if endpoint.type == "binary":
-        return "success rate" if endpoint.better == "higher" else "event rate"
-    return "hazard" if endpoint.type == "exponential" else "mean"
-
-
-def better_parameter(design: Design) -> str:
-    """Whether a better arm's parameter is "higher" or "lower"."""
-    if design.endpoint.type == "exponential":
-        return "lower" if design.endpoint.better == "higher" else "higher"
-    return design.endpoint.better
-
-
-def benefit(design: Design) -> str:
-    """The direction of benefit, as a sentence."""
-    higher = design.endpoint.better == "higher"
-    if design.endpoint.type == "binary":
-        labels = [quoted(label) for label, value in design.values.outcome.items() if value == 1]
-        one = f"1 ({listed(labels, 'or')})" if labels else "1"
-        return (
-            f"An outcome of {one} is {'good' if higher else 'bad'}, "
-            f"so a {design.endpoint.better} {parameter(design)} is better."
-        )
-    if design.endpoint.type == "exponential":
-        time = "longer" if higher else "shorter"
-        return f"A {time} time to the event (a {better_parameter(design)} hazard) is better."
-    return f"A {design.endpoint.better} outcome is better."
-
-
 def comparison(design: Design) -> str:
     """Which arm is control and which way is better: the first things for a reader to check."""
-    return f"The control arm is {quoted(design.arms[0])}. {benefit(design)}"
+    return f"The control arm is {quoted(design.arms[0])}. {endpoint_of(design).benefit}"
 
 
 def time_unit(design: Design) -> str:
     """In the plural."""
     return design.conduct.time_unit or "time units"
-
-
-def parameter_with_unit(design: Design) -> str:
-    if design.endpoint.type == "exponential":
-        return f"hazard per {time_unit(design).removesuffix('s')}"
-    return parameter(design)

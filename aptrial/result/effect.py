@@ -5,8 +5,6 @@ from typing import Literal
 from aptrial.record import Record
 from aptrial.result.skipped import Skipped
 
-EffectMeasure = Literal["risk-difference", "hazard-ratio", "mean-difference"]
-
 
 class Interval(Record):
     """None is an end that the data do not bound."""
@@ -42,7 +40,8 @@ class Effect(Record):
     """One experimental arm less control or, for a hazard, over control."""
 
     arm: str
-    measure: EffectMeasure
+    measure: str
+    """Such as "risk-difference", "hazard-ratio" or "mean-difference"."""
     benefit: Literal["higher", "lower"]
     """The values of the measure that favour the arm."""
     level: float

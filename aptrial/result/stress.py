@@ -7,7 +7,6 @@ from aptrial.result.skipped import Skipped
 from aptrial.result.tests import OtherNull, StressRow
 
 DriftShape = Literal["linear", "step"]
-DriftScale = Literal["log-odds", "log-hazard", "mean"]
 ChallengeName = Literal[
     "other-nulls",
     "partial-nulls",
@@ -59,7 +58,8 @@ class TimeTrends(Record):
     """Patients change as the trial goes on."""
 
     skipped: Skipped | None = None
-    scale: DriftScale | None = None
+    scale: str | None = None
+    """Such as "log-odds", "log-hazard" or "mean"."""
     rows: tuple[DriftRow, ...] = ()
     estimates: tuple[DriftEstimate, ...] = ()
     """Empty if too few outcomes are known."""
@@ -88,8 +88,8 @@ class TippingPoint(Record):
 
     name: str
     arm: str
-    quantity: Literal["ones", "hazard", "mean"]
-    """What is supposed of an arm's missing outcomes: how many are 1, their hazard or their mean."""
+    quantity: str
+    """What is supposed of an arm's missing outcomes: "ones" (how many), "hazard" or "mean"."""
     missing_control: int
     missing_experimental: int
     dropouts: int = 0

@@ -1,4 +1,4 @@
-"""Allocation rules. Each is one module, registered here."""
+"""Allocation rules. Each is one module, registered here and named nowhere else."""
 
 from aptrial.design import Design
 from aptrial.rules.base import Block, Rule, TrialState
@@ -9,9 +9,9 @@ from aptrial.rules.exploration import Exploration
 from aptrial.rules.gittins import Gittins
 from aptrial.rules.play_the_winner import PlayTheWinner
 
-__all__ = ["Block", "Rule", "TrialState", "rule_of"]
+__all__ = ["RULES", "Block", "Rule", "TrialState", "rule_of"]
 
-_RULES: dict[str, type[Rule]] = {
+RULES: dict[str, type[Rule]] = {
     "brar": Brar,
     "play-the-winner": PlayTheWinner,
     "exploration": Exploration,
@@ -22,4 +22,4 @@ _RULES: dict[str, type[Rule]] = {
 
 
 def rule_of(design: Design) -> Rule:
-    return _RULES[design.allocation.rule](design)
+    return RULES[design.allocation.rule](design)

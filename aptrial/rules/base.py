@@ -1,6 +1,7 @@
 """What an allocation rule provides, and what it may look at."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -10,8 +11,9 @@ from scipy import special
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
-from aptrial.endpoints import Evidence
-from aptrial.rules.restrictions import restrictions_of
+from aptrial.design.faults import Draft, Fault
+from aptrial.endpoints import Evidence, endpoint_of
+from aptrial.rules.restrictions import Restrictions, restrictions_of
 
 # A probability that equals the bound for dropping is not below it, whatever rounding does.
 _ROUNDING = 1e-9
@@ -43,14 +45,82 @@ class TrialState:
 
 
 class Rule(ABC):
-    """Turns a trial's state into the next block's probabilities, arms × lanes."""
+    """Turns a trial's state into the next block's probabilities, arms × lanes.
 
+    It can be made for a faulty design too, so work waits until probabilities are asked for.
+    """
+
+    label: ClassVar[str]
+    """As in mid-sentence."""
+    method: ClassVar[str]
+    """Sentences for a report's methods."""
+    cites: ClassVar[tuple[str, ...]] = ()
+    own_keys: ClassVar[tuple[str, ...]] = ()
+    """Design keys that mean nothing for other rules."""
+    examples: ClassVar[dict[str, object]] = {}
+    """Optional keys that a drafted design file shows."""
     bayesian: ClassVar[bool] = False
-    """Whether the rule rests on the posterior, so that the posterior decision rule applies."""
+    """It rests on the posterior, so that the prior and the posterior decision rule apply."""
+    tunable: ClassVar[bool] = False
+    needs_successes: ClassVar[bool] = False
+    """It is only for outcomes that are good or bad."""
+    quick: ClassVar[bool] = True
+    """Quick enough to follow through every state of a trial, and to simulate freely."""
+    counts_pending: ClassVar[bool] = False
+    """Its probabilities depend on patients whose outcomes are not yet known."""
+    treats_arms_alike: ClassVar[bool] = True
+    needs_no_settings: ClassVar[bool] = True
+    """Its name alone says how it allocates."""
+    needs_function: ClassVar[bool] = False
+    """It stands for a user's function, which no design file can hold."""
 
     def __init__(self, design: Design) -> None:
-        self._restrictions = restrictions_of(design)
+        self.design = design
         self._drop_below = design.allocation.drop_below
+
+    @classmethod
+    def complete(cls, draft: Draft) -> None:
+        """Fill in the rule's unstated keys."""
+        if cls.tunable:
+            draft.assume("allocation.tuning", "none")
+
+    @classmethod
+    def default_primary(cls, conventional: str, *, arms: int, clipped: bool) -> str:
+        """A test that neither saturates nor mixes other arms into the comparison."""
+        return "posterior" if cls.bayesian else conventional
+
+    def faults(self) -> Iterator[Fault]:
+        """Beyond those that its class attributes imply."""
+        return iter(())
+
+    def settings(self) -> Iterator[tuple[str, str, str]]:
+        """For a report: the label, the words and the key of each of its own settings."""
+        return iter(())
+
+    def mix_ups(self) -> Iterator[tuple[str, str]]:
+        """Its own keys that are easily misstated, each with the other value."""
+        return iter(())
+
+    @property
+    def ignores_benefit(self) -> bool:
+        """Its probabilities follow something else, so that no AP test can show benefit."""
+        return False
+
+    @property
+    def why_no_sign_of_benefit(self) -> str | None:
+        """Why an arm that is no better than control can have a high allocation probability."""
+        if self.design.allocation.control_share is None:
+            return None
+        return "With control's share fixed, an arm's probability ranks it only among the others"
+
+    @property
+    def direct_test(self) -> str:
+        """The test to suggest in place of an AP test."""
+        return "posterior" if self.bayesian else endpoint_of(self.design).conventional_test
+
+    @cached_property
+    def _restrictions(self) -> Restrictions:
+        return restrictions_of(self.design)
 
     @abstractmethod
     def shares(self, state: TrialState, block: Block) -> Floats:

@@ -7,7 +7,17 @@ from aptrial.rules.base import Block, Rule, TrialState
 
 
 class Brar(Rule):
-    bayesian = True
+    label = "Bayesian response-adaptive randomisation (BRAR)"
+    method = (
+        "An arm’s allocation probability comes from its posterior probability of being the best, "
+        "computed without simulation."
+    )
+    cites = ("thompson",)
+    bayesian = tunable = True
+
+    @classmethod
+    def default_primary(cls, conventional: str, *, arms: int, clipped: bool) -> str:
+        return "last-block" if arms == 2 and not clipped else "posterior"
 
     def shares(self, state: TrialState, block: Block) -> Floats:
         return state.evidence.best()

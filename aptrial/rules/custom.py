@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aptrial.arrays import Floats
-from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
 from aptrial.errors import DesignError, UsageError
 from aptrial.rules.base import Block, Rule, TrialState
 
@@ -44,22 +44,23 @@ RuleFunction = Callable[[ArmSummaries], ArrayLike]
 
 
 class Custom(Rule):
-    bayesian = True
+    label = "a rule supplied in Python"
+    method = (
+        "The allocation probabilities come from a function supplied in Python, used alike for this "
+        "trial and for every simulated one. It is not stored with the result: keep it with this "
+        "report."
+    )
+    bayesian = tunable = needs_function = True
+    treats_arms_alike = needs_no_settings = False
 
-    def __init__(self, design: Design) -> None:
-        super().__init__(design)
-        if design.rule_function is None:
+    def shares(self, state: TrialState, block: Block) -> Floats:
+        if self.design.rule_function is None:
             raise DesignError(
                 'allocation.rule = "python" stands for a function, and a design file never runs '
                 "code. Pass the function from Python, as in aptrial.analyze(..., rule=function)."
             )
-        self._function = design.rule_function
-        self._arms = design.arms
-        self._counts_events = design.endpoint.type == "exponential"
-
-    def shares(self, state: TrialState, block: Block) -> Floats:
         total, known = state.evidence.sums()
-        if self._counts_events:
+        if endpoint_of(self.design).timed:
             total, known = known, total
         best = cache(state.evidence.best)
 
@@ -83,9 +84,10 @@ class Custom(Rule):
         return shares
 
     def _ask(self, summaries: ArmSummaries) -> Floats:
+        assert self.design.rule_function is not None
         try:
             with np.errstate(all="ignore"):
-                answer = self._function(summaries)
+                answer = self.design.rule_function(summaries)
         except Exception as error:
             raise UsageError(
                 f"At block {summaries.t}, the rule raised {type(error).__name__}: {error}\n"
@@ -101,7 +103,7 @@ class Custom(Rule):
         given = ", ".join(
             f"{share:.6g} for {arm} ({known:.0f} known)"
             for arm, share, known in zip(
-                self._arms, shares[:, lane], summaries.known[:, lane], strict=True
+                self.design.arms, shares[:, lane], summaries.known[:, lane], strict=True
             )
         )
         if np.isfinite(shares[:, lane]).all():

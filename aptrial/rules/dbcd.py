@@ -4,27 +4,74 @@ An arm whose target share is ρ, and which has a share x of the patients so far,
 in proportion to ρ (ρ / x)^γ.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.design import Design
-from aptrial.endpoints import Evidence
-from aptrial.endpoints.binary import BinaryEvidence
-from aptrial.endpoints.exponential import ExponentialEvidence
-from aptrial.endpoints.unknown_sd import UnknownSdEvidence
+from aptrial.design.faults import Draft, Fault
+from aptrial.endpoints import Evidence, endpoint_of
+from aptrial.endpoints.binary.evidence import BinaryEvidence
 from aptrial.numerics.shares import LOG_ZERO
 from aptrial.rules.base import LogScaleRule, TrialState
+from aptrial.words.numbers import stated
+
+_USUAL_GAMMA = 2.0
+_TARGETS = {
+    "neyman": "Neyman, in proportion to each arm’s SD. It follows the spread of the outcomes, so a "
+    "high probability is no sign of benefit",
+    "rsihr": "RSIHR, in proportion to the square root of each arm’s chance of a good outcome",
+}
 
 
 class Dbcd(LogScaleRule):
-    def __init__(self, design: Design) -> None:
-        super().__init__(design)
-        assert design.allocation.gamma is not None
-        self._gamma = design.allocation.gamma
-        self._target = _rsihr if design.allocation.target == "rsihr" else _neyman
+    label = "doubly adaptive biased coin (DBCD)"
+    method = (
+        "An arm with a target share ρ, and a share x of the patients so far, has an allocation "
+        "probability in proportion to ρ times the γth power of ρ/x. The target is estimated from "
+        "the known outcomes, with one notional outcome added to each arm."
+    )
+    own_keys = "allocation.target", "allocation.gamma"
+    counts_pending = True
+    needs_no_settings = False
+
+    @classmethod
+    def complete(cls, draft: Draft) -> None:
+        draft.require("allocation.target", "neyman", 'dbcd needs its target: "neyman" or "rsihr".')
+        draft.assume("allocation.gamma", _USUAL_GAMMA)
+
+    def faults(self) -> Iterator[Fault]:
+        design, involves = self.design, ("allocation.rule", "endpoint.type", "endpoint.sd")
+        if not (self.ignores_benefit or endpoint_of(design).has_successes):
+            message = f"rsihr needs a binary endpoint, and this one is {design.endpoint.type}."
+            yield Fault("allocation.target", f'{message} Use "neyman".', involves)
+        if self.ignores_benefit and design.known_sds:
+            message = (
+                "with known SDs the neyman target is fixed, and no outcome changes the allocation. "
+                'If the trial estimated the SDs, set endpoint.sd = "unknown".'
+            )
+            yield Fault("allocation.target", message, involves)
+
+    def settings(self) -> Iterator[tuple[str, str, str]]:
+        spec = self.design.allocation
+        yield "Target shares", _TARGETS[spec.target or ""], "allocation.target"
+        yield "Pull towards the target", f"γ = {stated(spec.gamma or 0)}", "allocation.gamma"
+
+    def mix_ups(self) -> Iterator[tuple[str, str]]:
+        yield "allocation.target", "rsihr" if self.ignores_benefit else "neyman"
+
+    @property
+    def ignores_benefit(self) -> bool:
+        return self.design.allocation.target == "neyman"
+
+    @property
+    def why_no_sign_of_benefit(self) -> str | None:
+        if not self.ignores_benefit:
+            return super().why_no_sign_of_benefit
+        return "The Neyman target favours the arm whose outcomes vary most, and not the better one"
 
     def log_weights(self, state: TrialState) -> Floats:
-        gamma, assigned = self._gamma, state.assigned
+        gamma, assigned = self.design.allocation.gamma or 0, state.assigned
         logs: Floats = (1 + gamma) * np.log(self._target(state.evidence))
         logs -= gamma * np.log(np.maximum(assigned, 1))
         if gamma and not assigned.all():
@@ -32,31 +79,8 @@ class Dbcd(LogScaleRule):
             logs[(assigned > 0) & ~assigned.all(axis=0)] = LOG_ZERO
         return logs
 
-
-def _rsihr(evidence: Evidence) -> Floats:
-    """In proportion to the square root of the chance of a good outcome."""
-    assert isinstance(evidence, BinaryEvidence)
-    return np.sqrt(_chance_of_good(evidence))
-
-
-def _neyman(evidence: Evidence) -> Floats:
-    """In proportion to the SD of an outcome."""
-    if isinstance(evidence, BinaryEvidence):
-        chance = _chance_of_good(evidence)
-        return np.sqrt(chance * (1 - chance))
-    if isinstance(evidence, ExponentialEvidence):
-        return _steadied_ratio(evidence.time_at_risk, evidence.events)
-    assert isinstance(evidence, UnknownSdEvidence)
-    return np.sqrt(_steadied_ratio(evidence.squares, np.maximum(evidence.known - 1, 0)))
-
-
-def _chance_of_good(evidence: BinaryEvidence) -> Floats:
-    """Half an outcome of each kind keeps the estimate off 0 and 1, where an arm would starve."""
-    good, bad = evidence.good_and_bad()
-    return (good + 0.5) / (good + bad + 1)
-
-
-def _steadied_ratio(total: Floats, count: Floats) -> Floats:
-    """Each arm's total over its count, with one more observation at the ratio of all arms."""
-    pooled = total.sum(axis=0) / np.maximum(count.sum(axis=0), 1)
-    return np.where(pooled > 0, (total + pooled) / (count + 1), 1.0)
+    def _target(self, evidence: Evidence) -> Floats:
+        if self.ignores_benefit:
+            return evidence.outcome_sds()
+        assert isinstance(evidence, BinaryEvidence)
+        return np.sqrt(evidence.chance_of_good())

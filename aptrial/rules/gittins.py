@@ -4,36 +4,74 @@ An arm's probability is the share of the block that it could expect if each pati
 the arm with the highest Gittins index, and each outcome were known at once.
 """
 
+import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.design import Design
-from aptrial.endpoints.binary import Binary, BinaryEvidence
+from aptrial.design.faults import Draft, Fault
+from aptrial.design.keys import mention
+from aptrial.endpoints.binary.endpoint import Binary
+from aptrial.endpoints.binary.evidence import BinaryEvidence
 from aptrial.numerics.gittins_index import gittins_indices
 from aptrial.numerics.look_ahead import expected_shares
 from aptrial.rules.base import Block, Rule, TrialState
+from aptrial.words.numbers import stated
+
+# The table of indices grows with the square of the size.
+_MOST_PATIENTS = 2_000
+_MOST_STATES = 200_000
 
 
 class Gittins(Rule):
-    bayesian = True
+    label = "forward-looking Gittins index"
+    method = (
+        "An arm’s allocation probability is the share of the block that it could expect if each "
+        "patient in turn went to the arm with the highest Gittins index, and each outcome were "
+        "known at once. Every course of the block is followed, without simulation."
+    )
+    cites = ("barnett",)
+    own_keys = ("allocation.discount",)
+    bayesian = needs_successes = True
+    quick = needs_no_settings = False
 
-    def __init__(self, design: Design) -> None:
-        super().__init__(design)
-        allocation = design.allocation
-        assert allocation.discount is not None
-        self._prior = np.column_stack(Binary(design).good_and_bad_priors())
-        # The hypothetical last block looks beyond the end of the trial.
-        self._most_outcomes = design.planned_size + allocation.largest_block
-        priors = tuple((a, b) for a, b in self._prior.tolist())
-        self._indices = _indices(priors, allocation.discount, self._most_outcomes)
+    @classmethod
+    def complete(cls, draft: Draft) -> None:
+        draft.require("allocation.discount", 0.99, "gittins needs its discount, such as 0.99.")
+
+    def faults(self) -> Iterator[Fault]:
+        design = self.design
+        if design.planned_size > _MOST_PATIENTS:
+            message = (
+                f"gittins is offered for up to {_MOST_PATIENTS:,} patients, and "
+                f"{mention('planned_size')} is {design.planned_size:,}."
+            )
+            yield Fault("allocation.rule", message, ("planned_size",))
+        arms, most = len(design.arms), 1
+        while math.comb(most - 1 + 2 * arms, most) <= _MOST_STATES:
+            most += 1
+        if design.allocation.largest_block > most:
+            message = (
+                f"gittins follows every course that a block could take. With {arms} arms, that "
+                f"is offered for blocks of up to {most}. Larger ones need a rule written in Python."
+            )
+            yield Fault("allocation.block_size", message, ("allocation.rule", "arms"))
+
+    def settings(self) -> Iterator[tuple[str, str, str]]:
+        yield "Discount", stated(self.design.allocation.discount or 0), "allocation.discount"
 
     def shares(self, state: TrialState, block: Block) -> Floats:
+        allocation = self.design.allocation
+        prior = np.ascontiguousarray(Binary(self.design).good_and_bad_priors.T)
+        # The hypothetical last block looks beyond the end of the trial.
+        most_outcomes = self.design.planned_size + allocation.largest_block
         assert isinstance(state.evidence, BinaryEvidence)
-        assert block.enrolled + block.size <= self._most_outcomes
+        assert block.enrolled + block.size <= most_outcomes
+        indices = _indices(tuple(map(tuple, prior.tolist())), allocation.discount, most_outcomes)
         counts = np.array(state.evidence.good_and_bad()).T.astype(np.int64, order="C")
-        return expected_shares(self._indices, self._prior, counts, block.size)
+        return expected_shares(indices, prior, counts, block.size)
 
 
 @lru_cache(maxsize=2)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aptrial.api.running import running
-from aptrial.inference.planning.plan import Plan, Truth
-from aptrial.inference.planning.requests import Request
-from aptrial.inference.planning.simulation import scenarios_of
 from aptrial.limits import DEFAULT_SEED
+from aptrial.planning.plan import Plan, Truth
+from aptrial.planning.requests import Request
+from aptrial.planning.simulation import scenarios_of
 from aptrial.reading import load_design
 from aptrial.result.simulation import Performance, Power, Recruitment, Scenario
 

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from aptrial.api.calibrate import calibrate
 from aptrial.api.codes import key_folder, with_codes, write_key
 from aptrial.api.folders import check_closed_folder
-from aptrial.api.pooled import OpenReport
+from aptrial.api.open_report import OpenReport
 from aptrial.api.studies import open_study
 from aptrial.cli.calibrate import calibrate as command
 from aptrial.errors import UsageError

@@ -15,7 +15,7 @@ import aptrial
 from aptrial.cli import main
 from aptrial.engine import cluster
 from aptrial.engine.runner import Job, local_runner
-from aptrial.inference.planning.plan import Plan
+from aptrial.planning.plan import Plan
 from aptrial.result.simulation import Recruitment
 from tests.builders import SAMPLES, make_design
 
@@ -42,7 +42,7 @@ def workers():
 def long_job():
     plan = Plan(make_design(40), Recruitment())
     arena = plan.adaptive()
-    return Job(arena.experiment, plan.model(arena, (0.4, 0.7)), 3_000, (0,), lanes=100)
+    return Job(arena.experiment, plan.model((0.4, 0.7)), 3_000, (0,), lanes=100)
 
 
 def simulate(**options):

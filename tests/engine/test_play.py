@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from aptrial.endpoints.censoring import Censoring
 from aptrial.engine.measures import FromState, Paths
 from aptrial.engine.play import experiment_of, play
 from aptrial.engine.runner import Job, local_runner
-from aptrial.engine.sources import Censoring, Model, Permutation
-from aptrial.inference.timeline import first_patients
-from aptrial.inference.trajectory import trajectory_of
+from aptrial.engine.sources import Model, Permutation
+from aptrial.preparation.course import Course
+from aptrial.preparation.timeline import first_patients
 from tests import reference
 from tests.builders import make_design, make_trial, random_trial
 
@@ -31,7 +32,7 @@ def test_delayed_outcomes_count_from_the_first_block_opened_at_or_after_them(see
     for start in [*range(4, 45, 11), 45]:
         known = (np.arange(45) < start) & (observed <= (enrolled[start] if start < 45 else np.inf))
         expected.append(reference.binary_posterior(trial.arm[known], outcome[known]))
-    found = trajectory_of(make_design(60, block_size=11), trial)[:, 1]
+    found = Course(make_design(60, block_size=11), trial).trajectory[:, 1]
     assert found == pytest.approx(expected, abs=1e-12)
 
 
@@ -52,22 +53,24 @@ def test_time_at_risk_accrues(seed):
     design = make_design(
         40, "exponential", block_size=3, endpoint={"prior": {"shape": 2, "rate": 5}}
     )
-    found = trajectory_of(design, make_trial(arms, times, ~events, enrolled=enrolled))[:, 1]
+    found = Course(design, make_trial(arms, times, ~events, enrolled=enrolled)).trajectory[:, 1]
     assert found == pytest.approx(expected, abs=1e-11)
 
 
 def test_a_fixed_delay_is_an_observed_column():
     trial = replace(random_trial(np.random.default_rng(0), 30), enrolled=np.arange(30) * 0.1)
-    by_column = trajectory_of(make_design(30), replace(trial, observed=trial.enrolled + 0.3))
-    assert (trajectory_of(make_design(30, conduct={"delay": 0.3}), trial) == by_column).all()
+    by_column = Course(make_design(30), replace(trial, observed=trial.enrolled + 0.3)).trajectory
+    assert (Course(make_design(30, conduct={"delay": 0.3}), trial).trajectory == by_column).all()
     # Known when the third patient after enrols, so after two more have been assigned.
-    assert (trajectory_of(make_design(30, conduct={"delay_patients": 2}), trial) == by_column).all()
+    assert (
+        Course(make_design(30, conduct={"delay_patients": 2}), trial).trajectory == by_column
+    ).all()
 
 
 def test_normal_posterior_with_a_prior_and_an_sd_for_each_arm():
     prior = [{"mean": 1, "sd": 2}, {"mean": -1, "sd": 0.5}]
     design = make_design(4, "normal", endpoint={"prior": prior, "sd": (1, 3), "better": "lower"})
-    found = trajectory_of(design, make_trial([0, 1, 1, 0], [0.5, 2, 4, -1.5]))
+    found = Course(design, make_trial([0, 1, 1, 0], [0.5, 2, 4, -1.5])).trajectory
     variance = 1 / (1 / 4 + 2), 1 / (4 + 2 / 9)
     mean = variance[0] * (1 / 4 - 1), variance[1] * (-4 + 6 / 9)
     assert found[0, 1] == pytest.approx(stats.norm.cdf(mean[0] - mean[1], 0, sum(variance) ** 0.5))

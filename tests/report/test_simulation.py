@@ -3,7 +3,7 @@ import re
 import pytest
 
 import aptrial
-from aptrial.report.numbers import percent
+from aptrial.words.numbers import percent
 from tests.builders import make_design
 
 HOSTILE = "<script>x</script> $a$"

@@ -7,9 +7,9 @@ import pytest
 from aptrial.report import plain
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.report.terminal import check_summary, summary
-from aptrial.report.text import width
 from aptrial.study import Study
 from aptrial.trial import Trial
+from aptrial.words.text import width
 
 
 def prose(text):

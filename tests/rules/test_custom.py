@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from aptrial.errors import DesignError, UsageError
-from aptrial.inference.trajectory import trajectory_of
+from aptrial.preparation.course import Course
 from tests.builders import make_design, make_trial, random_trial, run_analysis
 
 ROOT = Path(__file__).parents[2]
@@ -28,14 +28,16 @@ def test_a_copy_of_brar_gives_brars_analysis():
 def test_summaries_of_times_are_events_and_time_at_risk():
     seen = []
     trial = make_trial([0, 0, 1, 1, 2, 2], [2, 3, 4, np.nan, 5, 6], censored=[0, 1, 0, 0, 1, 1])
-    trajectory_of(own(lambda arms: seen.append(arms) or [0.2, 0.3, 0.5], "exponential"), trial)
+    _ = Course(
+        own(lambda arms: seen.append(arms) or [0.2, 0.3, 0.5], "exponential"), trial
+    ).trajectory
     found = [values[:, 0].tolist() for values in (seen[0].assigned, seen[0].known, seen[0].total)]
     assert (seen[0].t, found) == (1, [[2, 2, 2], [1, 1, 0], [5, 4, 11]])
 
 
 def test_a_design_alone_runs_no_code():
     with pytest.raises(DesignError, match="never runs code"):
-        trajectory_of(own(None), TRIAL)
+        _ = Course(own(None), TRIAL).trajectory
 
 
 def by_every_trial(arms):

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from aptrial.design.rules import BAYESIAN
 from aptrial.engine.measures import LastBlock
 from aptrial.engine.play import experiment_of, replay
-from aptrial.inference.trajectory import trajectory_of
 from aptrial.numerics.shares import share_out
+from aptrial.preparation.course import Course
 from aptrial.rules import rule_of
 from tests.builders import make_design, make_trial
 
@@ -23,7 +22,7 @@ def next_block(*arms, **settings):
     trial = binary_trial(*arms)
     design = make_design(len(trial), arms=len(arms), burn_in=len(trial), **settings)
     experiment = experiment_of(design, trial).measuring({"odds": LastBlock()})
-    probabilities = trajectory_of(design, trial)[-1]
+    probabilities = Course(design, trial).trajectory[-1]
     assert special.expit(replay(experiment, trial)["odds"]) == pytest.approx(probabilities[1:])
     return probabilities
 
@@ -37,7 +36,7 @@ def test_esett(block_size):
     """Kapur et al. 2019, NEJM 381:2103, report 0.41, 0.24 and 0.35."""
     trial = binary_trial(*ESETT)
     design = make_design(20_000, arms=3, burn_in=len(trial), block_size=block_size)
-    best = trajectory_of(design, trial)[-1]
+    best = Course(design, trial).trajectory[-1]
     assert best.round(2).tolist() == [0.41, 0.24, 0.35]
     assert best == pytest.approx([0.407835, 0.239762, 0.352402], abs=1e-6)
 
@@ -107,8 +106,8 @@ def test_an_arm_stays_dropped_when_its_chances_recover(arms):
         [*range(arms)] * 4 + others * 40, [k != 1 for k in range(arms)] * 4 + [0] * 40 * len(others)
     )
     settings = {"arms": arms, "burn_in": 4 * arms}
-    assert trajectory_of(make_design(len(trial), **settings), trial)[-1, 1] > 0.4
-    dropping = trajectory_of(make_design(len(trial), drop_below=0.02, **settings), trial)
+    assert Course(make_design(len(trial), **settings), trial).trajectory[-1, 1] > 0.4
+    dropping = Course(make_design(len(trial), drop_below=0.02, **settings), trial).trajectory
     assert not dropping[:, 1].any()
     assert dropping.sum(axis=1) == pytest.approx(1)
 
@@ -147,7 +146,7 @@ def test_the_neyman_target_follows_the_sds(kind, endpoint):
     settings = {"rule": "dbcd", "target": "neyman", "gamma": 0, "burn_in": 4000}
     design = make_design(4000, kind, endpoint=endpoint, **settings)
     sds = [(np.mean if kind == "exponential" else np.std)(outcomes[arms == k]) for k in (0, 1)]
-    found = trajectory_of(design, make_trial(arms, outcomes))[-1]
+    found = Course(design, make_trial(arms, outcomes)).trajectory[-1]
     assert found == pytest.approx(sds / np.sum(sds), abs=1e-3)
 
 

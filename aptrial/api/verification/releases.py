@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from aptrial.api.verification.leaves import Place
+from aptrial.endpoints import endpoint_of
 from aptrial.result.analysis import Result
 
 Release = tuple[int, ...]
@@ -41,7 +42,7 @@ def _several_arms(result: Result) -> bool:
 
 
 def _timed(result: Result) -> bool:
-    return result.design.endpoint.type == "exponential"
+    return endpoint_of(result.design).timed
 
 
 def _no_variation(result: Result) -> bool:

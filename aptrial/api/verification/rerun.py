@@ -12,12 +12,13 @@ from typing import Any
 from aptrial.api.analysis import Analysis
 from aptrial.api.analyze import analyze
 from aptrial.api.calibrate import calibrate
-from aptrial.api.pooled import OpenReport
+from aptrial.api.open_report import OpenReport
 from aptrial.api.studies import Data, DesignSource, Moment, open_study
 from aptrial.api.verification.comparison import earlier_release
 from aptrial.design import Design
 from aptrial.design.keys import TABLES
-from aptrial.design.stated import nested
+from aptrial.drafting.stated import nested
+from aptrial.endpoints import endpoint_of
 from aptrial.errors import UsageError
 from aptrial.reading import design_path
 
@@ -113,7 +114,7 @@ def _was_declared_final(stored: Analysis, again: Analysis) -> bool:
 def _was_final_by_shape(stored: Analysis) -> bool:
     """Release 0.1 called a look final if all had enrolled, and none seemed still to be followed."""
     design, trial = stored.design, stored.trial
-    if design.endpoint.type != "exponential" or trial.patients < design.planned_size:
+    if not endpoint_of(design).timed or trial.patients < design.planned_size:
         return False
     if trial.timing != "accruing" or trial.follow_up is None or design.conduct.max_follow_up:
         return not trial.pending

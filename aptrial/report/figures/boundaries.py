@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from aptrial.design import Design
-from aptrial.report import numbers, vocabulary
+from aptrial.report import vocabulary
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
-from aptrial.report.text import capital
 from aptrial.result.monitoring import Look, Monitoring, Stop
+from aptrial.words import numbers
+from aptrial.words.text import capital
 
 Point = tuple[float, float]
 

@@ -8,9 +8,9 @@ from aptrial.report.adjusted import adjusted
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
 from aptrial.report.lookup import Series
-from aptrial.report.text import capital
 from aptrial.result.analysis import Result
 from aptrial.result.tests import NullDistribution, TestRow
+from aptrial.words.text import capital
 
 _OBSERVED = Mark(panel.BLUE, 1.2, marker="v")
 _BARS = Mark(panel.FILLS[1])
@@ -90,7 +90,7 @@ def _mark_test(axes: Axes, test: TestRow, bars: NullDistribution) -> None:
 
 
 def _scale_name(test: TestRow) -> str:
-    if test.name in vocabulary.CONVENTIONAL_TESTS:
+    if vocabulary.is_conventional(test.name):
         return "z"
     if test.name == "original":
         return "Blocks above an equal share"

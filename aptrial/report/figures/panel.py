@@ -16,8 +16,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 
-from aptrial.report import numbers
 from aptrial.report.figures.svg import inline_svg
+from aptrial.words import numbers
 
 INK = "#1c2530"
 MUTED = "#566270"

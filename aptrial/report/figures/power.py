@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 
 from matplotlib.axes import Axes
 
-from aptrial.report import numbers, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import vocabulary
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
 from aptrial.report.sections import simulation_answer as answer
 from aptrial.report.sections.simulation_tables import by_truth, is_sweep
-from aptrial.report.text import capital
 from aptrial.result.simulation import Performance, Scenario, SimulationResult
+from aptrial.words import numbers
+from aptrial.words.text import capital
 
 Curve = tuple[Mark, Sequence[tuple[float, float]]]
 """Rates, each with its Monte Carlo error."""
@@ -25,7 +27,7 @@ def effect_figure(result: SimulationResult) -> Figure | None:
         return None
     column = result.design.arms.index(curve.arm)
     xs = [scenario.truth[column] for scenario in curve.scenarios]
-    label = f"True {vocabulary.parameter_with_unit(result.design)} of the arm"
+    label = f"True {endpoint_of(result.design).parameter_with_unit} of the arm"
     return _curves(result, curve.scenarios, curve.arm, xs, label, "effect")
 
 
@@ -44,7 +46,7 @@ def trade_figure(result: SimulationResult) -> Figure | None:
     if not groups:
         return None
     which = "better" if len(result.design.arms) == 2 else "best"
-    scale = 100 if result.design.endpoint.type == "binary" else 1
+    scale = 100 if endpoint_of(result.design).has_successes else 1
     outcome = capital(answer.outcome_name(result))
     panels = [
         _trade(

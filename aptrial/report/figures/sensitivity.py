@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup
 from aptrial.report.adjusted import adjusted
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
-from aptrial.report.text import capital
 from aptrial.result.analysis import Result
 from aptrial.result.tests import SensitivityRow
+from aptrial.words import numbers
+from aptrial.words.text import capital
 
 Curves = Sequence[Sequence[SensitivityRow]]
 
@@ -101,4 +103,4 @@ def _frame(axes: Axes, result: Result, curves: Curves) -> None:
     axes.axvspan(*result.pooled_interval, color=_INTERVAL.colour, linewidth=0, zorder=0)
     axes.axvline(result.pooled, **panel.REFERENCE.line)
     axes.set_xlim(panel.padded([row.null for curve in curves for row in curve]))
-    axes.set_xlabel(capital(f"common {vocabulary.parameter_with_unit(result.design)}"))
+    axes.set_xlabel(capital(f"common {endpoint_of(result.design).parameter_with_unit}"))

@@ -6,7 +6,7 @@ import re
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from aptrial.report.text import printable
+from aptrial.words.text import printable
 
 _ROOT = Markup(
     '<svg viewBox="{}" role="img" aria-label="{}" font-family="Report Sans,sans-serif" '

@@ -2,12 +2,13 @@
 
 from markupsafe import Markup
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.report import lookup, vocabulary
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
-from aptrial.report.text import quoted
 from aptrial.result.analysis import Result
 from aptrial.result.tests import Envelope
+from aptrial.words import numbers
+from aptrial.words.text import quoted
 
 _NEXT_BLOCK = Mark(panel.BLUE, marker="o", hollow=True)
 _MEDIAN = Mark(panel.MUTED, 0.7, (4, 2))

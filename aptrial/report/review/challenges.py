@@ -1,12 +1,13 @@
 """Each challenge, and whether the conclusion survives it."""
 
-from aptrial.report import lookup, numbers
+from aptrial.report import lookup
 from aptrial.report.review import effect
 from aptrial.report.table import Cell, Table, figures, row, words
-from aptrial.report.text import capital, listed, quoted, sentences
 from aptrial.report.vocabulary import CHALLENGES
 from aptrial.result.analysis import Result
 from aptrial.result.stress import Challenge
+from aptrial.words import numbers
+from aptrial.words.text import capital, listed, quoted, sentences
 
 _ANSWERS = {
     "survives": "Yes",

@@ -2,18 +2,15 @@
 
 from itertools import compress
 
-from aptrial.report import lookup, numbers, vocabulary
-from aptrial.report.numbers import MISSING
+from aptrial.endpoints import ENDPOINTS, endpoint_of
+from aptrial.endpoints.contrast import Contrast
+from aptrial.report import lookup
 from aptrial.report.table import Table, figures, row, words
-from aptrial.report.text import capital, listed, quoted, sentences, uncapital
 from aptrial.result.analysis import Result
 from aptrial.result.effect import Effect, Interval
-
-_MEASURES = {
-    "risk-difference": "risk difference",
-    "hazard-ratio": "hazard ratio",
-    "mean-difference": "mean difference",
-}
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING
+from aptrial.words.text import capital, listed, quoted, sentences, uncapital
 
 
 def in_a_line(result: Result, effect: Effect) -> str:
@@ -28,7 +25,7 @@ def in_a_line(result: Result, effect: Effect) -> str:
     adjusted = calibrated.adjusted if calibrated and fixed_size else None
     stopped = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
     return (
-        f"{capital(_MEASURES[effect.measure])} {_estimate(effect)} "
+        f"{capital(_contrast(effect).label)} {_estimate(effect)} "
         f"({kind}{numbers.level(effect.level)} confidence interval {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
         + ("." if calibrated else ", with no allowance for the adaptive design.")
@@ -38,7 +35,7 @@ def in_a_line(result: Result, effect: Effect) -> str:
 
 def heading(result: Result) -> str:
     first = result.effects[0]
-    return f"{capital(_MEASURES[first.measure])} ({numbers.level(first.level)}\u00a0interval)"
+    return f"{capital(_contrast(first).label)} ({numbers.level(first.level)}\u00a0interval)"
 
 
 def with_interval(effect: Effect) -> str:
@@ -65,21 +62,21 @@ def finding(result: Result) -> str:
     if not result.effects:
         return ""
     first, many_arms = result.effects[0], lookup.has_many_arms(result)
-    parameter, control = vocabulary.parameter(result.design), quoted(result.design.arms[0])
-    ratio = first.measure == "hazard-ratio"
+    parameter, control = endpoint_of(result.design).parameter, quoted(result.design.arms[0])
+    ratio = _contrast(first).is_ratio
     operation = "divided by" if ratio else "minus"
     arm = "each arm" if many_arms else quoted(first.arm)
     side = "above" if first.benefit == "higher" else "below"
-    remarks: dict[str, list[str]] = {}
+    asides: dict[str, list[str]] = {}
     for each in result.effects:
-        if remark := _remark(result, each):
-            remarks.setdefault(remark, []).append(quoted(each.arm))
+        if aside := _aside(result, each):
+            asides.setdefault(aside, []).append(quoted(each.arm))
     return sentences(
         f"The effect is the {parameter} on {arm} {operation} that on {control}, "
         f"so values {side} {int(ratio)} favour {'that arm' if many_arms else arm}.",
         *(
             text if len(arms) == len(result.effects) else f"For {listed(arms)}: {uncapital(text)}"
-            for text, arms in remarks.items()
+            for text, arms in asides.items()
         ),
         caveat(result),
     )
@@ -103,10 +100,9 @@ def table(result: Result) -> Table | None:
         )
     if not rows:
         return None
-    measure = result.effects[0].measure
-    bias = "Bias of its log" if measure == "hazard-ratio" else "Bias"
+    bias = "Bias of its log" if _contrast(result.effects[0]).is_ratio else "Bias"
     headings = f"{bias} (MC\u00a0error)", "Adjusted", "Calibrated interval", "Naive interval"
-    columns = [*words("Arm"), *figures(capital(_MEASURES[measure]), *headings)]
+    columns = [*words("Arm"), *figures(capital(_contrast(result.effects[0]).label), *headings)]
     filled = [any(each.cells[at].text != MISSING for each in rows) for at in range(len(columns))]
     rows = [row(*compress(each.cells, filled)) for each in rows]
     return Table([*compress(columns, filled)], [rows])
@@ -117,16 +113,20 @@ def brief_table(result: Result) -> Table:
     return Table(words("Arm", heading(result)), [rows], [caveat(result)])
 
 
+def _contrast(effect: Effect) -> Contrast:
+    return next(x.contrast for x in ENDPOINTS.values() if x.contrast.measure == effect.measure)
+
+
 def _format(effect: Effect) -> numbers.Format:
     """Under which nothing but no effect looks like no effect."""
-    if effect.measure == "hazard-ratio":
+    if _contrast(effect).is_ratio:
         return lambda value: (
             numbers.scale([value, 1], unit=value, digits=2 + (value >= 1))(value) if value else "0"
         )
     ends = effect.naive_interval
     assert ends is not None
     width = ends.high - ends.low if ends.high is not None and ends.low is not None else 1
-    unit = min(width, 0.5) if effect.measure == "risk-difference" else width
+    unit = width if _contrast(effect).limits[1] is None else min(width, 0.5)
     return lambda value: numbers.scale([value, 0], unit=unit, digits=2)(value)
 
 
@@ -148,7 +148,7 @@ def _bias(effect: Effect) -> str:
     return f"{show(found.bias)} ({show(found.bias_mc_se)})"
 
 
-def _remark(result: Result, effect: Effect) -> str:
+def _aside(result: Result, effect: Effect) -> str:
     """What a reader would otherwise wonder at."""
     found = effect.calibrated
     if found is None:

@@ -1,10 +1,12 @@
 """Exact inference for a binary endpoint."""
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, vocabulary
 from aptrial.report.table import Cell, Table, figures, row, words
-from aptrial.report.text import capital, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.exact import ExactCurve
+from aptrial.words import numbers
+from aptrial.words.text import capital, sentences
 
 
 def featured_curve(result: Result) -> ExactCurve | None:
@@ -23,7 +25,7 @@ def finding(result: Result) -> str:
         for each in result.tests
         if (each.name, each.calibration) == (curve.name, "exact-pooled")
     )
-    peak, parameter = curve.largest_pooled_size, vocabulary.parameter(result.design)
+    peak, parameter = curve.largest_pooled_size, endpoint_of(result.design).parameter
     return sentences(
         "The primary statistic depends on the whole trajectory, and has no exact test."
         * (curve.name != spec.primary),

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, vocabulary
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
 from aptrial.report.review import exact, stress
-from aptrial.report.text import capital
 from aptrial.result.analysis import Result
 from aptrial.result.tests import OtherNull
+from aptrial.words import numbers
+from aptrial.words.text import capital
 
 Curve = tuple[Mark, Sequence[float], Sequence[float]]
 
@@ -23,7 +25,7 @@ _SHAPES = {
 def exact_figure(result: Result) -> Figure | None:
     if (curve := exact.featured_curve(result)) is None:
         return None
-    nulls, label = result.exact.nulls, capital(f"common {vocabulary.parameter(result.design)}")
+    nulls, label = result.exact.nulls, capital(f"common {endpoint_of(result.design).parameter}")
     sizes = (panel.OBSERVED, nulls, curve.pooled_sizes), (_FIXED, nulls, curve.type_i_errors)
     p_values = [(panel.OBSERVED, nulls, curve.p_values)]
     panels = [
@@ -55,7 +57,7 @@ def drift_figure(result: Result) -> Figure | None:
         p_values.append((mark, sizes, [rows[size].deciding_p for size in sizes]))
         errors.append((mark, sizes, [rows[size].deciding_error for size in sizes]))
     many_arms = lookup.has_many_arms(result)
-    label = f"Change in the {stress.SCALES[trends.scale]}, first patient to last"
+    label = f"Change in the {stress.scale_name(result)}, first patient to last"
     error = f"True {vocabulary.error_name(result.design)}"
     first = _panel(result, "drift-p", "p-value", p_values, label, 0)
     panels = [

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from aptrial.report import lookup, numbers
+from aptrial.report import lookup
 from aptrial.report.review.stress import p_cell
 from aptrial.report.table import Cell, Table, figures, row, words
-from aptrial.report.text import capital, listed, quoted, sentences, uncapital
 from aptrial.result.analysis import Result
 from aptrial.result.stress import TippingPoint
+from aptrial.words import numbers
+from aptrial.words.text import capital, listed, quoted, sentences, uncapital
 
 _MOST_SHOWN = 5
 

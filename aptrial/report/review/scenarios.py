@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from aptrial.inference.null_sample import proportion_se
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.preparation.null_sample import proportion_se
+from aptrial.report import lookup, vocabulary
 from aptrial.report.review import stress
 from aptrial.report.review.stress import Tested
 from aptrial.report.table import Table, figures, row, words
-from aptrial.report.text import capital, listed, quoted, uncapital
 from aptrial.result.analysis import Result
+from aptrial.words import numbers
+from aptrial.words.text import capital, listed, quoted, uncapital
 
 
 class Simulated(NamedTuple):

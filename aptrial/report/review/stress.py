@@ -3,18 +3,23 @@
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, vocabulary
 from aptrial.report.table import Cell, Column, Table, figures, row, words
-from aptrial.report.text import capital, listed, quoted, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.stress import Drift, TrendFinding
 from aptrial.result.tests import Calibrated, OtherNull
+from aptrial.words import numbers
+from aptrial.words.text import capital, listed, quoted, sentences
 
-SCALES = {"log-odds": "log-odds", "log-hazard": "log hazard", "mean": "mean"}
 _SHAPES = {"linear": "steady", "step": "step"}
 
 Tested = TypeVar("Tested", bound=Calibrated)
 Scenario = TypeVar("Scenario", bound=OtherNull)
+
+
+def scale_name(result: Result) -> str:
+    return endpoint_of(result.design).stress.scale_in_words
 
 
 def trend_finding(result: Result) -> str:
@@ -62,7 +67,7 @@ def drift_in_data(result: Result) -> str:
             f"{show(each.size)} if {'steady' if each.shape == 'linear' else 'in one step'} "
             f"({numbers.level(each.level)} interval {show(each.low)} to {show(each.high)})"
         )
-    scale = SCALES[trends.scale]
+    scale = scale_name(result)
     return f"In the data, adjusted for arm, the {scale} changed by {listed(parts, 'or')}."
 
 
@@ -78,7 +83,7 @@ def drift_table(result: Result) -> Table | None:
         ]
         for shape in _SHAPES
     ]
-    headings = f"Change in {SCALES[trends.scale]}", "First patient", "Last patient"
+    headings = f"Change in {scale_name(result)}", "First patient", "Last patient"
     return Table(
         [*words("Drift"), *figures(*headings), *_columns(result)],
         groups,
@@ -149,15 +154,14 @@ def _columns(result: Result) -> list[Column]:
 
 
 def _overturning(result: Result, finding: TrendFinding) -> str:
-    drift, scale = finding.overturning, result.stress_tests.time_trends.scale
+    drift = finding.overturning
     assert drift is not None
-    assert scale is not None
     show = _parameter_format(result, [drift])
     whose = f"the p-value of {quoted(finding.arm)}" if len(result.verdicts) > 1 else "its p-value"
     return (
         f"The smallest drift that takes {whose} across α is a {_SHAPES[drift.shape]} change of "
-        f"{numbers.significant(drift.size, 2)} in the {SCALES[scale]} (a "
-        f"{vocabulary.parameter(result.design)} from {show(drift.first)} to {show(drift.last)})."
+        f"{numbers.significant(drift.size, 2)} in the {scale_name(result)} (a "
+        f"{endpoint_of(result.design).parameter} from {show(drift.first)} to {show(drift.last)})."
     )
 
 

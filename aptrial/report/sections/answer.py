@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from aptrial.design import Design
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, vocabulary
 from aptrial.report.sections import conclusion, monitoring, sensitivity
 from aptrial.report.table import Cell, Table, figures, row, words
-from aptrial.report.text import capital, quoted, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.tests import TestRow
 from aptrial.result.verdict import Verdict
+from aptrial.words import numbers
+from aptrial.words.text import capital, quoted, sentences
 
 EXPLORATORY = (
     "No design file was given, so the design was assumed. "
@@ -99,14 +101,14 @@ def _at_face_value(result: Result) -> Answer:
 
 def _hypothesis(design: Design) -> str:
     control, arm, *others = map(quoted, design.arms)
-    parameter = vocabulary.parameter(design)
+    parameter = endpoint_of(design).parameter
     null, subject = f"Null: the {parameter} is the same on", "it"
     if design.test.is_model_free:
         null, subject = (
             "Null: the whole distribution of outcomes is the same on",
             f"the {parameter}",
         )
-    change = vocabulary.better_parameter(design) if design.test.sides == 1 else "higher or lower"
+    change = endpoint_of(design).better_parameter if design.test.sides == 1 else "higher or lower"
     if others:
         return f"{null} every arm. Alternative, for each: {subject} is {change} than on {control}."
     return f"{null} both arms. Alternative: {subject} is {change} on {arm}."
@@ -156,7 +158,7 @@ def _of_one_arm(shared: Answer, result: Result, finding: Finding) -> Answer:
     ]
     facts = {}
     if result.design.test.is_valid_at_every_null:
-        parameter = vocabulary.parameter(result.design)
+        parameter = endpoint_of(result.design).parameter
         facts["Across nulls"] = f"The test holds its level whatever the common {parameter} is."
         key_figures.append(KeyFigure("Valid at every null", "Yes", "Holds its level exactly"))
     elif nulls and nominal:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from aptrial.report import numbers
 from aptrial.report.table import Table, figures, row, words
-from aptrial.report.text import capital, quoted, sentences
 from aptrial.result.checks import AssignmentCheck, Checks, LoggedCheck
+from aptrial.words import numbers
+from aptrial.words.text import capital, quoted, sentences
 
 
 @dataclass(frozen=True)

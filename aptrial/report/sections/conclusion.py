@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.report import lookup, vocabulary
 from aptrial.report.table import Cell
-from aptrial.report.text import capital, listed, quoted, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.verdict import Verdict
+from aptrial.words import numbers
+from aptrial.words.text import capital, listed, quoted, sentences
 
 _NO_EVIDENCE = "This is not evidence of no effect."
 _INFORMS = "This report informs the committee, and does not decide whether the trial goes on."

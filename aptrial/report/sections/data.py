@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from aptrial.design import Design
-from aptrial.report import numbers, vocabulary
-from aptrial.report.numbers import MISSING, count, counted
+from aptrial.endpoints import endpoint_of
+from aptrial.report import vocabulary
 from aptrial.report.table import Cell, Table, figures, row, words
-from aptrial.report.text import capital, listed, moment, quoted, sentences
 from aptrial.result.data import ArmOutcomes, Outcomes, Progress
 from aptrial.study import DataSource
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING, count, counted
+from aptrial.words.text import capital, listed, moment, quoted, sentences
 
 # A column's heading, and its text for a group of patients.
 Measure = tuple[str, Callable[[Outcomes], str]]
@@ -81,18 +83,16 @@ def columns_table(source: DataSource) -> Table:
 
 def _measures(design: Design, trial: Progress, arms: Sequence[Outcomes]) -> Iterator[Measure]:
     heading, show = _estimate(design, trial, arms)
-    kind = design.endpoint.type
     if trial.pending:
         yield "Pending", lambda group: count(group.pending)
-    if kind != "normal":
-        counts = design.endpoint.ones if kind == "binary" else "events"
-        yield capital(counts), lambda group: count(group.events or 0)
-    if kind == "exponential":
+    if trial.events is not None:
+        yield capital(endpoint_of(design).counted), lambda group: count(group.events or 0)
+    if trial.time_at_risk is not None:
         time = numbers.scale([], unit=trial.time_at_risk, digits=4)
         yield "Censored", lambda group: count(group.censored or 0)
         yield "Time at risk", lambda group: _optional(group.time_at_risk, time)
     yield heading, lambda group: _optional(group.estimate, show)
-    if kind == "normal":
+    if endpoint_of(design).recorded_as == "number":
         yield "SD", lambda group: _optional(group.sd, show)
 
 
@@ -101,8 +101,8 @@ def _estimate(
 ) -> tuple[str, numbers.Format]:
     """The name and format of the estimate. A mean has the digits that suit its SD."""
     unit = min((arm.sd for arm in arms if arm.sd), default=trial.estimate)
-    show = numbers.scale([], unit=0.5 if design.endpoint.type == "binary" else unit)
-    return capital(vocabulary.parameter_with_unit(design)), show
+    show = numbers.scale([], unit=0.5 if endpoint_of(design).has_successes else unit)
+    return capital(endpoint_of(design).parameter_with_unit), show
 
 
 def _optional(value: float | None, show: numbers.Format) -> str:

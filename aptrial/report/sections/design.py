@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.design import Design, rules
-from aptrial.design.model import BetaPrior, GammaPrior, Prior, UnknownSdPrior, Urn
+from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
-from aptrial.report.numbers import count, counted, stated
 from aptrial.report.table import Cell, Table, row, words
-from aptrial.report.text import capital, listed, quoted
+from aptrial.rules import rule_of
+from aptrial.words.numbers import count, counted, stated
+from aptrial.words.text import capital, listed, quoted
 
 # A label, the setting in words, and the design keys behind it.
 Setting = tuple[str, str, tuple[str, ...]]
@@ -32,36 +33,29 @@ def _outcome(design: Design) -> Iterator[Setting]:
     control, *others = map(quoted, design.arms)
     yield "Arms", listed([f"{control} (the control)", *others]), ("arms",)
     yield "Planned size", counted(design.planned_size, "patient"), ("planned_size",)
-    kind = vocabulary.ENDPOINTS[endpoint.type]
+    kind = endpoint_of(design).label
     name = f"{endpoint.name} ({kind})" if endpoint.name else capital(kind)
     yield "Endpoint", name, ("endpoint.type",)
-    yield "Direction of benefit", vocabulary.benefit(design).rstrip("."), ("endpoint.better",)
+    yield "Direction of benefit", endpoint_of(design).benefit.rstrip("."), ("endpoint.better",)
     if endpoint.sd == "unknown":
         yield "SD", "Unknown, and estimated on each arm", ("endpoint.sd",)
     elif endpoint.sd is not None:
         sds = endpoint.sd if isinstance(endpoint.sd, tuple) else (endpoint.sd,)
         yield "Known SD", _by_arm(design, [stated(sd) for sd in sds]), ("endpoint.sd",)
-    if design.allocation.rule in rules.BAYESIAN:
-        priors = [_prior(prior) for prior in design.priors]
+    if rule_of(design).bayesian:
+        priors = [prior.words for prior in design.priors]
         yield "Prior", _by_arm(design, priors), ("endpoint.prior",)
 
 
 def _allocation(design: Design) -> Iterator[Setting]:
     spec = design.allocation
-    yield "Allocation rule", capital(vocabulary.RULES[spec.rule]), ("allocation.rule",)
+    yield "Allocation rule", capital(rule_of(design).label), ("allocation.rule",)
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
     if spec.burn_in and spec.balanced_burn_in:
         burn_in += ", balanced"
     yield "Burn-in", burn_in, ("allocation.burn_in", "allocation.balanced_burn_in")
     yield "Adaptive blocks", _blocks(design.block_sizes), ("allocation.block_size",)
-    if spec.rule == "play-the-winner":
-        yield "Urn", _urn(spec.urn or Urn()), ("allocation.urn",)
-    if spec.target is not None:
-        yield "Target shares", vocabulary.TARGETS[spec.target], ("allocation.target",)
-    if spec.gamma is not None:
-        yield "Pull towards the target", f"γ = {stated(spec.gamma)}", ("allocation.gamma",)
-    if spec.discount is not None:
-        yield "Discount", stated(spec.discount), ("allocation.discount",)
+    yield from ((label, words, (key,)) for label, words, key in rule_of(design).settings())
     if spec.control_share is not None:
         share = f"Fixed at {stated(spec.control_share)}"
         yield "Share for control", share, ("allocation.control_share",)
@@ -71,7 +65,7 @@ def _allocation(design: Design) -> Iterator[Setting]:
             f"{stated(spec.drop_below)}"
         )
         yield "Dropping", dropping, ("allocation.drop_below",)
-    if spec.rule in rules.TUNABLE:
+    if rule_of(design).tunable:
         yield "Tuning", capital(_tuning(spec.tuning)), ("allocation.tuning",)
     clipping = "None"
     if spec.clip:
@@ -136,20 +130,6 @@ def _by_arm(design: Design, values: Sequence[str]) -> str:
     return "; ".join(f"{value} on {quoted(arm)}" for value, arm in pairs)
 
 
-def _prior(prior: Prior) -> str:
-    if isinstance(prior, BetaPrior):
-        return f"Beta({stated(prior.a)}, {stated(prior.b)})"
-    if isinstance(prior, GammaPrior):
-        return f"Gamma(shape {stated(prior.shape)}, rate {stated(prior.rate)})"
-    if isinstance(prior, UnknownSdPrior):
-        return (
-            f"Normal-inverse-gamma(mean {stated(prior.mean)} with weight "
-            f"{stated(prior.mean_weight)}, SD {stated(prior.sd)} with weight "
-            f"{stated(prior.sd_weight)})"
-        )
-    return f"Normal(mean {stated(prior.mean)}, SD {stated(prior.sd)})"
-
-
 def _blocks(sizes: Sequence[int]) -> str:
     if not sizes:
         return "None"
@@ -166,13 +146,6 @@ def _tuning(tuning: str | float) -> str:
     if isinstance(tuning, str):
         return vocabulary.TUNINGS[tuning]
     return f"fixed exponent {stated(tuning)}"
-
-
-def _urn(urn: Urn) -> str:
-    return (
-        f"Balls: {stated(urn.start)} for each arm at the start; {stated(urn.success)} added for "
-        f"an arm after a good outcome on it; {stated(urn.failure)} for the rest after a bad one"
-    )
 
 
 def _list(values: Sequence[float]) -> str:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 from aptrial.design import Design
 from aptrial.design.monitoring import When
-from aptrial.report import lookup, numbers, vocabulary
-from aptrial.report.numbers import MISSING, count, percent
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, vocabulary
 from aptrial.report.sections import conclusion
 from aptrial.report.table import Cell, Row, Table, figures, row, words
-from aptrial.report.text import capital, listed, moment, quoted, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Change, Forecast, Look, Monitoring, Outlook, Stop
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING, count, percent
+from aptrial.words.text import capital, listed, moment, quoted, sentences
 
 _MOST_CHANGES = 50
 _SPENDING = {"obrien-fleming": "an O’Brien–Fleming-type", "pocock": "a Pocock-type"}
@@ -248,14 +250,15 @@ def _forecasts_table(design: Design, outlook: Outlook) -> Table:
 
     columns = [
         *words("Assumption"),
-        *figures(f"{capital(vocabulary.parameter(design))}s"),
+        *figures(f"{capital(endpoint_of(design).parameter)}s"),
         *figures("Crosses for benefit", *(["Crosses for harm"] if two_sided else [])),
         *figures(*(f"Patients on {quoted(arm)}" for arm in design.arms)),
     ]
     chances = max(x.mc_se for each in forecasts for x in (each.success, each.harm) if x)
     patients = max(x.mc_se for each in forecasts for x in each.allocation.values())
     note = (
-        f"{capital(vocabulary.parameter(design))}s are given control first. Monte Carlo errors are "
+        f"{capital(endpoint_of(design).parameter)}s are given control first. "
+        "Monte Carlo errors are "
         f"at most {numbers.fixed(100 * chances, 2)} percentage points, and "
         f"{numbers.significant(patients, 1)} patients."
     )

@@ -1,13 +1,14 @@
 """Nulls in which some arms equal control and the others do not."""
 
-from aptrial.inference.null_sample import proportion_se
-from aptrial.report import lookup, numbers
+from aptrial.preparation.null_sample import proportion_se
+from aptrial.report import lookup
 from aptrial.report.adjusted import adjusted
-from aptrial.report.numbers import MISSING
 from aptrial.report.table import Cell, Table, figures, row, words
-from aptrial.report.text import listed
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import Multiplicity, PartialNull
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING
+from aptrial.words.text import listed
 
 _OTHERS = {
     "far-worse": "Others far worse",

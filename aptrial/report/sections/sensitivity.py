@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
-from aptrial.report.numbers import MISSING
 from aptrial.report.sections.partial_nulls import partial_null_tables
 from aptrial.report.table import Cell, Row, Table, figures, row, words
-from aptrial.report.text import capital, listed, sentences
 from aptrial.result.analysis import Result
 from aptrial.result.tests import OtherNull, Robustness, SensitivityRow, TestRow
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING
+from aptrial.words.text import capital, listed, sentences
 
 _MOST_FLIPS_LISTED = 3
 
@@ -36,7 +38,7 @@ def across_nulls(result: Result, test: TestRow) -> AcrossNulls | None:
     if found is None or not curve:
         return None
     alpha, show = result.design.test.alpha, lookup.null_format(result)
-    parameter = vocabulary.parameter(result.design)
+    parameter = endpoint_of(result.design).parameter
     span = f"common {parameter}s from {show(curve[0].null)} to {show(curve[-1].null)}"
     worst = numbers.p_value(found.worst_p_value, alpha)
     smallest = numbers.p_value(found.smallest_p_value, alpha)
@@ -194,7 +196,7 @@ def _grid(result: Result, cell: Callable[[SensitivityRow], Cell], notes: Sequenc
         heading = Cell(show(null), tag="" if origin == "grid" else origin)
         cells = (cell(test) if test else MISSING for test in tests)
         rows.append(row(heading, *cells, highlight=origin == "pooled"))
-    parameter = capital(vocabulary.parameter(result.design))
+    parameter = capital(endpoint_of(result.design).parameter)
     return Table([*words(parameter), *figures(*(each.label for each in series))], [rows], notes)
 
 

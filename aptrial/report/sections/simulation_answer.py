@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from aptrial.endpoints import endpoint_of
 from aptrial.record import Notice
-from aptrial.report import numbers, vocabulary
-from aptrial.report.numbers import counted, percent, stated
-from aptrial.report.text import capital, listed, quoted, sentences
+from aptrial.report import vocabulary
 from aptrial.result.simulation import Performance, Rate, Scenario, SimulationResult
+from aptrial.words import numbers
+from aptrial.words.numbers import counted, percent, stated
+from aptrial.words.text import capital, listed, quoted, sentences
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def truth_text(truth: tuple[float, ...]) -> str:
 
 def best_arms(result: SimulationResult, scenario: Scenario) -> list[str]:
     """Control may be among them. None is best if all are alike."""
-    pick = max if vocabulary.better_parameter(result.design) == "higher" else min
+    pick = max if endpoint_of(result.design).better_parameter == "higher" else min
     pairs = zip(result.design.arms, scenario.truth, strict=True)
     best = [arm for arm, value in pairs if value == pick(scenario.truth)]
     return best if len(best) < len(scenario.truth) else []
@@ -71,18 +73,15 @@ def main_rate(performance: Performance) -> Rate:
 
 
 def outcome_name(result: SimulationResult) -> str:
-    design = result.design
-    if design.endpoint.type == "binary":
-        return vocabulary.parameter(design)
-    return "mean time" if design.endpoint.type == "exponential" else "mean outcome"
+    return endpoint_of(result.design).mean_outcome_name
 
 
 def outcome_format(result: SimulationResult) -> numbers.Format:
-    if result.design.endpoint.type == "binary":
+    if endpoint_of(result.design).has_successes:
         return percent
     means = [p.mean_outcome for s in result.scenarios for p in (s, s.equal_randomization)]
     largest = max(map(abs, means))
-    if result.design.endpoint.type == "exponential":
+    if endpoint_of(result.design).timed:
         return numbers.scale([largest], unit=min(means))
     spread = max(max(s.truth) - min(s.truth) for s in result.scenarios)
     return numbers.scale([largest], unit=spread or largest)
@@ -131,7 +130,7 @@ def _findings(result: SimulationResult, scenario: Scenario) -> tuple[str, str]:
 def _truth_in_words(result: SimulationResult, scenario: Scenario) -> str:
     pairs = zip(scenario.truth, result.design.arms, strict=True)
     values = listed(f"{stated(value)} on {quoted(arm)}" for value, arm in pairs)
-    return f"The true {vocabulary.parameter_with_unit(result.design)} is {values}."
+    return f"The true {endpoint_of(result.design).parameter_with_unit} is {values}."
 
 
 def _like_for_like(result: SimulationResult, scenario: Scenario) -> str:
@@ -219,7 +218,7 @@ def _timing(result: SimulationResult) -> Iterator[str]:
         yield f"Each outcome is known after {counted(conduct.delay_patients, 'more patient')}."
     elif conduct.delay_blocks:
         yield f"Outcomes are used {counted(conduct.delay_blocks, 'block')} late."
-    elif recruitment.rate and design.endpoint.type == "exponential":
+    elif recruitment.rate and endpoint_of(design).timed:
         yield "Events and time at risk count as they accrue."
     else:
         yield "Every outcome is known before the next block opens."

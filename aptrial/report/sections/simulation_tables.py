@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from aptrial.report import numbers, vocabulary
-from aptrial.report.numbers import MISSING, count, percent
+from aptrial.report import vocabulary
 from aptrial.report.sections import simulation_answer as answer
 from aptrial.report.table import Cell, Column, Row, Table, figures, row, words
-from aptrial.report.text import capital
 from aptrial.result.simulation import Performance, Power, Rate, Scenario, SimulationResult
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING, count, percent
+from aptrial.words.text import capital
 
 _ERRORS = "Monte Carlo errors are in brackets, in percentage points."
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.report import lookup, numbers, vocabulary
+from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.lookup import Series
-from aptrial.report.numbers import MISSING
 from aptrial.report.table import Cell, Row, Table, figures, row, words
-from aptrial.report.text import capital
 from aptrial.result.analysis import Result
 from aptrial.result.tests import TestRow
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING
+from aptrial.words.text import capital
 
 TOO_DISCRETE = "‡"
 BORDERLINE = "§"
@@ -126,7 +127,7 @@ def _notes(
     result: Result, series: Sequence[Series], tests: Sequence[Sequence[TestRow]]
 ) -> Iterator[str]:
     every = [test for rows in tests for test in rows]
-    if any(test.name in vocabulary.CONVENTIONAL_TESTS for test in every):
+    if any(vocabulary.is_conventional(test.name) for test in every):
         yield (
             "The conventional test’s statistic is on the z scale. Its nominal p-value is the "
             "textbook one, which ignores the adaptive allocation."

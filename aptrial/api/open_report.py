@@ -1,0 +1,57 @@
+"""The result of pooled work, and the open report."""
+
+from collections.abc import Callable, Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from aptrial.api.document import Document, assumed_design_file
+from aptrial.api.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
+from aptrial.conclusion.open_analysis import analyse_pooled
+from aptrial.engine.runner import Runner
+from aptrial.limits import FORMATS
+from aptrial.report.open_terminal import pooled_summary
+from aptrial.result.pooled import Pooled
+from aptrial.study import Study
+
+
+class OpenReport(Pooled, Document):
+    """A trial without its arms. Its attributes are the keys of result.json."""
+
+    def __str__(self) -> str:
+        return pooled_summary(self)
+
+    def to_html(self) -> str:
+        from aptrial.report.open_report import render_pooled_html
+
+        return render_pooled_html(self)
+
+    def to_frame(self, table: str = "critical_values") -> pd.DataFrame:
+        """One of the result's tables: "critical_values", "sensitivity" or "recruitment"."""
+        return super().to_frame(table)
+
+    def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
+        """Write the report in the folder `out`, which must hold no closed files, and list it."""
+        check_open_folder(Path(out))
+        return super().write(out, formats)
+
+    def _companions(self, folder: Path) -> dict[str, bytes]:
+        files = {OPEN_MARK: OPEN_MARK_TEXT}
+        if self.exploratory:
+            files |= assumed_design_file(folder, self.design, self.assumed)
+        return files
+
+
+def open_report(
+    study: Study,
+    runner: Runner,
+    replicates: int,
+    f: Callable[[Any], Any] | None = None,
+    inputs: tuple[Path, ...] = (),
+) -> OpenReport:
+    """`study` must have been read blind. No output may replace one of `inputs`."""
+    report = OpenReport(**dict(analyse_pooled(study, runner, replicates, f)))
+    report._inputs = inputs
+    return report

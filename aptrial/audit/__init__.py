@@ -1,0 +1,1 @@
+"""Is the stated design the one that was run?"""

@@ -1,0 +1,91 @@
+"""Is the stated design the one that was run?"""
+
+from collections.abc import Iterator
+
+from aptrial.audit.assignments import check_assignments
+from aptrial.audit.explanations import explain
+from aptrial.audit.log import check_logged
+from aptrial.preparation.course import Course
+from aptrial.record import Notice
+from aptrial.result.checks import AssignmentCheck, Checks
+from aptrial.study import Study
+
+_CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
+
+
+def check_design(course: Course) -> Checks:
+    logged = check_logged(course)
+    if logged and logged.blocks_departing and (explanation := explain(course)):
+        logged = logged.model_copy(update={"explanation": explanation.words})
+    return Checks(logged=logged, assignments=check_assignments(course))
+
+
+def proposed_settings(study: Study) -> tuple[dict[str, object], Notice] | None:
+    """For a study with no design: settings under which its logged probabilities come out."""
+    course = Course(study.design, study.trial)
+    logged = check_logged(course)
+    if not (logged and logged.blocks_departing and (found := explain(course))):
+        return None
+    if any(slip.late_by for slip in found.slips):
+        return None
+    settings = {key: value for slip in found.slips for key, value in slip.settings.items()}
+    message = (
+        f"The logged probabilities come out under {found.words}, so "
+        f"{'the first' if found.variants else 'that'} was assumed in place of the usual defaults. "
+        "Confirm it against the protocol."
+    )
+    return settings, Notice(code="design-proposed", message=message)
+
+
+def check_notices(checks: Checks) -> Iterator[Notice]:
+    logged, assignments = checks.logged, checks.assignments
+    if logged and (first := logged.first_departure):
+        cause = (
+            f"Every block matches under {logged.explanation}."
+            if logged.explanation
+            else "The log singles out none of the usual explanations. If the trial's system "
+            "computed them by simulation, state its error as conduct.probability_tolerance."
+        )
+        where = f"block {first.block}" if first.block else "the burn-in"
+        yield Notice(
+            code="probability-mismatch",
+            message=f"Logged and recomputed probabilities differ in {logged.blocks_departing:,} of "
+            f"{logged.blocks_compared:,} blocks, first in {where}: {first.logged:.6g} logged for "
+            f"{first.arm}, {first.recomputed:.6g} recomputed. {cause} {_CONSEQUENCE}.",
+        )
+    if assignments and not assignments.plausible:
+        yield Notice(
+            code="design-mismatch",
+            message="The assignments are implausible under the stated design: "
+            f"{'; '.join(_symptoms(assignments))}. {_CONSEQUENCE}: check the order of the rows, "
+            "the burn-in, the rule and its settings, and the direction of benefit.",
+        )
+
+
+def _symptoms(check: AssignmentCheck) -> Iterator[str]:
+    def shown(p_value: float) -> str:
+        return f"(p = {p_value:.1g})" if p_value >= 1e-4 else "(p < 0.0001)"
+
+    if "burn-in" in check.failed_parts and (burn_in := check.burn_in):
+        actual = ":".join(map(str, burn_in.actual.values()))
+        expected = ":".join(f"{round(n, 1):g}" for n in burn_in.expected.values())
+        yield f"the burn-in is split {actual}, not {expected} {shown(burn_in.p_value)}"
+    if "order" in check.failed_parts and check.order_p_value is not None:
+        yield f"patients of one arm stand together, as if sorted {shown(check.order_p_value)}"
+    if "adaptive-blocks" in check.failed_parts:
+        yield f"{_adaptive_symptom(check)} {shown(check.p_value)}"
+
+
+def _adaptive_symptom(check: AssignmentCheck) -> str:
+    gaps = {arm: abs(n - check.expected[arm]) for arm, n in check.actual.items()}
+    arm = max(reversed(gaps), key=lambda name: round(gaps[name], 6))
+    # The SD of an arm's total is at most half the root of the number of patients.
+    if gaps[arm] ** 2 < sum(check.actual.values()):
+        return (
+            "the arms' totals are near those expected, but single blocks depart from their "
+            "probabilities, or from their quotas if allocation.assignment sets any"
+        )
+    return (
+        f"after the burn-in, {check.actual[arm]:,} patients joined {arm} where the recomputed "
+        f"probabilities lead one to expect {check.expected[arm]:,.0f}"
+    )

@@ -1,0 +1,121 @@
+"""Warnings about who left the trial, and who only seems to have."""
+
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from aptrial.arrays import Bools, Floats
+from aptrial.design import Design
+from aptrial.preparation.course import Course
+from aptrial.preparation.timeline import (
+    censored_early,
+    contact_window_of,
+    dropped_out,
+    follow_up_limits,
+    is_running,
+)
+from aptrial.record import Notice
+from aptrial.trial import CLOCK_TOLERANCE, Trial
+from aptrial.words.numbers import counted
+
+_FALSE_ALARMS = 0.01
+
+
+def last_contact_notices(design: Design, trial: Trial) -> Iterator[Notice]:
+    """Says when a window was inferred. Nothing here depends on who had which arm."""
+    if design.conduct.contact_window is not None or not (
+        window := contact_window_of(design, trial)
+    ):
+        return
+    followed = int((censored_early(design, trial) & ~dropped_out(design, trial)).sum())
+    # Rounded up, so that the key as offered keeps all these patients.
+    shown = f"{Context(3, ROUND_CEILING).create_decimal(f'{window:.9g}').normalize():f}"
+    unit = design.conduct.time_unit or "time units"
+    yield Notice(
+        code="last-contact",
+        message=f"Censoring crowds into the last {shown} {unit} "
+        f"before the cut-off ({counted(followed, 'patient')}). These times are taken as last "
+        f"contacts, and not as dropouts. Set conduct.contact_window = {shown} to confirm that, or "
+        "0 if the patients left.",
+    )
+
+
+def dropout_notices(course: Course) -> Iterator[Notice]:
+    """Each arm whose losses, blank outcomes and dropouts together, are unlike control's."""
+    design, trial = course.design, course.trial
+    blank, dropouts = _withdrawn(design, trial), dropped_out(design, trial)
+    lost = blank | dropouts
+    if not lost.any():
+        return
+    weights = np.vstack([_allocation(course, blank), _at_risk(design, trial, dropouts)])
+    arms = np.append(trial.arm[blank], trial.arm[dropouts])
+    for k in range(1, len(design.arms)):
+        pair = weights[(arms == 0) | (arms == k)][:, [0, k]]
+        chances = pair[:, 1] / np.maximum(pair.sum(axis=1), 1e-300)
+        if _two_sided_p(int((arms == k).sum()), chances) * (len(design.arms) - 1) > _FALSE_ALARMS:
+            continue
+        own, control = (
+            f"{int(lost[trial.arm == j].sum()):,} of {int((trial.arm == j).sum()):,} "
+            f"on “{design.arms[j]}”"
+            for j in (k, 0)
+        )
+        yield Notice(
+            code="dropout-differs",
+            message=f"Losses differ by arm: {own} and {control} dropped out or have no outcome. "
+            "Every test takes leaving to be unrelated to the outcome. "
+            f"{_hazard_ratios(design, trial, dropouts, k)}See the missing-outcomes challenge.",
+        )
+
+
+def _withdrawn(design: Design, trial: Trial) -> Bools:
+    """The blank outcomes, less a running trial's latest ones, which may only be awaited."""
+    blank = ~trial.known
+    if is_running(design, trial):
+        blank[np.flatnonzero(trial.known).max(initial=0) :] = False
+    return blank
+
+
+def _allocation(course: Course, patients: Bools) -> Floats:
+    """Their chances of each arm. Late patients are more often blank, and on the leading arm."""
+    by_block = np.vstack([course.skeleton.burn_in, course.trajectory])
+    return np.asarray(by_block[course.skeleton.block_of[patients]])
+
+
+def _at_risk(design: Design, trial: Trial, dropouts: Bools) -> Floats:
+    """How many on each arm could have left when each dropout did. A better arm has longer to."""
+    left_at = trial.outcome[dropouts] - CLOCK_TOLERANCE
+    by_arm = (
+        np.sort(trial.outcome[trial.known & (trial.arm == k)]) for k in range(len(design.arms))
+    )
+    return np.column_stack([times.size - np.searchsorted(times, left_at) for times in by_arm])
+
+
+def _two_sided_p(count: int, chances: Floats) -> float:
+    """Twice the smaller tail of a sum of independent trials with these chances."""
+    distribution = np.ones(1)
+    for chance in chances:
+        distribution = np.convolve(distribution, [1 - chance, chance])
+    return 2 * float(min(distribution[: count + 1].sum(), distribution[count:].sum()))
+
+
+def _hazard_ratios(design: Design, trial: Trial, dropouts: Bools, arm: int) -> str:
+    """What the dropouts could do to the plain estimate, at either extreme."""
+    events = trial.known & ~trial.censored
+    pair = trial.known & (trial.arm == arm), trial.known & (trial.arm == 0)
+    if not dropouts[pair[0] | pair[1]].any() or not all(
+        events[on_arm].any() and trial.outcome[on_arm].any() for on_arm in pair
+    ):
+        return ""
+
+    def ratio(had_event: Bools, times: Floats) -> str:
+        own, control = (had_event[on_arm].sum() / times[on_arm].sum() for on_arm in pair)
+        return f"{own / control:.2f}" if own > control / 10 else f"{own / control:.2g}"
+
+    to_the_end = np.where(dropouts, follow_up_limits(design, trial), trial.outcome)
+    bounded = np.isfinite(to_the_end[trial.known]).all()
+    return (
+        f"The hazard ratio of {ratio(events, trial.outcome)} becomes "
+        f"{ratio(events | dropouts, trial.outcome)} if the dropouts count as events"
+        + (f", and {ratio(events, to_the_end)} if none had one. " if bounded else ". ")
+    )

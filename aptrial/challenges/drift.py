@@ -1,0 +1,117 @@
+"""Nulls in which every arm drifts alike as the trial goes on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import optimize
+
+from aptrial.arrays import Floats
+from aptrial.challenges.drift_estimate import SHAPES, estimate_drift, positions
+from aptrial.challenges.sensitivity import Scenario, stress_rows
+from aptrial.engine.runner import Runner
+from aptrial.engine.sources import Model
+from aptrial.preparation.case import Case, Test
+from aptrial.preparation.effort import affordable_replicates
+from aptrial.preparation.null_sample import Region
+from aptrial.result.skipped import Skipped
+from aptrial.result.stress import Drift, DriftRow, DriftShape, TimeTrends, TrendFinding
+from aptrial.result.tests import TestRow
+
+# In the endpoint's unit, each tried as a rise and as a fall.
+_SIZES = (0.25, 0.5, 1.0)
+_FULL_SIZES = (0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
+
+
+def time_trends(
+    case: Case,
+    runner: Runner,
+    regions: dict[Test, Region],
+    tests: Mapping[tuple[str, str], TestRow],
+    full: bool,
+) -> TimeTrends:
+    """`tests` holds the primary statistic's rows, by calibration and arm."""
+    stress = case.stress
+    replicates = affordable_replicates(case, full, "time trends")
+    if not math.isfinite(stress.link(case.pooled)) or case.trial.known.sum() < 2:
+        reason = "The known outcomes do not vary, so there is no drift to match to them."
+        replicates = Skipped(cause="not-applicable", reason=reason)
+    if isinstance(replicates, Skipped):
+        return TimeTrends(skipped=replicates)
+
+    case = replace(case, replicates=replicates)
+    sizes = sorted(sign * size for size in (_FULL_SIZES if full else _SIZES) for sign in (-1, 1))
+    drifts = [(shape, size * stress.unit) for shape in SHAPES for size in sizes]
+    rows = _drift_rows(case, runner, regions, drifts)
+    return TimeTrends(
+        scale=stress.scale,
+        rows=rows,
+        estimates=estimate_drift(case),
+        findings=[
+            TrendFinding(
+                arm=arm,
+                overturning=_smallest_overturning(case, tests["pooled", arm], rows),
+                rerandomization_p_value=tests["rerandomization", arm].deciding_p,
+            )
+            for arm in case.design.arms[1:]
+        ],
+    )
+
+
+def drifting_parameters(case: Case, shape: DriftShape, size: float) -> Floats:
+    """Each patient's parameter, at the level that keeps the pooled estimate where it is."""
+    pooled, stress = case.pooled, case.stress
+    linear = stress.link(pooled) + size * positions(shape, len(case.trial))
+    reach = abs(size) + stress.unit
+    shift = optimize.brentq(
+        lambda shift: stress.pooled_limit(stress.parameters(linear + shift)) - pooled,
+        -reach,
+        reach,
+        xtol=1e-10 * reach,
+    )
+    return stress.parameters(linear + shift)
+
+
+def drifting_null(case: Case, parameters: Floats) -> Model:
+    return case.model(parameters[:, None].repeat(case.endpoint.arms, axis=1))
+
+
+def _drift_rows(
+    case: Case,
+    runner: Runner,
+    regions: dict[Test, Region],
+    drifts: Sequence[tuple[DriftShape, float]],
+) -> list[DriftRow]:
+    described, scenarios = {}, []
+    for shape, size in drifts:
+        label, parameters = f"{shape} {size}", drifting_parameters(case, shape, size)
+        described[label] = _described(shape, size, parameters)
+        scenarios.append(Scenario("drift", label, drifting_null(case, parameters)))
+    return [
+        DriftRow(**row.model_dump(exclude={"kind", "label"}), **dict(described[row.label]))
+        for row in stress_rows(case, runner, regions, scenarios)
+    ]
+
+
+def _described(shape: DriftShape, size: float, parameters: Floats) -> Drift:
+    return Drift(shape=shape, size=size, first=parameters[0], last=parameters[-1])
+
+
+def _smallest_overturning(case: Case, pooled: TestRow, rows: Sequence[DriftRow]) -> Drift | None:
+    """Go outwards from no drift, in each shape and direction, until p crosses alpha."""
+    alpha, crossings = case.design.test.alpha, []
+    for shape in SHAPES:
+        curve = [(r.size, r.deciding_p) for r in rows if (r.arm, r.shape) == (pooled.arm, shape)]
+        for sign in (-1, 1):
+            outwards = sorted((sign * size, p) for size, p in curve if sign * size > 0)
+            for (near, p_near), (far, p_far) in pairwise([(0.0, pooled.deciding_p), *outwards]):
+                if (p_far <= alpha) != pooled.decides:
+                    share = np.log(alpha / p_near) / np.log(p_far / p_near)
+                    crossings.append((near + (far - near) * float(share), sign, shape))
+                    break
+    if not crossings:
+        return None
+    size, sign, shape = min(crossings)
+    return _described(shape, sign * size, drifting_parameters(case, shape, sign * size))

@@ -1,0 +1,58 @@
+"""The drift in the data, from a regression on arm and place in the order of enrolment.
+
+Adaptive allocation leaves the likelihood as it is, so the usual interval holds approximately.
+`studies/drift.py` measures how well.
+"""
+
+from typing import get_args
+
+import numpy as np
+from scipy import special
+
+from aptrial.arrays import Floats
+from aptrial.preparation.case import Case
+from aptrial.result.stress import DriftEstimate, DriftShape
+
+SHAPES: tuple[DriftShape, ...] = get_args(DriftShape)
+LEVEL = 0.95
+FEWEST_OUTCOMES = 20
+# Normal priors this many units wide keep the fit finite when an arm has had only one kind of
+# outcome, and otherwise barely move it.
+_PRIOR_WIDTH = 5.0
+_MOST_STEPS = 100
+
+
+def positions(shape: DriftShape, patients: int) -> Floats:
+    """From −½ for the first patient to +½ for the last."""
+    if shape == "linear":
+        return np.linspace(-0.5, 0.5, patients)
+    return np.where(np.arange(patients) < patients // 2, -0.5, 0.5)
+
+
+def estimate_drift(case: Case) -> list[DriftEstimate]:
+    known = case.trial.known
+    if known.sum() < FEWEST_OUTCOMES:
+        return []
+    return [_fit(case, shape) for shape in SHAPES if np.ptp(positions(shape, known.size)[known])]
+
+
+def _fit(case: Case, shape: DriftShape) -> DriftEstimate:
+    """Newton's method. The coefficients are each arm's departure from pooled, then the drift."""
+    stress, trial = case.stress, case.trial
+    arms, outcomes = trial.arm[trial.known], trial.signed_outcome[trial.known]
+    x = np.column_stack(
+        [np.eye(case.endpoint.arms)[arms], positions(shape, len(trial))[trial.known]]
+    )
+    prior = np.eye(x.shape[1]) / (_PRIOR_WIDTH * stress.unit) ** 2
+    centre, coefficients = stress.link(case.pooled), np.zeros(x.shape[1])
+    for _ in range(_MOST_STEPS):
+        score, weight = stress.derivatives(centre + x @ coefficients, arms, outcomes)
+        covariance = np.linalg.inv(x.T * weight @ x + prior)
+        step = covariance @ (x.T @ score - prior @ coefficients)
+        # A long step could overshoot into overflow.
+        length = np.abs(step).max() / stress.unit
+        coefficients += step / max(length, 1)
+        if length < 1e-9:
+            break
+    size, margin = coefficients[-1], special.ndtri((1 + LEVEL) / 2) * np.sqrt(covariance[-1, -1])
+    return DriftEstimate(shape=shape, size=size, low=size - margin, high=size + margin, level=LEVEL)

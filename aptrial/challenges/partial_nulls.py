@@ -1,0 +1,154 @@
+"""Nulls in which some arms equal control while the others are better or worse.
+
+An arm's allocation probability depends on all its rivals. When the others fall away, an arm that
+merely equals control looks good, so a test calibrated with all arms equal can reject too often.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aptrial.arrays import Floats
+from aptrial.engine.runner import Runner
+from aptrial.preparation.case import Case, Test
+from aptrial.preparation.null_sample import NullSample, Region, proportion_se
+from aptrial.record import Notice
+from aptrial.result.multiplicity import ArmUnderPartialNulls, Multiplicity, PartialNull
+from aptrial.result.tests import TestRow
+
+# In standard errors of a comparison between two arms of equal size.
+_BENEFIT_OF_OTHERS = {"far-worse": -6.0, "worse": -2.0, "better": 2.0}
+_CLEARLY = 3.0
+
+
+@dataclass(frozen=True)
+class _Null:
+    arms: tuple[int, ...]
+    """Positions of the experimental arms that equal control."""
+    others: str
+    truth: tuple[float, ...]
+
+
+def multiplicity_of(
+    case: Case, runner: Runner, regions: dict[Test, Region], rows: Sequence[TestRow]
+) -> Multiplicity | None:
+    if case.endpoint.arms == 2:
+        return None
+    spec = case.design.test
+    tests = [test for test in case.tests() if test.statistic.name == spec.primary]
+    primary_only = case.experiment.measuring({spec.primary: tests[0].statistic.measure})
+    nulls = list(_nulls(case))
+    stand_ins = {null: _stand_in(case, null) for null in nulls}
+    played = list(dict.fromkeys(stand_ins.values()))
+    jobs = (
+        replace(case.job(case.model(np.array(n.truth))), experiment=primary_only) for n in played
+    )
+    summaries = {}
+    for stand_in, measured in zip(played, runner.run_all(jobs), strict=True):
+        scores = np.array([tests[k - 1].scores(measured) for k in stand_in.arms])
+        for null in (null for null in nulls if stand_ins[null] == stand_in):
+            of_null = [tests[k - 1] for k in null.arms]
+            summaries[null] = _summarise(case, null, of_null, regions, scores)
+    partial = [summaries[null] for null in nulls]
+    largest = max(null.family_error for null in partial)
+    # The critical value and the error rate each carry their own Monte Carlo error.
+    allowed = spec.alpha + _CLEARLY * math.sqrt(2) * proportion_se(spec.alpha, case.replicates)
+    return Multiplicity(
+        control="weak" if largest > allowed else "weak-and-partial-nulls-tried",
+        largest_family_error=largest,
+        arms=[_arm(row, partial, spec.alpha) for row in rows if row.primary],
+        partial_nulls=partial,
+    )
+
+
+def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:
+    if multiplicity is None:
+        return
+    if multiplicity.control == "weak":
+        yield Notice(
+            code="weak-control",
+            message="The adjusted p-values hold the family-wise error only when all arms are "
+            "equal. With some arms equal to control and the others not, it reached "
+            f"{multiplicity.largest_family_error:.1%}.",
+        )
+    for arm in multiplicity.arms:
+        if not arm.holds:
+            yield Notice(
+                code="partial-null-sensitive",
+                message=f"The result for {arm.arm} is also what one might see if it merely "
+                "equalled control while other arms differed: its p-value then exceeds alpha.",
+            )
+
+
+def _nulls(case: Case) -> Iterator[_Null]:
+    """Each arm alone; then, since more true nulls give more chances to err, groups of arms."""
+    experimental = range(1, case.endpoint.arms)
+    for arm in experimental:
+        for others in _BENEFIT_OF_OTHERS:
+            yield _shifted(case, (arm,), others)
+        yield _as_observed(case, arm)
+    for count in range(2, len(experimental)):
+        yield _shifted(case, tuple(experimental[:count]), "far-worse")
+
+
+def _stand_in(case: Case, null: _Null) -> _Null:
+    """The same null for the first arm that the design treats alike, to be simulated only once."""
+    design = case.design
+    if (
+        len(null.arms) > 1
+        or null.others == "as-observed"
+        or not case.experiment.rule.treats_arms_alike
+    ):
+        return null
+    sds = design.known_sds or (None,) * len(design.arms)
+    traits = list(zip(design.priors, sds, case.experiment.skeleton.burn_in, strict=True))
+    return _shifted(case, (traits.index(traits[null.arms[0]], 1),), null.others)
+
+
+def _shifted(case: Case, arms: tuple[int, ...], others: str) -> _Null:
+    truth = np.full(case.endpoint.arms, _moved(case, _BENEFIT_OF_OTHERS[others]))
+    truth[[0, *arms]] = case.pooled
+    return _Null(arms, others, tuple(truth.tolist()))
+
+
+def _moved(case: Case, benefit: float) -> float:
+    """The pooled parameter, made better on the scale that steadies its variance."""
+    errors = benefit * case.stress.standard_errors(case.endpoint.arms)
+    return case.stress.moved(case.endpoint.benefit_sign * errors)
+
+
+def _as_observed(case: Case, arm: int) -> _Null:
+    """The arm pooled with control, and every other arm at its own estimate."""
+    trial, truth = case.trial, []
+    for k in range(case.endpoint.arms):
+        group = np.isin(trial.arm, (0, arm) if k in (0, arm) else k)
+        estimate = case.endpoint.describe(trial.outcome[group], trial.censored[group]).estimate
+        truth.append(case.pooled if estimate is None else estimate)
+    return _Null((arm,), "as-observed", tuple(truth))
+
+
+def _summarise(
+    case: Case, null: _Null, tests: Sequence[Test], regions: dict[Test, Region], scores: Floats
+) -> PartialNull:
+    sample, region = NullSample(scores, case.design.test.sides), regions[tests[0]]
+    assert region.family is not None
+    error = float(region.family.rejects(scores).any(axis=0).mean())
+    return PartialNull(
+        null_arms=[test.arm for test in tests],
+        others=null.others,
+        truth=null.truth,
+        p_values={test.arm: sample.p_value(case.observed_score(test)).value for test in tests},
+        type_i_error=region.rejects(scores[0]).mean(),
+        family_error=error,
+        family_error_mc_se=proportion_se(error, case.replicates),
+        replicates=case.replicates,
+    )
+
+
+def _arm(row: TestRow, partial: Sequence[PartialNull], alpha: float) -> ArmUnderPartialNulls:
+    worst = max(row.deciding_p, *(null.p_values.get(row.arm, 0) for null in partial))
+    return ArmUnderPartialNulls(
+        arm=row.arm, worst_p_value=worst, holds=worst <= alpha or not row.decides
+    )

@@ -1,0 +1,115 @@
+"""How the tests fare under nulls other than the pooled one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from aptrial.engine.play import Measured
+from aptrial.engine.runner import Runner
+from aptrial.engine.sources import Source
+from aptrial.preparation.case import Case, Test
+from aptrial.preparation.null_sample import Region, proportion_se
+from aptrial.result.tests import Flip, Robustness, SensitivityRow, StressRow
+from aptrial.testing.calibrations import calibrated_fields
+
+INTERVAL_LEVEL = 0.999
+_GRID_POINTS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A null that departs from the design's model."""
+
+    kind: str
+    label: str
+    source: Source
+
+
+def null_grid(case: Case) -> dict[float, str]:
+    """The common nulls to try, in order, each with where it came from."""
+    low, high = case.endpoint.interval(case.outcomes, INTERVAL_LEVEL)
+    digits = -math.floor(math.log10((high - low) / (_GRID_POINTS - 1) / 4))
+    scale = 10.0**digits
+    points = np.linspace(math.floor(low * scale), math.ceil(high * scale), _GRID_POINTS).round()
+    grid = {round(float(point) / scale, digits) + 0.0: "grid" for point in points}
+    grid |= dict.fromkeys(case.design.test.nulls, "stated") | {case.pooled: "pooled"}
+    return dict(sorted(grid.items()))
+
+
+def sensitivity_rows(
+    case: Case, runner: Runner, regions: dict[Test, Region]
+) -> tuple[SensitivityRow, ...]:
+    grid = null_grid(case)
+    results = runner.run_all(case.job(case.model(null)) for null in grid)
+    return tuple(
+        SensitivityRow(**fields, null=null, origin=origin)
+        for (null, origin), measured in zip(grid.items(), results, strict=True)
+        for fields in _under_other_null(case, measured, regions)
+    )
+
+
+def stress_rows(
+    case: Case, runner: Runner, regions: dict[Test, Region], scenarios: Sequence[Scenario]
+) -> tuple[StressRow, ...]:
+    results = runner.run_all(case.job(scenario.source) for scenario in scenarios)
+    return tuple(
+        StressRow(**fields, kind=scenario.kind, label=scenario.label)
+        for scenario, measured in zip(scenarios, results, strict=True)
+        for fields in _under_other_null(case, measured, regions)
+    )
+
+
+def robustness_of(rows: Sequence[SensitivityRow], alpha: float) -> tuple[Robustness, ...]:
+    """For each test, the worst null and where the decision flips."""
+    curves: dict[tuple[str, str], list[SensitivityRow]] = {}
+    for row in rows:
+        curves.setdefault((row.name, row.arm), []).append(row)
+    return tuple(_summarise(curve, alpha) for curve in curves.values())
+
+
+def _under_other_null(
+    case: Case, measured: Measured, regions: dict[Test, Region]
+) -> Iterator[dict[str, Any]]:
+    """The fields of `OtherNull` for each test. Empties `measured`, which may be large."""
+    for test in case.tests():
+        scores, joint = test.scores(measured), regions[test].family
+        error = float(regions[test].rejects(scores).mean())
+        samples = case.null_sample(test, measured), case.family_sample(test, measured)
+        every_arm = measured[test.statistic.name]
+        yield calibrated_fields(case, test, *samples) | {
+            "family_error": joint and float(joint.rejects(every_arm).any(axis=0).mean()),
+            "type_i_error": error,
+            "type_i_error_mc_se": proportion_se(error, scores.size),
+        }
+    measured.clear()
+
+
+def _summarise(curve: Sequence[SensitivityRow], alpha: float) -> Robustness:
+    # On a flat curve the pooled null is the worst case, and not whichever came first.
+    worst = max(curve, key=lambda row: (row.deciding_p, row.origin == "pooled"))
+    loosest = max(curve, key=lambda row: (row.deciding_error, row.origin == "pooled"))
+    flips = tuple(
+        Flip(
+            low=a.null,
+            high=b.null,
+            null=a.null
+            + (b.null - a.null) * (alpha - a.deciding_p) / (b.deciding_p - a.deciding_p),
+        )
+        for a, b in pairwise(curve)
+        if a.decides != b.decides
+    )
+    return Robustness(
+        name=worst.name,
+        arm=worst.arm,
+        holds=not flips,
+        smallest_p_value=min(row.deciding_p for row in curve),
+        worst_p_value=worst.deciding_p,
+        worst_null=worst.null,
+        largest_type_i_error=loosest.deciding_error,
+        largest_type_i_error_null=loosest.null,
+        flips=flips,
+    )

@@ -1,0 +1,28 @@
+"""All the stress tests of one trial."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from aptrial.challenges.drift import time_trends
+from aptrial.challenges.tipping import missing_outcomes
+from aptrial.challenges.wrong_models import wrong_models
+from aptrial.engine.runner import Runner
+from aptrial.preparation.case import Case, Test
+from aptrial.preparation.null_sample import Region
+from aptrial.result.stress import StressTests
+from aptrial.result.tests import TestRow
+
+
+def stress_tests(
+    case: Case, runner: Runner, regions: dict[Test, Region], tests: Sequence[TestRow], full: bool
+) -> StressTests:
+    """`regions` are the pooled ones. Only the primary statistic is stressed."""
+    (primary,) = (s for s in case.statistics if s.name == case.design.test.primary)
+    experiment = case.experiment.measuring({primary.name: primary.measure})
+    case = replace(case, statistics=(primary,), experiment=experiment)
+    rows = {(row.calibration, row.arm): row for row in tests if row.name == primary.name}
+    return StressTests(
+        time_trends=time_trends(case, runner, regions, rows, full),
+        wrong_models=wrong_models(case, runner, regions, full),
+        missing_outcomes=missing_outcomes(case, runner, rows, full),
+    )

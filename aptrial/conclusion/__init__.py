@@ -1,0 +1,1 @@
+"""The steps put together, and the verdict that they come to."""

@@ -1,0 +1,142 @@
+"""The whole analysis of one trial."""
+
+import platform
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+
+from aptrial.audit.delays import delay_notices
+from aptrial.audit.design import check_design, check_notices
+from aptrial.audit.dropouts import dropout_notices, last_contact_notices
+from aptrial.challenges.judgement import challenges_of
+from aptrial.challenges.partial_nulls import multiplicity_notices, multiplicity_of
+from aptrial.challenges.sensitivity import (
+    INTERVAL_LEVEL,
+    robustness_of,
+    sensitivity_rows,
+)
+from aptrial.challenges.stress_tests import stress_tests
+from aptrial.challenges.wrong_models import other_sds
+from aptrial.conclusion.notices import data_notices, decision_notices, row_notices
+from aptrial.conclusion.over_looks import allowing_for_looks
+from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
+from aptrial.engine.runner import Runner
+from aptrial.estimation.effects import estimate_effects
+from aptrial.monitoring.looks import take_look
+from aptrial.monitoring.monitor import history_of, monitoring_of
+from aptrial.monitoring.previous import Previous
+from aptrial.monitoring.stages import Player
+from aptrial.preparation.case import case_of
+from aptrial.preparation.description import describe_trial
+from aptrial.record import Notice
+from aptrial.result.analysis import Provenance, Result
+from aptrial.study import Study
+from aptrial.testing.calibrations import calibrate_tests
+from aptrial.testing.envelopes import null_envelopes
+from aptrial.testing.exact import exact_inference
+from aptrial.version import __version__
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "jinja2", "weasyprint")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `aptrial.analyze` was asked for, beyond the data and the design."""
+
+    replicates: int
+    f: Callable[..., object] | None = None
+    full: bool = False
+    previous: Previous | None = None
+    final: bool = False
+    confidential: bool = False
+    coded: bool = False
+
+
+def analyse(study: Study, runner: Runner, request: Request) -> Result:
+    design, trial, full = study.design, study.trial, request.full
+    case = case_of(design, trial, request.replicates, request.f)
+    course = case.course
+    progress, arms = describe_trial(course), course.arms
+    checks = check_design(course)
+
+    # These two can refuse a request, so they come before the long work.
+    player = Player(case, runner, request.f)
+    history = history_of(player, request.previous, final=request.final)
+    exact_rows, exact = exact_inference(case, full)
+    calibrations = calibrate_tests(case, runner)
+    tests, regions = (*calibrations.rows, *exact_rows), calibrations.pooled_regions
+    present = take_look(player, history.looks, [x for x in tests if x.primary], final=request.final)
+    looks, monitoring = (*history.looks, present), monitoring_of(player, history, present)
+    sensitivity = sensitivity_rows(case, runner, regions)
+    robustness = robustness_of(sensitivity, design.test.alpha)
+    sds = other_sds(case, runner, regions)
+    multiplicity = multiplicity_of(case, runner, regions, tests)
+    stressed = stress_tests(case, runner, regions, tests, full)
+    challenges = challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
+    challenges = allowing_for_looks(design, challenges, looks)
+    size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
+    grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
+    verdicts = verdicts_of(grounds)
+
+    return Result(
+        verdicts=verdicts,
+        warnings=(
+            *check_notices(checks),
+            *_status_notices(study),
+            *verdict_notices(grounds, verdicts),
+            *(monitoring.warnings if monitoring else ()),
+            *study.notices,
+            *data_notices(case, progress, arms),
+            *case.stress.notices(arms),
+            *delay_notices(course),
+            *last_contact_notices(design, trial),
+            *dropout_notices(course),
+            *decision_notices(design, tests, robustness, sds),
+            *multiplicity_notices(multiplicity),
+            *row_notices(design, tests),
+        ),
+        exploratory=study.exploratory,
+        confidential=request.confidential or request.coded or not grounds.ended,
+        coded=request.coded,
+        assumed=study.assumed,
+        design=design,
+        trial=progress,
+        arms=arms,
+        checks=checks,
+        pooled=case.pooled,
+        pooled_interval=case.endpoint.interval(case.outcomes, INTERVAL_LEVEL),
+        trajectory=dict(zip(design.arms, course.trajectory.T.tolist(), strict=True)),
+        tests=tests,
+        sensitivity=sensitivity,
+        robustness=robustness,
+        other_sds=sds,
+        multiplicity=multiplicity,
+        exact=exact,
+        stress_tests=stressed,
+        challenges=challenges,
+        effects=estimate_effects(case, runner, tests, full),
+        monitoring=monitoring,
+        envelopes=null_envelopes(case, runner),
+        distributions=calibrations.distributions,
+        seed=runner.seed,
+        replicates=request.replicates,
+        full=full,
+        data=study.source,
+        provenance=provenance(),
+    )
+
+
+def provenance() -> Provenance:
+    versions = {"aptrial": __version__, "python": platform.python_version()}
+    versions |= {library: metadata.version(library) for library in _LIBRARIES}
+    return Provenance(created=datetime.now(UTC).replace(microsecond=0), versions=versions)
+
+
+def _status_notices(study: Study) -> Iterator[Notice]:
+    if study.exploratory:
+        yield Notice(
+            code="exploratory",
+            message="No design was given, so the analysis rests on assumptions. Its p-values are "
+            "right only if the trial was run as assumed.",
+        )

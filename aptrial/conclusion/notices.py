@@ -1,0 +1,176 @@
+"""Warnings that follow from the data and the tests."""
+
+from collections.abc import Iterator, Sequence
+
+from aptrial.design import Design
+from aptrial.design.model import AP_STATISTICS
+from aptrial.preparation.case import Case
+from aptrial.record import Notice
+from aptrial.result.data import ArmOutcomes, Progress
+from aptrial.result.tests import Robustness, StressRow, TestRow
+from aptrial.rules import rule_of
+from aptrial.testing.calibrations import NO_PERMUTATION
+from aptrial.words.numbers import plain_p
+
+
+def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) -> Iterator[Notice]:
+    design = case.design
+    yield from _rule_notices(design)
+    if progress.pending and not progress.running:
+        yield Notice(
+            code="pending-outcomes",
+            message=f"Enrolment is complete, but {progress.pending:,} of {progress.patients:,} "
+            "outcomes are blank. The tests take it that being blank is unrelated to the outcome.",
+        )
+    if not case.endpoint.varies(case.outcomes):
+        timed = case.endpoint.timed
+        fact = "No event has happened" if timed else f"Every known outcome is {case.pooled:g}"
+        yield Notice(
+            code="no-variation",
+            message=f"{fact}, so the data cannot tell the arms apart. The statistics reflect "
+            "only the prior and the luck of the assignments.",
+        )
+    for arm in arms:
+        if arm.patients == arm.pending:
+            yield Notice(
+                code="empty-arm",
+                message=f"No outcome is known on “{arm.arm}”, so only its prior speaks for it.",
+            )
+        elif progress.blocks_begun and arm.patients == arm.burn_in:
+            yield Notice(
+                code="empty-arm",
+                message=f"Nobody joined “{arm.arm}” after the burn-in, so all that is known of it "
+                f"comes from its {arm.burn_in:,} burn-in patients.",
+            )
+
+
+def _rule_notices(design: Design) -> Iterator[Notice]:
+    if (reason := rule_of(design).why_no_sign_of_benefit) is None:
+        return
+    if design.test.primary in AP_STATISTICS:
+        upshot = (
+            f"So the primary {design.test.primary} test can reject for an arm that is no better "
+            f"than control. The {rule_of(design).direct_test} test compares the two directly."
+        )
+    elif rule_of(design).ignores_benefit:
+        upshot = "So the supporting AP tests say nothing about benefit."
+    else:
+        return
+    yield Notice(code="allocation-not-benefit", message=f"{reason}. {upshot}")
+
+
+def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
+    """The primary test's cautions come first."""
+    calibration = design.test.calibration if design.test.calibration in _OTHER_NULLS else "pooled"
+    decisive = [row for row in rows if row.calibration == calibration]
+    decisive = [row for row in decisive if row.name != design.test.primary]
+    decisive += [row for row in rows if row.primary]
+    # The arms share one joint null, so one of them speaks for all.
+    discrete = {row.name: row for row in decisive if row.deciding_smallest_p is not None}
+    for row in sorted(discrete.values(), key=lambda row: not row.primary):
+        yield Notice(code="cannot-reject", message=_cannot_reject(design, row))
+    if tail := next((row.unreachable for row in rows if row.primary and row.unreachable), None):
+        yield Notice(
+            code="cannot-reject",
+            message=f"The primary {design.test.primary} test cannot show that an arm is {tail} "
+            "than control: in that direction its statistic is too often at its limit. The "
+            f"{rule_of(design).direct_test} test compares the two directly.",
+        )
+    if not any(row.calibration == "permutation" for row in rows):
+        yield Notice(code="permutation-unavailable", message=NO_PERMUTATION)
+
+
+def decision_notices(
+    design: Design,
+    rows: Sequence[TestRow],
+    robustness: Sequence[Robustness],
+    other_sds: Sequence[StressRow],
+) -> Iterator[Notice]:
+    """What would put the primary p-value on the other side of alpha."""
+    if not design.test.is_valid_at_every_null:
+        yield from _null_notices(design, rows, robustness, other_sds)
+    for primary in (row for row in rows if row.primary):
+        if primary.borderline:
+            yield Notice(code="borderline", message=_borderline(design, primary))
+        for row in rows:
+            same_test = (row.name, row.arm) == (primary.name, primary.arm)
+            if same_test and row.calibration in _OTHER_NULLS and row.decides != primary.decides:
+                yield Notice(
+                    code="calibration-sensitive",
+                    message=f"Under {_OTHER_NULLS[row.calibration]} calibration the p-value of "
+                    f"{_name(design, primary)} is "
+                    f"{plain_p(row.deciding_p, design.test.alpha)}, on the other side of alpha.",
+                )
+
+
+def _null_notices(
+    design: Design,
+    rows: Sequence[TestRow],
+    robustness: Sequence[Robustness],
+    other_sds: Sequence[StressRow],
+) -> Iterator[Notice]:
+    for primary in (row for row in rows if row.primary):
+        key = primary.name, primary.arm
+        kind = "p-value" if primary.calibration.endswith("pooled") else "model-based p-value"
+        for summary in robustness:
+            if (summary.name, summary.arm) == key and not summary.holds:
+                yield Notice(
+                    code="null-sensitive",
+                    message=f"Across the nulls tried, the {kind} of {_name(design, primary)} "
+                    f"runs from {plain_p(summary.smallest_p_value, design.test.alpha)} to "
+                    f"{plain_p(summary.worst_p_value, design.test.alpha)}, on both sides of alpha.",
+                )
+        overturning = [
+            row
+            for row in other_sds
+            if (row.name, row.arm) == key and row.kind == "sd" and primary.decides > row.decides
+        ]
+        if overturning:
+            worst = max(overturning, key=lambda row: row.deciding_p)
+            unknown = not design.known_sds
+            differ = "differ between arms" if unknown else "differ from the stated ones"
+            yield Notice(
+                code="sd-sensitive",
+                message=f"If the true SDs {differ}, the p-value of "
+                f"{_name(design, primary)} can exceed alpha: "
+                f"{plain_p(worst.deciding_p, design.test.alpha)} under “{worst.label}”.",
+            )
+
+
+_OTHER_NULLS = {
+    "pooled": "pooled",
+    "permutation": "permutation",
+    "rerandomization": "re-randomisation",
+}
+
+
+def _name(design: Design, row: TestRow) -> str:
+    role = "primary" if row.primary else "supporting"
+    return f"the {role} {row.name} test" + (f" of “{row.arm}”" if len(design.arms) > 2 else "")
+
+
+def _cannot_reject(design: Design, row: TestRow) -> str:
+    assert row.deciding_smallest_p is not None
+    role = "primary" if row.primary else "supporting"
+    adjusted = "" if row.adjusted_p_value is None else "adjusted "
+    message = (
+        f"The {role} {row.name} test cannot reject at alpha = {design.test.alpha:g}: its "
+        f"statistic is too discrete, and its smallest attainable {adjusted}p-value is "
+        f"{plain_p(row.deciding_smallest_p, design.test.alpha)}."
+    )
+    if row.name == "last-block" and design.allocation.clip:
+        message += " The clipped probability often sits at its bound."
+    return message
+
+
+def _borderline(design: Design, row: TestRow) -> str:
+    remedy = (
+        f"About {row.replicates_to_settle:,} replicates should settle it (--replicates)."
+        if row.replicates_to_settle
+        else "It lies so close that no feasible number of replicates would settle it."
+    )
+    return (
+        f"The p-value of {_name(design, row)}, {plain_p(row.deciding_p, design.test.alpha)}, is "
+        f"within Monte Carlo error of alpha = {design.test.alpha:g}, so another seed could reverse "
+        f"it. {remedy}"
+    )

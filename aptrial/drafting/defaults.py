@@ -1,0 +1,121 @@
+"""Completes a stated design from the data and the paper's defaults."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from aptrial.design import Design, keys
+from aptrial.design.faults import Draft, Fault
+from aptrial.drafting.choices import expected
+from aptrial.drafting.contradictions import contradictions
+from aptrial.drafting.stated import Stated, nested
+from aptrial.endpoints import ENDPOINTS, usual_endpoint
+from aptrial.limits import MAX_PATIENTS
+from aptrial.rules import RULES
+
+TWO_ARMS = ("control", "treatment")
+BURN_IN_SHARE = 0.1
+
+
+@dataclass
+class Hints:
+    """What the data say about the design. Empty where there are no data."""
+
+    settled: dict[str, Any] = field(default_factory=dict)
+    """Keys that the table fixes, whatever was stated."""
+    suggested: dict[str, Any] = field(default_factory=dict)
+    """Values to assume where none is stated."""
+    unknown: set[str] = field(default_factory=set)
+    """Keys that the table would have settled, had it no faults."""
+    patients: int | None = None
+    scale: float = 0.0
+    """The size of a measured outcome, pooled over the arms."""
+    spread: float = 0.0
+    """Its pooled SD."""
+
+
+@dataclass(frozen=True)
+class Completed:
+    design: Design
+    """Where there are faults, it holds stand-ins, and serves only to find more of them."""
+    assumed: tuple[str, ...]
+    faults: list[Fault]
+    doubtful: frozenset[str]
+    """The keys that hold stand-ins."""
+
+
+def complete(stated: Stated, hints: Hints) -> Completed:
+    """Fills in every unstated key, and finds all that is wrong with the whole."""
+    draft = Draft(
+        stated.values | hints.settled,
+        hints.suggested,
+        stated.doubtful | hints.unknown,
+        hints.scale,
+        hints.spread,
+    )
+    draft.assume("arms", TWO_ARMS)
+    _fill_sizes(draft, hints.patients)
+    _fill_families(draft)
+    for key in ("test.alpha", "test.t_min"):
+        draft.assume(key, keys.FIELDS[key].default)
+    if any(key.startswith("monitoring.") for key in draft.values):
+        draft.require("monitoring.looks", (1,), "List the looks, such as [40, 80, 120].")
+        remedy = 'Give "obrien-fleming", "pocock", or the alpha spent in all by each look.'
+        draft.require("monitoring.spending", "pocock", remedy)
+    for key, value in hints.suggested.items():
+        draft.assume(key, value)
+
+    design = Design.model_validate(nested(draft.values))
+    found = [f for f in contradictions(design) if not draft.doubtful & {f.key, *f.involves}]
+    return Completed(
+        design=design,
+        assumed=tuple(key for key in keys.FIELDS if key in draft.assumed),
+        faults=[*stated.faults, *draft.faults, *found],
+        doubtful=frozenset(draft.doubtful),
+    )
+
+
+def implied_endpoint(stated: Stated) -> str | None:
+    """The type of endpoint that is stated, or that other keys leave no doubt about."""
+    prior = stated.get("endpoint.prior")
+    prior = prior[0] if isinstance(prior, tuple) and prior else prior
+    by_prior = (
+        name
+        for name, each in ENDPOINTS.items()
+        if any(isinstance(prior, type(each.variant(sd).plain_prior)) for sd in (None, "unknown"))
+    )
+    by_sd = usual_endpoint("number") if stated.get("endpoint.sd") else None
+    return stated.get("endpoint.type") or next(by_prior, by_sd)
+
+
+def _fill_sizes(draft: Draft, patients: int | None) -> None:
+    blocks = draft.assume("allocation.block_size", 1)
+    burn_in = draft.values.get("allocation.burn_in")
+    if isinstance(blocks, tuple) and burn_in is not None:
+        planned = draft.assume("planned_size", min(max(burn_in + sum(blocks), 1), MAX_PATIENTS))
+    elif patients is not None:
+        planned = draft.assume("planned_size", patients)
+    else:
+        planned = draft.require("planned_size", MAX_PATIENTS, "Give the number of patients.")
+    if isinstance(blocks, tuple):
+        draft.assume("allocation.burn_in", max(planned - sum(blocks), 0))
+    else:
+        arms = len(draft.values["arms"])
+        each = max(1, math.floor(BURN_IN_SHARE * planned / arms + 0.5))
+        draft.assume("allocation.burn_in", min(each * arms, planned))
+
+
+def _fill_families(draft: Draft) -> None:
+    values = draft.values
+    rule = RULES[draft.assume("allocation.rule", keys.FIELDS["allocation.rule"].default)]
+    remedy = f"Give {expected('endpoint.type')}."
+    kind = draft.require("endpoint.type", next(iter(ENDPOINTS)), remedy)
+    endpoint = ENDPOINTS[kind].variant(values.get("endpoint.sd"))
+    endpoint.complete(draft, uses_prior=rule.bayesian)
+    if not rule.bayesian:
+        draft.assumed.discard("endpoint.prior")
+    rule.complete(draft)
+    primary = rule.default_primary(
+        endpoint.conventional_test, clipped="allocation.clip" in values, arms=len(values["arms"])
+    )
+    draft.assume("test.primary", primary)

@@ -1,0 +1,77 @@
+"""What a design's endpoint and rule imply for its other keys."""
+
+from collections.abc import Iterator, Mapping
+
+from aptrial.design.faults import Fault
+from aptrial.design.keys import mention, value_of
+from aptrial.design.model import AP_STATISTICS, Design
+from aptrial.endpoints import ENDPOINTS, Endpoint, endpoint_of
+from aptrial.rules import RULES, Rule, rule_of
+from aptrial.words.messages import quoted, toml
+from aptrial.words.text import listed
+
+RULE = ("allocation.rule",)
+TYPE = ("endpoint.type",)
+MODEL = (*TYPE, "endpoint.sd")
+
+
+def endpoint_faults(design: Design) -> Iterator[Fault]:
+    endpoint, kind = endpoint_of(design), design.endpoint.type
+    if not all(isinstance(prior, type(endpoint.plain_prior)) for prior in design.priors):
+        model = "an unknown SD" if endpoint.estimates_sd else f"the {kind} endpoint"
+        message = f"does not fit {model}. Write it as {toml(endpoint.plain_prior)}."
+        yield Fault("endpoint.prior", message, MODEL)
+    for key, owner in _keys_of_others(design, ENDPOINTS, kind):
+        message = f"is only for {owner} endpoints, and this one is {kind}."
+        yield Fault(key, f"{message} Remove it, or change {mention(*TYPE)}.", TYPE)
+    yield from endpoint.faults()
+    low, high = endpoint.bounds
+    if outside := [null for null in design.test.nulls if not low < null < high]:
+        at_an_end = ", and at neither end" * any(map(endpoint.admits, outside))
+        message = f"{listed(map(toml, outside))} cannot be a null of this endpoint."
+        yield Fault("test.nulls", f"{message} Give {endpoint.parameter_range}{at_an_end}.", TYPE)
+
+
+def rule_faults(design: Design) -> Iterator[Fault]:
+    allocation, rule, name = design.allocation, rule_of(design), design.allocation.rule
+    for key, owner in _keys_of_others(design, RULES, name):
+        yield Fault(key, f"is only for {owner}. Remove it, or change {mention(*RULE)}.", RULE)
+    if allocation.tuning != "none" and not rule.tunable:
+        yield Fault("allocation.tuning", f"{name} is not tuned. Remove the tuning.", RULE)
+    if allocation.drop_below is not None and not rule.bayesian:
+        message = f"{name} has no posterior probability of being best. Remove it."
+        yield Fault("allocation.drop_below", message, RULE)
+    if rule.needs_successes and not endpoint_of(design).has_successes:
+        message = f"{name} needs a binary endpoint, and this one is {design.endpoint.type}."
+        yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
+    yield from rule.faults()
+    yield from _primary_test(design, rule)
+
+
+def _keys_of_others(
+    design: Design, families: Mapping[str, type[Endpoint | Rule]], chosen: str
+) -> Iterator[tuple[str, str]]:
+    """Each stated key that belongs to another family, with that family's name."""
+    owners = {key: name for name, each in reversed(list(families.items())) for key in each.own_keys}
+    for key, name in owners.items():
+        if key not in families[chosen].own_keys and value_of(design, key) not in (None, "", {}):
+            yield key, name
+
+
+def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
+    primary, endpoint = design.test.primary, endpoint_of(design)
+    conventional = endpoint.conventional_test
+    if primary == "posterior":
+        if not rule.bayesian:
+            other = quoted(rule.default_primary(conventional, arms=endpoint.arms, clipped=False))
+            message = f"{design.allocation.rule} has no posterior. Choose another test, such as"
+            yield Fault("test.primary", f"{message} {other}.", RULE)
+    elif primary in AP_STATISTICS:
+        if rule.ignores_benefit:
+            message = f"{primary} cannot show benefit here. {rule.why_no_sign_of_benefit}."
+            remedy = f"Use {quoted(conventional)}."
+            yield Fault("test.primary", f"{message} {remedy}", (*RULE, *rule.own_keys))
+    elif primary not in (own := (conventional, *endpoint.patient_tests)):
+        choices = listed(map(quoted, own), "or")
+        message = f"{primary} is not the test of this endpoint. Use {choices}."
+        yield Fault("test.primary", message, MODEL)

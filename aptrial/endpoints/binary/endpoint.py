@@ -1,0 +1,100 @@
+"""The binary endpoint's settings, draws and words."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from aptrial.arrays import Arms, Bools, Floats
+from aptrial.design.faults import Fault
+from aptrial.design.priors import BetaPrior
+from aptrial.endpoints.base import Endpoint
+from aptrial.endpoints.binary.contrast import RiskDifference
+from aptrial.endpoints.binary.evidence import BinaryEvidence
+from aptrial.endpoints.binary.stress import BinaryStress
+from aptrial.numerics.beta_field import quicker_field
+from aptrial.numerics.beta_race import BetaRace
+from aptrial.numerics.binomial import clopper_pearson
+from aptrial.numerics.draws import bernoulli
+from aptrial.result.data import Outcomes
+from aptrial.words.text import listed, quoted
+
+
+class Binary(Endpoint):
+    recorded_as = "flag"
+    plain_prior = BetaPrior(a=1, b=1)
+    examples: ClassVar = {"test.nulls": [0.3, 0.5], "values.outcome": {"alive": 1, "dead": 0}}
+    totals = ("events",)
+    bounds = 0, 1
+    conventional_test = "fisher"
+    contrast = RiskDifference()
+    stress = BinaryStress
+    label = "binary"
+    parameter_range = "a probability from 0 to 1"
+
+    def faults(self) -> Iterator[Fault]:
+        if not set(self.design.values.outcome.values()) <= {0, 1}:
+            message = "a binary outcome is 0 or 1. Map each label to one."
+            yield Fault("values.outcome", message, ("endpoint.type",))
+
+    def mix_ups(self) -> Iterator[tuple[str, object]]:
+        return (("endpoint.prior", BetaPrior(a=weight, b=weight)) for weight in (1, 0.5))
+
+    def admits(self, parameter: float) -> bool:
+        return 0 <= parameter <= 1
+
+    @cached_property
+    def good_and_bad_priors(self) -> Floats:
+        """The beta parameters of each arm's chance of a good outcome: 2 × arms."""
+        return self.priors if self.higher_is_better else self.priors[::-1]
+
+    def no_evidence(self, lanes: int) -> BinaryEvidence:
+        patients_per_block = self.design.planned_size / (len(self.design.block_sizes) + 1)
+        race = BetaRace if self.arms == 2 else quicker_field(self.arms, patients_per_block)
+        return BinaryEvidence(self.good_and_bad_priors, self.higher_is_better, race, lanes)
+
+    def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
+        return bernoulli(rng, parameter, arms.shape)
+
+    def describe(self, outcome: Floats, censored: Bools) -> Outcomes:
+        known = outcome[~np.isnan(outcome)]
+        return Outcomes(
+            patients=outcome.size,
+            pending=outcome.size - known.size,
+            events=int(known.sum()),
+            estimate=float(known.mean()) if known.size else None,
+        )
+
+    def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
+        return clopper_pearson(pooled.events or 0, pooled.patients - pooled.pending, level)
+
+    def varies(self, pooled: Outcomes) -> bool:
+        return pooled.events not in (0, pooled.patients - pooled.pending)
+
+    @property
+    def parameter(self) -> str:
+        return "success rate" if self.higher_is_better else "event rate"
+
+    @property
+    def mean_outcome_name(self) -> str:
+        return self.parameter
+
+    @property
+    def counted(self) -> str:
+        return self.design.endpoint.ones
+
+    @property
+    def benefit(self) -> str:
+        labels = [quoted(name) for name, value in self.design.values.outcome.items() if value == 1]
+        one = f"1 ({listed(labels, 'or')})" if labels else "1"
+        return (
+            f"An outcome of {one} is {'good' if self.higher_is_better else 'bad'}, "
+            f"so a {self.better_parameter} {self.parameter} is better."
+        )
+
+    @property
+    def for_the_patient(self) -> str:
+        return (
+            f"an outcome of 1 (yes) is {'good' if self.higher_is_better else 'bad'} for the patient"
+        )

@@ -1,0 +1,1 @@
+"""Exponential times to an event, with a gamma prior. The parameter is the hazard."""

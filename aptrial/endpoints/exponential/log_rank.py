@@ -1,0 +1,73 @@
+"""The log-rank test of each experimental arm against control, in every lane."""
+
+import numpy as np
+
+from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.endpoints.evidence import PatientTest
+from aptrial.numerics.kernel import kernel
+
+# A patient is one integer: the bits of their time, whose last five give way to the event and the
+# arm. Such integers sort as the times do, and NumPy sorts plain integers with vector instructions.
+_ARM = 0b01111
+_EVENT = 0b10000
+_TIME = 2**63 - 1 - _ARM - _EVENT
+_PENDING = _ARM  # On no arm.
+# Times that agree to about ten digits are tied: subtracting dates and changing units both round.
+_TIED = 2**20
+# Patients sorted at a time.
+_IN_CACHE = 2**16
+
+
+class LogRank(PatientTest):
+    def note(self, notes: Floats, known: Bools, arms: Arms, outcomes: Floats) -> None:
+        _pack(notes.view(np.int64), known, arms, np.ascontiguousarray(outcomes).view(np.int64))
+
+    def z(self, notes: Floats, arms: int) -> Floats:
+        patients, lanes = notes.shape
+        z, step = np.empty((arms - 1, lanes)), max(8, _IN_CACHE // patients)
+        for first in range(0, lanes, step):
+            by_lane = notes.view(np.int64)[:, first : first + step].T.copy()
+            by_lane.sort(axis=1)
+            z[:, first : first + step] = _excess_events(by_lane, arms)
+        return self.benefit_sign * z + 0.0
+
+
+@kernel
+def _pack(patients: Ints, known: Bools, arms: Arms, signed_times: Ints) -> None:
+    for row in range(arms.shape[0]):
+        for lane in range(arms.shape[1]):
+            bits = signed_times[row, lane]
+            packed = (bits & _TIME) | (_EVENT * (bits >= 0)) | arms[row, lane]
+            patients[row, lane] = packed if known[row] else _PENDING
+
+
+@kernel
+def _excess_events(patients: Ints, arms: int) -> Floats:
+    """Observed less expected events, over their hypergeometric SD; 0 if they could not vary."""
+    z = np.zeros((arms - 1, patients.shape[0]))
+    for lane in range(patients.shape[0]):
+        for arm in range(1, arms):
+            excess = variance = 0.0
+            own = both = own_events = events = 0
+            # From the longest time down, so that those at risk are those seen so far.
+            for i in range(patients.shape[1] - 1, -1, -1):
+                patient = patients[lane, i]
+                is_own = (patient & _ARM) == arm
+                counts = is_own | ((patient & _ARM) == 0)
+                had_event = (patient & _EVENT) != 0
+                own += is_own
+                both += counts
+                own_events += is_own & had_event
+                events += counts & had_event
+                if i and patient - patients[lane, i - 1] < _TIED:
+                    continue
+                share = own / max(both, 1)
+                spread = events * share * (1 - share)
+                if events > 1:
+                    spread *= (both - events) / (both - 1)
+                excess += own_events - events * share
+                variance += spread
+                own_events = events = 0
+            if variance > 0:
+                z[arm - 1, lane] = excess / np.sqrt(variance)
+    return z

@@ -1,0 +1,120 @@
+"""Each arm's effect: the plain estimate, its bias, and two intervals."""
+
+import math
+from collections.abc import Sequence
+
+from aptrial.engine.runner import Runner
+from aptrial.estimation.inversion import LEVEL, Comparison, Inversion
+from aptrial.preparation.case import Case
+from aptrial.preparation.effort import affordable_replicates
+from aptrial.result.effect import CalibratedEffect, Effect, Interval
+from aptrial.result.skipped import Skipped
+from aptrial.result.tests import TestRow
+
+
+def estimate_effects(
+    case: Case, runner: Runner, tests: Sequence[TestRow], full: bool
+) -> tuple[Effect, ...]:
+    """One for each primary row of `tests`."""
+    return tuple(
+        _effect(Comparison(case, case.design.arms.index(row.arm)), runner, row, full)
+        for row in tests
+        if row.primary
+    )
+
+
+def _effect(comparison: Comparison, runner: Runner, primary: TestRow, full: bool) -> Effect:
+    case, contrast, observed = comparison.case, comparison.contrast, comparison.observed
+    effect = Effect(
+        arm=primary.arm,
+        measure=contrast.measure,
+        benefit="higher" if case.endpoint.benefit_sign > 0 else "lower",
+        level=LEVEL,
+        estimate=None,
+        naive_interval=None,
+    )
+    if skipped := _lacking_data(comparison):
+        return effect.model_copy(update={"skipped": skipped})
+    estimate = contrast.reported(contrast.estimate(observed).item())
+    found: dict[str, object] = {
+        "estimate": estimate if math.isfinite(estimate) else None,
+        "naive_interval": comparison.naive_interval(),
+    }
+    replicates = affordable_replicates(case, full, "the bias and the interval")
+    if isinstance(replicates, Skipped):
+        found["skipped"] = replicates
+    else:
+        found["calibrated"] = _calibrated(comparison, runner, replicates, primary)
+    return effect.model_copy(update=found)
+
+
+def _lacking_data(comparison: Comparison) -> Skipped | None:
+    if not comparison.observed.totals.size:
+        reason = "Too little is known of the outcomes on one of the two arms."
+    elif math.isnan(comparison.contrast.estimate(comparison.observed).item()):
+        reason = "Neither arm has had an event, so the data say nothing of the hazard ratio."
+    else:
+        return None
+    return Skipped(cause="unavailable", reason=reason)
+
+
+def _calibrated(
+    comparison: Comparison, runner: Runner, replicates: int, primary: TestRow
+) -> CalibratedEffect:
+    case = comparison.case
+    inversion = Inversion(comparison, runner, replicates)
+    interval = comparison.contrast.without_variation(comparison.observed, LEVEL)
+    interval = interval or inversion.interval()
+    # The simulated trials never stop early, so their bias is not that of a monitored trial.
+    plan = case.design.monitoring
+    bias = inversion.bias() if plan is None or plan.is_single_look else None
+    (null,) = inversion.simulate([0.0])
+    better, worse = (inversion.p_value(0.0, null, s * case.endpoint.benefit_sign) for s in (1, -1))
+    p_value = better if case.design.test.sides == 1 else min(1.0, 2 * min(better, worse))
+    shown = _direction_shown(comparison, interval)
+    agrees, relation = _relation(comparison, primary, shown, p_value)
+    return CalibratedEffect(
+        bias=bias and bias.value,
+        bias_mc_se=bias and bias.mc_se,
+        adjusted=bias and bias.adjusted,
+        interval=interval,
+        p_value=p_value,
+        agrees=agrees,
+        relation=relation,
+        replicates=replicates,
+        effects_tried=sorted(map(comparison.contrast.reported, inversion.effects_tried)),
+    )
+
+
+def _direction_shown(comparison: Comparison, interval: Interval) -> str | None:
+    """Whether the whole interval is "better" or "worse" than no effect."""
+    no_effect = comparison.contrast.reported(0.0)
+    above = interval.low is not None and interval.low > no_effect
+    below = interval.high is not None and interval.high < no_effect
+    if not (above or below):
+        return None
+    return "better" if above == (comparison.case.endpoint.benefit_sign > 0) else "worse"
+
+
+def _relation(
+    comparison: Comparison, primary: TestRow, shown: str | None, p_value: float
+) -> tuple[bool, str]:
+    """Whether the interval and the primary test agree, and in words why not."""
+    spec, low_p = comparison.case.design.test, primary.decides
+    facts = (
+        f"The interval {'excludes' if shown else 'includes'} {comparison.contrast.reported(0):g}, "
+        f"{{}} the primary p-value is {'at most' if low_p else 'above'} alpha"
+    )
+    if shown == (primary.direction if low_p else None):
+        return True, facts.format("and") + "."
+    if shown == "worse" and spec.sides == 1 and not low_p:
+        return True, "The interval points to harm, which the one-sided test does not look for."
+    tail = spec.alpha / spec.sides
+    if shown and primary.reject and not low_p:
+        cause = "unlike that p-value, the interval is not adjusted for testing several arms"
+    elif (p_value <= spec.alpha) == low_p and not math.isclose(tail, (1 - LEVEL) / 2):
+        cause = f"each end of the interval is a test at {50 * (1 - LEVEL):.3g}%, "
+        cause += f"not {100 * tail:.3g}%"
+    else:
+        cause = "the interval rests on a different statistic"
+    return False, f"{facts.format('yet')}: {cause}."

@@ -1,1 +1,0 @@
-"""From played trials to p-values, critical values and conclusions."""

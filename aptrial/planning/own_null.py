@@ -1,0 +1,40 @@
+"""The primary test as `analyze` runs it: calibrated at each trial's own pooled estimate.
+
+Calibrating every simulated trial afresh would square the work. So the test is calibrated at a few
+quantiles of the pooled estimate, and a trial's rejection is interpolated between its neighbours.
+"""
+
+import numpy as np
+
+from aptrial.arrays import Floats
+from aptrial.engine.runner import Job, Runner
+from aptrial.planning.plan import Arena, Plan
+from aptrial.planning.rejections import Rejections, fewer_replicates, plain_regions
+from aptrial.preparation.case import Stream
+from aptrial.rules import TrialState
+
+_QUANTILES = (0.01, 0.1, 0.35, 0.65, 0.9, 0.99)
+
+
+def pooled_estimates(state: TrialState) -> Floats:
+    numerator, denominator = state.evidence.sums()
+    return np.asarray(numerator.sum(axis=0) / np.maximum(denominator.sum(axis=0), 1e-300))
+
+
+def own_null_rejections(
+    plan: Plan, arena: Arena, scores: Floats, pooled: Floats, runner: Runner, replicates: int
+) -> list[Rejections]:
+    test, experiment = plan.design.test, arena.primary_only().experiment
+    nulls = np.unique(np.quantile(pooled, _QUANTILES, method="nearest"))
+    # The calibrations' errors are independent and average out, so each can be smaller.
+    replicates = fewer_replicates(replicates, 4, test)
+    jobs = (
+        Job(experiment, plan.assumed_null(null), replicates, (Stream.SIMULATION, index))
+        for index, null in enumerate(nulls)
+    )
+    return [
+        Rejections.within(
+            plain_regions(measured[arena.primary], test), scores, np.interp(pooled, nulls, hat)
+        )
+        for hat, measured in zip(np.eye(nulls.size), runner.run_all(jobs), strict=True)
+    ]

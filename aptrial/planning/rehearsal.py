@@ -1,0 +1,68 @@
+"""One simulated trial as a table that `analyze` reads."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
+from aptrial.engine.rehearsal import rehearse
+from aptrial.errors import UsageError
+from aptrial.planning.plan import Plan, Truth
+from aptrial.preparation.case import Stream
+from aptrial.trial import Trial
+
+
+def rehearsal_table(plan: Plan, truth: Truth, seed: int, *, observed: bool = False) -> pd.DataFrame:
+    """With the design's own column names and labels. `observed` shows the delay as a column."""
+    design, arena = plan.design, plan.adaptive()
+    sequence = np.random.SeedSequence(seed, spawn_key=(Stream.REHEARSAL,))
+    (trial,) = rehearse(arena.experiment, plan.model(truth), sequence, 1)
+    by_role: dict[str, object] = {
+        "patient": [f"SIMULATED-{i + 1}" for i in range(len(trial))],
+        "block": arena.experiment.skeleton.block_of,
+        "arm": _labelled((design.arms[k] for k in trial.arm), design.values.arm),
+    }
+    if trial.enrolled is not None:
+        by_role["enrolled"] = trial.enrolled
+        if observed and design.conduct.delay is not None:
+            by_role["observed"] = trial.enrolled + design.conduct.delay
+    for role in ("enrolled", "observed"):
+        if getattr(design.columns, role) and role not in by_role:
+            raise UsageError(
+                f"The design names columns.{role}, and this simulated trial has no such times. "
+                "Give --recruitment-rate and, for times of observation, --delay."
+            )
+    by_role |= _outcomes(design, trial)
+    names = {role: getattr(design.columns, role) for role in by_role}
+    table = {names[role] or role: cells for role, cells in by_role.items() if names[role] != ""}
+    return pd.DataFrame(table | _logged(design, trial))
+
+
+def _outcomes(design: Design, trial: Trial) -> dict[str, object]:
+    values, form = design.values, endpoint_of(design).recorded_as
+    if form == "number":
+        return {"outcome": trial.outcome}
+    if form == "flag":
+        return {"outcome": _labelled(map(int, trial.outcome), values.outcome)}
+    if design.columns.censored:
+        return {"time": trial.outcome, "censored": trial.censored.astype(int)}
+    return {"time": trial.outcome, "event": _labelled(map(int, ~trial.censored), values.event)}
+
+
+def _logged(design: Design, trial: Trial) -> dict[str, object]:
+    assert trial.logged is not None
+    stated = design.columns.probability
+    if stated == "":
+        return {}
+    if isinstance(stated, dict):
+        return {name: trial.logged[:, design.arms.index(arm)] for arm, name in stated.items()}
+    if len(design.arms) == 2:
+        return {stated or "probability": trial.logged[:, 1]}
+    return {f"probability_{arm}": trial.logged[:, k] for k, arm in enumerate(design.arms)}
+
+
+def _labelled(values: Iterable[object], meanings: Mapping[str, object]) -> list[object]:
+    label_of = {meaning: label for label, meaning in reversed(list(meanings.items()))}
+    return [label_of.get(value, value) for value in values]

@@ -1,0 +1,173 @@
+"""What can be asked of a simulation, and the checks on it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from aptrial.planning.plan import Plan, Truth
+from aptrial.record import Notice
+from aptrial.rules import rule_of
+
+
+@dataclass(frozen=True)
+class Request:
+    plan: Plan
+    truths: tuple[Truth, ...]
+    null: float | None = None
+    sizes: tuple[int, ...] = ()
+    target_power: float | None = None
+
+    @property
+    def all_sizes(self) -> tuple[int, ...]:
+        return self.sizes or (self.plan.design.planned_size,)
+
+    def null_for(self, truth: Truth) -> float:
+        """Unless another is stated, the null has every arm at control's true value."""
+        return truth[0] if self.null is None else self.null
+
+    def is_possible(self, truth: Truth) -> bool:
+        endpoint = self.plan.endpoint
+        return len(truth) == endpoint.arms and all(map(endpoint.admits, truth))
+
+    def problems(self) -> Iterator[str]:
+        yield from self._truth_problems()
+        yield from self._size_problems()
+        yield from self._timing_problems()
+        yield from self._cutoff_problems()
+        yield from self._python_problems()
+
+    def notices(self) -> Iterator[Notice]:
+        """Every setting of the design that the simulation departs from."""
+        for message in self._departures():
+            yield Notice(code="not-simulated", message=message)
+        design = self.plan.design
+        timed = self.plan.endpoint.timed
+        if self.plan.recruitment.rate and not timed and design.conduct.delay is None:
+            yield Notice(
+                code="setting-unused",
+                message="--recruitment-rate changes nothing unless outcomes take time. "
+                "Give --delay too.",
+            )
+        if reason := rule_of(design).why_no_sign_of_benefit:
+            yield Notice(
+                code="allocation-not-benefit",
+                message=f"{reason}. An AP test may then reject for an arm that is no better than "
+                f"control: simulate such truths too, and prefer the "
+                f"{rule_of(design).direct_test} test.",
+            )
+
+    def _departures(self) -> Iterator[str]:
+        design = self.plan.design
+        if design.monitoring is not None:
+            yield (
+                "[monitoring] is not simulated. Each trial runs to its end and is tested once, at "
+                "the full alpha, so a monitored trial will have somewhat less power."
+            )
+        if design.test.calibration != "pooled":
+            where = "the stated null" if self.plan.fixed_null else "each trial's pooled estimate"
+            yield (
+                f'test.calibration = "{design.test.calibration}" is not simulated. The primary '
+                f"test is calibrated at {where} instead, so its real power may differ."
+            )
+        if design.test.nulls:
+            yield (
+                "test.nulls is used only in an analysis of data. To find the type I error at "
+                "such a null, give a --truth with every arm at that value."
+            )
+
+    def _python_problems(self) -> Iterator[str]:
+        design, test = self.plan.design, self.plan.design.test
+        if rule_of(design).needs_function and design.rule_function is None:
+            yield (
+                'allocation.rule = "python" stands for a function, and a design file never runs '
+                "code. Pass the function as aptrial.simulate(..., rule=function)."
+            )
+        for key, value in (("f", test.f), ("weights", test.weights)):
+            if value == "python":
+                yield f'test.{key} = "python" cannot be simulated. Choose another test.{key}.'
+
+    def _truth_problems(self) -> Iterator[str]:
+        design, endpoint = self.plan.design, self.plan.endpoint
+        words, allowed = endpoint.parameter_range, endpoint.admits
+        if not self.truths:
+            yield "Nothing to simulate. Give each arm's true value, such as --truth 0.7,0.9."
+        for truth in self.truths:
+            if not self.is_possible(truth):
+                yield (
+                    f"--truth {','.join(f'{value:g}' for value in truth)} does not fit. Give "
+                    f"{words} for each of the {len(design.arms)} arms, control first."
+                )
+        if self.null is not None and not allowed(self.null):
+            yield f"--null {self.null:g} does not fit. Give {words}."
+        sds = self.plan.true_sd
+        if sds is None and endpoint.estimates_sd:
+            yield 'endpoint.sd is "unknown", so give the SD of simulated outcomes with --true-sd.'
+        elif sds is not None and not endpoint.has_sd:
+            yield "--true-sd is for a normal endpoint. Leave it out."
+        elif sds is not None and (
+            len(sds) not in (1, len(design.arms)) or not all(0 < s < math.inf for s in sds)
+        ):
+            yield "--true-sd needs one SD above 0, or one for each arm."
+
+    def _size_problems(self) -> Iterator[str]:
+        design = self.plan.design
+        target = self.target_power
+        if target is not None and not design.test.alpha < target < 1:
+            yield f"--target-power is {target:g}. Give a fraction between alpha and 1, such as 0.8."
+        if not self.sizes and self.target_power is None:
+            return
+        step = design.allocation.block_size
+        if isinstance(step, tuple) or isinstance(design.test.weights, tuple):
+            yield (
+                "Listed block sizes or weights fit one sample size only. Give a single "
+                "allocation.block_size and named test.weights, or leave out --sizes and "
+                "--target-power."
+            )
+            return
+        smallest = max(design.allocation.burn_in + step * max(design.test.t_min - 2, 0) + 1, 2)
+        largest = self.plan.largest_size
+        for size in self.sizes:
+            if not smallest <= size <= largest:
+                yield f"--sizes has {size}. Give {smallest} to {largest:,} patients."
+
+    def _timing_problems(self) -> Iterator[str]:
+        design, recruitment = self.plan.design, self.plan.recruitment
+        conduct, longest = design.conduct, design.conduct.max_follow_up
+        needs_dates = {
+            "conduct.delay": conduct.delay is not None,
+            "conduct.cutoff": conduct.cutoff is not None,
+            "--minimum-follow-up": recruitment.minimum_follow_up is not None,
+        }
+        timed = self.plan.endpoint.timed
+        if recruitment.rate is None:
+            for name in (name for name, stated in needs_dates.items() if stated):
+                yield f"{name} needs enrolment times. Give --recruitment-rate."
+        if timed and conduct.delay is not None and conduct.delay < (longest or math.inf):
+            yield (
+                "A time to an event cannot be known before it has passed. Give a --follow-up no "
+                "longer than the delay; or remove the delay, so that time counts as it passes."
+            )
+        if not timed and (recruitment.dropout_rate or recruitment.minimum_follow_up is not None):
+            yield "--dropout-rate and --minimum-follow-up are for times to event. Leave them out."
+        if not timed and design.test.weights == "observation-time" and conduct.delay is None:
+            yield "Observation-time weights need a delay. Give --delay and --recruitment-rate."
+
+    def _cutoff_problems(self) -> Iterator[str]:
+        cutoff, recruitment = self.plan.design.conduct.cutoff, self.plan.recruitment
+        if cutoff is None:
+            return
+        if isinstance(cutoff, date):
+            cause = "is a date, and simulated trials have no calendar"
+        elif recruitment.minimum_follow_up is not None:
+            cause = "and --minimum-follow-up both fix the cut-off"
+        elif self.target_power is not None:
+            cause = "cannot stay fixed while --target-power lengthens recruitment"
+        elif recruitment.rate and cutoff < (max(self.all_sizes) - 1) / recruitment.rate:
+            cause = "comes before the last patient enrols"
+        else:
+            return
+        yield (
+            f"conduct.cutoff {cause}. Remove it from the design, and give the time from the last "
+            "enrolment to the cut-off with --minimum-follow-up."
+        )

@@ -1,0 +1,100 @@
+"""The whole study of one design."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aptrial.conclusion.analysis import provenance
+from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
+from aptrial.engine.runner import Runner
+from aptrial.planning.notices import simulation_notices
+from aptrial.planning.plan import Truth
+from aptrial.planning.power import Question, performances
+from aptrial.planning.rejections import fewer_replicates, null_replicates
+from aptrial.planning.requests import Request
+from aptrial.planning.sample_size import find_sample_size
+from aptrial.result.simulation import Curve, Scenario, SimulationResult
+
+_EFFECT_MULTIPLES = (0, 0.25, 0.5, 0.75, 1, 1.25)
+
+
+def simulate_design(
+    request: Request, assumed: tuple[str, ...], runner: Runner, replicates: int
+) -> SimulationResult:
+    plan, target = request.plan, request.target_power
+    scenarios = scenarios_of(request, runner, replicates)
+    sample_sizes = [
+        find_sample_size(plan, truth, request.null_for(truth), target, runner, replicates)
+        for truth in request.truths
+        if target is not None and plan.effects(truth).max() > 0
+    ]
+    return SimulationResult(
+        warnings=(*request.notices(), *simulation_notices(plan, scenarios, sample_sizes, target)),
+        assumed=assumed,
+        design=plan.design,
+        recruitment=plan.recruitment,
+        true_sd=plan.true_sd,
+        primary_calibration="fixed" if plan.fixed_null else "pooled",
+        equal_block_size=plan.equal_block_size,
+        scenarios=scenarios,
+        curve=_curve(request, runner, replicates),
+        sample_sizes=sample_sizes,
+        seed=runner.seed,
+        replicates=replicates,
+        null_replicates=null_replicates(replicates),
+        provenance=provenance(),
+    )
+
+
+def scenarios_of(request: Request, runner: Runner, replicates: int) -> list[Scenario]:
+    """Every truth at every size: by size, then in the order given."""
+    sizes, truths = request.all_sizes, request.truths
+    questions = [
+        Question(plan, arena, null, [truth for truth in truths if request.null_for(truth) == null])
+        for plan in map(request.plan.at_size, sizes)
+        for null in dict.fromkeys(map(request.null_for, truths))
+        for arena in (plan.adaptive(), plan.equal())
+    ]
+    answers = list(performances(questions, runner, replicates))
+    found = {
+        (question.plan.design.planned_size, truth): (question.null, adaptive, equal)
+        for question, *pair in zip(questions[::2], answers[::2], answers[1::2], strict=True)
+        for truth, adaptive, equal in zip(question.truths, *pair, strict=True)
+    }
+    return [
+        Scenario(**dict(adaptive), truth=truth, null=null, size=size, equal_randomization=equal)
+        for size in sizes
+        for truth in request.truths
+        for null, adaptive, equal in [found[size, truth]]
+    ]
+
+
+def _curve(request: Request, runner: Runner, replicates: int) -> Curve | None:
+    """From no effect to a little beyond the largest one asked about. It is only to be drawn."""
+    plan, sizes = request.plan, request.all_sizes
+    largest = max(request.truths, key=lambda truth: plan.effects(truth).max())
+    if plan.effects(largest).max() <= 0:
+        return None
+    truths = (_scaled(plan.design, largest, multiple) for multiple in _EFFECT_MULTIPLES)
+    along = replace(
+        request,
+        truths=tuple(dict.fromkeys(filter(request.is_possible, truths))),
+        sizes=(plan.design.planned_size if plan.design.planned_size in sizes else sizes[-1],),
+    )
+    replicates = fewer_replicates(replicates, 10, plan.design.test)
+    return Curve(
+        arm=plan.design.arms[1 + int(plan.effects(largest).argmax())],
+        replicates=replicates,
+        scenarios=scenarios_of(along, runner, replicates),
+    )
+
+
+def _scaled(design: Design, truth: Truth, multiple: float) -> Truth:
+    """Every arm's difference from control, or its log hazard ratio, times `multiple`."""
+    control, values = truth[0], np.array(truth)
+    if endpoint_of(design).contrast.is_ratio:
+        values = control * (values / control) ** multiple
+    else:
+        values = control + (values - control) * multiple
+    return truth if multiple == 1 else tuple(values.tolist())

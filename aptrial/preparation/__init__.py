@@ -1,0 +1,1 @@
+"""A trial made ready, once, for every later step."""

@@ -1,0 +1,140 @@
+"""The test statistics that a design calls for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from aptrial.arrays import Floats
+from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
+from aptrial.engine.measures import (
+    BeatsControl,
+    ConventionalZ,
+    LastBlock,
+    Measure,
+    PatientZ,
+    TimeAtRiskAverage,
+    Transform,
+    WeightedSum,
+)
+from aptrial.engine.play import Experiment
+from aptrial.engine.skeleton import Skeleton
+from aptrial.errors import DesignError, UsageError
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A measure gives *scores*, which rank trials; `value` turns a score into what is reported."""
+
+    name: str
+    measure: Measure
+
+    @property
+    def is_probability(self) -> bool:
+        """If so, its score is the log-odds."""
+        return isinstance(self.measure, LastBlock | BeatsControl)
+
+    def values(self, scores: Floats) -> Floats:
+        return np.asarray(special.expit(scores)) if self.is_probability else scores
+
+    def value(self, score: float) -> float:
+        return float(special.expit(score) if self.is_probability else score)
+
+
+def statistics_of(
+    design: Design, experiment: Experiment, f: Callable[..., object] | None = None
+) -> tuple[Statistic, ...]:
+    """The AP statistics, the posterior where the rule is Bayesian, then the endpoint's tests."""
+    skeleton = experiment.skeleton
+    t = np.arange(1, len(skeleton.blocks) + 1, dtype=np.float64)
+    counted = t >= design.test.t_min
+    if not counted.any():
+        raise DesignError(
+            f"test.t_min is {design.test.t_min}, but the trial has only reached block {len(t)}, "
+            "so there is nothing to test yet. Analyse it later, or lower test.t_min."
+        )
+    measures: dict[str, Measure] = {
+        "original": WeightedSum("indicator", counted.astype(float)),
+        "timedirect": WeightedSum("probability", t * counted),
+        "last-block": LastBlock(),
+    }
+    if design.test.f is not None:
+        measures["generalised"] = _generalised(design, skeleton, _transform(design, f))
+    if experiment.rule.bayesian:
+        measures["posterior"] = BeatsControl()
+    measures[experiment.endpoint.conventional_test] = ConventionalZ()
+    for name, test in experiment.endpoint.patient_tests.items():
+        measures[name] = PatientZ(
+            test(experiment.endpoint.benefit_sign), supporting=name != design.test.primary
+        )
+    return tuple(Statistic(name, measure) for name, measure in measures.items())
+
+
+def _generalised(design: Design, skeleton: Skeleton, f: Transform) -> Measure:
+    t = np.arange(1, len(skeleton.blocks) + 1, dtype=np.float64)
+    counted = t >= design.test.t_min
+    match design.test.weights:
+        case "equal":
+            return WeightedSum(f, counted.astype(float))
+        case "time":
+            return WeightedSum(f, t * counted)
+        case "last-block":
+            return LastBlock() if f == "probability" else WeightedSum(f, (t == t[-1]).astype(float))
+        case "observation-time" if endpoint_of(design).timed:
+            return TimeAtRiskAverage(f, design.test.t_min)
+        case "observation-time":
+            weights = _observation_times(skeleton) * counted
+            return WeightedSum(f, weights / max(weights.sum(), 1e-300))
+        case tuple(listed):
+            return WeightedSum(f, np.array(listed[: len(t)]) * counted)
+        case _:
+            raise DesignError(_NEEDS_PYTHON.format(key="weights", argument="w"))
+
+
+def _observation_times(skeleton: Skeleton) -> Floats:
+    """For each block, how long its known outcomes had taken to observe, added up."""
+    assert skeleton.delay is not None
+    known = skeleton.known
+    arriving = np.bincount(
+        skeleton.known_from[known], skeleton.delay[known], minlength=len(skeleton.blocks) + 1
+    )
+    return np.cumsum(arriving, dtype=np.float64)[1:]
+
+
+_NEEDS_PYTHON = (
+    'test.{key} = "python" stands for a function, and a design file never runs code. '
+    "Pass the function as aptrial.analyze(..., {argument}=function), or choose another test.{key}."
+)
+
+
+def _transform(design: Design, f: Callable[..., object] | None) -> Transform:
+    if design.test.f == "indicator" or design.test.f == "probability":
+        return design.test.f
+    if f is None:
+        raise DesignError(_NEEDS_PYTHON.format(key="f", argument="f"))
+    return _UserTransform(f)
+
+
+class _UserTransform:
+    """A user's f, written for arrays or for single numbers, with its results checked."""
+
+    def __init__(self, f: Callable[..., object]) -> None:
+        one_by_one = np.vectorize(f, otypes=[float])
+        probe = np.array([[0.25, 0.5, 0.75]])
+        try:
+            takes_arrays = np.allclose(np.asarray(f(probe.copy()), dtype=float), one_by_one(probe))
+        except (TypeError, ValueError):
+            takes_arrays = False
+        self._f: Callable[..., object] = f if takes_arrays else one_by_one
+
+    def __call__(self, probabilities: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            values = np.asarray(self._f(probabilities.copy()), dtype=float)
+        if not np.isfinite(values).all():
+            raise UsageError(
+                f"f({probabilities[~np.isfinite(values)][0]:.17g}) is not a finite number. "
+                "Define f on all of [0, 1]: a probability can round to either end."
+            )
+        return values

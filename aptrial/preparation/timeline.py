@@ -1,0 +1,163 @@
+"""Follow-up, and the trial as it stood at an earlier time."""
+
+from dataclasses import fields, replace
+from datetime import date
+
+import numpy as np
+
+from aptrial.arrays import Bools, Floats
+from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
+from aptrial.endpoints.censoring import Censoring
+from aptrial.engine.skeleton import delay_of, is_accruing
+from aptrial.errors import UsageError
+from aptrial.preparation.last_contact import apparent_window
+from aptrial.trial import CLOCK_TOLERANCE, Trial
+
+
+def is_running(design: Design, trial: Trial) -> bool:
+    return len(trial) < design.planned_size or trial.as_of is not None
+
+
+def cutoff_of(design: Design, trial: Trial) -> float | None:
+    """When follow-up ended for everyone: as stated, else at the latest enrolled + time."""
+    if not endpoint_of(design).timed or trial.enrolled is None:
+        return None
+    stated = design.conduct.cutoff
+    if isinstance(stated, date):
+        assert trial.calendar is not None
+        stated = trial.calendar.clock(stated)
+    if trial.as_of is not None and is_accruing(design, trial):
+        return trial.as_of if stated is None else min(stated, trial.as_of)
+    if stated is None and trial.censored.any():
+        return float(np.nanmax(trial.enrolled + trial.outcome))
+    return stated
+
+
+def follow_up_limits(design: Design, trial: Trial) -> Floats:
+    """The longest that each patient could have been followed; infinite if nothing limits it."""
+    limits = np.full(len(trial), design.conduct.max_follow_up or np.inf)
+    if (cutoff := cutoff_of(design, trial)) is not None:
+        assert trial.enrolled is not None
+        limits = np.minimum(limits, np.maximum(cutoff - trial.enrolled, 0))
+    return limits
+
+
+def censored_early(design: Design, trial: Trial) -> Bools:
+    """Patients censored before their follow-up could have ended.
+
+    Rounding moves both a time and the cut-off inferred from another, so a time must fall short by
+    a whole unit of its last digit.
+    """
+    short_by = follow_up_limits(design, trial) - trial.outcome
+    early = short_by > max(2 * trial.outcome_rounding - CLOCK_TOLERANCE, CLOCK_TOLERANCE)
+    return trial.censored & early
+
+
+def contact_window_of(design: Design, trial: Trial) -> float:
+    """How long before the cut-off a last contact can be: as stated, else as the times suggest."""
+    if design.conduct.contact_window is not None:
+        return design.conduct.contact_window
+    early, cutoff = censored_early(design, trial), cutoff_of(design, trial)
+    if cutoff is None or not early.any():
+        return 0.0
+    assert trial.enrolled is not None
+    possible, known = cutoff - trial.enrolled, trial.known
+    on_time = trial.censored & ~early & (possible < (design.conduct.max_follow_up or np.inf))
+    unseen = possible - trial.outcome
+    return apparent_window(possible[known], unseen[known], early[known], int(on_time.sum()))
+
+
+def dropped_out(design: Design, trial: Trial) -> Bools:
+    """Patients censored early, and not merely at a last contact shortly before the cut-off."""
+    early, cutoff = censored_early(design, trial), cutoff_of(design, trial)
+    if cutoff is None:
+        return early
+    assert trial.enrolled is not None
+    unseen = cutoff - trial.enrolled - trial.outcome
+    return early & (unseen > contact_window_of(design, trial) + CLOCK_TOLERANCE)
+
+
+def count_dropouts(design: Design, trial: Trial) -> int:
+    return int(dropped_out(design, trial).sum())
+
+
+def censoring_of(design: Design, trial: Trial) -> Censoring | None:
+    """How to censor simulated times, if at all."""
+    limits, dropouts = follow_up_limits(design, trial), count_dropouts(design, trial)
+    if not dropouts and np.isinf(limits).all():
+        return None
+    return Censoring(limits, dropouts / float(np.nansum(trial.outcome)) if dropouts else 0.0)
+
+
+def censoring_depends_on_entry(design: Design, trial: Trial) -> bool:
+    """If so, outcomes are not exchangeable: a late entrant cannot have a long time."""
+    limits = follow_up_limits(design, trial)[trial.known]
+    return bool(limits.min() < limits.max() - CLOCK_TOLERANCE)
+
+
+def first_patients(trial: Trial, count: int) -> Trial:
+    """The first `count` patients, with all that is known of them now."""
+    columns = {
+        field.name: value[:count]
+        for field in fields(trial)
+        if isinstance(value := getattr(trial, field.name), np.ndarray | tuple)
+    }
+    return replace(trial, **columns)  # type: ignore[arg-type]
+
+
+def wind_back(design: Design, trial: Trial, moment: float) -> Trial:
+    """The trial as it stood at `moment`: later patients gone, and later outcomes pending."""
+    assert trial.enrolled is not None
+    present = trial.enrolled <= moment + CLOCK_TOLERANCE
+    count = int(present.sum())
+    if not count:
+        raise UsageError(
+            f"Nobody had enrolled by {trial.spell(moment)}. "
+            f"Choose {trial.spell(trial.enrolled.min())} or later."
+        )
+    if not present[:count].all():
+        raise UsageError(
+            f"At {trial.spell(moment)} two blocks were enrolling at once, so the trial cannot be "
+            "cut there. Choose another date, or correct the block or enrolled column."
+        )
+    then = _hide_later_outcomes(design, first_patients(trial, count), moment, count < len(trial))
+    if np.array_equal(then.signed_outcome, trial.signed_outcome, equal_nan=True):
+        return trial
+    return replace(then, as_of=moment)
+
+
+def trial_as_of(design: Design, trial: Trial, moment: float) -> Trial:
+    """`wind_back`; but an unfinished trial takes the date even if that hides nothing."""
+    then = wind_back(design, trial, moment)
+    if then is not trial:
+        return then
+    waiting = not trial.known.all()
+    if is_accruing(design, trial):
+        # A date past the cut-off would turn everyone still at risk into a dropout.
+        cutoff = cutoff_of(design, trial)
+        if cutoff is None or moment > cutoff + CLOCK_TOLERANCE:
+            return trial
+        waiting = waiting or bool(trial.censored.any())
+    unfinished = len(trial) < design.planned_size or (waiting and design.monitoring is not None)
+    return replace(trial, as_of=moment) if unfinished else trial
+
+
+def _hide_later_outcomes(design: Design, trial: Trial, moment: float, enrolling: bool) -> Trial:
+    assert trial.enrolled is not None
+    elapsed = np.maximum(moment - trial.enrolled, 0)
+    if is_accruing(design, trial):
+        later = trial.outcome > elapsed + CLOCK_TOLERANCE
+        outcome = np.where(later, elapsed, trial.outcome)
+        return replace(trial, outcome=outcome, censored=trial.censored | later)
+    if (delay := delay_of(design, trial)) is not None:
+        later = delay > elapsed + CLOCK_TOLERANCE
+    else:
+        lag = (design.conduct.delay_patients or 0) if enrolling else 0
+        later = np.arange(len(trial)) + lag >= len(trial)
+    return replace(
+        trial,
+        outcome=np.where(later, np.nan, trial.outcome),
+        censored=trial.censored & ~later,
+        observed=None if trial.observed is None else np.where(later, np.nan, trial.observed),
+    )

@@ -1,0 +1,1 @@
+"""Each statistic against its null distributions."""

@@ -1,0 +1,175 @@
+"""Every test under the pooled, permutation and re-randomisation nulls."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from aptrial.arrays import Floats
+from aptrial.endpoints.evidence import normal_p
+from aptrial.engine.measures import NominalP
+from aptrial.engine.play import Measured, replay
+from aptrial.engine.runner import Job, Runner
+from aptrial.engine.sources import Permutation, Rerandomization
+from aptrial.errors import DesignError
+from aptrial.preparation.case import Case, Stream, Test
+from aptrial.preparation.null_sample import NullSample, Region
+from aptrial.preparation.timeline import censoring_depends_on_entry
+from aptrial.result.tests import NullDistribution, TestRow
+
+_BINS = 40
+
+NO_PERMUTATION = (
+    "Permutation calibration is not offered: how long a patient could be followed depends on "
+    "when they enrolled, so outcomes are not exchangeable."
+)
+
+
+@dataclass
+class Calibrations:
+    rows: list[TestRow] = field(default_factory=list)
+    distributions: list[NullDistribution] = field(default_factory=list)
+    pooled_regions: dict[Test, Region] = field(default_factory=dict)
+    """With several experimental arms, each also holds the family-wise region."""
+
+
+def calibrate_tests(case: Case, runner: Runner) -> Calibrations:
+    found = Calibrations()
+    jobs = _jobs(case)
+    for calibration, measured in zip(jobs, runner.run_all(jobs.values()), strict=True):
+        for test in case.tests():
+            sample, family = case.null_sample(test, measured), case.family_sample(test, measured)
+            found.rows.append(_test_row(case, test, calibration, sample, family))
+            found.distributions.append(_histogram(test, calibration, measured))
+            if calibration == "pooled":
+                alpha = case.design.test.alpha
+                joint = family.region(alpha) if family else None
+                found.pooled_regions[test] = replace(sample.region(alpha), family=joint)
+        measured.clear()
+    found.rows += _nominal_rows(case)
+    return found
+
+
+def calibrated_fields(
+    case: Case, test: Test, sample: NullSample, family: NullSample | None = None
+) -> dict[str, Any]:
+    """The fields of `Calibrated` for the observed score against one null."""
+    score = case.observed_score(test)
+    fields = {
+        "name": test.statistic.name,
+        "arm": test.arm,
+        "replicates": sample.p_value(score).replicates,
+        **_judge(case, test, sample),
+    }
+    if family is None:
+        return fields
+    return fields | {f"adjusted_{key}": v for key, v in _judge(case, test, family).items()}
+
+
+def _judge(case: Case, test: Test, sample: NullSample) -> dict[str, Any]:
+    score, alpha = case.observed_score(test), case.design.test.alpha
+    p, region, value = sample.p_value(score), sample.region(alpha, score), test.statistic.value
+    return {
+        "p_value": p.value,
+        "mc_se": p.mc_se,
+        "critical_value": value(region.upper),
+        "lower_critical_value": None if region.lower is None else value(region.lower),
+        "reject": p.value <= alpha,
+    }
+
+
+def _jobs(case: Case) -> dict[str, Job]:
+    jobs = {
+        "pooled": case.job(case.model(case.pooled)),
+        "permutation": case.job(Permutation(case.trial), Stream.PERMUTATION),
+        "rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION),
+    }
+    if censoring_depends_on_entry(case.design, case.trial):
+        if case.design.test.calibration == "permutation":
+            raise DesignError(
+                f'{NO_PERMUTATION} Set test.calibration to "pooled" or "rerandomization".'
+            )
+        del jobs["permutation"]
+    return jobs
+
+
+def _test_row(
+    case: Case, test: Test, calibration: str, sample: NullSample, family: NullSample | None
+) -> TestRow:
+    spec, score = case.design.test, case.observed_score(test)
+    p, region = (family or sample).p_value(score), sample.region(spec.alpha, score)
+    smallest_p, borderline = sample.smallest_p(score), p.straddles(spec.alpha)
+    smallest_adjusted = family.smallest_p(score) if family else 0.0
+    in_log_odds = test.statistic.is_probability
+    return TestRow(
+        **calibrated_fields(case, test, sample, family),
+        calibration=calibration,
+        primary=(test.statistic.name, calibration) == (spec.primary, spec.calibration),
+        statistic=test.statistic.value(score),
+        direction="better" if p.upper_tail else "worse",
+        log_odds=score if in_log_odds else None,
+        critical_log_odds=region.upper if in_log_odds else None,
+        lower_critical_log_odds=region.lower if in_log_odds else None,
+        smallest_p=smallest_p if smallest_p > spec.alpha else None,
+        adjusted_smallest_p=smallest_adjusted if smallest_adjusted > spec.alpha else None,
+        unreachable=(family or sample).unreachable(spec.alpha, case.observed[test.statistic.name]),
+        borderline=borderline,
+        replicates_to_settle=p.replicates_to_settle(spec.alpha) if borderline else None,
+    )
+
+
+def _nominal_rows(case: Case) -> list[TestRow]:
+    """The endpoint's own tests as a textbook would do them, as if allocation had been fixed."""
+    sides, name = case.design.test.sides, case.endpoint.conventional_test
+    nominal = NominalP(sides)
+    p_values = replay(case.experiment.measuring({name: nominal}), case.trial)
+    for name in case.experiment.patient_measures:
+        p_values[name] = normal_p(case.observed[name], sides)
+    return [row for name, of_arms in p_values.items() for row in _textbook(case, name, of_arms)]
+
+
+def _textbook(case: Case, name: str, p_values: Floats) -> list[TestRow]:
+    spec = case.design.test
+    critical = float(-special.ndtri(spec.alpha / spec.sides))
+    rows = []
+    for arm, p, z in zip(case.design.arms[1:], p_values, case.observed[name], strict=True):
+        if spec.sides == 2:
+            # Fisher's two-sided p-value is not twice a tail, so its deviate is taken from it.
+            z = np.copysign(-special.ndtri(p / 2), z) + 0.0 if p > 1e-300 else z
+        rows.append(
+            TestRow(
+                name=name,
+                arm=arm,
+                calibration="nominal",
+                primary=False,
+                statistic=z,
+                direction="worse" if spec.sides == 2 and z < 0 else "better",
+                p_value=max(p, np.finfo(float).tiny),
+                mc_se=0,
+                critical_value=critical,
+                lower_critical_value=-critical if spec.sides == 2 else None,
+                reject=bool(p <= spec.alpha),
+                replicates=0,
+            )
+        )
+    return rows
+
+
+def _histogram(test: Test, calibration: str, measured: Measured) -> NullDistribution:
+    values = test.statistic.values(test.scores(measured))
+    low, high = (0.0, 1.0) if test.statistic.is_probability else (values.min(), values.max())
+    if not test.statistic.is_probability and (values == values.round()).all():
+        width = np.ceil((high - low + 1) / _BINS)
+        edges = high + 0.5 - width * np.arange(np.ceil((high - low + 1) / width), -1, -1)
+    else:
+        padding = 0.5 if high - low < 1e-9 * max(1, abs(high)) else 0
+        edges = np.linspace(low - padding, high + padding, _BINS + 1)
+    counts, _ = np.histogram(values, edges)
+    return NullDistribution(
+        name=test.statistic.name,
+        arm=test.arm,
+        calibration=calibration,
+        edges=edges.tolist(),
+        shares=(counts / values.size).tolist(),
+    )

@@ -1,0 +1,31 @@
+"""The spread of the allocation probabilities under the null."""
+
+import numpy as np
+
+from aptrial.engine.measures import Paths
+from aptrial.engine.runner import Job, Runner
+from aptrial.preparation.case import Case, Stream
+from aptrial.result.tests import Envelope
+
+_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_MOST_BLOCKS = 150
+_MOST_REPLICATES = 10_000
+
+
+def null_envelopes(case: Case, runner: Runner) -> tuple[Envelope, ...]:
+    last = len(case.experiment.skeleton.blocks)
+    blocks = np.unique(np.linspace(1, last, _MOST_BLOCKS).round()).astype(int).tolist()
+    experiment = case.experiment.measuring({"paths": Paths({t: i for i, t in enumerate(blocks)})})
+    replicates = min(case.replicates, _MOST_REPLICATES)
+    job = Job(experiment, case.model(case.pooled), replicates, (Stream.ENVELOPE,))
+    paths = runner.run(job)["paths"]
+    return tuple(
+        Envelope(
+            arm=arm,
+            replicates=replicates,
+            blocks=blocks,
+            levels=_LEVELS,
+            quantiles=np.quantile(paths[:, k], _LEVELS, axis=-1).round(6).tolist(),
+        )
+        for k, arm in enumerate(case.design.arms[1:], start=1)
+    )

@@ -1,0 +1,1 @@
+"""Numbers, sentences and messages as users read them."""

@@ -1,0 +1,68 @@
+"""Small pieces of English and TOML for messages about designs and tables."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from datetime import date
+from difflib import get_close_matches
+
+from pydantic import BaseModel
+
+LONGEST_QUOTE = 60
+
+
+def fold(label: str) -> str:
+    """What is left of a label when case, spacing and the spelling of a number are set aside."""
+    text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    whole = re.fullmatch(r"\+?0*(\d+)(?:[.,]0{1,2}|\.0+)?", text)
+    return whole[1] if whole else text
+
+
+def printable(text: str) -> str:
+    """The text on one line, with control characters spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def shortened(text: str) -> str:
+    return printable(text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 1] + "…")
+
+
+def quoted(text: str) -> str:
+    return f'"{shortened(text)}"'
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that `word` is most probably a slip for."""
+    by_lower = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower()[:200], by_lower, n=1, cutoff=cutoff)
+    return by_lower[close[0]] if close else None
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence to append, or nothing."""
+    close = nearest(word, known)
+    return f" Did you mean {quoted(close)}?" if close else ""
+
+
+def toml(value: object) -> str:
+    """The value as it is written in a design file, on one line."""
+    match value:
+        case BaseModel():
+            return toml(value.model_dump())
+        case Mapping():
+            pairs = ", ".join(f"{_toml_key(str(k))} = {toml(v)}" for k, v in value.items())
+            return f"{{ {pairs} }}"
+        case list() | tuple():
+            return f"[{', '.join(map(toml, value))}]"
+        case bool() | str():
+            return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+        case date():
+            return value.isoformat()
+        case float() if value.is_integer() and abs(value) < 1e15:
+            return str(int(value))
+    return str(value)
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml(key)
