@@ -41,7 +41,7 @@ __all__ = [
 _MODULE_OF = {
     "Analysis": "api.analysis",
     "ArmSummaries": "rules.custom",
-    "OpenReport": "api.pooled",
+    "OpenReport": "api.open_report",
     "Simulation": "api.simulate",
     "Verification": "api.verify",
     "analyze": "api.analyze",
