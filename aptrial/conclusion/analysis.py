@@ -23,12 +23,14 @@ from aptrial.conclusion.over_looks import allowing_for_looks
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
 from aptrial.engine.runner import Runner
 from aptrial.estimation.effects import estimate_effects
+from aptrial.estimation.posteriors import posteriors_of
 from aptrial.monitoring.looks import take_look
 from aptrial.monitoring.monitor import history_of, monitoring_of
 from aptrial.monitoring.previous import Previous
 from aptrial.monitoring.stages import Player
 from aptrial.preparation.case import case_of
 from aptrial.preparation.description import describe_trial
+from aptrial.preparation.history import accrual_of, flow_of, periods_of, survival_of
 from aptrial.record import Notice
 from aptrial.result.analysis import Provenance, Result
 from aptrial.study import Study
@@ -78,6 +80,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
     grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
     verdicts = verdicts_of(grounds)
+    effects = estimate_effects(case, runner, tests, full)
 
     return Result(
         verdicts=verdicts,
@@ -103,6 +106,10 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         design=design,
         trial=progress,
         arms=arms,
+        flow=flow_of(course),
+        accrual=accrual_of(course),
+        periods=periods_of(course),
+        survival=survival_of(course),
         checks=checks,
         pooled=case.pooled,
         pooled_interval=case.endpoint.interval(case.outcomes, INTERVAL_LEVEL),
@@ -115,7 +122,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         exact=exact,
         stress_tests=stressed,
         challenges=challenges,
-        effects=estimate_effects(case, runner, tests, full),
+        effects=effects,
+        posteriors=posteriors_of(course, effects),
         monitoring=monitoring,
         envelopes=null_envelopes(case, runner),
         distributions=calibrations.distributions,

@@ -9,7 +9,6 @@ from aptrial.record import Notice
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.result.tests import Robustness, StressRow, TestRow
 from aptrial.rules import rule_of
-from aptrial.testing.calibrations import NO_PERMUTATION
 from aptrial.words.numbers import plain_p
 
 
@@ -45,30 +44,21 @@ def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) ->
 
 
 def _rule_notices(design: Design) -> Iterator[Notice]:
-    if (reason := rule_of(design).why_no_sign_of_benefit) is None:
-        return
-    if design.test.primary in AP_STATISTICS:
-        upshot = (
-            f"So the primary {design.test.primary} test can reject for an arm that is no better "
-            f"than control. The {rule_of(design).direct_test} test compares the two directly."
+    rule = rule_of(design)
+    if rule.why_no_sign_of_benefit and design.test.primary in AP_STATISTICS:
+        yield Notice(
+            code="allocation-not-benefit",
+            message=f"{rule.why_no_sign_of_benefit}. So the primary {design.test.primary} test can "
+            f"reject for an arm that is no better than control. The {rule.direct_test} test "
+            "compares the two directly.",
         )
-    elif rule_of(design).ignores_benefit:
-        upshot = "So the supporting AP tests say nothing about benefit."
-    else:
-        return
-    yield Notice(code="allocation-not-benefit", message=f"{reason}. {upshot}")
 
 
 def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
-    """The primary test's cautions come first."""
-    calibration = design.test.calibration if design.test.calibration in _OTHER_NULLS else "pooled"
-    decisive = [row for row in rows if row.calibration == calibration]
-    decisive = [row for row in decisive if row.name != design.test.primary]
-    decisive += [row for row in rows if row.primary]
+    """Of the primary test alone. What limits a supporting one is in its row."""
     # The arms share one joint null, so one of them speaks for all.
-    discrete = {row.name: row for row in decisive if row.deciding_smallest_p is not None}
-    for row in sorted(discrete.values(), key=lambda row: not row.primary):
-        yield Notice(code="cannot-reject", message=_cannot_reject(design, row))
+    if discrete := [row for row in rows if row.primary and row.deciding_smallest_p is not None]:
+        yield Notice(code="cannot-reject", message=_cannot_reject(design, discrete[-1]))
     if tail := next((row.unreachable for row in rows if row.primary and row.unreachable), None):
         yield Notice(
             code="cannot-reject",
@@ -76,8 +66,6 @@ def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
             "than control: in that direction its statistic is too often at its limit. The "
             f"{rule_of(design).direct_test} test compares the two directly.",
         )
-    if not any(row.calibration == "permutation" for row in rows):
-        yield Notice(code="permutation-unavailable", message=NO_PERMUTATION)
 
 
 def decision_notices(
@@ -151,10 +139,9 @@ def _name(design: Design, row: TestRow) -> str:
 
 def _cannot_reject(design: Design, row: TestRow) -> str:
     assert row.deciding_smallest_p is not None
-    role = "primary" if row.primary else "supporting"
     adjusted = "" if row.adjusted_p_value is None else "adjusted "
     message = (
-        f"The {role} {row.name} test cannot reject at alpha = {design.test.alpha:g}: its "
+        f"The primary {row.name} test cannot reject at alpha = {design.test.alpha:g}: its "
         f"statistic is too discrete, and its smallest attainable {adjusted}p-value is "
         f"{plain_p(row.deciding_smallest_p, design.test.alpha)}."
     )

@@ -19,6 +19,8 @@ from aptrial.endpoints.stress import Stress
 from aptrial.result.data import Outcomes
 
 Form = Literal["flag", "number", "time"]
+NEXT_TO_NOBODY = 1e-9
+"""In patients: the weight of a flat prior, where one of no weight would be improper."""
 
 
 class Endpoint(ABC):
@@ -119,6 +121,10 @@ class Endpoint(ABC):
     @abstractmethod
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """A confidence interval for the parameter when all arms share it."""
+
+    @abstractmethod
+    def prior_from(self, pooled: Outcomes, patients: float) -> Prior:
+        """A prior that is flat in the parameter, after so many imagined patients like `pooled`."""
 
     def varies(self, pooled: Outcomes) -> bool:
         """Whether the known outcomes differ at all, and so can tell the arms apart."""

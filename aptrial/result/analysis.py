@@ -8,11 +8,13 @@ from pydantic import model_validator
 from aptrial.design import Design
 from aptrial.record import Notice, Record
 from aptrial.result.checks import Checks
+from aptrial.result.course import Accrual, Flow, Period, SurvivalCurve
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.result.effect import Effect
 from aptrial.result.exact import Exact
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.multiplicity import Multiplicity
+from aptrial.result.posterior import Posterior
 from aptrial.result.stress import Challenge, StressTests
 from aptrial.result.tests import (
     Envelope,
@@ -52,6 +54,12 @@ class Result(Record):
     design: Design
     trial: Progress
     arms: tuple[ArmOutcomes, ...]
+    flow: tuple[Flow, ...] = ()
+    accrual: tuple[Accrual, ...] = ()
+    """Thinned in a large trial."""
+    periods: tuple[Period, ...] = ()
+    survival: tuple[SurvivalCurve, ...] = ()
+    """Empty unless the outcome is a time."""
     checks: Checks
     pooled: float
     pooled_interval: tuple[float, float]
@@ -69,6 +77,7 @@ class Result(Record):
     stress_tests: StressTests
     challenges: tuple[Challenge, ...]
     effects: tuple[Effect, ...]
+    posteriors: tuple[Posterior, ...] = ()
     monitoring: Monitoring | None = None
     """None without a monitoring plan."""
     envelopes: tuple[Envelope, ...]

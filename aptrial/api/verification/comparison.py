@@ -29,6 +29,7 @@ EDITED = "The file has been changed since it was written: it does not fit proven
 _NEW = "The stored result predates"
 _REWORDED = "The wording has changed in"
 _NOT_RECOMPUTED = "A rerun cannot reproduce"
+_RETIRED = "This release no longer warns about supporting tests:"
 _KEPT = "This release would assume otherwise, so the stored value was taken for"
 
 
@@ -64,6 +65,8 @@ def compare(
     differences, compared = [], 0
     corrected: dict[Correction, list[Pair]] = {}
     passed_over = {_KEPT: list(kept)} if kept else {}
+    if earlier and (retired := [each.code for each in stored.warnings if each.is_retired]):
+        passed_over[_RETIRED] = retired
     for pair in pairs(*_contents(stored, again, kept), Place()):
         if _agree(pair.stored, pair.recomputed):
             compared += pair.stored is not None
@@ -128,6 +131,8 @@ def _contents(
         notice["message"] = notice["message"].replace(again.data.name, stored.data.name)
     now["assumed"] += kept
     if as_written:
+        written = zip(then["warnings"], stored.warnings, strict=True)
+        then["warnings"] = [content for content, notice in written if not notice.is_retired]
         # A key that the release did not have was neither stated nor assumed.
         now["assumed"] = [key for key in now["assumed"] if _has(then["design"], key)]
     return then, now

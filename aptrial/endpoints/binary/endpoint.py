@@ -69,6 +69,10 @@ class Binary(Endpoint):
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         return clopper_pearson(pooled.events or 0, pooled.patients - pooled.pending, level)
 
+    def prior_from(self, pooled: Outcomes, patients: float) -> BetaPrior:
+        assert pooled.estimate is not None
+        return BetaPrior(a=1 + patients * pooled.estimate, b=1 + patients * (1 - pooled.estimate))
+
     def varies(self, pooled: Outcomes) -> bool:
         return pooled.events not in (0, pooled.patients - pooled.pending)
 

@@ -10,7 +10,7 @@ from aptrial.arrays import Arms, Bools, Floats
 from aptrial.design.faults import Draft
 from aptrial.design.keys import setting
 from aptrial.design.priors import GammaPrior
-from aptrial.endpoints.base import Endpoint
+from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint
 from aptrial.endpoints.exponential.contrast import HazardRatio
 from aptrial.endpoints.exponential.evidence import ExponentialEvidence
 from aptrial.endpoints.exponential.log_rank import LogRank
@@ -75,6 +75,13 @@ class Exponential(Endpoint):
             time_at_risk=time_at_risk,
             estimate=events / time_at_risk if time_at_risk else None,
         )
+
+    def prior_from(self, pooled: Outcomes, patients: float) -> GammaPrior:
+        assert pooled.events is not None
+        assert pooled.time_at_risk
+        known = pooled.patients - pooled.pending
+        time = max(patients, NEXT_TO_NOBODY) * pooled.time_at_risk / known
+        return GammaPrior(shape=1 + patients * pooled.events / known, rate=time)
 
     def varies(self, pooled: Outcomes) -> bool:
         return bool(pooled.events)

@@ -12,7 +12,7 @@ from scipy import special
 from aptrial.arrays import Arms, Bools, Floats
 from aptrial.design.faults import Draft
 from aptrial.design.priors import NormalPrior, Prior, UnknownSdPrior
-from aptrial.endpoints.base import Endpoint
+from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint
 from aptrial.endpoints.contrast import Contrast
 from aptrial.endpoints.evidence import Evidence
 from aptrial.endpoints.normal.contrast import MeanDifference, WelchDifference
@@ -89,6 +89,11 @@ class Normal(Endpoint):
             sd=float(known.std(ddof=1)) * bool(np.ptp(known)) if known.size > 1 else None,
         )
 
+    def prior_from(self, pooled: Outcomes, patients: float) -> Prior:
+        assert pooled.estimate is not None
+        variance = float(np.mean(self.sd**2)) / max(patients, NEXT_TO_NOBODY)
+        return NormalPrior(mean=pooled.estimate, sd=math.sqrt(variance))
+
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """With the largest SD in sight, so that it is wide enough however the arms were filled."""
         assert pooled.estimate is not None
@@ -114,6 +119,16 @@ class UnknownSd(Normal):
 
     def fitted(self, pooled: Outcomes) -> Self:
         return self.with_sd(_sample_sd(pooled))
+
+    def prior_from(self, pooled: Outcomes, patients: float) -> Prior:
+        """The pooled SD counts as one patient more, which keeps a tiny arm's posterior proper."""
+        assert pooled.estimate is not None
+        return UnknownSdPrior(
+            mean=pooled.estimate,
+            mean_weight=max(patients, NEXT_TO_NOBODY),
+            sd=_sample_sd(pooled),
+            sd_weight=1 + patients,
+        )
 
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """Student's interval."""
