@@ -6,50 +6,47 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from aptrial.design.priors import Prior
 from aptrial.endpoints import Endpoint, Evidence, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.numerics.gap import Gap
 from aptrial.preparation.course import Course
+from aptrial.result.data import Outcomes
 from aptrial.result.effect import Effect, Interval
-from aptrial.result.posterior import Posterior, Stance
+from aptrial.result.posterior import SCEPTICS_SHARE, Posterior, Stance
 from aptrial.rules import rule_of
 
-SCEPTICS_SHARE = 0.25
-"""The sceptic has seen no difference in this share of the planned patients."""
 _DRAWN_TAIL = 0.002
 _POINTS = 60
 
 
 def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
-    """None where only a prior would speak: of an arm without outcomes, or if none differ."""
-    if not course.endpoint.varies(course.outcomes):
-        return ()
+    """None where only a prior would speak: an arm has no outcomes, or the two arms' are alike."""
     trial, rows = course.trial, []
     arms, outcomes = trial.arm[trial.known, None], trial.signed_outcome[trial.known, None]
-    for stance, endpoint in _stances(course):
-        after = endpoint.no_evidence(1)
-        after.absorb(arms, outcomes)
-        rows += [
-            _posterior(endpoint, after, stance, effect)
-            for effect in effects
-            if effect.naive_interval is not None
-        ]
-    return tuple(sorted(rows, key=lambda row: course.design.arms.index(row.arm)))
+    for effect in effects:
+        # With a third arm in it, the sceptic's guess could make a poor arm look better.
+        paired = np.isin(trial.arm, (0, course.design.arms.index(effect.arm)))
+        pooled = course.endpoint.describe(trial.outcome[paired], trial.censored[paired])
+        if effect.naive_interval is None or not course.endpoint.varies(pooled):
+            continue
+        for stance, endpoint in _stances(course, pooled):
+            after = endpoint.no_evidence(1)
+            after.absorb(arms, outcomes)
+            rows.append(_posterior(endpoint, after, stance, effect))
+    return tuple(rows)
 
 
-def _stances(course: Course) -> Iterator[tuple[Stance, Endpoint]]:
+def _stances(course: Course, pooled: Outcomes) -> Iterator[tuple[Stance, Endpoint]]:
     design, endpoint = course.design, course.endpoint
 
-    def under(prior: Prior) -> Endpoint:
-        spec = design.endpoint.model_copy(update={"prior": prior})
+    def imagining(patients: float) -> Endpoint:
+        spec = design.endpoint.model_copy(update={"prior": endpoint.prior_from(pooled, patients)})
         return endpoint_of(design.model_copy(update={"endpoint": spec}))
 
     if rule_of(design).bayesian:
         yield "design", endpoint
-    imagined = SCEPTICS_SHARE * design.planned_size / len(design.arms)
-    yield "sceptical", under(endpoint.prior_from(course.outcomes, imagined))
-    yield "flat", under(endpoint.prior_from(course.outcomes, 0))
+    yield "sceptical", imagining(SCEPTICS_SHARE * design.planned_size / len(design.arms))
+    yield "flat", imagining(0)
 
 
 def _posterior(endpoint: Endpoint, after: Evidence, stance: Stance, effect: Effect) -> Posterior:

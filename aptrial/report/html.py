@@ -6,28 +6,28 @@ from aptrial.report import lookup
 from aptrial.report.document import render_document, render_fragment
 from aptrial.report.review import review_in_brief, review_in_full
 from aptrial.report.sections import answer, checks, data, design, notices, sensitivity, tests
+from aptrial.report.sections.first_page import first_page
 from aptrial.report.sections.monitoring import monitoring_section
+from aptrial.report.sections.posterior import bayesian_reading
+from aptrial.report.sections.survival import survival_table
 from aptrial.result.analysis import Result
 
 
 def render_html(result: Result) -> str:
     """One self-contained page."""
     # Matplotlib is slow to import, and the notebook fragment does without it.
-    from aptrial.report.figures.boundaries import boundaries_figure
-    from aptrial.report.figures.distributions import distributions_figure
-    from aptrial.report.figures.sensitivity import sensitivity_figure
-    from aptrial.report.figures.trajectory import trajectory_figure
+    from aptrial.report.figures.catalogue import OF_ANALYSIS
 
-    many_arms = lookup.has_many_arms(result)
+    shared, many_arms = _shared(result), lookup.has_many_arms(result)
     arms_in_full = [verdict.arm for verdict in result.verdicts] if many_arms else []
     return render_document(
         "analysis.html",
-        **_shared(result),
+        **shared,
         status=_status(result),
         progress=data.progress(result.design, result.trial),
         observed=data.observed(result.design, result.trial, result.arms),
-        crowded=notices.crowds_first_page(result),
-        challenges_fit=notices.leaves_room_for_challenges(result),
+        first_page=first_page(result, shared["answer"]),
+        bayesian=bayesian_reading(result),
         checks=checks.design_checks(result.checks),
         checks_in_brief=checks.checks_in_brief(result.checks),
         show_null=lookup.null_format(result),
@@ -37,6 +37,7 @@ def render_html(result: Result) -> str:
         tables={
             "design": design.design_table(result.design, result.assumed),
             "arms": data.arms_table(result.design, result.trial, result.arms),
+            "survival": survival_table(result),
             "assignments": checks.assignments_table(result.checks),
             "tests": tests.featured_table(result),
             "tests_by_arm": {arm: tests.arm_table(result, arm) for arm in arms_in_full},
@@ -46,12 +47,7 @@ def render_html(result: Result) -> str:
             "stress_grid": sensitivity.stress_grid(result),
             "columns": data.columns_table(result.data),
         },
-        figures={
-            "boundaries": result.monitoring and boundaries_figure(result.design, result.monitoring),
-            "trajectory": trajectory_figure(result),
-            "distributions": distributions_figure(result),
-            "sensitivity": sensitivity_figure(result),
-        },
+        figures={name: build(result) for name, build in OF_ANALYSIS.items()},
     )
 
 

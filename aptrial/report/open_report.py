@@ -2,7 +2,7 @@
 
 from aptrial.report import lookup
 from aptrial.report.document import render_document
-from aptrial.report.figures.open_report import calibration_figure, recruitment_figure
+from aptrial.report.figures.catalogue import OF_OPEN_REPORT
 from aptrial.report.sections import critical_values, data, design
 from aptrial.result.pooled import Pooled
 
@@ -28,8 +28,5 @@ def render_pooled_html(result: Pooled) -> str:
             "design": design.design_table(result.design, result.assumed),
             "columns": data.columns_table(result.data),
         },
-        figures={
-            "recruitment": recruitment_figure(result),
-            "calibration": calibration_figure(result),
-        },
+        figures={name: build(result) for name, build in OF_OPEN_REPORT.items()},
     )

@@ -44,6 +44,12 @@ WORKS = {
         "2025; 81(2)",
         "10.1093/biomtc/ujaf069",
     ),
+    "fda-bayesian": Work(
+        "US Food and Drug Administration",
+        "Use of Bayesian methodology in clinical trials of drug and biological products",
+        "Draft guidance for industry",
+        "January 2026",
+    ),
     "simon": Work(
         "Simon R, Simon NR",
         "Using randomization tests to preserve type I error with response adaptive and "

@@ -7,6 +7,8 @@ from aptrial.record import Record
 from aptrial.result.effect import Interval
 
 Stance = Literal["design", "sceptical", "flat"]
+SCEPTICS_SHARE = 0.25
+"""The sceptic has seen no difference in this share of the planned patients."""
 
 
 class Posterior(Record):

@@ -1,7 +1,6 @@
 """The open report's figures: recruitment, and the critical value against the null."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -10,6 +9,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
+from aptrial.report.figures.times import on_an_axis
 from aptrial.report.sections import critical_values
 from aptrial.result.pooled import Pooled
 from aptrial.words import numbers
@@ -72,7 +72,7 @@ def calibration_figure(result: Pooled) -> Figure:
 
 
 def _recruitment(result: Pooled, size: Size) -> Markup:
-    times, label = _times([point.by for point in result.recruitment])
+    times, label = on_an_axis([point.by for point in result.recruitment])
     patients, planned = [point.patients for point in result.recruitment], result.design.planned_size
     with panel.new_axes(size) as axes:
         axes.axhline(planned, **panel.REFERENCE.line)
@@ -80,16 +80,6 @@ def _recruitment(result: Pooled, size: Size) -> Markup:
         axes.set(xlim=panel.padded(times, 0.015), ylim=(0, 1.05 * planned), xlabel=label)
         description = f"Enrolment over time, to {numbers.counted(patients[-1], 'patient')}."
         return panel.finish(axes, f"recruitment-{size}", description)
-
-
-def _times(spelled: Sequence[str]) -> tuple[list[float], str]:
-    """As numbers, with the label of their axis."""
-    try:
-        return [float(text) for text in spelled], "Time of enrolment"
-    except ValueError:
-        moments = [datetime.fromisoformat(text) for text in spelled]
-    days = [(moment - moments[0]) / timedelta(days=1) for moment in moments]
-    return days, f"Days since {moments[0].date()}"
 
 
 def _frame(axes: Axes, result: Pooled, nulls: Sequence[float]) -> None:

@@ -1,11 +1,13 @@
 """The style that all figures share.
 
-A figure is a set of small panels, so that it reflows on a phone. Titles and legends are HTML:
-users' text never reaches Matplotlib. Marks differ in shape or dash as well as in colour.
+A figure is a set of small panels, so that it reflows on a phone. Titles and legends are HTML,
+and labels stay text in the SVG. Marks differ in shape or dash as well as in colour.
 """
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,6 +20,7 @@ from matplotlib.ticker import MaxNLocator
 
 from aptrial.report.figures.svg import inline_svg
 from aptrial.words import numbers
+from aptrial.words.text import printable, shortened, width
 
 INK = "#1c2530"
 MUTED = "#566270"
@@ -78,14 +81,15 @@ class Mark:
     @property
     def line(self) -> dict[str, Any]:
         """Arguments for `Axes.plot`."""
+        stroked = self.hollow or self.marker == "|"
         return {
             "color": self.colour,
             "linewidth": self.width,
             "linestyle": (0, self.dashes) if self.dashes else "-",
             "solid_capstyle": "butt",
             "marker": self.marker or "none",
-            "markersize": 4.6 if self.hollow else 3.2,
-            "markeredgewidth": 1 if self.hollow else 0,
+            "markersize": 4.6 if stroked else 3.2,
+            "markeredgewidth": 1 if self.hollow else 0.6 * stroked,
             "markerfacecolor": "white" if self.hollow else self.colour,
         }
 
@@ -97,10 +101,47 @@ _SERIES_COLOURS = (BLUE, "#00795c", "#9b3d86", INK, "#3d8fc9", "#8a6d00")
 _SERIES_MARKERS = ("o", "s", "^", "D", "v")
 
 
+_ARM_DASHES = ((5, 2), (), (1.3, 1.6), (6, 1.6, 1.3, 1.6))
+
+
+def arm_mark(index: int) -> Mark:
+    """Control is 0. Lines without their points still differ, in dash or in weight."""
+    colour = series_mark(index - 1).colour if index else MUTED
+    weight = (1.3, 0.7, 2.1)[index // len(_ARM_DASHES) % 3]
+    return Mark(colour, weight, _ARM_DASHES[index % len(_ARM_DASHES)])
+
+
+def arm_labels(arms: Sequence[str], room: int) -> dict[str, str]:
+    """For use inside a drawing. Names that would be cut to the same text keep their ends."""
+    names = [printable(arm) for arm in arms]
+    labels = [shortened(name, room) for name in names]
+    if len(set(labels)) < len(labels):
+        ends = (shortened(name[::-1], room // 2)[::-1].removeprefix("…") for name in names)
+        labels = [
+            name if width(name) <= room else shortened(name, room // 2) + end
+            for name, end in zip(names, ends, strict=True)
+        ]
+    if len(set(labels)) < len(labels):
+        labels = [shortened(f"{k}. {name}", room) for k, name in enumerate(names, 1)]
+    return dict(zip(arms, labels, strict=True))
+
+
 def series_mark(index: int) -> Mark:
     """No two of the first 30 have both colour and shape in common."""
     colour = _SERIES_COLOURS[index % len(_SERIES_COLOURS)]
     return Mark(colour, 1.2, marker=_SERIES_MARKERS[index % len(_SERIES_MARKERS)])
+
+
+class Drawing(Markup):
+    """A panel's SVG, which remembers what it was drawn from."""
+
+    axes: Axes
+    points: tuple[float, float]
+    """The panel's width and height."""
+
+
+shared_canvas: ContextVar[Canvas | None] = ContextVar("shared_canvas", default=None)
+"""While it is set, panels are drawn on it, and have no SVG."""
 
 
 @dataclass(frozen=True)
@@ -120,34 +161,61 @@ class Figure:
     legend: Sequence[tuple[Mark, str]]
 
 
+def wide_and_narrow(title: str, draw: Callable[[Size], Markup]) -> Panel:
+    return Panel(title, draw("full"), narrow_svg=draw("half"))
+
+
 @contextmanager
-def new_axes(size: Size) -> Iterator[Axes]:
-    """Axes in the house style, whatever the user's Matplotlib settings. Call `finish` inside."""
+def house_style() -> Iterator[None]:
+    """Whatever the user's Matplotlib settings."""
     defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
-    with mpl.rc_context(defaults | _STYLE):
-        width, height = _SIZES[size]
-        yield Canvas(figsize=(width / 72, height / 72), dpi=72).add_axes((0, 0, 1, 1))
+    with mpl.rc_context(defaults | _STYLE), warnings.catch_warnings():
+        # Matplotlib only measures the text. It is drawn in the reader's fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
+@contextmanager
+def new_axes(size: Size, height: float | None = None) -> Iterator[Axes]:
+    """Axes in the house style. Call `finish` or `drawn` inside."""
+    with house_style():
+        canvas = shared_canvas.get() or Canvas(dpi=72)
+        canvas.set_size_inches(_SIZES[size][0] / 72, (height or _SIZES[size][1]) / 72)
+        yield canvas.add_axes((0, 0, 1, 1))
+
+
+def points_of(axes: Axes) -> tuple[float, float]:
+    """The width and height of the panel that is being drawn."""
+    assert isinstance(axes.figure, Canvas)
+    across, down = axes.figure.get_size_inches() * 72
+    return float(across), float(down)
 
 
 def finish(
     axes: Axes, key: str, description: str, *, percent: bool = False, whole_x: bool = False
 ) -> Markup:
     """Label the ticks, leave room for them, and draw. `key` is unique in the document."""
-    canvas = axes.figure
-    assert isinstance(canvas, Canvas)
-    width, height = canvas.get_size_inches() * 72
-    y_labels = _label_ticks(axes.yaxis, 5, percent=percent)
+    width = points_of(axes)[0]
+    y_labels = label_ticks(axes.yaxis, 5, percent=percent)
     left = 7 + _DIGIT_WIDTH * (max(map(len, y_labels), default=0) + percent)
     for most in range(int(width // 55) + 3, 1, -1):
-        x_labels = _label_ticks(axes.xaxis, most, whole=whole_x)
+        x_labels = label_ticks(axes.xaxis, most, whole=whole_x)
         longest = _DIGIT_WIDTH * max(map(len, x_labels), default=0)
         if (longest + 8) * len(x_labels) < width - left:
             break
-    right, bottom, top = max(6, longest / 2), 27, 6
+    return drawn(axes, key, description, (left, max(6, longest / 2), 27, 6))
+
+
+def drawn(axes: Axes, key: str, description: str, margins: Sequence[float]) -> Markup:
+    """With margins in points: left, right, bottom and top."""
+    (width, height), (left, right, bottom, top) = points_of(axes), margins
     axes.set_position(
         (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)
     )
-    return inline_svg(canvas, key, description)
+    assert isinstance(axes.figure, Canvas)
+    drawing = Drawing("" if shared_canvas.get() else inline_svg(axes.figure, key, description))
+    drawing.axes, drawing.points = axes, (width, height)
+    return drawing
 
 
 def padded(values: Sequence[float], share: float = 0.04, least: float = 0) -> tuple[float, float]:
@@ -158,7 +226,7 @@ def padded(values: Sequence[float], share: float = 0.04, least: float = 0) -> tu
     return low - margin, high + margin
 
 
-def _label_ticks(axis: Axis, most: int, *, percent: bool = False, whole: bool = False) -> list[str]:
+def label_ticks(axis: Axis, most: int, *, percent: bool = False, whole: bool = False) -> list[str]:
     low, high = axis.get_view_interval()
     locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2)
     ticks = [float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high]

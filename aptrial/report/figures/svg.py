@@ -21,14 +21,19 @@ def inline_svg(figure: Figure, key: str, description: str) -> Markup:
     source = buffer.getvalue()
     view_box = re.findall(r'viewBox="([^"]+)"', source)[0]
     # Before the drawing stand a prologue, metadata and a style rule that would leak into the page.
-    body = source[source.index('<g id="figure_1">') :].replace("xlink:href", "href")
-    body = re.sub(r' id="\w+_\d+"| id="matplotlib\.axis_\d+"', "", body)
-    body = re.sub(r'( id="|href="#|url\(#)', rf"\1{key}-", body)
-    body = re.sub(r'style="([^"]*)"', _as_attributes, body)
-    # Hundredths of a point are enough, but a label keeps its digits.
-    body = re.sub(r"(\d\.\d\d)\d+(?![^<]*</text>)", r"\1", body)
-    body = re.sub(r"\s+", " ", body).replace("> <", "><")
+    body = source[source.index('<g id="figure_1">') :]
+    # Only tags are rewritten: what stands between them may be an arm's name.
+    body = re.sub(r"<[^>]*>", lambda tag: _tidied(tag[0], key), body)
+    body = re.sub(r">\s+<", "><", body)
     return _ROOT.format(view_box, printable(description)) + Markup(body.strip())
+
+
+def _tidied(tag: str, key: str) -> str:
+    tag = re.sub(r' id="\w+_\d+"| id="matplotlib\.axis_\d+"', "", tag.replace("xlink:href", "href"))
+    tag = re.sub(r'( id="|href="#|url\(#)', rf"\1{key}-", tag)
+    tag = re.sub(r'style="([^"]*)"', _as_attributes, tag)
+    # Hundredths of a point are enough.
+    return re.sub(r"\s+", " ", re.sub(r"(\d\.\d\d)\d+", r"\1", tag))
 
 
 def _as_attributes(style: re.Match[str]) -> str:

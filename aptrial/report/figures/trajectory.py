@@ -1,10 +1,12 @@
 """Each arm's allocation probability, block by block, over its null envelope."""
 
+import numpy as np
 from markupsafe import Markup
 
 from aptrial.report import lookup, vocabulary
-from aptrial.report.figures import panel
+from aptrial.report.figures import course, panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
+from aptrial.report.milestones import block_starts, milestones
 from aptrial.result.analysis import Result
 from aptrial.result.tests import Envelope
 from aptrial.words import numbers
@@ -26,6 +28,7 @@ def trajectory_figure(result: Result) -> Figure:
         if 0.5 in envelope.levels:
             legend.append((_MEDIAN, "Null median"))
     legend.append((panel.REFERENCE, "Equal share"))
+    legend += course.marks_legend(result)
     if lookup.has_many_arms(result):
         size: Size = "half" if len(arms) == 4 else "third"
         panels = [
@@ -47,7 +50,7 @@ def _bands(envelope: Envelope) -> list[tuple[int, int]]:
 def _draw(result: Result, arm: str, size: Size) -> Markup:
     path = result.trajectory[arm]
     blocks = range(1, len(path) + 1)
-    with panel.new_axes(size) as axes:
+    with panel.new_axes(size, 140 if size == "full" else None) as axes:
         for envelope in (each for each in result.envelopes if each.arm == arm):
             at, quantiles = envelope.blocks, envelope.quantiles
             # A single block has no width to fill.
@@ -62,6 +65,11 @@ def _draw(result: Result, arm: str, size: Size) -> Markup:
         weight = 1.5 if len(path) <= 500 else 0.9
         axes.plot(blocks, path, **Mark(panel.BLUE, weight, marker=marker).line)
         axes.plot(blocks[-1], path[-1], clip_on=False, zorder=4, **_NEXT_BLOCK.line)
+        starts = block_starts(result)
+        course.mark_looks(axes, np.interp(course.looks_at(result), starts, blocks).tolist())
+        for each in (each for each in milestones(result) if each.arm == arm):
+            t = min(int(np.searchsorted(starts, each.patients)), len(path) - 1)
+            axes.plot(t + 1, path[t], zorder=5, clip_on=False, **course.MILESTONES[each.kind][0].line)
         axes.set(xlim=panel.padded(blocks, 0.015), ylim=(-0.02, 1.02), xlabel="Adaptive block")
         description = (
             f"Probability of allocation to {quoted(arm)} by block, from "

@@ -1,20 +1,16 @@
 """A reviewer's questions: exact answers, stress tests and the size of the effect."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from aptrial.report import lookup, plain
 from aptrial.report.review import challenges, effect, exact, missing, scenarios, stress
 from aptrial.report.table import Table
 from aptrial.result.analysis import Result
 
-if TYPE_CHECKING:
-    from aptrial.report.figures.panel import Figure
-
 
 @dataclass(frozen=True)
 class Brief:
-    """For page one."""
+    """For the opening pages."""
 
     effect: str
     """Empty with several experimental arms, whose effects are in the table."""
@@ -31,7 +27,6 @@ class Review:
     tables: dict[str, Table | None]
     tipping: dict[str, Table]
     """By arm."""
-    figures: dict[str, "Figure | None"]
 
 
 def review_in_brief(result: Result) -> Brief | None:
@@ -46,9 +41,6 @@ def review_in_brief(result: Result) -> Brief | None:
 
 
 def review_in_full(result: Result) -> Review:
-    # Matplotlib is slow to import, and the terminal does without it.
-    from aptrial.report.review.figures import drift_figure, exact_figure
-
     return Review(
         text={
             "exact": exact.finding(result),
@@ -68,7 +60,6 @@ def review_in_full(result: Result) -> Review:
             "scenarios": scenarios.table(result),
         },
         tipping=missing.tables(result),
-        figures={"exact": exact_figure(result), "drift": drift_figure(result)},
     )
 
 

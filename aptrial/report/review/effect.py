@@ -17,16 +17,15 @@ def in_a_line(result: Result, effect: Effect) -> str:
     if effect.naive_interval is None:
         assert effect.skipped is not None
         return f"Not estimated. {effect.skipped.reason}"
-    show, calibrated = _format(effect), effect.calibrated
-    kind = "nominal " * lookup.is_nominal(result) + ("" if calibrated else "naive ")
-    interval = _interval(effect, calibrated.interval if calibrated else effect.naive_interval)
+    show, calibrated = format_of(effect), effect.calibrated
+    interval = interval_text(effect, calibrated.interval if calibrated else effect.naive_interval)
     # The adjustment is for a trial whose size was fixed.
     fixed_size = not (lookup.is_nominal(result) or "planned_size" in result.assumed)
     adjusted = calibrated.adjusted if calibrated and fixed_size else None
     stopped = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
     return (
-        f"{capital(_contrast(effect).label)} {_estimate(effect)} "
-        f"({kind}{numbers.level(effect.level)} confidence interval {interval})"
+        f"{capital(contrast_of(effect).label)} {estimate_text(effect)} "
+        f"({interval_name(result, effect)} {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
         + ("." if calibrated else ", with no allowance for the adaptive design.")
         + (" At a crossing, the estimate tends to overstate the effect." if stopped else "")
@@ -35,17 +34,27 @@ def in_a_line(result: Result, effect: Effect) -> str:
 
 def heading(result: Result) -> str:
     first = result.effects[0]
-    return f"{capital(_contrast(first).label)} ({numbers.level(first.level)}\u00a0interval)"
+    return f"{capital(contrast_of(first).label)} ({numbers.level(first.level)}\u00a0interval)"
 
 
 def with_interval(effect: Effect) -> str:
     if effect.naive_interval is None:
         return MISSING
     if effect.calibrated is None:
-        text = f"{_estimate(effect)} (naive: {_interval(effect, effect.naive_interval)})"
+        text = f"{estimate_text(effect)} (naive: {interval_text(effect, effect.naive_interval)})"
     else:
-        text = f"{_estimate(effect)} ({_interval(effect, effect.calibrated.interval)})"
+        text = f"{estimate_text(effect)} ({interval_text(effect, effect.calibrated.interval)})"
     return text.replace(" ", "\u00a0")
+
+
+def shown_interval(effect: Effect) -> Interval | None:
+    """The one that allows for the design, where there is one."""
+    return effect.calibrated.interval if effect.calibrated else effect.naive_interval
+
+
+def interval_name(result: Result, effect: Effect) -> str:
+    kind = "nominal " * lookup.is_nominal(result) + ("" if effect.calibrated else "naive ")
+    return f"{kind}{numbers.level(effect.level)} confidence interval"
 
 
 def caveat(result: Result) -> str:
@@ -63,7 +72,7 @@ def finding(result: Result) -> str:
         return ""
     first, many_arms = result.effects[0], lookup.has_many_arms(result)
     parameter, control = endpoint_of(result.design).parameter, quoted(result.design.arms[0])
-    ratio = _contrast(first).is_ratio
+    ratio = contrast_of(first).is_ratio
     operation = "divided by" if ratio else "minus"
     arm = "each arm" if many_arms else quoted(first.arm)
     side = "above" if first.benefit == "higher" else "below"
@@ -87,22 +96,22 @@ def table(result: Result) -> Table | None:
     for each in result.effects:
         if each.naive_interval is None:
             continue
-        show, found = _format(each), each.calibrated
+        show, found = format_of(each), each.calibrated
         rows.append(
             row(
                 each.arm,
-                _estimate(each),
+                estimate_text(each),
                 _bias(each),
                 MISSING if not found or found.adjusted is None else show(found.adjusted),
-                _interval(each, found.interval) if found else MISSING,
-                _interval(each, each.naive_interval),
+                interval_text(each, found.interval) if found else MISSING,
+                interval_text(each, each.naive_interval),
             )
         )
     if not rows:
         return None
-    bias = "Bias of its log" if _contrast(result.effects[0]).is_ratio else "Bias"
+    bias = "Bias of its log" if contrast_of(result.effects[0]).is_ratio else "Bias"
     headings = f"{bias} (MC\u00a0error)", "Adjusted", "Calibrated interval", "Naive interval"
-    columns = [*words("Arm"), *figures(capital(_contrast(result.effects[0]).label), *headings)]
+    columns = [*words("Arm"), *figures(capital(contrast_of(result.effects[0]).label), *headings)]
     filled = [any(each.cells[at].text != MISSING for each in rows) for at in range(len(columns))]
     rows = [row(*compress(each.cells, filled)) for each in rows]
     return Table([*compress(columns, filled)], [rows])
@@ -113,29 +122,29 @@ def brief_table(result: Result) -> Table:
     return Table(words("Arm", heading(result)), [rows], [caveat(result)])
 
 
-def _contrast(effect: Effect) -> Contrast:
+def contrast_of(effect: Effect) -> Contrast:
     return next(x.contrast for x in ENDPOINTS.values() if x.contrast.measure == effect.measure)
 
 
-def _format(effect: Effect) -> numbers.Format:
+def format_of(effect: Effect) -> numbers.Format:
     """Under which nothing but no effect looks like no effect."""
-    if _contrast(effect).is_ratio:
+    if contrast_of(effect).is_ratio:
         return lambda value: (
             numbers.scale([value, 1], unit=value, digits=2 + (value >= 1))(value) if value else "0"
         )
     ends = effect.naive_interval
     assert ends is not None
     width = ends.high - ends.low if ends.high is not None and ends.low is not None else 1
-    unit = width if _contrast(effect).limits[1] is None else min(width, 0.5)
+    unit = width if contrast_of(effect).limits[1] is None else min(width, 0.5)
     return lambda value: numbers.scale([value, 0], unit=unit, digits=2)(value)
 
 
-def _estimate(effect: Effect) -> str:
-    return "infinite" if effect.estimate is None else _format(effect)(effect.estimate)
+def estimate_text(effect: Effect) -> str:
+    return "infinite" if effect.estimate is None else format_of(effect)(effect.estimate)
 
 
-def _interval(effect: Effect, interval: Interval) -> str:
-    show = _format(effect)
+def interval_text(effect: Effect, interval: Interval) -> str:
+    show = format_of(effect)
     low = "−infinity" if interval.low is None else show(interval.low)
     return f"{low} to {'infinity' if interval.high is None else show(interval.high)}"
 

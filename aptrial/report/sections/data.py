@@ -44,7 +44,7 @@ def progress(design: Design, trial: Progress) -> str:
 
 def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> str:
     """Each arm's estimate in one sentence, control last."""
-    heading, show = _estimate(design, trial, arms)
+    heading, show = estimate_format(design, trial, arms)
     noun = "known outcome" if trial.pending else "patient"
     parts = [
         f"{'unknown' if arm.estimate is None else show(arm.estimate)} on {quoted(arm.arm)} "
@@ -82,7 +82,7 @@ def columns_table(source: DataSource) -> Table:
 
 
 def _measures(design: Design, trial: Progress, arms: Sequence[Outcomes]) -> Iterator[Measure]:
-    heading, show = _estimate(design, trial, arms)
+    heading, show = estimate_format(design, trial, arms)
     if trial.pending:
         yield "Pending", lambda group: count(group.pending)
     if trial.events is not None:
@@ -96,7 +96,7 @@ def _measures(design: Design, trial: Progress, arms: Sequence[Outcomes]) -> Iter
         yield "SD", lambda group: _optional(group.sd, show)
 
 
-def _estimate(
+def estimate_format(
     design: Design, trial: Progress, arms: Sequence[Outcomes]
 ) -> tuple[str, numbers.Format]:
     """The name and format of the estimate. A mean has the digits that suit its SD."""

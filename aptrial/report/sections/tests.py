@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from aptrial.design.model import AP_STATISTICS
 from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.lookup import Series
 from aptrial.report.table import Cell, Row, Table, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.tests import TestRow
+from aptrial.rules import rule_of
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING
 from aptrial.words.text import capital
@@ -134,6 +136,15 @@ def _notes(
         )
     if result.design.test.sides == 2 and any(test.name == "fisher" for test in every):
         yield "Fisher’s nominal statistic is the normal deviate of its two-sided p-value."
+    calibrations = {test.calibration for test in every}
+    if "pooled" in calibrations and "permutation" not in calibrations:
+        yield (
+            "There is no permutation calibration: how long a patient could be followed depends "
+            "on when they enrolled."
+        )
+    rule = rule_of(result.design)
+    if rule.ignores_benefit and any(test.name in AP_STATISTICS for test in every):
+        yield f"{rule.why_no_sign_of_benefit}. So the AP tests say nothing about benefit."
     if any(lookup.at_floor(result, test) for test in every):
         yield lookup.FLOOR_NOTE
     smallest = [

@@ -1,0 +1,46 @@
+"""Every figure of each report, by name. A builder gives None where its figure does not apply."""
+
+from collections.abc import Callable
+
+from aptrial.report import lookup
+from aptrial.report.figures import course, effects, open_report
+from aptrial.report.figures.boundaries import boundaries_figure
+from aptrial.report.figures.distributions import distributions_figure
+from aptrial.report.figures.flow import flow_figure
+from aptrial.report.figures.panel import Figure
+from aptrial.report.figures.sensitivity import sensitivity_figure
+from aptrial.report.figures.survival import survival_figure
+from aptrial.report.figures.trajectory import trajectory_figure
+from aptrial.report.review.figures import drift_figure, exact_figure
+from aptrial.result.analysis import Result
+from aptrial.result.pooled import Pooled
+
+
+def _summary(result: Result) -> Figure | None:
+    if lookup.has_many_arms(result):
+        return effects.forest_figure(result)
+    return survival_figure(result, fitted=False) or effects.comparison_figure(result)
+
+
+def _boundaries(result: Result) -> Figure | None:
+    return boundaries_figure(result.design, result.monitoring) if result.monitoring else None
+
+
+OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
+    "summary": _summary,
+    "boundaries": _boundaries,
+    "flow": flow_figure,
+    "recruitment": course.recruitment_figure,
+    "trajectory": trajectory_figure,
+    "outcomes": course.outcomes_figure,
+    "survival": lambda result: survival_figure(result, fitted=True),
+    "posterior": effects.posterior_figure,
+    "distributions": distributions_figure,
+    "sensitivity": sensitivity_figure,
+    "exact": exact_figure,
+    "drift": drift_figure,
+}
+OF_OPEN_REPORT: dict[str, Callable[[Pooled], Figure | None]] = {
+    "recruitment": open_report.recruitment_figure,
+    "calibration": open_report.calibration_figure,
+}
