@@ -19,3 +19,4 @@ MAX_SEED = 2**53 - 1
 """The largest whole number that every JSON reader keeps exactly."""
 
 FORMATS = ("html", "pdf", "json")
+"""Those written unless others are asked for."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from pydantic import PrivateAttr
@@ -13,6 +14,9 @@ from aptrial.api.folders import check_closed_folder
 from aptrial.limits import FORMATS
 from aptrial.report.terminal import summary
 from aptrial.result.analysis import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Analysis(Result, Document):
@@ -27,6 +31,13 @@ class Analysis(Result, Document):
         from aptrial.report.html import render_html
 
         return render_html(self)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures as Matplotlib figures, by name."""
+        from aptrial.report.figures.canvas import canvases
+        from aptrial.report.figures.catalogue import OF_ANALYSIS
+
+        return canvases(OF_ANALYSIS, self)
 
     def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
         """Write the report in the folder `out`, which must not be an open report's, and list it.

@@ -14,15 +14,20 @@ from aptrial.errors import OutputWarning, UsageError
 from aptrial.limits import FORMATS
 from aptrial.record import Record
 
-FILE_OF_FORMAT = {"html": "report.html", "pdf": "report.pdf", "json": "result.json"}
+FILE_OF_FORMAT = {
+    "html": "report.html",
+    "pdf": "report.pdf",
+    "docx": "report.docx",
+    "json": "result.json",
+}
 
 
 def parse_formats(formats: str | Iterable[str]) -> list[str]:
     listed = formats.split(",") if isinstance(formats, str) else formats
     names = [name.strip().lower() for name in listed]
-    if not names or not set(names) <= set(FORMATS):
+    if not names or not set(names) <= set(FILE_OF_FORMAT):
         raise UsageError(
-            f"--format is {','.join(names)!r}. Give one or more of {', '.join(FORMATS)}."
+            f"--format is {','.join(names)!r}. Give one or more of {', '.join(FILE_OF_FORMAT)}."
         )
     return names
 
@@ -56,7 +61,10 @@ class Document(Record):
         return tables[table]
 
     def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
-        """Write report.html, report.pdf and result.json in the folder `out`, and list them."""
+        """Write report.html, report.pdf and result.json in the folder `out`, and list them.
+
+        `formats` may name any of "html", "pdf", "docx" and "json".
+        """
         folder = Path(out)
         files = self._render(parse_formats(formats))
         written = write_files(folder, files | self._companions(folder), self._inputs)
@@ -82,9 +90,13 @@ class Document(Record):
 
     def _render(self, formats: list[str]) -> dict[str, bytes]:
         content = {"json": self.to_json().encode()}
-        if "html" in formats or "pdf" in formats:
+        if set(formats) != {"json"}:
             html = self.to_html()
             content["html"] = html.encode()
+        if "docx" in formats:
+            from aptrial.report.word import render_docx
+
+            content["docx"] = render_docx(html)
         if "pdf" in formats:
             from aptrial.report.pdf import PdfUnavailableError, render_pdf
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,6 +15,9 @@ from aptrial.limits import FORMATS
 from aptrial.report.open_terminal import pooled_summary
 from aptrial.result.pooled import Pooled
 from aptrial.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class OpenReport(Pooled, Document):
@@ -31,6 +34,13 @@ class OpenReport(Pooled, Document):
     def to_frame(self, table: str = "critical_values") -> pd.DataFrame:
         """One of the result's tables: "critical_values", "sensitivity" or "recruitment"."""
         return super().to_frame(table)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures as Matplotlib figures, by name."""
+        from aptrial.report.figures.canvas import canvases
+        from aptrial.report.figures.catalogue import OF_OPEN_REPORT
+
+        return canvases(OF_OPEN_REPORT, self)
 
     def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
         """Write the report in the folder `out`, which must hold no closed files, and list it."""

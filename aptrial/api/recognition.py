@@ -1,6 +1,7 @@
 """Telling what kind of result a file holds, whatever its name, without reading all of it."""
 
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +15,8 @@ _TITLES = {": Open report": "pooled", ": Operating characteristics": "simulation
 
 _JSON_KIND = re.compile(rb'"kind"\s*:\s*"(analysis|pooled|simulation)"')
 _HTML_TITLE = re.compile(rb'<meta name="generator" content="aptrial">.*?<title>([^<]*)', re.DOTALL)
+_DOCX_TITLE = re.compile(rb"<dc:title>([^<]*)")
+_DOCX_CREATOR = b"<dc:creator>aptrial<"
 _PDF_OBJECTS = re.compile(rb"/Type ?/ObjStm[^>]{0,200}>>\s*stream\r?\n")
 _PDF_TITLE = re.compile(rb"/Title ?(?:\(((?:\\.|[^\\)])*)\)|<((?:[0-9a-fA-F]{2})*)>)")
 _PDF_CREATOR = re.compile(rb"/Creator ?\(aptrial\)")
@@ -22,7 +25,7 @@ _PDF_CREATOR = re.compile(rb"/Creator ?\(aptrial\)")
 def kind_of(path: Path) -> str | None:
     """The `kind` of the result that it holds or reports. None if aptrial did not write it."""
     reader = {".json": _of_json, ".html": _of_html, ".htm": _of_html, ".pdf": _of_pdf}
-    read = reader.get(path.suffix.lower())
+    read = (reader | {".docx": _of_docx}).get(path.suffix.lower())
     return read(path) if read else None
 
 
@@ -36,6 +39,16 @@ def _of_json(path: Path) -> str | None:
 
 def _of_html(path: Path) -> str | None:
     found = _HTML_TITLE.search(_opening(path))
+    return _by_title(found[1].decode(errors="replace")) if found else None
+
+
+def _of_docx(path: Path) -> str | None:
+    try:
+        with zipfile.ZipFile(path) as package, package.open("docProps/core.xml") as part:
+            about = part.read(_OPENING)
+    except (zipfile.BadZipFile, KeyError, RuntimeError, EOFError, zlib.error):
+        return None
+    found = _DOCX_TITLE.search(about) if _DOCX_CREATOR in about else None
     return _by_title(found[1].decode(errors="replace")) if found else None
 
 

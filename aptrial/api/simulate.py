@@ -4,6 +4,7 @@ import operator
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,9 @@ from aptrial.reading import load_design
 from aptrial.result.simulation import Recruitment, SimulationResult
 from aptrial.rules.custom import RuleFunction
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 class Simulation(SimulationResult, Document):
     """A design's operating characteristics. Its attributes are the keys of result.json."""
@@ -37,6 +41,13 @@ class Simulation(SimulationResult, Document):
         from aptrial.report.simulation import render_simulation_html
 
         return render_simulation_html(self)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures as Matplotlib figures, by name."""
+        from aptrial.report.figures.canvas import canvases
+        from aptrial.report.figures.catalogue import of_simulation
+
+        return canvases(of_simulation(self), self)
 
     def _repr_html_(self) -> str:
         from aptrial.report.simulation import simulation_notebook_html

@@ -58,7 +58,12 @@ output_options = stack(
         "--out", type=PATH, metavar="DIR", help="Where to write. [default: <name>-report]"
     ),
     click.option(
-        "--format", "formats", default=",".join(FORMATS), show_default=True, metavar="LIST"
+        "--format",
+        "formats",
+        default=",".join(FORMATS),
+        show_default=True,
+        metavar="LIST",
+        help="Any of html, pdf, docx and json.",
     ),
     click.option(
         "--replicates",

@@ -63,7 +63,9 @@ def periods_of(course: Course) -> tuple[Period, ...]:
             on_arm = rows[trial.arm[rows] == k]
             found = course.endpoint.describe(trial.outcome[on_arm], trial.censored[on_arm])
             place = {"arm": arm, "first": int(rows[0]) + 1, "last": int(rows[-1]) + 1}
-            periods.append(Period(**dict(found) | place, interval=_interval(course.endpoint, found)))
+            periods.append(
+                Period(**dict(found) | place, interval=_interval(course.endpoint, found))
+            )
     return tuple(periods)
 
 

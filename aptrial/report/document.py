@@ -78,7 +78,11 @@ def _printable(value: object) -> object:
     return value
 
 
+def font_file(name: str) -> Path:
+    return _folder() / "fonts" / name
+
+
 @cache
 def _font_url(name: str) -> Markup:
-    data = b64encode((_folder() / "fonts" / name).read_bytes()).decode()
+    data = b64encode(font_file(name).read_bytes()).decode()
     return Markup(f"data:font/woff;base64,{data}")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from aptrial.report import lookup
-from aptrial.report.figures import course, effects, open_report
+from aptrial.report.figures import course, effects, open_report, power
 from aptrial.report.figures.boundaries import boundaries_figure
 from aptrial.report.figures.distributions import distributions_figure
 from aptrial.report.figures.flow import flow_figure
@@ -14,6 +14,7 @@ from aptrial.report.figures.trajectory import trajectory_figure
 from aptrial.report.review.figures import drift_figure, exact_figure
 from aptrial.result.analysis import Result
 from aptrial.result.pooled import Pooled
+from aptrial.result.simulation import SimulationResult
 
 
 def _summary(result: Result) -> Figure | None:
@@ -44,3 +45,15 @@ OF_OPEN_REPORT: dict[str, Callable[[Pooled], Figure | None]] = {
     "recruitment": open_report.recruitment_figure,
     "calibration": open_report.calibration_figure,
 }
+
+
+def of_simulation(
+    result: SimulationResult,
+) -> dict[str, Callable[[SimulationResult], Figure | None]]:
+    """There is a figure against the sample size for each truth that was tried at several."""
+
+    def by_size(index: int) -> Callable[[SimulationResult], Figure]:
+        return lambda source: power.size_figures(source)[index][-1]
+
+    sizes = {f"size-{n + 1}": by_size(n) for n in range(len(power.size_figures(result)))}
+    return {"effect": power.effect_figure, **sizes, "trade": power.trade_figure}

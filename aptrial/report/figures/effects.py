@@ -29,7 +29,7 @@ _STANCES = {
 }
 _WIDEST_RATIO = 1000
 # In points.
-_AXIS, _ROW, _STACKED_ROW = 28, 21, 30
+_AXIS, _ROW, _STACKED_ROW = 28, 24, 44
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _of_arms(result: Result, size: Size) -> Markup:
 def _forest(result: Result, lines: Sequence[_Line], size: Size, key: str, rows: int) -> Markup:
     """A wide one has its text in columns, and a narrow one above each line."""
     wide, first = size == "full", result.effects[0]
-    pitch = (_ROW if rows < 7 else 13) if wide else _STACKED_ROW + 8 * bool(lines[0].fate)
+    pitch = (_ROW if rows < 7 else 13) if wide else _STACKED_ROW
     margins = (98, 212, _AXIS, 13) if wide else (8, 8, _AXIS, 2)
     with panel.new_axes(size, pitch * rows + sum(margins[2:])) as axes:
         ends = [end for x in lines if x.interval for end in (x.interval.low, x.interval.high)]
@@ -199,8 +199,8 @@ def _arms(result: Result) -> Markup:
         axes.barh([0, 1], estimates, 0.3, color=[panel.BLUE, panel.FILLS[2]])
         for y, (arm, estimate) in enumerate(zip(arms, estimates, strict=True)):
             known = numbers.counted(arm.patients - arm.pending, "patient")
-            _write(axes, names[arm.arm], (0, y), (0, 7))
-            _write(axes, f"{show(estimate)} ({known})", (1, y), (0, 7), "right")
+            _write(axes, names[arm.arm], (0, y), (0, 11))
+            _write(axes, f"{show(estimate)} ({known})", (1, y), (0, 11), "right")
         endpoint = endpoint_of(result.design)
         limits = (0, 1) if endpoint.has_successes else panel.padded([0, *estimates], 0)
         label = f"{capital(endpoint.parameter_with_unit)} ({endpoint.better_parameter} is better)"

@@ -35,7 +35,7 @@ def _draw(result: Result, size: Size, fitted: bool) -> Markup:
     curves, below = result.survival, _AXIS + _ROW * len(result.survival) + 2
     names = panel.arm_labels(result.design.arms, 24 if size == "full" else 13)
     longest = max(time for curve in curves for time in curve.times)
-    with panel.new_axes(size, below + (150 if fitted and size == "full" else 110)) as axes:
+    with panel.new_axes(size, below + (150 if size == "full" else 110)) as axes:
         for k, (curve, arm) in enumerate(zip(curves, result.arms, strict=True)):
             _steps(axes, curve, panel.arm_mark(k))
             if fitted and arm.estimate is not None:
@@ -44,7 +44,7 @@ def _draw(result: Result, size: Size, fitted: bool) -> Markup:
                 axes.plot(times, np.exp(-arm.estimate * times), **line)
         unit = vocabulary.time_unit(result.design)
         axes.set(xlim=(0, 1.02 * longest), ylim=(0, 1.02), xlabel=f"Follow-up ({unit})")
-        panel.label_ticks(axes.yaxis, 5, percent=True)
+        panel.label_ticks(axes.yaxis, 6, percent=True)
         left = max(50, 16 + 4.2 * max(map(width, names.values())))
         _at_risk(axes, curves, names, left, every=1 if size == "full" else 2)
         ends = listed(
@@ -53,7 +53,9 @@ def _draw(result: Result, size: Size, fitted: bool) -> Markup:
             if curve.times
         )
         key = f"survival-{'fitted' if fitted else 'plain'}-{size}"
-        return panel.drawn(axes, key, f"Kaplan–Meier curves, ending at {ends}.", (left, 12, below, 6))
+        return panel.drawn(
+            axes, key, f"Kaplan–Meier curves, ending at {ends}.", (left, 12, below, 6)
+        )
 
 
 def _steps(axes: Axes, curve: SurvivalCurve, mark: Mark) -> None:

@@ -69,7 +69,9 @@ def _draw(result: Result, arm: str, size: Size) -> Markup:
         course.mark_looks(axes, np.interp(course.looks_at(result), starts, blocks).tolist())
         for each in (each for each in milestones(result) if each.arm == arm):
             t = min(int(np.searchsorted(starts, each.patients)), len(path) - 1)
-            axes.plot(t + 1, path[t], zorder=5, clip_on=False, **course.MILESTONES[each.kind][0].line)
+            axes.plot(
+                t + 1, path[t], zorder=5, clip_on=False, **course.MILESTONES[each.kind][0].line
+            )
         axes.set(xlim=panel.padded(blocks, 0.015), ylim=(-0.02, 1.02), xlabel="Adaptive block")
         description = (
             f"Probability of allocation to {quoted(arm)} by block, from "

@@ -39,7 +39,9 @@ def bayesian_reading(result: Result) -> BayesianReading | None:
     ]
     table = Table(columns, [_rows(result, *pair) for pair in by_arm.values()])
     findings = [_finding(result, *pair) for pair in by_arm.values()]
-    return BayesianReading(sentences(*findings) if len(findings) < 4 else "", table, _priors(result))
+    return BayesianReading(
+        sentences(*findings) if len(findings) < 4 else "", table, _priors(result)
+    )
 
 
 def _chance(posterior: Posterior) -> str:
@@ -87,7 +89,7 @@ def _priors(result: Result) -> str:
     design, many = result.design, lookup.has_many_arms(result)
     sceptic = next(each for each in result.posteriors if each.stance == "sceptical")
     effect = next(each for each in result.effects if each.arm == sceptic.arm)
-    imagined = numbers.significant(SCEPTICS_SHARE * design.planned_size / len(design.arms))
+    imagined = numbers.stated(round(SCEPTICS_SHARE * design.planned_size / len(design.arms), 1))
     assert sceptic.prior_interval is not None
     return sentences(
         f"The flat prior makes every value of an arm’s {endpoint_of(design).parameter} equally "

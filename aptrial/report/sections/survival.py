@@ -3,7 +3,7 @@
 import math
 
 from aptrial.report import lookup, vocabulary
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Table, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING
@@ -18,7 +18,7 @@ def survival_table(result: Result) -> Table | None:
     calibrations = list(dict.fromkeys(name for by in tests.values() for name in by))
     rows = [
         row(
-            Cell(arm.arm, tag=vocabulary.arm_tag(result.design, arm.arm)),
+            arm.arm,
             "Not\u00a0reached" if curve.median is None else numbers.significant(curve.median),
             numbers.significant(math.log(2) / arm.estimate) if arm.estimate else MISSING,
             *(
@@ -28,6 +28,6 @@ def survival_table(result: Result) -> Table | None:
         )
         for curve, arm in zip(result.survival, result.arms, strict=True)
     ]
-    headings = (f"Log-rank p, {vocabulary.calibration_name(name)}" for name in calibrations)
+    headings = (f"Log-rank\u00a0p ({vocabulary.calibration_name(name)})" for name in calibrations)
     columns = [*words("Arm"), *figures("Median", "Fitted median", *headings)]
     return Table(columns, [rows], lookup.floor_note(rows))

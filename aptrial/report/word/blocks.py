@@ -1,0 +1,177 @@
+"""Walks a report's page, and adds each block of it to a Word document."""
+
+import io
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from docx.document import Document
+from docx.shared import Emu, Pt
+from docx.text.paragraph import Paragraph
+from lxml.html import HtmlElement, document_fromstring
+
+from aptrial.report.word import inline
+from aptrial.report.word.inline import Look
+from aptrial.report.word.pictures import Pictures, pictures
+from aptrial.report.word.styles import TEXT_WIDTH, blank_document
+from aptrial.report.word.tables import add_table, side_by_side, styled
+
+_STYLE_OF_TAG = {"h1": "Title", "h2": "Heading 1", "h3": "Heading 2", "p": "Normal"}
+_STYLE_OF_CLASS = {
+    "kind": "Kind",
+    "byline": "Subtitle",
+    "headline": "Headline",
+    "banner": "Warning",
+    "note": "Note",
+}
+_STYLE_OF_LIST = {"warnings": "Warning", "references": "Reference"}
+_COLUMNS = {"full": 1, "half": 2, "third": 3}
+_LONGEST_TITLE = 255
+
+
+def render_docx(html: str) -> bytes:
+    # XML has no place for these two non-characters.
+    page, document = document_fromstring(re.sub("[\ufffe\uffff]", "\ufffd", html)), blank_document()
+    _describe(document, page)
+    _add_margins(document, page)
+    with pictures() as painter:
+        _Writer(document, painter).block(page.find(".//main"))
+    content = io.BytesIO()
+    document.save(content)
+    return content.getvalue()
+
+
+def _describe(document: Document, page: HtmlElement) -> None:
+    """The author and the end of the title tell a closed report from an open one."""
+    about = document.core_properties
+    about.title = page.findtext(".//title")[-_LONGEST_TITLE:]
+    about.author, about.comments = "aptrial", ""
+    created = page.xpath("//meta[@name='dcterms.created']/@content")
+    moment = datetime.fromisoformat(created[0]) if created else datetime.now(UTC)
+    about.created = about.modified = moment
+
+
+def _add_margins(document: Document, page: HtmlElement) -> None:
+    title, section = page.find(".//h1"), document.sections[0]
+    header, footer = section.header.paragraphs[0], section.footer.paragraphs[0]
+    header.add_run(f"{title.get('data-short')}\t")
+    for marking in page.find_class("marking"):
+        inline.text(header, marking.text.upper(), Look(bold=True, style="Caution"))
+    inline.text(footer, title.get("data-status"), Look(style="Caution"))
+    footer.add_run("\tPage ")
+    inline.field(footer, "PAGE", "1", Look())
+    footer.add_run(" of ")
+    inline.field(footer, "NUMPAGES", "1", Look())
+
+
+@dataclass(frozen=True)
+class _Writer:
+    document: Document
+    pictures: Pictures
+
+    def block(self, node: HtmlElement) -> None:
+        if node.tag in _STYLE_OF_TAG:
+            self._text(node)
+        elif node.tag == "table":
+            add_table(self.document, node)
+        elif node.tag == "figcaption":
+            self._caption(node)
+        elif node.tag == "nav":
+            self._contents(node)
+        elif "panels" in node.classes:
+            self._panels(node)
+        elif "legend" in node.classes:
+            self._legend(node)
+        elif "key-figures" in node.classes:
+            self._key_figures(node)
+        elif node.tag == "dl":
+            self._facts(node)
+        elif node.tag in ("ul", "ol"):
+            self._list(node)
+        elif (node.text or "").strip() or any((child.tail or "").strip() for child in node):
+            inline.write(self._paragraph("Normal"), node)
+        else:
+            for child in node:
+                self.block(child)
+
+    def _paragraph(self, style: str, *, keep: bool = False) -> Paragraph:
+        paragraph = styled(self.document.add_paragraph(), style, keep=keep)
+        # A table has no space of its own beneath it.
+        if style in ("Normal", "Fact") and paragraph._p.xpath("preceding-sibling::*[1]/w:tr"):
+            paragraph.paragraph_format.space_before = Pt(8)
+        return paragraph
+
+    def _text(self, node: HtmlElement) -> None:
+        named = (_STYLE_OF_CLASS[name] for name in node.classes if name in _STYLE_OF_CLASS)
+        paragraph = self._paragraph(next(named, _STYLE_OF_TAG[node.tag]))
+        doubtful = "headline" in node.classes and "doubtful" in node.getparent().classes
+        inline.write(paragraph, node, Look(style="Caution" if doubtful else None))
+        if node.tag == "h2":
+            inline.bookmark(paragraph, node.getparent())
+
+    def _caption(self, node: HtmlElement) -> None:
+        """It opens with a label such as "Table 3."."""
+        figure, label = node.getparent(), node[0]
+        kind, number = label.text.removesuffix(".").split()
+        paragraph, bold = self._paragraph("Caption", keep=kind == "Table"), Look(bold=True)
+        inline.text(paragraph, f"{kind} ", bold)
+        inline.field(paragraph, rf"SEQ {kind} \* ARABIC", number, bold)
+        inline.bookmark(paragraph, figure)
+        label.text = "."
+        inline.write(paragraph, node)
+
+    def _contents(self, node: HtmlElement) -> None:
+        heading, *columns = node
+        inline.write(self._paragraph("Panel Title", keep=True), heading)
+        cells = side_by_side(self.document, len(columns), len(columns))
+        for cell, column in zip(cells, columns, strict=True):
+            for index, item in enumerate(column):
+                paragraph = cell.add_paragraph() if index else cell.paragraphs[0]
+                inline.write(styled(paragraph, "Table Text"), item)
+
+    def _panels(self, node: HtmlElement) -> None:
+        columns = next(count for size, count in _COLUMNS.items() if size in node.classes)
+        width = Emu(int(TEXT_WIDTH / columns * (0.97 if columns > 1 else 1)))
+        cells = side_by_side(self.document, len(node), columns) if columns > 1 else []
+        for index, panel in enumerate(node):
+            # Only the last row is tied to the legend, so that many panels can run over a page.
+            keep = index // columns == (len(node) - 1) // columns
+            if cells:
+                title, picture = cells[index].paragraphs[0], cells[index].add_paragraph()
+            else:
+                title, picture = self.document.add_paragraph(), self.document.add_paragraph()
+            styled(title, "Panel Title", keep=keep)
+            for heading in panel.find_class("panel-title"):
+                inline.write(title, heading)
+            self.pictures.add(styled(picture, "Table Text", keep=keep), panel.find(".//svg"), width)
+
+    def _legend(self, node: HtmlElement) -> None:
+        paragraph = self._paragraph("Note", keep=True)
+        for item in node:
+            self.pictures.add(paragraph, item.find("svg"), Pt(15))
+            paragraph.add_run("\u00a0" + item.text_content().strip().replace(" ", "\u00a0") + "   ")
+
+    def _key_figures(self, node: HtmlElement) -> None:
+        cells = side_by_side(self.document, len(node), max(len(node), 1))
+        for cell, (label, value) in zip(cells, node, strict=True):
+            inline.write(styled(cell.paragraphs[0], "Note"), label)
+            look = Look(style="Caution" if "caution" in value.classes else None)
+            inline.write(styled(cell.add_paragraph(), "Key Figure"), value, look)
+
+    def _facts(self, node: HtmlElement) -> None:
+        for label, value in node:
+            paragraph = self._paragraph("Fact")
+            inline.write(paragraph, label, Look(bold=True))
+            paragraph.add_run("\t")
+            inline.write(paragraph, value)
+
+    def _list(self, node: HtmlElement) -> None:
+        named = (_STYLE_OF_LIST[name] for name in node.classes if name in _STYLE_OF_LIST)
+        style = next(named, "List Bullet")
+        for number, item in enumerate(node, 1):
+            paragraph = self._paragraph(style)
+            if node.tag == "ol":
+                paragraph.add_run(f"{number}.\t")
+            inline.write(paragraph, item)
+            if item.get("id"):
+                inline.bookmark(paragraph, item)

@@ -1,0 +1,96 @@
+"""Running text, with Word's own fields for numbers and cross-references."""
+
+import re
+from dataclasses import dataclass, replace
+
+from docx.text.paragraph import Paragraph
+from docx.text.run import Run
+from lxml.html import HtmlElement
+
+from aptrial.report.word.styles import element
+
+_STYLE_OF_CLASS = {"caution": "Caution", "code": "Gloss", "tag": "Gloss"}
+_LONGEST_BOOKMARK = 40
+
+
+@dataclass(frozen=True)
+class Look:
+    bold: bool | None = None
+    italic: bool | None = None
+    style: str | None = None
+
+
+def write(paragraph: Paragraph, node: HtmlElement, look: Look | None = None) -> None:
+    """Add what is inside `node`, with white space collapsed as a browser would."""
+    look = look or Look()
+    text(paragraph, node.text, look)
+    for child in node:
+        _write_element(paragraph, child, look)
+        text(paragraph, child.tail, look)
+
+
+def text(paragraph: Paragraph, content: str | None, look: Look) -> None:
+    content = re.sub(r"[ \t\r\n]+", " ", content or "")
+    if paragraph.text[-1:] in ("", " ", "\t", "\n"):
+        content = content.lstrip(" ")
+    if content:
+        _styled(paragraph.add_run(content), look)
+
+
+def field(paragraph: Paragraph, instruction: str, shown: str, look: Look) -> None:
+    """Word works it out again when the text is moved, or pasted into a study report."""
+    code = element("instrText")
+    code.text = instruction
+    begin, separate, end = (element("fldChar", fldCharType=x) for x in ("begin", "separate", "end"))
+    for part in (begin, code, separate):
+        _styled(paragraph.add_run(), look).element.append(part)
+    _styled(paragraph.add_run(shown), look)
+    paragraph.add_run().element.append(end)
+
+
+def bookmark(paragraph: Paragraph, anchor: HtmlElement) -> None:
+    """Around all that the paragraph holds so far."""
+    number = str(int(anchor.xpath("count(preceding::* | ancestor::*)")))
+    name = _bookmark_name(anchor.get("id"))
+    paragraph.runs[0].element.addprevious(element("bookmarkStart", id=number, name=name))
+    paragraph._p.append(element("bookmarkEnd", id=number))
+
+
+def _bookmark_name(anchor: str) -> str:
+    return anchor.removeprefix("#").replace("-", "_")[:_LONGEST_BOOKMARK]
+
+
+def _styled(run: Run, look: Look) -> Run:
+    run.bold, run.italic = look.bold, look.italic
+    if look.style:
+        # By its id: the library's search by name takes most of a report's time.
+        run.element.style = look.style
+    return run
+
+
+def _write_element(paragraph: Paragraph, node: HtmlElement, look: Look) -> None:
+    if node.tag == "svg":
+        return
+    if node.tag == "a":
+        _link(paragraph, node, replace(look, style="Link"))
+        return
+    style = next((_STYLE_OF_CLASS[x] for x in node.classes if x in _STYLE_OF_CLASS), look.style)
+    look = Look(node.tag == "strong" or look.bold, node.tag == "i" or look.italic, style)
+    if node.tag == "small":
+        paragraph.add_run().add_break()
+        look = Look(bold=False, style="Gloss")
+    before, after = "[]" if {"tag", "code"} & set(node.classes) else ("", "")
+    text(paragraph, before, look)
+    write(paragraph, node, look)
+    text(paragraph, " " if "number" in node.classes else after, look)
+
+
+def _link(paragraph: Paragraph, node: HtmlElement, look: Look) -> None:
+    name = _bookmark_name(node.get("href"))
+    if name.startswith(("table_", "figure_")):
+        field(paragraph, rf"REF {name} \h \* MERGEFORMAT", node.text_content(), look)
+        return
+    link, earlier = element("hyperlink", anchor=name), len(paragraph.runs)
+    write(paragraph, node, look)
+    link.extend(run.element for run in paragraph.runs[earlier:])
+    paragraph._p.append(link)
