@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
+from typing import Any, Literal, overload
 
 from aptrial.api.analysis import Analysis
+from aptrial.api.calibrate import calibrate
 from aptrial.api.codes import with_codes
 from aptrial.api.digest import with_digest
 from aptrial.api.load import load_analysis
+from aptrial.api.open_report import OpenReport
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.api.running import check_run_options, running
 from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_files, open_study
@@ -17,7 +20,19 @@ from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.rules.custom import RuleFunction
 
 
+@overload
 def analyze(
+    data: Data, design: DesignSource = None, *, report: Literal["open"], **options: Any
+) -> OpenReport: ...
+@overload
+def analyze(
+    data: Data,
+    design: DesignSource = None,
+    *,
+    report: Literal["closed"] | None = None,
+    **options: Any,
+) -> Analysis: ...
+def analyze(  # type: ignore[misc]  # The overloads give the result's type, and not every option.
     data: Data,
     design: DesignSource = None,
     *,
@@ -31,6 +46,7 @@ def analyze(
     full: bool = False,
     previous: Analysis | str | PathLike[str] | None = None,
     final: bool = False,
+    report: Literal["open", "closed"] | None = None,
     confidential: bool = False,
     codes: bool = False,
     replicates: int = DEFAULT_REPLICATES,
@@ -38,7 +54,7 @@ def analyze(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
-) -> Analysis:
+) -> Analysis | OpenReport:
     """Recompute a trial's allocation probabilities and test them.
 
     Each p-value is (1 + simulated statistics at least as large) / (1 + replicates), from trials
@@ -59,6 +75,8 @@ def analyze(
         full: Spend more on exact inference, stress tests and the effect's interval.
         previous: The closed result of a monitored trial's last look, or its result.json.
         final: This look is the final one, though the planned information was not reached.
+        report: "open" gives the `OpenReport` of `calibrate`, which reads no arm. "closed" is the
+            same as `confidential`.
         confidential: Mark every page so. A trial that has not ended is always marked.
         codes: Show the arms as codes.
         replicates: Simulated trials for each null.
@@ -70,6 +88,33 @@ def analyze(
     Raises:
         AptrialError: The data, the design or an option is at fault. It lists every problem.
     """
+    if report not in (None, "open", "closed"):
+        raise UsageError(f'report is {report!r}. Give "open" or "closed", or leave it out.')
+    if report == "open":
+        closed = {"full": full, "previous": previous is not None, "final": final, "codes": codes}
+        closed["confidential"] = confidential
+        if given := [name for name, asked in closed.items() if asked]:
+            raise UsageError(
+                f"--{name} is for the closed report. Leave it out with --report open."
+                for name in given
+            )
+        return calibrate(
+            data,
+            design,
+            control=control,
+            settings=settings,
+            nulls=nulls,
+            as_of=as_of,
+            f=f,
+            w=w,
+            rule=rule,
+            replicates=replicates,
+            seed=seed,
+            jobs=jobs,
+            progress=progress,
+            scheduler=scheduler,
+        )
+    confidential = confidential or report == "closed"
     check_run_options(replicates, seed, jobs)
     overrides = Overrides(settings, nulls, f, w, rule)
     study = overrides.attached(open_study(data, design, overrides.settings(), control, as_of))

@@ -1,16 +1,12 @@
 """`aptrial analyze`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
 from aptrial.cli import options
-from aptrial.cli.calibrate import write_open_report
 from aptrial.cli.console import deliver
-from aptrial.errors import UsageError
-
-_CLOSED_ONLY = ("full", "previous", "final", "codes")
 
 
 @click.command(short_help="Test a trial and write its report.")
@@ -38,7 +34,7 @@ def analyze(
     design: Path | None,
     out: Path | None,
     formats: str,
-    report: str | None,
+    report: Literal["open", "closed"] | None,
     **arguments: Any,
 ) -> None:
     """Test the trial in DATA, and write report.html, report.pdf and result.json.
@@ -48,21 +44,12 @@ def analyze(
     decides, and 2 for bad data, design or usage.
     """
     import aptrial
-    from aptrial.api.folders import check_closed_folder
+    from aptrial.api.folders import check_closed_folder, check_open_folder
 
-    if report == "open":
-        if given := [name for name in _CLOSED_ONLY if arguments.pop(name)]:
-            raise UsageError(
-                f"--{name} is for the closed report. Leave it out with --report open."
-                for name in given
-            )
-        folder = options.checked_folder(out, f"{data.stem}-open-report", formats, data, design)
-        write_open_report(data, design, folder, formats, **arguments)
-        return
-    inputs = data, design, arguments["previous"]
     # The file's name may hold an arm's.
     name = "coded" if arguments["codes"] else data.stem
-    folder = options.checked_folder(out, f"{name}-report", formats, *inputs)
-    check_closed_folder(folder)
-    result = aptrial.analyze(data, design, confidential=report == "closed", **arguments)
+    default = f"{name}-open-report" if report == "open" else f"{name}-report"
+    folder = options.checked_folder(out, default, formats, data, design, arguments["previous"])
+    (check_open_folder if report == "open" else check_closed_folder)(folder)
+    result = aptrial.analyze(data, design, report=report, **arguments)
     deliver(result, result.warnings, folder, formats)

@@ -32,17 +32,11 @@ def calibrate(
     --patients with --events (binary), with --events and --time-at-risk (exponential), or with
     --mean (normal). The files go to <name>-calibration, and never beside closed ones.
     """
-    name = (data or design or Path("totals")).stem
-    folder = options.checked_folder(out, f"{name}-calibration", formats, data, design)
-    write_open_report(data, design, folder, formats, **arguments)
-
-
-def write_open_report(
-    data: Path | None, design: Path | None, folder: Path, formats: str, **arguments: Any
-) -> None:
     import aptrial
     from aptrial.api.folders import check_open_folder
 
+    name = (data or design or Path("totals")).stem
+    folder = options.checked_folder(out, f"{name}-calibration", formats, data, design)
     check_open_folder(folder)
     result = aptrial.calibrate(data, design, **arguments)
     deliver(result, result.warnings, folder, formats)

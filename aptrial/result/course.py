@@ -1,4 +1,4 @@
-"""How the trial went, arm by arm. All of it is descriptive, and none of it is for an open report."""
+"""How the trial went, arm by arm. It is descriptive, and none of it is for an open report."""
 
 from aptrial.record import Record
 from aptrial.result.data import Outcomes

@@ -62,7 +62,7 @@ def _new(document: Document, rows: int, shares: Sequence[float]) -> Table:
 
 
 def _shares(rows: Sequence[HtmlElement]) -> list[float]:
-    """As a browser does: each column has room for its longest word, and long text shares the rest."""
+    """As a browser does: a column has room for its longest word, and long text shares the rest."""
     least, most = [], []
     for heading, *cells in zip(*rows, strict=True):
         texts = [" ".join(cell.itertext()).replace("\n", " ").strip() for cell in (heading, *cells)]
