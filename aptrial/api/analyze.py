@@ -27,12 +27,28 @@ def analyze(
 @overload
 def analyze(
     data: Data,
-    design: DesignSource = None,
+    design: DesignSource = ...,
     *,
-    report: Literal["closed"] | None = None,
-    **options: Any,
+    control: str | None = ...,
+    settings: Settings | None = ...,
+    nulls: Iterable[float] = ...,
+    as_of: Moment | None = ...,
+    f: Transform | None = ...,
+    w: Weights | None = ...,
+    rule: RuleFunction | None = ...,
+    full: bool = ...,
+    previous: Analysis | str | PathLike[str] | None = ...,
+    final: bool = ...,
+    report: Literal["closed"] | None = ...,
+    confidential: bool = ...,
+    codes: bool = ...,
+    replicates: int = ...,
+    seed: int = ...,
+    jobs: int | None = ...,
+    scheduler: str | None = ...,
+    progress: bool | None = ...,
 ) -> Analysis: ...
-def analyze(  # type: ignore[misc]  # The overloads give the result's type, and not every option.
+def analyze(  # type: ignore[misc]  # The first overload does not repeat every option.
     data: Data,
     design: DesignSource = None,
     *,

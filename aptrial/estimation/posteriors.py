@@ -1,7 +1,6 @@
 """Each effect's posterior, under the design's prior, a sceptical one and a flat one."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -72,7 +71,7 @@ def _posterior(endpoint: Endpoint, after: Evidence, stance: Stance, effect: Effe
 def _gap(evidence: Evidence, k: int, contrast: Contrast) -> Gap:
     law = evidence.posterior()
     pair = {name: values[[0, k]] for name, values in vars(law).items()}
-    return Gap(replace(law, **pair), contrast.is_ratio)
+    return Gap(type(law)(**pair), contrast.is_ratio)
 
 
 def _quantile(gap: Gap, contrast: Contrast, level: float) -> float | None:

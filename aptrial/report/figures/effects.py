@@ -13,14 +13,15 @@ from aptrial.report import lookup, milestones
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
 from aptrial.report.review import effect as words
-from aptrial.report.sections import conclusion, data, posterior
+from aptrial.report.sections import data, posterior
 from aptrial.result.analysis import Result
 from aptrial.result.effect import Effect, Interval
 from aptrial.result.posterior import Posterior
+from aptrial.result.verdict import Verdict
 from aptrial.words import numbers
 from aptrial.words.text import capital, quoted
 
-_INTERVAL = Mark(panel.BLUE, 1.5, marker="s")
+_INTERVAL = Mark(panel.BLUE, 1.5)
 _NO_EFFECT = Mark(panel.INK, 0.8, (1, 1.6))
 _STANCES = {
     "design": Mark(panel.BLUE, 1.6),
@@ -45,8 +46,6 @@ def forest_figure(result: Result) -> Figure | None:
     if not any(each.naive_interval for each in result.effects):
         return None
     title = f"Each arm against {quoted(result.design.arms[0])}"
-    if not lookup.has_many_arms(result):
-        title = f"{quoted(result.design.arms[1])} against {quoted(result.design.arms[0])}"
     drawing = panel.wide_and_narrow(title, lambda size: _of_arms(result, size))
     return Figure("full", [drawing], [])
 
@@ -86,19 +85,23 @@ def _of_arms(result: Result, size: Size) -> Markup:
     names = panel.arm_labels(result.design.arms, 22)
     lines = []
     for effect, verdict in zip(result.effects, result.verdicts, strict=True):
-        decision = conclusion.decision_cell(result, verdict)
-        fate = milestones.fate(result, effect.arm) or ", ".join(
-            filter(None, [decision.text, decision.tag])
-        )
+        fate = milestones.fate(result, effect.arm) or _standing(result, verdict)
         interval, text = words.shown_interval(effect), words.with_interval(effect)
         lines.append(_Line(names[effect.arm], effect.estimate, interval, text, capital(fate)))
     return _forest(result, lines, size, "forest", rows=len(lines))
 
 
+def _standing(result: Result, verdict: Verdict) -> str:
+    """Not "rejected", which beside an arm's name would seem to be said of the arm."""
+    if verdict.claims and not result.checks.failed:
+        return verdict.direction + ", in doubt" * bool(verdict.doubts)
+    return "still open" if verdict.decision in ("nominal", "not-crossed") else "no claim"
+
+
 def _forest(result: Result, lines: Sequence[_Line], size: Size, key: str, rows: int) -> Markup:
     """A wide one has its text in columns, and a narrow one above each line."""
     wide, first = size == "full", result.effects[0]
-    pitch = (_ROW if rows < 7 else 13) if wide else _STACKED_ROW
+    pitch = (_ROW if rows < 4 else 14) if wide else _STACKED_ROW
     margins = (98, 212, _AXIS, 13) if wide else (8, 8, _AXIS, 2)
     with panel.new_axes(size, pitch * rows + sum(margins[2:])) as axes:
         ends = [end for x in lines if x.interval for end in (x.interval.low, x.interval.high)]
@@ -113,9 +116,9 @@ def _forest(result: Result, lines: Sequence[_Line], size: Size, key: str, rows: 
                 _write(axes, line.text, (1, y), (10, -2.8))
                 _write(axes, line.fate, (1, y), (margins[1] - 1, -2.8), "right")
             else:
-                _write(axes, line.label, (0, y), (0, 7))
-                _write(axes, line.text, (1, y), (0, 7), "right")
-                _write(axes, line.fate, (0, y), (0, -11), colour=panel.MUTED)
+                _write(axes, line.label, (0, y), (0, 11))
+                _write(axes, line.text, (1, y), (0, 11), "right")
+                _write(axes, line.fate, (0, y), (0, -13), colour=panel.MUTED)
         if wide:
             _write(axes, words.heading(result), (1, -0.5), (10, 3), colour=panel.MUTED)
             _write(axes, "Fate", (1, -0.5), (margins[1] - 1, 3), "right", panel.MUTED)
@@ -128,12 +131,12 @@ def _whisker(axes: Axes, y: int, line: _Line, low: float, high: float) -> None:
     assert line.interval is not None
     start = low if line.interval.low is None else min(max(line.interval.low, low), high)
     end = high if line.interval.high is None else max(min(line.interval.high, high), low)
-    axes.plot([start, end], [y, y], **_INTERVAL.line | {"marker": "none"})
+    axes.plot([start, end], [y, y], **_INTERVAL.line)
     for at, edge, arrow in ((start, low, "<"), (end, high, ">")):
         shape = arrow if at == edge else "|"
         axes.plot(at, y, marker=shape, markersize=5, color=_INTERVAL.colour, clip_on=False)
     if line.estimate is not None and low <= line.estimate <= high:
-        axes.plot(line.estimate, y, **_INTERVAL.line | {"markersize": 6})
+        axes.plot(line.estimate, y, marker="s", markersize=5, color=_INTERVAL.colour)
 
 
 def _write(
@@ -154,6 +157,7 @@ def _write(
         ha=align,
         color=colour,
         annotation_clip=False,
+        bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5},
     )
 
 

@@ -61,8 +61,10 @@ def _box(
     axes: Axes, place: tuple[float, float, float, float], lines: list[str], *, filled: bool
 ) -> None:
     left, top, width, height = place
-    colours = {"facecolor": "#f0f4f8" if filled else "white", "edgecolor": panel.MUTED}
-    axes.add_patch(Rectangle((left, top), width, height, linewidth=0.6, **colours))
+    fill = "#f0f4f8" if filled else "white"
+    axes.add_patch(
+        Rectangle((left, top), width, height, linewidth=0.6, facecolor=fill, edgecolor=panel.MUTED)
+    )
     for index, line in enumerate(lines):
         baseline = top + height / 2 + 2.8 + _LINE * (index - (len(lines) - 1) / 2)
         axes.text(left + width / 2, baseline, line, ha="center", color=panel.INK, size=8.6)

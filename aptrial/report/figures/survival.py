@@ -1,5 +1,7 @@
 """Kaplan-Meier curves, with the numbers at risk beneath."""
 
+from dataclasses import replace
+
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -40,7 +42,7 @@ def _draw(result: Result, size: Size, fitted: bool) -> Markup:
             _steps(axes, curve, panel.arm_mark(k))
             if fitted and arm.estimate is not None:
                 times = np.linspace(0, curve.times[-1], 80)
-                line = _FITTED.line | {"color": panel.arm_mark(k).colour}
+                line = replace(_FITTED, colour=panel.arm_mark(k).colour).line
                 axes.plot(times, np.exp(-arm.estimate * times), **line)
         unit = vocabulary.time_unit(result.design)
         axes.set(xlim=(0, 1.02 * longest), ylim=(0, 1.02), xlabel=f"Follow-up ({unit})")
@@ -62,7 +64,7 @@ def _steps(axes: Axes, curve: SurvivalCurve, mark: Mark) -> None:
     times, survival = np.array([0, *curve.times]), np.array([1, *curve.survival])
     axes.plot(times, survival, drawstyle="steps-post", zorder=3, **mark.line)
     censored = np.array([False, *curve.censored])
-    axes.plot(times[censored], survival[censored], **_CENSORED.line | {"color": mark.colour})
+    axes.plot(times[censored], survival[censored], **replace(_CENSORED, colour=mark.colour).line)
 
 
 def _at_risk(

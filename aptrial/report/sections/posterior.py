@@ -44,6 +44,10 @@ def bayesian_reading(result: Result) -> BayesianReading | None:
     )
 
 
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\u00a0")
+
+
 def _chance(posterior: Posterior) -> str:
     """Never rounded to a certainty."""
     chance = posterior.probability_better
@@ -61,19 +65,19 @@ def _finding(result: Result, effect: Effect, posteriors: list[Posterior]) -> str
 def _rows(result: Result, effect: Effect, posteriors: list[Posterior]) -> list[Row]:
     interval, show = words_of.shown_interval(effect), words_of.format_of(effect)
     assert interval is not None
-    kind = words_of.interval_name(result, effect).replace(f"{numbers.level(effect.level)} ", "")
+    kind = ["nominal"] * lookup.is_nominal(result) + ["naive"] * (not effect.calibrated)
     readings = [
         (
-            f"Frequentist, with its {kind}",
+            f"Frequentist ({', '.join(kind)})" if kind else "Frequentist",
             words_of.estimate_text(effect),
-            words_of.interval_text(effect, interval),
+            _unbroken(words_of.interval_text(effect, interval)),
             MISSING,
         ),
         *(
             (
                 PRIORS[each.stance],
                 MISSING if each.median is None else show(each.median),
-                words_of.interval_text(effect, each.interval),
+                _unbroken(words_of.interval_text(effect, each.interval)),
                 _chance(each),
             )
             for each in posteriors

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from docx.document import Document
 from docx.shared import Emu, Pt
+from docx.table import _Cell
 from docx.text.paragraph import Paragraph
 from lxml.html import HtmlElement, document_fromstring
 
@@ -75,13 +76,11 @@ class _Writer:
         elif node.tag == "table":
             add_table(self.document, node)
         elif node.tag == "figcaption":
-            self._caption(node)
+            _caption(self._paragraph("Caption", keep=True), node)
         elif node.tag == "nav":
             self._contents(node)
-        elif "panels" in node.classes:
-            self._panels(node)
-        elif "legend" in node.classes:
-            self._legend(node)
+        elif "figure" in node.classes:
+            self._figure(node)
         elif "key-figures" in node.classes:
             self._key_figures(node)
         elif node.tag == "dl":
@@ -106,57 +105,46 @@ class _Writer:
         paragraph = self._paragraph(next(named, _STYLE_OF_TAG[node.tag]))
         doubtful = "headline" in node.classes and "doubtful" in node.getparent().classes
         inline.write(paragraph, node, Look(style="Caution" if doubtful else None))
+        if node.tag == "p" and node.getnext() is not None and "table" in node.getnext().classes:
+            paragraph.paragraph_format.keep_with_next = True
         if node.tag == "h2":
             inline.bookmark(paragraph, node.getparent())
-
-    def _caption(self, node: HtmlElement) -> None:
-        """It opens with a label such as "Table 3."."""
-        figure, label = node.getparent(), node[0]
-        kind, number = label.text.removesuffix(".").split()
-        paragraph, bold = self._paragraph("Caption", keep=kind == "Table"), Look(bold=True)
-        inline.text(paragraph, f"{kind} ", bold)
-        inline.field(paragraph, rf"SEQ {kind} \* ARABIC", number, bold)
-        inline.bookmark(paragraph, figure)
-        label.text = "."
-        inline.write(paragraph, node)
 
     def _contents(self, node: HtmlElement) -> None:
         heading, *columns = node
         inline.write(self._paragraph("Panel Title", keep=True), heading)
         cells = side_by_side(self.document, len(columns), len(columns))
         for cell, column in zip(cells, columns, strict=True):
-            for index, item in enumerate(column):
-                paragraph = cell.add_paragraph() if index else cell.paragraphs[0]
-                inline.write(styled(paragraph, "Table Text"), item)
+            for item in column:
+                inline.write(_next_in(cell, "Table Text"), item)
 
-    def _panels(self, node: HtmlElement) -> None:
-        columns = next(count for size, count in _COLUMNS.items() if size in node.classes)
+    def _figure(self, node: HtmlElement) -> None:
+        """One unruled table holds it all, which keeps the caption on the page of its panels."""
+        panels, *legends, caption = node
+        columns = next(count for size, count in _COLUMNS.items() if size in panels.classes)
+        rows = -(-len(panels) // columns)
+        cells = side_by_side(self.document, (rows + 1) * columns, columns)
         width = Emu(int(TEXT_WIDTH / columns * (0.97 if columns > 1 else 1)))
-        cells = side_by_side(self.document, len(node), columns) if columns > 1 else []
-        for index, panel in enumerate(node):
-            # Only the last row is tied to the legend, so that many panels can run over a page.
-            keep = index // columns == (len(node) - 1) // columns
-            if cells:
-                title, picture = cells[index].paragraphs[0], cells[index].add_paragraph()
-            else:
-                title, picture = self.document.add_paragraph(), self.document.add_paragraph()
-            styled(title, "Panel Title", keep=keep)
+        for index, (cell, panel) in enumerate(zip(cells, panels, strict=False)):
+            keep = rows <= 2 or index // columns == rows - 1
             for heading in panel.find_class("panel-title"):
-                inline.write(title, heading)
-            self.pictures.add(styled(picture, "Table Text", keep=keep), panel.find(".//svg"), width)
-
-    def _legend(self, node: HtmlElement) -> None:
-        paragraph = self._paragraph("Note", keep=True)
-        for item in node:
-            self.pictures.add(paragraph, item.find("svg"), Pt(15))
-            paragraph.add_run("\u00a0" + item.text_content().strip().replace(" ", "\u00a0") + "   ")
+                inline.write(_next_in(cell, "Panel Title", keep=keep), heading)
+            self.pictures.add(_next_in(cell, "Table Text", keep=keep), panel.find(".//svg"), width)
+        foot = cells[-columns].merge(cells[-1]) if columns > 1 else cells[-1]
+        for legend in legends:
+            paragraph = _next_in(foot, "Note")
+            for item in legend:
+                self.pictures.add(paragraph, item.find("svg"), Pt(15))
+                label = item.text_content().strip().replace(" ", "\u00a0")
+                paragraph.add_run(f"\u00a0{label}   ")
+        _caption(_next_in(foot, "Caption"), caption)
 
     def _key_figures(self, node: HtmlElement) -> None:
         cells = side_by_side(self.document, len(node), max(len(node), 1))
         for cell, (label, value) in zip(cells, node, strict=True):
-            inline.write(styled(cell.paragraphs[0], "Note"), label)
+            inline.write(_next_in(cell, "Note"), label)
             look = Look(style="Caution" if "caution" in value.classes else None)
-            inline.write(styled(cell.add_paragraph(), "Key Figure"), value, look)
+            inline.write(_next_in(cell, "Key Figure"), value, look)
 
     def _facts(self, node: HtmlElement) -> None:
         for label, value in node:
@@ -175,3 +163,20 @@ class _Writer:
             inline.write(paragraph, item)
             if item.get("id"):
                 inline.bookmark(paragraph, item)
+
+
+def _next_in(cell: _Cell, style: str, *, keep: bool = False) -> Paragraph:
+    """A cell begins with an empty paragraph, which is used first."""
+    paragraph = cell.paragraphs[-1]
+    return styled(cell.add_paragraph() if paragraph._p.style else paragraph, style, keep=keep)
+
+
+def _caption(paragraph: Paragraph, node: HtmlElement) -> None:
+    """It opens with a label such as "Table 3."."""
+    label, bold = node[0], Look(bold=True)
+    kind, number = label.text.removesuffix(".").split()
+    inline.text(paragraph, f"{kind} ", bold)
+    inline.field(paragraph, rf"SEQ {kind} \* ARABIC", number, bold)
+    inline.bookmark(paragraph, node.getparent())
+    label.text = "."
+    inline.write(paragraph, node)

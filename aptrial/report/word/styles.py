@@ -32,6 +32,7 @@ _PARAGRAPHS = {
     "Table Text": (9, False, _INK, 1, 1),
     "Table Number": (9, False, _INK, 1, 1),
     "Panel Title": (9, True, _INK, 6, 0),
+    "Spacer": (2, False, _INK, 0, 0),
     "Reference": (9, False, _INK, 0, 2),
 }
 _CHARACTERS = {"Gloss": (8, _MUTED), "Caution": (None, _RUST), "Link": (None, _BLUE)}
@@ -73,7 +74,7 @@ def blank_document() -> Document:
         font.size, font.color.rgb = points and Pt(points), RGBColor.from_string(colour)
     for name in ("Header", "Footer"):
         styles[name].paragraph_format.tab_stops.add_tab_stop(TEXT_WIDTH, WD_TAB_ALIGNMENT.RIGHT)
-    for name, indent in (("Fact", Mm(28)), ("Reference", Mm(7))):
+    for name, indent in (("Fact", Mm(34)), ("Reference", Mm(7))):
         layout = styles[name].paragraph_format
         layout.left_indent, layout.first_line_indent = indent, -indent
     styles["Kind"].font.all_caps = True

@@ -49,6 +49,9 @@ def side_by_side(document: Document, count: int, columns: int) -> list[_Cell]:
 
 
 def _new(document: Document, rows: int, shares: Sequence[float]) -> Table:
+    if document.element.body.xpath("w:sectPr/preceding-sibling::*[1]/w:tr"):
+        # Word joins two tables that have nothing between them.
+        styled(document.add_paragraph(), "Spacer")
     table: Table = document.add_table(rows, len(shares))
     table.autofit = False
     widths = [Emu(int(TEXT_WIDTH * share / sum(shares))) for share in shares]
