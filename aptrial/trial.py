@@ -62,6 +62,8 @@ class Trial:
     """The same for `outcome`."""
     as_of: float | None = None
     """The stated date of the data, where the trial had not ended by then."""
+    final: bool = False
+    """These are the data of the last planned look."""
 
     def __len__(self) -> int:
         return len(self.arm)

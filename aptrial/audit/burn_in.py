@@ -16,7 +16,7 @@ from aptrial.trial import Trial
 
 def starting_shares(design: Design) -> Floats:
     """Each arm's stated share of the burn-in."""
-    return np.full(len(design.arms), 1 / len(design.arms))
+    return np.array(design.starting_shares)
 
 
 def check_burn_in(design: Design, trial: Trial, shares: Floats) -> BurnInCheck | None:

@@ -6,6 +6,7 @@ from aptrial.audit.assignments import check_assignments
 from aptrial.audit.explanations import explain
 from aptrial.audit.log import check_logged
 from aptrial.preparation.course import Course
+from aptrial.preparation.timeline import first_patients
 from aptrial.record import Notice
 from aptrial.result.checks import AssignmentCheck, Checks
 from aptrial.study import Study
@@ -14,6 +15,9 @@ _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 
 
 def check_design(course: Course) -> Checks:
+    if (patients := course.patients_by_the_rules) < len(course.trial):
+        # The design says nothing of patients who came after it had ended the trial.
+        course = Course(course.design, first_patients(course.trial, patients))
     logged = check_logged(course)
     if logged and logged.blocks_departing and (explanation := explain(course)):
         logged = logged.model_copy(update={"explanation": explanation.words})

@@ -87,7 +87,7 @@ def _clips(course: Course) -> Iterator[Slip]:
     logged = _logged(course)[design.allocation.burn_in :]
     if len(design.arms) == 2 or _fixed_share(course):
         logged = logged[:, 1:]
-    if design.allocation.drop_below:
+    if not course.experiment.rule.is_plain:
         logged = np.where(logged > 0, logged, np.nan)
     if np.isnan(logged).all():
         return
@@ -109,6 +109,16 @@ def _restrictions(course: Course) -> Iterator[Slip]:
         yield _setting("allocation.control_share", share, f"{share:g}", fitted=1)
     if allocation.drop_below is not None:
         yield Slip("no dropping of arms", {"allocation.drop_below": None})
+    if course.experiment.rule.is_plain:
+        return
+    usual = {"among": ("all", "open", "experimental"), "control_share": ("equal", "sqrt", "match")}
+    for key, values in usual.items():
+        others = (value for value in values if value != getattr(allocation, key))
+        yield from (_setting(f"allocation.{key}", value, toml(value)) for value in others)
+    if allocation.mix:
+        yield Slip("no mixing", {"allocation.mix": 0.0})
+    if allocation.suspend_below:
+        yield Slip("no suspension of arms", {"allocation.suspend_below": None})
 
 
 def _fixed_share(course: Course) -> float | None:
@@ -143,7 +153,7 @@ def _blockings(course: Course) -> Iterator[Slip]:
     """Burn-ins and block sizes read from where the logged probability changes."""
     design = course.design
     logged = _logged(course)
-    unequal = (np.abs(logged - 1 / len(design.arms)) > allowance(course)).any(axis=1)
+    unequal = (np.abs(logged - design.starting_shares) > allowance(course)).any(axis=1)
     if not unequal.any():
         return
     first = int(unequal.argmax())

@@ -53,9 +53,11 @@ def time_trends(
             TrendFinding(
                 arm=arm,
                 overturning=_smallest_overturning(case, tests["pooled", arm], rows),
-                rerandomization_p_value=tests["rerandomization", arm].deciding_p,
+                rerandomization_p_value=None
+                if case.design.test.margin
+                else tests["rerandomization", arm].deciding_p,
             )
-            for arm in case.design.arms[1:]
+            for arm in case.design.tested_arms
         ],
     )
 
@@ -75,7 +77,7 @@ def drifting_parameters(case: Case, shape: DriftShape, size: float) -> Floats:
 
 
 def drifting_null(case: Case, parameters: Floats) -> Model:
-    return case.model(parameters[:, None].repeat(case.endpoint.arms, axis=1))
+    return case.model(case.null(parameters))
 
 
 def _drift_rows(

@@ -22,6 +22,7 @@ from aptrial.result.stress import (
     MissingOutcomes,
     Status,
     StressTests,
+    TimeTrends,
     TippingPoint,
     WrongModels,
 )
@@ -55,7 +56,9 @@ def challenges_of(
             _other_nulls(conclusion, sensitivity),
             *_partial_nulls(conclusion, multiplicity),
             _exact_inference(conclusion, rows, exact),
-            _time_trends(conclusion, rows["rerandomization"], wrong_model),
+            _drifts(conclusion, stress.time_trends)
+            if design.test.margin
+            else _time_trends(conclusion, rows["rerandomization"], wrong_model),
             wrong_model,
             _missing_outcomes(conclusion, rows["pooled"], stress.missing_outcomes),
         ]
@@ -140,7 +143,7 @@ def _exact_inference(conclusion: _Conclusion, rows: dict[str, TestRow], exact: E
     if exact.skipped and exact.skipped.cause == "not-applicable":
         return conclusion.skip(name, exact.skipped)
     spec = conclusion.design.test
-    if len(conclusion.design.arms) > 2 and exact.skipped:
+    if len(conclusion.design.tested_arms) > 1 and exact.skipped:
         # A model-free test is exact only if all arms are alike, which is not this arm's null.
         return conclusion.skip(name, exact.skipped)
     if spec.is_valid_at_every_null or spec.is_model_free:
@@ -186,6 +189,24 @@ def _time_trends(conclusion: _Conclusion, rerandomized: TestRow, model: Challeng
         "without any trend."
     )
     return conclusion.state("time-trends", "not-assessed", finding)
+
+
+def _drifts(conclusion: _Conclusion, trends: TimeTrends) -> Challenge:
+    """No test of a margin is valid whatever the trend, so the drifts no larger than the data allow
+    are tried."""
+    if trends.skipped:
+        return conclusion.skip("time-trends", trends.skipped)
+    allowed = {each.shape: each for each in trends.estimates}
+    least = min(abs(row.size) for row in trends.rows)
+    rows = [
+        row
+        for row in trends.rows
+        if row.shape not in allowed
+        or allowed[row.shape].low - least <= row.size <= allowed[row.shape].high + least
+    ]
+    return conclusion.judge_rows(
+        "time-trends", rows or trends.rows, "Over the drifts that the data allow"
+    )
 
 
 def _wrong_model(

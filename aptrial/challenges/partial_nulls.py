@@ -37,8 +37,10 @@ def multiplicity_of(
     if case.endpoint.arms == 2:
         return None
     spec = case.design.test
-    tests = [test for test in case.tests() if test.statistic.name == spec.primary]
-    primary_only = case.experiment.measuring({spec.primary: tests[0].statistic.measure})
+    tests = {
+        case.design.arms.index(t.arm): t for t in case.tests() if t.statistic.name == spec.primary
+    }
+    primary_only = case.experiment.measuring({spec.primary: tests[1].statistic.measure})
     nulls = list(_nulls(case))
     stand_ins = {null: _stand_in(case, null) for null in nulls}
     played = list(dict.fromkeys(stand_ins.values()))
@@ -47,9 +49,9 @@ def multiplicity_of(
     )
     summaries = {}
     for stand_in, measured in zip(played, runner.run_all(jobs), strict=True):
-        scores = np.array([tests[k - 1].scores(measured) for k in stand_in.arms])
+        scores = np.array([tests[k].scores(measured) for k in stand_in.arms])
         for null in (null for null in nulls if stand_ins[null] == stand_in):
-            of_null = [tests[k - 1] for k in null.arms]
+            of_null = [tests[k] for k in null.arms]
             summaries[null] = _summarise(case, null, of_null, regions, scores)
     partial = [summaries[null] for null in nulls]
     largest = max(null.family_error for null in partial)
@@ -85,12 +87,26 @@ def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:
 def _nulls(case: Case) -> Iterator[_Null]:
     """Each arm alone; then, since more true nulls give more chances to err, groups of arms."""
     experimental = range(1, case.endpoint.arms)
+    if not case.design.has_control:
+        yield from _ties_for_best(case)
+        return
     for arm in experimental:
         for others in _BENEFIT_OF_OTHERS:
             yield _shifted(case, (arm,), others)
         yield _as_observed(case, arm)
     for count in range(2, len(experimental)):
         yield _shifted(case, tuple(experimental[:count]), "far-worse")
+
+
+def _ties_for_best(case: Case) -> Iterator[_Null]:
+    """With no control, a claim is false if another arm is as good. Few rivals make it likelier."""
+    arms = case.endpoint.arms
+    tied = {tuple(sorted({k, (k + 1) % arms})) for k in (*range(0, arms - 1, 2), arms - 1)}
+    for group in sorted(tied | {tuple(range(count)) for count in range(3, arms)}):
+        for others in ("far-worse", "worse"):
+            truth = np.full(arms, _moved(case, _BENEFIT_OF_OTHERS[others]))
+            truth[list(group)] = case.pooled
+            yield _Null(group, others, tuple(truth.tolist()))
 
 
 def _stand_in(case: Case, null: _Null) -> _Null:
@@ -103,13 +119,14 @@ def _stand_in(case: Case, null: _Null) -> _Null:
     ):
         return null
     sds = design.known_sds or (None,) * len(design.arms)
-    traits = list(zip(design.priors, sds, case.experiment.skeleton.burn_in, strict=True))
+    joins = map(design.allocation.joins.get, design.arms)
+    traits = list(zip(design.priors, sds, case.experiment.skeleton.burn_in, joins, strict=True))
     return _shifted(case, (traits.index(traits[null.arms[0]], 1),), null.others)
 
 
 def _shifted(case: Case, arms: tuple[int, ...], others: str) -> _Null:
-    truth = np.full(case.endpoint.arms, _moved(case, _BENEFIT_OF_OTHERS[others]))
-    truth[[0, *arms]] = case.pooled
+    truth = case.null(_moved(case, _BENEFIT_OF_OTHERS[others]))
+    truth[[0, *arms]] = case.null(case.pooled)[[0, *arms]]
     return _Null(arms, others, tuple(truth.tolist()))
 
 
@@ -126,6 +143,7 @@ def _as_observed(case: Case, arm: int) -> _Null:
         group = np.isin(trial.arm, (0, arm) if k in (0, arm) else k)
         estimate = case.endpoint.describe(trial.outcome[group], trial.censored[group]).estimate
         truth.append(case.pooled if estimate is None else estimate)
+    truth[0], truth[arm] = case.null(truth[0])[:2].tolist()
     return _Null((arm,), "as-observed", tuple(truth))
 
 

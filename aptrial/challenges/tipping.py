@@ -2,6 +2,7 @@
 
 The supposed outcomes arrive after the last patient, so every allocation stays as it was and only
 the final update sees them. Each null is played in the same way, at the completed data's estimate.
+Where rules stopped the trial, they arrive in time for the look that did so.
 Of a dropout, what is missing is the time after they left.
 """
 
@@ -99,6 +100,9 @@ def _missing(case: Case) -> Bools:
 def _obstacle(case: Case) -> Skipped | None:
     if not _missing(case).any():
         return Skipped(cause="not-applicable", reason="No outcome is missing.")
+    if not case.design.has_control:
+        reason = "A tipping point sets an arm against control, and this design has none."
+        return Skipped(cause="unavailable", reason=reason)
     if case.endpoint.timed and not case.pooled:
         reason = (
             "No event has happened, so there is no hazard for the missing times to depart from."
@@ -112,10 +116,12 @@ def _completed(case: Case, gaps: Sequence[_Gap]) -> Case:
     trial, skeleton, censoring = case.trial, case.experiment.skeleton, case.censoring
     filled = np.isin(trial.arm, [gap.arm for gap in gaps])
     blank, dropouts = filled & ~trial.known, dropped_out(case.design, trial)
+    step = case.course.last_step
     skeleton = replace(
         skeleton,
+        traced_at=step,
         known=skeleton.known | blank,
-        known_from=np.where(blank, skeleton.blocks[-1].t, skeleton.known_from),
+        known_from=np.where(blank, np.maximum(step, skeleton.block_of + 1), skeleton.known_from),
     )
     if (traced := filled & dropouts).any():
         assert censoring is not None

@@ -19,6 +19,9 @@ def wrong_models(
 ) -> WrongModels:
     if isinstance(rivals := case.stress.rival_distributions(full), Skipped):
         return WrongModels(skipped=rivals)
+    if case.design.test.margin and case.endpoint.timed:
+        reason = "Other shapes of the hazard are tried only for a null of no difference."
+        return WrongModels(skipped=Skipped(cause="unavailable", reason=reason))
     replicates = affordable_replicates(case, full, "other distributions")
     if isinstance(replicates, Skipped):
         return WrongModels(skipped=replicates)

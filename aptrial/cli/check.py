@@ -29,15 +29,24 @@ def check(
     from aptrial.api.studies import open_study
     from aptrial.audit.design import check_design, check_notices
     from aptrial.audit.dropouts import last_contact_notices
+    from aptrial.monitoring.departures import departure_notices
+    from aptrial.monitoring.schedule import with_last_look
     from aptrial.preparation.course import Course
     from aptrial.preparation.description import describe_trial
     from aptrial.report.terminal import check_summary
 
     study = open_study(data, design, settings, control, as_of)
-    course = Course(study.design, study.trial)
+    course = Course(study.design, with_last_look(study.design, study.trial))
     checks = check_design(course)
     click.echo(check_summary(study, describe_trial(course), course.arms, checks))
-    warn([*check_notices(checks), *study.notices, *last_contact_notices(study.design, study.trial)])
+    warn(
+        [
+            *check_notices(checks),
+            *departure_notices(course),
+            *study.notices,
+            *last_contact_notices(study.design, study.trial),
+        ]
+    )
 
 
 @click.command(short_help="Write a design file to start from.")

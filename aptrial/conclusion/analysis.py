@@ -23,9 +23,9 @@ from aptrial.conclusion.over_looks import allowing_for_looks
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
 from aptrial.engine.runner import Runner
 from aptrial.estimation.effects import estimate_effects
-from aptrial.monitoring.looks import take_look
-from aptrial.monitoring.monitor import history_of, monitoring_of
+from aptrial.monitoring.monitor import course_of_test, history_of
 from aptrial.monitoring.previous import Previous
+from aptrial.monitoring.schedule import with_last_look
 from aptrial.monitoring.stages import Player
 from aptrial.preparation.case import case_of
 from aptrial.preparation.description import describe_trial
@@ -54,7 +54,8 @@ class Request:
 
 
 def analyse(study: Study, runner: Runner, request: Request) -> Result:
-    design, trial, full = study.design, study.trial, request.full
+    design, full = study.design, request.full
+    trial = with_last_look(design, study.trial, declared=request.final)
     case = case_of(design, trial, request.replicates, request.f)
     course = case.course
     progress, arms = describe_trial(course), course.arms
@@ -66,8 +67,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     exact_rows, exact = exact_inference(case, full)
     calibrations = calibrate_tests(case, runner)
     tests, regions = (*calibrations.rows, *exact_rows), calibrations.pooled_regions
-    present = take_look(player, history.looks, [x for x in tests if x.primary], final=request.final)
-    looks, monitoring = (*history.looks, present), monitoring_of(player, history, present)
+    primary = [row for row in tests if row.primary]
+    looks, monitoring = course_of_test(player, history, primary, final=request.final)
     sensitivity = sensitivity_rows(case, runner, regions)
     robustness = robustness_of(sensitivity, design.test.alpha)
     sds = other_sds(case, runner, regions)

@@ -76,7 +76,7 @@ def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
             "than control: in that direction its statistic is too often at its limit. The "
             f"{rule_of(design).direct_test} test compares the two directly.",
         )
-    if not any(row.calibration == "permutation" for row in rows):
+    if not (design.test.margin or any(row.calibration == "permutation" for row in rows)):
         yield Notice(code="permutation-unavailable", message=NO_PERMUTATION)
 
 
@@ -146,7 +146,9 @@ _OTHER_NULLS = {
 
 def _name(design: Design, row: TestRow) -> str:
     role = "primary" if row.primary else "supporting"
-    return f"the {role} {row.name} test" + (f" of “{row.arm}”" if len(design.arms) > 2 else "")
+    return f"the {role} {row.name} test" + (
+        f" of “{row.arm}”" if len(design.tested_arms) > 1 else ""
+    )
 
 
 def _cannot_reject(design: Design, row: TestRow) -> str:

@@ -15,6 +15,7 @@ from aptrial.arrays import Floats
 from aptrial.audit.dropouts import last_contact_notices
 from aptrial.challenges.sensitivity import INTERVAL_LEVEL, null_grid
 from aptrial.conclusion.analysis import provenance
+from aptrial.design import Design
 from aptrial.engine.play import Measured
 from aptrial.engine.runner import Runner
 from aptrial.limits import MAX_REPLICATES
@@ -24,6 +25,7 @@ from aptrial.preparation.case import Case, case_of
 from aptrial.preparation.description import describe_trial
 from aptrial.preparation.null_sample import NullSample, Region, most_extreme_allowed, proportion_se
 from aptrial.preparation.statistics import Statistic
+from aptrial.preparation.timeline import in_turn
 from aptrial.record import Notice
 from aptrial.result.data import Progress
 from aptrial.result.pooled import CriticalAtNull, CriticalValue, Pooled, Recruited
@@ -48,7 +50,8 @@ def analyse_pooled(
     design, trial = study.design, study.trial
     assert trial.logged is None
     assert np.array_equal(trial.arm, np.arange(len(trial)) % len(design.arms))
-    case = case_of(design, trial, replicates, f)
+    trial = replace(trial, arm=in_turn(design, len(trial)))
+    case = case_of(_without_stopping(design), trial, replicates, f)
     progress = describe_trial(case.course)
     critical_values, sensitivity = _critical_values(case, runner)
     information = None
@@ -78,6 +81,14 @@ def analyse_pooled(
     )
 
 
+def _without_stopping(design: Design) -> Design:
+    """One analysis of today's patients: thresholds have no critical values."""
+    if design.stopping is None:
+        return design
+    rules = dict.fromkeys(design.stopping.thresholds) | {"after_superiority": "stop"}
+    return design.model_copy(update={"monitoring": design.stopping.model_copy(update=rules)})
+
+
 def _critical_values(
     case: Case, runner: Runner
 ) -> tuple[tuple[CriticalValue, ...], tuple[CriticalAtNull, ...]]:
@@ -93,7 +104,7 @@ def _critical_values(
         for null, origin in grid.items()
         for row in (at_pooled if null == case.pooled else _rows(case, next(others), regions))
     )
-    deciding = spec.primary, case.design.arms[1] if len(case.design.arms) == 2 else None
+    deciding = spec.primary, case.design.arms[1] if len(case.design.tested_arms) == 1 else None
     values = (
         CriticalValue(**row, primary=(row["name"], row["arm"]) == deciding) for row in at_pooled
     )
@@ -104,7 +115,7 @@ def _tested(case: Case, measured: Measured) -> Iterator[tuple[Statistic, str | N
     """Each statistic's scores, arms × trials: for each arm alone, then for several together."""
     for statistic in case.statistics:
         scores = measured[statistic.name]
-        for row, arm in enumerate(case.design.arms[1:]):
+        for row, arm in enumerate(case.design.tested_arms):
             yield statistic, arm, scores[[row]]
         if len(scores) > 1:
             yield statistic, None, scores

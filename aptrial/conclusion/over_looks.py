@@ -18,7 +18,7 @@ def allowing_for_looks(
     """
 
     def judged(challenge: Challenge) -> Challenge:
-        settled = settling(looks, design.arms.index(challenge.arm) - 1)
+        settled = settling(looks, design.tested_arms.index(challenge.arm))
         p = settled[1].rerandomization_p_value if settled else None
         stands = (challenge.name, challenge.status) == ("time-trends", "survives")
         if p is None or not stands or not (challenge.p_value or 1) <= design.test.alpha < p:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from aptrial.monitoring.looks import settling
 from aptrial.preparation.case import Case
 from aptrial.record import Notice
@@ -12,6 +14,7 @@ from aptrial.result.monitoring import Look
 from aptrial.result.stress import Challenge
 from aptrial.result.tests import TestRow
 from aptrial.result.verdict import Decision, Doubt, Verdict, Withheld
+from aptrial.rules.roster import Fate
 from aptrial.words.numbers import plain_p
 
 
@@ -29,7 +32,7 @@ class Grounds:
 
     @property
     def ended(self) -> bool:
-        return any(look.final for look in self.looks)
+        return any(look.final for look in self.looks) or not self.case.course.roster.running[0]
 
     def row(self, arm: str, calibration: str) -> TestRow:
         """The primary statistic, on today's data taken as a single look."""
@@ -38,7 +41,7 @@ class Grounds:
 
 
 def verdicts_of(grounds: Grounds) -> tuple[Verdict, ...]:
-    return tuple(_verdict(grounds, row) for row in range(len(grounds.arms) - 1))
+    return tuple(_verdict(grounds, row) for row in range(len(grounds.case.design.tested_arms)))
 
 
 def verdict_notices(grounds: Grounds, verdicts: Sequence[Verdict]) -> Iterator[Notice]:
@@ -78,7 +81,7 @@ def verdict_notices(grounds: Grounds, verdicts: Sequence[Verdict]) -> Iterator[N
 
 def _verdict(grounds: Grounds, row: int) -> Verdict:
     design = grounds.case.design
-    primary = grounds.row(design.arms[1 + row], design.test.calibration)
+    primary = grounds.row(design.tested_arms[row], design.test.calibration)
     look, standing = settling(grounds.looks, row) or (None, None)
     verdict = Verdict(
         arm=primary.arm,
@@ -108,6 +111,8 @@ def _withheld(grounds: Grounds, primary: TestRow, look: Look) -> Withheld | None
         return "design-check"
     if not case.endpoint.varies(case.outcomes):
         return "no-variation"
+    if _left_for_another_reason(case, primary):
+        return "left-early"
     if look is not grounds.looks[-1]:
         return None  # The rest judge today's data, and these are not what crossed.
     if _against_outcomes(grounds, primary):
@@ -123,6 +128,8 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
         yield from (each.name for each in failed if each.arm == primary.arm)
     else:
         yield "later-data"
+    if _overrun_disagrees(grounds, primary):
+        yield "later-data"
     if look.as_interim and not look.as_interim.standings[row].crossed:
         yield "ended-early"
     if grounds.size_assumed:
@@ -131,11 +138,36 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
 
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     """A statistic can be extreme for reasons other than benefit, under any rule."""
-    control, arm = (grounds.arms[k] for k in (0, grounds.case.design.arms.index(primary.arm)))
-    if arm.estimate is None or control.estimate is None:
+    design, k = grounds.case.design, grounds.case.design.arms.index(primary.arm)
+    rivals = grounds.arms[:1] if design.has_control else (*grounds.arms[:k], *grounds.arms[k + 1 :])
+    estimates = [each.estimate for each in rivals if each.estimate is not None]
+    if (own := grounds.arms[k].estimate) is None or not estimates:
         return True
-    benefit = grounds.case.endpoint.benefit_sign * (arm.estimate - control.estimate)
-    return not (benefit > 0 if primary.direction == "better" else benefit < 0)
+    endpoint = grounds.case.endpoint
+    at_margin = endpoint.contrast.shifted(
+        np.array(estimates), endpoint.benefit_sign * design.test.margin
+    )
+    benefits = endpoint.benefit_sign * (own - at_margin)
+    return not (benefits > 0 if primary.direction == "better" else benefits < 0).any()
+
+
+def _left_for_another_reason(case: Case, primary: TestRow) -> bool:
+    """Where null trials seldom last, or seldom end, so long, that alone gives a small p-value."""
+    roster, k = case.course.roster, case.design.arms.index(primary.arm)
+    if not case.design.is_stage_wise or roster.left_at[k, 0] == roster.final_look:
+        return False
+    if primary.direction == "better":
+        return not roster.won[k, 0]
+    return roster.fate[k, 0] not in (Fate.INFERIOR, Fate.FUTILE)
+
+
+def _overrun_disagrees(grounds: Grounds, primary: TestRow) -> bool:
+    """Patients came after the rules had ended the trial, and with them no textbook test rejects."""
+    case = grounds.case
+    if not case.design.is_stage_wise or case.course.patients_by_the_rules == len(case.trial):
+        return False
+    textbook = [x for x in grounds.tests if (x.arm, x.calibration) == (primary.arm, "nominal")]
+    return bool(textbook) and not any(row.reject for row in textbook)
 
 
 def _sds_differ_by_design(case: Case) -> bool:

@@ -10,10 +10,12 @@ from aptrial.design.monitoring import MonitoringSpec
 from aptrial.design.priors import Prior
 from aptrial.design.values import (
     Count,
+    Day,
     Flag,
     NonNegative,
     Number,
     Positive,
+    Power,
     Probability,
     Share,
     Size,
@@ -65,6 +67,23 @@ class Urn(Record):
     """Added for the other arms, shared equally, after a bad outcome."""
 
 
+class Weight(Record):
+    """An arm's weight is the product of these quantities, each raised to its power."""
+
+    best: Power = 0.0
+    beats_control: Power = 0.0
+    mean: Power = 0.0
+    """The posterior mean chance of a good outcome."""
+    variance: Power = 0.0
+    """Posterior, of the arm's parameter."""
+    patients: Power = 0.0
+    patients_plus_one: Power = 0.0
+
+    @property
+    def powers(self) -> dict[str, float]:
+        return {name: power for name, power in self if power}
+
+
 class AllocationSpec(Record):
     """How patients were assigned to arms."""
 
@@ -72,15 +91,30 @@ class AllocationSpec(Record):
     burn_in: Count
     balanced_burn_in: Flag = False
     """The burn-in gave each arm a fixed number of places, so other counts are a mismatch."""
+    burn_in_ratio: tuple[Positive, ...] | None = None
+    """The burn-in's ratio, such as [2, 1]: a number for each arm that is open at the start."""
     block_size: Size | tuple[Size, ...] = 1
     """A list gives every adaptive block, and with the burn-in adds up to the planned size."""
-    tuning: Literal["none", "linear", "thall-wathen"] | NonNegative = "none"
+    tuning: Literal["none", "linear", "thall-wathen"] | NonNegative | tuple[NonNegative, ...] = (
+        "none"
+    )
+    """A list has an exponent for each block from the first, and the last carries on."""
     clip: tuple[Probability, Probability] | None = None
     """The floor and the cap: of the experimental arm, or with more arms, of each."""
     clip_first: Flag = False
     assignment: Literal["independent", "quota"] = "independent"
-    control_share: Share | None = None
-    """A fixed probability for control. The rule shares the rest among the other arms."""
+    control_share: Share | Literal["equal", "sqrt", "match"] | None = None
+    """Control's probability: a number, equal, sqrt or match. The other arms share the rest."""
+    weight: Weight | None = None
+    """Powers of best, beats_control, mean, variance, patients and patients_plus_one."""
+    among: Literal["all", "open", "experimental"] = "all"
+    """Which arms compete to be best: all that have joined, the open, or the open experimental."""
+    mix: Probability = 0.0
+    """The fraction that is spread equally among the arms that adapt."""
+    suspend_below: Share | None = None
+    """An arm sits out any block in which its probability would be below this."""
+    joins: dict[str, Size | Day] = Field(default={})
+    """For each arm that opens late: the patients enrolled before it may, or a date."""
     drop_below: Share | None = None
     """An experimental arm closes for good once its probability of being best is below this."""
     urn: Urn | None = None
@@ -105,6 +139,8 @@ class TestSpec(Record):
     """The calibration of the primary test."""
     alpha: Annotated[Number, Field(gt=0, lt=0.5)] = 0.05
     sides: Literal[1, 2] = 1
+    margin: Number = 0.0
+    """The benefit to be exceeded: below 0 for non-inferiority. For hazards, a log ratio."""
     t_min: Size = 1
     nulls: tuple[Number, ...] = ()
     """Values of the common parameter to add to the sensitivity grid."""
@@ -217,6 +253,36 @@ class Design(Record):
             return size
         full, rest = divmod(self.planned_size - self.allocation.burn_in, size)
         return (size,) * full + ((rest,) if rest else ())
+
+    @property
+    def stopping(self) -> MonitoringSpec | None:
+        """The monitoring plan, if it has thresholds that close arms or end the trial."""
+        return self.monitoring if self.monitoring and self.monitoring.thresholds else None
+
+    @property
+    def is_stage_wise(self) -> bool:
+        """Its thresholds are its whole plan, so every test ranks arms by when and how they left."""
+        return self.stopping is not None and self.stopping.spending is None
+
+    @property
+    def most_looks(self) -> int:
+        listed = len(self.monitoring.places) if self.monitoring else 1
+        return listed or len(self.block_sizes) + 1
+
+    @property
+    def has_control(self) -> bool:
+        return self.monitoring is None or self.monitoring.compare == "control"
+
+    @property
+    def tested_arms(self) -> tuple[str, ...]:
+        return self.arms[self.has_control :]
+
+    @property
+    def starting_shares(self) -> tuple[float, ...]:
+        """Each arm's share of the burn-in."""
+        first = [arm for arm in self.arms if arm not in self.allocation.joins]
+        ratio = dict(zip(first, self.allocation.burn_in_ratio or [1] * len(first), strict=False))
+        return tuple(ratio.get(arm, 0) / sum(ratio.values()) for arm in self.arms)
 
     @property
     def priors(self) -> tuple[Prior, ...]:

@@ -1,8 +1,9 @@
 """The kinds of number that design keys take."""
 
+from datetime import date
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from aptrial.limits import MAX_PATIENTS
 
@@ -14,3 +15,14 @@ Share = Annotated[Number, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(strict=True, ge=0, le=MAX_PATIENTS)]
 Size = Annotated[int, Field(strict=True, ge=1, le=MAX_PATIENTS)]
 Flag = Annotated[bool, Field(strict=True)]
+Power = Annotated[Number, Field(ge=-100, le=100)]
+
+
+def _not_a_number(value: object) -> object:
+    """Pydantic would read a number as seconds since 1970."""
+    if isinstance(value, int | float):
+        raise ValueError("not a date")
+    return value
+
+
+Day = Annotated[date, BeforeValidator(_not_a_number)]

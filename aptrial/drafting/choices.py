@@ -25,7 +25,7 @@ def _registered(key: str) -> tuple[str, ...]:
     names = {
         "endpoint.type": (*ENDPOINTS,),
         "allocation.rule": (*RULES,),
-        "test.primary": (*AP_STATISTICS, "posterior", *own),
+        "test.primary": (*AP_STATISTICS, "posterior", "best", "concurrent", *own),
     }
     return names.get(key, ())
 

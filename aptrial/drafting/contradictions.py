@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator
 from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.keys import mention
+from aptrial.drafting.allocation import allocation_faults
 from aptrial.drafting.families import TYPE, endpoint_faults, rule_faults
 from aptrial.drafting.magnitudes import magnitude_faults
 from aptrial.drafting.monitoring import monitoring_faults
+from aptrial.drafting.stopping import margin_faults, stopping_faults
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
-from aptrial.words.messages import did_you_mean, fold, quoted, toml
+from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
@@ -33,10 +35,12 @@ def contradictions(design: Design) -> list[Fault]:
 def idle_settings(design: Design) -> Iterator[Fault]:
     """Settings that do no harm, but change nothing in this design."""
     allocation = design.allocation
-    if not rule_of(design).bayesian and set(design.priors) != {endpoint_of(design).plain_prior}:
+    if not rule_of(design).uses_prior and set(design.priors) != {endpoint_of(design).plain_prior}:
         yield Fault("endpoint.prior", f"has no effect, as {allocation.rule} uses no prior.")
     if allocation.balanced_burn_in and not allocation.burn_in:
         yield Fault("allocation.balanced_burn_in", "has no effect without a burn-in.")
+    if allocation.burn_in_ratio and not allocation.burn_in:
+        yield Fault("allocation.burn_in_ratio", "has no effect without a burn-in.")
     if allocation.clip == (0, 1):
         yield Fault("allocation.clip", "has no effect, as [0, 1] allows every probability.")
     if allocation.clip and allocation.clip_first and allocation.tuning in ("none", 1):
@@ -107,41 +111,7 @@ def _sizes(design: Design) -> Iterator[Fault]:
         yield Fault("allocation.tuning", f"{message} Shorten it, or remove the tuning.", SIZES)
 
 
-@_check
-def _clipping(design: Design) -> Iterator[Fault]:
-    clip, arms = design.allocation.clip, len(design.arms)
-    if clip is None:
-        if design.allocation.clip_first:
-            message = f"there is no clipping. Remove it, or add {mention('allocation.clip')}."
-            yield Fault("allocation.clip_first", message, ("allocation.clip",))
-    elif clip[0] >= clip[1]:
-        message = "the lowest probability must come first, and be below the highest."
-        yield Fault("allocation.clip", f"in {toml(clip)}, {message} An example is [0.1, 0.9].")
-    elif (fixed := design.allocation.control_share) is not None and arms > 2:
-        each = round((1 - fixed) / (arms - 1), 12)
-        if not clip[0] <= each <= clip[1]:
-            message = (
-                f"{arms - 1} probabilities within {toml(clip)} cannot add up to the {1 - fixed:g} "
-                f"that allocation.control_share leaves. The range must include {each:g}."
-            )
-            yield Fault("allocation.clip", message, ("arms",))
-    elif not clip[0] <= 1 / arms <= clip[1]:
-        message = f"{arms} probabilities within {toml(clip)} cannot add up to 1."
-        involves = "arms", "allocation.control_share"
-        yield Fault("allocation.clip", f"{message} The range must include 1/{arms}.", involves)
-
-
-@_check
-def _fixed_and_dropped_arms(design: Design) -> Iterator[Fault]:
-    allocation, arms = design.allocation, len(design.arms)
-    if allocation.control_share is not None and arms == 2:
-        message = "with two arms, a fixed share leaves nothing to adapt. Remove it, or use clip."
-        yield Fault("allocation.control_share", message, ("arms",))
-    if allocation.drop_below is not None and allocation.drop_below >= 1 / arms:
-        message = f"would drop arms that are as good as any other. Give less than 1/{arms}."
-        yield Fault("allocation.drop_below", message, ("arms",))
-
-
+_check(allocation_faults)
 _check(rule_faults)
 _check(magnitude_faults)
 
@@ -190,3 +160,5 @@ def _one_way_to_say_it(design: Design) -> Iterator[Fault]:
 
 
 _check(monitoring_faults)
+_check(stopping_faults)
+_check(margin_faults)

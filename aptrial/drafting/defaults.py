@@ -15,6 +15,8 @@ from aptrial.rules import RULES
 
 TWO_ARMS = ("control", "treatment")
 BURN_IN_SHARE = 0.1
+# Under these, the last block's probability says less than the posterior does.
+_TEMPERING = {"allocation.weight", "allocation.suspend_below", "allocation.joins"}
 
 
 @dataclass
@@ -60,8 +62,12 @@ def complete(stated: Stated, hints: Hints) -> Completed:
         draft.assume(key, keys.FIELDS[key].default)
     if any(key.startswith("monitoring.") for key in draft.values):
         draft.require("monitoring.looks", (1,), "List the looks, such as [40, 80, 120].")
-        remedy = 'Give "obrien-fleming", "pocock", or the alpha spent in all by each look.'
-        draft.require("monitoring.spending", "pocock", remedy)
+        remedy = (
+            'Give "obrien-fleming", "pocock", or the alpha spent in all by each look. For '
+            "thresholds on the posterior, give monitoring.superiority instead."
+        )
+        if not _has_thresholds(draft):
+            draft.require("monitoring.spending", "pocock", remedy)
     for key, value in hints.suggested.items():
         draft.assume(key, value)
 
@@ -111,11 +117,25 @@ def _fill_families(draft: Draft) -> None:
     remedy = f"Give {expected('endpoint.type')}."
     kind = draft.require("endpoint.type", next(iter(ENDPOINTS)), remedy)
     endpoint = ENDPOINTS[kind].variant(values.get("endpoint.sd"))
-    endpoint.complete(draft, uses_prior=rule.bayesian)
-    if not rule.bayesian:
+    uses_prior = rule.bayesian or _has_thresholds(draft)
+    endpoint.complete(draft, uses_prior=uses_prior)
+    if not uses_prior:
         draft.assumed.discard("endpoint.prior")
     rule.complete(draft)
     primary = rule.default_primary(
         endpoint.conventional_test, clipped="allocation.clip" in values, arms=len(values["arms"])
     )
+    if values.get("monitoring.compare") == "all":
+        primary = "best"
+    elif values.get("test.margin"):
+        primary = "posterior" if uses_prior else endpoint.margin_test
+    elif uses_prior and (_has_thresholds(draft) or values.keys() & _TEMPERING):
+        primary = "posterior"
     draft.assume("test.primary", primary)
+
+
+def _has_thresholds(draft: Draft) -> bool:
+    keys = (
+        f"monitoring.{key}" for key in ("superiority", "inferiority", "equivalence", "futility")
+    )
+    return any(key in draft.values or key in draft.doubtful for key in keys)

@@ -41,6 +41,9 @@ def rule_faults(design: Design) -> Iterator[Fault]:
     if allocation.drop_below is not None and not rule.bayesian:
         message = f"{name} has no posterior probability of being best. Remove it."
         yield Fault("allocation.drop_below", message, RULE)
+    if allocation.among != "all" and not rule.bayesian:
+        message = f"{name} has no posterior probability of being best. Remove it."
+        yield Fault("allocation.among", message, RULE)
     if rule.needs_successes and not endpoint_of(design).has_successes:
         message = f"{name} needs a binary endpoint, and this one is {design.endpoint.type}."
         yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
@@ -61,8 +64,21 @@ def _keys_of_others(
 def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     primary, endpoint = design.test.primary, endpoint_of(design)
     conventional = endpoint.conventional_test
-    if primary == "posterior":
-        if not rule.bayesian:
+    margin, at_margin = design.test.margin, ("posterior", endpoint.margin_test)
+    if (primary == "best") == design.has_control:
+        message = '"best" is the test of monitoring.compare = "all", and its only one.'
+        yield Fault("test.primary", f"{message} Change either.", ("monitoring.compare",))
+    elif margin and primary not in at_margin:
+        choices = listed(map(quoted, at_margin[not rule.uses_prior :]), "or")
+        yield Fault(
+            "test.primary", f"{primary} takes no account of test.margin. Use {choices}.", MODEL
+        )
+    elif primary == "concurrent":
+        if not design.allocation.joins:
+            message = f"no arm joins late. Use {quoted(conventional)}, or add allocation.joins."
+            yield Fault("test.primary", message, ("allocation.joins",))
+    elif primary == "posterior":
+        if not rule.uses_prior:
             other = quoted(rule.default_primary(conventional, arms=endpoint.arms, clipped=False))
             message = f"{design.allocation.rule} has no posterior. Choose another test, such as"
             yield Fault("test.primary", f"{message} {other}.", RULE)
@@ -71,7 +87,7 @@ def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
             message = f"{primary} cannot show benefit here. {rule.why_no_sign_of_benefit}."
             remedy = f"Use {quoted(conventional)}."
             yield Fault("test.primary", f"{message} {remedy}", (*RULE, *rule.own_keys))
-    elif primary not in (own := (conventional, *endpoint.patient_tests)):
+    elif not margin and primary not in ("best", *(own := (conventional, *endpoint.patient_tests))):
         choices = listed(map(quoted, own), "or")
         message = f"{primary} is not the test of this endpoint. Use {choices}."
         yield Fault("test.primary", message, MODEL)

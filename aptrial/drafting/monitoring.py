@@ -8,8 +8,7 @@ from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.endpoints import Endpoint, endpoint_of
-
-MAX_LOOKS = 20
+from aptrial.limits import MAX_LOOKS
 
 
 def monitoring_faults(design: Design) -> Iterator[Fault]:
@@ -18,8 +17,10 @@ def monitoring_faults(design: Design) -> Iterator[Fault]:
     endpoint, involves = endpoint_of(design), ("monitoring.looks", "arms", "planned_size")
     found = chain(
         _look_faults(spec, design.planned_size),
-        _spending_faults(spec.spending, len(spec.looks), design.test.alpha),
-        _event_faults(spec.planned_events, endpoint),
+        _spending_faults(spec.spending, len(spec.places), design.test.alpha),
+        _event_faults(spec.planned_events, endpoint)
+        if spec.spending or spec.planned_events
+        else (),
         _alternative_faults(spec.alternative, endpoint),
     )
     for key, message in found:
@@ -34,12 +35,14 @@ def monitoring_faults(design: Design) -> Iterator[Fault]:
 
 
 def _look_faults(spec: MonitoringSpec, planned_size: int) -> Iterator[tuple[str, str]]:
-    if not 1 <= len(spec.looks) <= MAX_LOOKS:
+    if isinstance(spec.looks, str):
+        return
+    if not 1 <= len(spec.places) <= MAX_LOOKS:
         yield "monitoring.looks", f"list 1 to {MAX_LOOKS} looks, with the final analysis last."
-    elif isinstance(last := spec.looks[-1], int) and last != planned_size:
+    elif isinstance(last := spec.places[-1], int) and last != planned_size:
         message = f"the last look is the final analysis, but it is at {last:,} patients."
         yield "monitoring.looks", f"{message} End the list with planned_size, {planned_size:,}."
-    schedules: dict[str, tuple[When, ...]] = {"looks": spec.looks, "held": spec.held or ()}
+    schedules: dict[str, tuple[When, ...]] = {"looks": spec.places, "held": spec.held or ()}
     for key, looks in schedules.items():
         places = [when if isinstance(when, int) else when.toordinal() for when in looks]
         if places != sorted(set(places)):

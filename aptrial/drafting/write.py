@@ -28,9 +28,9 @@ EXPLANATIONS = {
     "title": "The heading of reports.",
     "planned_size": "Patients planned in all. More than the table holds means a running trial.",
     "endpoint.prior": "The prior that the allocation used. A list gives one for each arm.",
-    "allocation.burn_in": "Patients allocated equally before adaptation began.",
+    "allocation.burn_in": "Patients allocated before adaptation began.",
     "allocation.block_size": "Patients between updates of the probabilities, or a list of sizes.",
-    "allocation.tuning": "none, linear, thall-wathen, or a fixed exponent such as 0.5.",
+    "allocation.tuning": "none, linear, thall-wathen, an exponent such as 0.5, or a list by block.",
     "allocation.balanced_burn_in": "true if the burn-in gave each arm a fixed number of places.",
     "allocation.clip_first": "true if probabilities were clipped before they were tuned.",
     "allocation.assignment": "independent, or quota: a block's counts follow its probabilities.",
@@ -89,7 +89,7 @@ def _worth_writing(design: Design, key: str) -> bool:
     rule = rule_of(design)
     if key == "allocation.tuning" and not rule.tunable:
         return False
-    if key == "endpoint.prior" and not rule.bayesian:
+    if key == "endpoint.prior" and not rule.uses_prior:
         return False
     return key in ALWAYS_WRITTEN or value not in (None, keys.FIELDS[key].default)
 
@@ -134,6 +134,12 @@ def _examples(design: Design) -> dict[str, object]:
         examples["allocation.drop_below"] = 0.01
     if len(design.arms) > 2:
         examples["allocation.control_share"] = round(1 / len(design.arms), 2)
+        examples["allocation.joins"] = {design.arms[-1]: design.planned_size // 2}
+        examples["allocation.suspend_below"] = 0.05
+        if rule.bayesian:
+            examples["allocation.among"] = "open"
+    examples["allocation.mix"] = 0.1
+    examples["allocation.burn_in_ratio"] = [2] + [1] * (len(design.arms) - 1)
     if set(design.block_sizes) - {1}:
         examples["allocation.assignment"] = "quota"
     return examples | endpoint_of(design).examples | rule.examples

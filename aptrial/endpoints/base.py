@@ -40,6 +40,8 @@ class Endpoint(ABC):
 
     # Arithmetic.
     conventional_test: ClassVar[str]
+    margin_test: ClassVar[str] = "likelihood-ratio"
+    """What `contrast.signed_root` is called as a test."""
     patient_tests: ClassVar[dict[str, type[PatientTest]]] = {}
     """The tests offered beside the conventional one, by name."""
     contrast: ClassVar[Contrast]
@@ -131,6 +133,14 @@ class Endpoint(ABC):
     def with_sd(self, sd: ArrayLike) -> Self:
         """A copy to draw from, with one true SD for all arms or one for each. Needs `has_sd`."""
         raise NotImplementedError
+
+    def at_margin(self, control: Floats | float) -> Floats:
+        """The null: along a new last axis, control's parameter and then every other arm's."""
+        effect = self.benefit_sign * self.design.test.margin
+        if self.has_successes:
+            control = np.clip(control, max(0, -effect), min(1, 1 - effect))
+        others = self.contrast.shifted(np.asarray(control), effect)
+        return np.stack([control, *[others] * (self.arms - 1)], axis=-1)
 
     def mean_outcome(self, parameters: Floats) -> Floats:
         return parameters

@@ -3,13 +3,14 @@
 An effect is on the *working scale*: a difference, or the logarithm of a ratio.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Bools, Floats
 from aptrial.result.effect import Interval
 
 
@@ -27,10 +28,13 @@ class Pair(NamedTuple):
     def estimates(self) -> Floats:
         return self.totals / self.exposures
 
+    @property
+    def is_informative(self) -> Bools:
+        """Both arms have an estimate with a standard error."""
+        return np.asarray(((self.exposures > 0) & (self.variances > 0)).all(axis=0))
+
     def informative(self) -> "Pair":
-        """Only the trials in which both arms have an estimate with a standard error."""
-        kept = ((self.exposures > 0) & (self.variances > 0)).all(axis=0)
-        return Pair(*(values[:, kept] for values in self))
+        return Pair(*(values[:, self.is_informative] for values in self))
 
 
 class Contrast(ABC):
@@ -68,6 +72,10 @@ class Contrast(ABC):
 
     def reported(self, effect: float) -> float:
         return effect
+
+    def shifted(self, control: Floats, effect: float) -> Floats:
+        """The parameter of an arm that has this effect."""
+        return np.asarray(control * math.exp(effect) if self.is_ratio else control + effect)
 
     def naive_root(self, pair: Pair, level: float) -> float:
         """The signed root at the ends of one trial's textbook interval."""

@@ -53,6 +53,10 @@ class Evidence(ABC):
         """Of one outcome on each arm, where the parameter does not fix that; otherwise 1."""
         return np.ones(1)
 
+    def pairs(self) -> Floats:
+        """The fields of `Pair` for every arm: 3 × arms × lanes."""
+        return np.array(np.broadcast_arrays(*self.sums(), self.variances()))
+
     @abstractmethod
     def outcome_sds(self) -> Floats:
         """Of one outcome on each arm. An estimate is steadied, so that it is never zero."""

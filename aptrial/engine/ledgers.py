@@ -22,7 +22,7 @@ class Ledger(Protocol):
         """Note what will become of newly enrolled patients."""
 
     def advance(self, t: int) -> None:
-        """Bring the evidence up to the opening of block t."""
+        """Bring the evidence up to step t."""
 
 
 def open_ledger(skeleton: Skeleton, evidence: Evidence) -> Ledger:
@@ -32,7 +32,7 @@ def open_ledger(skeleton: Skeleton, evidence: Evidence) -> Ledger:
 
 def ledger_bytes_per_lane(skeleton: Skeleton) -> int:
     if skeleton.accruing:
-        return 24 * len(skeleton.burn_in) * len(skeleton.blocks)
+        return 24 * len(skeleton.burn_in) * skeleton.last_step
     return 9 * skeleton.most_waiting
 
 
@@ -60,14 +60,14 @@ class AccruingLedger:
         assert skeleton.enrolled is not None
         self._skeleton, self._enrolled, self._evidence = skeleton, skeleton.enrolled, evidence
         arms, lanes = evidence.sums()[0].shape
-        self._changes = np.zeros((len(skeleton.blocks), lanes, arms, 3))
+        self._changes = np.zeros((skeleton.last_step, lanes, arms, 3))
         self._totals = np.zeros((lanes, arms, 3))
 
     def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
         skeleton = self._skeleton
         _post_follow_up(
             self._changes,
-            skeleton.opening_times,
+            skeleton.step_times,
             self._enrolled[patients],
             skeleton.known[patients],
             skeleton.known_from[patients],
@@ -76,7 +76,7 @@ class AccruingLedger:
         )
 
     def advance(self, t: int) -> None:
-        opening_times = self._skeleton.opening_times
+        opening_times = self._skeleton.step_times
         # The hypothetical block knows everything: nobody is left at risk, so its time is moot.
         now = opening_times[t - 1] if t <= len(opening_times) else 0.0
         _settle(self._totals, self._changes[t - 1], now, *self._evidence.sums())
@@ -87,7 +87,7 @@ class TracingLedger:
 
     def __init__(self, skeleton: Skeleton, evidence: Evidence, during: Ledger) -> None:
         assert skeleton.lost_after is not None
-        self._lost_after, self._last = skeleton.lost_after, skeleton.blocks[-1].t
+        self._lost_after, self._last = skeleton.lost_after, skeleton.traced_at
         self._evidence, self._during = evidence, during
         self._traced: list[tuple[Arms, Floats]] = []
 

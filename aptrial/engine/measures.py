@@ -1,16 +1,20 @@
 """What is kept of a played trial. A measure gives rows × lanes: usually a row for each arm."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Arms, Bools, Floats
+from aptrial.endpoints import Endpoint, Evidence
+from aptrial.endpoints.contrast import Pair
 from aptrial.endpoints.evidence import PatientTest
 from aptrial.numerics.kernel import kernel
+from aptrial.numerics.shares import log_of_rest
 from aptrial.rules import Block, Rule, TrialState
+from aptrial.rules.stopping import DueLook
 
 # A probability of exactly 1/K must not count as above it, whatever rounding does.
 ROUNDING = 1e-11
@@ -20,30 +24,62 @@ Transform = Literal["indicator", "probability"] | Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Ending:
-    """Played trials, with every known outcome taken in."""
+    """Played trials at their end, or as a look opens."""
 
     state: TrialState
     rule: Rule
     next_block: Block
 
+    @cached_property
+    def probabilities(self) -> Floats:
+        return self.rule.probabilities(self.state, self.next_block)
 
-class Measure(ABC):
-    @abstractmethod
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        """The result. `notes` is empty unless this is a `Watcher` or a `PatientZ`."""
+    @property
+    def tested(self) -> slice:
+        """The rows of the arms that are tested."""
+        return slice(self.rule.design.has_control, None)
+
+
+class Measure:
+    """It may take notes while the trials are played."""
+
+    @property
+    def core(self) -> "Measure":
+        """Itself, or the measure that it wraps."""
+        return self
+
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> Any:
+        return None
+
+    def enrol(
+        self, notes: Any, patients: slice, known: Bools, arms: Arms, outcomes: Floats
+    ) -> None:
+        """Some patients have been assigned. Those not `known` must never count."""
+
+    def look(self, notes: Any, ending: Ending, look: DueLook) -> None:
+        """A look is about to be taken."""
+
+    def watch(self, notes: Any, t: int, probabilities: Floats, state: TrialState) -> None:
+        """Block t has its probabilities."""
+
+    def finish(self, ending: Ending, notes: Any) -> Floats:
+        raise NotImplementedError
+
+    def so_far(self, ending: Ending, notes: Any) -> Floats:
+        """The result, were the trials to end before the next block."""
+        return self.finish(ending, notes)
 
 
 class Watcher(Measure):
-    """A measure that takes notes at every block."""
-
-    @abstractmethod
-    def blank_notes(self, arms: int, lanes: int) -> Floats: ...
-
-    @abstractmethod
-    def watch(self, notes: Floats, t: int, probabilities: Floats, state: TrialState) -> None: ...
+    """A measure of the trajectory."""
 
     def finish(self, ending: Ending, notes: Floats) -> Floats:
         return notes
+
+    def so_far(self, ending: Ending, notes: Floats) -> Floats:
+        notes = notes.copy()
+        self.watch(notes, ending.next_block.t, ending.probabilities, ending.state)
+        return self.finish(ending, notes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +90,7 @@ class WeightedSum(Watcher):
     weights: Floats
     """For t = 1, 2, …; zero before t_min."""
 
-    def blank_notes(self, arms: int, lanes: int) -> Floats:
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
         return np.zeros((arms - 1, lanes))
 
     def watch(self, notes: Floats, t: int, probabilities: Floats, state: TrialState) -> None:
@@ -69,7 +105,7 @@ class TimeAtRiskAverage(Watcher):
     f: Transform
     t_min: int
 
-    def blank_notes(self, arms: int, lanes: int) -> Floats:
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
         """The total weight, then each experimental arm's weighted sum."""
         return np.zeros((arms, lanes))
 
@@ -91,7 +127,7 @@ class Paths(Watcher):
 
     row_of_block: dict[int, int]
 
-    def blank_notes(self, arms: int, lanes: int) -> Floats:
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
         return np.empty((len(self.row_of_block), arms, lanes))
 
     def watch(self, notes: Floats, t: int, probabilities: Floats, state: TrialState) -> None:
@@ -106,9 +142,24 @@ class LastBlock(Measure):
         return ending.rule.log_odds(ending.state, ending.next_block)[1:]
 
 
+@dataclass(frozen=True, eq=False)
 class BeatsControl(Measure):
+    """The posterior log-odds of a benefit above the margin, over the control of the day."""
+
+    margin: float = 0.0
+
     def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return ending.state.evidence.beats_control()
+        roster = ending.state.roster
+        wanted = (roster.left_at == 0) & ~roster.is_control
+        return ending.state.posteriors.beats(roster.control, wanted, self.margin)[1:]
+
+
+class Best(Measure):
+    """The posterior log-odds that each arm is the best of those open."""
+
+    def finish(self, ending: Ending, notes: Floats) -> Floats:
+        logs = ending.state.posteriors.log_best(ending.state.roster.open)
+        return logs - log_of_rest(logs)
 
 
 class ConventionalZ(Measure):
@@ -133,7 +184,60 @@ class PatientZ(Measure):
     """If so its notes have no say in the lanes, so that it leaves other tests' numbers alone."""
 
     def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return self.test.z(notes, len(ending.state.assigned))
+        return self.test.z(notes[: ending.next_block.enrolled], len(ending.state.assigned))
+
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
+        return np.empty((patients, lanes))
+
+    def enrol(
+        self, notes: Floats, patients: slice, known: Bools, arms: Arms, outcomes: Floats
+    ) -> None:
+        self.test.note(notes[patients], known, arms, outcomes)
+
+
+@dataclass(frozen=True, eq=False)
+class MarginZ(Measure):
+    """The signed root of the likelihood ratio against a benefit of exactly the margin."""
+
+    endpoint: Endpoint
+    margin: float
+
+    def finish(self, ending: Ending, notes: Floats) -> Floats:
+        sums, sign = ending.state.evidence.pairs(), self.endpoint.benefit_sign
+        z = np.zeros_like(sums[0, 1:])
+        for row in range(len(z)):
+            pair = Pair(*sums[:, [0, row + 1]])
+            roots = self.endpoint.contrast.signed_root(pair.informative(), sign * self.margin)
+            z[row, pair.is_informative] = sign * roots
+        return z
+
+
+@dataclass(frozen=True, eq=False)
+class Concurrent(Measure):
+    """The conventional test of each arm, among the patients who enrolled once it had joined."""
+
+    endpoint: Endpoint
+    starts: tuple[int, ...]
+    """The first such patient of each experimental arm."""
+
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> dict[int, Evidence]:
+        return {start: self.endpoint.no_evidence(lanes) for start in self.starts}
+
+    def enrol(
+        self,
+        notes: dict[int, Evidence],
+        patients: slice,
+        known: Bools,
+        arms: Arms,
+        outcomes: Floats,
+    ) -> None:
+        for start, evidence in notes.items():
+            if patients.start >= start:
+                evidence.absorb(arms[known], outcomes[known])
+
+    def finish(self, ending: Ending, notes: dict[int, Evidence]) -> Floats:
+        z = {start: evidence.conventional_z() for start, evidence in notes.items()}
+        return np.array([z[start][row] for row, start in enumerate(self.starts)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,13 @@ from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.evidence import in_lanes
 from aptrial.engine.assignment import Independent, Lottery, Places, count_arms, quota
 from aptrial.engine.ledgers import open_ledger
-from aptrial.engine.measures import Ending, FromState, Measure, PatientZ, Watcher
+from aptrial.engine.measures import Ending, FromState, Measure, PatientZ
+from aptrial.engine.schedule import scheduled
 from aptrial.engine.skeleton import Skeleton, skeleton_of
 from aptrial.engine.sources import Replay, Source, generator
 from aptrial.numerics.draws import random_bits
 from aptrial.rules import Rule, TrialState, rule_of
+from aptrial.rules.stopping import Stopping, stopping_of
 from aptrial.trial import Trial
 
 Measured = dict[str, Floats]
@@ -33,18 +35,21 @@ class Experiment:
     endpoint: Endpoint
     rule: Rule
     measures: Mapping[str, Measure]
+    stopping: Stopping | None = None
 
     def measuring(self, measures: Mapping[str, Measure]) -> Self:
         return replace(self, measures=measures)
 
     @property
     def patient_measures(self) -> dict[str, PatientZ]:
-        return {name: each for name, each in self.measures.items() if isinstance(each, PatientZ)}
+        cores = ((name, each.core) for name, each in self.measures.items())
+        return {name: core for name, core in cores if isinstance(core, PatientZ)}
 
 
 def experiment_of(design: Design, trial: Trial) -> Experiment:
     """The trial's own skeleton under its design, with nothing yet to measure."""
-    return Experiment(skeleton_of(design, trial), endpoint_of(design), rule_of(design), {})
+    skeleton = scheduled(skeleton_of(design, trial), design, trial)
+    return Experiment(skeleton, endpoint_of(design), rule_of(design), {}, stopping_of(design))
 
 
 def replay(experiment: Experiment, trial: Trial) -> Measured:
@@ -77,15 +82,17 @@ def play(
     Random numbers are used in order of enrolment. So with the same seed and lanes, a skeleton cut
     short plays the same trials as the whole one, seen earlier.
     """
-    skeleton, rule = experiment.skeleton, experiment.rule
-    arm_count = experiment.endpoint.arms
-    state = TrialState(experiment.endpoint.no_evidence(lanes), np.zeros((arm_count, lanes)))
+    skeleton, rule, endpoint = experiment.skeleton, experiment.rule, experiment.endpoint
+    assigned = np.zeros((endpoint.arms, lanes))
+    state = TrialState(endpoint.no_evidence(lanes), assigned, endpoint.benefit_sign)
     ledger = open_ledger(skeleton, state.evidence)
     rng, draw, given_arms = generator(seed, 0), source.start(seed, lanes), source.given_arms
-    watchers = {n: each for n, each in experiment.measures.items() if isinstance(each, Watcher)}
-    of_patients = experiment.patient_measures
-    notes = {name: watcher.blank_notes(arm_count, lanes) for name, watcher in watchers.items()}
-    notes |= {name: np.empty((skeleton.patients, lanes)) for name in of_patients}
+    noting = [
+        (measure, measure.blank_notes(endpoint.arms, skeleton.patients, lanes))
+        for measure in experiment.measures.values()
+    ]
+    joins = np.array(skeleton.joins or [0] * endpoint.arms)[:, None]
+    state.roster.joined = joins == 0
 
     lottery: Lottery = Places(in_lanes(np.array(skeleton.burn_in, dtype=float), lanes))
     for runs, next_block in zip(skeleton.runs, skeleton.blocks, strict=True):
@@ -96,22 +103,32 @@ def play(
             if patients.start < len(given_arms):
                 given = given_arms[patients]
                 arms[: len(given)] = given[:, None]
-            count_arms(state.assigned, arms)
-            outcomes = draw(patients, arms)
+            count_arms(assigned, arms)
+            outcomes, known = draw(patients, arms), skeleton.known[patients]
             ledger.post(patients, arms, outcomes)
-            for name, measure in of_patients.items():
-                measure.test.note(notes[name][patients], skeleton.known[patients], arms, outcomes)
-        ledger.advance(next_block.t)
+            for measure, notes in noting:
+                measure.enrol(notes, patients, known, arms, outcomes)
+        for step in skeleton.steps_before(next_block):
+            ledger.advance(step)
+            state.refresh()
+            for look in skeleton.looks.get(step, ()):
+                assert experiment.stopping is not None
+                opening = Ending(state, rule, next_block)
+                for measure, notes in noting:
+                    measure.look(notes, opening, look)
+                experiment.stopping.take(
+                    look, state, source.gone(next_block.enrolled, endpoint.arms)
+                )
+        if skeleton.joins:
+            state.roster.joined = joins <= next_block.t
         probabilities = rule.probabilities(state, next_block)
-        for name, watcher in watchers.items():
-            watcher.watch(notes[name], next_block.t, probabilities, state)
+        for measure, notes in noting:
+            measure.watch(notes, next_block.t, probabilities, state)
         if skeleton.quota:
             lottery = quota(probabilities, next_block.size, rng)
         else:
             lottery = Independent(probabilities)
 
     ending = Ending(state, rule, skeleton.blocks[-1])
-    return {
-        name: measure.finish(ending, notes.get(name, np.empty(0)))
-        for name, measure in experiment.measures.items()
-    }
+    results = (measure.finish(ending, notes) for measure, notes in noting)
+    return dict(zip(experiment.measures, results, strict=True))

@@ -72,7 +72,7 @@ def play_chunk(
     others = {name: each for name, each in experiment.measures.items() if name not in apart}
     pieces = (
         play(
-            experiment.measuring(apart),
+            experiment.measuring({name: experiment.measures[name] for name in apart}),
             source,
             np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, part)),
             (lanes + part) // parts,

@@ -1,6 +1,7 @@
 """What every replay of a trial shares with it: blocks, dates, and what is known when."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Self
@@ -11,6 +12,7 @@ from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import Block
+from aptrial.rules.stopping import DueLook
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 # Patients are drawn a few at a time, so that a large block does not outgrow the cache.
@@ -35,7 +37,31 @@ class Skeleton:
     accruing: bool = False
     """Times at risk count as they pass, and not only when they end."""
     lost_after: Floats | None = None
-    """Each patient's time at risk beyond this is known only to the hypothetical block."""
+    """Each patient's time at risk beyond this is known only from step `traced_at`."""
+    traced_at: int = 0
+    joins: tuple[int, ...] = ()
+    """The first t at which each arm is open; empty if all are from the start."""
+    looks: Mapping[int, Sequence[DueLook]] = field(default_factory=dict)
+    """By step, as `schedule` finds them."""
+    pauses: tuple[float, ...] = ()
+    """The times of the steps between the last block begun and the hypothetical one."""
+
+    @property
+    def last_step(self) -> int:
+        return len(self.blocks) + len(self.pauses)
+
+    def steps_before(self, block: Block) -> range:
+        return range(block.t, 1 + (self.last_step if block.t == len(self.blocks) else block.t))
+
+    @cached_property
+    def known_by_step(self) -> Ints:
+        """How many patients count at step 0, 1, …"""
+        return np.cumsum(np.bincount(self.known_from[self.known], minlength=self.last_step + 1))
+
+    @cached_property
+    def step_times(self) -> Floats:
+        """Of every step but the last."""
+        return np.append(self.opening_times, self.pauses)
 
     @property
     def patients(self) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aptrial.arrays import Arms, Floats
+from aptrial.arrays import Arms, Bools, Floats
 from aptrial.endpoints.censoring import Censoring
 from aptrial.endpoints.stress import Distribution
 from aptrial.numerics.kernel import kernel
@@ -32,6 +32,13 @@ class Source(ABC):
     def given_arms(self) -> Arms:
         """The arms of the first patients, where those are not to be drawn."""
         return np.empty(0, np.int8)
+
+    def gone(self, enrolled: int, arms: int) -> Bools | None:
+        """The arms that a real trial went on without, after so many patients."""
+        if not self.given_arms.size:
+            return None
+        later = np.bincount(self.given_arms[enrolled:], minlength=arms)[:, None]
+        return np.asarray((later == 0) & later.any())
 
     @property
     def bytes_per_lane(self) -> int:
@@ -80,6 +87,12 @@ class Replay(Rerandomization):
     @property
     def given_arms(self) -> Arms:
         return self.trial.arm
+
+    def gone(self, enrolled: int, arms: int) -> Bools | None:
+        used = np.bincount(self.trial.arm[enrolled:], minlength=arms) > 0
+        if self.trial.logged is not None:
+            used |= (self.trial.logged[enrolled:] > 0).any(axis=0)
+        return np.asarray(~used & (used.any() or self.trial.final))[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ def estimate_effects(
     return tuple(
         _effect(Comparison(case, case.design.arms.index(row.arm)), runner, row, full)
         for row in tests
-        if row.primary
+        if row.primary and row.arm != case.design.arms[0]
     )
 
 
@@ -64,12 +64,16 @@ def _calibrated(
     case = comparison.case
     inversion = Inversion(comparison, runner, replicates)
     interval = comparison.contrast.without_variation(comparison.observed, LEVEL)
+    varies = interval is None
     interval = interval or inversion.interval()
     # The simulated trials never stop early, so their bias is not that of a monitored trial.
     plan = case.design.monitoring
     bias = inversion.bias() if plan is None or plan.is_single_look else None
-    (null,) = inversion.simulate([0.0])
-    better, worse = (inversion.p_value(0.0, null, s * case.endpoint.benefit_sign) for s in (1, -1))
+    median = inversion.median() if case.design.is_stage_wise and varies else None
+    (null,) = inversion.simulate([no_benefit := _null_effect(comparison)])
+    better, worse = (
+        inversion.p_value(no_benefit, null, s * case.endpoint.benefit_sign) for s in (1, -1)
+    )
     p_value = better if case.design.test.sides == 1 else min(1.0, 2 * min(better, worse))
     shown = _direction_shown(comparison, interval)
     agrees, relation = _relation(comparison, primary, shown, p_value)
@@ -77,6 +81,7 @@ def _calibrated(
         bias=bias and bias.value,
         bias_mc_se=bias and bias.mc_se,
         adjusted=bias and bias.adjusted,
+        median_unbiased=median,
         interval=interval,
         p_value=p_value,
         agrees=agrees,
@@ -86,9 +91,13 @@ def _calibrated(
     )
 
 
+def _null_effect(comparison: Comparison) -> float:
+    return comparison.case.endpoint.benefit_sign * comparison.case.design.test.margin + 0.0
+
+
 def _direction_shown(comparison: Comparison, interval: Interval) -> str | None:
     """Whether the whole interval is "better" or "worse" than no effect."""
-    no_effect = comparison.contrast.reported(0.0)
+    no_effect = comparison.contrast.reported(_null_effect(comparison))
     above = interval.low is not None and interval.low > no_effect
     below = interval.high is not None and interval.high < no_effect
     if not (above or below):
@@ -101,8 +110,11 @@ def _relation(
 ) -> tuple[bool, str]:
     """Whether the interval and the primary test agree, and in words why not."""
     spec, low_p = comparison.case.design.test, primary.decides
+    if not comparison.case.design.has_control:
+        return True, "The interval compares two arms, and the primary test compares all."
+    no_effect = comparison.contrast.reported(_null_effect(comparison))
     facts = (
-        f"The interval {'excludes' if shown else 'includes'} {comparison.contrast.reported(0):g}, "
+        f"The interval {'excludes' if shown else 'includes'} {no_effect:.3g}, "
         f"{{}} the primary p-value is {'at most' if low_p else 'above'} alpha"
     )
     if shown == (primary.direction if low_p else None):

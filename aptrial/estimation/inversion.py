@@ -15,6 +15,7 @@ from scipy import optimize, special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
+from aptrial.engine.leaving import PairAtLeaving, in_order
 from aptrial.engine.measures import FromState
 from aptrial.engine.play import Experiment, replay
 from aptrial.engine.runner import Job, Runner
@@ -30,6 +31,14 @@ _FIRST_ROOTS = (1.7, 2.5)
 _FURTHER_ROOTS = (3.3, 4.2, 6.0, 9.0)
 _SIDES = (1, -1)
 """The sign of r at the lower end, and at the upper."""
+_NEAR = 0.1
+
+
+def _sums(state: TrialState) -> Floats:
+    return state.evidence.pairs()
+
+
+_SUMS = FromState(_sums)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +54,8 @@ class Comparison:
 
     @cached_property
     def experiment(self) -> Experiment:
-        return self.case.experiment.measuring({"sums": FromState(_sums)})
+        measure = PairAtLeaving(self.arm) if self.case.design.is_stage_wise else _SUMS
+        return self.case.experiment.measuring({"sums": measure})
 
     @cached_property
     def observed(self) -> Pair:
@@ -53,7 +63,19 @@ class Comparison:
         return self.pair(self._observed_sums[..., None])
 
     def pair(self, sums: Floats) -> Pair:
-        return Pair(*sums[:, [0, self.arm]]).informative()
+        return Pair(*sums[:3, [0, self.arm]]).informative()
+
+    def scores(self, sums: Floats, effect: float) -> Floats:
+        """How far each trial speaks for more than this effect: by its stopping, then its root."""
+        roots = self.contrast.signed_root(self.pair(sums), effect)
+        if not self.case.design.is_stage_wise:
+            return roots
+        kept = Pair(*sums[:3, [0, self.arm]]).is_informative
+        return in_order(self.case.endpoint.benefit_sign * sums[3, 0, kept], roots)
+
+    def observed_score(self, effect: float) -> float:
+        scores = self.scores(self._ranked_sums, effect)
+        return scores.item() if scores.size else 0.0
 
     def root(self, effect: float) -> float:
         return self.contrast.signed_root(self.observed, effect).item()
@@ -94,7 +116,11 @@ class Comparison:
 
     @cached_property
     def _observed_sums(self) -> Floats:
-        return replay(self.experiment, self.case.trial)["sums"]
+        return replay(self.experiment.measuring({"sums": _SUMS}), self.case.trial)["sums"]
+
+    @cached_property
+    def _ranked_sums(self) -> Floats:
+        return replay(self.experiment, self.case.trial)["sums"][..., None]
 
 
 class Bias(NamedTuple):
@@ -115,7 +141,7 @@ class Inversion:
         self._deviates = {side: {0.0: 0.0} for side in _SIDES}
         self.effects_tried: list[float] = []
 
-    def simulate(self, effects: Collection[float]) -> Iterator[Pair]:
+    def simulate(self, effects: Collection[float]) -> Iterator[Floats]:
         comparison = self._comparison
         models = map(comparison.model, effects)
         self.effects_tried += effects
@@ -123,13 +149,12 @@ class Inversion:
             Job(comparison.experiment, model, self._replicates, (Stream.ESTIMATION,))
             for model in models
         )
-        return (comparison.pair(measured["sums"]) for measured in self._runner.run_all(jobs))
+        return (measured["sums"] for measured in self._runner.run_all(jobs))
 
-    def p_value(self, effect: float, simulated: Pair, side: int) -> float:
-        """How often the root lies as far to this side as the observed one."""
-        roots = self._comparison.contrast.signed_root(simulated, effect)
-        sample = NullSample(side * roots, sides=1)
-        return sample.p_value(side * self._comparison.root(effect)).value
+    def p_value(self, effect: float, simulated: Floats, side: int) -> float:
+        """How often a trial lies as far to this side as the observed one."""
+        sample = NullSample(side * self._comparison.scores(simulated, effect), sides=1)
+        return sample.p_value(side * self._comparison.observed_score(effect)).value
 
     def bias(self) -> Bias | None:
         """None where the estimate is infinite, or so extreme that every trial would repeat it."""
@@ -138,7 +163,7 @@ class Inversion:
         if not math.isfinite(estimate):
             return None
         (simulated,) = self.simulate([estimate])
-        errors = contrast.finite_estimate(simulated) - estimate
+        errors = contrast.finite_estimate(self._comparison.pair(simulated)) - estimate
         if errors.size < 2 or not np.ptp(errors):
             return None
         mc_se = errors.std(ddof=1) / math.sqrt(errors.size)
@@ -147,10 +172,26 @@ class Inversion:
     def interval(self) -> Interval:
         """Step outwards until an effect is rejected, then close in on each end."""
         self._try((side, root) for side in _SIDES for root in _FIRST_ROOTS)
+        if self._comparison.case.design.is_stage_wise:
+            self._try((side, 0.0) for side in _SIDES)  # Stopping moves the centre.
         for root in _FURTHER_ROOTS:
             self._try((side, root) for side in _SIDES if self._end(side) == math.inf)
         self._try((side, self._end(side)) for side in _SIDES)
         return self._comparison.interval(side * self._end(side) for side in _SIDES)
+
+    def median(self) -> float | None:
+        """The effect under which the real trial is the median one. Call it after `interval`."""
+
+        def crossing() -> float:
+            curve = {s * r: s * z for s in _SIDES for r, z in self._deviates[s].items()}
+            curve[0.0] = (self._deviates[1][0.0] - self._deviates[-1][0.0]) / 2
+            roots = sorted(curve)
+            return float(np.interp(0, np.maximum.accumulate([curve[r] for r in roots]), roots))
+
+        if abs(root := crossing()) > _NEAR:
+            self._try([(1 if root > 0 else -1, abs(root))])
+        effect = self._comparison.effect_at(crossing())
+        return None if effect is None else self._comparison.contrast.reported(effect)
 
     def _try(self, points: Iterable[tuple[int, float]]) -> None:
         effects = {
@@ -166,13 +207,8 @@ class Inversion:
     def _end(self, side: int) -> float:
         """|r| just beyond the outermost effect that is not rejected; infinite if none is beyond."""
         deviates = self._deviates[side]
-        inside = max(root for root, deviate in deviates.items() if deviate < _Z)
+        inside = max((root for root, deviate in deviates.items() if deviate < _Z), default=0.0)
         outside = min((root for root in deviates if root > inside), default=None)
         if outside is None:
             return math.inf
         return float(np.interp(_Z, [deviates[inside], deviates[outside]], [inside, outside]))
-
-
-def _sums(state: TrialState) -> Floats:
-    """The fields of `Pair` for every arm: 3 × arms × lanes."""
-    return np.array(np.broadcast_arrays(*state.evidence.sums(), state.evidence.variances()))

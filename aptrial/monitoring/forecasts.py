@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -13,8 +13,10 @@ from aptrial.design.monitoring import MonitoringSpec
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.censoring import Censoring
 from aptrial.endpoints.evidence import in_lanes
+from aptrial.engine.leaving import Enrolled
 from aptrial.engine.measures import FromState
 from aptrial.engine.play import replayed_state
+from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Draw, Source, generator
 from aptrial.monitoring.boundaries import above, below
 from aptrial.monitoring.projection import Coming, Future
@@ -22,6 +24,7 @@ from aptrial.monitoring.stages import SCORE, Player, Stage
 from aptrial.preparation.case import Case, Stream
 from aptrial.preparation.null_sample import proportion_se
 from aptrial.result.monitoring import Estimate, Forecast, Stop
+from aptrial.rules import TrialState
 
 Assumption = Literal["null", "estimate", "alternative", "posterior"]
 Truth = Callable[[np.random.Generator, int], Floats]
@@ -83,11 +86,37 @@ def forecasts(
         yield Forecast(
             assumption=assumption,
             parameters=parameters,
-            success=_chance(success),
-            harm=_chance(harm) if case.design.test.sides == 2 else None,
+            success=chance_of(success),
+            harm=chance_of(harm) if case.design.test.sides == 2 else None,
             allocation=dict(zip(case.design.arms, patients, strict=True)),
             replicates=case.replicates,
         )
+
+
+def forecasts_by_rules(
+    case: Case, runner: Runner, spec: MonitoringSpec, future: Future
+) -> Iterator[Forecast]:
+    """Under stopping thresholds, success is that they declare an arm superior."""
+    stage, design = future.final().stage, case.design
+    measures = {"won": FromState(_won), "assigned": Enrolled()}
+    experiment = replace(case.experiment, skeleton=stage.skeleton, measures=measures)
+    for assumption, parameters, truth in _assumptions(case, spec):
+        source = _continuation(case.fitted, future, truth, stage)
+        played = runner.run(Job(experiment, source, case.replicates, (Stream.PREDICTION,)))
+        won = played["won"][design.has_control :] > 0
+        yield Forecast(
+            assumption=assumption,
+            parameters=parameters,
+            success=chance_of(won.sum(axis=0) > 0),
+            harm=None,
+            allocation=dict(zip(design.arms, map(_mean, played["assigned"]), strict=True)),
+            superior=dict(zip(design.tested_arms, map(chance_of, won), strict=True)),
+            replicates=case.replicates,
+        )
+
+
+def _won(state: TrialState) -> Floats:
+    return state.roster.won.astype(float)
 
 
 def _continuation(endpoint: Endpoint, future: Future, truth: Truth, stage: Stage) -> Source:
@@ -107,7 +136,7 @@ def _assumptions(
     timed = case.endpoint.timed
     usable = tuple(value for value in estimates if value is not None and (value or not timed))
     fixed: dict[Assumption, tuple[float, ...] | None] = {
-        "null": (case.pooled,) * len(estimates),
+        "null": tuple(case.null(case.pooled).tolist()),
         "estimate": usable if len(usable) == len(estimates) else None,
         "alternative": spec.alternative,
     }
@@ -131,7 +160,7 @@ def _first_crossings(stops: Sequence[Stop], scores: Sequence[Floats]) -> tuple[B
     return success, harm
 
 
-def _chance(happened: Bools) -> Estimate:
+def chance_of(happened: Bools) -> Estimate:
     """Its error is not zero, even where no simulated trial succeeds or every one does."""
     error = proportion_se((1 + int(happened.sum())) / (2 + happened.size), happened.size)
     return Estimate(value=float(happened.mean()), mc_se=error)

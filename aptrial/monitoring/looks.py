@@ -41,9 +41,9 @@ def take_look(
     if fields["final"] and not is_final(design, case.trial):
         fields["as_interim"] = take_look(player, earlier)
     if fields["final"] and design.monitoring is None:
-        return _look(design, fields, [*map(_by_test, standings, tests)])
+        return look_of(design, fields, [*map(by_test, standings, tests)])
     if any(look.final for look in earlier) or not fields["alpha_allowed"]:
-        return _look(design, fields, standings)
+        return look_of(design, fields, standings)
     return _stage_wise(player, earlier, fields, standings)
 
 
@@ -62,13 +62,20 @@ def look_at(
         return take_look(Player(case_of(design, trial, replicates, f), runner, f), earlier)
     fields = _unbounded(design, trial, earlier, False)
     fields |= {"pooled": estimate, "seed": runner.seed, "replicates": replicates}
-    return _look(design, fields, [Standing(statistic=None)] * (len(design.arms) - 1))
+    return look_of(design, fields, [Standing(statistic=None)] * (len(design.arms) - 1))
 
 
 def settling(looks: Sequence[Look], row: int) -> tuple[Look, Standing] | None:
     """Where an experimental arm's test was settled: at its first crossing, else the final look."""
     pairs = ((look, look.standings[row]) for look in looks)
-    return next(((look, arm) for look, arm in pairs if arm.crossed or look.final), None)
+    return next(
+        (
+            (look, arm)
+            for look, arm in pairs
+            if arm.p_value is not None or arm.crossed or look.final
+        ),
+        None,
+    )
 
 
 def _unbounded(
@@ -93,7 +100,7 @@ def _unbounded(
     }
 
 
-def _by_test(standing: Standing, test: TestRow) -> Standing:
+def by_test(standing: Standing, test: TestRow) -> Standing:
     found = {
         "crossed": test.direction if test.decides else None,
         "borderline": test.borderline,
@@ -124,12 +131,12 @@ def _stage_wise(
         if (found["crossed"] or fields["final"]) and not settling(earlier, row):
             p = null(spec.calibration).p_value(scores[row])
             found |= {"p_value": p.value, "mc_se": p.mc_se}
-            if found["crossed"]:
+            if found["crossed"] and not spec.margin:
                 found["rerandomization_p_value"] = (
                     null("rerandomization").p_value(scores[row]).value
                 )
         judged.append(standing.model_copy(update=found))
-    return _look(case.design, fields, judged)
+    return look_of(case.design, fields, judged)
 
 
 def _against(
@@ -145,7 +152,7 @@ def _against(
     }
 
 
-def _look(design: Design, fields: dict[str, Any], standings: Sequence[Standing]) -> Look:
+def look_of(design: Design, fields: dict[str, Any], standings: Sequence[Standing]) -> Look:
     def extremity(standing: Standing) -> tuple[bool, float]:
         score = standing.log_odds if standing.log_odds is not None else standing.statistic or 0
         return bool(standing.crossed), abs(score) if design.test.sides == 2 else score

@@ -6,8 +6,9 @@ from typing import Any
 
 from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
-from aptrial.monitoring.forecasts import forecasts
-from aptrial.monitoring.looks import look_at, settling
+from aptrial.monitoring.departures import departure_notices, rule_notices
+from aptrial.monitoring.forecasts import forecasts, forecasts_by_rules
+from aptrial.monitoring.looks import look_at, settling, take_look
 from aptrial.monitoring.notices import history_notices, look_notices, outlook_notices
 from aptrial.monitoring.previous import Previous, carried_over, rows_of
 from aptrial.monitoring.projection import Future, projected_stops
@@ -20,7 +21,9 @@ from aptrial.monitoring.schedule import (
     trial_at,
 )
 from aptrial.monitoring.stages import Player
-from aptrial.result.monitoring import Change, Look, Monitoring, Outlook
+from aptrial.monitoring.thresholds import error_of, fates_of, first_wins, looks_by_rules
+from aptrial.result.monitoring import Change, Look, Monitoring, Outlook, Stop
+from aptrial.result.tests import TestRow
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,10 @@ def history_of(player: Player, previous: Previous | None = None, *, final: bool 
     if (spec := design.monitoring) is None:
         return History()
     check_dates(spec, trial)
-    before, after = planned_around(design, spec, trial, final=final or is_final(design, trial))
     looks, changes = ([], None) if previous is None else carried_over(design, trial, previous)
+    if design.is_stage_wise:
+        return History(changes=changes)  # The replay takes every look afresh.
+    before, after = planned_around(design, spec, trial, final=final or is_final(design, trial))
     unrecorded = before if previous is None else ()
     for when in unrecorded if spec.held is None else spec.held[len(looks) :]:
         passed = place_of(trial, when) < position_of(design, trial, when)
@@ -50,51 +55,65 @@ def history_of(player: Player, previous: Previous | None = None, *, final: bool 
     return History(looks, changes, before, after)
 
 
-def monitoring_of(player: Player, history: History, present: Look) -> Monitoring | None:
-    """What is kept of the looks, for the committee and for its next meeting."""
-    design, looks = player.case.design, (*history.looks, present)
+def course_of_test(
+    player: Player, history: History, tests: Sequence[TestRow], *, final: bool = False
+) -> tuple[tuple[Look, ...], Monitoring | None]:
+    """Every look, given the primary `tests`; and what is kept of them, if there is a plan."""
+    case, design, roster = player.case, player.case.design, player.case.course.roster
+    wins = first_wins(case, player.runner)
+    if design.is_stage_wise:
+        looks = looks_by_rules(case, player.runner.seed, tests, wins)
+    else:
+        looks = (*history.looks, take_look(player, history.looks, tests, final=final))
     if (spec := design.monitoring) is None:
-        return None
-    ended = any(look.final for look in looks)
+        return looks, None
+    stopped = not roster.running[0] and roster.ended_at[0] != roster.final_look
+    ended = stopped or any(look.final for look in looks)
     outlook = None if ended else _outlook(player, spec, looks, history.planned_after)
-    return Monitoring(
+    notices = [*departure_notices(case.course)]
+    if design.is_stage_wise:
+        notices += rule_notices(case.course, looks, error_of(wins))
+    else:
+        notices += look_notices(case, looks)
+    notices += history_notices(spec, looks, history.planned_before, history.changes)
+    return looks, Monitoring(
         name=design.test.primary,
         **_strongest(design, looks, ended),
-        alpha_spent=present.cumulative_alpha,
-        alpha_left=0 if ended else max(design.test.alpha - present.cumulative_alpha, 0),
+        alpha_spent=looks[-1].cumulative_alpha,
+        alpha_left=0 if ended else max(design.test.alpha - looks[-1].cumulative_alpha, 0),
         looks=looks,
         outlook=outlook,
         changes=history.changes,
-        warnings=(
-            *look_notices(player.case, looks),
-            *history_notices(spec, looks, history.planned_before, history.changes),
-            *(() if ended else outlook_notices(outlook)),
-        ),
-        rows=rows_of(player.case.trial),
+        fates=fates_of(case.course),
+        stopped=stopped,
+        type_i_error=error_of(wins),
+        warnings=(*notices, *(() if ended else outlook_notices(outlook))),
+        rows=rows_of(case.trial),
     )
 
 
 def _outlook(
     player: Player, spec: MonitoringSpec, looks: Sequence[Look], planned: Sequence[When]
 ) -> Outlook | None:
-    if looks[-1].events == 0:
+    case = player.case
+    if case.endpoint.timed and not case.outcomes.events:
         return None
-    future = Future(player.case, spec)
-    coming = future.looks(planned)
-    stops = projected_stops(player, looks, coming)
-    return Outlook(
-        looks=stops,
-        forecasts=tuple(forecasts(player, spec, future, coming, stops)),
-        enrolment_rate=future.enrolment_rate,
-    )
+    future, stops = Future(case, spec), tuple[Stop, ...]()
+    if case.design.is_stage_wise:
+        found = forecasts_by_rules(case, player.runner, spec, future)
+    else:
+        coming = future.looks(planned)
+        stops = projected_stops(player, looks, coming)
+        found = forecasts(player, spec, future, coming, stops)
+    return Outlook(looks=stops, forecasts=tuple(found), enrolment_rate=future.enrolment_rate)
 
 
 def _strongest(design: Design, looks: Sequence[Look], ended: bool) -> dict[str, Any]:
     """The settled arm with the smallest p-value; until there is one, the arm that leads."""
-    settled = {arm: x for row, arm in enumerate(design.arms[1:]) if (x := settling(looks, row))}
+    settled = {arm: x for row, arm in enumerate(design.tested_arms) if (x := settling(looks, row))}
     leading = [each.statistic for each in looks[-1].standings].index(looks[-1].statistic)
     arm = min(
-        settled, key=lambda arm: settled[arm][1].p_value or 1, default=design.arms[1 + leading]
+        settled, key=lambda arm: settled[arm][1].p_value or 1, default=design.tested_arms[leading]
     )
     look, standing = settled.get(arm, (None, None))
     decisions = ("not-rejected", "rejected") if ended else ("not-crossed", "crossed")

@@ -64,11 +64,12 @@ class Future:
             enrolled=enrolled,
             observed=None if enrolled is None else self._observed(enrolled),
             calendar=trial.calendar,
+            final=case.design.is_stage_wise,
         )
 
     def looks(self, planned: Sequence[When]) -> list[Coming]:
         """The planned interim looks that will come before the final one, and then that."""
-        final = self._final()
+        final = self.final()
         interim = (self._coming(trial_at(self._design, self._whole, when)) for when in planned)
         first_block = self._design.test.t_min
         return [
@@ -81,8 +82,8 @@ class Future:
             final,
         ]
 
-    def _final(self) -> Coming:
-        whole, last = self._whole, self._spec.looks[-1]
+    def final(self) -> Coming:
+        whole, last = self._whole, (None, *self._spec.places)[-1]
         if whole.enrolled is None or self._now is None:
             return self._coming(whole)
         everyone = float(whole.enrolled.max())
@@ -93,7 +94,9 @@ class Future:
 
     def _when_events_suffice(self, now: float, everyone: float) -> float:
         """When the planned events are expected; failing that, when all follow-up ends."""
-        longest, planned = self._design.conduct.max_follow_up, self._spec.planned_events or 0
+        longest, planned = self._design.conduct.max_follow_up, self._spec.planned_events
+        if planned is None:
+            return max(everyone + (longest or 0), now)
         end = everyone + (longest or _ALL_TIMES / (self._case.pooled + self._dropout_rate))
         end = max(end, now)
 
@@ -167,10 +170,10 @@ class Future:
 
     def _given_arms(self) -> Arms:
         """Today's arms; and the rest of an unfinished burn-in, which evens them out."""
-        arms = self._case.trial.arm.tolist()
-        counts = np.bincount(arms, minlength=len(self._design.arms))
+        arms, shares = self._case.trial.arm.tolist(), np.array(self._design.starting_shares)
+        counts = np.bincount(arms, minlength=len(shares))
         while len(arms) < self._design.allocation.burn_in:
-            arms.append(int(counts.argmin()))
+            arms.append(int((shares / (counts + 0.5)).argmax()))
             counts[arms[-1]] += 1
         return np.array(arms, dtype=np.int8)
 

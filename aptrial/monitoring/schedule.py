@@ -23,7 +23,7 @@ from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 
 def check_dates(spec: MonitoringSpec, trial: Trial) -> None:
-    for key, looks in (("looks", spec.looks), ("held", spec.held)):
+    for key, looks in (("looks", spec.places), ("held", spec.held)):
         if looks and isinstance(looks[0], date) and trial.calendar is None:
             raise DesignError(
                 f"monitoring.{key} gives dates, but the table has no dates of enrolment. Add an "
@@ -87,13 +87,18 @@ def is_final(design: Design, trial: Trial) -> bool:
     if design.monitoring is None:
         return not is_running(design, trial)
     if information_of(design, int(trial.known.sum()), events_of(design, trial)) >= 1:
-        return True
+        # Without planned events, everyone counts as soon as they enrol.
+        return bool(
+            design.monitoring.planned_events
+            or trial.as_of is None
+            or not is_accruing(design, trial)
+        )
     if len(trial) < design.planned_size:
         return False
     longest = (design.conduct.max_follow_up or np.inf) - CLOCK_TOLERANCE
     if trial.known.all() and (trial.outcome[trial.censored] >= longest).all():
         return True
-    last = design.monitoring.looks[-1]
+    last = (None, *design.monitoring.places)[-1]
     return isinstance(last, date) and position_of(design, trial, last) >= place_of(trial, last)
 
 
@@ -121,10 +126,10 @@ def planned_around(
 
     Looks rarely fall where planned, so an interim look stands for the planned one nearest to it.
     """
-    now, interim = position_of(design, trial, spec.looks[0]), spec.looks[:-1]
+    now, interim = position_of(design, trial, spec.places[0]), spec.places[:-1]
     if final:
         return tuple(when for when in interim if place_of(trial, when) < now), ()
-    nearest = int(np.argmin([abs(place_of(trial, when) - now) for when in spec.looks]))
+    nearest = int(np.argmin([abs(place_of(trial, when) - now) for when in spec.places]))
     return interim[:nearest], interim[nearest + 1 :]
 
 
@@ -145,3 +150,8 @@ def trial_at(design: Design, trial: Trial, when: When) -> Trial:
         censored=then.censored & ~later,
         as_of=None if then.enrolled is None else float(then.enrolled.max()),
     )
+
+
+def with_last_look(design: Design, trial: Trial, *, declared: bool = False) -> Trial:
+    """Marked as final, where stopping thresholds are to be applied for the last time."""
+    return replace(trial, final=design.is_stage_wise and (declared or is_final(design, trial)))

@@ -17,7 +17,7 @@ def alpha_allowed(design: Design, trial: Trial, information: float, *, final: bo
     alpha, sides = design.test.alpha, design.test.sides
     if final:
         return alpha
-    if (spec := design.monitoring) is None or information == 0:
+    if (spec := design.monitoring) is None or spec.spending is None or information == 0:
         return 0.0
     match spec.spending:
         case "obrien-fleming":
@@ -36,8 +36,8 @@ def _interpolated(
     design: Design, spec: MonitoringSpec, trial: Trial, amounts: tuple[float, ...]
 ) -> float:
     """Linear between the planned looks, in patients or in time, as they are given."""
-    first, start = spec.looks[0], 0.0
-    places = [place_of(trial, when) for when in spec.looks]
+    first, start = spec.places[0], 0.0
+    places = [place_of(trial, when) for when in spec.places]
     if isinstance(first, date):
         assert trial.enrolled is not None
         start = min(float(trial.enrolled.min()), places[0])

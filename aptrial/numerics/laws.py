@@ -1,35 +1,90 @@
 """Posterior distributions. Parameters are arms × lanes, and arguments broadcast against them.
 
-scipy.stats has them all, but takes longer to import than a small analysis takes to run.
+`cdf`, `log_density` and `reach` are on the scale on which arms are compared: for a gamma variable,
+its logarithm. scipy.stats has them all, but takes longer to import than a small analysis to run.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from aptrial.arrays import Floats
+from aptrial.numerics import race
 from aptrial.numerics.bells import Bells, beta_bells, gamma_bells, normal_bells, student_bells
+
+# In SDs: a normal variable lies further out with a chance of about 1e-11.
+_REACH = 6.7
 
 
 class Law(ABC):
+    support: ClassVar[tuple[float, float]] = -math.inf, math.inf
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(each[index] for each in np.broadcast_arrays(*vars(self).values())))
+
     @abstractmethod
     def bells(self) -> Bells: ...
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats: ...
 
+    @abstractmethod
+    def mean(self) -> Floats: ...
+
+    @abstractmethod
+    def variance(self) -> Floats: ...
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_density(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def reach(self) -> tuple[Floats, Floats]:
+        """Between which nearly all of the probability lies."""
+
+    def gap_above(self, gap: float) -> Floats | None:
+        """P(the second of two variables exceeds the first by more), if that has a closed form."""
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class Beta(Law):
     a: Floats
     b: Floats
+    support = 0.0, 1.0
 
     def bells(self) -> Bells:
         return beta_bells(self.a, self.b)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
         return rng.beta(self.a, self.b, size)
+
+    def mean(self) -> Floats:
+        return np.asarray(self.a / (self.a + self.b))
+
+    def variance(self) -> Floats:
+        return np.asarray(self.mean() * (1 - self.mean()) / (self.a + self.b + 1))
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.betainc(self.a, self.b, np.clip(x, 0, 1)))
+
+    def log_density(self, x: Floats) -> Floats:
+        x = np.clip(x, 1e-300, 1 - 1e-16)
+        logs = (self.a - 1) * np.log(x) + (self.b - 1) * np.log(1 - x)
+        return np.asarray(logs - special.betaln(self.a, self.b))
+
+    def reach(self) -> tuple[Floats, Floats]:
+        mean, spread = self.mean(), _REACH * np.sqrt(self.variance())
+        # The tail on the side away from the nearer end is almost exponential.
+        skew = _REACH**2 / 2 * (1 - 2 * mean) / (self.a + self.b + 2)
+        low, high = mean - spread + np.minimum(skew, 0), mean + spread + np.maximum(skew, 0)
+        return np.maximum(low, 0), np.minimum(high, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +98,27 @@ class Gamma(Law):
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
         return rng.gamma(self.shape, 1 / self.rate, size)
 
+    def mean(self) -> Floats:
+        return np.asarray(self.shape / self.rate)
+
+    def variance(self) -> Floats:
+        return np.asarray(self.shape / self.rate**2)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.gammainc(self.shape, self.rate * np.exp(x)))
+
+    def log_density(self, x: Floats) -> Floats:
+        scaled = x + np.log(self.rate)
+        return np.asarray(self.shape * scaled - np.exp(scaled) - special.gammaln(self.shape))
+
+    def reach(self) -> tuple[Floats, Floats]:
+        mode, sds = np.log(self.mean()), _REACH / np.sqrt(self.shape)
+        return mode - sds - sds**2 / 4, mode + np.log1p(sds + sds**2 / 2)
+
+    def gap_above(self, gap: float) -> Floats:
+        share = special.expit(np.log(self.rate[0] / self.rate[1]) - gap)
+        return np.asarray(special.betainc(self.shape[0], self.shape[1], share))
+
 
 @dataclass(frozen=True, eq=False)
 class Gaussian(Law):
@@ -54,6 +130,26 @@ class Gaussian(Law):
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
         return rng.normal(self.centre, self.scale, size)
+
+    def mean(self) -> Floats:
+        return self.centre
+
+    def variance(self) -> Floats:
+        return np.asarray(self.scale**2)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.ndtr((x - self.centre) / self.scale))
+
+    def log_density(self, x: Floats) -> Floats:
+        z = (x - self.centre) / self.scale
+        return np.asarray(-(z**2) / 2 - np.log(self.scale * math.sqrt(math.tau)))
+
+    def reach(self) -> tuple[Floats, Floats]:
+        return self.centre - _REACH * self.scale, self.centre + _REACH * self.scale
+
+    def gap_above(self, gap: float) -> Floats:
+        beyond = self.centre[1] - self.centre[0] - gap
+        return np.asarray(special.ndtr(beyond / np.hypot(*self.scale)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,3 +163,26 @@ class Student(Law):
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
         return self.centre + self.scale * rng.standard_t(self.freedom, size)
+
+    def mean(self) -> Floats:
+        return self.centre
+
+    def variance(self) -> Floats:
+        """Up to 2 degrees of freedom it is infinite, and a vast number stands for that."""
+        return np.asarray(self.scale**2 * self.freedom / np.maximum(self.freedom - 2, 1e-12))
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.stdtr(self.freedom, (x - self.centre) / self.scale))
+
+    def log_density(self, x: Floats) -> Floats:
+        pole = self.scale * np.sqrt(self.freedom)
+        fall = (self.freedom + 1) / 2 * np.log1p(((x - self.centre) / pole) ** 2)
+        return np.asarray(-fall - np.log(pole) - special.betaln(self.freedom / 2, 0.5))
+
+    def reach(self) -> tuple[Floats, Floats]:
+        spread = self.scale * np.minimum(_REACH + 80 / self.freedom, 2 * _REACH)
+        return self.centre - spread, self.centre + spread
+
+    def gap_above(self, gap: float) -> Floats:
+        shifted = student_bells(self.centre + np.array([[gap], [0]]), self.scale, self.freedom)
+        return np.asarray(race.largest(shifted)[1])

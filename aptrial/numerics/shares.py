@@ -13,9 +13,9 @@ LOG_ZERO = -1e15
 
 @kernel
 def share_out(
-    log_weights: Floats, included: Bools, total: float, low: float, high: float
+    log_weights: Floats, included: Bools, totals: Floats, low: float, high: float
 ) -> Floats:
-    """The logarithms of clip(s × weight, low, high), with s such that they add up to `total`.
+    """The logarithms of clip(s × weight, low, high), with s such that they add up to `totals`.
 
     Each column is shared among its included rows. Where those are too few to reach the total
     within `high`, they get equal shares.
@@ -27,7 +27,7 @@ def share_out(
         for k in range(free.size):
             free[k] = included[k, lane]
             count += free[k]
-        left, cap = total, max(high, total / max(count, 1))
+        left, cap = totals[lane], max(high, totals[lane] / max(count, 1))
         while count:
             _in_proportion(log_weights, lane, free, max(left, 1e-300), shares, logs)
             excess = shortfall = 0.0

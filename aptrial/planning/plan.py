@@ -19,6 +19,7 @@ from aptrial.engine.play import Experiment, experiment_of
 from aptrial.engine.sources import Model
 from aptrial.limits import MAX_PATIENTS
 from aptrial.preparation.statistics import Statistic, statistics_of
+from aptrial.preparation.timeline import in_turn
 from aptrial.result.simulation import Recruitment
 from aptrial.rules import Block, Rule, TrialState
 from aptrial.trial import Trial
@@ -92,7 +93,8 @@ class Plan:
         """Every patient enrolled, with a balanced burn-in. Only its shape matters."""
         order, rate = np.arange(self.design.planned_size), self.recruitment.rate
         return Trial(
-            arm=(order % len(self.design.arms)).astype(np.int8),
+            arm=in_turn(self.design, order.size),
+            final=True,
             outcome=np.zeros(order.size),
             censored=np.zeros(order.size, bool),
             enrolled=None if rate is None else order / rate,

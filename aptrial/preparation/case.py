@@ -36,6 +36,7 @@ class Stream(IntEnum):
     TIPPING = 7
     SIMULATION = 8
     REHEARSAL = 9
+    WHOLE_PLAN = 10
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Case:
 
     def tests(self) -> Iterator[Test]:
         for statistic in self.statistics:
-            for row, arm in enumerate(self.design.arms[1:]):
+            for row, arm in enumerate(self.design.tested_arms):
                 yield Test(statistic, arm, row)
 
     def observed_score(self, test: Test) -> float:
@@ -110,9 +111,17 @@ class Case:
         return NullSample(scores, self.design.test.sides) if len(scores) > 1 else None
 
     def model(self, truth: float | Floats) -> Model:
-        """The design's model, censored like the real trial. A single number is a common null."""
-        parameters = np.full(self.endpoint.arms, truth) if np.ndim(truth) == 0 else truth
+        """The design's model, censored like the real trial. A single number is a null."""
+        parameters = self.null(truth) if np.ndim(truth) == 0 else truth
         return Model(self.fitted, np.asarray(parameters, dtype=float), self.censoring)
+
+    def null(self, pooled: Floats | float) -> Floats:
+        """Each arm's parameter, along a new last axis: all at `pooled`, or the margin apart."""
+        if self.design.test.margin:
+            contrast, shares = self.endpoint.contrast, self.trial.arm.astype(bool).mean()
+            effect = self.endpoint.benefit_sign * self.design.test.margin
+            pooled = contrast.shifted(np.asarray(pooled), -effect * shares)
+        return self.endpoint.at_margin(pooled)
 
     def job(self, source: Source, stream: Stream = Stream.MODEL) -> Job:
         return Job(self.experiment, source, self.replicates, (stream,))

@@ -8,10 +8,11 @@ from aptrial.design import Design
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.censoring import Censoring
 from aptrial.engine.measures import Paths
-from aptrial.engine.play import Experiment, experiment_of, replay
+from aptrial.engine.play import Experiment, experiment_of, replay, replayed_state
 from aptrial.engine.skeleton import Skeleton
 from aptrial.preparation.timeline import censoring_of
 from aptrial.result.data import ArmOutcomes, Outcomes
+from aptrial.rules.roster import Roster
 from aptrial.trial import Trial
 
 
@@ -37,6 +38,24 @@ class Course:
         """Blocks × arms, for t = 1 up to the hypothetical next block."""
         paths = Paths({block.t: block.t - 1 for block in self.skeleton.blocks})
         return replay(self.experiment.measuring({"paths": paths}), self.trial)["paths"]
+
+    @cached_property
+    def roster(self) -> Roster:
+        """What the design's rules made of the real trial, in one lane."""
+        if self.design.stopping is None:
+            return Roster(self.endpoint.arms, 1)
+        return replayed_state(self.experiment, self.trial).roster
+
+    @property
+    def last_step(self) -> int:
+        """That of the look at which the rules ended the trial, else the skeleton's last."""
+        by_number = {x.number: step for step, due in self.skeleton.looks.items() for x in due}
+        return by_number.get(int(self.roster.ended_at[0]), self.skeleton.last_step)
+
+    @property
+    def patients_by_the_rules(self) -> int:
+        """Any others enrolled after the rules had ended the trial."""
+        return self.skeleton.blocks[min(self.last_step, len(self.skeleton.blocks)) - 1].enrolled
 
     @cached_property
     def censoring(self) -> Censoring | None:

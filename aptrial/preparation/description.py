@@ -11,10 +11,11 @@ from aptrial.result.data import FollowUp, Progress
 def describe_trial(course: Course) -> Progress:
     design, trial, skeleton = course.design, course.trial, course.skeleton
     delay, enrolled = delay_of(design, trial), trial.enrolled
-    lagging = delay is not None or (skeleton.known_from > skeleton.block_of + 1).any()
+    late = np.minimum(skeleton.known_from, len(skeleton.blocks)) > skeleton.block_of + 1
+    lagging = delay is not None or late.any()
     return Progress(
         **dict(course.outcomes),
-        running=is_running(design, trial),
+        running=is_running(design, trial) and bool(course.roster.running[0]),
         blocks_begun=len(skeleton.blocks) - 1,
         planned_blocks=len(design.block_sizes),
         timing="accruing" if skeleton.accruing else "delayed" if lagging else "immediate",

@@ -9,10 +9,14 @@ from scipy import special
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
+from aptrial.engine.leaving import AtLeaving, statistic_in
 from aptrial.engine.measures import (
     BeatsControl,
+    Best,
+    Concurrent,
     ConventionalZ,
     LastBlock,
+    MarginZ,
     Measure,
     PatientZ,
     TimeAtRiskAverage,
@@ -22,6 +26,7 @@ from aptrial.engine.measures import (
 from aptrial.engine.play import Experiment
 from aptrial.engine.skeleton import Skeleton
 from aptrial.errors import DesignError, UsageError
+from aptrial.limits import MAX_LOOKS
 
 
 @dataclass(frozen=True)
@@ -33,21 +38,49 @@ class Statistic:
 
     @property
     def is_probability(self) -> bool:
-        """If so, its score is the log-odds."""
-        return isinstance(self.measure, LastBlock | BeatsControl)
+        """If so, it is ranked by its log-odds."""
+        return isinstance(self.measure.core, LastBlock | BeatsControl | Best)
+
+    @property
+    def is_stage_wise(self) -> bool:
+        """If so, no one critical value stands for a test."""
+        return isinstance(self.measure, AtLeaving) and self.measure.looks is not None
 
     def values(self, scores: Floats) -> Floats:
+        scores = statistic_in(scores) if self.is_stage_wise else scores
         return np.asarray(special.expit(scores)) if self.is_probability else scores
 
     def value(self, score: float) -> float:
-        return float(special.expit(score) if self.is_probability else score)
+        return float(self.values(np.asarray(score)))
+
+    def log_odds(self, score: float) -> float | None:
+        if not self.is_probability:
+            return None
+        return float(statistic_in(score)) if self.is_stage_wise else score
+
+    def critical(self, score: float | None) -> float | None:
+        return None if score is None or self.is_stage_wise else self.value(score)
+
+    def critical_log_odds(self, score: float | None) -> float | None:
+        return score if self.is_probability and not self.is_stage_wise else None
 
 
 def statistics_of(
     design: Design, experiment: Experiment, f: Callable[..., object] | None = None
 ) -> tuple[Statistic, ...]:
-    """The AP statistics, the posterior where the rule is Bayesian, then the endpoint's tests."""
-    skeleton = experiment.skeleton
+    """The AP statistics, the posterior where the design has one, then the endpoint's tests."""
+    measures: dict[str, Measure] = {"best": Best()}
+    if design.has_control:
+        measures = _of_allocation(design, experiment.skeleton, f) | _of_outcomes(design, experiment)
+    if design.stopping:
+        looks = design.most_looks if design.is_stage_wise else None
+        measures = {name: AtLeaving(measure, looks) for name, measure in measures.items()}
+    return tuple(Statistic(name, measure) for name, measure in measures.items())
+
+
+def _of_allocation(
+    design: Design, skeleton: Skeleton, f: Callable[..., object] | None
+) -> dict[str, Measure]:
     t = np.arange(1, len(skeleton.blocks) + 1, dtype=np.float64)
     counted = t >= design.test.t_min
     if not counted.any():
@@ -62,14 +95,26 @@ def statistics_of(
     }
     if design.test.f is not None:
         measures["generalised"] = _generalised(design, skeleton, _transform(design, f))
-    if experiment.rule.bayesian:
-        measures["posterior"] = BeatsControl()
-    measures[experiment.endpoint.conventional_test] = ConventionalZ()
-    for name, test in experiment.endpoint.patient_tests.items():
-        measures[name] = PatientZ(
-            test(experiment.endpoint.benefit_sign), supporting=name != design.test.primary
-        )
-    return tuple(Statistic(name, measure) for name, measure in measures.items())
+    return measures
+
+
+def _of_outcomes(design: Design, experiment: Experiment) -> dict[str, Measure]:
+    endpoint, skeleton, margin = experiment.endpoint, experiment.skeleton, design.test.margin
+    measures: dict[str, Measure] = {}
+    if experiment.rule.uses_prior or design.test.primary == "posterior":
+        measures["posterior"] = BeatsControl(margin)
+    if margin:
+        return measures | {endpoint.margin_test: MarginZ(endpoint, margin)}
+    measures[endpoint.conventional_test] = ConventionalZ()
+    for name, test in endpoint.patient_tests.items():
+        supporting = name != design.test.primary
+        # Ranking every patient afresh at every update would take most of the time.
+        if not supporting or len(skeleton.looks) <= MAX_LOOKS:
+            measures[name] = PatientZ(test(endpoint.benefit_sign), supporting)
+    if skeleton.joins:
+        firsts = [0, *(block.enrolled for block in skeleton.blocks), skeleton.patients]
+        measures["concurrent"] = Concurrent(endpoint, tuple(firsts[t] for t in skeleton.joins[1:]))
+    return measures
 
 
 def _generalised(design: Design, skeleton: Skeleton, f: Transform) -> Measure:
@@ -98,7 +143,9 @@ def _observation_times(skeleton: Skeleton) -> Floats:
     assert skeleton.delay is not None
     known = skeleton.known
     arriving = np.bincount(
-        skeleton.known_from[known], skeleton.delay[known], minlength=len(skeleton.blocks) + 1
+        np.minimum(skeleton.known_from[known], len(skeleton.blocks)),
+        skeleton.delay[known],
+        minlength=len(skeleton.blocks) + 1,
     )
     return np.cumsum(arriving, dtype=np.float64)[1:]
 

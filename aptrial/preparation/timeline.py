@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from aptrial.arrays import Bools, Floats
+from aptrial.arrays import Arms, Bools, Floats
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.endpoints.censoring import Censoring
@@ -103,7 +103,7 @@ def first_patients(trial: Trial, count: int) -> Trial:
         for field in fields(trial)
         if isinstance(value := getattr(trial, field.name), np.ndarray | tuple)
     }
-    return replace(trial, **columns)  # type: ignore[arg-type]
+    return replace(trial, final=trial.final and count >= len(trial), **columns)  # type: ignore[arg-type]
 
 
 def wind_back(design: Design, trial: Trial, moment: float) -> Trial:
@@ -161,3 +161,11 @@ def _hide_later_outcomes(design: Design, trial: Trial, moment: float, enrolling:
         censored=trial.censored & ~later,
         observed=None if trial.observed is None else np.where(later, np.nan, trial.observed),
     )
+
+
+def in_turn(design: Design, patients: int) -> Arms:
+    """Arms for so many patients, dealt so that every start of the list is nearest the ratio."""
+    shares = np.array(design.starting_shares)
+    arms = np.flatnonzero(shares)
+    turns = (np.arange(patients)[:, None] + 0.5) / shares[arms]
+    return arms[np.argsort(turns, axis=None, kind="stable")[:patients] % arms.size].astype(np.int8)

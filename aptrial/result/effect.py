@@ -26,6 +26,9 @@ class CalibratedEffect(Record):
     adjusted: float | None
     """The estimate with the bias taken off. None, like `bias`, if the estimate is at a limit or
     the trial had several looks."""
+    median_unbiased: float | None = None
+    """Under stopping thresholds: the effect at which the trial's course is the median one, in the
+    stage-wise order that also gives `interval`."""
     agrees: bool
     """False where the interval and the primary test seem to say different things."""
     relation: str
@@ -45,7 +48,7 @@ class Effect(Record):
     benefit: Literal["higher", "lower"]
     """The values of the measure that favour the arm."""
     level: float
-    """Of both intervals. They are two-sided, and allow neither for other arms nor for looks."""
+    """Of both intervals. They are two-sided, and allow for looks only under stopping thresholds."""
     estimate: float | None
     """None if it is infinite or undefined."""
     naive_interval: Interval | None

@@ -2,8 +2,21 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from aptrial.record import Notice, Record
 from aptrial.result.tests import Direction
+
+FateName = Literal["superior", "inferior", "equivalent", "futile"]
+
+
+class ArmFate(Record):
+    """What the stopping rules made of one arm."""
+
+    arm: str
+    fate: FateName
+    look: int
+    """Counted from 1."""
 
 
 class Boundary(Record):
@@ -48,6 +61,8 @@ class Stop(Record):
     """For benefit. None where there was no alpha to spend, or nothing that could cross."""
     lower: Boundary | None
     """For harm, in a two-sided test."""
+    thresholds: dict[str, float] = Field(default={})
+    """By rule: the posterior probability that it sets at this look."""
 
 
 class Standing(Record):
@@ -65,6 +80,9 @@ class Standing(Record):
     mc_se: float | None = None
     rerandomization_p_value: float | None = None
     """The same by re-randomisation, which holds under time trends. Given at a first crossing."""
+    chances: dict[str, float] = Field(default={})
+    """By rule: the posterior probability that it reads, as the look opened. Empty once the arm has
+    left, and before it joins."""
 
 
 class Look(Standing, Stop):
@@ -108,7 +126,10 @@ class Forecast(Record):
     harm: Estimate | None
     """The same for the lower boundaries of a two-sided test."""
     allocation: dict[str, Estimate]
-    """Each arm's expected patients, today's included, if the trial runs to its final look."""
+    """Each arm's expected patients, today's included, if the trial runs to its final look, or
+    under stopping thresholds until they end it."""
+    superior: dict[str, Estimate] = Field(default={})
+    """Under stopping thresholds: each arm's chance of being declared superior."""
     replicates: int
 
 
@@ -171,5 +192,15 @@ class Monitoring(Record):
     """None from the final look on, and before the first event of a time to an event."""
     changes: tuple[Change, ...] | None
     """None where no previous result was given."""
+    fates: tuple[ArmFate, ...] = ()
+    """Of the arms that have met a stopping rule."""
+    stopped: bool = False
+    """The rules ended the trial before its last planned look."""
+    type_i_error: Estimate | None = None
+    """How often the whole design's thresholds declare some arm superior, under today's null."""
     warnings: tuple[Notice, ...]
     rows: Rows
+
+    @property
+    def ended(self) -> bool:
+        return self.stopped or any(look.final for look in self.looks)

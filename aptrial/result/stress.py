@@ -50,8 +50,8 @@ class TrendFinding(Record):
     arm: str
     overturning: Drift | None
     """The smallest drift that changes the pooled decision, interpolated; None if none tried did."""
-    rerandomization_p_value: float
-    """Valid under any trend."""
+    rerandomization_p_value: float | None
+    """Valid under any trend. None with a margin, which it cannot test."""
 
 
 class TimeTrends(Record):

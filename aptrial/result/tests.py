@@ -16,8 +16,9 @@ class Calibrated(Record):
     p_value: float
     mc_se: float
     """The Monte Carlo standard error of `p_value`; 0 where nothing was simulated."""
-    critical_value: float
-    """The test rejects above it."""
+    critical_value: float | None
+    """The test rejects above it. None under stopping thresholds: there, when an arm left counts
+    for more than its statistic."""
     lower_critical_value: float | None = None
     """A two-sided test also rejects below it."""
     reject: bool

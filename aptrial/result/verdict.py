@@ -7,7 +7,7 @@ from aptrial.result.stress import ChallengeName
 from aptrial.result.tests import Direction
 
 Decision = Literal["rejected", "not-rejected", "cannot-reject", "nominal", "crossed", "not-crossed"]
-Withheld = Literal["design-check", "no-variation", "against-outcomes", "unequal-sds"]
+Withheld = Literal["design-check", "no-variation", "against-outcomes", "unequal-sds", "left-early"]
 Doubt = Literal[ChallengeName, "later-data", "ended-early", "size-assumed"]
 
 

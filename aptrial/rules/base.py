@@ -13,7 +13,9 @@ from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
 from aptrial.endpoints import Evidence, endpoint_of
+from aptrial.rules.posteriors import Posteriors
 from aptrial.rules.restrictions import Restrictions, restrictions_of
+from aptrial.rules.roster import Roster
 
 # A probability that equals the bound for dropping is not below it, whatever rounding does.
 _ROUNDING = 1e-9
@@ -30,18 +32,26 @@ class Block(NamedTuple):
     """As planned, even if the trial has not filled it."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class TrialState:
     """Many trials at the same moment. Arrays are arms × lanes."""
 
     evidence: Evidence
     assigned: Floats
     """Patients so far, whether or not their outcomes are known."""
+    benefit_sign: int = 1
 
     @cached_property
-    def dropped(self) -> Bools:
-        """Arms closed for good. `Rule.probabilities` keeps this up to date."""
-        return np.zeros(self.assigned.shape, dtype=bool)
+    def roster(self) -> Roster:
+        return Roster(*self.assigned.shape)
+
+    @cached_property
+    def posteriors(self) -> Posteriors:
+        return Posteriors(self.evidence, self.benefit_sign)
+
+    def refresh(self) -> None:
+        """Call when the evidence has changed."""
+        vars(self).pop("posteriors", None)
 
 
 class Rule(ABC):
@@ -111,16 +121,27 @@ class Rule(ABC):
         """Why an arm that is no better than control can have a high allocation probability."""
         if self.design.allocation.control_share is None:
             return None
-        return "With control's share fixed, an arm's probability ranks it only among the others"
+        return "With control's share set apart, an arm's probability ranks it only among the others"
+
+    @property
+    def uses_prior(self) -> bool:
+        return self.bayesian or self.design.stopping is not None
 
     @property
     def direct_test(self) -> str:
         """The test to suggest in place of an AP test."""
-        return "posterior" if self.bayesian else endpoint_of(self.design).conventional_test
+        return "posterior" if self.uses_prior else endpoint_of(self.design).conventional_test
+
+    @property
+    def is_plain(self) -> bool:
+        """Every arm is open throughout, and at most tuning and clipping temper its shares."""
+        spec = self.design.allocation
+        settings = spec.control_share, spec.drop_below, spec.mix, spec.suspend_below, spec.joins
+        return not any(settings) and self.design.stopping is None
 
     @cached_property
     def _restrictions(self) -> Restrictions:
-        return restrictions_of(self.design)
+        return restrictions_of(self.design, is_plain=self.is_plain)
 
     @abstractmethod
     def shares(self, state: TrialState, block: Block) -> Floats:
@@ -139,25 +160,29 @@ class Rule(ABC):
             return restrictions.apply_plainly(self.shares(state, block))
         log_shares = self.log_shares(state, block)
         if self._drop_below is not None:
-            state.dropped[:] = self._dropped(state, log_shares)
-        return restrictions.apply(log_shares, exponent, state.dropped)
+            state.roster.closed |= self._hopeless(state)
+        return restrictions.apply(log_shares, exponent, state.roster.open, state.roster)
 
     def log_odds(self, state: TrialState, block: Block) -> Floats:
         """`probabilities` on a scale that does not saturate at 0 or 1."""
         exponent = self._restrictions.exponent(block.t, block.enrolled)
-        log_shares = self.log_shares(state, block)
-        return self._restrictions.log_odds(log_shares, exponent, self._dropped(state, log_shares))
+        log_shares, is_open = self.log_shares(state, block), state.roster.open
+        if self._drop_below is not None:
+            is_open &= ~self._hopeless(state)
+        return self._restrictions.log_odds(log_shares, exponent, is_open, state.roster)
 
-    def _best(self, state: TrialState, log_shares: Floats) -> Floats:
-        """P(best). Override where the shares already hold it."""
-        return state.evidence.best()
+    def log_best(self, state: TrialState) -> Floats:
+        """The logarithm of P(best), among the arms that the design lets compete."""
+        among, roster = self.design.allocation.among, state.roster
+        if among == "all":
+            return state.posteriors.log_best(roster.joined | roster.closed)
+        left_out = roster.is_control & (among == "experimental")
+        return state.posteriors.log_best(roster.open & ~left_out)
 
-    def _dropped(self, state: TrialState, log_shares: Floats) -> Bools:
-        if self._drop_below is None:
-            return state.dropped
-        hopeless = self._best(state, log_shares) < self._drop_below * (1 - _ROUNDING)
-        hopeless[0] = False
-        return state.dropped | hopeless
+    def _hopeless(self, state: TrialState) -> Bools:
+        assert self._drop_below is not None
+        below = np.exp(self.log_best(state)) < self._drop_below * (1 - _ROUNDING)
+        return below & state.roster.joined & ~state.roster.is_control
 
 
 class LogScaleRule(Rule):

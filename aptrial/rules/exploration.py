@@ -31,5 +31,5 @@ class Exploration(LogScaleRule):
 
     def log_weights(self, state: TrialState) -> Floats:
         # Once an arm leads by far, every product is tiny and only their ratios are left.
-        log_best = state.evidence.log_best()
+        log_best = self.log_best(state)
         return log_best + log_of_rest(log_best)

@@ -8,7 +8,7 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.evidence import normal_p
-from aptrial.engine.measures import NominalP
+from aptrial.engine.measures import ConventionalZ, MarginZ, NominalP, PatientZ
 from aptrial.engine.play import Measured, replay
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Permutation, Rerandomization
@@ -19,6 +19,7 @@ from aptrial.preparation.timeline import censoring_depends_on_entry
 from aptrial.result.tests import NullDistribution, TestRow
 
 _BINS = 40
+_ON_Z_SCALE = ConventionalZ, MarginZ, PatientZ
 
 NO_PERMUTATION = (
     "Permutation calibration is not offered: how long a patient could be followed depends on "
@@ -69,19 +70,21 @@ def calibrated_fields(
 
 def _judge(case: Case, test: Test, sample: NullSample) -> dict[str, Any]:
     score, alpha = case.observed_score(test), case.design.test.alpha
-    p, region, value = sample.p_value(score), sample.region(alpha, score), test.statistic.value
+    p, region, value = sample.p_value(score), sample.region(alpha, score), test.statistic.critical
     return {
         "p_value": p.value,
         "mc_se": p.mc_se,
         "critical_value": value(region.upper),
-        "lower_critical_value": None if region.lower is None else value(region.lower),
+        "lower_critical_value": value(region.lower),
         "reject": p.value <= alpha,
     }
 
 
 def _jobs(case: Case) -> dict[str, Job]:
-    jobs = {
-        "pooled": case.job(case.model(case.pooled)),
+    jobs = {"pooled": case.job(case.model(case.pooled))}
+    if case.design.test.margin:
+        return jobs  # The others suppose that the arms do not differ.
+    jobs |= {
         "permutation": case.job(Permutation(case.trial), Stream.PERMUTATION),
         "rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION),
     }
@@ -101,16 +104,15 @@ def _test_row(
     p, region = (family or sample).p_value(score), sample.region(spec.alpha, score)
     smallest_p, borderline = sample.smallest_p(score), p.straddles(spec.alpha)
     smallest_adjusted = family.smallest_p(score) if family else 0.0
-    in_log_odds = test.statistic.is_probability
     return TestRow(
         **calibrated_fields(case, test, sample, family),
         calibration=calibration,
         primary=(test.statistic.name, calibration) == (spec.primary, spec.calibration),
         statistic=test.statistic.value(score),
         direction="better" if p.upper_tail else "worse",
-        log_odds=score if in_log_odds else None,
-        critical_log_odds=region.upper if in_log_odds else None,
-        lower_critical_log_odds=region.lower if in_log_odds else None,
+        log_odds=test.statistic.log_odds(score),
+        critical_log_odds=test.statistic.critical_log_odds(region.upper),
+        lower_critical_log_odds=test.statistic.critical_log_odds(region.lower),
         smallest_p=smallest_p if smallest_p > spec.alpha else None,
         adjusted_smallest_p=smallest_adjusted if smallest_adjusted > spec.alpha else None,
         unreachable=(family or sample).unreachable(spec.alpha, case.observed[test.statistic.name]),
@@ -121,19 +123,21 @@ def _test_row(
 
 def _nominal_rows(case: Case) -> list[TestRow]:
     """The endpoint's own tests as a textbook would do them, as if allocation had been fixed."""
-    sides, name = case.design.test.sides, case.endpoint.conventional_test
-    nominal = NominalP(sides)
-    p_values = replay(case.experiment.measuring({name: nominal}), case.trial)
-    for name in case.experiment.patient_measures:
-        p_values[name] = normal_p(case.observed[name], sides)
-    return [row for name, of_arms in p_values.items() for row in _textbook(case, name, of_arms)]
+    sides, cores = case.design.test.sides, {s.name: s.measure.core for s in case.statistics}
+    own = {name: each for name, each in cores.items() if isinstance(each, _ON_Z_SCALE)}
+    z = replay(case.experiment.measuring(own | {"p": NominalP(sides)}), case.trial)
+    rows = []
+    for name, measure in own.items():
+        p_values = z["p"] if isinstance(measure, ConventionalZ) else normal_p(z[name], sides)
+        rows += _textbook(case, name, p_values, z[name])
+    return rows
 
 
-def _textbook(case: Case, name: str, p_values: Floats) -> list[TestRow]:
+def _textbook(case: Case, name: str, p_values: Floats, deviates: Floats) -> list[TestRow]:
     spec = case.design.test
     critical = float(-special.ndtri(spec.alpha / spec.sides))
     rows = []
-    for arm, p, z in zip(case.design.arms[1:], p_values, case.observed[name], strict=True):
+    for arm, p, z in zip(case.design.arms[1:], p_values, deviates, strict=True):
         if spec.sides == 2:
             # Fisher's two-sided p-value is not twice a tail, so its deviate is taken from it.
             z = np.copysign(-special.ndtri(p / 2), z) + 0.0 if p > 1e-300 else z

@@ -27,5 +27,6 @@ def null_envelopes(case: Case, runner: Runner) -> tuple[Envelope, ...]:
             levels=_LEVELS,
             quantiles=np.quantile(paths[:, k], _LEVELS, axis=-1).round(6).tolist(),
         )
-        for k, arm in enumerate(case.design.arms[1:], start=1)
+        for k, arm in enumerate(case.design.arms)
+        if arm in case.design.tested_arms
     )

@@ -38,7 +38,7 @@ class Normal(Endpoint):
 
     plain_prior: ClassVar[Prior] = NormalPrior(mean=0, sd=100)
     own_keys = ("endpoint.sd",)
-    conventional_test = "z"
+    conventional_test = margin_test = "z"
     contrast: ClassVar[Contrast] = MeanDifference()
     stress: ClassVar[type[Stress]] = KnownSdStress
     label = "continuous, normal"
@@ -101,7 +101,7 @@ class UnknownSd(Normal):
     """With a normal-inverse-gamma prior, so that each mean's posterior is Student's t."""
 
     plain_prior = UnknownSdPrior(mean=0, mean_weight=0.01, sd=1, sd_weight=1)
-    conventional_test = "t"
+    conventional_test = margin_test = "t"
     contrast = WelchDifference()
     stress = NormalStress
     estimates_sd = True

@@ -13,6 +13,7 @@ MOST_ON_REQUEST = 300
 _SETTINGS = (
     "rule",
     "burn_in",
+    "burn_in_ratio",
     "balanced_burn_in",
     "block_size",
     "tuning",
@@ -43,6 +44,10 @@ def _unsupported(case: Case) -> str | None:
     rule = case.experiment.rule
     if case.endpoint.arms > 2:
         return "needs two arms"
+    if case.design.stopping or case.design.test.margin:
+        return "is not offered with stopping rules or a margin"
+    if case.design.allocation.weight and not case.experiment.skeleton.known.all():
+        return "needs every outcome where allocation.weight is given"
     if rule.needs_function or not rule.quick:
         return f"is not offered for the {allocation.rule} rule"
     if rule.counts_pending and not skeleton.known.all():

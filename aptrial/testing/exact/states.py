@@ -54,7 +54,7 @@ class Batch:
 
     def trial_state(self, endpoint: Binary) -> TrialState:
         """Pending patients are left out of `assigned`."""
-        return TrialState(_Tabulated(endpoint, self), self.outcomes)
+        return TrialState(_Tabulated(endpoint, self), self.outcomes, endpoint.benefit_sign)
 
 
 def batches(known: int) -> Iterator[Batch]:

@@ -1,0 +1,115 @@
+"""At which step of a trial each look is taken, and each arm joins.
+
+Step t is the opening of block t. A look that falls due after the last block has opened gets a step
+of its own, a *pause*, which knows only what was known by then. The hypothetical block comes last.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from aptrial.arrays import Floats
+from aptrial.design import Design
+from aptrial.design.monitoring import MonitoringSpec, When
+from aptrial.engine.skeleton import Skeleton
+from aptrial.errors import DesignError
+from aptrial.rules.stopping import DueLook
+from aptrial.trial import CLOCK_TOLERANCE, Trial
+
+
+def scheduled(skeleton: Skeleton, design: Design, trial: Trial) -> Skeleton:
+    if design.allocation.joins:
+        times = (design.allocation.joins.get(arm) for arm in design.arms)
+        steps = (0 if when is None else _joining(skeleton, trial, when) for when in times)
+        skeleton = replace(skeleton, joins=tuple(steps))
+    return _with_looks(skeleton, design, design.stopping, trial) if design.stopping else skeleton
+
+
+def _joining(skeleton: Skeleton, trial: Trial, when: When) -> int:
+    if isinstance(when, int):
+        return 1 + int(np.searchsorted([block.enrolled for block in skeleton.blocks], when))
+    moment = _on_clock(trial, when, "allocation.joins")
+    openings = np.append(skeleton.opening_times, _present(skeleton, trial))
+    return 1 + int(np.searchsorted(openings, moment - CLOCK_TOLERANCE))
+
+
+def _with_looks(skeleton: Skeleton, design: Design, spec: MonitoringSpec, trial: Trial) -> Skeleton:
+    begun, known = len(skeleton.blocks) - 1, skeleton.known_by_step
+    arrivals, next_opening = _arrivals(skeleton, design, trial)
+    ends = np.cumsum([design.allocation.burn_in, *design.block_sizes])
+    between_blocks = len(trial) in ends
+    looks: dict[int, list[DueLook]] = defaultdict(list)
+    pauses: list[float] = []
+
+    def pause(number: int, moment: float) -> None:
+        pauses.append(max(moment, *pauses[-1:], -np.inf))
+        looks[begun + len(pauses)].append(DueLook(number, False))
+
+    if not spec.places:
+        updates = (step for step in range(1, begun + 1) if known[step])
+        looks |= {step: [DueLook(n, False)] for n, step in enumerate(updates, start=1)}
+        arrived = (arrivals[skeleton.known] <= next_opening).any()
+        if between_blocks and arrived and len(trial) < design.planned_size and not trial.final:
+            pause(len(looks) + 1, next_opening)
+    held = spec.held or ()
+    for number, when in enumerate((*held, *spec.places[len(held) : -1]), start=1):
+        if isinstance(when, date):
+            moment = _on_clock(trial, when, "monitoring.looks")
+            step = 1 + int(np.searchsorted(skeleton.opening_times, moment - CLOCK_TOLERANCE))
+            reached = moment <= _present(skeleton, trial) + CLOCK_TOLERANCE
+            moment = moment if design.conduct.delay_patients is None else next_opening
+        else:
+            step = int(np.searchsorted(known, when))
+            reached = known[-1] >= when if between_blocks else known[-1] == when
+            moment = np.sort(arrivals[skeleton.known])[when - 1] if reached else np.inf
+        if step <= begun:
+            looks[step].append(DueLook(number, False))
+        elif reached:
+            pause(number, max(moment, next_opening))
+    if trial.final:
+        last = DueLook(len(spec.places) or len(looks) + 1, True)
+        looks[begun + len(pauses) + 1].append(last)
+    # Those that the hypothetical block alone would have known now wait for their own step.
+    late = begun + 1 + np.searchsorted(pauses, arrivals - CLOCK_TOLERANCE)
+    known_from = np.where(skeleton.known_from > begun, late, skeleton.known_from)
+    return replace(skeleton, looks=dict(looks), pauses=tuple(pauses), known_from=known_from)
+
+
+def _arrivals(skeleton: Skeleton, design: Design, trial: Trial) -> tuple[Floats, float]:
+    """When each outcome begins to count, and when the next block would have opened.
+
+    Without times that matter, both are counted in patients.
+    """
+    enrolled, patients = skeleton.enrolled, len(trial)
+    if enrolled is None or (skeleton.delay is None and not skeleton.accruing):
+        if design.conduct.delay_patients is None:
+            return np.full(patients, -np.inf), -np.inf if enrolled is None else enrolled.max()
+        return np.arange(1.0, patients + 1) + design.conduct.delay_patients, patients
+    # Unless a date is stated, the next patient is taken to have come at the usual interval.
+    opening = enrolled.max() * patients / max(patients - 1, 1)
+    if trial.as_of is not None and patients < design.planned_size:
+        opening = np.inf
+    arrivals = enrolled if skeleton.delay is None else enrolled + np.nan_to_num(skeleton.delay)
+    return arrivals, min(opening, _present(skeleton, trial))
+
+
+def _present(skeleton: Skeleton, trial: Trial) -> float:
+    """The stated date, else the last that the table records, on the skeleton's clock."""
+    assert trial.enrolled is not None
+    assert skeleton.enrolled is not None
+    if trial.as_of is not None:
+        return float(trial.as_of - trial.enrolled.min())
+    waits = np.abs(trial.outcome) if skeleton.accruing else skeleton.delay
+    waits = np.zeros(1) if waits is None else np.where(trial.known, waits, 0)
+    return np.inf if trial.final else float((skeleton.enrolled + waits).max())
+
+
+def _on_clock(trial: Trial, day: date, key: str) -> float:
+    if trial.calendar is None or trial.enrolled is None:
+        raise DesignError(
+            f"{key} gives dates, but there are no dates of enrolment. Add an enrolled column of "
+            "dates, or give numbers of patients."
+        )
+    return float(trial.calendar.clock(day) - trial.enrolled.min())

@@ -1,0 +1,116 @@
+"""Where the real trial did not do what its stopping rules say, and what follows for the p-value."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from aptrial.monitoring.thresholds import fates_of
+from aptrial.preparation.course import Course
+from aptrial.record import Notice
+from aptrial.result.monitoring import Estimate, Look
+from aptrial.words.numbers import counted, percent
+from aptrial.words.text import listed, quoted
+
+# In Monte Carlo errors.
+_CLEARLY = 3
+_NOT_BINDING = " If the protocol lets futility be overruled, add binding = false to that rule."
+
+
+def departure_notices(course: Course) -> Iterator[Notice]:
+    """These need no simulation."""
+    if course.design.stopping is None:
+        return
+    yield from _late_patients(course)
+    yield from _overrun(course)
+    yield from _settings(course)
+
+
+def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) -> Iterator[Notice]:
+    design, look = course.design, looks[-1]
+    fated = {each.arm for each in fates_of(course)}
+    for arm, standing in zip(design.tested_arms, look.standings, strict=True):
+        met = standing.chances.get("futility", 0) > look.thresholds.get("futility", 1)
+        if met and arm not in fated:
+            yield Notice(
+                code="futility-advised",
+                message=f"At look {look.number}, {quoted(arm)} meets the rule for futility, which "
+                "is not binding. The p-value holds whether the arm closes or goes on. If the trial "
+                "has stopped, pass --final.",
+            )
+    if error and error.value > design.test.alpha / design.test.sides + _CLEARLY * error.mc_se:
+        yield Notice(
+            code="thresholds-exceed-alpha",
+            message=f"Under the pooled null the thresholds declare an arm superior in "
+            f"{percent(error.value)} of trials, more than alpha allows. So an arm can be superior "
+            "by the rules and yet not significant. The p-value allows for this.",
+        )
+    if look.as_interim is not None:
+        yield Notice(
+            code="ended-early",
+            message=f"The trial was declared over at {percent(look.information)} of the planned "
+            "information, though no rule had ended it. The p-value holds only if that decision "
+            "ignored the comparison of the arms.",
+        )
+    elif look.patients >= design.planned_size and course.roster.running[0]:
+        yield Notice(
+            code="not-final",
+            message="Enrolment is complete, but outcomes are still to come, so the last look is "
+            "not taken. If this is the final analysis, pass --final.",
+        )
+
+
+def _late_patients(course: Course) -> Iterator[Notice]:
+    skeleton, design = course.skeleton, course.design
+    steps = {look.number: step for step, due in skeleton.looks.items() for look in due}
+    by_the_rules = slice(course.patients_by_the_rules)
+    for each in fates_of(course):
+        k, since = design.arms.index(each.arm), skeleton.block_of >= steps[each.look]
+        late = int(((course.trial.arm == k) & since)[by_the_rules].sum())
+        if late and course.roster.closed[k, 0]:
+            yield Notice(
+                code="rule-departure",
+                message=f"The rules closed {quoted(each.arm)} as {each.fate} at look {each.look}, "
+                f"but it was given {counted(late, 'more patient')}. Null trials follow the rules, "
+                "so the p-values are for a design that was not run, and nothing is claimed."
+                + _NOT_BINDING
+                * (each.fate == "futile"),
+            )
+
+
+def _overrun(course: Course) -> Iterator[Notice]:
+    if extra := len(course.trial) - course.patients_by_the_rules:
+        look = int(course.roster.ended_at[0])
+        futile = any((each.fate, each.look) == ("futile", look) for each in fates_of(course))
+        yield Notice(
+            code="overrun",
+            message=f"The rules ended the trial at look {look}, but it enrolled "
+            f"{counted(extra, 'more patient')}. The p-values rest on the data up to that look, and "
+            "nothing later can change them. The plain estimates use all the data."
+            + _NOT_BINDING
+            * futile,
+        )
+
+
+def _settings(course: Course) -> Iterator[Notice]:
+    skeleton, spec = course.skeleton, course.design.stopping
+    assert spec is not None
+    taken = {look.number for due in skeleton.looks.values() for look in due}
+    by_size = spec.places and not isinstance(spec.places[0], date)
+    shared = [due for due in skeleton.looks.values() if len(due) > 1 and not due[-1].is_last]
+    if shared and by_size:
+        yield Notice(
+            code="looks-coincide",
+            message=f"Looks {listed(str(look.number) for look in shared[0])} fall due as the same "
+            "block opens, so they read the same data. Check monitoring.looks against the blocks.",
+        )
+    margins = [rule.margin for rule in (spec.equivalence, spec.futility) if rule]
+    if (
+        taken
+        and course.endpoint.contrast.is_ratio
+        and (wide := max(margins, default=0)) > math.log(2)
+    ):
+        yield Notice(
+            code="margin-doubtful",
+            message=f"A margin is the logarithm of a hazard ratio, so {wide:g} stands for a ratio "
+            f"of {math.exp(wide):.3g}. For a ratio of {wide:g}, give {abs(math.log(wide)):.3g}.",
+        )

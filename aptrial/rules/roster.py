@@ -1,0 +1,60 @@
+"""Which arms are in the trial, and how the others left. Arrays are arms × lanes."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from aptrial.arrays import Bools, Floats
+
+
+class Fate(IntEnum):
+    NONE = 0
+    SUPERIOR = 1
+    INFERIOR = 2
+    EQUIVALENT = 3
+    FUTILE = 4
+
+
+class Roster:
+    def __init__(self, arms: int, lanes: int) -> None:
+        self.joined = np.ones((arms, 1), dtype=bool)
+        self.closed = np.zeros((arms, lanes), dtype=bool)
+        """Gets no more patients."""
+        self.control = np.zeros(lanes, dtype=np.int64)
+        self.fate = np.zeros((arms, lanes), dtype=np.int8)
+        self.fate_at = np.zeros((arms, lanes), dtype=np.int64)
+        """The number of the look."""
+        self.left_at = np.zeros((arms, lanes), dtype=np.int64)
+        """The look that settled the arm's test: that of its first fate, or of the trial's end."""
+        self.won = np.zeros((arms, lanes), dtype=bool)
+        """Its first fate was to be superior. A promoted arm may yet be displaced."""
+        self.ended_at = np.zeros(lanes, dtype=np.int64)
+        self.final_look = 0
+        """The number of the last planned look, once it has been taken."""
+        self.patients = np.zeros((arms, lanes))
+        """On each arm, where the trial has ended. Such lanes play on, and are ignored."""
+
+    @property
+    def open(self) -> Bools:
+        return self.joined & ~self.closed
+
+    @property
+    def is_control(self) -> Bools:
+        return np.asarray(np.arange(len(self.closed))[:, None] == self.control)
+
+    @property
+    def running(self) -> Bools:
+        return np.asarray(self.ended_at == 0)
+
+    def give(self, arms: Bools, fate: Fate, look: int, *, close: bool = True) -> None:
+        self.fate[arms], self.fate_at[arms] = fate, look
+        leaving = arms & (self.left_at == 0)
+        self.left_at[leaving], self.won[leaving] = look, fate == Fate.SUPERIOR
+        if close:
+            self.closed |= arms
+
+    def end(self, lanes: Bools, look: int, assigned: Floats) -> None:
+        lanes = lanes & self.running
+        self.ended_at[lanes] = look
+        self.left_at[lanes & (self.left_at == 0)] = look
+        self.patients[:, lanes] = assigned[:, lanes]
