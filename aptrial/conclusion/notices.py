@@ -134,7 +134,9 @@ _OTHER_NULLS = {
 
 def _name(design: Design, row: TestRow) -> str:
     role = "primary" if row.primary else "supporting"
-    return f"the {role} {row.name} test" + (f" of “{row.arm}”" if len(design.arms) > 2 else "")
+    return f"the {role} {row.name} test" + (
+        f" of “{row.arm}”" if len(design.tested_arms) > 1 else ""
+    )
 
 
 def _cannot_reject(design: Design, row: TestRow) -> str:
