@@ -1,13 +1,15 @@
 """Each effect's posterior, under the design's prior, a sceptical one and a flat one."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from aptrial.endpoints import Endpoint, Evidence, endpoint_of
 from aptrial.endpoints.contrast import Contrast
-from aptrial.numerics.gap import Gap
+from aptrial.numerics.gaps import gap_above
+from aptrial.numerics.laws import Law
 from aptrial.preparation.course import Course
 from aptrial.result.data import Outcomes
 from aptrial.result.effect import Effect, Interval
@@ -16,6 +18,7 @@ from aptrial.rules import rule_of
 
 _DRAWN_TAIL = 0.002
 _POINTS = 60
+_WIDEST_LOG_RATIO = 30.0
 
 
 def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
@@ -42,7 +45,7 @@ def _stances(course: Course, pooled: Outcomes) -> Iterator[tuple[Stance, Endpoin
         spec = design.endpoint.model_copy(update={"prior": endpoint.prior_from(pooled, patients)})
         return endpoint_of(design.model_copy(update={"endpoint": spec}))
 
-    if rule_of(design).bayesian:
+    if rule_of(design).uses_prior or design.test.primary == "posterior":
         yield "design", endpoint
     yield "sceptical", imagining(SCEPTICS_SHARE * design.planned_size / len(design.arms))
     yield "flat", imagining(0)
@@ -51,44 +54,54 @@ def _stances(course: Course, pooled: Outcomes) -> Iterator[tuple[Stance, Endpoin
 def _posterior(endpoint: Endpoint, after: Evidence, stance: Stance, effect: Effect) -> Posterior:
     design, contrast = endpoint.design, endpoint.contrast
     k = design.arms.index(effect.arm)
-    gap = _gap(after, k, contrast)
-    before = _gap(endpoint.no_evidence(1), k, contrast) if stance == "sceptical" else None
-    effects, density = _curve(gap, contrast)
+    law = _EffectLaw(after.posterior()[[0, k]], contrast)
+    prior = _EffectLaw(endpoint.no_evidence(1).posterior()[[0, k]], contrast)
+    effects, density = law.curve()
     return Posterior(
         arm=effect.arm,
         stance=stance,
         priors=(design.priors[0], design.priors[k]),
-        prior_interval=_interval(before, contrast, effect.level) if before else None,
+        prior_interval=prior.interval(effect.level) if stance == "sceptical" else None,
         level=effect.level,
-        median=_quantile(gap, contrast, 0.5),
-        interval=_interval(gap, contrast, effect.level),
+        median=law.quantile(0.5),
+        interval=law.interval(effect.level),
         probability_better=float(special.expit(after.beats_control()[k - 1, 0])),
         effects=effects,
         density=density,
     )
 
 
-def _gap(evidence: Evidence, k: int, contrast: Contrast) -> Gap:
-    law = evidence.posterior()
-    pair = {name: values[[0, k]] for name, values in vars(law).items()}
-    return Gap(type(law)(**pair), contrast.is_ratio)
+@dataclass(frozen=True)
+class _EffectLaw:
+    pair: Law
+    """Of control's parameter, then the arm's."""
+    contrast: Contrast
 
+    def quantile(self, level: float) -> float | None:
+        found = self._working_quantile(level)
+        return None if found is None else self.contrast.reported(found)
 
-def _quantile(gap: Gap, contrast: Contrast, level: float) -> float | None:
-    found = gap.quantile(level)
-    return None if found is None else contrast.reported(found)
+    def interval(self, level: float) -> Interval:
+        return Interval(low=self.quantile((1 - level) / 2), high=self.quantile((1 + level) / 2))
 
+    def curve(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        low, high = map(self._working_quantile, (_DRAWN_TAIL, 1 - _DRAWN_TAIL))
+        if low is None or high is None or low >= high:
+            return (), ()
+        edges, width = np.linspace(low, high, _POINTS + 1, retstep=True)
+        middles = (edges[:-1] + width / 2).tolist()
+        density = np.maximum(np.diff([self._cdf(edge) for edge in edges]), 0) / width
+        return tuple(map(self.contrast.reported, middles)), tuple(density.tolist())
 
-def _interval(gap: Gap, contrast: Contrast, level: float) -> Interval:
-    low, high = (_quantile(gap, contrast, (1 + side * level) / 2) for side in (-1, 1))
-    return Interval(low=low, high=high)
+    def _cdf(self, effect: float) -> float:
+        return 1 - gap_above(self.pair, effect).item()
 
-
-def _curve(gap: Gap, contrast: Contrast) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    low, high = gap.quantile(_DRAWN_TAIL), gap.quantile(1 - _DRAWN_TAIL)
-    if low is None or high is None or low >= high:
-        return (), ()
-    edges, width = np.linspace(low, high, _POINTS + 1, retstep=True)
-    middles = (edges[:-1] + width / 2).tolist()
-    density = np.maximum(np.diff(gap.cdf(edges)), 0) / width
-    return tuple(map(contrast.reported, middles)), tuple(density.tolist())
+    def _working_quantile(self, level: float) -> float | None:
+        lows, highs = self.pair.reach()
+        low, high = (lows[1] - highs[0]).item(), (highs[1] - lows[0]).item()
+        if self.contrast.is_ratio:
+            low, high = max(low, -_WIDEST_LOG_RATIO), min(high, _WIDEST_LOG_RATIO)
+        if not self._cdf(low) < level < self._cdf(high):
+            return None
+        tolerance = 1e-14 * (high - low)
+        return float(optimize.brentq(lambda x: self._cdf(x) - level, low, high, xtol=tolerance))

@@ -6,6 +6,7 @@ from itertools import accumulate
 from typing import Literal
 
 from aptrial.result.analysis import Result
+from aptrial.result.monitoring import ArmFate
 
 
 @dataclass(frozen=True)
@@ -17,13 +18,18 @@ class Milestone:
 
 
 def milestones(result: Result) -> list[Milestone]:
-    return [*_drops(result)]
+    return [each for arm in result.trajectory for each in _of_arm(result, arm)]
 
 
 def fate(result: Result, arm: str) -> str:
-    """Why an arm takes no more patients, as in mid-sentence. Empty if nothing closed it."""
-    drop = next((each for each in _drops(result) if each.arm == arm), None)
-    return f"dropped after {drop.patients:,} patients" if drop else ""
+    """What the design's rules made of an arm, as in mid-sentence. Empty if it met none."""
+    if met := _rule_met(result, arm):
+        return f"{met.fate} at look {met.look}"
+    if closing := next((each for each in _of_arm(result, arm) if each.kind == "closed"), None):
+        # Its probability alone does not tell a dropped arm from one that is still suspended.
+        how = "none" if result.design.allocation.suspend_below else "dropped"
+        return f"{how} after patient {closing.patients:,}"
+    return ""
 
 
 def block_starts(result: Result) -> list[int]:
@@ -32,12 +38,20 @@ def block_starts(result: Result) -> list[int]:
     return [min(start, result.trial.patients) for start in starts][: result.trial.blocks_begun + 1]
 
 
-def _drops(result: Result) -> Iterator[Milestone]:
-    """Without `drop_below`, a probability of 0 can rise again, and so closes nothing."""
-    if result.design.allocation.drop_below is None:
-        return
-    starts = block_starts(result)
-    for arm, path in result.trajectory.items():
-        last_open = max((t for t, probability in enumerate(path) if probability), default=-1)
-        if last_open + 1 < result.trial.blocks_begun:
-            yield Milestone("closed", arm, starts[last_open + 1])
+def _rule_met(result: Result, arm: str) -> ArmFate | None:
+    fates = result.monitoring.fates if result.monitoring else ()
+    return next((each for each in fates if each.arm == arm), None)
+
+
+def _of_arm(result: Result, arm: str) -> Iterator[Milestone]:
+    allocation, starts = result.design.allocation, block_starts(result)
+    open_in = [t for t, probability in enumerate(result.trajectory.get(arm, ())) if probability]
+    if arm in allocation.joins:
+        if not open_in:
+            return
+        yield Milestone("joined", arm, starts[open_in[0]])
+    # Otherwise a probability of 0 can rise again, and closes nothing.
+    if allocation.drop_below or _rule_met(result, arm):
+        first_closed = max(open_in, default=-1) + 1
+        if first_closed < result.trial.blocks_begun:
+            yield Milestone("closed", arm, starts[first_closed])

@@ -84,7 +84,8 @@ def posterior_figure(result: Result) -> Figure | None:
 def _of_arms(result: Result, size: Size) -> Markup:
     names = panel.arm_labels(result.design.arms, 22)
     lines = []
-    for effect, verdict in zip(result.effects, result.verdicts, strict=True):
+    for effect in result.effects:
+        verdict = next(each for each in result.verdicts if each.arm == effect.arm)
         fate = milestones.fate(result, effect.arm) or _standing(result, verdict)
         interval, text = words.shown_interval(effect), words.with_interval(effect)
         lines.append(_Line(names[effect.arm], effect.estimate, interval, text, capital(fate)))
