@@ -14,7 +14,7 @@ from aptrial.errors import UsageError
 from tests.builders import SAMPLES
 
 STORED = SAMPLES.parent / "tests/stored/format-1"
-NAMES = ["result.json", "report.html", "report.pdf"]
+NAMES = ["result.json", "report.html", "report.pdf", "report.docx"]
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def made(tmp_path_factory):
         if result.kind == "pooled":
             design = result.design.model_copy(update={"title": "Étude (α)"})
             result = result.model_copy(update={"design": design})
-        result.write(root / result.kind)
+        result.write(root / result.kind, "json,html,pdf,docx")
     return root
 
 

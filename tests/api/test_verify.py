@@ -23,7 +23,7 @@ QUICK = {"replicates": 200, "jobs": 1}
 # Mutated results are not validated, so they may hold words that no design allows.
 pytestmark = pytest.mark.filterwarnings("ignore:Pydantic serializer warnings")
 NAMING = {"code", "name", "kind", "arm", "calibration", "shape", "assumption", "null_arms"}
-NAMING |= {"others", "column", "number", "assumed"}
+NAMING |= {"others", "column", "number", "assumed", "stance"}
 
 
 @cache
@@ -191,7 +191,7 @@ def test_what_cannot_be_compared_is_said(tmp_path):
         ("normal", lambda r: r["verdicts"][0].update(decision="nominal")),
         ("normal", lambda r: r["effects"][0]["calibrated"].update(adjusted=9.0)),
         ("ecmo", lambda r: r["challenges"].pop()),
-        ("ecmo", lambda r: r["warnings"].pop()),
+        ("ecmo", lambda r: r["warnings"].pop(0)),
         ("ecmo", lambda r: r["tests"].pop()),
         ("running", lambda r: r["tests"][0].update(p_value=0.001)),
         ("three-arms", lambda r: r["verdicts"][0].update(p_value=0.001)),

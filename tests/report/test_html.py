@@ -141,15 +141,14 @@ def test_methods_cover_only_this_trial(html):
         assert absent not in text
 
 
-def test_a_supporting_test_that_cannot_reject_is_only_a_note(make_result):
+def test_a_supporting_test_that_cannot_reject_is_no_warning_even_in_a_stored_result(make_result):
     supporting = {"code": "cannot-reject", "message": "The supporting original test cannot."}
     primary = {"code": "cannot-reject", "message": "The primary last-block test cannot."}
     mismatch = {"code": "design-mismatch", "message": "Implausible."}
     found = notices(
         make_result(warnings=[supporting, primary, mismatch], primary={"smallest_p": 0.1})
     )
-    assert [each.model_dump() for each in found.serious] == [mismatch, primary]
-    assert [each.model_dump() for each in found.routine] == [supporting]
+    assert [each.model_dump() for each in found] == [mismatch, primary]
 
 
 def test_assumed_settings_are_marked(make_result):
