@@ -19,7 +19,7 @@ def test_the_answer_and_three_files(run):
     outcome = run("analyze ecmo.csv --replicates 200")
     assert "p-value" in outcome.stdout
     assert "Warning" not in outcome.stdout
-    assert "Warning [cannot-reject]" in outcome.stderr
+    assert "Warning [null-sensitive]" in outcome.stderr
     assert Path("ecmo-report/report.pdf").read_bytes().startswith(b"%PDF")
     assert "ECMO" in Path("ecmo-report/report.html").read_text(encoding="utf-8")
     assert stored("ecmo-report")["format"] == 1

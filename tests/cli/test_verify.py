@@ -52,7 +52,7 @@ def test_a_look_that_built_on_another(run):
         ),
         (lambda r: r["trajectory"]["ECMO"].pop(), "trajectory.ECMO[12]"),
         (lambda r: r["verdicts"][0].update(decision="nominal"), "verdicts[ECMO].decision"),
-        (lambda r: r["warnings"].clear(), "cannot-reject"),
+        (lambda r: r["warnings"].clear(), "null-sensitive"),
         (lambda r: r.update(seed=6), "p_value"),
     ],
 )
