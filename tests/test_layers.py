@@ -1,36 +1,76 @@
-"""Imports run one way."""
+"""Imports run one way, and each endpoint and each rule is named only in its own home."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
 
 import aptrial
+from aptrial.endpoints import ENDPOINTS
+from aptrial.rules import RULES
 
 LAYERS = [
     {"version", "errors", "limits", "arrays", "record"},
-    {"design", "trial", "numerics"},
+    {"words", "numerics", "trial"},
+    {"design"},
     {"study"},
-    {"result", "reading"},
+    {"result"},
     {"endpoints"},
     {"rules"},
-    {"engine"},
-    {"inference"},
-    {"report"},
+    {"drafting", "engine"},
+    {"reading", "preparation"},
+    {"audit", "testing", "estimation", "monitoring"},
+    {"challenges"},
+    {"conclusion"},
+    {"planning", "report"},
     {"api"},
     {"cli"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 PACKAGE = Path(aptrial.__file__).parent
+TEMPLATES = Path(__file__).parents[1] / "templates"
+
+
+def sources_of(name):
+    return [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/**/*.py")]
+
+
+def layers_used(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path} has a relative import"
+            for alias in node.names:
+                module = getattr(node, "module", None)
+                top, *rest = (f"{module}.{alias.name}" if module else alias.name).split(".")
+                if top == "aptrial":
+                    yield from rest[:1]
+
+
+def test_every_package_has_a_layer():
+    names = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert {name.removesuffix(".py") for name in names} == {"__init__", "__main__", *RANK}
 
 
 @pytest.mark.parametrize("name", sorted(RANK))
 def test_a_layer_imports_only_earlier_ones(name):
-    for path in [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/**/*.py")]:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("aptrial."):
-                used = node.module.split(".")[1]
-                assert used == name or RANK[used] < RANK[name], f"{path} imports {node.module}"
+    for path in sources_of(name):
+        for used in layers_used(path):
+            assert used == name or RANK[used] < RANK[name], f"{path} imports {used}"
+
+
+@pytest.mark.parametrize(
+    ("home", "names", "most"), [("endpoints", ENDPOINTS, 8), ("rules", RULES, 3)]
+)
+def test_few_files_quote_the_name_of_a_family(home, names, most):
+    templates = list(TEMPLATES.rglob("*.html"))
+    assert templates
+    outside = {*PACKAGE.rglob("*.py"), *templates} - set(sources_of(home))
+    # "python" also stands for a user's statistic or weights, so it counts only beside "rule".
+    plain = "|".join(name for name in names if name != "python")
+    quoted = re.compile(f"[\"']({plain})[\"']" + "|rule.*[\"']python[\"']" * ("python" in names))
+    quoting = sorted(str(path) for path in outside if quoted.search(path.read_text("utf-8")))
+    assert len(quoting) <= most, quoting
 
 
 def test_every_public_name_exists():

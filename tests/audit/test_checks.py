@@ -139,7 +139,8 @@ def test_sorting_is_caught_where_the_burn_in_is_too_short_to_show_it(arms, burn_
 def failed_parts(arms, size=20, *, balanced=False, **columns):
     """Of a trial that is still in its burn-in."""
     design = make_design(40, arms=max(*arms, 1) + 1, burn_in=size, balanced_burn_in=balanced)
-    check = check_design(design, make_trial(arms, np.zeros(len(arms)), **columns)).assignments
+    trial = make_trial(arms, np.zeros(len(arms)), **columns)
+    check = check_design(Course(design, trial)).assignments
     return check.failed_parts if check else ()
 
 

@@ -93,12 +93,12 @@ def test_drifting_and_weibull_times_keep_the_pooled_hazard_under_censoring():
     rates = drifting_parameters(case, "linear", 2.0)
     assert math.log(rates[-1] / rates[0]) == pytest.approx(2)
     draws = [rng.exponential(1 / rates, followed.shape)]
-    for source in (
-        s.source
+    for weibull in (
+        s.source.distribution
         for s in scenarios_of(case, case.stress.rival_distributions(full=True))
         if s.kind == "weibull"
     ):
-        draws.append(rng.weibull(source.shape, followed.shape) / source.rate)
+        draws.append(rng.weibull(weibull.shape, followed.shape) / weibull.rate)
     for times in draws:
         hazard = (times <= followed).sum() / np.minimum(times, followed).sum()
         assert hazard == pytest.approx(case.pooled, rel=0.01)

@@ -46,8 +46,7 @@ def test_kaplan_meier_draws_follow_scipys_curve():
         np.arange(80) % 2, np.minimum(times, 8), (times > 8) | (rng.random(80) < 0.2)
     )
     curve = stats.ecdf(stats.CensoredData.right_censored(trial.outcome, trial.censored)).sf
-    draw = KaplanMeier.of(trial, None).start(np.random.SeedSequence(1), 100_000)
-    drawn = draw(slice(0, 1), np.zeros((1, 100_000), np.int8))
+    drawn = KaplanMeier.of(trial).draw(rng, np.ones(1), np.zeros((1, 100_000), np.int8))
     for time in (*range(9), 1e9):
         assert (drawn > time).mean() == pytest.approx(curve.evaluate(time), abs=0.006)
 

@@ -11,6 +11,7 @@ import pytest
 from pypdf import PdfReader
 
 import aptrial
+from aptrial.api.digest import digest_fits
 from aptrial.report.pdf import PdfUnavailableError, render_pdf
 
 QUICK = "--replicates 200 --jobs 1"
@@ -55,7 +56,11 @@ def test_the_arms_change_nothing_in_an_open_report(run, formats):
     for version in (table, reassigned):
         version.to_csv("running.csv", index=False)
         ran = run(f"analyze running.csv --report open --out open {QUICK} {formats}")
-        found.append({name: TIMESTAMP.sub("", text) for name, text in outputs(ran, "open").items()})
+        # The digest covers the time of writing. It fits, so it holds nothing that the file hides.
+        stored = aptrial.load_result("open/result.json")
+        assert digest_fits(stored)
+        varying = re.compile(f"{stored.provenance.digest}|{TIMESTAMP.pattern}")
+        found.append({name: varying.sub("", text) for name, text in outputs(ran, "open").items()})
     assert found[0] == found[1]
     assert "179 of 240" in found[0]["report.html"]
     for name, text in found[0].items():

@@ -218,4 +218,4 @@ def test_doubts_are_raised_only_about_the_p_value_that_decides():
     assert "null-sensitive" in doubts("pooled")
     assert "null-sensitive" not in doubts("exact-conditional")
     plan = MonitoringSpec(looks=(6, 12), spending="pocock")
-    assert "null-sensitive" not in doubts("pooled", monitoring=plan)
+    assert "null-sensitive" in doubts("pooled", monitoring=plan)

@@ -69,7 +69,7 @@ def problems(settings, design=BASE):
         (SUM | {"test.weights": [1, 2]}, "Give 17"),
         (SUM | {"test.weights": [1] + [0] * 16, "test.t_min": 2}, "from block 2 on is zero"),
         ({"test.nulls": [0.5, 1]}, "1 cannot be a null"),
-        (TIMES | {"test.nulls": [0]}, "a rate of events above 0"),
+        (TIMES | {"test.nulls": [0]}, "a hazard above 0"),
         ({"conduct.delay": 1, "conduct.delay_patients": 1}, "Keep one"),
         ({"conduct.max_follow_up": 9}, "only for exponential"),
         (TIMES | {"conduct.cutoff": "June"}, "a date such as 2025-06-30"),

@@ -61,7 +61,10 @@ def test_refusals(allocation, tables, message):
 @pytest.mark.parametrize(
     ("allocation", "tables", "primary"),
     [
-        ({"drop_below": 0.01}, {}, "last-block"),
+        ({"drop_below": 0.01}, {"arms": THREE[:2]}, "last-block"),
+        ({"drop_below": 0.01}, {}, "posterior"),
+        ({"rule": "play-the-winner"}, {"arms": THREE[:2]}, "last-block"),
+        ({"rule": "play-the-winner"}, {}, "fisher"),
         ({"control_share": 0.4}, {}, "posterior"),
         ({"rule": "exploration"}, {}, "posterior"),
         ({"rule": "python"}, {}, "posterior"),

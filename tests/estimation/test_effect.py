@@ -50,7 +50,7 @@ def test_unknown_sds_give_welchs_interval(runner):
     comparison = fixed_allocation("normal", control, treatment, **UNKNOWN_SD)
     low, high = stats.ttest_ind(treatment, control, equal_var=False).confidence_interval()
     assert ends(comparison.naive_interval()) == pytest.approx((low, high))
-    assert comparison.model(0).endpoint.sd == pytest.approx(
+    assert comparison.model(0).distribution.sd == pytest.approx(
         [control.std(ddof=1), treatment.std(ddof=1)]
     )
     found = Inversion(comparison, runner, 8_000).interval()

@@ -117,8 +117,8 @@ def test_a_failed_design_check_leaves_nothing_on_page_one_to_reassure(make_resul
     page = Page(html[: html.index("<nav")])
     assert page.values("data-status") == ["Design check failed"]
     assert "Design checks Failed" in page.text
-    assert "Rejected Taken at face value" in page.text
-    assert not re.search("Same decision|false positive", page.text)
+    assert "No conclusion is drawn" in page.text
+    assert not re.search("Same decision|false positive|[Rr]ejected|gives evidence", page.text)
 
 
 def test_a_non_rejection_is_set_against_the_smallest_p_value(make_result):
@@ -186,6 +186,7 @@ OTHER_VALUES = {
         "delay_blocks": 1,
         "max_follow_up": 9,
         "cutoff": 50,
+        "contact_window": 2,
         "probability_tolerance": 0.01,
     },
     "test": {
@@ -198,6 +199,8 @@ OTHER_VALUES = {
     },
 }
 SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights"}
+COIN = {"rule": "dbcd", "target": "rsihr", "gamma": 1}
+OWNERS = {"target": COIN, "gamma": COIN, "discount": {"rule": "gittins", "discount": 0.5}}
 
 
 @pytest.mark.parametrize(
@@ -210,8 +213,9 @@ SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights"}
     ],
 )
 def test_the_design_table_shows_every_setting(make_result, part, model):
-    design = make_result().design
     for key in model.model_fields.keys() - SHOWN_WITH_ANOTHER:
+        base = {"allocation": {"burn_in": 12} | OWNERS[key]} if key in OWNERS else {}
+        design = make_result(design=base).design
         changed = getattr(design, part).model_dump() | {key: OTHER_VALUES[part][key]}
         other = make_result(design={part: changed}).design
         assert design_table(other, ()) != design_table(design, ()), key

@@ -68,7 +68,8 @@ def test_a_failed_design_check_displaces_the_conclusion(make_result):
     failed = {"p_value": 1e-9, "plausible": False, "expected": counts, "actual": counts}
     text = prose(summary(make_result(p=0.001, checks={"logged": None, "assignments": failed})))
     assert "The data do not fit the design" in text
-    assert "Taken at face value, the null hypothesis is rejected" in text
+    assert "No conclusion is drawn" in text
+    assert "rejected" not in text
     assert "gives evidence" not in text
 
 

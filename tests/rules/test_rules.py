@@ -8,7 +8,7 @@ from aptrial.engine.measures import LastBlock
 from aptrial.engine.play import experiment_of, replay
 from aptrial.numerics.shares import share_out
 from aptrial.preparation.course import Course
-from aptrial.rules import rule_of
+from aptrial.rules import RULES, rule_of
 from tests.builders import make_design, make_trial
 
 
@@ -150,9 +150,11 @@ def test_the_neyman_target_follows_the_sds(kind, endpoint):
     assert found == pytest.approx(sds / np.sum(sds), abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    "rule", ["brar", "play-the-winner", "exploration", "dbcd", "gittins", "python"]
-)
-def test_designs_and_rules_agree_on_which_are_bayesian(rule):
-    design = make_design(10, arms=3, rule=rule, gamma=2, discount=0.5).with_rule_function(print)
-    assert rule_of(design).bayesian == (rule in BAYESIAN)
+@pytest.mark.parametrize("rule", [name for name in RULES if name != "python"])
+def test_a_rule_is_bayesian_if_the_prior_moves_it(rule):
+    trial = make_trial([0, 1, 2] * 3, [1, 0, 1, 1, 0, 1, 0, 1, 0])
+    settings = {"rule": rule, "target": "rsihr", "gamma": 2, "discount": 0.5}
+    priors = ([{"a": a, "b": 1} for a in (1, 1, last)] for last in (1, 30))
+    designs = [make_design(9, arms=3, endpoint={"prior": prior}, **settings) for prior in priors]
+    plain, hopeful = (Course(design, trial).trajectory for design in designs)
+    assert rule_of(designs[0]).bayesian == (not np.allclose(plain, hopeful))

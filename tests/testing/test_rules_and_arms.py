@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from aptrial.audit.design import check_design, check_notices
-from aptrial.conclusion.notices import data_notices, row_notices
+from aptrial.conclusion.notices import data_notices
+from aptrial.conclusion.verdict import Grounds, verdict_notices
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
 from aptrial.engine.sources import Model
+from aptrial.preparation.case import case_of
 from aptrial.preparation.course import Course
 from aptrial.preparation.description import describe_trial
 from aptrial.report.sections import design as design_section
@@ -37,7 +39,11 @@ def trial_under(design, truth=(0.3, 0.2, 0.7)):
     [
         ({}, {"rule": "exploration"}, 'allocation.rule = "exploration"'),
         ({}, {"control_share": 0.4}, "allocation.control_share = 0.4"),
-        ({}, {"clip": (0.1, 1)}, "allocation.clip = [0.1, 0.9]"),
+        (
+            {},
+            {"clip": (0.1, 1)},
+            "allocation.clip = [0.1, 0.9], or else allocation.clip = [0.1, 1]",
+        ),
         ({"drop_below": 0.1}, {}, "no dropping of arms"),
         (NEYMAN, NEYMAN | {"target": "rsihr"}, 'allocation.target = "rsihr"'),
         (GITTINS, {}, 'allocation.rule = "brar"'),
@@ -69,8 +75,8 @@ def test_a_broken_quota_is_named_though_the_totals_are_right():
 )
 def test_allocation_that_is_no_sign_of_benefit(settings, primary, warns):
     design = three_arms(test={"primary": primary}, **settings)
-    trial = trial_under(design)
-    found = data_notices(design, describe_trial(Course(design, trial)), Course(design, trial).arms)
+    case = case_of(design, trial_under(design), 100)
+    found = data_notices(case, describe_trial(case.course), case.course.arms)
     assert ("allocation-not-benefit" in [notice.code for notice in found]) == warns
 
 
@@ -78,7 +84,8 @@ def test_a_rule_that_favours_the_worse_arm_is_flagged():
     design = make_design(44, rule="python", block_size=10, tuning=0.3)
     perverse = design.with_rule_function(lambda arms: arms.p_best[::-1])
     result = run_analysis(perverse, trial_under(perverse, (0.9, 0.1)), 400)
-    assert result.verdicts[0].decision == "rejected"
+    assert row_of(result, "last-block").reject
+    assert (result.verdicts[0].claims, result.verdicts[0].withheld) == (False, "against-outcomes")
     assert "against-outcomes" in codes(result)
 
 
@@ -98,7 +105,8 @@ def test_outcomes_point_the_way_of_their_estimates(better, direction, ones, warn
     result = run_analysis(design, trial, 100)
     claim = {"reject": True, "direction": direction}
     rows = [row.model_copy(update=claim) for row in result.tests]
-    found = [notice.code for notice in row_notices(design, rows, result.arms)]
+    grounds = Grounds(case_of(design, trial, 100), (), rows, result.arms, result.checks, (), False)
+    found = [notice.code for notice in verdict_notices(grounds, result.verdicts)]
     assert ("against-outcomes" in found) == warns
 
 
@@ -136,8 +144,15 @@ def test_only_arms_that_are_alike_share_a_partial_null(result):
     assert first != second
 
 
-def test_the_design_table_has_every_setting():
-    settings = {"control_share": 0.37, "drop_below": 0.013, "gamma": 2.5, "discount": 0.85}
-    table = design_section.design_table(three_arms(target="rsihr", **settings), ())
+@pytest.mark.parametrize(
+    ("settings", "shown"),
+    [
+        ({"control_share": 0.37, "drop_below": 0.013}, ["0.37", "0.013"]),
+        ({"rule": "dbcd", "target": "rsihr", "gamma": 2.5}, ["RSIHR", "2.5"]),
+        ({"rule": "gittins", "discount": 0.85}, ["0.85"]),
+    ],
+)
+def test_the_design_table_has_every_setting(settings, shown):
+    table = design_section.design_table(three_arms(**settings), ())
     text = " ".join(row.cells[1].text for row in table.rows)
-    assert all(str(value) in text for value in ("RSIHR", *settings.values()))
+    assert all(value in text for value in shown)

@@ -59,8 +59,7 @@ def _assignments_fail(result: Result) -> bool:
 
 def _model_free_with_unequal_sds(result: Result) -> bool:
     design = result.design
-    model_free = design.test.calibration in ("permutation", "rerandomization")
-    return model_free and len(set(design.known_sds)) > 1
+    return design.test.is_model_free and len(set(design.known_sds)) > 1
 
 
 def _no_claim(result: Result) -> bool:
@@ -87,7 +86,10 @@ CORRECTIONS = (
     Correction(
         (0, 2, 0),
         _monitored,
-        ("effects.calibrated.adjusted", "effects.calibrated.bias", "effects.calibrated.bias_mc_se"),
+        (
+            *("effects.calibrated.adjusted", "effects.calibrated.effects_tried"),
+            *("effects.calibrated.bias", "effects.calibrated.bias_mc_se"),
+        ),
         "A monitored trial has no estimate adjusted for bias, as that did not allow for the looks.",
     ),
     Correction(
