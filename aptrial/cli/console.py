@@ -7,7 +7,6 @@ import signal
 import sys
 import textwrap
 import threading
-import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aptrial.errors import AptrialError, OutputWarning
+from aptrial.words.text import printable
 
 if TYPE_CHECKING:
     from aptrial.api.document import Document
@@ -43,14 +43,9 @@ class Application(click.Group):
             ctx.exit(BAD_INPUT)
 
 
-def printable(text: str) -> str:
-    """Without the control characters by which a user's text could command a terminal."""
-    return "".join(" " if c != "\n" and unicodedata.category(c) == "Cc" else c for c in text)
-
-
 def tell(label: str, message: str, colour: str) -> None:
     """On standard error; wrapped on a terminal, and on one line in a log."""
-    text = printable(f"{label}: {message}")
+    text = "\n".join(map(printable, f"{label}: {message}".split("\n")))
     if sys.stderr.isatty():
         wrapper = textwrap.TextWrapper(
             min(shutil.get_terminal_size().columns, 100),

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from aptrial.cli import options
-from aptrial.cli.console import printable, tell
+from aptrial.cli.console import tell
+from aptrial.words.text import printable
 
 DIFFERENT = 1
 _MOST_SHOWN = 20

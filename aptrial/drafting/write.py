@@ -7,7 +7,7 @@ from aptrial.design import keys
 from aptrial.design.model import Design
 from aptrial.endpoints import ENDPOINTS, endpoint_of
 from aptrial.rules import RULES, rule_of
-from aptrial.words.messages import printable, quoted, toml
+from aptrial.words.messages import quoted, spelled_out, toml
 from aptrial.words.text import listed
 
 WIDTH = 96
@@ -140,4 +140,4 @@ def _examples(design: Design) -> dict[str, object]:
 
 
 def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(printable(text), WIDTH - 2)]
+    return [f"# {line}" for line in textwrap.wrap(spelled_out(text), WIDTH - 2)]

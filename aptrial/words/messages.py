@@ -9,7 +9,9 @@ from difflib import get_close_matches
 
 from pydantic import BaseModel
 
-LONGEST_QUOTE = 60
+from aptrial.words.text import shortened as cut_to
+
+_LONGEST_QUOTE = 60
 
 
 def fold(label: str) -> str:
@@ -19,16 +21,17 @@ def fold(label: str) -> str:
     return whole[1] if whole else text
 
 
-def printable(text: str) -> str:
-    """The text on one line, with control characters spelled out."""
+def spelled_out(text: str) -> str:
+    """On one line, with all that is invisible shown: a no-break space may be the very fault."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def shortened(text: str) -> str:
-    return printable(text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 1] + "…")
+    return spelled_out(cut_to(text, _LONGEST_QUOTE))
 
 
 def quoted(text: str) -> str:
+    """In straight quotes, as it would be typed in a design file."""
     return f'"{shortened(text)}"'
 
 
