@@ -88,7 +88,7 @@ def _verdict(grounds: Grounds, row: int) -> Verdict:
     )
     if look is None or standing is None or not standing.crossed:
         return verdict
-    if withheld := _withheld(grounds, primary, look):
+    if withheld := _withheld(grounds, primary, look, row):
         return verdict.model_copy(update={"decision": "cannot-reject", "withheld": withheld})
     doubts = tuple(_doubts(grounds, primary, look, row))
     decision = "rejected" if grounds.ended else "crossed"
@@ -101,15 +101,15 @@ def _without_claim(grounds: Grounds, primary: TestRow) -> Decision:
     return "not-rejected" if primary.can_reject else "cannot-reject"
 
 
-def _withheld(grounds: Grounds, primary: TestRow, look: Look) -> Withheld | None:
+def _withheld(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Withheld | None:
     """Why a crossing is no evidence about the arm."""
     case = grounds.case
     if grounds.checks.failed:
         return "design-check"
     if not case.endpoint.varies(case.outcomes):
         return "no-variation"
-    if look is not grounds.looks[-1]:
-        return None  # The rest judge today's data, and these are not what crossed.
+    if look is not grounds.looks[-1] and not _still_shown(primary, look, row):
+        return None  # The rest judge today's data, which no longer bear out the crossing.
     if _against_outcomes(grounds, primary):
         return "against-outcomes"
     if _sds_differ_by_design(case) and not grounds.row(primary.arm, "pooled").decides:
@@ -118,7 +118,7 @@ def _withheld(grounds: Grounds, primary: TestRow, look: Look) -> Withheld | None
 
 
 def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterator[Doubt]:
-    if primary.decides and primary.direction == look.standings[row].crossed:
+    if _still_shown(primary, look, row):
         failed = (each for each in grounds.challenges if each.status == "overturned")
         yield from (each.name for each in failed if each.arm == primary.arm)
     else:
@@ -127,6 +127,10 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
         yield "ended-early"
     if grounds.size_assumed:
         yield "size-assumed"
+
+
+def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
+    return primary.decides and primary.direction == look.standings[row].crossed
 
 
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:

@@ -129,9 +129,19 @@ def test_outcomes_that_are_all_alike_are_no_evidence(flip):
 @pytest.mark.parametrize("calibration", ["permutation", "rerandomization"])
 def test_unequal_sds_are_not_taken_for_unequal_means(calibration):
     result = analysed("permutation-unequal-sds", settings={"test.calibration": calibration})
-    assert result.verdicts[0].withheld == "unequal-sds"
+    assert (result.verdicts[0].claims, result.verdicts[0].withheld) == (False, "unequal-sds")
     assert row_of(result, "last-block").p_value == pytest.approx(0.14, abs=0.02)
     assert "whole distribution" in answer(result).hypothesis
+
+
+def test_a_claim_that_was_withheld_does_not_return_at_a_later_look():
+    """The rule favours the worse arm, so that its probability crosses at once and stays there."""
+    design = with_plan(make_design(44, rule="python", burn_in=24, block_size=10), [24, 44])
+    design = design.with_rule_function(lambda arms: arms.p_best[::-1])
+    arms = np.array([0, 1] * 12 + [1] * 20)
+    result = run_analysis(design, make_trial(arms, 1 - arms), 400)
+    assert (result.monitoring.settled_at, result.checks.failed) == (1, False)
+    assert result.verdicts[0].withheld == "against-outcomes"
 
 
 def test_a_failed_design_check_leaves_no_claim():
