@@ -153,6 +153,12 @@ def test_a_failed_design_check_leaves_no_claim():
         assert "rejected" not in str(answer(result)).replace("not-rejected", "").lower()
 
 
+def test_a_table_sorted_by_arm_gets_no_claim():
+    result = analysed("sorted-by-arm-rejects", replicates=200)
+    assert (result.verdicts[0].claims, result.verdicts[0].withheld) == (False, "design-check")
+    assert "design-mismatch" in codes(result)
+
+
 def test_statements_agree():
     several = analysed("report-wording", "c31", replicates=500)
     assert "survives" not in {x.status for x in several.challenges if x.name == "exact-inference"}
