@@ -37,7 +37,7 @@ def _draw(result: Result, size: Size, fitted: bool) -> Markup:
     curves, below = result.survival, _AXIS + _ROW * len(result.survival) + 2
     names = panel.arm_labels(result.design.arms, 24 if size == "full" else 13)
     longest = max(time for curve in curves for time in curve.times)
-    with panel.new_axes(size, below + (150 if size == "full" else 110)) as axes:
+    with panel.new_axes(size, below + (150 if size == "full" and not fitted else 115)) as axes:
         for k, (curve, arm) in enumerate(zip(curves, result.arms, strict=True)):
             _steps(axes, curve, panel.arm_mark(k))
             if fitted and arm.estimate is not None:
