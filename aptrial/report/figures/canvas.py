@@ -1,6 +1,7 @@
 """A figure's panels, titles and legend together on one Matplotlib figure."""
 
 import math
+import textwrap
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -44,7 +45,8 @@ def _lay_out(canvas: Canvas, figure: Figure) -> None:
     for axes in set(canvas.axes) - {drawing.axes for drawing in drawings}:
         axes.remove()  # Drawn again for phones.
     columns, (width, height) = min(_COLUMNS[figure.size], len(drawings)), drawings[0].points
-    heading = _TITLE + _LINE * any(each.subtitle for each in figure.panels)
+    subtitles = [textwrap.wrap(printable(x.subtitle), int(width / 4)) for x in figure.panels]
+    heading = _TITLE + _LINE * max(map(len, subtitles))
     pitch = heading + height + _MARGIN
     across = _MARGIN + columns * (width + _MARGIN)
     down = _MARGIN + math.ceil(len(drawings) / columns) * pitch
@@ -58,7 +60,8 @@ def _lay_out(canvas: Canvas, figure: Figure) -> None:
         drawing.axes.set_position((*corner, w * width / across, h * height / down))
         title = shortened(printable(each.title), int(width / 5)) + f" ({each.tag})" * bool(each.tag)
         canvas.text(left / across, top / down, title, va="top", weight="bold")
-        canvas.text(left / across, (top - _LINE) / down, each.subtitle, va="top", size=7)
+        subtitle = "\n".join(subtitles[index])
+        canvas.text(left / across, (top - _LINE) / down, subtitle, va="top", size=7)
     if figure.legend:
         handles = [_handle(mark) for mark, _ in figure.legend]
         labels = [shortened(printable(label), 32) for _, label in figure.legend]

@@ -27,7 +27,7 @@ def survival_figure(result: Result, *, fitted: bool) -> Figure | None:
         return None
     legend = arms_legend(result)
     legend += [(_CENSORED, "Censored")] * bool(result.trial.censored)
-    legend += [(_FITTED, "Fitted exponential")] * fitted
+    legend += [(_FITTED, "Thin: fitted exponential")] * fitted
     title = "Patients who have not had the event"
     drawing = panel.wide_and_narrow(title, lambda size: _draw(result, size, fitted))
     return Figure("full", [drawing], legend)
@@ -42,7 +42,7 @@ def _draw(result: Result, size: Size, fitted: bool) -> Markup:
             _steps(axes, curve, panel.arm_mark(k))
             if fitted and arm.estimate is not None:
                 times = np.linspace(0, curve.times[-1], 80)
-                line = replace(_FITTED, colour=panel.arm_mark(k).colour).line
+                line = replace(panel.arm_mark(k), width=_FITTED.width).line
                 axes.plot(times, np.exp(-arm.estimate * times), **line)
         unit = vocabulary.time_unit(result.design)
         axes.set(xlim=(0, 1.02 * longest), ylim=(0, 1.02), xlabel=f"Follow-up ({unit})")

@@ -27,7 +27,8 @@ _STYLE_OF_CLASS = {
 }
 _STYLE_OF_LIST = {"warnings": "Warning", "references": "Reference"}
 _COLUMNS = {"full": 1, "half": 2, "third": 3}
-_LONGEST_TITLE = 255
+# In characters.
+_LONGEST_TITLE, _LEGEND_LINE, _SWATCH = 255, 120, 7
 
 
 def render_docx(html: str) -> bytes:
@@ -132,12 +133,20 @@ class _Writer:
             self.pictures.add(_next_in(cell, "Table Text", keep=keep), panel.find(".//svg"), width)
         foot = cells[-columns].merge(cells[-1]) if columns > 1 else cells[-1]
         for legend in legends:
-            paragraph = _next_in(foot, "Note")
-            for item in legend:
-                self.pictures.add(paragraph, item.find("svg"), Pt(15))
-                label = item.text_content().strip().replace(" ", "\u00a0")
-                paragraph.add_run(f"\u00a0{label}   ")
+            self._legend(_next_in(foot, "Note"), legend)
         _caption(_next_in(foot, "Caption"), caption)
+
+    def _legend(self, paragraph: Paragraph, node: HtmlElement) -> None:
+        """Lines are broken here, as Word would break one between a mark and its label."""
+        used = 0
+        for item in node:
+            label = item.text_content().strip()
+            if used and used + len(label) + _SWATCH > _LEGEND_LINE:
+                paragraph.add_run().add_break()
+                used = 0
+            used += len(label) + _SWATCH
+            self.pictures.add(paragraph, item.find("svg"), Pt(15))
+            paragraph.add_run(f" {label}    ")
 
     def _key_figures(self, node: HtmlElement) -> None:
         cells = side_by_side(self.document, len(node), max(len(node), 1))

@@ -25,6 +25,7 @@ class Pictures:
 
     def add(self, paragraph: Paragraph, svg: HtmlElement, width: Length) -> None:
         picture = paragraph.add_run().add_picture(io.BytesIO(self._png(svg, width)), width=width)
+        picture._inline.attrib.update(dict.fromkeys(("distL", "distR"), "0"))
         picture._inline.docPr.set("descr", svg.get("aria-label", ""))
 
     def _png(self, svg: HtmlElement, width: Length) -> bytes:

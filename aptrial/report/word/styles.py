@@ -83,6 +83,9 @@ def blank_document() -> Document:
     styles.element.append(parse_xml(_RULED_TABLE))
     for language in styles.element.xpath("w:docDefaults//w:lang"):
         language.set(qn("w:val"), "en-GB")
+    # Or Word opens it in compatibility mode.
+    for mode in document.settings.element.xpath(".//w:compatSetting[@w:name='compatibilityMode']"):
+        mode.set(qn("w:val"), "15")
     return document
 
 
