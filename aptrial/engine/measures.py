@@ -158,7 +158,8 @@ class Best(Measure):
     """The posterior log-odds that each arm is the best of those open."""
 
     def finish(self, ending: Ending, notes: Floats) -> Floats:
-        logs = ending.state.posteriors.log_best(ending.state.roster.open)
+        roster = ending.state.roster
+        logs = ending.state.posteriors.log_best(roster.open & roster.watched)
         return logs - log_of_rest(logs)
 
 

@@ -31,6 +31,26 @@ def gap_above(pair: Law, gap: float) -> Floats:
     return np.asarray(np.clip(before + (masses * (1 - below)).sum(axis=0), 0, 1))
 
 
+def gap_between(pair: Law, low: float, high: float, threshold: float | None = None) -> Floats:
+    """P(low < the second less the first < high).
+
+    Given a threshold, the answer is only sure to be on the right side of it, and is far quicker.
+    """
+
+    def exactly(law: Law) -> Floats:
+        return (gap_above(law, low) if np.isfinite(low) else 1) - gap_above(law, high)
+
+    if threshold is None or (beyond := pair.gap_bounds(high)) is None:
+        return exactly(pair)
+    within = pair.gap_bounds(low) if np.isfinite(low) else 1
+    assert within is not None
+    least, most = within - beyond[::-1]
+    chances = np.where(least > threshold, least, most)
+    if (unsure := (least <= threshold) & (threshold <= most)).any():
+        chances[unsure] = exactly(pair[:, unsure])
+    return np.asarray(chances)
+
+
 def range_below(variables: Law, gap: float) -> Floats:
     """P(the largest less the smallest is below `gap`): the sum over which one is the smallest."""
     lows, highs = variables.reach()

@@ -15,9 +15,11 @@ from scipy import special
 from aptrial.arrays import Floats
 from aptrial.numerics import race
 from aptrial.numerics.bells import Bells, beta_bells, gamma_bells, normal_bells, student_bells
+from aptrial.numerics.beta_race import beta_log_odds
 
 # In SDs: a normal variable lies further out with a chance of about 1e-11.
 _REACH = 6.7
+_FAR = 3.0
 
 
 class Law(ABC):
@@ -52,6 +54,15 @@ class Law(ABC):
         """P(the second of two variables exceeds the first by more), if that has a closed form."""
         return None
 
+    def gap_bounds(self, gap: float) -> Floats | None:
+        """Quick lower and upper bounds on that probability, where it is slow to find."""
+        return None
+
+    def log_odds(self) -> Floats:
+        """That the second of two variables is the larger."""
+        logs = race.log_largest(self.bells())
+        return np.asarray(logs[1] - logs[0])
+
 
 @dataclass(frozen=True, eq=False)
 class Beta(Law):
@@ -85,6 +96,23 @@ class Beta(Law):
         skew = _REACH**2 / 2 * (1 - 2 * mean) / (self.a + self.b + 2)
         low, high = mean - spread + np.minimum(skew, 0), mean + spread + np.maximum(skew, 0)
         return np.maximum(low, 0), np.minimum(high, 1)
+
+    def gap_bounds(self, gap: float) -> Floats:
+        """The normal deviate, give or take twice what skewness and kurtosis would move it by."""
+        mean, variance = self.mean(), self.variance()
+        sd = np.sqrt(variance.sum(axis=0))
+        z = (mean[1] - mean[0] - gap) / sd
+        skew = (2 * np.abs(1 - 2 * mean) * variance / (self.a + self.b + 2)).sum(axis=0) / sd**3
+        near = np.clip(z, -_FAR, _FAR)
+        fewest = np.minimum(self.a, self.b).min(axis=0)
+        error = (1 + near**2) * skew / 3 + (1 + np.abs(near) ** 3) / (2 * fewest)
+        # Far out, the ends of the range matter more than any cumulant.
+        low = np.where(near - error < -_FAR, 0, special.ndtr(near - error))
+        return np.array([low, np.where(near + error > _FAR, 1, special.ndtr(near + error))])
+
+    def log_odds(self) -> Floats:
+        (c, a), (d, b) = np.ascontiguousarray([self.a, self.b])
+        return beta_log_odds(a, b, c, d)
 
 
 @dataclass(frozen=True, eq=False)

@@ -175,9 +175,9 @@ class Rule(ABC):
         """The logarithm of P(best), among the arms that the design lets compete."""
         among, roster = self.design.allocation.among, state.roster
         if among == "all":
-            return state.posteriors.log_best(roster.joined | roster.closed)
+            return state.posteriors.log_best(roster.joined & roster.watched)
         left_out = roster.is_control & (among == "experimental")
-        return state.posteriors.log_best(roster.open & ~left_out)
+        return state.posteriors.log_best(roster.open & ~left_out & roster.watched)
 
     def _hopeless(self, state: TrialState) -> Bools:
         assert self._drop_below is not None

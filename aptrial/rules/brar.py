@@ -96,7 +96,9 @@ class Brar(Rule):
                 logs = self.log_best(state)
                 return np.where(logs > LOG_ZERO, logs, 0)
             case "beats_control":
-                odds = posteriors.beats(roster.control, roster.open & ~roster.is_control)
+                odds = posteriors.beats(
+                    roster.control, roster.open & ~roster.is_control & roster.watched
+                )
                 return np.asarray(special.log_expit(np.where(roster.is_control, 0, odds)))
             case "mean":
                 mean = posteriors.law.mean()

@@ -24,6 +24,8 @@ class Posteriors:
     def __init__(self, evidence: Evidence, benefit_sign: int) -> None:
         self._evidence, self._sign = evidence, benefit_sign
         self._last_best: tuple[Bools, Floats] | None = None
+        self._odds: dict[float, tuple[Floats, Ints]] = {}
+        """By margin: those found so far, and the control that each was set against."""
 
     @cached_property
     def law(self) -> Law:
@@ -40,38 +42,46 @@ class Posteriors:
             stale = (before != among).any(axis=0)
             logs = np.where(stale, LOG_ZERO, logs)
         for index in _by_count(among & stale):
-            alone = len(index[0]) == 1
-            logs[index] = 0 if alone else race.log_largest(self.law[index].bells(), self._sign)
+            logs[index] = self._log_largest(self.law[index], len(index[0]))
         self._last_best = among.copy(), logs
         return logs
 
     def beats(self, control: Ints, wanted: Bools, margin: float = 0.0) -> Floats:
         """The log-odds that an arm's benefit over its lane's control is above the margin."""
-        if margin:
-            return special.logit(
-                np.clip(self.benefit_above(control, wanted, margin), _SURE, 1 - _SURE)
-            )
-        odds = np.vstack([np.zeros(len(control)), self._beats_first])
-        if (others := wanted & (control > 0)).any():
-            logs = race.log_largest(self._pairs(control, others).bells(), self._sign)
-            odds[others] = logs[1] - logs[0]
+        all_against_first = len(wanted) == 2 or (wanted[1:].all() and not control.any())
+        if all_against_first and not margin:
+            return np.vstack([np.zeros(len(control)), self._beats_first])
+        odds, against = self._odds.setdefault(
+            margin, (np.zeros(wanted.shape), np.full(wanted.shape, -1))
+        )
+        if (new := wanted & (against != control)).any():
+            pairs = self._pairs(control, new)
+            if margin:
+                odds[new] = special.logit(np.clip(gaps.gap_above(pairs, margin), _SURE, 1 - _SURE))
+            else:
+                odds[new] = pairs.log_odds()
+            np.copyto(against, control, where=new)
         return odds
 
-    def benefit_above(self, control: Ints, wanted: Bools, margin: float) -> Floats:
-        chances = np.full(wanted.shape, 0.5)
+    def benefit_between(
+        self, control: Ints, wanted: Bools, low: float, high: float, threshold: float | None
+    ) -> Floats:
+        """As `gaps.gap_between`."""
+        chances = np.zeros(wanted.shape)
         if wanted.any():
-            pairs = self._pairs(control, wanted)
-            chances[wanted] = gaps.gap_above(pairs[:: self._sign], margin)
+            chances[wanted] = gaps.gap_between(self._pairs(control, wanted), low, high, threshold)
         return chances
 
-    def all_within(self, among: Bools, margin: float, above: float = 0.0) -> Floats:
+    def all_within(self, among: Bools, margin: float, above: float | None) -> Floats:
         """For each lane, P(these arms lie within the margin); or 0, if that is not `above`."""
         chances = np.zeros(among.shape[1])
         for arms, lanes in _by_count(among):
             law = self.law[arms, lanes]
             ends = np.array([law.mean().argmin(axis=0), law.mean().argmax(axis=0)])
             # All cannot be likelier to lie close than the two furthest apart.
-            hopeful = 1 - gaps.gap_above(law[ends, np.arange(lanes.size)], margin) > above
+            hopeful = gaps.gap_between(law[ends, np.arange(lanes.size)], -margin, margin, above) > (
+                above or 0
+            )
             if len(arms) > 1 and hopeful.any():
                 chances[lanes[hopeful]] = gaps.range_below(law[:, hopeful], margin)
         return chances
@@ -80,9 +90,16 @@ class Posteriors:
     def _beats_first(self) -> Floats:
         return self._evidence.beats_control()
 
+    def _log_largest(self, law: Law, arms: int) -> Floats:
+        if arms > 2:
+            return race.log_largest(law.bells(), self._sign)
+        odds = self._sign * law.log_odds() if arms == 2 else np.full(1, -np.inf)
+        return np.asarray(special.log_expit([-odds, odds][:arms]))
+
     def _pairs(self, control: Ints, wanted: Bools) -> Law:
+        """In the order that makes the second less the first the arm's benefit."""
         arms, lanes = np.nonzero(wanted)
-        return self.law[np.array([control[lanes], arms]), lanes]
+        return self.law[np.array([control[lanes], arms][:: self._sign]), lanes]
 
 
 def _by_count(chosen: Bools) -> list[tuple[Ints, Ints]]:

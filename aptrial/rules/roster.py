@@ -46,6 +46,11 @@ class Roster:
     def running(self) -> Bools:
         return np.asarray(self.ended_at == 0)
 
+    @property
+    def watched(self) -> Bools:
+        """The lanes worth work: those running; or a lone one, which may be a real trial."""
+        return self.running | (self.ended_at.size == 1)
+
     def give(self, arms: Bools, fate: Fate, look: int, *, close: bool = True) -> None:
         self.fate[arms], self.fate_at[arms] = fate, look
         leaving = arms & (self.left_at == 0)

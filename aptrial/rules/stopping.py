@@ -46,21 +46,26 @@ class Stopping:
         arms = roster.open & roster.running
         return arms if self.spec.compare == "all" else arms & ~roster.is_control
 
-    def chance(self, rule: str, state: TrialState, arms: Bools, above: float = 0.0) -> Floats:
-        """What the rule sets against its threshold, for these arms."""
+    def chance(
+        self, rule: str, state: TrialState, arms: Bools, above: float | None = None
+    ) -> Floats:
+        """What the rule sets against its threshold, for these arms.
+
+        Given the threshold as `above`, the chance need only be on the right side of that.
+        """
         posteriors, control = state.posteriors, state.roster.control
         if rule == "futility":
             assert self.spec.futility
-            return 1 - posteriors.benefit_above(control, arms, self.spec.futility.margin)
+            margin = self.spec.futility.margin
+            return posteriors.benefit_between(control, arms, -np.inf, margin, above)
         if rule == "equivalence":
             assert self.spec.equivalence
             margin = self.spec.equivalence.margin
             if self.spec.compare == "all":
                 return np.asarray(posteriors.all_within(arms, margin, above) * arms)
-            low, high = (posteriors.benefit_above(control, arms, m) for m in (-margin, margin))
-            return low - high
+            return posteriors.benefit_between(control, arms, -margin, margin, above)
         if self.spec.compare == "all":
-            return np.exp(posteriors.log_best(state.roster.open))
+            return np.exp(posteriors.log_best(state.roster.open & state.roster.watched))
         return np.asarray(special.expit(posteriors.beats(control, arms, self.margin)))
 
     def _meeting(

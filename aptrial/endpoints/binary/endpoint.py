@@ -1,5 +1,6 @@
 """The binary endpoint's settings, draws and words."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import ClassVar
@@ -51,6 +52,8 @@ class Binary(Endpoint):
 
     def no_evidence(self, lanes: int) -> BinaryEvidence:
         patients_per_block = self.design.planned_size / (len(self.design.block_sizes) + 1)
+        if self.design.stopping or self.design.allocation.among != "all":
+            patients_per_block = math.inf  # P(best) of all arms is seldom what is asked.
         race = BetaRace if self.arms == 2 else quicker_field(self.arms, patients_per_block)
         return BinaryEvidence(self.good_and_bad_priors, self.higher_is_better, race, lanes)
 

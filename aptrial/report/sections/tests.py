@@ -137,7 +137,11 @@ def _notes(
     if result.design.test.sides == 2 and any(test.name == "fisher" for test in every):
         yield "Fisher’s nominal statistic is the normal deviate of its two-sided p-value."
     calibrations = {test.calibration for test in every}
-    if "pooled" in calibrations and "permutation" not in calibrations and not result.design.test.margin:
+    if (
+        "pooled" in calibrations
+        and "permutation" not in calibrations
+        and not result.design.test.margin
+    ):
         yield (
             "There is no permutation calibration: how long a patient could be followed depends "
             "on when they enrolled."
