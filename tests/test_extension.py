@@ -121,6 +121,9 @@ class Counts(Endpoint):
             sd=known.std(ddof=1) if known.size > 1 else None,
         )
 
+    def prior_from(self, pooled, patients):
+        return GammaPrior(shape=1 + patients * pooled.estimate, rate=max(patients, 1e-6))
+
     def interval(self, pooled, level):
         known = pooled.patients - pooled.pending
         return stats.gamma.interval(level, pooled.estimate * known + 0.5, scale=1 / known)
