@@ -133,7 +133,12 @@ def _partial_nulls(
         return
     (worst,) = (arm.worst_p_value for arm in multiplicity.arms if arm.arm == conclusion.primary.arm)
     mc_se = _mc_se(conclusion, worst, multiplicity.partial_nulls[0].replicates)
-    finding = f"If only the other arms differ from control, {conclusion.bound(worst)}."
+    others = (
+        "only the other arms differ from control"
+        if conclusion.design.has_control
+        else "only some arms tie for best"
+    )
+    finding = f"If {others}, {conclusion.bound(worst)}."
     yield conclusion.judge("partial-nulls", worst, mc_se, finding)
 
 

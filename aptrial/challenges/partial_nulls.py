@@ -72,7 +72,7 @@ def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:
         yield Notice(
             code="weak-control",
             message="The adjusted p-values hold the family-wise error only when all arms are "
-            "equal. With some arms equal to control and the others not, it reached "
+            "equal. With only some of them equal, it reached "
             f"{multiplicity.largest_family_error:.1%}.",
         )
     for arm in multiplicity.arms:
@@ -80,7 +80,7 @@ def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:
             yield Notice(
                 code="partial-null-sensitive",
                 message=f"The result for {arm.arm} is also what one might see if it merely "
-                "equalled control while other arms differed: its p-value then exceeds alpha.",
+                "equalled its comparator while others differed: its p-value then exceeds alpha.",
             )
 
 

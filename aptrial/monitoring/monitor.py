@@ -9,7 +9,12 @@ from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.monitoring.departures import departure_notices, rule_notices
 from aptrial.monitoring.forecasts import forecasts, forecasts_by_rules
 from aptrial.monitoring.looks import look_at, settling, take_look
-from aptrial.monitoring.notices import history_notices, look_notices, outlook_notices
+from aptrial.monitoring.notices import (
+    history_notices,
+    look_notices,
+    outlook_notices,
+    passed_look_notices,
+)
 from aptrial.monitoring.previous import Previous, carried_over, rows_of
 from aptrial.monitoring.projection import Future, projected_stops
 from aptrial.monitoring.schedule import (
@@ -74,7 +79,7 @@ def course_of_test(
     if design.is_stage_wise:
         notices += rule_notices(case.course, looks, error_of(wins))
     else:
-        notices += look_notices(case, looks)
+        notices += [*look_notices(case, looks), *passed_look_notices(spec, looks)]
     notices += history_notices(spec, looks, history.planned_before, history.changes)
     return looks, Monitoring(
         name=design.test.primary,

@@ -11,6 +11,7 @@ from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
 _FEW_TRIALS = 20
+_WELL_PAST = 1.1
 _MISSING_FORECASTS = {
     "estimate": "There is no conditional power under the current estimate, as an arm has no "
     "outcome or event to estimate from.",
@@ -138,6 +139,19 @@ def history_notices(
             message=f"The plan has {counted(len(planned), 'look')} before this one, but "
             f"--previous holds {len(looks) - 1}. The others are taken not to have been held. If "
             "they were, give the latest look's result.json.",
+        )
+
+
+def passed_look_notices(spec: MonitoringSpec, looks: Sequence[Look]) -> Iterator[Notice]:
+    """A present look stands for the nearest planned one, which may in truth have been held."""
+    *earlier, look = looks
+    sizes = [when for when in spec.places[:-1] if isinstance(when, int) and when < look.known]
+    unrecorded = spec.held is None and all(each.origin == "recomputed" for each in earlier)
+    if unrecorded and len(sizes) > len(earlier) and look.known > _WELL_PAST * sizes[-1]:
+        yield Notice(
+            code="looks-assumed",
+            message=f"This look is taken in place of the one planned at {sizes[-1]:,} patients. If "
+            "that was held too, give its result.json as --previous, or list monitoring.held.",
         )
 
 

@@ -9,6 +9,7 @@ from aptrial.report.sections import answer, checks, data, design, notices, sensi
 from aptrial.report.sections.first_page import first_page
 from aptrial.report.sections.monitoring import monitoring_section
 from aptrial.report.sections.posterior import bayesian_reading
+from aptrial.report.sections.stopping import stopping_section
 from aptrial.report.sections.survival import survival_table
 from aptrial.result.analysis import Result
 
@@ -20,6 +21,7 @@ def render_html(result: Result) -> str:
 
     shared, many_arms = _shared(result), lookup.has_many_arms(result)
     arms_in_full = [verdict.arm for verdict in result.verdicts] if many_arms else []
+    arms_in_full *= len(lookup.names_of_tests(result)) > 1
     return render_document(
         "analysis.html",
         **shared,
@@ -60,7 +62,9 @@ def _status(result: Result) -> str:
     """For the foot of every page, which may be read without page one."""
     parts = ["Exploratory analysis"] * result.exploratory
     parts += ["Design check failed"] * result.checks.failed
-    if result.monitoring is not None and lookup.is_nominal(result):
+    if result.design.is_stage_wise:
+        parts += ["Running trial"] * lookup.is_interim(result)
+    elif result.monitoring is not None and lookup.is_nominal(result):
         look = result.monitoring.looks[-1]
         parts.append(f"Look {look.number}: only the boundaries allow for repeated looks")
     elif lookup.is_nominal(result):
@@ -81,6 +85,7 @@ def _shared(result: Result) -> dict[str, Any]:
         "confidential": answer.CONFIDENTIAL,
         "answer": answer.answer(result),
         "monitoring": result.monitoring and monitoring_section(result.design, result.monitoring),
+        "stopping": result.monitoring and stopping_section(result.design, result.monitoring),
         "notices": notices.notices(result),
         "review_in_brief": review_in_brief(result),
         "p_values": tests.p_value_table(result),

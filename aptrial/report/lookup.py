@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from aptrial.report import vocabulary
-from aptrial.report.table import Cell, Row
+from aptrial.report.table import Cell, Row, Table
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import ArmUnderPartialNulls
 from aptrial.result.pooled import Pooled
@@ -37,22 +37,24 @@ def title(result: Result | Pooled) -> str:
 
 
 def has_many_arms(result: Result | Pooled) -> bool:
-    return len(result.design.arms) > 2
+    return len(result.design.tested_arms) > 1
 
 
 def is_nominal(result: Result) -> bool:
     """The rows of `tests` ignore repeated looks, so none may be shown as deciding anything.
 
-    That holds after earlier looks even at the final one, where the boundaries decide.
+    That holds after earlier looks even at the final one, where the boundaries decide. Under
+    stopping thresholds, every row allows for the looks.
     """
     if result.monitoring is None:
         return result.verdicts[0].decision == "nominal"
-    return len(result.monitoring.looks) > 1 or is_interim(result)
+    looked_before = len(result.monitoring.looks) > 1 and not result.design.is_stage_wise
+    return looked_before or is_interim(result)
 
 
 def is_interim(result: Result) -> bool:
-    """The trial is monitored, and has not had its final look."""
-    return result.monitoring is not None and not any(x.final for x in result.monitoring.looks)
+    """The trial is monitored, and has not ended."""
+    return result.monitoring is not None and not result.monitoring.ended
 
 
 def under_partial_nulls(result: Result, arm: str) -> ArmUnderPartialNulls | None:
@@ -135,6 +137,10 @@ def p_cell(result: Result, row: Calibrated, *, strong: bool = False) -> Cell:
 
 def statistic_cells(test: TestRow) -> tuple[Cell, Cell]:
     """The observed statistic, and the critical value (lower and upper, if two-sided)."""
+    if test.critical_value is None:
+        return Cell(*numbers.statistics([test.statistic], [test.log_odds])[0]), Cell(
+            numbers.MISSING
+        )
     values = [test.statistic, test.critical_value]
     log_odds = [test.log_odds, test.critical_log_odds]
     if test.lower_critical_value is not None:
@@ -143,6 +149,12 @@ def statistic_cells(test: TestRow) -> tuple[Cell, Cell]:
     observed, *critical = numbers.statistics(values, log_odds)
     texts, glosses = zip(*critical, strict=True)
     return Cell(*observed), Cell(" and ".join(texts), " and ".join(filter(None, glosses)))
+
+
+def for_the_design(result: Result, table: Table) -> Table:
+    """Stopping thresholds leave no critical values to show."""
+    unfit = ("Critical value", "Critical values") if result.design.is_stage_wise else ()
+    return table.without(*unfit)
 
 
 def inline(cell: Cell) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,14 @@ class Table:
     @property
     def rows(self) -> list[Row]:
         return [row for group in self.groups for row in group]
+
+    def without(self, *headings: str) -> "Table":
+        kept = [column.heading not in headings for column in self.columns]
+        groups = [
+            [Row([*compress(each.cells, kept)], each.highlight) for each in group]
+            for group in self.groups
+        ]
+        return Table([*compress(self.columns, kept)], groups, self.notes)
 
 
 def row(*cells: Cell | str, highlight: bool = False) -> Row:

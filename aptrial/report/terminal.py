@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, plain
 from aptrial.report.review import review_lines
-from aptrial.report.sections import data
+from aptrial.report.sections import data, stopping
 from aptrial.report.sections.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
 from aptrial.report.sections.checks import assignments_table, design_checks
 from aptrial.report.sections.monitoring import looks_table
@@ -45,7 +45,7 @@ def check_summary(
     design = study.design
     facts = {
         "Endpoint": f"{capital(endpoint_of(design).label)}. {endpoint_of(design).benefit}",
-        "Control arm": quoted(design.arms[0]),
+        "Control arm": quoted(design.arms[0]) if design.has_control else "None",
         "Allocation": f"{capital(rule_of(design).label)}.",
         "Progress": data.progress(design, progress),
         "Assumed": ", ".join(study.assumed),
@@ -89,6 +89,8 @@ def _facts(result: Result, found: Answer) -> dict[str, str]:
 def _supporting_table(result: Result) -> Table:
     if result.monitoring is None:
         return p_value_table(result)
+    if result.design.is_stage_wise:
+        return stopping.looks_table(result.design, result.monitoring)
     return looks_table(result.monitoring, brief=True)
 
 

@@ -1,7 +1,10 @@
 """What reports call tests, calibrations and challenges. Names are as in mid-sentence."""
 
+import math
+
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
+from aptrial.words.numbers import significant, stated
 from aptrial.words.text import quoted
 
 TESTS = {
@@ -13,6 +16,8 @@ TESTS = {
     "fisher": "Fisher’s exact",
     "likelihood-ratio": "likelihood ratio",
     "log-rank": "log-rank",
+    "best": "probability of being best",
+    "concurrent": "concurrent-controls",
     "z": "two-sample Z",
     "t": "Welch t",
 }
@@ -25,6 +30,7 @@ EVIDENCE = {
     "more block",
     "generalised": "a weighted sum over an arm’s allocation probabilities (AP)",
     "posterior": "the probability, given the outcomes, that an arm is better than control",
+    "best": "the probability, given the outcomes, that an arm is the best of those open",
 }
 
 CALIBRATIONS = {
@@ -113,17 +119,42 @@ def calibration_name(name: str) -> str:
 
 
 def error_name(design: Design) -> str:
-    return "family-wise error" if len(design.arms) > 2 else "type\u00a0I error"
+    return "family-wise error" if len(design.tested_arms) > 1 else "type\u00a0I error"
 
 
 def arm_tag(design: Design, arm: str) -> str:
     """Labels the control arm, unless its name already does."""
-    return "control" if arm == design.arms[0] and arm.lower() != "control" else ""
+    is_control = design.has_control and arm == design.arms[0]
+    return "control" if is_control and arm.lower() != "control" else ""
 
 
 def comparison(design: Design) -> str:
     """Which arm is control and which way is better: the first things for a reader to check."""
-    return f"The control arm is {quoted(design.arms[0])}. {endpoint_of(design).benefit}"
+    first = quoted(design.arms[0])
+    control = (
+        f"The control arm is {first}."
+        if design.has_control
+        else f"There is no control, and effects are against {first}."
+    )
+    return f"{control} {endpoint_of(design).benefit}"
+
+
+def margin(design: Design, size: float) -> str:
+    """A margin's size, with its scale."""
+    if endpoint_of(design).contrast.is_ratio:
+        return (
+            f"a factor of {significant(math.exp(abs(size)))} in the {endpoint_of(design).parameter}"
+        )
+    return stated(abs(size))
+
+
+def beats(design: Design) -> str:
+    """What is claimed of an arm whose null is rejected, after "is" or "are"."""
+    control, size = quoted(design.arms[0]), design.test.margin
+    if not design.has_control:
+        return "the best arm"
+    relation = "not worse" if size < 0 else "better"
+    return f"{relation} than {control}" + f" by more than {margin(design, size)}" * bool(size)
 
 
 def time_unit(design: Design) -> str:

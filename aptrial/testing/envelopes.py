@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aptrial.engine.leaving import Enrolled
 from aptrial.engine.measures import Paths
 from aptrial.engine.runner import Job, Runner
 from aptrial.preparation.case import Case, Stream
@@ -15,17 +16,28 @@ _MOST_REPLICATES = 10_000
 def null_envelopes(case: Case, runner: Runner) -> tuple[Envelope, ...]:
     last = len(case.experiment.skeleton.blocks)
     blocks = np.unique(np.linspace(1, last, _MOST_BLOCKS).round()).astype(int).tolist()
-    experiment = case.experiment.measuring({"paths": Paths({t: i for i, t in enumerate(blocks)})})
+    measures = {"paths": Paths({t: i for i, t in enumerate(blocks)}), "size": Enrolled()}
     replicates = min(case.replicates, _MOST_REPLICATES)
-    job = Job(experiment, case.model(case.pooled), replicates, (Stream.ENVELOPE,))
-    paths = runner.run(job)["paths"]
+    experiment = case.experiment.measuring(measures)
+    played = runner.run(Job(experiment, case.model(case.pooled), replicates, (Stream.ENVELOPE,)))
+    # Only the trials that reached a block had a probability in it.
+    sizes, starts = (
+        played["size"].sum(axis=0),
+        (experiment.skeleton.blocks[t - 1].enrolled for t in blocks),
+    )
+    quantiles = np.array(
+        [
+            np.quantile(path[:, sizes >= min(start + 1, sizes.max())], _LEVELS, axis=-1)
+            for path, start in zip(played["paths"], starts, strict=True)
+        ]
+    )
     return tuple(
         Envelope(
             arm=arm,
             replicates=replicates,
             blocks=blocks,
             levels=_LEVELS,
-            quantiles=np.quantile(paths[:, k], _LEVELS, axis=-1).round(6).tolist(),
+            quantiles=quantiles[:, :, k].T.round(6).tolist(),
         )
         for k, arm in enumerate(case.design.arms)
         if arm in case.design.tested_arms

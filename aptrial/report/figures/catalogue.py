@@ -24,7 +24,9 @@ def _summary(result: Result) -> Figure | None:
 
 
 def _boundaries(result: Result) -> Figure | None:
-    return boundaries_figure(result.design, result.monitoring) if result.monitoring else None
+    if result.monitoring is None or result.design.is_stage_wise:
+        return None
+    return boundaries_figure(result.design, result.monitoring)
 
 
 OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {

@@ -24,7 +24,7 @@ def distributions_figure(result: Result) -> Figure | None:
         dict.fromkeys(each.calibration for each in result.distributions),
         key=lambda name: name != result.design.test.calibration,
     )
-    if not calibrations:
+    if not calibrations or result.design.is_stage_wise:
         return None
     marks = dict(zip(calibrations, (_BARS, *_OUTLINES), strict=False))
     panels = [
@@ -78,6 +78,7 @@ def _outline(axes: Axes, other: NullDistribution, bars: NullDistribution, mark: 
 
 
 def _mark_test(axes: Axes, test: TestRow, bars: NullDistribution) -> None:
+    assert test.critical_value is not None
     lower = [] if test.lower_critical_value is None else [test.lower_critical_value]
     values = [bars.edges[0], bars.edges[-1], test.statistic, test.critical_value, *lower]
     low, high = panel.padded(values)

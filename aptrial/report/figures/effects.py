@@ -58,8 +58,8 @@ def comparison_figure(result: Result) -> Figure | None:
     label = capital(words.interval_name(result, effect))
     shown = words.shown_interval(effect)
     assert shown is not None
-    line = _Line(label, effect.estimate, shown, words.interval_text(effect, shown))
-    title = f"{capital(words.contrast_of(effect).label)}: {words.estimate_text(effect)}"
+    line = _Line(label, words.shown_estimate(effect), shown, words.interval_text(effect, shown))
+    title = f"{capital(words.contrast_of(effect).label)}: {words.shown_estimate_text(effect)}"
     name = capital(endpoint_of(result.design).parameter_with_unit)
     forest = _forest(result, [line], "half", "effect", rows=2)
     return Figure("half", [Panel(f"{name} on each arm", _arms(result)), Panel(title, forest)], [])
@@ -88,7 +88,9 @@ def _of_arms(result: Result, size: Size) -> Markup:
         verdict = next(each for each in result.verdicts if each.arm == effect.arm)
         fate = milestones.fate(result, effect.arm) or _standing(result, verdict)
         interval, text = words.shown_interval(effect), words.with_interval(effect)
-        lines.append(_Line(names[effect.arm], effect.estimate, interval, text, capital(fate)))
+        lines.append(
+            _Line(names[effect.arm], words.shown_estimate(effect), interval, text, capital(fate))
+        )
     return _forest(result, lines, size, "forest", rows=len(lines))
 
 

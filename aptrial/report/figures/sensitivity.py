@@ -33,7 +33,8 @@ def sensitivity_figure(result: Result) -> Figure | None:
         legend = [(panel.series_mark(index), arm) for index, arm in enumerate(arms)]
         legend.append((_EVERY_ARM, "Every arm"))
     else:
-        legend = [(panel.series_mark(0), "At each null"), (_STATISTIC, "Observed statistic")]
+        legend = [(panel.series_mark(0), "At each null")]
+        legend += [] if result.design.is_stage_wise else [(_STATISTIC, "Observed statistic")]
     legend += [
         (panel.THRESHOLD, f"α = {numbers.stated(result.design.test.alpha)}"),
         (panel.REFERENCE, "Pooled estimate"),
@@ -44,7 +45,7 @@ def sensitivity_figure(result: Result) -> Figure | None:
     # The arms share one adjusted critical value, and so one family-wise error.
     panels = [
         _against_alpha(result, curves, p_title, "p_value", "mc_se"),
-        _critical_values(result, curves[0]),
+        *([] if result.design.is_stage_wise else [_critical_values(result, curves[0])]),
         _against_alpha(result, curves[:1], error_title, "type_i_error", "type_i_error_mc_se"),
     ]
     return Figure("third", panels, legend)
@@ -79,7 +80,7 @@ def _critical_values(result: Result, curve: Sequence[SensitivityRow]) -> Panel:
     values: list[float] = []
     with panel.new_axes("third") as axes:
         _frame(axes, result, [curve])
-        upper = [row.critical_value for row in curve]
+        upper = [value for row in curve if (value := row.critical_value) is not None]
         lower = [value for row in curve if (value := row.lower_critical_value) is not None]
         for ys in filter(None, (upper, lower)):
             axes.plot([row.null for row in curve], ys, **_shared_mark(result).line)

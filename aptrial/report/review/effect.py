@@ -1,7 +1,5 @@
 """The size of the effect."""
 
-from itertools import compress
-
 from aptrial.endpoints import ENDPOINTS, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.report import lookup
@@ -22,9 +20,9 @@ def in_a_line(result: Result, effect: Effect) -> str:
     # The adjustment is for a trial whose size was fixed.
     fixed_size = not (lookup.is_nominal(result) or "planned_size" in result.assumed)
     adjusted = calibrated.adjusted if calibrated and fixed_size else None
-    stopped = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
+    stopped = is_overstated(result)
     return (
-        f"{capital(contrast_of(effect).label)} {estimate_text(effect)} "
+        f"{capital(contrast_of(effect).label)} {shown_estimate_text(effect)} "
         f"({interval_name(result, effect)} {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
         + ("." if calibrated else ", with no allowance for the adaptive design.")
@@ -43,8 +41,25 @@ def with_interval(effect: Effect) -> str:
     if effect.calibrated is None:
         text = f"{estimate_text(effect)} (naive: {interval_text(effect, effect.naive_interval)})"
     else:
-        text = f"{estimate_text(effect)} ({interval_text(effect, effect.calibrated.interval)})"
+        text = (
+            f"{shown_estimate_text(effect)} ({interval_text(effect, effect.calibrated.interval)})"
+        )
     return text.replace(" ", "\u00a0")
+
+
+def shown_estimate(effect: Effect) -> float | None:
+    """The one that allows for stopping, where there is one."""
+    median = effect.calibrated.median_unbiased if effect.calibrated else None
+    return effect.estimate if median is None else median
+
+
+def shown_estimate_text(effect: Effect) -> str:
+    return estimate_text(effect.model_copy(update={"estimate": shown_estimate(effect)}))
+
+
+def is_overstated(result: Result) -> bool:
+    crossed = result.monitoring is not None and result.monitoring.direction is not None
+    return crossed and lookup.is_nominal(result) and not result.design.is_stage_wise
 
 
 def shown_interval(effect: Effect) -> Interval | None:
@@ -58,10 +73,16 @@ def interval_name(result: Result, effect: Effect) -> str:
 
 
 def caveat(result: Result) -> str:
+    by_rules = result.design.is_stage_wise
     ignored = ["several arms"] * lookup.has_many_arms(result)
-    ignored += ["repeated looks or stopping early"] * lookup.is_nominal(result)
+    ignored += ["repeated looks or stopping early"] * (lookup.is_nominal(result) and not by_rules)
     naive = any(each.naive_interval and not each.calibrated for each in result.effects)
     return sentences(
+        "Estimates are median-unbiased: like the intervals, they allow for the stopping rules."
+        * any(
+            each.calibrated and each.calibrated.median_unbiased is not None
+            for each in result.effects
+        ),
         f"The intervals do not allow for {', nor for '.join(ignored)}." if ignored else "",
         "A naive one also ignores the adaptive design." if ignored and naive else "",
     )
@@ -103,6 +124,9 @@ def table(result: Result) -> Table | None:
                 estimate_text(each),
                 _bias(each),
                 MISSING if not found or found.adjusted is None else show(found.adjusted),
+                MISSING
+                if not found or found.median_unbiased is None
+                else show(found.median_unbiased),
                 interval_text(each, found.interval) if found else MISSING,
                 interval_text(each, each.naive_interval),
             )
@@ -110,11 +134,18 @@ def table(result: Result) -> Table | None:
     if not rows:
         return None
     bias = "Bias of its log" if contrast_of(result.effects[0]).is_ratio else "Bias"
-    headings = f"{bias} (MC\u00a0error)", "Adjusted", "Calibrated interval", "Naive interval"
+    headings = (
+        f"{bias} (MC\u00a0error)",
+        "Adjusted",
+        "Median-unbiased",
+        "Calibrated interval",
+        "Naive interval",
+    )
     columns = [*words("Arm"), *figures(capital(contrast_of(result.effects[0]).label), *headings)]
-    filled = [any(each.cells[at].text != MISSING for each in rows) for at in range(len(columns))]
-    rows = [row(*compress(each.cells, filled)) for each in rows]
-    return Table([*compress(columns, filled)], [rows])
+    empty = (
+        x.heading for at, x in enumerate(columns) if {r.cells[at].text for r in rows} == {MISSING}
+    )
+    return Table(columns, [rows]).without(*empty)
 
 
 def brief_table(result: Result) -> Table:
@@ -170,6 +201,6 @@ def _aside(result: Result, effect: Effect) -> str:
         else "The estimate is not adjusted for bias, which depends on when the trial stops."
     )
     return sentences(
-        why_no_bias * (found.bias is None),
+        why_no_bias * (found.bias is None and found.median_unbiased is None),
         "" if found.agrees or lookup.is_nominal(result) else found.relation,
     )

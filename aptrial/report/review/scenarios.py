@@ -117,7 +117,15 @@ def _monitoring(result: Result) -> Iterator[Simulated]:
     if result.monitoring is None:
         return
     show, outlook = lookup.null_format(result), result.monitoring.outlook
-    for look in result.monitoring.looks:
+    if error_rate := result.monitoring.type_i_error:
+        yield Simulated(
+            "Thresholds",
+            result.replicates,
+            "Type I error",
+            f"at {show(result.pooled)}",
+            error_rate.mc_se,
+        )
+    for look in () if result.design.is_stage_wise else result.monitoring.looks:
         if look.pooled is not None and look.statistic is not None:
             scenario = f"look {look.number}, at {show(look.pooled)}"
             error = proportion_se(look.alpha, look.replicates)

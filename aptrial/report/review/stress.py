@@ -25,14 +25,19 @@ def scale_name(result: Result) -> str:
 def trend_finding(result: Result) -> str:
     trends, alpha = result.stress_tests.time_trends, result.design.test.alpha
     name = result.design.test.primary
-    rows = (lookup.rows_of(result, name, each.arm)["rerandomization"] for each in result.verdicts)
+    tests = (lookup.rows_of(result, name, each.arm) for each in result.verdicts)
+    rows = [each["rerandomization"] for each in tests if "rerandomization" in each]
     judged = (
         "This challenge is judged by the re-randomisation test, which stays valid if outcomes "
         f"drift. It gives {_qualifier(result)}p\u00a0=\u00a0"
         f"{listed(numbers.p_value(each.deciding_p, alpha) for each in rows)}"
         f"{', in the order of the arms' * lookup.has_many_arms(result)}."
     )
-    if any(c.name == "time-trends" and c.status == "not-assessed" for c in result.challenges):
+    if not rows:
+        judged = (
+            "Re-randomisation cannot test a margin, so no test here is sure to withstand drift."
+        )
+    elif any(c.name == "time-trends" and c.status == "not-assessed" for c in result.challenges):
         judged += (
             " It assumes no distribution either, and a wrong model moves the p-value about as far, "
             "so the two causes cannot be told apart."
@@ -43,7 +48,9 @@ def trend_finding(result: Result) -> str:
     tipped = [each for each in trends.findings if each.overturning]
     return sentences(
         judged,
-        "The pooled test has no such guarantee: over the drifts tried, its",
+        "The pooled test has no such guarantee: over the drifts tried, its"
+        if rows
+        else "Over the drifts tried, the",
         f"{vocabulary.error_name(result.design)} {errors}.",
         *(_overturning(result, each) for each in tipped),
         f"No drift tried takes {'another arm’s' if tipped else 'its'} p-value across α."

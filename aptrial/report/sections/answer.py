@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
-from aptrial.report import lookup, vocabulary
-from aptrial.report.sections import conclusion, monitoring, sensitivity
+from aptrial.report import lookup, milestones, vocabulary
+from aptrial.report.sections import conclusion, monitoring, sensitivity, stopping
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Monitoring
@@ -85,6 +85,14 @@ def _at_face_value(result: Result) -> Answer:
         benefit=vocabulary.comparison(design),
         test=_primary_test(result),
     )
+    if result.monitoring is not None and design.stopping is not None:
+        shared = replace(shared, facts=stopping.in_brief(design, result.monitoring))
+        if design.is_stage_wise and lookup.is_interim(result):
+            facts = shared.facts | {"Outlook": monitoring.outlook_in_brief(result.monitoring)}
+            table = stopping.standings_table(result, result.monitoring)
+            return replace(
+                shared, facts={k: text for k, text in facts.items() if text}, table=table
+            )
     if result.monitoring is not None and lookup.is_nominal(result):
         watched = _monitored(shared, result, result.monitoring)
         if not lookup.has_many_arms(result):
@@ -94,7 +102,7 @@ def _at_face_value(result: Result) -> Answer:
         return replace(shared, facts=facts, table=monitoring.arms_table(result, result.monitoring))
     findings = [_finding(result, verdict) for verdict in result.verdicts]
     if lookup.has_many_arms(result):
-        facts = {"Error control": conclusion.error_control(result)}
+        facts = shared.facts | {"Error control": conclusion.error_control(result)}
         return replace(shared, facts=facts, findings=findings, table=_table(result, findings))
     return _of_one_arm(shared, result, findings[0])
 
@@ -109,6 +117,11 @@ def _hypothesis(design: Design) -> str:
             f"the {parameter}",
         )
     change = endpoint_of(design).better_parameter if design.test.sides == 1 else "higher or lower"
+    if not design.has_control:
+        return f"{null} every arm. Alternative, for each: it is the best."
+    if design.test.margin:
+        subject = "each arm" if others else arm
+        return f"Alternative: {subject} is {vocabulary.beats(design)}. Null: it is at that margin."
     if others:
         return f"{null} every arm. Alternative, for each: {subject} is {change} than on {control}."
     return f"{null} both arms. Alternative: {subject} is {change} on {arm}."
@@ -117,7 +130,7 @@ def _hypothesis(design: Design) -> str:
 def _primary_test(result: Result) -> str:
     test = lookup.primary_row(result, result.verdicts[0].arm)
     name = capital(vocabulary.test_name(test.name))
-    if result.monitoring is not None:
+    if result.monitoring is not None and not result.design.is_stage_wise:
         how = (
             "by re-randomisation" if result.design.test.is_model_free else "at the pooled estimate"
         )
@@ -156,7 +169,7 @@ def _of_one_arm(shared: Answer, result: Result, finding: Finding) -> Answer:
         ),
         _decision_figure(result, finding.verdict),
     ]
-    facts = {}
+    facts = dict(shared.facts)
     if result.design.test.is_valid_at_every_null:
         parameter = endpoint_of(result.design).parameter
         facts["Across nulls"] = f"The test holds its level whatever the common {parameter} is."
@@ -177,7 +190,9 @@ def _of_one_arm(shared: Answer, result: Result, finding: Finding) -> Answer:
         key_figures.append(same)
     return replace(
         shared,
-        statistic=f"The statistic is {observed}, against {against} of {critical}.",
+        statistic=f"The statistic is {observed}"
+        + f", against {against} of {critical}" * (test.critical_value is not None)
+        + ".",
         p_value=f"{shown} ({sides}{', nominal' * nominal}; {error}).",
         caveat=_caveat(result, test),
         facts=facts,
@@ -202,7 +217,7 @@ def _monitored(shared: Answer, result: Result, watched: Monitoring) -> Answer:
     )
     left = f"{monitoring.alpha(watched.alpha_left)} left, of {numbers.stated(design.test.alpha)}"
     spent = KeyFigure("Alpha spent", monitoring.alpha(watched.alpha_spent), left)
-    facts = {
+    facts = shared.facts | {
         "This look": monitoring.standing(design, watched),
         "Outlook": monitoring.outlook_in_brief(watched),
     }
@@ -274,7 +289,7 @@ def _floor(replicates: int) -> str:
 def _table(result: Result, findings: list[Finding]) -> Table:
     nominal = lookup.is_nominal(result)
     columns = [
-        *words("Arm"),
+        *words("Arm", "Fate"),
         *figures("Raw p", "Adjusted p", "MC error"),
         *([] if nominal else words("Decision", "Across nulls")),
         *figures("Worst p"),
@@ -282,6 +297,7 @@ def _table(result: Result, findings: list[Finding]) -> Table:
     rows = [
         row(
             each.verdict.arm,
+            capital(milestones.fate(result, each.verdict.arm)) or numbers.MISSING,
             lookup.p_cell(result, each.test),
             each.p_value,
             numbers.standard_error(each.test.deciding_mc_se),
@@ -291,10 +307,13 @@ def _table(result: Result, findings: list[Finding]) -> Table:
         for each in findings
     ]
     notes = [
-        "The Monte Carlo (MC) error and worst p are of the adjusted p-value. The nulls let other "
-        "arms differ from control."
+        "The worst p is the adjusted one, over nulls that also let other arms differ."
+        if result.design.stopping
+        else "The Monte Carlo (MC) error and worst p are of the adjusted p-value. The nulls let "
+        "other arms differ from control."
     ]
-    return Table(columns, [rows], notes + lookup.floor_note(rows))
+    table = Table(columns, [rows], notes + lookup.floor_note(rows))
+    return table.without("MC error") if result.design.stopping else table.without("Fate")
 
 
 def _over_all_nulls(result: Result, finding: Finding) -> tuple[Cell | str, str]:

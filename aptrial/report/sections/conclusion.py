@@ -15,6 +15,7 @@ _WITHHELD = {
     "no-variation": "the outcomes do not vary",
     "against-outcomes": "the outcomes do not point the way that the statistic does",
     "unequal-sds": "it may come from the unequal SDs, and not from the means",
+    "left-early": "the arm left the trial for another reason, and not for its own result",
 }
 _CONDITIONS = {
     "ended-early": "the decision to end early ignored the comparison",
@@ -76,7 +77,7 @@ def decision(result: Result) -> str:
             f"not reach {level}. {_NO_EVIDENCE}"
         )
     outcome = _at_interim if lookup.is_interim(result) else _at_the_end
-    return sentences(outcome(result, level), *withheld)
+    return sentences(outcome(result, level), _short_of_threshold(result), *withheld)
 
 
 def _claims(result: Result, claims: Sequence[Verdict]) -> str:
@@ -84,7 +85,9 @@ def _claims(result: Result, claims: Sequence[Verdict]) -> str:
     firm = [verdict for verdict in claims if verdict not in shaky]
     undoing = [words for doubt, words in _UNDOING.items() if any(doubt in x.doubts for x in shaky)]
     but = f", but that does not survive {listed(undoing, 'or')}." if undoing else "."
-    if lookup.is_interim(result) and not lookup.has_many_arms(result):
+    if lookup.is_interim(result) and not (
+        lookup.has_many_arms(result) or result.design.test.margin
+    ):
         return _crossing(result, claims[0]) + but
     source = "the trial so far" if lookup.is_interim(result) else "the trial"
     if not firm:
@@ -100,7 +103,9 @@ def _comparisons(result: Result, claims: Sequence[Verdict]) -> str:
     for direction in ("better", "worse"):
         if arms := [quoted(verdict.arm) for verdict in claims if verdict.direction == direction]:
             verb = "is" if len(arms) == 1 else "are"
-            parts.append(f"{listed(arms)} {verb} {direction} than {quoted(result.design.arms[0])}")
+            worse = f"worse than {quoted(result.design.arms[0])}"
+            relation = vocabulary.beats(result.design) if direction == "better" else worse
+            parts.append(f"{listed(arms)} {verb} {relation}")
     return ", and that ".join(parts)
 
 
@@ -117,6 +122,9 @@ def _no_claim(result: Result) -> str:
     withheld = any(verdict.withheld for verdict in verdicts)
     if result.monitoring is not None and lookup.is_interim(result) and not withheld:
         look = result.monitoring.looks[-1]
+        if result.design.is_stage_wise:
+            beats = vocabulary.beats(result.design)
+            return f"no rule has ended the trial, and no arm is yet shown to be {beats}."
         if not (look.upper or look.lower):
             return f"at look {look.number} there is no boundary, so nothing is tested."
         outcome = "neither boundary is" if look.upper and look.lower else "the boundary is not"
@@ -130,8 +138,38 @@ def _no_claim(result: Result) -> str:
             f"the trial does not show that {arm} is {seen} than {control}. Its primary test "
             f"cannot tell whether {'one' if lookup.has_many_arms(result) else 'it'} is {blind}."
         )
-    relation = "is better than" if result.design.test.sides == 1 else "differs from"
-    return f"the trial does not show that {arm} {relation} {control}."
+    relation = (
+        f"is {vocabulary.beats(result.design)}"
+        if result.design.test.sides == 1
+        else f"differs from {control}"
+    )
+    if winners := _superior(result):
+        return (
+            f"the stopping rules declare {listed(map(quoted, winners))} superior, but the trial "
+            f"does not show that {arm} {relation}."
+        )
+    return f"the trial does not show that {arm} {relation}."
+
+
+def _superior(result: Result) -> list[str]:
+    fates = result.monitoring.fates if result.monitoring else ()
+    return [each.arm for each in fates if each.fate == "superior"]
+
+
+def _short_of_threshold(result: Result) -> str:
+    """The test can reject at the last look where the protocol's own rule for success is not met."""
+    spec = result.design.stopping
+    if spec is None or spec.superiority is None or result.monitoring is None:
+        return ""
+    fated = {each.arm for each in result.monitoring.fates if each.fate in ("superior", "inferior")}
+    short = [
+        quoted(x.arm)
+        for x in result.verdicts
+        if x.claims and x.direction == "better" and x.arm not in fated
+    ]
+    return f"The protocol’s own threshold for superiority is not met by {listed(short)}." * bool(
+        short
+    )
 
 
 def _at_interim(result: Result, level: str) -> str:
@@ -144,15 +182,19 @@ def _at_interim(result: Result, level: str) -> str:
 def _at_the_end(result: Result, level: str) -> str:
     rejected, arms = sum(verdict.claims for verdict in result.verdicts), len(result.verdicts)
     looked = result.monitoring if lookup.is_nominal(result) else None
+    if result.design.is_stage_wise:
+        level += ", allowing for the stopping rules"
     if lookup.has_many_arms(result):
+        kind = "experimental arms" if result.design.has_control else "arms"
         outcome = f"rejected for {rejected}" if rejected else "not rejected for any"
         return sentences(
-            f"The null hypothesis is {outcome} of the {arms} experimental arms at {level}, "
-            f"adjusted for testing several{' and for repeated looks' if looked else ''}.",
+            f"The null hypothesis is {outcome} of the {arms} {kind} at {level}, "
+            f"{'and ' * result.design.is_stage_wise}adjusted for testing "
+            f"several{' and for repeated looks' if looked else ''}.",
             "Not rejecting is not evidence of no effect." if rejected < arms else "",
         )
     if not rejected:
-        how = ": no boundary was crossed by the final look" if looked else ""
+        how = ": no boundary was crossed by the final look" if looked and not looked.stopped else ""
         return f"The null hypothesis is not rejected at {level}{how}. {_NO_EVIDENCE}"
     if looked is None:
         return f"The null hypothesis is rejected at {level}."

@@ -13,6 +13,11 @@ from aptrial.words.text import capital, listed, quoted
 # A label, the setting in words, and the design keys behind it.
 Setting = tuple[str, str, tuple[str, ...]]
 _LONGEST_LIST = 20
+_CONTROL = {
+    "equal": "The same as an average open arm’s",
+    "sqrt": "√m times an average one’s, with m experimental arms open",
+    "match": "It has the largest weight of the open experimental arms",
+}
 
 
 def design_table(design: Design, assumed: Sequence[str]) -> Table:
@@ -31,7 +36,7 @@ def design_table(design: Design, assumed: Sequence[str]) -> Table:
 def _outcome(design: Design) -> Iterator[Setting]:
     endpoint = design.endpoint
     control, *others = map(quoted, design.arms)
-    yield "Arms", listed([f"{control} (the control)", *others]), ("arms",)
+    yield "Arms", listed([control + " (the control)" * design.has_control, *others]), ("arms",)
     yield "Planned size", counted(design.planned_size, "patient"), ("planned_size",)
     kind = endpoint_of(design).label
     name = f"{endpoint.name} ({kind})" if endpoint.name else capital(kind)
@@ -42,7 +47,7 @@ def _outcome(design: Design) -> Iterator[Setting]:
     elif endpoint.sd is not None:
         sds = endpoint.sd if isinstance(endpoint.sd, tuple) else (endpoint.sd,)
         yield "Known SD", _by_arm(design, [stated(sd) for sd in sds]), ("endpoint.sd",)
-    if rule_of(design).bayesian:
+    if rule_of(design).uses_prior:
         priors = [prior.words for prior in design.priors]
         yield "Prior", _by_arm(design, priors), ("endpoint.prior",)
 
@@ -53,12 +58,39 @@ def _allocation(design: Design) -> Iterator[Setting]:
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
     if spec.burn_in and spec.balanced_burn_in:
         burn_in += ", balanced"
-    yield "Burn-in", burn_in, ("allocation.burn_in", "allocation.balanced_burn_in")
+    if spec.burn_in_ratio:
+        burn_in += f", in the ratio {':'.join(map(stated, spec.burn_in_ratio))}"
+    yield (
+        "Burn-in",
+        burn_in,
+        ("allocation.burn_in", "allocation.burn_in_ratio", "allocation.balanced_burn_in"),
+    )
     yield "Adaptive blocks", _blocks(design.block_sizes), ("allocation.block_size",)
     yield from ((label, words, (key,)) for label, words, key in rule_of(design).settings())
-    if spec.control_share is not None:
-        share = f"Fixed at {stated(spec.control_share)}"
-        yield "Share for control", share, ("allocation.control_share",)
+    if (share := spec.control_share) is not None:
+        fixed = _CONTROL[share] if isinstance(share, str) else f"Fixed at {stated(share)}"
+        yield "Share for control", fixed, ("allocation.control_share",)
+    if spec.among != "all":
+        among = "The open arms" if spec.among == "open" else "The open experimental arms"
+        yield "Competing to be best", among, ("allocation.among",)
+    if spec.joins:
+        joins = (
+            f"{quoted(arm)} {'after' if isinstance(when, int) else 'on'} "
+            + (counted(when, "patient") if isinstance(when, int) else str(when))
+            for arm, when in spec.joins.items()
+        )
+        yield "Joining late", listed(joins), ("allocation.joins",)
+    if spec.mix:
+        yield (
+            "Mixing",
+            f"{stated(spec.mix)} of what the adapting arms share is spread equally",
+            ("allocation.mix",),
+        )
+    if spec.suspend_below:
+        suspension = (
+            f"An arm sits out a block if its probability is below {stated(spec.suspend_below)}"
+        )
+        yield "Suspension", suspension, ("allocation.suspend_below",)
     if spec.drop_below is not None:
         dropping = (
             "An experimental arm closes once its probability of being best is below "
@@ -113,6 +145,8 @@ def _test(design: Design) -> Iterator[Setting]:
     yield "Calibration", calibration, ("test.calibration",)
     level = f"α = {stated(spec.alpha)}, {vocabulary.SIDES[spec.sides]}"
     yield "Significance level", level, ("test.alpha", "test.sides")
+    if spec.margin:
+        yield "Margin", f"To show that an arm is {vocabulary.beats(design)}", ("test.margin",)
     yield "First block counted", count(spec.t_min), ("test.t_min",)
     if spec.f is not None and spec.weights is not None:
         weights = spec.weights
@@ -142,7 +176,9 @@ def _blocks(sizes: Sequence[int]) -> str:
     return f"{blocks}, of sizes {_list(sizes)}"
 
 
-def _tuning(tuning: str | float) -> str:
+def _tuning(tuning: str | float | tuple[float, ...]) -> str:
+    if isinstance(tuning, tuple):
+        return f"exponents {_list(tuning)} by block, and the last from then on"
     if isinstance(tuning, str):
         return vocabulary.TUNINGS[tuning]
     return f"fixed exponent {stated(tuning)}"

@@ -39,7 +39,7 @@ def _key_figures(result: Result, answer: Answer) -> list[KeyFigure]:
     name = capital(effect.interval_name(result, found)).replace(" confidence", "")
     size = KeyFigure(
         capital(effect.contrast_of(found).label),
-        effect.estimate_text(found),
+        effect.shown_estimate_text(found),
         f"{name} {effect.interval_text(found, interval).replace(' ', chr(0xA0))}",
     )
     return [size, *figures[:2], *(each for each in figures[2:] if each.caution)]
@@ -52,10 +52,9 @@ def _effect_caution(result: Result) -> str:
         return ""
     if result.checks.failed:
         return "The estimates and intervals take the design as stated, and cannot be relied on."
-    if lookup.has_many_arms(result) or lookup.is_nominal(result):
-        crossed = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
+    if lookup.has_many_arms(result) or lookup.is_nominal(result) or result.design.is_stage_wise:
         overstated = "At a crossing, the estimate tends to overstate the effect."
-        return sentences(effect.caveat(result), overstated if crossed else "")
+        return sentences(effect.caveat(result), overstated * effect.is_overstated(result))
     (found,) = estimated
     if found.calibrated is None:
         return "The interval makes no allowance for the adaptive design."

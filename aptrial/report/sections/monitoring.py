@@ -51,6 +51,14 @@ def plan(design: Design) -> str:
     """Empty where the design has none."""
     if (spec := design.monitoring) is None:
         return ""
+    if spec.spending is None:
+        at = (
+            f"{numbers.counted(len(spec.places), 'look')}, {_places(spec.places)}"
+            if spec.places
+            else "a look at every update"
+        )
+        held = f"Interim looks were held {_places(spec.held)}." if spec.held else ""
+        return sentences(f"The plan has {at}.", held)
     if isinstance(spec.spending, str):
         spending = f"Alpha is spent by {_SPENDING[spec.spending]} function of the information"
     else:
@@ -62,7 +70,7 @@ def plan(design: Design) -> str:
         else f"{count(design.planned_size)} outcomes"
     )
     return sentences(
-        f"The plan has {numbers.counted(len(spec.looks), 'look')}, {_places(spec.looks)}.",
+        f"The plan has {numbers.counted(len(spec.places), 'look')}, {_places(spec.places)}.",
         f"Interim looks were held {_places(spec.held)}." if spec.held else "",
         f"{spending}; full information is {full}.",
     )
@@ -149,18 +157,22 @@ def outlook_in_brief(monitoring: Monitoring) -> str:
     """Empty once there is nothing left to forecast."""
     forecasts = monitoring.outlook.forecasts if monitoring.outlook else ()
     powers = [
-        f"{_chance(each.success.value)} under {vocabulary.ASSUMPTIONS[each.assumption]}"
+        f"{chance(each.success.value)} under {vocabulary.ASSUMPTIONS[each.assumption]}"
         for each in forecasts
         if each.assumption != "posterior"
     ]
     return sentences(
         f"Conditional power is {listed(powers)}." if powers else "",
         *(
-            f"The predictive probability of success is {_chance(each.success.value)}."
+            f"The predictive probability of success is {chance(each.success.value)}."
             for each in forecasts
             if each.assumption == "posterior"
         ),
-        "These are chances of crossing again." if forecasts and monitoring.direction else "",
+        "These count the arms that have won already."
+        if any(x.superior for x in forecasts) and monitoring.direction
+        else "These are chances of crossing again."
+        if forecasts and monitoring.direction
+        else "",
     )
 
 
@@ -229,7 +241,7 @@ def _precision(look: Look) -> str:
     )
 
 
-def _chance(share: float) -> str:
+def chance(share: float) -> str:
     """A simulation cannot show that something is impossible, or certain."""
     if share < 0.001:
         return "<\u00a00.1%"
@@ -237,7 +249,7 @@ def _chance(share: float) -> str:
 
 
 def _forecasts_table(design: Design, outlook: Outlook) -> Table:
-    forecasts, two_sided = outlook.forecasts, design.test.sides == 2
+    forecasts, two_sided = outlook.forecasts, any(each.harm for each in outlook.forecasts)
     values = [value for each in forecasts for value in each.parameters or ()]
     show = numbers.scale([], unit=max(map(abs, values), default=1))
 
@@ -245,13 +257,20 @@ def _forecasts_table(design: Design, outlook: Outlook) -> Table:
         predictive = each.assumption == "posterior"
         yield Cell(capital(vocabulary.ASSUMPTIONS[each.assumption]), tag="predictive" * predictive)
         yield "; ".join(map(show, each.parameters or ())) or "Drawn"
-        yield from (_chance(chance.value) for chance in (each.success, each.harm) if chance)
-        yield from (numbers.fixed(each.allocation[arm].value, 1) for arm in design.arms)
+        yield from (chance(x.value) for x in (each.success, each.harm) if x)
+        for arm in design.arms:
+            wins = (
+                f"wins {chance(each.superior[arm].value)}"
+                if len(each.superior) > 1 and arm in each.superior
+                else ""
+            )
+            yield Cell(numbers.fixed(each.allocation[arm].value, 1), wins)
 
     columns = [
         *words("Assumption"),
         *figures(f"{capital(endpoint_of(design).parameter)}s"),
-        *figures("Crosses for benefit", *(["Crosses for harm"] if two_sided else [])),
+        *figures("An arm is superior" if design.is_stage_wise else "Crosses for benefit"),
+        *figures(*(["Crosses for harm"] if two_sided else [])),
         *figures(*(f"Patients on {quoted(arm)}" for arm in design.arms)),
     ]
     chances = max(x.mc_se for each in forecasts for x in (each.success, each.harm) if x)

@@ -22,19 +22,22 @@ def partial_null_tables(result: Result) -> dict[str, Table]:
     found = result.multiplicity
     if found is None:
         return {}
-    return {"partial_p_value": _p_values(result, found), "partial_error": _errors(found)}
+    return {"partial_p_value": _p_values(result, found), "partial_error": _errors(result, found)}
 
 
 def _p_values(result: Result, found: Multiplicity) -> Table:
     alpha, sides = result.design.test.alpha, result.design.test.sides
     decides = not lookup.is_nominal(result)
 
-    def cell(null: PartialNull, arm: str) -> Cell:
+    def cell(arm: str, others: str) -> Cell:
+        """With no control an arm is never alone in a null, and its smallest group stands in."""
+        nulls = (x for x in found.partial_nulls if x.others == others and arm in x.null_arms)
+        null = min(nulls, key=lambda each: len(each.null_arms))
         p = null.p_values[arm]
         at_floor = lookup.is_floor(result, p, null.replicates)
         return Cell(numbers.p_value(p, alpha), mark=lookup.AT_FLOOR * at_floor)
 
-    rows, nulls = [], _by_arms(found)
+    rows, kinds = [], _kinds(found)
     for each in found.arms:
         test = adjusted(lookup.primary_row(result, each.arm))
         standing = ("Holds" if each.holds else "Lost") if test.reject else MISSING
@@ -42,14 +45,14 @@ def _p_values(result: Result, found: Multiplicity) -> Table:
             row(
                 each.arm,
                 lookup.p_cell(result, test),
-                *(cell(nulls[(each.arm,)][others], each.arm) for others in _OTHERS),
+                *(cell(each.arm, others) for others in kinds),
                 Cell(numbers.p_value(each.worst_p_value, alpha), strong=True),
                 *([standing] if decides else []),
             )
         )
     columns = [
         *words("Arm"),
-        *figures("All equal, adjusted", *_OTHERS.values(), "Worst p"),
+        *figures("All equal, adjusted", *kinds.values(), "Worst p"),
         *(words("Rejection") if decides else []),
     ]
     error = max(
@@ -61,17 +64,23 @@ def _p_values(result: Result, found: Multiplicity) -> Table:
     return Table(columns, [rows], [note] * bool(error) + lookup.floor_note(rows))
 
 
-def _errors(found: Multiplicity) -> Table:
+def _errors(result: Result, found: Multiplicity) -> Table:
     def cell(null: PartialNull | None) -> Cell:
         return Cell(numbers.percent(null.family_error) if null else MISSING)
 
     rows = [
-        row(listed(arms), *(cell(nulls.get(others)) for others in _OTHERS))
+        row(listed(arms), *(cell(nulls.get(others)) for others in _kinds(found)))
         for arms, nulls in _by_arms(found).items()
     ]
     error = max(null.family_error_mc_se for null in found.partial_nulls)
     note = f"Monte Carlo errors are at most {numbers.fixed(100 * error, 2)} percentage points."
-    return Table([*words("Equal to control"), *figures(*_OTHERS.values())], [rows], [note])
+    heading = "Equal to control" if result.design.has_control else "Tied for best"
+    return Table([*words(heading), *figures(*_kinds(found).values())], [rows], [note])
+
+
+def _kinds(found: Multiplicity) -> dict[str, str]:
+    tried = {null.others for null in found.partial_nulls}
+    return {others: heading for others, heading in _OTHERS.items() if others in tried}
 
 
 def _by_arms(found: Multiplicity) -> dict[tuple[str, ...], dict[str, PartialNull]]:

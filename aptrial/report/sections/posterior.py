@@ -69,7 +69,7 @@ def _rows(result: Result, effect: Effect, posteriors: list[Posterior]) -> list[R
     readings = [
         (
             f"Frequentist ({', '.join(kind)})" if kind else "Frequentist",
-            words_of.estimate_text(effect),
+            words_of.shown_estimate_text(effect),
             _unbroken(words_of.interval_text(effect, interval)),
             MISSING,
         ),

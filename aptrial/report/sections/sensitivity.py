@@ -55,7 +55,7 @@ def across_nulls(result: Result, test: TestRow) -> AcrossNulls | None:
     mc_se = max(curve, key=lambda each: each.type_i_error).type_i_error_mc_se
     error = f" (Monte Carlo error {numbers.percent(mc_se, 2)})" if mc_se else ""
     rate = (
-        "If one of these is the truth, the chance that this critical value gives a false positive "
+        "If one of these is the truth, the chance that this test gives a false positive "
         f"is at most {numbers.percent(found.largest_type_i_error)}{error}."
     )
     pooled = test.calibration.endswith("pooled")
@@ -137,7 +137,8 @@ def grid_tables(result: Result) -> dict[str, Table]:
     columns = [*p_values.columns, *figures("Critical value", "Family-wise error")]
     first, *others = p_notes
     notes = [f"{first} Those of the family-wise error are at most {points}.", *others]
-    return {"p_value": Table(columns, [rows], notes), **partial_null_tables(result)}
+    table = lookup.for_the_design(result, Table(columns, [rows], notes))
+    return {"p_value": table, **partial_null_tables(result)}
 
 
 def stress_table(result: Result) -> Table | None:
@@ -164,7 +165,8 @@ def stress_table(result: Result) -> Table | None:
             "p-value", "MC error", "Critical value", capital(vocabulary.error_name(result.design))
         ),
     ]
-    return Table(columns, [*groups.values()], lookup.floor_note(*groups.values()))
+    table = Table(columns, [*groups.values()], lookup.floor_note(*groups.values()))
+    return lookup.for_the_design(result, table)
 
 
 def stress_grid(result: Result) -> Table | None:

@@ -80,7 +80,7 @@ def _table(result: Result, heading: str, series: Sequence[Series]) -> Table:
     ]
     tests = [[*lookup.rows_of(result, each.name, each.arm).values()] for each in series]
     groups = [[*_group(result, each.label, rows)] for each, rows in zip(series, tests, strict=True)]
-    return Table(columns, groups, [*_notes(result, series, tests)])
+    return lookup.for_the_design(result, Table(columns, groups, [*_notes(result, series, tests)]))
 
 
 def _group(result: Result, label: str, tests: Sequence[TestRow]) -> Iterator[Row]:
