@@ -73,7 +73,7 @@ ENDPOINTS = {
 PLANS = {
     "graduate": {
         "after_superiority": "graduate",
-        "futility": {"margin": 0.05, "probability": 0.95},
+        "futility": {"margin": 0.05, "probability": 0.9999},
     },
     "dates": {"looks": ["2024-02-01", "2024-03-01", "2024-09-01"], "after_superiority": "promote"},
     "all": {

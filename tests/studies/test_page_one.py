@@ -19,6 +19,7 @@ CELLS = {cell.name: cell for cell in cells()}
         ("Times, Weibull 0.5", 1, 150),
         ("3 arms, some alike, others worse", 3, 150),
         ("3 arms, last-block named", 1, 100),
+        ("Stopping at every update", 3, 150),
     ],
 )
 def test_firm_false_claims_are_rare(name, looks, trials):
