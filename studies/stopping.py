@@ -1,6 +1,6 @@
 """Coverage of the interval, and the median bias of the estimates, after stopping on thresholds.
 
-    python -m studies.stopping [--trials N] [--replicates N] [--seed S]
+python -m studies.stopping [--trials N] [--replicates N] [--seed S]
 """
 
 import argparse
@@ -32,7 +32,9 @@ def performance(cell: Cell, count: int, replicates: int, seed: int) -> np.ndarra
         plain = comparison.contrast.estimate(comparison.observed).item()
         median = inversion.median()
         estimates = plain if median is None else median, plain
-        found.append([*(x.low <= truth <= x.high for x in intervals), *(x > truth for x in estimates)])
+        found.append(
+            [*(x.low <= truth <= x.high for x in intervals), *(x > truth for x in estimates)]
+        )
     return np.mean(found, axis=0)
 
 
