@@ -67,7 +67,7 @@ def test_a_broken_quota_is_named_though_the_totals_are_right():
     ("settings", "primary", "warns"),
     [
         ({}, "last-block", False),
-        (NEYMAN, "fisher", True),
+        (NEYMAN, "fisher", False),
         ({"rule": "exploration"}, "posterior", False),
         ({"rule": "exploration"}, "last-block", True),
         ({"control_share": 0.3}, "timedirect", True),
