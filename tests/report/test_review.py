@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from aptrial.design.monitoring import MonitoringSpec
 from aptrial.engine.runner import Runner
 from aptrial.report.html import render_html
 from aptrial.report.review import effect, review_in_brief, review_lines, scenarios, stress
@@ -131,3 +132,16 @@ def test_page_one_of_six_arms_has_the_forest_and_the_cautions_and_names_stay_tex
     _, pages = pages_of(html[: html.index("<nav")])
     for part in ("Each arm against", "How firm it is", "The effects"):
         assert part in pages[0]
+
+
+def test_with_no_control_each_arm_keeps_its_own_challenges():
+    design, trial = many_arms(3, test={"primary": "best"})
+    plan = MonitoringSpec(looks=(18,), compare="all", superiority=0.99)
+    result = run_analysis(design.model_copy(update={"monitoring": plan}), trial, 100)
+    challenges = [
+        each.model_copy(update={"status": "overturned" if each.arm == "treatment" else "survives"})
+        for each in result.challenges
+    ]
+    table = review_in_brief(result.model_copy(update={"challenges": challenges})).table
+    found = {row.cells[0].text: row.cells[2].text for row in table.rows}
+    assert found == {"control": "Yes", "treatment": "No", "third": "Yes"}

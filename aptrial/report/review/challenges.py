@@ -71,13 +71,15 @@ def by_arm(result: Result) -> Table:
         if any(each.status in ("survives", "overturned") for each in of_arms)
     }
     unknown = [CHALLENGES[name] for name in _arising(result) if name not in arising]
+    # With no control, the first arm is tested too, and has no effect of its own.
+    effects = {each.arm: effect.with_interval(each) for each in result.effects}
     rows = [
         row(
             each.arm,
-            effect.with_interval(each),
+            effects.get(each.arm, numbers.MISSING),
             *(_answer(of_arms[index]) for of_arms in arising.values()),
         )
-        for index, each in enumerate(result.effects)
+        for index, each in enumerate(result.verdicts)
     ]
     headings = (capital(CHALLENGES[name].removeprefix("a ")) for name in arising)
     meaning = "the conclusion survives" if concludes(result) else "p keeps its side of α"
