@@ -1,6 +1,7 @@
 """The one way in which functions are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar, cast
 
 import numba
@@ -9,14 +10,18 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and run without the GIL.
+    """Compile on first use, cache on disk if possible, and run without the GIL.
 
     NumPy's error model drops the check for division by zero, which would stop loops vectorising.
     Numba's cache notices a change only in a kernel's own file: after editing a kernel that
     others call, delete the `__pycache__` folders.
     """
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-    return cast(Function, compiler(function))
+    compiler = partial(numba.njit, nogil=True, error_model="numpy", fastmath={"contract"})
+    try:
+        return cast(Function, compiler(cache=True)(function))
+    except RuntimeError:
+        # No folder can be written. A shared temporary one would let others supply machine code.
+        return cast(Function, compiler(cache=False)(function))
 
 
 def inlined(function: Function) -> Function:

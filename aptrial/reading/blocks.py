@@ -129,7 +129,7 @@ def _compact(plan: Sequence[int]) -> Sizes:
 
 
 def _differs(column: Column, key: str, stated: Sizes, found: str) -> None:
-    column.table.findings.notice(
+    column.table.feedback.notice(
         "blocks-differ",
         f"The column {quoted(column.name)} gives {found}, but {mention(key)} is "
         f"{shortened(toml(stated))}. The column was followed.",

@@ -58,7 +58,7 @@ class Columns:
         column.use(None, "empty, so not used")
         if role != "patient":
             message = f"The column {quoted(column.name)} is empty, and was not used."
-            self.table.findings.notice("column-unused", message)
+            self.table.feedback.notice("column-unused", message)
         return None
 
     def named(self, name: str, role: str) -> Column | None:
@@ -91,7 +91,7 @@ class Columns:
                 key = name_key(column.name)
                 alike = re.search(LOOKALIKES[role], key) or nearest(key, [role], 0.8)
                 if alike and column.reading == "not used":
-                    self.table.findings.notice(
+                    self.table.feedback.notice(
                         "column-unused",
                         f"The column {quoted(column.name)} was not used. If it is the {role} "
                         f"column, set {setting(f'columns.{role}', column.name)}; "
@@ -117,7 +117,7 @@ class Columns:
 
     def _fail(self, role: str, message: str) -> None:
         self.failed.add(role)
-        self.table.findings.problems.append(f"{self.table.name}: {message}")
+        self.table.feedback.problems.append(f"{self.table.name}: {message}")
 
     def _names(self) -> str:
         return listed((quoted(column.name) for column in self.table.columns), most=20) or "none"
@@ -128,7 +128,7 @@ def choose_parameter(table: Table, stated: str | None) -> None:
     column = next((c for c in table.columns if name_key(c.name) == "paramcd"), None)
     if column is None:
         if stated is not None:
-            table.findings.unused("file.paramcd", "the table has no PARAMCD column")
+            table.feedback.unused("file.paramcd", "the table has no PARAMCD column")
         return
     codes = {fold(cell): cell for cell in dict.fromkeys(column.cells)}
     present = listed(map(quoted, codes.values()))

@@ -147,7 +147,7 @@ def _time_unit(contents: Contents, columns: Columns, stated: Stated) -> str | No
         source.use(None, f"times are in {unit}" if unit else source.reading)
     if unit and said not in (None, unit):
         message = f"is {quoted(said or '')}, but the column {quoted(source.name)} says {unit}."
-        columns.table.findings.faults.append(Fault(UNIT, f"{message} Correct one of them."))
+        columns.table.feedback.faults.append(Fault(UNIT, f"{message} Correct one of them."))
     if unit:
         contents.evidence.settled[UNIT] = unit
     return unit or said
@@ -169,7 +169,7 @@ def _read_blocks(contents: Contents, columns: Columns, stated: Stated) -> None:
         for role in ("enrolled", "observed"):
             if unused := columns.find(role):
                 unused.use(None, "not used: everybody has the same time of recruitment")
-        columns.table.findings.notice(
+        columns.table.feedback.notice(
             "column-unused",
             "Every patient has the same recruitment time, so the times were not used. Each batch "
             "is taken to have known all outcomes of earlier batches, as in RARchitect.",

@@ -19,11 +19,11 @@ from aptrial.reading.columns import Columns, choose_parameter
 from aptrial.reading.conduct import check_conduct
 from aptrial.reading.contents import Contents, read_contents
 from aptrial.reading.design_file import DesignSource, design_path, read_design
-from aptrial.reading.findings import Findings
-from aptrial.reading.grid import too_many_rows
+from aptrial.reading.feedback import Feedback
+from aptrial.reading.formats.grid import too_many_rows
 from aptrial.reading.names import reveals_arms
+from aptrial.reading.notices import add_notices
 from aptrial.reading.order import doubt_order, enrolment_order
-from aptrial.reading.remarks import remark
 from aptrial.reading.sources import Data, open_table
 from aptrial.study import ColumnUse, DataSource, Study
 
@@ -64,28 +64,28 @@ def load_study(
     probabilities, and gives the patients the arms in turn.
     """
     design = design_path(data, design) or design
-    stated, findings = read_design(design, settings), Findings()
+    stated, feedback = read_design(design, settings), Feedback()
     control = None if control is None else str(control)
     _check_control(stated, control)
-    columns, source = _open(data, stated, findings, blind)
+    columns, source = _open(data, stated, feedback, blind)
     contents = read_contents(columns, stated, control, blind)
     _weigh_outcomes(contents, stated, exploratory=design is None)
     completed = complete(stated, contents.evidence)
 
     outcomes, blocks = contents.outcomes, contents.blocks
     if outcomes is None:
-        raise _refusal(stated, completed, findings)
+        raise _refusal(stated, completed, feedback)
     numbers = blocks.numbers if blocks else None
     order = enrolment_order(len(columns.table), numbers, contents.times.enrolled)
     trial = contents.trial(outcomes, order, len(completed.design.arms))
     if "enrolled" not in columns.failed and not _has_gaps(trial.enrolled):
-        findings.faults += check_conduct(completed.design, trial, outcomes, contents.times)
-    findings.faults += sd_too_fine(completed.design, trial.outcome)
-    if completed.faults or findings.faults or findings.problems:
-        raise _refusal(stated, completed, findings)
+        feedback.faults += check_conduct(completed.design, trial, outcomes, contents.times)
+    feedback.faults += sd_too_fine(completed.design, trial.outcome)
+    if completed.faults or feedback.faults or feedback.problems:
+        raise _refusal(stated, completed, feedback)
 
-    remark(completed, trial, outcomes, columns, blind=blind)
-    doubt_order(trial, completed.design, order, findings, has_blocks=bool(blocks), blind=blind)
+    add_notices(completed, trial, outcomes, columns, blind=blind)
+    doubt_order(trial, completed.design, order, feedback, has_blocks=bool(blocks), blind=blind)
     uses = tuple(
         ColumnUse(column=str(column.name), role=column.role, reading=column.reading)
         for column in columns.table.columns
@@ -96,7 +96,7 @@ def load_study(
         source=source.model_copy(update={"columns": uses}),
         assumed=completed.assumed,
         exploratory=design is None,
-        notices=tuple(findings.notices),
+        notices=tuple(feedback.notices),
     )
 
 
@@ -114,14 +114,14 @@ def _check_control(stated: Stated, control: str | None) -> None:
 
 
 def _open(
-    data: Data, stated: Stated, findings: Findings, blind: bool
+    data: Data, stated: Stated, feedback: Feedback, blind: bool
 ) -> tuple[Columns, DataSource]:
     """The table's columns. If it cannot be opened, the design's faults are still reported."""
     names, spec = stated.table(ColumnsSpec), stated.table(FileSpec)
     if stated.doubtful & READING_KEYS:
         raise DesignError(_faults_without_table(stated))
     try:
-        table, source = open_table(data, spec, names, findings)
+        table, source = open_table(data, spec, names, feedback)
         choose_parameter(table, spec.paramcd)
         if len(table) > MAX_PATIENTS:
             raise too_many_rows(table.name)
@@ -181,7 +181,7 @@ def _has_gaps(values: Floats | None) -> bool:
     return values is not None and bool(np.isnan(values).any())
 
 
-def _refusal(stated: Stated, completed: Completed, findings: Findings) -> DataError | DesignError:
-    misfits = [f for f in findings.faults if not completed.doubtful & {f.key, *f.involves}]
+def _refusal(stated: Stated, completed: Completed, feedback: Feedback) -> DataError | DesignError:
+    misfits = [f for f in feedback.faults if not completed.doubtful & {f.key, *f.involves}]
     faults = [stated.sentence(fault) for fault in (*completed.faults, *misfits)]
-    return (DesignError if faults else DataError)(dict.fromkeys([*faults, *findings.problems]))
+    return (DesignError if faults else DataError)(dict.fromkeys([*faults, *feedback.problems]))

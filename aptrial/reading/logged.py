@@ -82,7 +82,7 @@ def _by_arm(columns: Columns, arms: Sequence[str], mapping: Mapping[str, str]) -
             found[k] = column
     for key, (column, *_) in columns.by_key.items():
         if found and is_probability(key) and not any(column is c for c in found.values()):
-            columns.table.findings.notice(
+            columns.table.feedback.notice(
                 "column-unused",
                 f"The column {quoted(column.name)} names none of the arms, and was not used.",
             )

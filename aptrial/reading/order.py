@@ -7,7 +7,7 @@ import numpy as np
 from aptrial.arrays import Floats, Ints
 from aptrial.design import Design
 from aptrial.design.wording import counted, fold
-from aptrial.reading.findings import Findings
+from aptrial.reading.feedback import Feedback
 from aptrial.reading.table import Column
 from aptrial.trial import Trial
 
@@ -41,7 +41,7 @@ def enrolment_order(patients: int, blocks: Ints | None, enrolled: Floats | None)
 
 
 def doubt_order(
-    trial: Trial, design: Design, order: Ints, findings: Findings, *, has_blocks: bool, blind: bool
+    trial: Trial, design: Design, order: Ints, feedback: Feedback, *, has_blocks: bool, blind: bool
 ) -> None:
     """Order matters only through the block that it puts each patient in."""
     ends = np.cumsum([design.allocation.burn_in, *design.block_sizes])
@@ -53,7 +53,7 @@ def doubt_order(
     else:
         doubt = _sorted_otherwise(trial, block, blind)
     if doubt:
-        findings.notice("order-uncertain", doubt)
+        feedback.notice("order-uncertain", doubt)
 
 
 def _overlapping_blocks(trial: Trial) -> str | None:

@@ -59,9 +59,9 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
         column.problem(f"the endpoint could be this column or {quoted(time.name)}. {ask}")
         return None
     # A trial run: whatever it finds wrong is found again when the column is read in earnest.
-    reported = list(column.table.findings.problems)
+    reported = list(column.table.feedback.problems)
     numbers = read_numbers(column, decimal, labels=YES_NO | GOOD_BAD | _folded(values.outcome))
-    column.table.findings.problems[:] = reported
+    column.table.feedback.problems[:] = reported
     known = numbers.values[~np.isnan(numbers.values)]
     if known.size == 0 and not numbers.unreadable.any():
         column.problem(f"no outcome is known yet, so its type cannot be told. {ask}")
@@ -178,7 +178,7 @@ def _read_censoring(
     if not flags:
         time.reading += "; every time ended in an event"
         if labels:
-            time.table.findings.unused("values.event", "the table has no event column")
+            time.table.feedback.unused("values.event", "the table has no event column")
         return np.zeros_like(pending)
     events, *others = [_read_events(c, role, pending, labels, decimal) for c, role in flags]
     for other in others:

@@ -10,7 +10,7 @@ import numpy as np
 
 from aptrial.arrays import Bools
 from aptrial.design.wording import fold, listed, quoted
-from aptrial.reading.findings import Findings, row_list
+from aptrial.reading.feedback import Feedback, row_list
 
 INVISIBLE = " \t\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 MISSING = frozenset(
@@ -81,7 +81,7 @@ class Column:
 
     def problem(self, message: str) -> None:
         """Reports a fault of the column as a whole."""
-        self.table.findings.problems.append(f"{self.where}: {message}")
+        self.table.feedback.problems.append(f"{self.where}: {message}")
 
     def reject(self, faulty: Bools, what: str, remedy: str) -> None:
         """Reports, in one sentence, every cell that has the same fault."""
@@ -91,7 +91,7 @@ class Column:
         cells = dict.fromkeys(self.cells[i] for i in positions if self.cells[i])
         found = f" ({listed(map(quoted, cells), most=4)})" if cells else ""
         place = f"{self.table.name}, {self.table.rows_at(positions)}, column {quoted(self.name)}"
-        self.table.findings.problems.append(f"{place}: {what}{found}. {remedy}")
+        self.table.feedback.problems.append(f"{place}: {what}{found}. {remedy}")
 
 
 @dataclass
@@ -99,7 +99,7 @@ class Table:
     name: str
     rows: list[int]
     """The number of each row, as the user's spreadsheet shows it."""
-    findings: Findings
+    feedback: Feedback
     columns: list[Column] = field(default_factory=list)
     index: list[str] | None = None
     """A DataFrame's own row labels, which messages use in place of numbers."""

@@ -10,8 +10,8 @@ from itertools import islice
 from aptrial.design.model import FileSpec
 from aptrial.design.wording import quoted
 from aptrial.errors import DataError
-from aptrial.reading.findings import Findings
-from aptrial.reading.grid import HEADER_WITHIN, MAX_COLUMNS, Row, build_table, find_header
+from aptrial.reading.feedback import Feedback
+from aptrial.reading.formats.grid import HEADER_WITHIN, MAX_COLUMNS, Row, build_table, find_header
 from aptrial.reading.table import Table, cell_text
 from aptrial.reading.text import decode
 
@@ -22,7 +22,7 @@ SAMPLE = 200_000
 
 
 def read_delimited(
-    content: bytes, name: str, spec: FileSpec, known: Collection[str], findings: Findings
+    content: bytes, name: str, spec: FileSpec, known: Collection[str], feedback: Feedback
 ) -> Table:
     text, assumed = decode(content, name, spec.encoding)
     if "\x00" in text:
@@ -34,7 +34,7 @@ def read_delimited(
     if declared:
         text = text[declared.end() :]
     separator = _stated(spec.separator) or (declared[1] if declared else _detect(text, known))
-    table = build_table(name, _rows(text, separator, name), known, findings, separator)
+    table = build_table(name, _rows(text, separator, name), known, feedback, separator)
     table.encoding_assumed = assumed
     return table
 

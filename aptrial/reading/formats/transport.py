@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from aptrial.errors import AptrialError, DataError
-from aptrial.reading.findings import Findings
-from aptrial.reading.grid import row_limit, too_many_rows
+from aptrial.reading.feedback import Feedback
+from aptrial.reading.formats.grid import row_limit, too_many_rows
 from aptrial.reading.table import Table
 from aptrial.reading.text import decode
 
@@ -32,7 +32,7 @@ DATETIME_FORMATS = ("DATETIME", "DATEAMPM", "E8601DT", "B8601DT", "IS8601DT")
 DATE_FORMATS = ("DATE", "YYMMDD", "DDMMYY", "MMDDYY", "E8601DA", "B8601DA", "IS8601DA", "WORDDAT")
 
 
-def read_transport(content: bytes, name: str, encoding: str | None, findings: Findings) -> Table:
+def read_transport(content: bytes, name: str, encoding: str | None, feedback: Feedback) -> Table:
     if content.count(HEADER + b"MEMB") > 1:
         raise DataError(f"{name}: it holds several data sets. Export the trial's alone.")
     try:
@@ -42,7 +42,7 @@ def read_transport(content: bytes, name: str, encoding: str | None, findings: Fi
     except Exception as cause:  # pandas raises whatever a damaged header leads it to.
         raise DataError(f"{name}: this SAS transport file is damaged. Export it again.") from cause
 
-    table = Table(name, list(range(1, len(frame) + 1)), findings)
+    table = Table(name, list(range(1, len(frame) + 1)), feedback)
     for field, (title, values) in zip(fields, frame.items(), strict=True):
         if field["ntype"] == "char":
             texts = {raw: decode(raw, name, encoding) for raw in set(values)}

@@ -11,13 +11,13 @@ from aptrial.design.keys import setting
 from aptrial.design.wording import did_you_mean, fold, listed, quoted
 from aptrial.errors import AptrialError, DataError
 from aptrial.limits import MAX_FILE_BYTES
-from aptrial.reading.findings import Findings
-from aptrial.reading.grid import HEADER_WITHIN, Row, build_table, find_header
+from aptrial.reading.feedback import Feedback
+from aptrial.reading.formats.grid import HEADER_WITHIN, Row, build_table, find_header
 from aptrial.reading.table import Table, cell_text
 
 
 def read_workbook(
-    content: bytes, name: str, sheet: str | None, known: Collection[str], findings: Findings
+    content: bytes, name: str, sheet: str | None, known: Collection[str], feedback: Feedback
 ) -> Table:
     try:
         with warnings.catch_warnings():
@@ -26,7 +26,7 @@ def read_workbook(
             title = _choose(values, name, sheet, known)
             label = f"{name}, sheet {quoted(title)}" if len(values) > 1 else name
             rows = _rows(values[title], formulas[title])
-            return build_table(label, rows, known, findings, separator=None)
+            return build_table(label, rows, known, feedback, separator=None)
     except AptrialError:
         raise
     except Exception as cause:  # openpyxl has no error class of its own for a damaged file.

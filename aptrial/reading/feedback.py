@@ -13,7 +13,7 @@ MOST_RUNS = 8
 
 
 @dataclass
-class Findings:
+class Feedback:
     problems: list[str] = field(default_factory=list)
     """What is wrong with the table."""
     faults: list[Fault] = field(default_factory=list)

@@ -13,7 +13,7 @@ SERIAL_DATES = (25_569, 73_051)
 """1970 and 2100, as spreadsheets number days."""
 
 
-def remark(
+def add_notices(
     completed: Completed, trial: Trial, outcomes: Outcomes, columns: Columns, *, blind: bool
 ) -> None:
     _on_assumptions(completed, trial, outcomes)
@@ -26,16 +26,16 @@ def remark(
 
 
 def _on_assumptions(completed: Completed, trial: Trial, outcomes: Outcomes) -> None:
-    endpoint, findings = completed.design.endpoint, outcomes.column.table.findings
+    endpoint, feedback = completed.design.endpoint, outcomes.column.table.feedback
     if "endpoint.better" in completed.assumed:
         other = "lower" if endpoint.better == "higher" else "higher"
-        findings.notice(
+        feedback.notice(
             "direction-assumed",
             f"Nobody stated the direction of benefit. It is assumed that {benefit(endpoint)}. If "
             f"not, the conclusion is the wrong way round: set {setting('endpoint.better', other)}.",
         )
     elif outcomes.named_good and endpoint.better == "lower":
-        findings.notice(
+        feedback.notice(
             "direction-doubtful",
             f"The outcomes are read as {outcomes.column.reading}, but {mention('endpoint.better')} "
             f"says that {benefit(endpoint)}. Check that this is meant.",
@@ -43,7 +43,7 @@ def _on_assumptions(completed: Completed, trial: Trial, outcomes: Outcomes) -> N
     # Follow-up that really lasts days or more nearly always leaves somebody censored.
     timed = endpoint.type == "exponential" and not trial.censored.any()
     if timed and "conduct.time_unit" in completed.assumed:
-        findings.notice(
+        feedback.notice(
             "time-unit-assumed",
             f"The times in {quoted(outcomes.column.name)} are assumed to be in days. That decides "
             "which of them were known at each allocation. If not, set conduct.time_unit.",
@@ -51,13 +51,13 @@ def _on_assumptions(completed: Completed, trial: Trial, outcomes: Outcomes) -> N
 
 
 def _on_settings(completed: Completed, trial: Trial, table: Table, blind: bool) -> None:
-    design, findings = completed.design, table.findings
+    design, feedback = completed.design, table.feedback
     for fault in idle_settings(design):
-        findings.notice("setting-unused", f"{mention(fault.key)} {fault.message}")
+        feedback.notice("setting-unused", f"{mention(fault.key)} {fault.message}")
     if design.file.date_order and not any("first" in c.reading for c in table.columns if c.role):
-        findings.unused("file.date_order", "no date in the table leaves the order open")
+        feedback.unused("file.date_order", "no date in the table leaves the order open")
     if design.conduct.probability_tolerance and not blind and trial.logged is None:
-        findings.unused("conduct.probability_tolerance", "the table logs no probabilities")
+        feedback.unused("conduct.probability_tolerance", "the table logs no probabilities")
 
 
 def _on_serial_dates(completed: Completed, trial: Trial, table: Table) -> None:
@@ -66,7 +66,7 @@ def _on_serial_dates(completed: Completed, trial: Trial, table: Table) -> None:
     if enrolled is None or trial.calendar or unit in (None, "days"):
         return
     if SERIAL_DATES[0] < enrolled.min() and enrolled.max() < SERIAL_DATES[1]:
-        table.findings.notice(
+        table.feedback.notice(
             "time-unit-doubtful",
             f"The times of enrolment are taken as {unit}, but look like a spreadsheet's day "
             "numbers. If they are, format the column as dates and save the file again.",
@@ -77,13 +77,13 @@ def _on_file(table: Table, outcomes: Outcomes) -> None:
     used = [column for column in table.columns if column.role]
     texts = (text for column in used for text in (column.name, *column.cells))
     if table.encoding_assumed and (sample := next((t for t in texts if not t.isascii()), None)):
-        table.findings.notice(
+        table.feedback.notice(
             "encoding-assumed",
             f"{table.name} is not UTF-8, and was read as Western European text. "
             f"If {quoted(sample)} looks wrong, set file.encoding.",
         )
     if absent := outcomes.column.absent:
-        table.findings.notice(
+        table.feedback.notice(
             "short-rows",
             f"In {table.name}, there is no {quoted(outcomes.column.name)} cell in "
             f"{table.rows_at(absent)}. It is taken as pending. Check that the file is complete.",

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from aptrial.design.wording import quoted
 from aptrial.errors import DataError
 from aptrial.limits import MAX_PATIENTS
-from aptrial.reading.findings import Findings, row_list
+from aptrial.reading.feedback import Feedback, row_list
 from aptrial.reading.names import name_key
 from aptrial.reading.table import Column, Table
 
@@ -52,7 +52,7 @@ def build_table(
     name: str,
     rows: Iterator[Row],
     known: Collection[str],
-    findings: Findings,
+    feedback: Feedback,
     separator: str | None,
 ) -> Table:
     """Rows with no `separator` come from a sheet, where their length means nothing."""
@@ -61,7 +61,7 @@ def build_table(
         raise DataError(f"{name}: there is no table in it. It needs a header and a row a patient.")
     at, _ = find_header(first, known)
     header = first[at]
-    body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), findings)
+    body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), feedback)
     # With commas, a cell too many is more probably half of a number.
     if separator not in (None, ",") and _has_row_names(header, list(body.values())):
         header = ["", *header]
@@ -73,7 +73,7 @@ def build_table(
             "round any cell that holds the separator, such as a number with a decimal comma."
         )
 
-    table = Table(name, list(body), findings, separator=separator)
+    table = Table(name, list(body), feedback, separator=separator)
     for i, title in enumerate(header[:width]):
         if title:
             cells = [row[i] if i < len(row) else "" for row in body.values()]
@@ -97,7 +97,7 @@ def _usual_width(header: Row, named: int, rows: list[Row]) -> int:
 
 
 def _body(
-    name: str, header: Row, numbered: Iterable[tuple[int, Row]], findings: Findings
+    name: str, header: Row, numbered: Iterable[tuple[int, Row]], feedback: Feedback
 ) -> dict[int, Row]:
     """The patients' rows by number. Blank rows go quietly, and notes with a notice."""
     limit, lone_column = row_limit(header), sum(map(bool, header)) == 1
@@ -119,7 +119,7 @@ def _body(
         if number > MAX_ROWS:
             raise DataError(f"{name}: more than {MAX_ROWS:,} rows. Remove those with no patient.")
     if notes:
-        findings.notice(
+        feedback.notice(
             "rows-skipped",
             f"In {name}, {row_list(list(notes))} held a note or a repeated header, and no patient "
             f"(the first begins {quoted(next(iter(notes.values())))}).",
