@@ -24,6 +24,8 @@ class DataSource(Record):
     """The file's name, without its folder."""
     sha256: str
     columns: tuple[ColumnUse, ...] = ()
+    decisions: tuple[str, ...] = ()
+    """Choices made in reading, such as of a sheet or of rows. A sentence for each."""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
         _check_identifiers(study.trial.patient or (), labels)
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)
     name = _screened(source.name, labels)
+    decisions = tuple(_coded_text(sentence, labels) for sentence in source.decisions)
     notices = (
         _coded_notice(notice.code, notice.message.replace(source.name, name), labels)
         for notice in study.notices
@@ -47,7 +48,7 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
     coded = replace(
         study,
         design=_coded_design(design, tuple(key), labels),
-        source=source.model_copy(update={"name": name, "columns": columns}),
+        source=source.model_copy(update={"name": name, "columns": columns, "decisions": decisions}),
         notices=tuple(notices),
     )
     return coded, key
@@ -98,7 +99,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
         columns=screened(design.columns, *named, arm=None, probability=None),
-        file=screened(design.file, "sheet", "paramcd"),
+        file=screened(design.file, "sheet", "paramcd", rows=None),
     )
 
 
@@ -110,7 +111,11 @@ def _coded_column(use: ColumnUse, key: Mapping[str, str], labels: Labels) -> Col
 
 
 def _coded_notice(code: str, message: str, labels: Labels) -> Notice:
-    return Notice(code=code, message=_USERS_TEXT.sub(lambda x: _screened(x[0], labels), message))
+    return Notice(code=code, message=_coded_text(message, labels))
+
+
+def _coded_text(text: str, labels: Labels) -> str:
+    return _USERS_TEXT.sub(lambda found: _screened(found[0], labels), text)
 
 
 def _screened(text: str, labels: Labels) -> str:

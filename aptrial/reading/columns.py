@@ -73,7 +73,7 @@ class Columns:
 
     def only(self, matches: list[Column], role: str) -> Column | None:
         if len(matches) == 1:
-            return matches[0]
+            return matches[0].calculated()
         names = list(dict.fromkeys(column.name for column in matches))
         if len(names) == 1:
             self._fail(role, f"{len(matches)} columns are called {quoted(names[0])}. Keep one.")

@@ -1,4 +1,4 @@
-"""Collects what the reader finds, so that every problem is reported at once."""
+"""Collects what the reader has to tell the user, so that every problem is reported at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,6 +19,12 @@ class Feedback:
     faults: list[Fault] = field(default_factory=list)
     """Where the design does not fit the table."""
     notices: list[Notice] = field(default_factory=list)
+    decisions: list[str] = field(default_factory=list)
+    """Choices made in reading that call for no warning, but that the reader of a report may want."""
+
+    def decide(self, sentence: str) -> None:
+        if sentence not in self.decisions:
+            self.decisions.append(sentence)
 
     def notice(self, code: str, message: str) -> None:
         self.notices.append(Notice(code=code, message=message))

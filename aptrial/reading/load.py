@@ -93,7 +93,7 @@ def load_study(
     return Study(
         design=completed.design,
         trial=trial,
-        source=source.model_copy(update={"columns": uses}),
+        source=source.model_copy(update={"columns": uses, "decisions": tuple(feedback.decisions)}),
         assumed=completed.assumed,
         exploratory=design is None,
         notices=tuple(feedback.notices),

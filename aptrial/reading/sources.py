@@ -1,20 +1,28 @@
 """Opens the trial table, whatever holds it."""
 
 import hashlib
+import re
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from aptrial.design.model import ColumnsSpec, FileSpec
-from aptrial.errors import DataError, UsageError
+from aptrial.design.wording import quoted
+from aptrial.errors import DataError
 from aptrial.limits import MAX_FILE_BYTES
 from aptrial.reading.feedback import Feedback
+from aptrial.reading.formats.dataset_json import read_dataset_json
 from aptrial.reading.formats.delimited import read_delimited
-from aptrial.reading.formats.grid import row_limit, too_many_rows
-from aptrial.reading.formats.transport import read_transport
-from aptrial.reading.formats.workbook import read_workbook
+from aptrial.reading.formats.frames import FRAME_NAME, read_frame, read_parquet
+from aptrial.reading.formats.packed import unpacked
+from aptrial.reading.formats.r_data import read_r_data
+from aptrial.reading.formats.sheets import read_sheet
+from aptrial.reading.formats.statistical import SAS, SPSS, STATA, TRANSPORT, read_statistical
+from aptrial.reading.formats.variables import reading_as
+from aptrial.reading.formats.xls import xls_sheets
+from aptrial.reading.formats.xlsx import xlsx_sheets
 from aptrial.reading.names import known_names
-from aptrial.reading.table import Table, cell_text
+from aptrial.reading.table import Table
 from aptrial.reading.text import read_bytes
 from aptrial.study import DataSource
 
@@ -23,16 +31,26 @@ if TYPE_CHECKING:
 
 Data: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 
-FRAME_NAME = "DataFrame"
-UNREAD_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
-    b"\x1f\x8b": "a compressed file or an R data file",
-    b"%PDF": "a PDF",
-    b"PAR1": "a Parquet file",
-    b"$FL2": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
-    b"**COMPRESSED**": "a SAS CPORT file",
-    bytes(12) + b"\xc2\xea\x81\x60": "a SAS data set (.sas7bdat)",
+# Formats are known by how their content begins, as the names of files mislead.
+WORKBOOKS = {rb"PK\x03\x04": xlsx_sheets, rb"\xd0\xcf\x11\xe0": xls_sheets}
+PACKAGES = {
+    rb"HEADER RECORD\*{7}LIB": TRANSPORT,
+    rb"\x00{12}\xc2\xea\x81\x60": SAS,
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": STATA,
+    rb"\$FL[23]": SPSS,
+}
+SELF_DESCRIBING = {
+    rb"(RD[AX][23]\n)?(X\n\x00{3}|A\r?\n[23]\r?\n)": read_r_data,
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': read_dataset_json,
+}
+PARQUET = rb"PAR1[\x00-\x1f]"
+UNREAD = {
+    rb"%PDF": "a PDF",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS can open",
+    rb"\x00{12}\xc2\xea\x81\x63": "a SAS catalog, which holds no data",
+    rb"ARROW1|FEA1": "a Feather file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "a web page or XML, whatever its name",
 }
 
 
@@ -40,11 +58,10 @@ def open_table(
     data: Data, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback
 ) -> tuple[Table, DataSource]:
     if isinstance(data, str | PathLike):
-        name = Path(data).name
-        content = _content(data)
-        table, applies = _from_file(content, name, spec, columns, feedback)
+        name, content = Path(data).name, _content(data)
+        table, applies = _from_file(unpacked(content, name), Path(data), spec, columns, feedback)
     else:
-        table, applies = _from_frame(data, feedback), set()
+        table, applies = read_frame(data, feedback), set()
         name, content = FRAME_NAME, _content(data)
     for key in sorted({"encoding", "separator", "sheet"} - applies):
         if getattr(spec, key) is not None:
@@ -66,31 +83,35 @@ def _content(data: Data) -> bytes:
 
 
 def _from_file(
-    content: bytes, name: str, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback
+    content: bytes, path: Path, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback
 ) -> tuple[Table, set[str]]:
-    """Goes by content, as names mislead. Also gives the [file] keys that apply to the format."""
-    for mark, kind in UNREAD_FORMATS.items():
-        if content.startswith(mark):
+    """Also gives the [file] keys that apply to the format."""
+    name, known = path.name, known_names(columns)
+    for mark, kind in UNREAD.items():
+        if re.match(mark, content):
             raise DataError(f"{name}: this is {kind}. Save the table as CSV, .xlsx or .xpt.")
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(content, name, spec.sheet, known_names(columns), feedback), {"sheet"}
-    if content.startswith(b"HEADER RECORD*******LIB"):
-        return read_transport(content, name, spec.encoding, feedback), {"encoding"}
-    table = read_delimited(content, name, spec, known_names(columns), feedback)
-    return table, {"encoding", "separator"}
+    for mark, sheets_of in WORKBOOKS.items():
+        if re.match(mark, content):
+            with reading_as("an Excel workbook", name):
+                sheets = sheets_of(content, name)
+                return read_sheet(sheets, name, spec.sheet, known, feedback), {"sheet"}
+    for mark, package in PACKAGES.items():
+        if re.match(mark, content):
+            catalog = _catalog(path, feedback) if package is SAS else None
+            table = read_statistical(package, content, name, spec.encoding, feedback, catalog)
+            return table, {"encoding"}
+    for mark, read in SELF_DESCRIBING.items():
+        if re.match(mark, content):
+            return read(content, name, spec.encoding, feedback), {"encoding"}
+    if re.match(PARQUET, content):
+        return read_parquet(content, name, feedback), set()
+    return read_delimited(content, name, spec, known, feedback), {"encoding", "separator"}
 
 
-def _from_frame(frame: "pd.DataFrame", feedback: Feedback) -> Table:
-    import pandas as pd  # Slow to import, and already loaded by whoever has a DataFrame.
-
-    if not isinstance(frame, pd.DataFrame):
-        raise UsageError(f"The data must be a path or a pandas DataFrame, not {type(frame)}.")
-    if len(frame) > row_limit(map(str, frame.columns)):
-        raise too_many_rows(FRAME_NAME)
-    table = Table(FRAME_NAME, list(range(len(frame))), feedback, index=list(map(str, frame.index)))
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    columns = [(name, frame.index.get_level_values(str(name)).to_series()) for name in levels]
-    for name, values in [*columns, *frame.items()]:
-        pairs = zip(values.array, values.isna(), strict=True)
-        table.add(cell_text(name), (None if absent else value for value, absent in pairs))
-    return table
+def _catalog(path: Path, feedback: Feedback) -> bytes | None:
+    """SAS keeps value labels in a file beside the data."""
+    for beside in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+        if beside != path and beside.is_file():
+            feedback.decide(f"Value labels were taken from {quoted(beside.name)}.")
+            return read_bytes(beside, MAX_FILE_BYTES, DataError)
+    return None

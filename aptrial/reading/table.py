@@ -1,15 +1,17 @@
 """A table of text cells, whatever file it came from, that can say where a fault lies."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from typing import Self
 
 import numpy as np
 
 from aptrial.arrays import Bools
 from aptrial.design.wording import fold, listed, quoted
+from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback, row_list
 
 INVISIBLE = " \t\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
@@ -41,6 +43,11 @@ def cell_text(value: object) -> str:
             return "" if math.isnan(value) else Numeral(str(value).removesuffix(".0"))
         case datetime() if value.time() == time() and value.tzinfo is None:
             return value.date().isoformat()
+        case timedelta() if value >= timedelta():
+            clock = datetime.min + value % timedelta(days=1)
+            return f"{value.days} days {clock.time()}" if value.days else str(clock.time())
+        case timedelta():
+            return f"-{cell_text(-value)}"
         case date():
             return value.isoformat()
         case bytes():
@@ -57,6 +64,20 @@ class Column:
     reading: str = "not used"
     absent: list[int] = field(default_factory=list)
     """Positions of rows that end before they reach this column."""
+    position: int = 0
+    """In a text file or a sheet, counted from 0."""
+    label: str = ""
+    """The description that some formats keep beside the name."""
+    value_labels: dict[str, str] = field(default_factory=dict)
+    rounding: float = 0.0
+    """How far the numbers may be from the truth, where their digits do not show it."""
+    hidden: bool = False
+    uncalculated: set[int] = field(default_factory=set)
+    """The numbers of rows whose formula was never calculated."""
+    doubtful: set[int] = field(default_factory=set)
+    """The same, where that only may be so."""
+    takes_codes: bool = True
+    """Whether a number in `values.missing`, such as 9, means missing here too."""
 
     @property
     def where(self) -> str:
@@ -69,15 +90,32 @@ class Column:
         verdicts = {cell: test(cell) for cell in set(self.cells)}
         return np.array([verdicts[cell] for cell in self.cells], dtype=bool)
 
+    @property
+    def missing_words(self) -> frozenset[str]:
+        words = self.table.missing
+        return words if self.takes_codes else frozenset(w for w in words if not w.isdecimal())
+
     def missing(self) -> Bools:
-        return self.where_true(lambda cell: fold(cell) in self.table.missing)
+        words = self.missing_words
+        return self.where_true(lambda cell: fold(cell) in words)
+
+    def calculated(self) -> Self:
+        """Refuses at once if it holds formulas with no result: other complaints would mislead."""
+        if rows := self.uncalculated.intersection(self.table.rows):
+            raise DataError(
+                f"{self.table.name}, {row_list(list(rows))}, column {quoted(self.name)}: formulas "
+                "that were never calculated, so their values are not in the file. Open the "
+                "workbook in Excel and save it."
+            )
+        return self
 
     def labels(self) -> list[str]:
         """The distinct cells that are not missing, each in its first spelling."""
         spellings: dict[str, str] = {}
         for cell in dict.fromkeys(self.cells):
             spellings.setdefault(fold(cell), cell)
-        return [cell for label, cell in spellings.items() if label not in self.table.missing]
+        words = self.missing_words
+        return [cell for label, cell in spellings.items() if label not in words]
 
     def problem(self, message: str) -> None:
         """Reports a fault of the column as a whole."""
@@ -106,12 +144,13 @@ class Table:
     separator: str | None = None
     encoding_assumed: bool = False
     missing: frozenset[str] = MISSING
+    hidden: set[int] = field(default_factory=set)
+    """The numbers of the rows that a spreadsheet does not show."""
+    from_sas: bool = False
+    """Then a date may be a bare number of days since 1960."""
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    def add(self, name: str, cells: Iterable[object]) -> None:
-        self.columns.append(Column(name, [cell_text(cell) for cell in cells], self))
 
     def rows_at(self, positions: Sequence[int]) -> str:
         if self.index is not None:

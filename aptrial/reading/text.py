@@ -43,12 +43,7 @@ def decode(content: bytes, name: str, stated: str | None = None) -> tuple[str, b
     encoding = marked or stated or _wide_encoding(content) or "utf-8"
     assumed = False
     try:
-        text = content.decode(encoding)
-    except LookupError:
-        raise DataError(
-            f"file.encoding: {quoted(encoding)} is not an encoding. "
-            'Usual ones are "utf-8", "cp1252", "cp1250" and "shift_jis".'
-        ) from None
+        text = content.decode(check_encoding(encoding))
     except UnicodeError:
         if encoding != "utf-8" or stated:
             remedy = "Save it again as UTF-8" if marked else "Correct file.encoding"
@@ -56,6 +51,17 @@ def decode(content: bytes, name: str, stated: str | None = None) -> tuple[str, b
         text, assumed = content.decode(FALLBACK, errors="replace"), True
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x00\x1a"), assumed
+
+
+def check_encoding(encoding: str) -> str:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise DataError(
+            f"file.encoding: {quoted(encoding)} is not an encoding. "
+            'Usual ones are "utf-8", "cp1252", "cp1250" and "shift_jis".'
+        ) from None
+    return encoding
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -27,8 +27,8 @@ def read_delimited(
     text, assumed = decode(content, name, spec.encoding)
     if "\x00" in text:
         raise DataError(
-            f"{name}: this is not a text file, an Excel workbook (.xlsx) or a SAS transport file "
-            "(.xpt). Save the table as one of those."
+            f"{name}: this is not a text file, nor in a format that aptrial reads. Save the table "
+            "as CSV, or in the format of Excel, SAS, Stata, SPSS or R."
         )
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)  # Excel's hidden first line
     if declared:

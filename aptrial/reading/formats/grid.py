@@ -15,9 +15,7 @@ Row = list[str]
 HEADER_WITHIN = 60
 """How many rows may come before the header."""
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
-"""The size of a spreadsheet. Blank rows count."""
-PARAMETERS_ALLOWED_FOR = 10
-"""An ADaM table has a row for each patient and parameter."""
+"""The size of a spreadsheet. Blank rows count, and so do those that a filter will leave out."""
 
 
 def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, int]:
@@ -34,11 +32,6 @@ def _score(row: Row, known: Collection[str]) -> int:
     # A lone "treatment" among numbers is a patient's arm.
     is_data = score == 1 and any(re.fullmatch(r"[-+\d.,]+", cell) for cell in row)
     return 0 if is_data else score
-
-
-def row_limit(names: Iterable[str]) -> int:
-    several = "paramcd" in map(name_key, names)
-    return MAX_PATIENTS * (PARAMETERS_ALLOWED_FOR if several else 1)
 
 
 def too_many_rows(name: str) -> DataError:
@@ -78,7 +71,7 @@ def build_table(
         if title:
             cells = [row[i] if i < len(row) else "" for row in body.values()]
             absent = [n for n, row in enumerate(body.values()) if separator and i >= len(row)]
-            table.columns.append(Column(title, cells, table, absent=absent))
+            table.columns.append(Column(title, cells, table, absent=absent, position=i))
     return table
 
 
@@ -100,7 +93,7 @@ def _body(
     name: str, header: Row, numbered: Iterable[tuple[int, Row]], feedback: Feedback
 ) -> dict[int, Row]:
     """The patients' rows by number. Blank rows go quietly, and notes with a notice."""
-    limit, lone_column = row_limit(header), sum(map(bool, header)) == 1
+    lone_column = sum(map(bool, header)) == 1
     body: dict[int, Row] = {}
     notes: dict[int, str] = {}
     gap = 0
@@ -114,8 +107,6 @@ def _body(
             if lone_column:
                 body.update((n, [""]) for n in range(number - gap, number) if n not in notes)
             body[number], gap = row, 0
-        if len(body) > limit:
-            raise too_many_rows(name)
         if number > MAX_ROWS:
             raise DataError(f"{name}: more than {MAX_ROWS:,} rows. Remove those with no patient.")
     if notes:

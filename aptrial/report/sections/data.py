@@ -76,7 +76,7 @@ def columns_table(source: DataSource) -> Table:
     rows = [row(use.column, use.role, use.reading) for use in source.columns if use.role]
     unused = [use.column for use in source.columns if not use.role]
     notes = [f"Not used: {', '.join(unused)}."] if unused else []
-    return Table(words("Column", "Used as", "Read as"), [rows], notes)
+    return Table(words("Column", "Used as", "Read as"), [rows], [*source.decisions, *notes])
 
 
 def _measures(design: Design, trial: Progress, arms: Sequence[Outcomes]) -> Iterator[Measure]:

@@ -1,0 +1,35 @@
+"""Unpacks compressed files, within the limit on size."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zlib
+
+from aptrial.errors import DataError
+from aptrial.limits import MAX_FILE_BYTES
+
+OPENERS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+
+
+def unpacked(content: bytes, name: str) -> bytes:
+    """The content itself, if it is not compressed."""
+    opener = next((opener for mark, opener in OPENERS.items() if re.match(mark, content)), None)
+    if opener is None:
+        return content
+    try:
+        with opener(io.BytesIO(content)) as file:
+            plain = bytes(file.read(MAX_FILE_BYTES + 1))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise DataError(f"{name}: this compressed file is damaged. Copy it again.") from None
+    check_size(len(plain), name)
+    return plain
+
+
+def check_size(size: int, name: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise DataError(
+            f"{name}: unpacked, it is larger than the limit of {MAX_FILE_BYTES // 1024**2} MB. "
+            "Save the trial's own rows and columns alone."
+        )
