@@ -20,7 +20,7 @@ class Feedback:
     """Where the design does not fit the table."""
     notices: list[Notice] = field(default_factory=list)
     decisions: list[str] = field(default_factory=list)
-    """Choices made in reading that call for no warning, but that the reader of a report may want."""
+    """Choices made in reading that call for no warning. `check` and the report list them."""
 
     def decide(self, sentence: str) -> None:
         if sentence not in self.decisions:

@@ -1,0 +1,181 @@
+"""Reads the patients' identifiers, and refuses a table that holds someone twice."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from aptrial.arrays import Arms, Ints
+from aptrial.design.keys import setting
+from aptrial.design.wording import fold, quoted
+from aptrial.reading.columns import Columns
+from aptrial.reading.dates import split_date
+from aptrial.reading.names import name_words, person_name
+from aptrial.reading.table import Column
+
+SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
+NO_IDENTIFIER = f"If the column does not identify patients, set {setting('columns.patient', '')}."
+OTHER_THINGS = re.compile(
+    r"(site|cent(er|re)|hospital|clinic|ward|block|batch|wave|stage|strat|cohort|visit|lot|dose"
+    r"|day|week|month|year|time|date|age|score|count|total|prob|investigator|doctor|surgeon).*"
+    r"|n|.*dt"
+)
+"""Words in the names of columns whose values may well repeat."""
+OCCASIONS = re.compile(r"visit|event|time|week|day|month|period|wave|instance|param|occasion")
+CODE = re.compile(r"(?=.*\d)[^\W_]+(?:[-_/ #][^\W_]+)*")
+FEWEST_PEOPLE, MOST_ROWS_EACH = 6, 40
+NEARLY_ALL = 0.8
+COINCIDENCE = 1e-4
+"""The chance, under randomisation, below which rows that share a value and an arm are one person."""
+
+
+def read_patients(columns: Columns, arm: Arms | None) -> tuple[str, ...] | None:
+    """`arm` is None in blind work. Unless the design names the column, any other may be it."""
+    column = columns.filled("patient")
+    repeated = column if column and _repeats(column) else None
+    if repeated is None and columns.stated.patient is None:
+        repeated = next(_repeating_people(columns, column, arm), None)
+    if repeated:
+        _refuse_repeats(repeated, column)
+    if column is None:
+        return None
+    column.reject(_blank(column), "no identifier", f"Fill it in. {NO_IDENTIFIER}")
+    summary = column.where_true(lambda cell: fold(cell).rstrip(":") in SUMMARIES)
+    column.reject(summary, "a summary, not a patient", "Remove the row.")
+    column.use("patient", "identifiers")
+    return tuple(map(str, column.cells))
+
+
+def _blank(column: Column) -> np.ndarray:
+    return column.where_true(lambda cell: not cell)
+
+
+def _identity(cell: str) -> str:
+    """Leading zeros can tell patients apart, so only case and spacing are set aside."""
+    return fold(f"#{cell}")
+
+
+def _repeats(column: Column) -> list[list[int]]:
+    """The rows of each value that stands more than once."""
+    rows = defaultdict(list)
+    for i, cell in enumerate(column.cells):
+        rows[cell].append(i)
+    merged = defaultdict(list)
+    for cell, positions in rows.items():
+        if cell and (column.role or fold(cell) not in column.table.missing):
+            merged[_identity(cell)] += positions
+    return [positions for positions in merged.values() if len(positions) > 1]
+
+
+def _repeating_people(
+    columns: Columns, unique: Column | None, arm: Arms | None
+) -> Iterator[Column]:
+    """Beside a `unique` identifier, which may only number the rows, it takes more to show."""
+    if unique and fold(unique.name) == "usubjid":
+        return
+    for column in columns.table.columns:
+        named = person_name(column.name)
+        other = any(OTHER_THINGS.fullmatch(word) for word in name_words(column.name))
+        if column is unique or column.reading != "not used" or (other and not named):
+            continue
+        if not (repeats := _repeats(column)) or not _could_be_people(column, repeats):
+            continue
+        chance = 1.0 if arm is None else _chance_of_one_arm(repeats, arm)
+        if chance is not None and chance < COINCIDENCE:
+            yield column
+        elif named or (unique is None and _is_plainly_an_identifier(column, repeats)):
+            # Numbers that start again at each site would be on different arms.
+            if (unique is None and (named or chance is not None or _has_letters(column))) or (
+                arm is not None and chance is not None and len(repeats) < FEWEST_PEOPLE
+            ):
+                yield column
+
+
+def _could_be_people(column: Column, repeats: list[list[int]]) -> bool:
+    labels = column.labels()
+    sizes = [len(rows) for rows in repeats]
+    if len(labels) < FEWEST_PEOPLE or max(sizes) > MOST_ROWS_EACH:
+        return False
+    if column.missing().mean() > 1 - NEARLY_ALL:
+        return False
+    # A dose or a level is also tied to the arm, but one value then takes in much of an arm.
+    if max(sizes) > max(3, len(column.cells) / 5):
+        return False
+    return not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", x) or _is_date(x) for x in labels[:200])
+
+
+def _is_date(cell: str) -> bool:
+    written = None if cell.isdecimal() else split_date(cell)
+    return bool(written and (written.under("day-first") or written.under("month-first")))
+
+
+def _has_letters(column: Column) -> bool:
+    return not all(label.isdecimal() for label in column.labels())
+
+
+def _chance_of_one_arm(repeats: list[list[int]], arm: Arms) -> float | None:
+    """That rows with the same value would share their arm as they do. None if they do not."""
+    known: list[Ints] = [arm[rows][arm[rows] >= 0].astype(np.int64) for rows in repeats]
+    groups = [arms for arms in known if len(arms) > 1]
+    alike = [arms for arms in groups if np.ptp(arms) == 0]
+    if len(alike) < 0.95 * len(groups):
+        return None
+    if np.count_nonzero(np.diff(arm)) < len(set(arm.tolist())):
+        return 1.0  # Sorted by arm, so neighbours share it anyway.
+    shares = np.bincount(arm[arm >= 0]) / max(np.sum(arm >= 0), 1)
+    return float(np.prod([np.sum(shares ** len(arms)) for arms in alike]))
+
+
+def _is_plainly_an_identifier(column: Column, repeats: list[list[int]]) -> bool:
+    """Codes or serial numbers, nearly all different or nearly all there equally often."""
+    labels, rows = column.labels(), len(column.cells)
+    if not all(map(CODE.fullmatch, labels)):
+        return False
+    if not _has_letters(column):
+        numbers = sorted(int(label[-18:]) for label in labels)
+        if np.mean(np.diff(numbers) == 1) < NEARLY_ALL and numbers[0] < 1000:
+            return False
+    size, often = Counter(map(len, repeats)).most_common(1)[0]
+    evenly = often * size >= NEARLY_ALL * rows and often >= max(2 * FEWEST_PEOPLE, 2 * size)
+    return evenly or len(labels) >= max(NEARLY_ALL * rows, 2 * FEWEST_PEOPLE)
+
+
+def _refuse_repeats(column: Column, used: Column | None) -> None:
+    repeated = np.zeros(len(column.cells), dtype=bool)
+    repeated[[row for rows in _repeats(column) for row in rows]] = True
+    remedy = "Keep one row for each patient, or correct the identifier."
+    if occasion := _occasion(column):
+        name, labels = occasion
+        remedy = (
+            f"If {quoted(name)} tells a patient's rows apart, choose those that hold the "
+            f"endpoint, as in {setting('file.rows', {name: labels})}."
+        )
+    otherwise = NO_IDENTIFIER
+    if used and used is not column:
+        otherwise = f"If they are different people, set {setting('columns.patient', used.name)}."
+    column.reject(repeated, "the same patient more than once", f"{remedy} {otherwise}")
+
+
+def _occasion(people: Column) -> tuple[str, str | list[str]] | None:
+    """The column, such as a visit, that best tells each patient's rows apart, and a value of it."""
+    identities = [_identity(cell) for cell in people.cells]
+    choices = []
+    for column in people.table.columns:
+        # REDCap gives each arm's events their own names.
+        occasions = [re.sub(r"_arm_\d+$", "", cell) for cell in column.cells]
+        counts = Counter(occasions)
+        if column.role or len(counts) > MOST_ROWS_EACH or column is people:
+            continue
+        chosen, count = max(reversed(counts.items()), key=lambda pair: pair[1])
+        pairs = set(zip(identities, occasions, strict=True))
+        if len(pairs) == len(identities) and count >= NEARLY_ALL * len(set(identities)):
+            labels = sorted(
+                {c for c, o in zip(column.cells, occasions, strict=True) if o == chosen}
+            )
+            rank = not OCCASIONS.search(fold(column.name)), len(counts)
+            choices.append((rank, column.name, labels))
+    if not choices:
+        return None
+    _, name, labels = min(choices)
+    return name, labels[0] if len(labels) == 1 else labels
