@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from aptrial.design.keys import setting
-from aptrial.design.wording import counted, fold, quoted
 from aptrial.reading.clock import Times
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import ACTUAL_ARM, name_key
 from aptrial.reading.outcomes import Outcomes
 from aptrial.reading.table import Column
 from aptrial.trial import CLOCK_TOLERANCE
+from aptrial.words.messages import fold, quoted
+from aptrial.words.numbers import counted
 
 DAYS_IN = {"months": (30.4375, 30.4, 30.44, 30.42, 365 / 12, 30.5, 30), "years": (365.25, 365, 360)}
 """The divisors that analysis plans use."""

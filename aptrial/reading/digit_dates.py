@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 from statistics import median
 
 from aptrial.design.keys import setting
-from aptrial.design.wording import quoted
 from aptrial.reading.dates import ORDERS, split_date
 from aptrial.reading.formats.epochs import DAY, SAS_EPOCH
 from aptrial.reading.names import name_key
 from aptrial.reading.numbers import parse_number
 from aptrial.reading.table import Column, cell_text
+from aptrial.words.messages import quoted
 
 DIGITS = re.compile(r"'?(\d{5,8})(?:\.0+)?((?:[ T]\d{1,2}:.*)?)")
 STAMP = re.compile(r"(\d{8})[T _]?(\d\d)(\d\d)(\d\d)?(?:\.0+)?(Z?)")

@@ -6,8 +6,9 @@ import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.design.keys import setting
-from aptrial.design.wording import listed, quoted
 from aptrial.reading.table import Column, cell_text
+from aptrial.words.messages import quoted
+from aptrial.words.text import listed
 
 CODE = re.compile(
     r"-?(9+[5-9]?|88+|77+|66+|555+)(\.(9+|8+|7+))?|-[1-9]|-(11+|22+|33+|44+|55|9+0)|9{3,}[0-4]"

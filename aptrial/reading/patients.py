@@ -8,11 +8,11 @@ import numpy as np
 
 from aptrial.arrays import Arms, Ints
 from aptrial.design.keys import setting
-from aptrial.design.wording import fold, quoted
 from aptrial.reading.columns import Columns
 from aptrial.reading.dates import split_date
 from aptrial.reading.names import name_words, person_name
 from aptrial.reading.table import Column
+from aptrial.words.messages import fold, quoted
 
 SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
 NO_IDENTIFIER = f"If the column does not identify patients, set {setting('columns.patient', '')}."

@@ -3,12 +3,14 @@
 import numpy as np
 
 from aptrial.design.keys import setting
-from aptrial.design.wording import counted, fold, listed, quoted
 from aptrial.errors import DataError
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.names import person_name
 from aptrial.reading.table import Column
+from aptrial.words.messages import fold, quoted
+from aptrial.words.numbers import counted
+from aptrial.words.text import listed
 
 
 def choose_rows(columns: Columns, wanted: dict[str, tuple[str, ...]], paramcd: str | None) -> None:

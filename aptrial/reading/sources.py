@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from aptrial.design.model import ColumnsSpec, FileSpec
-from aptrial.design.wording import quoted
 from aptrial.errors import DataError
 from aptrial.limits import MAX_FILE_BYTES
 from aptrial.reading.feedback import Feedback
@@ -25,6 +24,7 @@ from aptrial.reading.names import known_names
 from aptrial.reading.table import Table
 from aptrial.reading.text import read_bytes
 from aptrial.study import DataSource
+from aptrial.words.messages import quoted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Sequence
 
+from aptrial.design.faults import Fault
 from aptrial.design.keys import setting
-from aptrial.design.stated import Fault
-from aptrial.design.wording import fold, listed, quoted
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key, name_words
 from aptrial.reading.numbers import parse_number, read_numbers
 from aptrial.reading.table import Column, cell_text
 from aptrial.trial import DAYS_PER_UNIT
+from aptrial.words.messages import fold, quoted
+from aptrial.words.text import listed
 
 UNIT = "conduct.time_unit"
 SPELLINGS = {

@@ -3,11 +3,12 @@
 from collections.abc import Collection, Mapping
 
 from aptrial.design.model import ValuesSpec
-from aptrial.design.wording import fold, listed, quoted
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key, reveals_arms
 from aptrial.reading.outcomes import EVENT_WORDS, GOOD_BAD, YES_NO
 from aptrial.reading.table import Column
+from aptrial.words.messages import fold, quoted
+from aptrial.words.text import listed
 
 
 def apply_value_labels(columns: Columns, values: ValuesSpec, arms: Collection[str]) -> None:

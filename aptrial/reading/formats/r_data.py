@@ -7,13 +7,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from aptrial.design.wording import listed, quoted
 from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats import epochs
 from aptrial.reading.formats.variables import Variable, check_shape, reading_as, table_of
 from aptrial.reading.table import Table
 from aptrial.reading.text import FALLBACK, check_encoding
+from aptrial.words.messages import quoted
+from aptrial.words.text import listed
 
 Attributes = Mapping[str, Any]
 EPOCH = datetime(1970, 1, 1)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from aptrial.design.keys import setting
-from aptrial.design.wording import counted, did_you_mean, fold, listed, quoted
 from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.grid import HEADER_WITHIN, Row, build_table, find_header
 from aptrial.reading.table import Table
+from aptrial.words.messages import did_you_mean, fold, quoted
+from aptrial.words.numbers import counted
+from aptrial.words.text import listed
 
 Span = tuple[range, range]
 """Rows and columns, counted from 0 as everywhere in a `Layout`."""

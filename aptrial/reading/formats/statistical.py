@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from aptrial.design.keys import setting
-from aptrial.design.wording import quoted
 from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats import epochs
@@ -18,6 +17,7 @@ from aptrial.reading.formats.packed import check_size
 from aptrial.reading.formats.variables import Variable, check_shape, reading_as, table_of
 from aptrial.reading.table import Table
 from aptrial.reading.text import FALLBACK, check_encoding
+from aptrial.words.messages import quoted
 
 CARD = 80
 """A transport file is padded with spaces to a multiple of this many bytes."""

@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from aptrial.design.wording import counted, listed, quoted
 from aptrial.errors import AptrialError, DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.grid import MAX_ROWS, too_many_rows
 from aptrial.reading.formats.packed import check_size
 from aptrial.reading.table import Column, Table, cell_text
+from aptrial.words.messages import quoted
+from aptrial.words.numbers import counted
+from aptrial.words.text import listed
 
 
 @dataclass
