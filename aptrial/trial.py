@@ -52,6 +52,8 @@ class Trial:
     """On the clock. The first enrolment of a block is never before that of an earlier block."""
     observed: Floats | None = None
     """When the outcome became known, on the clock; NaN while pending. Needs `enrolled`."""
+    started: Floats | None = None
+    """From when each time to an event is measured, where that is not enrolment: a first dose."""
     calendar: Calendar | None = None
     """None where the table gives times as plain numbers, or gives none."""
     logged: Floats | None = None
@@ -69,6 +71,12 @@ class Trial:
     @property
     def known(self) -> Bools:
         return ~np.isnan(self.outcome)
+
+    @property
+    def origin(self) -> Floats:
+        """When each patient's time at risk began. Needs `enrolled`."""
+        assert self.enrolled is not None
+        return self.enrolled if self.started is None else self.started
 
     def spell(self, clock: float) -> str:
         """A time as the table would give it: an ISO date, with its time if any, or a number."""

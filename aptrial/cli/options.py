@@ -31,6 +31,7 @@ _DESIGN_FLAGS = {
     "alpha": ("test.alpha", "LEVEL", "The significance level."),
     "t-min": ("test.t_min", "T", "The first block counted in a statistic."),
 }
+_TEXT_KEYS = ("title", "endpoint.name", "file.sheet", "file.paramcd", "file.encoding")
 
 
 def stack(*decorators: Decorator) -> Decorator:
@@ -85,7 +86,8 @@ def design_flags(command: Command) -> Command:
             pairs.append(("test.sides", "2"))
         settings: dict[str, object] = {}
         for key, text in pairs:
-            if settings.setdefault(key, _parse(text)) != _parse(text):
+            value = text if _is_bare_text(key, text) else _parse(text)
+            if settings.setdefault(key, value) != value:
                 raise click.UsageError(f"{key} is given twice, with different values. Keep one.")
         command(settings=settings, **options)
 
@@ -121,6 +123,12 @@ def _split(assignment: str) -> tuple[str, str]:
     if not equals:
         raise click.UsageError(f"--set {assignment} has no value. Write --set KEY=VALUE.")
     return key.strip(), text.strip()
+
+
+def _is_bare_text(key: str, text: str) -> bool:
+    """A name stays a name, though it be empty or look like a number or a date."""
+    is_name = key.startswith("columns.") or key in _TEXT_KEYS
+    return is_name and not text.startswith(tuple("\"'{"))
 
 
 def _parse(text: str) -> object:

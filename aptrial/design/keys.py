@@ -57,6 +57,8 @@ OTHER_WORDS = {
     "cap": "allocation.clip",
     "two_sided": "test.sides",
     "delimiter": "file.separator",
+    "filter": "file.rows",
+    "where": "file.rows",
 }
 """What people write for a key, where spelling alone would not find it."""
 
@@ -66,10 +68,12 @@ def mention(key: str) -> str:
     return f"{key} ({FLAGS[key]})" if key in FLAGS else key
 
 
-def setting(key: str, value: str) -> str:
-    """How to give a key this text, in a design file and on the command line."""
+def setting(key: str, value: object) -> str:
+    """How to give a key this value, in a design file and on the command line."""
     flag = f"{FLAGS[key]} " if key in FLAGS else f"--set {key}="
-    return f"{key} = {toml(value)} ({flag}{shlex.quote(value)})"
+    bare = isinstance(value, str) and not value.startswith(tuple("\"'{")) and value.isprintable()
+    typed = str(value) if bare else toml(value)
+    return f"{key} = {toml(value)} ({flag}{shlex.quote(typed)})"
 
 
 def nearest_key(key: str) -> str | None:

@@ -169,6 +169,8 @@ class ValuesSpec(Record):
     event: dict[str, Literal[0, 1]] = Field(default={})
     missing: tuple[str, ...] = ()
     """Further spellings of "not yet known"."""
+    probability: Literal["experimental", "assigned"] | None = None
+    """Whose probability a single column logs: the experimental arm's, or the assigned arm's."""
 
 
 class FileSpec(Record):
@@ -177,9 +179,12 @@ class FileSpec(Record):
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first", "none"] | None = None
+    """With "none", numbers such as 10203 are no dates."""
     sheet: str | None = None
     paramcd: str | None = None
+    rows: dict[str, Annotated[tuple[str, ...], Field(min_length=1)]] | None = None
+    """Keeps the rows in which each of these columns has one of these values."""
 
 
 class Design(Record):

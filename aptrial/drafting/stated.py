@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from aptrial.design import keys
 from aptrial.design.faults import Fault
 from aptrial.drafting.choices import adapter, choices, expected
-from aptrial.record import Record
+from aptrial.record import Notice, Record
 from aptrial.words.messages import did_you_mean, nearest, shortened, toml
 from aptrial.words.text import listed
 
@@ -29,6 +29,7 @@ class Stated:
     faults: list[Fault] = field(default_factory=list)
     doubtful: set[str] = field(default_factory=set)
     """Keys that the user tried to state, and got wrong."""
+    notices: list[Notice] = field(default_factory=list)
 
     def get(self, key: str) -> Any:
         return self.values.get(key)
@@ -108,6 +109,10 @@ def _as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def _as_text(value: Any) -> Any:
+    return toml(value) if isinstance(value, int | float | date) else value
+
+
 def _validated(key: str, value: Any) -> Any:
     if key == "arms" and isinstance(value, list):
         value = [str(arm) if type(arm) is int else arm for arm in value]
@@ -117,6 +122,8 @@ def _validated(key: str, value: Any) -> Any:
         value = {label: str(arm) if type(arm) is int else arm for label, arm in value.items()}
     elif key in ("file.sheet", "file.paramcd", "title") and type(value) is int:
         value = str(value)
+    elif key == "file.rows" and isinstance(value, dict):
+        value = {name: list(map(_as_text, _as_list(labels))) for name, labels in value.items()}
     elif key == "test.nulls":
         value = _as_list(value)
     elif key == "conduct.cutoff":

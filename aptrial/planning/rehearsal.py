@@ -37,6 +37,8 @@ def rehearsal_table(plan: Plan, truth: Truth, seed: int, *, observed: bool = Fal
     by_role |= _outcomes(design, trial)
     names = {role: getattr(design.columns, role) for role in by_role}
     table = {names[role] or role: cells for role, cells in by_role.items() if names[role] != ""}
+    for name, labels in (design.file.rows or {}).items():
+        table.setdefault(name, labels[0])
     return pd.DataFrame(table | _logged(design, trial))
 
 
@@ -58,6 +60,8 @@ def _logged(design: Design, trial: Trial) -> dict[str, object]:
         return {}
     if isinstance(stated, dict):
         return {name: trial.logged[:, design.arms.index(arm)] for arm, name in stated.items()}
+    if design.values.probability == "assigned":
+        return {stated or "probability": trial.logged[np.arange(len(trial)), trial.arm]}
     if len(design.arms) == 2:
         return {stated or "probability": trial.logged[:, 1]}
     return {f"probability_{arm}": trial.logged[:, k] for k, arm in enumerate(design.arms)}

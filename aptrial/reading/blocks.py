@@ -32,6 +32,7 @@ class Blocks:
 
 def read_blocks(column: Column, enrolled: Floats | None, decimal: str | None) -> Blocks | None:
     """None where the column has faults."""
+    column.takes_codes = False
     values = read_numbers(column, decimal, labels=BURN_IN_WORDS).values
     wrong = ~((values >= 0) & (values <= MAX_PATIENTS) & (values == np.floor(values)))
     remedy = "Number the blocks 1, 2, 3 and so on in every row, with 0 for the burn-in."

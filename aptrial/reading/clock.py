@@ -1,6 +1,7 @@
 """Puts enrolment and observation on the trial's clock."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -12,6 +13,7 @@ from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec
 from aptrial.errors import UsageError
 from aptrial.reading.dates import Written, possible_orders, split_date
+from aptrial.reading.digit_dates import holds_digit_dates, punctuated
 from aptrial.reading.numbers import parse_number, read_numbers
 from aptrial.reading.table import Column
 from aptrial.trial import DAYS_PER_UNIT, Calendar, Trial
@@ -28,38 +30,62 @@ class Times:
     calendar: Calendar | None = None
     rounding: float = 0.0
     """How far rounding can move the time between enrolment and observation."""
+    started: Floats | None = None
+    """The origin of each time to an event, where that is not enrolment."""
+
+    @property
+    def origin(self) -> Floats | None:
+        return self.enrolled if self.started is None else self.started
+
+    def rescaled(self, days_per_unit: float) -> "Times":
+        assert self.calendar is not None
+        factor = self.calendar.days_per_unit / days_per_unit
+        enrolled, observed, started = (
+            None if times is None else times * factor
+            for times in (self.enrolled, self.observed, self.started)
+        )
+        calendar = Calendar(self.calendar.origin, days_per_unit)
+        return Times(enrolled, observed, calendar, self.rounding * factor, started)
 
 
-def read_times(
-    enrolled: Column | None, observed: Column | None, spec: FileSpec, unit: str
-) -> Times:
-    """Cells that cannot be read are reported, and come back as NaN."""
-    if enrolled is None:
+def read_times(columns: dict[str, Column], spec: FileSpec, unit: str) -> Times:
+    """The columns are by their field of `Times`. Cells that cannot be read come back as NaN."""
+    if (enrolled := columns.get("enrolled")) is None:
         return Times()
+    enrolled.takes_codes = False
     enrolled.reject(
         enrolled.missing(), "no time of enrolment", "Fill it in: it sets the patient's place."
     )
-    columns = {"enrolled": enrolled} | ({"observed": observed} if observed else {})
-    dated = _holds_dates(enrolled)
-    if observed and _holds_dates(observed) != dated:
-        kinds = ("plain numbers", "dates")
-        observed.problem(
-            f"it holds {kinds[not dated]}, but {quoted(enrolled.name)} holds {kinds[dated]}. "
-            "Write both in the same way."
-        )
-        del columns["observed"]
-    return _from_dates(columns, spec.date_order, unit) if dated else _from_numbers(columns, spec)
+    dated = _holds_dates(enrolled) or holds_digit_dates(enrolled, spec.date_order)
+    alike = {}
+    for role, column in columns.items():
+        digits = dated and _is_mostly(column, lambda cell: punctuated(cell) != cell)
+        if column is enrolled or (_holds_dates(column) or digits) == dated:
+            alike[role] = column
+        else:
+            kinds = ("plain numbers", "dates")
+            column.problem(
+                f"it holds {kinds[not dated]}, but {quoted(enrolled.name)} holds {kinds[dated]}. "
+                "Write both in the same way."
+            )
+    order = None if spec.date_order == "none" else spec.date_order
+    return _from_dates(alike, order, unit) if dated else _from_numbers(alike, spec)
+
+
+def _is_mostly(column: Column, test: Callable[[str], bool]) -> bool:
+    sample = column.labels()[:500]
+    return 2 * sum(map(test, sample)) >= len(sample)
 
 
 def _holds_dates(column: Column) -> bool:
     """Whether no more of its cells are plain numbers than are not. 20250111 is a date."""
-    sample = column.labels()[:500]
-    numbers = sum(
-        any(parse_number(cell, mark) is not None for mark in ".,")
-        and not ((written := split_date(cell)) and written.under("day-first"))
-        for cell in sample
-    )
-    return 2 * numbers <= len(sample)
+
+    def is_no_number(cell: str) -> bool:
+        written = split_date(cell)
+        is_date = bool(written and written.under("day-first"))
+        return is_date or all(parse_number(cell, mark) is None for mark in ".,")
+
+    return _is_mostly(column, is_no_number)
 
 
 def _from_numbers(columns: dict[str, Column], spec: FileSpec) -> Times:
@@ -70,13 +96,14 @@ def _from_numbers(columns: dict[str, Column], spec: FileSpec) -> Times:
         column.reject(numbers.unreadable, "not a number", remedy)
         column.use(role, numbers.reading)
         values[role], rounding = numbers.values, rounding + numbers.rounding
-    return Times(values["enrolled"], values.get("observed"), rounding=rounding)
+    started = values.get("started")
+    return Times(values["enrolled"], values.get("observed"), rounding=rounding, started=started)
 
 
 def _from_dates(columns: dict[str, Column], stated_order: str | None, unit: str) -> Times:
     cells = dict.fromkeys(cell for column in columns.values() for cell in column.cells)
     missing = columns["enrolled"].table.missing
-    written = {c: w for c in cells if fold(c) not in missing and (w := split_date(c))}
+    written = {c: w for c in cells if fold(c) not in missing and (w := split_date(punctuated(c)))}
     order = stated_order or _settle_order(columns, written)
     moments = _in_one_zone(
         {c: m for c, w in written.items() if (m := w.under(order or "day-first"))}
@@ -98,15 +125,18 @@ def _from_dates(columns: dict[str, Column], stated_order: str | None, unit: str)
     clock = {cell: calendar.clock(moment) for cell, moment in moments.items()}
     enrolled = np.array([clock.get(cell, np.nan) for cell in columns["enrolled"].cells])
     timed = any(moment.time() != time() for moment in entries)
+    started = None
+    if "started" in columns:
+        started = np.array([clock.get(cell, np.nan) for cell in columns["started"].cells])
     if "observed" not in columns:
-        return Times(enrolled, None, calendar, _rounding(calendar, timed))
+        return Times(enrolled, None, calendar, _rounding(calendar, timed), started)
     column = columns["observed"]
     if timed and (bare := {c for c in column.cells if c in moments and written[c].clock is None}):
         clock |= {c: calendar.clock(datetime.combine(moments[c], END_OF_DAY)) for c in bare}
         column.reading += "; a date with no time is the end of that day"
         timed = False
     observed = np.array([clock.get(cell, np.nan) for cell in column.cells])
-    return Times(enrolled, observed, calendar, _rounding(calendar, timed))
+    return Times(enrolled, observed, calendar, _rounding(calendar, timed), started)
 
 
 def _rounding(calendar: Calendar, timed: bool) -> float:

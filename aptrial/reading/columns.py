@@ -1,13 +1,15 @@
 """Decides which column plays which part."""
 
 import re
+from collections.abc import Sequence
+
+import numpy as np
 
 from aptrial.design.keys import setting
 from aptrial.design.model import ColumnsSpec
-from aptrial.errors import DataError
-from aptrial.reading.names import SYNONYMS, layout_of, name_key
+from aptrial.reading.names import LAST_RESORT, STANDARD, SYNONYMS, layout_of, name_key, person_name
 from aptrial.reading.table import Column, Table
-from aptrial.words.messages import did_you_mean, fold, nearest, quoted
+from aptrial.words.messages import did_you_mean, nearest, quoted
 from aptrial.words.text import listed
 
 LOOKALIKES = {
@@ -62,12 +64,21 @@ class Columns:
             self.table.feedback.notice("column-unused", message)
         return None
 
-    def named(self, name: str, role: str) -> Column | None:
+    def candidates(self, *roles: str) -> list[Column]:
+        """The columns that could play these roles. Nothing is decided or reported."""
+        keys: list[str] = []
+        for role in roles:
+            name = getattr(self.stated, role)
+            usual = (*self.layout.columns.get(role, ()), role, *SYNONYMS[role])
+            keys += usual if name is None else [name_key(name)]
+        return [column for key in dict.fromkeys(keys) for column in self.by_key.get(key, [])]
+
+    def named(self, name: str, role: str, table: str = "columns") -> Column | None:
         """The column that the design names for a role."""
         matches = self.by_key.get(name_key(name), [])
         if not matches:
             hint = did_you_mean(name, (column.name for column in self.table.columns))
-            problem = f"no column is called {quoted(name)} (columns.{role})."
+            problem = f"no column is called {quoted(name)} ({table}.{role})."
             self._fail(role, f"{problem} It has {self._names()}.{hint}")
             return None
         return self.only([column for column in matches if column.name == name] or matches, role)
@@ -96,7 +107,7 @@ class Columns:
                         "column-unused",
                         f"The column {quoted(column.name)} was not used. If it is the {role} "
                         f"column, set {setting(f'columns.{role}', column.name)}; "
-                        f'columns.{role} = "" says that there is none.',
+                        f"{setting(f'columns.{role}', '')} says that there is none.",
                     )
                     break
 
@@ -107,13 +118,51 @@ class Columns:
                 self._fail(role, f"columns.{role} names {quoted(name)}, as another key does too.")
                 return None
             return self.named(name, role) if name else None
-        ranked = [[key] for key in (*self.layout.columns.get(role, ()), role)]
-        # Any identifier will do, but two candidates for another role are a real question.
-        ranked += [[key] for key in SYNONYMS[role]] if role == "patient" else [[*SYNONYMS[role]]]
-        for keys in ranked:
-            free = [key for key in keys if key not in self._claimed]
-            if matches := [column for key in free for column in self.by_key.get(key, [])]:
-                return self.only(matches, role)
+        best = (*self.layout.columns.get(role, ()), role, *STANDARD.get(role, ()))
+        last = (*self.layout.last_resort.get(role, ()), *LAST_RESORT.get(role, ()))
+        if role == "patient":
+            return self.first_of((*best, *SYNONYMS[role]), role) or self._other_identifier()
+        # Any identifier will do, but two synonyms for another role are a real question.
+        empty = None
+        for search, keys in (
+            (self.first_of, best),
+            (self._one_of, SYNONYMS[role]),
+            (self.first_of, last),
+        ):
+            column = search(keys, role)
+            if role in self.failed or (column and (column.labels() or role not in STANDARD)):
+                return column
+            empty = empty or column
+        return empty
+
+    def first_of(self, keys: Sequence[str], role: str) -> Column | None:
+        """By preference. ADaM's datetime gives way to its date, where that is more complete."""
+        found = (column for key in keys if (column := self._one_of([key], role)))
+        first = next(found, None)
+        if first is None or role in self.failed:
+            return None
+        key = name_key(first.name)
+        fuller = self._one_of([key[:-1]], role) if key.endswith("dtm") else None
+        if fuller and np.any(first.missing() & ~fuller.missing()):
+            reason = f"{quoted(first.name)} is not filled in for everyone"
+            self.table.feedback.decide(f"{reason}, so {quoted(fuller.name)} was read.")
+            return fuller
+        if role in STANDARD and not first.labels():
+            return next((column for column in found if column.labels()), first)
+        return first
+
+    def _one_of(self, keys: Sequence[str], role: str) -> Column | None:
+        free = [key for key in keys if key not in self._claimed]
+        matches = [column for key in free for column in self.by_key.get(key, [])]
+        return self.only(matches, role) if matches else None
+
+    def _other_identifier(self) -> Column | None:
+        """One that is complete and never repeats. Repeats are looked for in every column later."""
+        for key, (column, *_) in self.by_key.items():
+            usable = key not in self._claimed and "patient" not in self.failed
+            if usable and person_name(column.name) and len({*column.cells, ""}) > len(self.table):
+                self.table.feedback.decide(f"{quoted(column.name)} identifies the patients.")
+                return column
         return None
 
     def _fail(self, role: str, message: str) -> None:
@@ -122,25 +171,3 @@ class Columns:
 
     def _names(self) -> str:
         return listed((quoted(column.name) for column in self.table.columns), most=20) or "none"
-
-
-def choose_parameter(table: Table, stated: str | None) -> None:
-    """Narrows an ADaM table to one PARAMCD."""
-    column = next((c for c in table.columns if name_key(c.name) == "paramcd"), None)
-    if column is None:
-        if stated is not None:
-            table.feedback.unused("file.paramcd", "the table has no PARAMCD column")
-        return
-    codes = {fold(cell): cell for cell in dict.fromkeys(column.cells)}
-    present = listed(map(quoted, codes.values()))
-    if stated is None and len(codes) > 1:
-        raise DataError(
-            f"{column.where}: there are several parameters, {present}. "
-            f"Choose one, as in {setting('file.paramcd', column.cells[0])}."
-        )
-    chosen = fold(column.cells[0] if stated is None else stated)
-    if chosen not in codes:
-        raise DataError(f"{column.where}: file.paramcd is {quoted(stated or '')}. Use {present}.")
-    rows = len(table)
-    table.keep(column.where_true(lambda cell: fold(cell) == chosen))
-    column.use("paramcd", f"{codes[chosen]}: {len(table):,} of the {rows:,} rows")

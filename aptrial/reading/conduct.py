@@ -8,13 +8,15 @@ import numpy as np
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention
+from aptrial.design.keys import mention, setting
 from aptrial.drafting.contradictions import DELAYS
 from aptrial.endpoints import endpoint_of
+from aptrial.reading.adam import extra_day
 from aptrial.reading.clock import Times, read_moment
+from aptrial.reading.names import name_key
 from aptrial.reading.outcomes import Outcomes
 from aptrial.reading.table import Column
-from aptrial.trial import CLOCK_TOLERANCE, Trial
+from aptrial.trial import CLOCK_TOLERANCE, DAYS_PER_UNIT, Trial
 from aptrial.words.messages import quoted, toml
 from aptrial.words.numbers import counted
 
@@ -30,9 +32,10 @@ def check_observed(
     wait = times.observed - times.enrolled
     blank = column.missing()
     column.reject(wait < 0, "observed before the patient enrolled", "Correct one of the two.")
+    if times.started is not None:
+        wait = np.where(wait < 0, wait, np.maximum(times.observed - times.started, 0))
     if timed:
-        day = 1 / times.calendar.days_per_unit if times.calendar else 0.0
-        slack = max(times.rounding, day if adam else 0.0) + outcomes.rounding + CLOCK_TOLERANCE
+        slack = _slack(times, outcomes, times.rounding, adam=adam)
         lag = np.where(wait < 0, np.nan, wait - outcomes.values)
         time_name = quoted(outcomes.column.name)
         if adam:
@@ -58,6 +61,15 @@ def check_observed(
     return times
 
 
+def _slack(times: Times, outcomes: Outcomes, rounding: float, *, adam: bool) -> float:
+    """ADaM counts calendar days, the first and the last, whatever the times of day."""
+    if adam and (day := extra_day(times)):
+        moments = [x for x in (times.origin, times.observed) if x is not None]
+        days = np.nan_to_num(np.concatenate(moments)) / day
+        rounding = day * (2 if np.any(np.abs(days - days.round()) > 1e-6) else 1)
+    return rounding + outcomes.rounding + CLOCK_TOLERANCE
+
+
 def _repeats_the_end(lag: Floats, slack: float, times: Times, outcomes: Outcomes) -> bool:
     known = ~np.isnan(outcomes.values)
     if np.any(np.abs(lag) > slack) or np.any(np.isnan(lag) & known & ~outcomes.censored):
@@ -76,7 +88,7 @@ def check_conduct(design: Design, trial: Trial, outcomes: Outcomes, times: Times
     for key in DELAYS:
         if getattr(conduct, key) is not None and trial.observed is not None:
             message = "the table says when each outcome was observed. Remove this key, or set"
-            faults.append(Fault(f"conduct.{key}", f'{message} columns.observed = "".'))
+            faults.append(Fault(f"conduct.{key}", f"{message} {setting('columns.observed', '')}."))
     if trial.enrolled is None:
         need = "needs to know when each patient enrolled. Add an enrolled column"
         if conduct.delay is not None:
@@ -99,19 +111,31 @@ def check_conduct(design: Design, trial: Trial, outcomes: Outcomes, times: Times
 
 def _check_follow_up(design: Design, trial: Trial, outcomes: Outcomes, times: Times) -> list[Fault]:
     conduct, column = design.conduct, outcomes.column
+    adam = name_key(column.name) == "aval"
+    spare = CLOCK_TOLERANCE
+    if adam:
+        day = extra_day(times) or 1 / DAYS_PER_UNIT[conduct.time_unit or "days"]
+        spare += day + (outcomes.rounding if day < 1 else 0.0)
     for key, limit in (("max_follow_up", conduct.max_follow_up), ("delay", conduct.delay)):
         if limit is not None:
             what = f"longer than {mention(f'conduct.{key}')} = {toml(limit)}"
             remedy = "Correct the time or the key. Both are in the same unit."
-            column.reject(outcomes.values > limit + CLOCK_TOLERANCE, what, remedy)
-    if conduct.cutoff is None or times.enrolled is None or getattr(conduct.cutoff, "tzinfo", None):
+            column.reject(outcomes.values > limit + spare, what, remedy)
+            if np.any(outcomes.values > limit + CLOCK_TOLERANCE):
+                column.table.feedback.decide(
+                    f"Some times are a day longer than conduct.{key}, as ADaM counts both the "
+                    "first day and the last. They were used as they stand."
+                )
+    if times.enrolled is None or times.origin is None:
+        return []
+    if conduct.cutoff is None or getattr(conduct.cutoff, "tzinfo", None):
         return []
     if isinstance(conduct.cutoff, date) != (trial.calendar is not None):
         kind = "a date, without quotes" if trial.calendar else "a plain number"
         return [Fault("conduct.cutoff", f"must be on the scale of enrolment. Give {kind}.")]
     cutoff = read_moment(conduct.cutoff, trial)
-    slack = (times.rounding if trial.calendar else 0.0) + outcomes.rounding + CLOCK_TOLERANCE
-    late = (times.enrolled > cutoff) | (times.enrolled + outcomes.values > cutoff + slack)
+    slack = _slack(times, outcomes, times.rounding if trial.calendar else 0.0, adam=adam)
+    late = (times.enrolled > cutoff) | (outcomes.values + times.origin > cutoff + slack)
     what = f"follow-up runs past conduct.cutoff = {toml(conduct.cutoff)}"
     column.reject(late, what, "Correct the time or the cut-off, or check conduct.time_unit.")
     return []

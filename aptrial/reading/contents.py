@@ -6,25 +6,30 @@ from itertools import compress
 import numpy as np
 
 from aptrial.arrays import Arms, Floats, Ints
-from aptrial.design.faults import Fault
+from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec, ValuesSpec
 from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint
 from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.limits import MAX_ARMS
+from aptrial.reading.adam import check_origin, planned_arm, time_origin, with_own_divisor
 from aptrial.reading.arms import infer_arms, read_arms
 from aptrial.reading.blocks import BLOCK_SIZE, BURN_IN, Blocks, read_blocks, settle_sizes
 from aptrial.reading.clock import Times, read_times
 from aptrial.reading.columns import Columns
 from aptrial.reading.conduct import check_observed
+from aptrial.reading.digit_dates import restore_counted_dates
 from aptrial.reading.logged import read_logged
-from aptrial.reading.names import ADTTE, RARCHITECT, TIME_WITH_UNIT, name_key
-from aptrial.reading.order import read_patients
+from aptrial.reading.names import ADTTE, RARCHITECT
+from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
-from aptrial.trial import DAYS_PER_UNIT, Trial
-from aptrial.words.messages import fold, quoted
+from aptrial.reading.patients import read_patients
+from aptrial.reading.units import UNIT, convert_durations, unit_of_times
+from aptrial.trial import CLOCK_TOLERANCE, Trial
+from aptrial.words.messages import fold
 
-UNIT = "conduct.time_unit"
+ONE_RECRUITMENT_TIME = "Every patient has the same recruitment time"
+ONE_DELAY = "Every outcome time is recruitment plus the same delay"
 
 
 @dataclass
@@ -34,6 +39,8 @@ class Contents:
     hints: Hints
     endpoint: str | None = None
     outcomes: Outcomes | None = None
+    unit: str | None = None
+    """Of the times, where the table gives it."""
     arm: Arms | None = None
     patient: tuple[str, ...] | None = None
     times: Times = field(default_factory=Times)
@@ -59,6 +66,7 @@ class Contents:
             patient=self.patient and tuple(self.patient[i] for i in order),
             enrolled=ordered(self.times.enrolled),
             observed=ordered(self.times.observed),
+            started=ordered(self.times.started),
             calendar=self.times.calendar,
             logged=ordered(self.logged[0]),
             logged_rounding=ordered(self.logged[1]),
@@ -68,8 +76,6 @@ class Contents:
 
 def read_contents(columns: Columns, stated: Stated, control: str | None, blind: bool) -> Contents:
     contents = Contents(Hints(patients=len(columns.table)))
-    if column := columns.filled("patient"):
-        contents.patient = read_patients(column)
     if not blind:
         _read_assignments(contents, columns, stated, control)
     elif stated.get("arms") is None:
@@ -77,6 +83,7 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
     _read_endpoint(contents, columns, stated)
     _read_timing(contents, columns, stated)
     _read_blocks(contents, columns, stated)
+    contents.patient = read_patients(columns, contents.arm)
     return contents
 
 
@@ -93,7 +100,7 @@ def _read_assignments(
     contents: Contents, columns: Columns, stated: Stated, control: str | None
 ) -> None:
     mapping, numbered = stated.table(ValuesSpec).arm, columns.layout is RARCHITECT
-    column, arms = columns.require("arm", "each patient's arm"), stated.get("arms")
+    column, arms = planned_arm(columns), stated.get("arms")
     if arms is None:
         arms = column and infer_arms(column, mapping, control, numbered=numbered)
         if arms is None:
@@ -102,23 +109,50 @@ def _read_assignments(
         contents.hints.suggested["arms"] = arms
     if column:
         contents.arm = read_arms(column, arms, mapping, numbered=numbered)
-    contents.logged = read_logged(columns, arms, mapping, stated.get("file.decimal"))
+    values, decimal = stated.table(ValuesSpec), stated.get("file.decimal")
+    contents.logged = read_logged(columns, arms, contents.arm, values, decimal)
 
 
 def _read_endpoint(contents: Contents, columns: Columns, stated: Stated) -> None:
     values, decimal = stated.table(ValuesSpec), stated.get("file.decimal")
+    _convert_durations(contents, columns, stated)
     contents.endpoint = implied_endpoint(stated) or infer_endpoint(columns, values, decimal)
     if contents.endpoint is None:
         contents.hints.unknown.add("endpoint.type")
         return
     contents.hints.suggested["endpoint.type"] = contents.endpoint
     contents.outcomes = read_outcomes(columns, contents.endpoint, values, decimal)
+    if contents.outcomes and contents.form == "time" and contents.unit is None:
+        contents.outcomes = _in_one_unit(contents, contents.outcomes, columns, stated)
     if contents.outcomes and contents.outcomes.pending.any():
         column = contents.outcomes.column
         words = set(compress(column.cells, contents.outcomes.pending))
         column.reading += (
             f"; {'/'.join(sorted({fold(word) or 'empty' for word in words}))} = pending"
         )
+
+
+def _convert_durations(contents: Contents, columns: Columns, stated: Stated) -> None:
+    """A `time` beside an outcome may be a time of day, so the outcome is asked first."""
+    roles = ("time", "outcome") if columns.stated.time else ("outcome", "time")
+    for column in columns.candidates(*roles)[:1]:
+        contents.unit = convert_durations(column, stated.get(UNIT))
+    if contents.unit and stated.get(UNIT) is None:
+        contents.hints.suggested[UNIT] = contents.unit
+
+
+def _in_one_unit(
+    contents: Contents, outcomes: Outcomes, columns: Columns, stated: Stated
+) -> Outcomes:
+    column, decimal = outcomes.column, stated.get("file.decimal")
+    written = list(column.cells)
+    if unit := unit_of_times(columns, column, stated.get(UNIT), decimal):
+        contents.unit = contents.hints.settled[UNIT] = unit
+    if column.cells == written:
+        return outcomes
+    numbers = read_numbers(column, decimal)
+    times = np.where(np.isnan(numbers.values), outcomes.values, numbers.values)
+    return replace(outcomes, values=times, rounding=numbers.rounding)
 
 
 def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
@@ -128,36 +162,48 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
     if observed and not enrolled and not adam and "enrolled" not in columns.failed:
         observed.problem(
             "times of observation need times of enrolment to be compared with. Add an enrolled "
-            'column or name it with columns.enrolled, or set columns.observed = "".'
+            f"column or name it with columns.enrolled, or set {setting('columns.observed', '')}."
         )
-    unit = _time_unit(contents, columns, stated)
-    times = read_times(enrolled, observed, stated.table(FileSpec), unit or "days")
+    unit, outcomes = contents.unit or stated.get(UNIT), contents.outcomes
+    started = time_origin(columns, enrolled) if timed and columns.layout is ADTTE else None
+    found = {"enrolled": enrolled, "observed": observed, "started": started}
+    by_role = {role: column for role, column in found.items() if column}
+    if columns.layout is ADTTE or columns.table.from_sas:
+        for column in by_role.values():
+            restore_counted_dates(column)
+    times = read_times(by_role, stated.table(FileSpec), unit or "days")
+    if timed and columns.layout is RARCHITECT and _has_fixed_delay(times):
+        same = times.enrolled is not None and np.ptp(times.enrolled) == 0
+        _do_without_times(contents, columns, ONE_RECRUITMENT_TIME if same else ONE_DELAY)
+        return
     if times.calendar and unit is None:
         matters = timed or stated.get("conduct.delay") is not None
         (contents.hints.suggested if matters else contents.hints.settled)[UNIT] = "days"
-    if observed and contents.outcomes:
-        times = check_observed(observed, times, contents.outcomes, timed=timed, adam=adam)
+    if started and outcomes:
+        times = check_origin(started, times, outcomes)
+    if observed and outcomes:
+        times = with_own_divisor(times, outcomes, unit) if timed else times
+        times = check_observed(observed, times, outcomes, timed=timed, adam=adam)
     contents.times = times
 
 
-def _time_unit(contents: Contents, columns: Columns, stated: Stated) -> str | None:
-    """The stated unit, or one that the table gives, as "time (months)" and AVALU do."""
-    said: str | None = stated.get(UNIT)
-    if contents.outcomes is None or contents.form != "time":
-        return said
-    source = contents.outcomes.column
-    unit = TIME_WITH_UNIT.get(name_key(source.name))
-    if columns.layout is ADTTE and "avalu" in columns.by_key:
-        source = columns.by_key["avalu"][0]
-        words = {fold(label).removesuffix("s") + "s" for label in source.labels()}
-        unit = words.pop() if len(words) == 1 and words <= DAYS_PER_UNIT.keys() else None
-        source.use(None, f"times are in {unit}" if unit else source.reading)
-    if unit and said not in (None, unit):
-        message = f"is {quoted(said or '')}, but the column {quoted(source.name)} says {unit}."
-        columns.table.feedback.faults.append(Fault(UNIT, f"{message} Correct one of them."))
-    if unit:
-        contents.hints.settled[UNIT] = unit
-    return unit or said
+def _has_fixed_delay(times: Times) -> bool:
+    """Then the times say nothing of when an event was known, and RARchitect did not use them."""
+    if times.enrolled is None or times.observed is None:
+        return False
+    return bool(np.ptp(times.observed - times.enrolled) <= CLOCK_TOLERANCE)
+
+
+def _do_without_times(contents: Contents, columns: Columns, reason: str) -> None:
+    contents.times = Times()
+    for role in ("enrolled", "observed"):
+        if unused := columns.find(role):
+            unused.use(None, f"not used: {reason.lower()}")
+    columns.table.feedback.notice(
+        "column-unused",
+        f"{reason}, so the times were not used. Each batch is taken to have known all outcomes of "
+        "earlier batches, as in RARchitect.",
+    )
 
 
 def _read_blocks(contents: Contents, columns: Columns, stated: Stated) -> None:
@@ -172,12 +218,4 @@ def _read_blocks(contents: Contents, columns: Columns, stated: Stated) -> None:
     enrolled = contents.times.enrolled
     # RARchitect can write one time for everybody, though each batch used all earlier outcomes.
     if batches and enrolled is not None and np.ptp(enrolled) == 0:
-        contents.times = replace(contents.times, enrolled=None, observed=None, calendar=None)
-        for role in ("enrolled", "observed"):
-            if unused := columns.find(role):
-                unused.use(None, "not used: everybody has the same time of recruitment")
-        columns.table.feedback.notice(
-            "column-unused",
-            "Every patient has the same recruitment time, so the times were not used. Each batch "
-            "is taken to have known all outcomes of earlier batches, as in RARchitect.",
-        )
+        _do_without_times(contents, columns, ONE_RECRUITMENT_TIME)

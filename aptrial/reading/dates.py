@@ -109,9 +109,11 @@ def possible_orders(dates: Collection[Written]) -> list[str]:
     fits = open_dates and None not in year_first
     if fits and (fewest or all(_span(year_first) < _span(readings[order]) for order in best)):
         best.append("year-first")
-    return best
+    # The order that makes the shortest trial is the one that a message offers first.
+    readings["year-first"] = year_first
+    return sorted(best, key=lambda order: (readings[order].count(None), _span(readings[order])))
 
 
 def _span(moments: list[datetime | None]) -> int:
     days = [moment.toordinal() for moment in moments if moment]
-    return max(days) - min(days)
+    return max(days, default=0) - min(days, default=0)

@@ -11,7 +11,8 @@ from aptrial.design import Design
 from aptrial.drafting.stated import Stated, state
 from aptrial.errors import DataError, DesignError, UsageError
 from aptrial.reading.text import decode, read_bytes
-from aptrial.words.messages import shortened
+from aptrial.record import Notice
+from aptrial.words.messages import quoted, shortened, toml
 
 DesignSource = str | PathLike[str] | Mapping[str, Any] | Design
 MAX_DESIGN_BYTES = 4 * 1024**2
@@ -30,7 +31,13 @@ def design_path(data: object, design: DesignSource | None) -> Path | None:
 
 def read_design(design: DesignSource | None, settings: Mapping[str, object]) -> Stated:
     if isinstance(design, str | PathLike):
-        return state(_parse(Path(design)), settings, Path(design).name)
+        name = Path(design).name
+        tables, assumed = _parse(Path(design))
+        stated = state(tables, settings, name)
+        texts = toml(tables).split('"') if assumed else ()
+        if sample := next((text for text in texts if not text.isascii()), None):
+            stated.notices.append(_encoding_notice(name, sample))
+        return stated
     if isinstance(design, Design):
         return state(design.model_dump(), settings)
     if design is None or isinstance(design, Mapping):
@@ -38,13 +45,22 @@ def read_design(design: DesignSource | None, settings: Mapping[str, object]) -> 
     raise UsageError(f"The design must be a path, a mapping or a Design, not {type(design)}.")
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _encoding_notice(name: str, sample: str) -> Notice:
+    message = (
+        f"{name} is not UTF-8, and was read as Western European text. If {quoted(sample)} looks "
+        "wrong, save the file again as UTF-8."
+    )
+    return Notice(code="encoding-assumed", message=message)
+
+
+def _parse(path: Path) -> tuple[dict[str, Any], bool]:
+    """The design, and whether its encoding had to be assumed."""
     try:
-        text, _ = decode(read_bytes(path, MAX_DESIGN_BYTES, DesignError), path.name)
+        text, assumed = decode(read_bytes(path, MAX_DESIGN_BYTES, DesignError), path.name)
     except DataError as error:
         raise DesignError(error.problems) from None
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), assumed
     except tomllib.TOMLDecodeError as error:
         raise DesignError(_syntax_problem(path.name, text, str(error))) from None
     except (RecursionError, ValueError):

@@ -16,16 +16,20 @@ from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.errors import DataError, DesignError
 from aptrial.limits import MAX_PATIENTS
-from aptrial.reading.columns import Columns, choose_parameter
+from aptrial.reading.adam import label_planned_codes
+from aptrial.reading.columns import Columns
 from aptrial.reading.conduct import check_conduct
 from aptrial.reading.contents import Contents, read_contents
 from aptrial.reading.design_file import DesignSource, design_path, read_design
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.grid import too_many_rows
+from aptrial.reading.missing_codes import point_out_codes
 from aptrial.reading.names import reveals_arms
 from aptrial.reading.notices import add_notices
 from aptrial.reading.order import doubt_order, enrolment_order
+from aptrial.reading.rows import choose_rows
 from aptrial.reading.sources import Data, open_table
+from aptrial.reading.value_labels import apply_value_labels
 from aptrial.study import ColumnUse, DataSource, Study
 from aptrial.words.messages import fold, quoted
 
@@ -67,9 +71,13 @@ def load_study(
     """
     design = design_path(data, design) or design
     stated, feedback = read_design(design, settings), Feedback()
+    feedback.notices += stated.notices
     control = None if control is None else str(control)
     _check_control(stated, control)
     columns, source = _open(data, stated, feedback, blind)
+    label_planned_codes(columns)
+    arms = [*(stated.get("arms") or ()), *filter(None, [control])]
+    apply_value_labels(columns, stated.table(ValuesSpec), arms)
     contents = read_contents(columns, stated, control, blind)
     _weigh_outcomes(contents, stated, exploratory=design is None)
     completed = complete(stated, contents.hints)
@@ -86,6 +94,7 @@ def load_study(
     if completed.faults or feedback.faults or feedback.problems:
         raise _refusal(stated, completed, feedback)
 
+    point_out_codes(outcomes.column, outcomes.values, completed.design.values.missing)
     add_notices(completed, trial, outcomes, columns, blind=blind)
     doubt_order(trial, completed.design, order, feedback, has_blocks=bool(blocks), blind=blind)
     uses = tuple(
@@ -124,7 +133,7 @@ def _open(
         raise DesignError(_faults_without_table(stated))
     try:
         table, source = open_table(data, spec, names, feedback)
-        choose_parameter(table, spec.paramcd)
+        choose_rows(Columns(table, names), spec.rows or {}, spec.paramcd)
         if len(table) > MAX_PATIENTS:
             raise too_many_rows(table.name)
     except DataError as error:

@@ -5,9 +5,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Arms, Floats
+from aptrial.design.keys import setting
+from aptrial.design.model import ValuesSpec
 from aptrial.reading.columns import Columns
-from aptrial.reading.names import RARCHITECT, is_probability, name_key
+from aptrial.reading.names import ASSIGNED_PROBABILITY, RARCHITECT, is_probability, name_key
 from aptrial.reading.numbers import Numbers, read_numbers
 from aptrial.reading.table import Column
 from aptrial.words.messages import fold, quoted
@@ -20,10 +22,10 @@ SLACK = 1e-6
 
 
 def read_logged(
-    columns: Columns, arms: Sequence[str], mapping: Mapping[str, str], decimal: str | None
+    columns: Columns, arms: Sequence[str], arm: Arms | None, values: ValuesSpec, decimal: str | None
 ) -> tuple[Floats, Floats] | tuple[None, None]:
     """The probabilities and their largest rounding errors, both patients × arms."""
-    found = _find(columns, arms, mapping)
+    found = _find(columns, arms, values)
     logged = np.full((len(columns.table), len(arms)), np.nan)
     rounding = logged.copy()
     for k, column in found.items():
@@ -31,9 +33,12 @@ def read_logged(
         wrong = numbers.unreadable | (numbers.values < 0) | (numbers.values > 1)
         remedy = "Write a number from 0 to 1, or a percentage with its % sign, or leave it empty."
         column.reject(wrong, "not a probability", remedy)
-        logged[:, k] = np.where(wrong, np.nan, numbers.values)
-        rounding[:, k] = _rounding(numbers)
-        column.use("probability", f"the logged probability of {arms[k]}")
+        own = np.maximum(arm, 0) if k is None and arm is not None else k or 0
+        place = np.arange(len(logged)), own
+        logged[place] = np.where(wrong, np.nan, numbers.values)
+        rounding[place] = np.maximum(_rounding(numbers), column.rounding)
+        whose = "the arm assigned" if k is None else arms[k]
+        column.use("probability", f"the logged probability of {whose}")
     if np.isnan(logged).all():
         return None, None
 
@@ -51,23 +56,33 @@ def read_logged(
     return logged, np.where(implied, error[:, None], rounding)
 
 
-def _find(columns: Columns, arms: Sequence[str], mapping: Mapping[str, str]) -> dict[int, Column]:
-    """The column of each arm that has one."""
+def _find(columns: Columns, arms: Sequence[str], values: ValuesSpec) -> dict[int | None, Column]:
+    """The column of each arm that has one. None stands for whichever arm was assigned."""
     stated = columns.stated.probability
     position = {fold(arm): k for k, arm in enumerate(arms)}
+    found: dict[int | None, Column] = {}
     if isinstance(stated, dict):
         named = {fold(arm): columns.named(name, "probability") for arm, name in stated.items()}
-        return {position[arm]: c for arm, c in named.items() if c and arm in position}
-    if stated is None and (found := _by_arm(columns, arms, mapping)):
+        found.update((position[arm], c) for arm, c in named.items() if c and arm in position)
+    elif stated is None:
+        found.update(_by_arm(columns, arms, values.arm).items())
+    column = None if found or isinstance(stated, dict) else columns.find("probability")
+    if column is None:
+        if values.probability:
+            columns.table.feedback.unused("values.probability", "no single column holds the log")
         return found
-    column = columns.find("probability")
-    if column and len(arms) > 2:
+    by_name = "assigned" if name_key(column.name) in ASSIGNED_PROBABILITY else "experimental"
+    if (values.probability or by_name) == "assigned":
+        return {None: column}
+    if len(arms) > 2:
         column.problem(
             f"one column cannot hold the probabilities of {len(arms)} arms. Give each arm its own, "
-            f'as in {quoted(f"probability_{arms[1]}")}, or set columns.probability = "".'
+            f"as in {quoted(f'probability_{arms[1]}')}. If it is that of the arm assigned, set "
+            f"{setting('values.probability', 'assigned')}. To do without it, set "
+            f"{setting('columns.probability', '')}."
         )
         return {}
-    return {1: column} if column else {}
+    return {1: column}
 
 
 def _by_arm(columns: Columns, arms: Sequence[str], mapping: Mapping[str, str]) -> dict[int, Column]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from aptrial.design.model import ColumnsSpec
 from aptrial.trial import DAYS_PER_UNIT
@@ -14,16 +14,48 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_.\-()\[\]'\"]", "", fold(name))
 
 
+def name_words(name: str) -> list[str]:
+    """The words of "PatientNo", "pt_id2" or "Time (days)"."""
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def person_name(name: str) -> bool:
+    """Whether the name is one that systems give to a patient's identifier."""
+    return bool(PERSON.fullmatch(name_key(name).replace("#", "no")))
+
+
 def _dates_of(*events: str) -> tuple[str, ...]:
     forms = ("{}date", "date{}", "dateof{}", "{}on", "{}at")
     return tuple(form.format(event) for event in events for form in forms)
 
 
+_SOMEONE = r"patient(?:en)?|paciente|participant|subject|subj|person|individual|proband|volunteer"
+_ABBREVIATED = r"pt|pat|sub|ppt|record|case|child|infant|screen(?:ing)?|rand(?:omi[sz]ation)?"
+_NUMBER = r"id|no|nr|num|number|nummer|code|key|ref|identifier"
+PERSON = re.compile(
+    rf"(?:study|trial|unique|u)?(?:{_SOMEONE})(?:study)?(?:{_NUMBER})?|id(?:{_SOMEONE})"
+    rf"|(?:{_ABBREVIATED})(?:id|no|nr|num|number)|id(?:no|num|number)?|pid|ssid|mrn|nhs(?:no|number)"
+)
+PLANNED_ARM = ("trtp", "trt01p", "arm", "trtpn", "trt01pn", "armcd")
+ACTUAL_ARM = ("trta", "trt01a", "actarm", "trtan", "trt01an", "actarmcd")
 TIME_WITH_UNIT = {f"time{word}{unit}": unit for unit in DAYS_PER_UNIT for word in ("", "in")}
+ASSIGNED_PROBABILITY = tuple(
+    form.format(probability, assigned)
+    for probability in ("probability", "prob")
+    for assigned in ("assigned", "received", "assignedarm", "armreceived")
+    for form in ("{0}{1}", "{0}of{1}", "{1}{0}")
+)
+AS_RANDOMISED = tuple(
+    f"{how}{what}"
+    for how in ("randomised", "randomized", "assigned", "allocated", "planned")
+    for what in ("arm", "group", "treatment")
+)
 
+STANDARD = {"arm": (*PLANNED_ARM, *AS_RANDOMISED), "enrolled": ("randdtm", "randdt")}
+"""Names with one meaning, best first. They come before the synonyms, which leave more open."""
 SYNONYMS: dict[str, tuple[str, ...]] = {
     "patient": ("patientid", "usubjid", "subjid", "subjectid", "participantid", "subject", "id"),
-    "arm": ("treatment", "treatmentarm", "treatmentgroup", "trt", "trtp", "group", "allocation"),
+    "arm": ("treatment", "treatmentarm", "treatmentgroup", "trt", "group", "allocation"),
     "outcome": ("response",),
     "time": ("timetoevent", *TIME_WITH_UNIT),
     "event": (),
@@ -32,12 +64,13 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "enrolled": (
         *_dates_of("enrolled", "enrolment", "enrollment"),
         *_dates_of("randomisation", "randomization", "randomised", "randomized", "entry"),
-        *("enrolment", "enrollment", "randdt"),
+        *("enrolment", "enrollment", "randdate"),
     ),
     "observed": (*_dates_of("observed"), "outcomedate"),
-    "probability": ("allocationprobability",),
+    "probability": ("allocationprobability", *ASSIGNED_PROBABILITY),
 }
 """Tried where the table has no column by our own name."""
+LAST_RESORT = {"outcome": ("success", "responder")}
 
 
 @dataclass(frozen=True)
@@ -46,6 +79,7 @@ class Layout:
 
     name: str
     columns: Mapping[str, tuple[str, ...]]
+    last_resort: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 PLAIN = Layout("plain", {})
@@ -53,12 +87,12 @@ ADTTE = Layout(
     "ADaM ADTTE",
     {
         "patient": ("usubjid",),
-        "arm": ("trtp", "trt01p", "arm", "trta", "trt01a"),
+        "arm": PLANNED_ARM,
         "time": ("aval",),
         "censored": ("cnsr",),
-        "enrolled": ("startdtm", "startdt"),
         "observed": ("adtm", "adt"),
     },
+    last_resort={"enrolled": ("startdtm", "startdt")},
 )
 RARCHITECT = Layout(
     "RARchitect",
@@ -77,8 +111,9 @@ def layout_of(keys: Collection[str]) -> Layout:
 def known_names(stated: ColumnsSpec) -> frozenset[str]:
     """Every name whose presence marks a row as the header."""
     names = {name for role, others in SYNONYMS.items() for name in (role, *others)}
-    for layout in (ADTTE, RARCHITECT):
-        names.update(name for others in layout.columns.values() for name in others)
+    for group in (STANDARD, LAST_RESORT, ADTTE.columns, ADTTE.last_resort, RARCHITECT.columns):
+        names.update(name for others in group.values() for name in others)
+    names.update(ACTUAL_ARM)
     names.update(name_key(name) for _, name in stated if isinstance(name, str))
     return frozenset(names - {""})
 
@@ -91,7 +126,8 @@ def reveals_arms(name: str, stated: ColumnsSpec) -> bool:
     """Whether blind work must not look at the column."""
     logged = stated.probability
     given = [stated.arm, *(logged.values() if isinstance(logged, dict) else [logged])]
-    arms = {"arm", *SYNONYMS["arm"], *ADTTE.columns["arm"], *(name_key(n) for n in given if n)}
+    arms = {"arm", *SYNONYMS["arm"], *STANDARD["arm"], *ACTUAL_ARM}
+    arms |= {name_key(name) for name in given if name}
     others = {name_key(n) for role, n in stated if role not in ("arm", "probability") and n}
     key = name_key(name)
     return key not in others and (key in arms or is_probability(key))

@@ -5,13 +5,19 @@ from aptrial.drafting.contradictions import idle_settings
 from aptrial.drafting.defaults import Completed
 from aptrial.endpoints import endpoint_of
 from aptrial.reading.columns import Columns
+from aptrial.reading.feedback import row_list
 from aptrial.reading.outcomes import Outcomes
 from aptrial.reading.table import Table
+from aptrial.reading.value_labels import labels_decision
 from aptrial.trial import Trial
 from aptrial.words.messages import quoted
+from aptrial.words.numbers import counted
 
-SERIAL_DATES = (25_569, 73_051)
-"""1970 and 2100, as spreadsheets number days."""
+SERIAL_DATES = (
+    ("days", "the day numbers of a spreadsheet or of SAS", 10_958, 73_051),
+    ("seconds", "dates counted in seconds", 6e8, 2e10),
+)
+"""Each with its unit, and the range that it has for dates from 1990 on."""
 
 
 def add_notices(
@@ -20,7 +26,11 @@ def add_notices(
     _on_assumptions(completed, trial, outcomes)
     _on_settings(completed, trial, columns.table, blind)
     _on_file(columns.table, outcomes)
-    _on_serial_dates(completed, trial, columns.table)
+    _on_sheet(columns.table)
+    _on_serial_dates(completed, trial, outcomes)
+    for column in columns.table.columns:
+        if column.role and (decision := labels_decision(column)):
+            columns.table.feedback.decide(decision)
     roles = ["enrolled", "observed", "block"]
     seen = any(column.role == "probability" for column in columns.table.columns)
     columns.point_out_lookalikes(roles if blind or seen else [*roles, "probability"])
@@ -56,23 +66,48 @@ def _on_settings(completed: Completed, trial: Trial, table: Table, blind: bool) 
     design, feedback = completed.design, table.feedback
     for fault in idle_settings(design):
         feedback.notice("setting-unused", f"{mention(fault.key)} {fault.message}")
-    if design.file.date_order and not any("first" in c.reading for c in table.columns if c.role):
+    ordered = design.file.date_order not in (None, "none")
+    if ordered and not any("first" in c.reading for c in table.columns if c.role):
         feedback.unused("file.date_order", "no date in the table leaves the order open")
     if design.conduct.probability_tolerance and not blind and trial.logged is None:
         feedback.unused("conduct.probability_tolerance", "the table logs no probabilities")
 
 
-def _on_serial_dates(completed: Completed, trial: Trial, table: Table) -> None:
-    """A spreadsheet's day numbers work as plain times, so long as the unit is days."""
-    unit, enrolled = completed.design.conduct.time_unit, trial.enrolled
-    if enrolled is None or trial.calendar or unit in (None, "days"):
+def _on_serial_dates(completed: Completed, trial: Trial, outcomes: Outcomes) -> None:
+    """Dates that have lost their format work as plain times, so long as the unit is theirs."""
+    conduct, enrolled = completed.design.conduct, trial.enrolled
+    if enrolled is None or trial.calendar:
         return
-    if SERIAL_DATES[0] < enrolled.min() and enrolled.max() < SERIAL_DATES[1]:
-        table.feedback.notice(
-            "time-unit-doubtful",
-            f"The times of enrolment are taken as {unit}, but look like a spreadsheet's day "
-            "numbers. If they are, format the column as dates and save the file again.",
+    compared = endpoint_of(completed.design).timed or conduct.delay is not None
+    for own_unit, kind, first, last in SERIAL_DATES:
+        unit = conduct.time_unit or ("days" if compared else own_unit)
+        if unit != own_unit and first < enrolled.min() and enrolled.max() < last:
+            taken = conduct.time_unit or "being in the unit of the other times"
+            outcomes.column.table.feedback.notice(
+                "time-unit-doubtful",
+                f"The times of enrolment are taken as {taken}, but look like {kind}. If they are, "
+                "format the column as dates and save the file again.",
+            )
+
+
+def _on_sheet(table: Table) -> None:
+    feedback = table.feedback
+    if hidden := table.hidden.intersection(table.rows):
+        feedback.notice(
+            "rows-hidden",
+            f"{table.name} has {counted(len(hidden), 'hidden row')} ({row_list(list(hidden))}). "
+            "Hidden and filtered rows count as patients like any other: delete any that should not.",
         )
+    for column in (column for column in table.columns if column.role):
+        if column.hidden:
+            feedback.decide(f"The column {quoted(column.name)} is hidden, and was read.")
+        if rows := column.doubtful.intersection(table.rows):
+            feedback.notice(
+                "formulas-doubtful",
+                f"In {table.name}, the formulas of {quoted(column.name)} in {row_list(list(rows))} "
+                "give 0 or nothing, as they would if never calculated. If that is not their "
+                "result, recalculate the workbook and save it.",
+            )
 
 
 def _on_file(table: Table, outcomes: Outcomes) -> None:

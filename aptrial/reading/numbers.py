@@ -35,6 +35,7 @@ class Numbers:
     written: list[Decimal]
     """The distinct values, each with the digits that it was written with."""
     decimal_comma: bool
+    least_rounding: float = 0.0
 
     @property
     def reading(self) -> str:
@@ -43,7 +44,8 @@ class Numbers:
     @property
     def rounding(self) -> float:
         """Half a unit in the last place that any cell has."""
-        return 0.5 * 10.0 ** min([0, *(int(x.as_tuple().exponent) for x in self.written)])
+        place = min([0, *(int(x.as_tuple().exponent) for x in self.written)])
+        return max(0.5 * 10.0**place, self.least_rounding)
 
 
 def parse_number(cell: str, decimal: str = ".", *, percent: bool = False) -> Decimal | None:
@@ -70,13 +72,18 @@ def read_numbers(
     """`labels` are folded words that stand for numbers. The caller reports unreadable cells."""
     distinct = {_identity(cell): cell for cell in column.cells}
     folded = {key: fold(cell) for key, cell in distinct.items()}
+    missing = column.missing_words
     cells = {
         key: cell
         for key, cell in distinct.items()
-        if folded[key] not in labels and folded[key] not in column.table.missing
+        if folded[key] not in labels and folded[key] not in missing
     }
     mark = decimal or _decimal_mark(column, list(cells.values()), percent)
     parsed = {key: parse_number(cell, mark, percent=percent) for key, cell in cells.items()}
+    # A code is a number, however it is written: -99 is also -99.00 and -99,0.
+    codes = {parse_number(word) for word in missing} - {None}
+    cells = {key: cell for key, cell in cells.items() if parsed[key] not in codes}
+    parsed = {key: parsed[key] for key in cells}
     values = {key: labels[label] for key, label in folded.items() if label in labels}
     values |= {key: float(number) for key, number in parsed.items() if number is not None}
     keys = [_identity(cell) for cell in column.cells]
@@ -85,6 +92,7 @@ def read_numbers(
         unreadable=np.array([key in cells and key not in values for key in keys], dtype=bool),
         written=[number for number in parsed.values() if number is not None],
         decimal_comma=mark == "," and any("," in cell for cell in cells.values()),
+        least_rounding=column.rounding,
     )
 
 

@@ -7,32 +7,11 @@ import numpy as np
 from aptrial.arrays import Floats, Ints
 from aptrial.design import Design
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.table import Column
 from aptrial.trial import Trial
-from aptrial.words.messages import fold
 from aptrial.words.numbers import counted
 
-SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
 FEWEST_SORTED = 8
 """With this many patients in each of two groups, chance would hardly ever keep them apart."""
-
-
-def read_patients(column: Column) -> tuple[str, ...]:
-    blank = column.where_true(lambda cell: not cell)
-    ignore = 'If the column does not identify patients, set columns.patient = "".'
-    column.reject(blank, "no identifier", f"Fill it in. {ignore}")
-    summary = column.where_true(lambda cell: fold(cell).rstrip(":") in SUMMARIES)
-    column.reject(summary, "a summary, not a patient", "Remove the row.")
-    # Leading zeros can tell patients apart, so only case and spacing are set aside.
-    labels = [fold(f"#{cell}") for cell in column.cells]
-    _, group, counts = np.unique(np.array(labels, object), return_inverse=True, return_counts=True)
-    column.reject(
-        (counts[group] > 1) & ~blank,
-        "the same patient more than once",
-        f"Keep one row for each patient, or correct the identifier. {ignore}",
-    )
-    column.use("patient", "identifiers")
-    return tuple(map(str, column.cells))
 
 
 def enrolment_order(patients: int, blocks: Ints | None, enrolled: Floats | None) -> Ints:

@@ -14,7 +14,7 @@ from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key
 from aptrial.reading.numbers import parse_number, read_numbers
 from aptrial.reading.table import Column
-from aptrial.words.messages import fold, quoted, shortened, toml
+from aptrial.words.messages import fold, quoted, shortened
 from aptrial.words.text import listed
 
 
@@ -128,10 +128,10 @@ def _read_binary(column: Column, stated: dict[str, float], decimal: str | None) 
     values, wrong = _read_flags(column, YES_NO | GOOD_BAD | stated, decimal)
     labels = column.labels()
     if wrong.any() and len(labels) == 2 and (wrong.sum() > 2 or np.isnan(values).all()):
-        example = toml(dict(zip(labels, (1, 0), strict=True)))
+        example = setting("values.outcome", dict(zip(labels, (1, 0), strict=True)))
         column.problem(
             f"cannot tell which of {listed(map(quoted, labels))} is the good outcome. Say which "
-            f"counts as 1, as in values.outcome = {example}, and with {mention('endpoint.better')} "
+            f"counts as 1, as in {example}, and with {mention('endpoint.better')} "
             'whether 1 is good ("higher") or bad ("lower").'
         )
     else:
@@ -222,7 +222,7 @@ def _unnamed_flag(columns: Columns, stated: dict[str, float]) -> Column | None:
     for column in columns.table.columns:
         if column.role or not POSSIBLE_FLAG.search(name_key(column.name)):
             continue
-        labels = column.labels()
+        labels = column.calculated().labels()
         if labels and all(fold(label) in EVENT_WORDS | stated for label in labels):
             return column
         if 1 <= len(labels) <= 3 or (labels and all(parse_number(x) in range(10) for x in labels)):
@@ -230,7 +230,7 @@ def _unnamed_flag(columns: Columns, stated: dict[str, float]) -> Column | None:
                 "cannot tell whether this flag marks events or censored times. "
                 f"Set {setting('columns.event', column.name)} if 1 is an event, or "
                 f"columns.censored if 1 is censored. For other labels add values.event. "
-                'If every time ended in an event, set columns.event = "".'
+                f"If every time ended in an event, set {setting('columns.event', '')}."
             )
             columns.failed.add("event")
             break

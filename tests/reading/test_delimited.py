@@ -46,7 +46,7 @@ def test_a_long_run_of_one_fault_is_one_sentence(refusal):
         ("arm,outcome,Outcome\ncontrol,1,0\ntreatment,0,1\n", 'could be "outcome" or "Outcome"'),
         ("arm,arm,outcome\ncontrol,a,0\ntreatment,b,1\n", '2 columns are called "arm"'),
         ("arm,outcom\ncontrol,1\ntreatment,0\n", 'columns.outcome = "outcom"'),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), "old (.xls)"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "cannot be read as an Excel workbook"),
         pytest.param("a," * 20_000, "more than 16,384 cells", id="one long line"),
         (bytes(range(256)), "not a text file"),
     ],

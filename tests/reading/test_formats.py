@@ -110,7 +110,7 @@ def test_two_likely_sheets_need_a_choice(load, refusal):
 
 def test_a_formula_never_calculated_is_not_a_pending_outcome(refusal):
     book = workbook(Data=[*ROWS, [], ["control", "2025-03-01", "=C2*2"]])
-    assert 'row 6, column "outcome": not a number ("=C2*2")' in refusal(book, NORMAL)
+    assert 'row 6, column "outcome": formulas that were never calculated' in refusal(book, NORMAL)
 
 
 def test_damaged_files_are_refused(refusal):

@@ -14,7 +14,7 @@ from aptrial.reading.formats.sheets import Layout, Sheet
 from aptrial.reading.table import cell_text
 
 STRICT = {
-    b"purl.oclc.org/ooxml/spreadsheetml/main": b"schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
     b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
 }
 """The namespaces of Strict Open XML, and the usual ones, which alone openpyxl knows."""
