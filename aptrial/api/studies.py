@@ -9,12 +9,16 @@ from pathlib import Path
 import pandas as pd
 
 from aptrial.audit.design import proposed_settings
+from aptrial.audit.log import check_logged
 from aptrial.design import Design
+from aptrial.design.keys import setting
 from aptrial.errors import AptrialError
+from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import trial_as_of
 from aptrial.reading import design_path, load_study, read_moment
 from aptrial.record import Notice
 from aptrial.study import Study
+from aptrial.words.messages import quoted
 
 Data = str | PathLike[str] | pd.DataFrame
 DesignSource = str | PathLike[str] | Mapping[str, object] | Design | None
@@ -34,6 +38,7 @@ def open_study(
     study = load_study(data, design, settings=settings, control=control, blind=blind)
     if study.exploratory:
         study = _with_proposal(study, data, settings, control)
+    study = _with_assigned_arm_log(study, data, design, settings, control)
     if as_of is None:
         return study
     trial = trial_as_of(study.design, study.trial, read_moment(as_of, study.trial))
@@ -64,3 +69,30 @@ def _with_proposal(study: Study, data: Data, settings: Settings, control: str | 
         return study
     assumed = dict.fromkeys([*revised.assumed, *(key for key in proposed if key not in settings)])
     return replace(revised, assumed=tuple(assumed), notices=(notice, *revised.notices))
+
+
+def _with_assigned_arm_log(
+    study: Study, data: Data, design: DesignSource, settings: Settings, control: str | None
+) -> Study:
+    """A lone log that fits only as the probability of the arm assigned is read as that."""
+    logs = [use.column for use in study.source.columns if use.role == "probability"]
+    if len(logs) != 1 or study.design.values.probability or _log_fits(study):
+        return study
+    key = "values.probability"
+    settings = {**settings, key: "assigned"}
+    other = load_study(data, design, settings=settings, control=control)
+    if other.exploratory:
+        other = _with_proposal(other, data, settings, control)
+    if not _log_fits(other):
+        return study
+    message = (
+        f"The column {quoted(logs[0])} fits the design only as the probability of the arm that "
+        f"each patient was assigned, and was read so. To confirm, set {setting(key, 'assigned')}."
+    )
+    notice = Notice(code="probability-assumed", message=message)
+    return replace(other, assumed=(*other.assumed, key), notices=(*other.notices, notice))
+
+
+def _log_fits(study: Study) -> bool:
+    check = check_logged(Course(study.design, study.trial))
+    return not (check and check.blocks_departing)

@@ -57,8 +57,8 @@ class AccruingLedger:
     """Time at risk counts as it passes, and an event when it happens."""
 
     def __init__(self, skeleton: Skeleton, evidence: Evidence) -> None:
-        assert skeleton.enrolled is not None
-        self._skeleton, self._enrolled, self._evidence = skeleton, skeleton.enrolled, evidence
+        assert skeleton.origin is not None
+        self._skeleton, self._enrolled, self._evidence = skeleton, skeleton.origin, evidence
         arms, lanes = evidence.sums()[0].shape
         self._changes = np.zeros((len(skeleton.blocks), lanes, arms, 3))
         self._totals = np.zeros((lanes, arms, 3))

@@ -34,6 +34,8 @@ class Skeleton:
     """From enrolment until each outcome was known."""
     accruing: bool = False
     """Times at risk count as they pass, and not only when they end."""
+    origin: Floats | None = None
+    """If `accruing`, when each time at risk began, on the scale of `enrolled`."""
     lost_after: Floats | None = None
     """Each patient's time at risk beyond this is known only to the hypothetical block."""
 
@@ -108,7 +110,8 @@ def skeleton_of(design: Design, trial: Trial) -> Skeleton:
     if (delay := delay_of(design, trial)) is not None:
         return replace(skeleton, delay=delay).known_at(enrolled + np.nan_to_num(delay))
     if is_accruing(design, trial):
-        return replace(skeleton, accruing=True).known_at(enrolled)
+        origin = trial.origin - trial.enrolled.min()
+        return replace(skeleton, accruing=True, origin=origin).known_at(origin)
     return skeleton
 
 

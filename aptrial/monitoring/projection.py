@@ -63,6 +63,7 @@ class Future:
             censored=np.zeros(case.design.planned_size, dtype=bool),
             enrolled=enrolled,
             observed=None if enrolled is None else self._observed(enrolled),
+            started=None if enrolled is None else np.append(trial.origin, enrolled[len(trial) :]),
             calendar=trial.calendar,
         )
 
@@ -125,7 +126,7 @@ class Future:
             today = self._padded(follow_up_limits(self._design, self._case.trial), longest)
             return np.where(self.open, longest, today)
         assert self._whole.enrolled is not None
-        elapsed = (np.inf if moment is None else moment) - self._whole.enrolled
+        elapsed = (np.inf if moment is None else moment) - self._whole.origin
         return np.clip(elapsed, 0, longest)
 
     def _expected_events(self, limit: Floats) -> float:

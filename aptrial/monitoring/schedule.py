@@ -58,7 +58,7 @@ def moment_of(design: Design, trial: Trial) -> float | None:
     times = [trial.enrolled]
     if is_accruing(design, trial):
         cutoff = cutoff_of(design, trial)
-        times.append(trial.enrolled + trial.outcome if cutoff is None else np.array([cutoff]))
+        times.append(trial.origin + trial.outcome if cutoff is None else np.array([cutoff]))
     elif (arrivals := arrival_times(design, trial)) is not None:
         times.append(arrivals[trial.known])
     return float(np.nanmax(np.concatenate(times)))

@@ -99,7 +99,7 @@ def stage_of(case: Case, look: Look) -> Stage:
     if skeleton.accruing:
         assert look.as_of is not None
         assert then.enrolled is not None
-        elapsed = np.maximum(unspell(then, look.as_of) - then.enrolled, 0)
+        elapsed = np.maximum(unspell(then, look.as_of) - then.origin, 0)
         limit, later = np.minimum(limit, elapsed), then.outcome > elapsed + CLOCK_TOLERANCE
         outcome = np.where(later, elapsed, then.outcome)
         then = replace(then, outcome=outcome, censored=then.censored | later)

@@ -30,7 +30,7 @@ def cutoff_of(design: Design, trial: Trial) -> float | None:
     if trial.as_of is not None and is_accruing(design, trial):
         return trial.as_of if stated is None else min(stated, trial.as_of)
     if stated is None and trial.censored.any():
-        return float(np.nanmax(trial.enrolled + trial.outcome))
+        return float(np.nanmax(trial.origin + trial.outcome))
     return stated
 
 
@@ -39,7 +39,7 @@ def follow_up_limits(design: Design, trial: Trial) -> Floats:
     limits = np.full(len(trial), design.conduct.max_follow_up or np.inf)
     if (cutoff := cutoff_of(design, trial)) is not None:
         assert trial.enrolled is not None
-        limits = np.minimum(limits, np.maximum(cutoff - trial.enrolled, 0))
+        limits = np.minimum(limits, np.maximum(cutoff - trial.origin, 0))
     return limits
 
 
@@ -62,7 +62,7 @@ def contact_window_of(design: Design, trial: Trial) -> float:
     if cutoff is None or not early.any():
         return 0.0
     assert trial.enrolled is not None
-    possible, known = cutoff - trial.enrolled, trial.known
+    possible, known = cutoff - trial.origin, trial.known
     on_time = trial.censored & ~early & (possible < (design.conduct.max_follow_up or np.inf))
     unseen = possible - trial.outcome
     return apparent_window(possible[known], unseen[known], early[known], int(on_time.sum()))
@@ -74,7 +74,7 @@ def dropped_out(design: Design, trial: Trial) -> Bools:
     if cutoff is None:
         return early
     assert trial.enrolled is not None
-    unseen = cutoff - trial.enrolled - trial.outcome
+    unseen = cutoff - trial.origin - trial.outcome
     return early & (unseen > contact_window_of(design, trial) + CLOCK_TOLERANCE)
 
 
@@ -145,13 +145,13 @@ def trial_as_of(design: Design, trial: Trial, moment: float) -> Trial:
 
 def _hide_later_outcomes(design: Design, trial: Trial, moment: float, enrolling: bool) -> Trial:
     assert trial.enrolled is not None
-    elapsed = np.maximum(moment - trial.enrolled, 0)
     if is_accruing(design, trial):
+        elapsed = np.maximum(moment - trial.origin, 0)
         later = trial.outcome > elapsed + CLOCK_TOLERANCE
         outcome = np.where(later, elapsed, trial.outcome)
         return replace(trial, outcome=outcome, censored=trial.censored | later)
     if (delay := delay_of(design, trial)) is not None:
-        later = delay > elapsed + CLOCK_TOLERANCE
+        later = delay > np.maximum(moment - trial.enrolled, 0) + CLOCK_TOLERANCE
     else:
         lag = (design.conduct.delay_patients or 0) if enrolling else 0
         later = np.arange(len(trial)) + lag >= len(trial)

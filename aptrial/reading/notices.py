@@ -96,7 +96,7 @@ def _on_sheet(table: Table) -> None:
         feedback.notice(
             "rows-hidden",
             f"{table.name} has {counted(len(hidden), 'hidden row')} ({row_list(list(hidden))}). "
-            "Hidden and filtered rows count as patients like any other: delete any that should not.",
+            "Hidden and filtered rows count like any other: delete those that should not.",
         )
     for column in (column for column in table.columns if column.role):
         if column.hidden:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aptrial.arrays import Arms, Ints
+from aptrial.arrays import Arms, Bools, Ints
 from aptrial.design.keys import setting
 from aptrial.reading.columns import Columns
 from aptrial.reading.dates import split_date
@@ -27,12 +27,13 @@ CODE = re.compile(r"(?=.*\d)[^\W_]+(?:[-_/ #][^\W_]+)*")
 FEWEST_PEOPLE, MOST_ROWS_EACH = 6, 40
 NEARLY_ALL = 0.8
 COINCIDENCE = 1e-4
-"""The chance, under randomisation, below which rows that share a value and an arm are one person."""
+"""Rows that share a value and an arm are one person, if chance would do that less often."""
 
 
 def read_patients(columns: Columns, arm: Arms | None) -> tuple[str, ...] | None:
     """`arm` is None in blind work. Unless the design names the column, any other may be it."""
-    column = columns.filled("patient")
+    if column := columns.filled("patient"):
+        column.use("patient", "identifiers")
     repeated = column if column and _repeats(column) else None
     if repeated is None and columns.stated.patient is None:
         repeated = next(_repeating_people(columns, column, arm), None)
@@ -43,11 +44,10 @@ def read_patients(columns: Columns, arm: Arms | None) -> tuple[str, ...] | None:
     column.reject(_blank(column), "no identifier", f"Fill it in. {NO_IDENTIFIER}")
     summary = column.where_true(lambda cell: fold(cell).rstrip(":") in SUMMARIES)
     column.reject(summary, "a summary, not a patient", "Remove the row.")
-    column.use("patient", "identifiers")
     return tuple(map(str, column.cells))
 
 
-def _blank(column: Column) -> np.ndarray:
+def _blank(column: Column) -> Bools:
     return column.where_true(lambda cell: not cell)
 
 
@@ -79,17 +79,20 @@ def _repeating_people(
         other = any(OTHER_THINGS.fullmatch(word) for word in name_words(column.name))
         if column is unique or column.reading != "not used" or (other and not named):
             continue
-        if not (repeats := _repeats(column)) or not _could_be_people(column, repeats):
+        if not (repeats := _repeats(column)) or not column.labels():
+            continue
+        if not ((named and unique is None) or _could_be_people(column, repeats)):
             continue
         chance = 1.0 if arm is None else _chance_of_one_arm(repeats, arm)
+        one_arm = chance is not None
         if chance is not None and chance < COINCIDENCE:
             yield column
-        elif named or (unique is None and _is_plainly_an_identifier(column, repeats)):
+        elif unique:
             # Numbers that start again at each site would be on different arms.
-            if (unique is None and (named or chance is not None or _has_letters(column))) or (
-                arm is not None and chance is not None and len(repeats) < FEWEST_PEOPLE
-            ):
+            if named and one_arm and arm is not None:
                 yield column
+        elif named or ((one_arm or _has_letters(column)) and _looks_like_one(column, repeats)):
+            yield column
 
 
 def _could_be_people(column: Column, repeats: list[list[int]]) -> bool:
@@ -127,7 +130,7 @@ def _chance_of_one_arm(repeats: list[list[int]], arm: Arms) -> float | None:
     return float(np.prod([np.sum(shares ** len(arms)) for arms in alike]))
 
 
-def _is_plainly_an_identifier(column: Column, repeats: list[list[int]]) -> bool:
+def _looks_like_one(column: Column, repeats: list[list[int]]) -> bool:
     """Codes or serial numbers, nearly all different or nearly all there equally often."""
     labels, rows = column.labels(), len(column.cells)
     if not all(map(CODE.fullmatch, labels)):

@@ -31,14 +31,14 @@ def test_spellings_of_dates(load, table, cells):
 
 def test_day_or_month_first_is_never_guessed(load, refusal, table):
     text = table(enrolled=["01/02/2025", "01/03/2025"])
-    assert 'could be day first or month first ("01/02/2025"). Set file.date_order' in refusal(text)
+    assert 'could be month first or day first ("01/02/2025"). Set file.date_order' in refusal(text)
     assert load(text, file__date_order="day-first").trial.enrolled[1] == 28
     assert load(text, file__date_order="month-first").trial.enrolled[1] == 1
 
 
 def test_a_short_year_that_could_come_first_is_asked_about(load, refusal, table):
     text = table(enrolled=["25/01/11", "25/01/20"])
-    assert "day first or year first" in refusal(text)
+    assert "year first or day first" in refusal(text)
     assert load(text, file__date_order="year-first").trial.enrolled[1] == 9
 
 
