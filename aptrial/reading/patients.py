@@ -61,7 +61,7 @@ def _repeats(column: Column) -> list[list[int]]:
     rows = defaultdict(list)
     for i, cell in enumerate(column.cells):
         rows[cell].append(i)
-    merged = defaultdict(list)
+    merged: dict[str, list[int]] = defaultdict(list)
     for cell, positions in rows.items():
         if cell and (column.role or fold(cell) not in column.table.missing):
             merged[_identity(cell)] += positions
@@ -126,7 +126,7 @@ def _chance_of_one_arm(repeats: list[list[int]], arm: Arms) -> float | None:
         return None
     if np.count_nonzero(np.diff(arm)) < len(set(arm.tolist())):
         return 1.0  # Sorted by arm, so neighbours share it anyway.
-    shares = np.bincount(arm[arm >= 0]) / max(np.sum(arm >= 0), 1)
+    shares = np.bincount(arm[arm >= 0]) / max(int(np.sum(arm >= 0)), 1)
     return float(np.prod([np.sum(shares ** len(arms)) for arms in alike]))
 
 

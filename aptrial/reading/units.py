@@ -21,7 +21,7 @@ SPELLINGS = {
     "days": "day d dy",
     "weeks": "week wk w",
     "months": "month mo mon mth mnth",
-    "years": "year yr y a",
+    "years": "year yr y",
 }
 UNITS = {
     spelling + plural: unit
@@ -45,8 +45,12 @@ def unit_within(title: str) -> str | None:
     words = name_words(title.replace("(s)", "s"))
     found = re.findall(r"[(\[](?:in )?([a-z]+)[)\]]", text) or re.findall(r"\bin ([a-z]+)", text)
     if not any(unit_named(word) for word in found):
-        found = [w for i, w in enumerate(words) if w.endswith("s") and not _counted(words[:i])]
-    units = {unit_named(word) for word in found if len(word) > 1} - {None}
+        found = [
+            word
+            for i, word in enumerate(words)
+            if len(word) > 2 and (word[-1] == "s" or i == len(words) - 1) and not _counted(words[:i])
+        ]
+    units = {unit_named(word) for word in found} - {None}
     return units.pop() if len(units) == 1 else None
 
 
@@ -143,7 +147,7 @@ def _unit_of_rows(
         ]
         _rewrite(time, amounts, stated)
         feedback.decide(f"{quoted(units.name)} mixes {shown}. Each time was converted to {stated}.")
-    units.use(None, "units")
+    units.use("unit", listed(named))
     return None
 
 
@@ -158,5 +162,5 @@ def _agreed(unit: str, stated: str | None, source: Column) -> str:
         feedback.faults.append(Fault(UNIT, f"{message} Correct one of them."))
     feedback.decide(f"Times are in {unit}, as {quoted(source.name)} says.")
     if not source.role:
-        source.use(None, "units")
+        source.use("unit", unit)
     return unit

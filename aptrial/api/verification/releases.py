@@ -73,6 +73,12 @@ _AGREEMENT = "effects.calibrated.agrees"
 CORRECTIONS = (
     Correction(
         (0, 2, 0),
+        lambda result: bool(result.data.decisions),
+        ("data.columns",),
+        "More columns are known by their names, such as identifiers and units.",
+    ),
+    Correction(
+        (0, 2, 0),
         _monitored,
         (
             *("monitoring.looks", "monitoring.outlook", "monitoring.warnings"),

@@ -112,7 +112,8 @@ def _durations(counts: Any, attributes: Attributes) -> Variable:
 def _labelled(codes: Any, attributes: Attributes) -> Variable:
     """As the haven package brings them from SAS, Stata and SPSS."""
     variable = Variable("", _plain(codes), _first(attributes, "label"))
-    if hasattr(labels := attributes.get("labels"), "coords"):
+    labels = attributes.get("labels", ())
+    if hasattr(labels, "coords"):
         (names,) = labels.coords.values()
         variable.value_labels = dict(zip(_plain(labels), _plain(names), strict=True))
     variable.missing = [(code, code) for code in _plain(attributes.get("na_values", []))]

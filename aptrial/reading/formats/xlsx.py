@@ -73,7 +73,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 def _layout(sheet: Any, *, requested: bool, calculated: bool) -> Layout:
     """From the sheet's XML: openpyxl gives these only if it holds every cell in memory."""
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
-    from openpyxl.xml.functions import iterparse  # type: ignore[attr-defined]
+    from openpyxl.xml.functions import iterparse
 
     layout, row = Layout(), 0
     results: dict[int, dict[int, str]] = defaultdict(dict)
