@@ -40,7 +40,13 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
         _check_identifiers(study.trial.patient or (), labels)
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)
     name = _screened(source.name, labels)
-    decisions = tuple(_coded_text(sentence, labels) for sentence in source.decisions)
+    # The labels of an arm's codes name the arms, whatever the design calls them.
+    telling = [quoted(use.column) for use in source.columns if use.role == "arm"]
+    decisions = tuple(
+        _coded_text(sentence, labels)
+        for sentence in source.decisions
+        if not any(f"labels {column}" in sentence for column in telling)
+    )
     notices = (
         _coded_notice(notice.code, notice.message.replace(source.name, name), labels)
         for notice in study.notices

@@ -48,7 +48,9 @@ def unit_within(title: str) -> str | None:
         found = [
             word
             for i, word in enumerate(words)
-            if len(word) > 2 and (word[-1] == "s" or i == len(words) - 1) and not _counted(words[:i])
+            if len(word) > 2
+            and (word[-1] == "s" or i == len(words) - 1)
+            and not _counted(words[:i])
         ]
     units = {unit_named(word) for word in found} - {None}
     return units.pop() if len(units) == 1 else None

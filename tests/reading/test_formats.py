@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from openpyxl import Workbook
+from scipy import stats
 
+from aptrial.api.studies import open_study
 from aptrial.errors import DataError
 from aptrial.reading import load_study
 
@@ -43,8 +45,11 @@ def ibm_float(value):
     return bytes([64 + exponent]) + round(value / 16**exponent * 2**56).to_bytes(7)
 
 
-def transport(version=5, **columns):
-    """A SAS transport file. Text is 16 bytes wide, and names ending in DT are dates."""
+def transport(version=5, last=8, **columns):
+    """A SAS transport file. Text is 16 bytes wide, and names ending in DT are dates.
+
+    `last` is the width of the last column, if it holds numbers.
+    """
 
     def header(kind, numbers="0" * 30):
         kind = kind.split()[version == 8]
@@ -56,14 +61,15 @@ def transport(version=5, **columns):
     stamp, names, cells, offset = "01JAN25:00:00:00", b"", [], 0
     for number, (name, values) in enumerate(columns.items(), 1):
         text = isinstance(values[0], str)
+        width = 16 if text else last if number == len(columns) else 8
         names += struct.pack(
             ">4h8s40s8s3h2x8s2hl32s20x",
-            *(1 + text, 0, 16 if text else 8, number, f"{name:8}".encode(), b" " * 40),
+            *(1 + text, 0, width, number, f"{name:8}".encode(), b" " * 40),
             *(b"DATE    " if name.endswith("DT") else b" " * 8, 0, 0, 0, b" " * 8, 0, 0, offset),
             name.encode() if version == 8 else b"",
         )
-        cells.append([v.encode().ljust(16) if text else ibm_float(v) for v in values])
-        offset += 16 if text else 8
+        cells.append([v.encode().ljust(16) if text else ibm_float(v)[:width] for v in values])
+        offset += width
     return b"".join(
         [
             header("LIBRARY LIBV8"),
@@ -203,3 +209,49 @@ def test_a_dataframe_is_addressed_by_its_index():
     assert load_study(frame[:2]).trial.patient == ("a", "b")
     with pytest.raises(DataError, match='DataFrame, index c, column "outcome"'):
         load_study(frame)
+
+
+def test_rarchitect_times_to_an_event_were_all_known_to_the_next_batch(load, notices):
+    study = load(rarchitect().replace(",0,0.5", ",45,0.5"), endpoint__type="exponential")
+    assert (study.trial.enrolled, study.trial.observed) == (None, None)
+    assert "plus the same delay" in notices(study)["column-unused"]
+
+
+@pytest.mark.parametrize("width", [3, 4, 5])
+def test_short_sas_numbers_are_read_as_they_were_typed(load, width):
+    logged = [0.5, 0.7, 0.333, 0.1]
+    content = transport(ARM=["control", "new"] * 2, OUTCOME=[0, 1, 1, 0], PROB=logged, last=width)
+    assert load(content, columns__probability="PROB").trial.logged[:, 1].tolist() == logged
+
+
+def test_a_name_ending_in_dt_is_no_date_and_an_accent_no_damage(load):
+    content = transport(ARM=["control", "new"] * 2, PSADT=[5.7, 10.3, 8, 2])
+    content = content.replace(b"DATE    ", b" " * 8).replace(b"ADTTE   ", b"Donn\xe9es ")
+    assert load(content, columns__outcome="PSADT").trial.outcome.tolist() == [5.7, 10.3, 8, 2]
+
+
+def test_a_design_in_a_legacy_encoding_is_pointed_out(load, notices, tmp_path):
+    design = tmp_path / "design.toml"
+    design.write_bytes('title = "Опыт"\n[endpoint]\ntype = "normal"\nsd = 1'.encode("cp1251"))
+    assert "design.toml is not UTF-8" in notices(load(CSV, design))["encoding-assumed"]
+
+
+@pytest.mark.parametrize("design", [None, {"allocation": {"burn_in": 4, "block_size": 1}}])
+def test_a_log_of_the_arm_assigned(design):
+    """The log is computed here by quadrature, from Beta(1, 1) priors."""
+    arms, outcomes = np.array([0, 1, 0, 1, 1, 0, 1, 0, 1]), np.array([0, 1, 0, 1, 0, 1, 1, 0, 1])
+
+    def chance(n):
+        control, new = (outcomes[:n][arms[:n] == k] for k in (0, 1))
+        first, second = (stats.beta(1 + x.sum(), 1 + (1 - x).sum()) for x in (control, new))
+        return second.expect(first.cdf)
+
+    logged = np.array([0.5] * 4 + [chance(n) for n in range(4, 9)])
+    assigned = np.where(arms, logged, 1 - logged).round(5)
+    frame = pd.DataFrame({"arm": arms, "outcome": outcomes, "probability": assigned})
+    settings = {"allocation.tuning": "none", "allocation.burn_in": 4, "allocation.block_size": 1}
+    study = open_study(frame, design, settings, None)
+    assert study.trial.logged[:, 1] == pytest.approx(logged, abs=1e-5)
+    assert "values.probability" in study.assumed
+    frame.loc[5, "probability"] = 0.4
+    assert open_study(frame, design, settings, None).design.values.probability is None

@@ -6,13 +6,17 @@ import io
 import lzma
 import re
 import zlib
-
 from collections.abc import Callable
 from typing import Any
+
 from aptrial.errors import DataError
 from aptrial.limits import MAX_FILE_BYTES
 
-OPENERS: dict[bytes, Callable[..., Any]] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+OPENERS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
 
 
 def unpacked(content: bytes, name: str) -> bytes:

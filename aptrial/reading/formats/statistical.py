@@ -65,7 +65,8 @@ def read_statistical(
             _check_complete(content, sum(meta.variable_storage_width.values()))
         labels = meta.variable_value_labels
         if catalog is not None:
-            labels = _catalog_labels(catalog, meta.original_variable_types)
+            with reading_as("a SAS catalog", f"The catalog beside {name}"):
+                labels = _catalog_labels(catalog, meta.original_variable_types)
         variables = [_variable(package, title, data[title], meta, labels) for title in data]
         table = table_of(name, variables, feedback)
     table.encoding_assumed, table.from_sas = assumed, package.formats is epochs.SAS
@@ -107,11 +108,13 @@ def _catalog_labels(catalog: bytes, displays: dict[str, str | None]) -> dict[str
     import pyreadstat
 
     _, meta = pyreadstat.read_sas7bcat(io.BytesIO(catalog), output_format="dict")
-    sets = {name.upper(): labels for name, labels in meta.value_labels.items()}
-    return {
-        title: sets.get((display or "").upper().rstrip("0123456789."), {})
-        for title, display in displays.items()
-    }
+    sets = {_format_name(name): labels for name, labels in meta.value_labels.items()}
+    return {title: sets.get(_format_name(display), {}) for title, display in displays.items()}
+
+
+def _format_name(display: str | None) -> str:
+    """Without its width."""
+    return (display or "").upper().rstrip("0123456789.")
 
 
 def _variable(

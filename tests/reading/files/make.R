@@ -22,5 +22,5 @@ labelled$time <- haven::labelled_spss(ifelse(is.na(trial$time), 999, trial$time)
 saveRDS(labelled, "labelled.rds", compress = "bzip2")
 
 attr(coded$arm, "format.sas") <- "ARMS"
-attr(coded$event, "format.sas") <- "YESNO"
+coded$event <- trial$event
 haven::write_sas(coded, "trial.sas7bdat")
