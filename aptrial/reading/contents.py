@@ -170,7 +170,7 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
     by_role = {role: column for role, column in found.items() if column}
     if columns.layout is ADTTE or columns.table.from_sas:
         for column in by_role.values():
-            restore_counted_dates(column)
+            restore_counted_dates(column, stated.get("file.date_order"))
     times = read_times(by_role, stated.table(FileSpec), unit or "days")
     if timed and columns.layout is RARCHITECT and _has_fixed_delay(times):
         same = times.enrolled is not None and np.ptp(times.enrolled) == 0

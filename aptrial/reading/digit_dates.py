@@ -16,6 +16,8 @@ DIGITS = re.compile(r"'?(\d{5,8})(?:\.0+)?((?:[ T]\d{1,2}:.*)?)")
 STAMP = re.compile(r"(\d{8})[T _]?(\d\d)(\d\d)(\d\d)?(?:\.0+)?(Z?)")
 MOST = 0.8
 """If this share of a column makes dates, the rest are mistakes."""
+FEW = 11
+"""So few numbers can all make dates by chance."""
 LONGEST_TRIAL = 25 * 365
 """In days. Numbers that make dates only over a longer time are just numbers."""
 SAS_DAYS, SHEET_DAYS = (3_653, 32_874), (32_874, 73_051)
@@ -46,7 +48,7 @@ def holds_digit_dates(column: Column, stated_order: str | None) -> bool:
     fitting = [order for order in orders if _fit(cells, order, any_span=bool(stated_order))]
     # Counts of days have five digits too, and a few round numbers can be anything.
     long = any(len(cell) > 5 for cell in digits)
-    certain = any(cell[0] == "0" or len(cell) > 6 for cell in digits) or (long and len(cells) > 11)
+    certain = any(cell[0] == "0" or len(cell) > 6 for cell in digits) or (long and len(cells) > FEW)
     if fitting and not (stated_order or certain):
         column.problem(
             f"numbers such as {quoted(digits[0])} could be dates. If they are, set "
@@ -65,25 +67,28 @@ def _fit(cells: list[str], order: str, *, any_span: bool) -> bool:
     return len(near) >= MOST * len(cells)
 
 
-def restore_counted_dates(column: Column) -> None:
+def restore_counted_dates(column: Column, stated_order: str | None) -> None:
     """A column named as ADaM names dates may have lost its format, and show a bare count."""
     key = name_key(column.name)
     numbers = {cell: parse_number(cell) for cell in column.labels()}
     if not key.endswith(("dt", "dtm")) or not numbers or None in numbers.values():
         return
+    orders = [stated_order] if stated_order in ORDERS else list(ORDERS)
+    if len(numbers) > FEW and any(_fit(list(numbers), o or "", any_span=False) for o in orders):
+        return
     counts = {cell: float(number or 0) for cell, number in numbers.items()}
-    middle = median(counts.values())
     scales = [
         (SAS_EPOCH, DAY, SAS_DAYS, "days since 1960, as in SAS"),
         (SAS_EPOCH, 1, SAS_DAYS, "seconds since 1960, as in SAS"),
         (SHEET_EPOCH, DAY, SHEET_DAYS, "days since 1900, as in a spreadsheet"),
     ]
     for epoch, seconds, (first, last), words in scales:
-        if first <= middle * seconds / DAY < last:
+        days = [count * seconds / DAY for count in counts.values()]
+        # Dates such as 31421 for 3/14/21 soon stray from the range, or scatter across it.
+        if first <= min(days) and max(days) < min(last, min(days) + LONGEST_TRIAL):
             dates = {
                 cell: cell_text(epoch + timedelta(seconds=round(count * seconds)))
                 for cell, count in counts.items()
-                if 0 <= count * seconds / DAY < SHEET_DAYS[1]
             }
             column.cells = [dates.get(cell, cell) for cell in column.cells]
             column.table.feedback.decide(f"{quoted(column.name)} was read as {words}.")

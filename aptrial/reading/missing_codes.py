@@ -50,7 +50,7 @@ def _stands_apart(code: float, known: Floats, others: Floats, column: Column) ->
     gap, spread, count = max(low - code, code - high), others.std(), np.sum(known == code)
     if gap <= 0:
         return False
-    if code < 0 <= low and (count > 1 or code <= -9) and _not_next(gap, others):
+    if code < 0 <= low and (count > 1 or code <= -9) and _not_next(gap, known, others):
         return True
     if count > 2 and abs(code) >= 77 and gap > spread / 2 and _is_a_spike(count, others):
         return True
@@ -58,9 +58,10 @@ def _stands_apart(code: float, known: Floats, others: Floats, column: Column) ->
     return bool(gap > FAR * spread and not long_tail)
 
 
-def _not_next(gap: float, others: Floats) -> bool:
+def _not_next(gap: float, known: Floats, others: Floats) -> bool:
     """On a scale that reaches 0, −1 may be the next step down."""
-    return bool(gap > 1 or np.any(others % 1) or np.mean(others == 0) > 0.15)
+    negatives = np.unique(known[known < 0]).size
+    return bool(negatives <= 3 if gap > 1 else negatives == 1 and np.mean(others == 0) > 0.15)
 
 
 def _is_a_spike(count: np.integer, others: Floats) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from aptrial.words.messages import fold, quoted
 SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
 NO_IDENTIFIER = f"If the column does not identify patients, set {setting('columns.patient', '')}."
 OTHER_THINGS = re.compile(
-    r"(site|cent(er|re)|hospital|clinic|ward|block|batch|wave|stage|strat|cohort|visit|lot|dose"
+    r"(site|cent(er|re)|hospital|clinic|ward|block|batch|pair|wave|stage|strat|cohort|visit|lot|dose"
     r"|day|week|month|year|time|date|age|score|count|total|prob|investigator|doctor|surgeon).*"
     r"|n|.*dt"
 )
@@ -79,20 +80,24 @@ def _repeating_people(
         other = any(OTHER_THINGS.fullmatch(word) for word in name_words(column.name))
         if column is unique or column.reading != "not used" or (other and not named):
             continue
-        if not (repeats := _repeats(column)) or not column.labels():
-            continue
-        if not ((named and unique is None) or _could_be_people(column, repeats)):
-            continue
-        chance = 1.0 if arm is None else _chance_of_one_arm(repeats, arm)
-        one_arm = chance is not None
-        if chance is not None and chance < COINCIDENCE:
+        repeats = _repeats(column)
+        if repeats and ((named and unique is None) or _are_people(column, repeats, arm, unique)):
             yield column
-        elif unique:
-            # Numbers that start again at each site would be on different arms.
-            if named and one_arm and arm is not None:
-                yield column
-        elif named or ((one_arm or _has_letters(column)) and _looks_like_one(column, repeats)):
-            yield column
+
+
+def _are_people(
+    column: Column, repeats: list[list[int]], arm: Arms | None, unique: Column | None
+) -> bool:
+    if not _could_be_people(column, repeats):
+        return False
+    named = person_name(column.name)
+    chance = 1.0 if arm is None else _chance_of_one_arm(repeats, arm)
+    if arm is not None and chance is not None and chance < COINCIDENCE:
+        return named or not _measures_the_arm(column, arm)
+    if unique:
+        # Numbers that start again at each site would be on different arms.
+        return named and arm is not None and chance is not None
+    return _looks_like_an_identifier(column, repeats, one_arm=chance is not None)
 
 
 def _could_be_people(column: Column, repeats: list[list[int]]) -> bool:
@@ -102,9 +107,6 @@ def _could_be_people(column: Column, repeats: list[list[int]]) -> bool:
         return False
     if column.missing().mean() > 1 - NEARLY_ALL:
         return False
-    # A dose or a level is also tied to the arm, but one value then takes in much of an arm.
-    if max(sizes) > max(3, len(column.cells) / 5):
-        return False
     return not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", x) or _is_date(x) for x in labels[:200])
 
 
@@ -113,8 +115,18 @@ def _is_date(cell: str) -> bool:
     return bool(written and (written.under("day-first") or written.under("month-first")))
 
 
-def _has_letters(column: Column) -> bool:
-    return not all(label.isdecimal() for label in column.labels())
+def _measures_the_arm(column: Column, arm: Arms) -> bool:
+    """A dose or a drug's level is tied to the arm too, but is not spread as people are."""
+    cells = np.array(column.cells, dtype=object)
+    groups = [cells[arm == k].tolist() for k in np.unique(arm[arm >= 0])]
+    rows_each = [len(group) / len(set(group)) for group in groups]
+    if max(rows_each) > 2 * min(rows_each):
+        return True
+    if not all(cell.isdecimal() and len(cell) < 4 for cell in column.cells):
+        return False
+    spans = sorted((min(map(int, group)), max(map(int, group))) for group in groups)
+    apart = all(first[1] < second[0] for first, second in pairwise(spans))
+    return apart and _occasion(column) is None
 
 
 def _chance_of_one_arm(repeats: list[list[int]], arm: Arms) -> float | None:
@@ -130,18 +142,21 @@ def _chance_of_one_arm(repeats: list[list[int]], arm: Arms) -> float | None:
     return float(np.prod([np.sum(shares ** len(arms)) for arms in alike]))
 
 
-def _looks_like_one(column: Column, repeats: list[list[int]]) -> bool:
-    """Codes or serial numbers, nearly all different or nearly all there equally often."""
+def _looks_like_an_identifier(column: Column, repeats: list[list[int]], *, one_arm: bool) -> bool:
+    """Codes or serial numbers, nearly all different or all there equally often."""
     labels, rows = column.labels(), len(column.cells)
-    if not all(map(CODE.fullmatch, labels)):
+    if len(labels) < 2 * FEWEST_PEOPLE or not all(map(CODE.fullmatch, labels)):
         return False
-    if not _has_letters(column):
-        numbers = sorted(int(label[-18:]) for label in labels)
-        if np.mean(np.diff(numbers) == 1) < NEARLY_ALL and numbers[0] < 1000:
-            return False
+    numbers = sorted(int(re.sub(r"\D", "", label)[-18:]) for label in labels)
+    serial = bool(np.mean(np.diff(numbers) == 1) >= NEARLY_ALL)
+    if all(map(str.isdecimal, labels)):
+        likely = one_arm and (serial or min(map(len, labels)) > 5)
+    else:
+        likely = serial or (one_arm and len(set(map(len, labels))) == 1)
+    if not likely or len(labels) >= NEARLY_ALL * rows:
+        return likely
     size, often = Counter(map(len, repeats)).most_common(1)[0]
-    evenly = often * size >= NEARLY_ALL * rows and often >= max(2 * FEWEST_PEOPLE, 2 * size)
-    return evenly or len(labels) >= max(NEARLY_ALL * rows, 2 * FEWEST_PEOPLE)
+    return often * size >= NEARLY_ALL * rows and (size == 2 or _occasion(column) is not None)
 
 
 def _refuse_repeats(column: Column, used: Column | None) -> None:

@@ -175,7 +175,7 @@ def test_arms_may_be_named_by_their_codes_and_coded_reports_hide_the_labels(save
     design = DESIGN | {"arms": ["2", "1"]}
     result = aptrial.analyze(saved(writers.stata), design=design, replicates=100, codes=True)
     assert "Placebo" not in result.model_dump_json()
-    assert [arm.patients for arm in result.arms][0] == the_trial()["arm"].texts.count("Placebo")
+    assert result.arms[0].patients == the_trial()["arm"].texts.count("Placebo")
 
 
 def test_single_precision_is_read_as_it_was_typed(tmp_path):
