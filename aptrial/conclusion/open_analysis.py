@@ -36,7 +36,7 @@ _MOST_POINTS = 100
 _OPEN_NOTICES = {
     *("blocks-differ", "column-unused", "direction-assumed", "direction-doubtful"),
     *("encoding-assumed", "order-uncertain", "setting-unused", "short-rows"),
-    *("time-unit-assumed", "totals"),
+    *("time-unit-assumed", "totals", "rows-hidden", "formulas-doubtful"),
 }
 """Notices known to say nothing of the arms. Any other may quote the table, and is withheld."""
 

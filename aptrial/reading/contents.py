@@ -1,6 +1,7 @@
 """Reads each column of the table for what it holds, in the order of the file."""
 
 from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import compress
 
 import numpy as np
@@ -20,7 +21,7 @@ from aptrial.reading.columns import Columns
 from aptrial.reading.conduct import check_observed
 from aptrial.reading.digit_dates import restore_counted_dates
 from aptrial.reading.logged import read_logged
-from aptrial.reading.names import ADTTE, RARCHITECT
+from aptrial.reading.names import ADTTE, RARCHITECT, name_key
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
 from aptrial.reading.patients import read_patients
@@ -168,8 +169,8 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
     started = time_origin(columns, enrolled) if timed and columns.layout is ADTTE else None
     found = {"enrolled": enrolled, "observed": observed, "started": started}
     by_role = {role: column for role, column in found.items() if column}
-    if columns.layout is ADTTE or columns.table.from_sas:
-        for column in by_role.values():
+    for column in by_role.values():
+        if _should_hold_dates(column, columns, stated):
             restore_counted_dates(column, stated.get("file.date_order"))
     times = read_times(by_role, stated.table(FileSpec), unit or "days")
     if timed and columns.layout is RARCHITECT and _has_fixed_delay(times):
@@ -185,6 +186,13 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
         times = with_own_divisor(times, outcomes, unit) if timed else times
         times = check_observed(observed, times, outcomes, timed=timed, adam=adam)
     contents.times = times
+
+
+def _should_hold_dates(column: Column, columns: Columns, stated: Stated) -> bool:
+    """ADaM's names say so, and so does a cut-off that is a date."""
+    by_name = columns.layout is ADTTE or columns.table.from_sas
+    named = by_name and name_key(column.name).endswith(("dt", "dtm"))
+    return named or isinstance(stated.get("conduct.cutoff"), date)
 
 
 def _has_fixed_delay(times: Times) -> bool:

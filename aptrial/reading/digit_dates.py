@@ -7,7 +7,6 @@ from statistics import median
 from aptrial.design.keys import setting
 from aptrial.reading.dates import ORDERS, split_date
 from aptrial.reading.formats.epochs import DAY, SAS_EPOCH
-from aptrial.reading.names import name_key
 from aptrial.reading.numbers import parse_number
 from aptrial.reading.table import Column, cell_text
 from aptrial.words.messages import quoted
@@ -68,10 +67,9 @@ def _fit(cells: list[str], order: str, *, any_span: bool) -> bool:
 
 
 def restore_counted_dates(column: Column, stated_order: str | None) -> None:
-    """A column named as ADaM names dates may have lost its format, and show a bare count."""
-    key = name_key(column.name)
+    """For a column that should hold dates, but may have lost its format and show bare counts."""
     numbers = {cell: parse_number(cell) for cell in column.labels()}
-    if not key.endswith(("dt", "dtm")) or not numbers or None in numbers.values():
+    if not numbers or None in numbers.values():
         return
     orders = [stated_order] if stated_order in ORDERS else list(ORDERS)
     if len(numbers) > FEW and any(_fit(list(numbers), o or "", any_span=False) for o in orders):

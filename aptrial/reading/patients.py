@@ -11,11 +11,11 @@ from aptrial.arrays import Arms, Bools, Ints
 from aptrial.design.keys import setting
 from aptrial.reading.columns import Columns
 from aptrial.reading.dates import split_date
+from aptrial.reading.formats.grid import SUMMARIES
 from aptrial.reading.names import name_words, person_name
 from aptrial.reading.table import Column
 from aptrial.words.messages import fold, quoted
 
-SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
 NO_IDENTIFIER = f"If the column does not identify patients, set {setting('columns.patient', '')}."
 OTHER_THINGS = re.compile(
     r"(site|cent(er|re)|hospital|clinic|ward|block|batch|pair|wave|stage|strat|cohort|visit|lot|dose"

@@ -12,6 +12,7 @@ from aptrial.reading.formats import epochs
 from aptrial.reading.formats.variables import Variable, check_shape, reading_as, table_of
 from aptrial.reading.table import Table
 from aptrial.reading.text import decode
+from aptrial.words.messages import quoted
 
 
 def read_dataset_json(content: bytes, name: str, encoding: str | None, feedback: Feedback) -> Table:
@@ -23,10 +24,10 @@ def read_dataset_json(content: bytes, name: str, encoding: str | None, feedback:
         rows = dataset.get("rows") or dataset.get("itemData") or []
         rows += [json.loads(line) for line in text[end:].split("\n") if line.strip()]
         check_shape(len(rows), len(described), name)
-        if dataset.get("records", len(rows)) != len(rows):
+        if (declared := str(dataset.get("records") or len(rows))) != str(len(rows)):
             raise DataError(
-                f"{name}: it declares {int(dataset['records']):,} records, and holds "
-                f"{len(rows):,}. Export it again."
+                f"{name}: it declares {quoted(declared)} records, and holds {len(rows):,}. "
+                "Export it again."
             )
         table = table_of(name, _variables(described, rows), feedback)
     table.encoding_assumed, table.from_sas = assumed, True

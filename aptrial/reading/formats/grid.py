@@ -16,6 +16,8 @@ HEADER_WITHIN = 60
 """How many rows may come before the header."""
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
 """The size of a spreadsheet. Blank rows count, and so do those that a filter will leave out."""
+SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
+UNIT = re.compile(r"(?i)\([^\d()]+\)|\[[^\d\[\]]+\]|(second|minute|hour|day|week|month|year)s|%")
 
 
 def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, int]:
@@ -55,6 +57,13 @@ def build_table(
     at, _ = find_header(first, known)
     header = first[at]
     body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), feedback)
+    units = _units_row(body, at + 2)
+    if skipped := [*[at + 2] * bool(units), *_summary_rows(body)]:
+        for number in skipped:
+            del body[number]
+        feedback.notice(
+            "rows-skipped", f"In {name}, {row_list(skipped)} held units or totals, and no patient."
+        )
     # With commas, a cell too many is more probably half of a number.
     if separator not in (None, ",") and _has_row_names(header, list(body.values())):
         header = ["", *header]
@@ -72,7 +81,26 @@ def build_table(
             cells = [row[i] if i < len(row) else "" for row in body.values()]
             absent = [n for n, row in enumerate(body.values()) if separator and i >= len(row)]
             table.columns.append(Column(title, cells, table, absent=absent, position=i))
+            table.columns[-1].label = f"({units[i].strip('()[]')})" if i < len(units) else ""
     return table
+
+
+def _units_row(body: dict[int, Row], number: int) -> Row:
+    """The row under the header, if it holds nothing but the likes of "(days)"."""
+    row = body.get(number, [])
+    filled = [cell for cell in row if cell]
+    return row if filled and all(map(UNIT.fullmatch, filled)) and len(body) > 1 else []
+
+
+def _summary_rows(body: dict[int, Row]) -> list[int]:
+    """Those at the foot that begin with a word such as Total. An arm of that name would recur."""
+    numbers: list[int] = []
+    for number, row in reversed(body.items()):
+        word = row[0].casefold().rstrip(":")
+        if word not in SUMMARIES or sum(other[0] == row[0] for other in body.values()) > 1:
+            break
+        numbers.append(number)
+    return numbers
 
 
 def _has_row_names(header: Row, rows: list[Row]) -> bool:
@@ -122,5 +150,5 @@ def _is_note(row: Row, *, after_gap: bool) -> bool:
     """A comment, or a sentence set apart under the table."""
     if not row[0] or any(row[1:]):
         return False
-    is_comment = re.match(r"#+\s*[^\W\d]", row[0]) and not row[0].upper().startswith("#N")
+    is_comment = re.match(r"#+\s*[^\W\d]|```", row[0]) and not row[0].upper().startswith("#N")
     return bool(is_comment) or (after_gap and len(row[0].split()) >= 3)
