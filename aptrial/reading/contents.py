@@ -25,6 +25,7 @@ from aptrial.reading.names import ADTTE, RARCHITECT, name_key
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
 from aptrial.reading.patients import read_patients
+from aptrial.reading.table import Column
 from aptrial.reading.units import UNIT, convert_durations, unit_of_times
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 from aptrial.words.messages import fold

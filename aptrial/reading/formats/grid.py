@@ -88,8 +88,9 @@ def build_table(
 def _units_row(body: dict[int, Row], number: int) -> Row:
     """The row under the header, if it holds nothing but the likes of "(days)"."""
     row = body.get(number, [])
-    filled = [cell for cell in row if cell]
-    return row if filled and all(map(UNIT.fullmatch, filled)) and len(body) > 1 else []
+    # A dash says "no unit". In a narrow table it may be all that a pending patient has.
+    fitting = (UNIT.fullmatch(cell) or (cell == "-" and len(row) > 2) for cell in row if cell)
+    return row if any(row) and all(fitting) and len(body) > 1 else []
 
 
 def _summary_rows(body: dict[int, Row]) -> list[int]:
@@ -98,6 +99,8 @@ def _summary_rows(body: dict[int, Row]) -> list[int]:
     for number, row in reversed(body.items()):
         word = row[0].casefold().rstrip(":")
         if word not in SUMMARIES or sum(other[0] == row[0] for other in body.values()) > 1:
+            break
+        if not all(re.fullmatch(r"[-+\d.,% ]*", cell) for cell in row[1:]):
             break
         numbers.append(number)
     return numbers
