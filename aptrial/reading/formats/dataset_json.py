@@ -12,7 +12,7 @@ from aptrial.reading.formats import epochs
 from aptrial.reading.formats.variables import Variable, check_shape, reading_as, table_of
 from aptrial.reading.table import Table
 from aptrial.reading.text import decode
-from aptrial.words.messages import quoted
+from aptrial.words.messages import fold, quoted
 
 
 def read_dataset_json(content: bytes, name: str, encoding: str | None, feedback: Feedback) -> Table:
@@ -24,7 +24,7 @@ def read_dataset_json(content: bytes, name: str, encoding: str | None, feedback:
         rows = dataset.get("rows") or dataset.get("itemData") or []
         rows += [json.loads(line) for line in text[end:].split("\n") if line.strip()]
         check_shape(len(rows), len(described), name)
-        if (declared := str(dataset.get("records") or len(rows))) != str(len(rows)):
+        if (declared := fold(str(dataset.get("records") or len(rows)))) != str(len(rows)):
             raise DataError(
                 f"{name}: it declares {quoted(declared)} records, and holds {len(rows):,}. "
                 "Export it again."
