@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -27,6 +27,8 @@ OCCASIONS = re.compile(r"visit|event|time|week|day|month|period|wave|instance|pa
 CODE = re.compile(r"(?=.*\d)[^\W_]+(?:[-_/ #][^\W_]+)*")
 FEWEST_PEOPLE, MOST_ROWS_EACH = 6, 40
 NEARLY_ALL = 0.8
+STRAYS = 0.05
+"""The share of people whose rows may differ in arm, by a slip."""
 COINCIDENCE = 1e-4
 """Rows that share a value and an arm are one person, if chance would do that less often."""
 
@@ -80,6 +82,8 @@ def _repeating_people(
         other = any(OTHER_THINGS.fullmatch(word) for word in name_words(column.name))
         if column is unique or column.reading != "not used" or (other and not named):
             continue
+        if not ((named and unique is None) or _could_be_people(column, arm, unique)):
+            continue
         repeats = _repeats(column)
         if repeats and ((named and unique is None) or _are_people(column, repeats, arm, unique)):
             yield column
@@ -88,8 +92,6 @@ def _repeating_people(
 def _are_people(
     column: Column, repeats: list[list[int]], arm: Arms | None, unique: Column | None
 ) -> bool:
-    if not _could_be_people(column, repeats):
-        return False
     named = person_name(column.name)
     chance = 1.0 if arm is None else _chance_of_one_arm(repeats, arm)
     if arm is not None and chance is not None and chance < COINCIDENCE:
@@ -100,17 +102,26 @@ def _are_people(
     return _looks_like_an_identifier(column, repeats, one_arm=chance is not None)
 
 
-def _could_be_people(column: Column, repeats: list[list[int]]) -> bool:
-    labels = column.labels()
-    sizes = [len(rows) for rows in repeats]
-    if len(labels) < FEWEST_PEOPLE or max(sizes) > MOST_ROWS_EACH:
+def _could_be_people(column: Column, arm: Arms | None, unique: Column | None) -> bool:
+    """Asked of every column, so it looks at few cells, and does not fold the rest."""
+    counts = Counter(column.cells)
+    gaps = [cell for cell, _ in counts.most_common(5) if fold(cell) in column.table.missing]
+    blank = sum(counts.pop(cell) for cell in gaps)
+    if len(counts) < FEWEST_PEOPLE or blank > (1 - NEARLY_ALL) * len(column.cells):
         return False
-    if column.missing().mean() > 1 - NEARLY_ALL:
+    sample = list(islice(counts, 200))
+    if max(counts.values()) > MOST_ROWS_EACH or any(map(_is_measure_or_date, sample)):
         return False
-    return not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", x) or _is_date(x) for x in labels[:200])
+    if arm is not None and (unique or all(map(str.isdecimal, sample))):
+        # Nothing but their arms could show that these are people.
+        pairs = {pair for pair in zip(column.cells, arm.tolist(), strict=True) if pair[0] in counts}
+        return len(pairs) - len(counts) <= STRAYS * sum(n > 1 for n in counts.values())
+    return True
 
 
-def _is_date(cell: str) -> bool:
+def _is_measure_or_date(cell: str) -> bool:
+    if re.fullmatch(r"-?\d*[.,]\d+|-\d+", cell):
+        return True
     written = None if cell.isdecimal() else split_date(cell)
     return bool(written and (written.under("day-first") or written.under("month-first")))
 
@@ -134,7 +145,7 @@ def _chance_of_one_arm(repeats: list[list[int]], arm: Arms) -> float | None:
     known: list[Ints] = [arm[rows][arm[rows] >= 0].astype(np.int64) for rows in repeats]
     groups = [arms for arms in known if len(arms) > 1]
     alike = [arms for arms in groups if np.ptp(arms) == 0]
-    if len(alike) < 0.95 * len(groups):
+    if len(alike) < (1 - STRAYS) * len(groups):
         return None
     if np.count_nonzero(np.diff(arm)) < len(set(arm.tolist())):
         return 1.0  # Sorted by arm, so neighbours share it anyway.
