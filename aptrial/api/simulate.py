@@ -21,6 +21,7 @@ from aptrial.planning.requests import Request
 from aptrial.planning.simulation import simulate_design
 from aptrial.preparation.null_sample import most_extreme_allowed
 from aptrial.reading import load_design
+from aptrial.reading.design_file import read_design
 from aptrial.result.simulation import Recruitment, SimulationResult
 from aptrial.rules.custom import RuleFunction
 
@@ -112,7 +113,9 @@ def simulate(
         raise UsageError(problems)
     most_extreme_allowed(loaded.test.alpha, loaded.test.sides, replicates)
     with running(seed, jobs, progress, scheduler) as runner:
-        simulation = Simulation(**dict(simulate_design(request, assumed, runner, replicates)))
+        found = simulate_design(request, assumed, runner, replicates)
+    notices = (*read_design(design, {}).notices, *found.warnings)
+    simulation = Simulation(**dict(found) | {"warnings": notices})
     if isinstance(design, str | PathLike):
         simulation._inputs = (Path(design).resolve(),)
     return simulation

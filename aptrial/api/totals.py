@@ -69,7 +69,11 @@ def study_of_totals(totals: Totals, design: DesignSource, settings: Settings) ->
         source=DataSource(name="Pooled totals", sha256=""),
         assumed=completed.assumed,
         exploratory=design is None,
-        notices=(_notice(totals, whole), *(Notice(code="setting-unused", message=m) for m in idle)),
+        notices=(
+            _notice(totals, whole),
+            *stated.notices,
+            *(Notice(code="setting-unused", message=m) for m in idle),
+        ),
     )
 
 
