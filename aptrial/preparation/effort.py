@@ -28,6 +28,8 @@ def affordable_replicates(case: Case, full: bool, subject: str) -> int | Skipped
     needed = min(needed, case.replicates)
     if (replicates := _within_budget(case, full)) >= needed:
         return replicates
+    if case.design.is_stage_wise:
+        return needed  # After stopping, no plain estimate can stand in.
     if _within_budget(case, True) >= needed:
         reason = f"Simulating {subject} takes longer for this trial: run with --full."
         return Skipped(cause="needs-full", reason=reason)

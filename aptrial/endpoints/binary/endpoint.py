@@ -1,5 +1,6 @@
 """The binary endpoint's settings, draws and words."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import ClassVar
@@ -51,6 +52,8 @@ class Binary(Endpoint):
 
     def no_evidence(self, lanes: int) -> BinaryEvidence:
         patients_per_block = self.design.planned_size / (len(self.design.block_sizes) + 1)
+        if self.design.stopping or self.design.allocation.among != "all":
+            patients_per_block = math.inf  # P(best) of all arms is seldom what is asked.
         race = BetaRace if self.arms == 2 else quicker_field(self.arms, patients_per_block)
         return BinaryEvidence(self.good_and_bad_priors, self.higher_is_better, race, lanes)
 
@@ -68,6 +71,10 @@ class Binary(Endpoint):
 
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         return clopper_pearson(pooled.events or 0, pooled.patients - pooled.pending, level)
+
+    def prior_from(self, pooled: Outcomes, patients: float) -> BetaPrior:
+        assert pooled.estimate is not None
+        return BetaPrior(a=1 + patients * pooled.estimate, b=1 + patients * (1 - pooled.estimate))
 
     def varies(self, pooled: Outcomes) -> bool:
         return pooled.events not in (0, pooled.patients - pooled.pending)

@@ -1,0 +1,107 @@
+"""Each effect's posterior, under the design's prior, a sceptical one and a flat one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from aptrial.endpoints import Endpoint, Evidence, endpoint_of
+from aptrial.endpoints.contrast import Contrast
+from aptrial.numerics.gaps import gap_above
+from aptrial.numerics.laws import Law
+from aptrial.preparation.course import Course
+from aptrial.result.data import Outcomes
+from aptrial.result.effect import Effect, Interval
+from aptrial.result.posterior import SCEPTICS_SHARE, Posterior, Stance
+from aptrial.rules import rule_of
+
+_DRAWN_TAIL = 0.002
+_POINTS = 60
+_WIDEST_LOG_RATIO = 30.0
+
+
+def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
+    """None where only a prior would speak: an arm has no outcomes, or the two arms' are alike."""
+    trial, rows = course.trial, []
+    arms, outcomes = trial.arm[trial.known, None], trial.signed_outcome[trial.known, None]
+    for effect in effects:
+        # With a third arm in it, the sceptic's guess could make a poor arm look better.
+        paired = np.isin(trial.arm, (0, course.design.arms.index(effect.arm)))
+        pooled = course.endpoint.describe(trial.outcome[paired], trial.censored[paired])
+        if effect.naive_interval is None or not course.endpoint.varies(pooled):
+            continue
+        for stance, endpoint in _stances(course, pooled):
+            after = endpoint.no_evidence(1)
+            after.absorb(arms, outcomes)
+            rows.append(_posterior(endpoint, after, stance, effect))
+    return tuple(rows)
+
+
+def _stances(course: Course, pooled: Outcomes) -> Iterator[tuple[Stance, Endpoint]]:
+    design, endpoint = course.design, course.endpoint
+
+    def imagining(patients: float) -> Endpoint:
+        spec = design.endpoint.model_copy(update={"prior": endpoint.prior_from(pooled, patients)})
+        return endpoint_of(design.model_copy(update={"endpoint": spec}))
+
+    if rule_of(design).uses_prior or design.test.primary == "posterior":
+        yield "design", endpoint
+    yield "sceptical", imagining(SCEPTICS_SHARE * design.planned_size / len(design.arms))
+    yield "flat", imagining(0)
+
+
+def _posterior(endpoint: Endpoint, after: Evidence, stance: Stance, effect: Effect) -> Posterior:
+    design, contrast = endpoint.design, endpoint.contrast
+    k = design.arms.index(effect.arm)
+    law = _EffectLaw(after.posterior()[[0, k]], contrast)
+    prior = _EffectLaw(endpoint.no_evidence(1).posterior()[[0, k]], contrast)
+    effects, density = law.curve()
+    return Posterior(
+        arm=effect.arm,
+        stance=stance,
+        priors=(design.priors[0], design.priors[k]),
+        prior_interval=prior.interval(effect.level) if stance == "sceptical" else None,
+        level=effect.level,
+        median=law.quantile(0.5),
+        interval=law.interval(effect.level),
+        probability_better=float(special.expit(after.beats_control()[k - 1, 0])),
+        effects=effects,
+        density=density,
+    )
+
+
+@dataclass(frozen=True)
+class _EffectLaw:
+    pair: Law
+    """Of control's parameter, then the arm's."""
+    contrast: Contrast
+
+    def quantile(self, level: float) -> float | None:
+        found = self._working_quantile(level)
+        return None if found is None else self.contrast.reported(found)
+
+    def interval(self, level: float) -> Interval:
+        return Interval(low=self.quantile((1 - level) / 2), high=self.quantile((1 + level) / 2))
+
+    def curve(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        low, high = map(self._working_quantile, (_DRAWN_TAIL, 1 - _DRAWN_TAIL))
+        if low is None or high is None or low >= high:
+            return (), ()
+        edges, width = np.linspace(low, high, _POINTS + 1, retstep=True)
+        middles = (edges[:-1] + width / 2).tolist()
+        density = np.maximum(np.diff([self._cdf(edge) for edge in edges]), 0) / width
+        return tuple(map(self.contrast.reported, middles)), tuple(density.tolist())
+
+    def _cdf(self, effect: float) -> float:
+        return 1 - gap_above(self.pair, effect).item()
+
+    def _working_quantile(self, level: float) -> float | None:
+        lows, highs = self.pair.reach()
+        low, high = (lows[1] - highs[0]).item(), (highs[1] - lows[0]).item()
+        if self.contrast.is_ratio:
+            low, high = max(low, -_WIDEST_LOG_RATIO), min(high, _WIDEST_LOG_RATIO)
+        if not self._cdf(low) < level < self._cdf(high):
+            return None
+        tolerance = 1e-14 * (high - low)
+        return float(optimize.brentq(lambda x: self._cdf(x) - level, low, high, xtol=tolerance))

@@ -1,0 +1,182 @@
+"""Walks a report's page, and adds each block of it to a Word document."""
+
+import io
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from docx.document import Document
+from docx.shared import Emu, Pt
+from docx.table import _Cell
+from docx.text.paragraph import Paragraph
+from lxml.html import HtmlElement, document_fromstring
+
+from aptrial.report.word import inline
+from aptrial.report.word.inline import Look
+from aptrial.report.word.pictures import Pictures, pictures
+from aptrial.report.word.styles import TEXT_WIDTH, blank_document
+from aptrial.report.word.tables import add_table, side_by_side, styled
+
+_STYLE_OF_TAG = {"h1": "Title", "h2": "Heading 1", "h3": "Heading 2", "p": "Normal"}
+_STYLE_OF_CLASS = {
+    "kind": "Kind",
+    "byline": "Subtitle",
+    "headline": "Headline",
+    "banner": "Warning",
+    "note": "Note",
+}
+_STYLE_OF_LIST = {"warnings": "Warning", "references": "Reference"}
+_COLUMNS = {"full": 1, "half": 2, "third": 3}
+_LONGEST_TITLE = 255
+
+
+def render_docx(html: str) -> bytes:
+    # XML has no place for these two non-characters.
+    page, document = document_fromstring(re.sub("[\ufffe\uffff]", "\ufffd", html)), blank_document()
+    _describe(document, page)
+    _add_margins(document, page)
+    with pictures() as painter:
+        _Writer(document, painter).block(page.find(".//main"))
+    content = io.BytesIO()
+    document.save(content)
+    return content.getvalue()
+
+
+def _describe(document: Document, page: HtmlElement) -> None:
+    """The author and the end of the title tell a closed report from an open one."""
+    about = document.core_properties
+    about.title = page.findtext(".//title")[-_LONGEST_TITLE:]
+    about.author, about.comments = "aptrial", ""
+    created = page.xpath("//meta[@name='dcterms.created']/@content")
+    moment = datetime.fromisoformat(created[0]) if created else datetime.now(UTC)
+    about.created = about.modified = moment
+
+
+def _add_margins(document: Document, page: HtmlElement) -> None:
+    title, section = page.find(".//h1"), document.sections[0]
+    header, footer = section.header.paragraphs[0], section.footer.paragraphs[0]
+    header.add_run(f"{title.get('data-short')}\t")
+    for marking in page.find_class("marking"):
+        inline.text(header, marking.text.upper(), Look(bold=True, style="Caution"))
+    inline.text(footer, title.get("data-status"), Look(style="Caution"))
+    footer.add_run("\tPage ")
+    inline.field(footer, "PAGE", "1", Look())
+    footer.add_run(" of ")
+    inline.field(footer, "NUMPAGES", "1", Look())
+
+
+@dataclass(frozen=True)
+class _Writer:
+    document: Document
+    pictures: Pictures
+
+    def block(self, node: HtmlElement) -> None:
+        if node.tag in _STYLE_OF_TAG:
+            self._text(node)
+        elif node.tag == "table":
+            add_table(self.document, node)
+        elif node.tag == "figcaption":
+            _caption(self._paragraph("Caption", keep=True), node)
+        elif node.tag == "nav":
+            self._contents(node)
+        elif "figure" in node.classes:
+            self._figure(node)
+        elif "key-figures" in node.classes:
+            self._key_figures(node)
+        elif node.tag == "dl":
+            self._facts(node)
+        elif node.tag in ("ul", "ol"):
+            self._list(node)
+        elif (node.text or "").strip() or any((child.tail or "").strip() for child in node):
+            inline.write(self._paragraph("Normal"), node)
+        else:
+            for child in node:
+                self.block(child)
+
+    def _paragraph(self, style: str, *, keep: bool = False) -> Paragraph:
+        paragraph = styled(self.document.add_paragraph(), style, keep=keep)
+        # A table has no space of its own beneath it.
+        if style in ("Normal", "Fact") and paragraph._p.xpath("preceding-sibling::*[1]/w:tr"):
+            paragraph.paragraph_format.space_before = Pt(8)
+        return paragraph
+
+    def _text(self, node: HtmlElement) -> None:
+        named = (_STYLE_OF_CLASS[name] for name in node.classes if name in _STYLE_OF_CLASS)
+        paragraph = self._paragraph(next(named, _STYLE_OF_TAG[node.tag]))
+        doubtful = "headline" in node.classes and "doubtful" in node.getparent().classes
+        inline.write(paragraph, node, Look(style="Caution" if doubtful else None))
+        if node.tag == "p" and node.getnext() is not None and "table" in node.getnext().classes:
+            paragraph.paragraph_format.keep_with_next = True
+        if node.tag == "h2":
+            inline.bookmark(paragraph, node.getparent())
+
+    def _contents(self, node: HtmlElement) -> None:
+        heading, *columns = node
+        inline.write(self._paragraph("Panel Title", keep=True), heading)
+        cells = side_by_side(self.document, len(columns), len(columns))
+        for cell, column in zip(cells, columns, strict=True):
+            for item in column:
+                inline.write(_next_in(cell, "Table Text"), item)
+
+    def _figure(self, node: HtmlElement) -> None:
+        """One unruled table holds it all, which keeps the caption on the page of its panels."""
+        panels, *legends, caption = node
+        columns = next(count for size, count in _COLUMNS.items() if size in panels.classes)
+        rows = -(-len(panels) // columns)
+        cells = side_by_side(self.document, (rows + 1) * columns, columns)
+        width = Emu(int(TEXT_WIDTH / columns * (0.97 if columns > 1 else 1)))
+        for index, (cell, panel) in enumerate(zip(cells, panels, strict=False)):
+            keep = rows <= 2 or index // columns == rows - 1
+            for heading in panel.find_class("panel-title"):
+                inline.write(_next_in(cell, "Panel Title", keep=keep), heading)
+            self.pictures.add(_next_in(cell, "Table Text", keep=keep), panel.find(".//svg"), width)
+        foot = cells[-columns].merge(cells[-1]) if columns > 1 else cells[-1]
+        for legend in legends:
+            paragraph = _next_in(foot, "Note")
+            for item in legend:
+                self.pictures.add(paragraph, item.find("svg"), Pt(15))
+                label = item.text_content().strip().replace(" ", "\u00a0")
+                paragraph.add_run(f"\u00a0{label}   ")
+        _caption(_next_in(foot, "Caption"), caption)
+
+    def _key_figures(self, node: HtmlElement) -> None:
+        cells = side_by_side(self.document, len(node), max(len(node), 1))
+        for cell, (label, value) in zip(cells, node, strict=True):
+            inline.write(_next_in(cell, "Note"), label)
+            look = Look(style="Caution" if "caution" in value.classes else None)
+            inline.write(_next_in(cell, "Key Figure"), value, look)
+
+    def _facts(self, node: HtmlElement) -> None:
+        for label, value in node:
+            paragraph = self._paragraph("Fact")
+            inline.write(paragraph, label, Look(bold=True))
+            paragraph.add_run("\t")
+            inline.write(paragraph, value)
+
+    def _list(self, node: HtmlElement) -> None:
+        named = (_STYLE_OF_LIST[name] for name in node.classes if name in _STYLE_OF_LIST)
+        style = next(named, "List Bullet")
+        for number, item in enumerate(node, 1):
+            paragraph = self._paragraph(style)
+            if node.tag == "ol":
+                paragraph.add_run(f"{number}.\t")
+            inline.write(paragraph, item)
+            if item.get("id"):
+                inline.bookmark(paragraph, item)
+
+
+def _next_in(cell: _Cell, style: str, *, keep: bool = False) -> Paragraph:
+    """A cell begins with an empty paragraph, which is used first."""
+    paragraph = cell.paragraphs[-1]
+    return styled(cell.add_paragraph() if paragraph._p.style else paragraph, style, keep=keep)
+
+
+def _caption(paragraph: Paragraph, node: HtmlElement) -> None:
+    """It opens with a label such as "Table 3."."""
+    label, bold = node[0], Look(bold=True)
+    kind, number = label.text.removesuffix(".").split()
+    inline.text(paragraph, f"{kind} ", bold)
+    inline.field(paragraph, rf"SEQ {kind} \* ARABIC", number, bold)
+    inline.bookmark(paragraph, node.getparent())
+    label.text = "."
+    inline.write(paragraph, node)
