@@ -46,7 +46,7 @@ def test_a_long_run_of_one_fault_is_one_sentence(refusal):
         ("arm,outcome,Outcome\ncontrol,1,0\ntreatment,0,1\n", 'could be "outcome" or "Outcome"'),
         ("arm,arm,outcome\ncontrol,a,0\ntreatment,b,1\n", '2 columns are called "arm"'),
         ("arm,outcom\ncontrol,1\ntreatment,0\n", 'columns.outcome = "outcom"'),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), "old (.xls)"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "cannot be read as an Excel workbook"),
         pytest.param("a," * 20_000, "more than 16,384 cells", id="one long line"),
         (bytes(range(256)), "not a text file"),
     ],
@@ -90,3 +90,10 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
     (tmp_path / "trial.csv").touch()
     with pytest.raises(DataError, match=r'no such file\. Did you mean "trial\.csv"'):
         load_study(tmp_path / "trail.csv")
+
+
+def test_units_under_the_header_and_totals_at_the_foot(load, notices):
+    study = load("arm,time\n,(weeks)\ncontrol,3\ntreatment,5\nTotal,8\n")
+    assert (len(study.trial), study.design.conduct.time_unit) == (2, "weeks")
+    assert "rows 2 and 5 held units or totals" in notices(study)["rows-skipped"]
+    assert len(load("arm,outcome\nTotal,0\nsham,1\nTotal,1\n").trial) == 3
