@@ -28,7 +28,7 @@ _STYLE_OF_CLASS = {
 _STYLE_OF_LIST = {"warnings": "Warning", "references": "Reference"}
 _COLUMNS = {"full": 1, "half": 2, "third": 3}
 # In characters.
-_LONGEST_TITLE, _LEGEND_LINE, _SWATCH = 255, 120, 7
+_LONGEST_TITLE, _LEGEND_LINE, _SWATCH = 255, 108, 7
 
 
 def render_docx(html: str) -> bytes:
