@@ -48,7 +48,10 @@ class Overrides:
     def attached(self, study: Study) -> Study:
         """The study, its design now carrying the rule and the weights."""
         design = study.design if self.rule is None else study.design.with_rule_function(self.rule)
-        return replace(study, design=_with_weights(design, self.w) if callable(self.w) else design)
+        return replace(study, design=self.weighed(design))
+
+    def weighed(self, design: Design) -> Design:
+        return _with_weights(design, self.w) if callable(self.w) else design
 
 
 def _as_setting(argument: object) -> object:

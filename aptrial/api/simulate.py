@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from aptrial.api.comparison import named_designs, unlike_designs
 from aptrial.api.document import Document
-from aptrial.api.overrides import Overrides
+from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.api.running import check_run_options, running
 from aptrial.api.simulation_tables import simulation_tables
 from aptrial.api.studies import DesignSource, Settings
@@ -21,7 +22,6 @@ from aptrial.planning.rehearsal import rehearsal_table
 from aptrial.planning.requests import Request
 from aptrial.planning.simulation import simulate_design
 from aptrial.preparation.null_sample import most_extreme_allowed
-from aptrial.reading import load_design
 from aptrial.result.simulation import Recruitment, SimulationResult
 from aptrial.rules.custom import RuleFunction
 
@@ -55,12 +55,12 @@ class Simulation(SimulationResult, Document):
         return simulation_notebook_html(self)
 
     def example_trial(self, *, observed: bool = False) -> pd.DataFrame:
-        """One simulated trial of the planned size under the first truth, to rehearse with.
+        """One simulated trial under the first truth, to rehearse with. It stops where the rules do.
 
         Args:
             observed: Show the delay as a column, for a design that does not state conduct.delay.
         """
-        plan = Plan(self.design, self.recruitment, self.true_sd)
+        plan = Plan(self.design, self.recruitment, self.true_sd, drift=self.drift)
         return rehearsal_table(plan, self.scenarios[0].truth, self.seed, observed=observed)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -68,17 +68,21 @@ class Simulation(SimulationResult, Document):
 
 
 def simulate(
-    design: DesignSource,
+    design: DesignSource | Sequence[DesignSource],
     truths: Iterable[Sequence[float]],
     *,
     null: float | None = None,
     sizes: Iterable[int] = (),
     target_power: float | None = None,
+    target_error: float | None = None,
     recruitment_rate: float | None = None,
     minimum_follow_up: float | None = None,
     dropout_rate: float = 0.0,
+    drift: float = 0.0,
     true_sd: float | Sequence[float] | None = None,
     settings: Settings | None = None,
+    f: Transform | None = None,
+    w: Weights | None = None,
     rule: RuleFunction | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
@@ -89,43 +93,46 @@ def simulate(
     """Find a design's type I error, power and patient benefit, beside equal randomisation.
 
     Args:
-        design: A design file, or a mapping with its keys.
+        design: A design file, or a mapping with its keys. Given a list, the result is that of
+            the first, with the rest as `others`, and it opens with a table that compares them.
         truths: Scenarios, each with every arm's true parameter, control first.
         null: The common parameter at which every critical value is fixed. By default that is
             control's truth, and the primary test is also run as `analyze` runs it.
         sizes: Sample sizes to run in place of the planned one.
         target_power: Also find the sample size that gives the primary test this power.
+        target_error: First find the superiority threshold that gives this type I error, and use it.
         recruitment_rate: Patients per unit of time. Without it, outcomes are known at once.
         minimum_follow_up: Times to event: from the last enrolment to the data cut-off.
-        dropout_rate: Times to event: the hazard of leaving the trial.
+        dropout_rate: For times to event, the hazard of leaving the trial. For other outcomes, the
+            share that is never known.
+        drift: The change on every arm over the planned trial, in log-odds, log hazard or mean.
         true_sd: Normal endpoint: the SD of simulated outcomes, if not the design's.
         scheduler: The address of a Dask scheduler to run on. The numbers are the same.
 
     The other arguments are those of `analyze`.
     """
     check_run_options(replicates, seed, jobs)
-    if design is None:
-        raise UsageError("A simulation needs a design. Give a design file or a mapping.")
-    loaded, assumed = load_design(design, settings=Overrides(settings, rule=rule).settings())
-    request = Request(
-        plan=Plan(
-            design=loaded.with_rule_function(rule),
-            recruitment=_recruitment(recruitment_rate, minimum_follow_up, dropout_rate),
-            true_sd=None if true_sd is None else _sds(true_sd),
-            fixed_null=null is not None,
-        ),
-        truths=_truths(truths),
-        null=null,
-        sizes=_sizes(sizes),
-        target_power=target_power,
-    )
-    if problems := list(request.problems()):
+    sources = design if isinstance(design, list | tuple) else [design]
+    recruitment = _recruitment(recruitment_rate, minimum_follow_up, dropout_rate)
+    sds = None if true_sd is None else _sds(true_sd)
+    asked = _truths(truths), null, _sizes(sizes), target_power, target_error
+    designs = named_designs(sources, Overrides(settings, f=f, w=w, rule=rule))
+    requests, problems = [], list(unlike_designs(designs))
+    for each in designs:
+        plan = Plan(each.design, recruitment, sds, null is not None, drift, each.f, each.weigh)
+        requests.append(Request(plan.at_size(each.design.planned_size), *asked))
+        problems += map(each.labelled, requests[-1].problems())
+    if problems:
         raise UsageError(problems)
-    most_extreme_allowed(loaded.test.alpha, loaded.test.sides, replicates)
+    for each in designs:
+        most_extreme_allowed(each.design.test.alpha, each.design.test.sides, replicates)
     with running(seed, jobs, progress, scheduler) as runner:
-        simulation = Simulation(**dict(simulate_design(request, assumed, runner, replicates)))
-    if isinstance(design, str | PathLike):
-        simulation._inputs = (Path(design).resolve(),)
+        first, *others = (
+            dict(simulate_design(request, each.assumed, runner, replicates), name=each.name)
+            for request, each in zip(requests, designs, strict=True)
+        )
+    simulation = Simulation(**first | {"others": [Simulation(**other) for other in others]})
+    simulation._inputs = tuple(Path(s).resolve() for s in sources if isinstance(s, str | PathLike))
     return simulation
 
 

@@ -7,8 +7,13 @@ from aptrial.result.simulation import SimulationResult
 
 def simulation_tables(result: SimulationResult) -> dict[str, pd.DataFrame]:
     played = [
-        ({"truth": s.truth, "size": s.size, "null": s.null, "allocation": allocation}, performance)
-        for s in result.scenarios
+        (
+            ({"design": each.name} if result.others else {})
+            | {"truth": s.truth, "size": s.size, "null": s.null, "allocation": allocation},
+            performance,
+        )
+        for each in (result, *result.others)
+        for s in each.scenarios
         for allocation, performance in (("adaptive", s), ("equal", s.equal_randomization))
     ]
     primary = [
@@ -22,8 +27,17 @@ def simulation_tables(result: SimulationResult) -> dict[str, pd.DataFrame]:
         for key, p in played
         for arm, share in p.share.items()
     ]
+    arms = [key | {"arm": arm} | dict(row) for key, p in played for arm, row in p.arms.items()]
+    enrolment = [
+        key | {"patients": size, "chance": chance}
+        for key, p in played
+        if p.enrolment
+        for size, chance in zip(p.enrolment.sizes, p.enrolment.chances, strict=True)
+    ]
     return {
         "tests": pd.DataFrame([key | row.model_dump() for key, p in played for row in p.tests]),
         "primary": pd.DataFrame(primary),
         "shares": pd.DataFrame(shares),
+        "arms": pd.DataFrame(arms),
+        "enrolment": pd.DataFrame(enrolment),
     }

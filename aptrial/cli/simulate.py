@@ -28,7 +28,7 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
 
 
 @click.command(short_help="Find a design's power and patient benefit, with no data.")
-@click.argument("design", type=options.PATH)
+@click.argument("designs", metavar="DESIGN...", type=options.PATH, nargs=-1, required=True)
 @click.option(
     "--truth",
     "truths",
@@ -43,6 +43,9 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
     "--sizes", type=_numbers(int, "60,120"), default=(), metavar="N,N", help="Sizes to sweep."
 )
 @click.option("--target-power", type=float, metavar="P", help="Find the size that reaches it.")
+@click.option(
+    "--target-error", type=float, metavar="P", help="Find the superiority threshold that gives it."
+)
 @click.option("--recruitment-rate", type=float, metavar="R", help="Patients per unit of time.")
 @click.option("--delay", type=float, metavar="TIME", help="From enrolment to a known outcome.")
 @click.option(
@@ -51,7 +54,18 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
 @click.option(
     "--minimum-follow-up", type=float, metavar="TIME", help="From last enrolment to cut-off."
 )
-@click.option("--dropout-rate", default=0.0, metavar="R", help="The hazard of leaving the trial.")
+@click.option(
+    "--dropout-rate",
+    default=0.0,
+    metavar="R",
+    help="The share of outcomes never known; for times, the hazard of leaving.",
+)
+@click.option(
+    "--drift",
+    default=0.0,
+    metavar="D",
+    help="The change on all arms over the trial, in log-odds, log hazard or mean.",
+)
 @click.option(
     "--true-sd", type=_numbers(float, "1,2"), metavar="SD[,SD]", help="If not the design's."
 )
@@ -62,7 +76,7 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
 @options.scheduler_option
 @options.design_flags
 def simulate(
-    design: Path,
+    designs: tuple[Path, ...],
     out: Path | None,
     formats: str,
     write_trial: Path | None,
@@ -71,11 +85,15 @@ def simulate(
     settings: dict[str, object],
     **arguments: Any,
 ) -> None:
-    """Simulate the design in DESIGN under each truth, beside equal randomisation."""
+    """Simulate each DESIGN under each truth, beside equal randomisation and one another."""
     import aptrial
     from aptrial.api.files import check_destination
+    from aptrial.report.sections.simulation_comparison import every_warning
 
-    folder = options.checked_folder(out, f"{design.stem}-simulation-report", formats, design)
+    design, kind = designs[0], "comparison" if designs[1:] else "simulation"
+    folder = options.checked_folder(out, f"{design.stem}-{kind}-report", formats, *designs)
+    if write_trial and designs[1:]:
+        raise UsageError("--write-trial writes a trial of one design. Name only that one.")
     if write_trial and write_trial.exists():
         raise UsageError(f"{write_trial} exists and may hold real data. Name a new file.")
     if write_trial:
@@ -83,8 +101,10 @@ def simulate(
     for key, value in (("conduct.delay", delay), ("conduct.max_follow_up", follow_up)):
         if value is not None and settings.setdefault(key, value) != value:
             raise UsageError(f"{key} is given twice, with different values. Keep one.")
-    result = aptrial.simulate(design, settings=settings, **arguments)
-    deliver(result, result.warnings, folder, formats)
+    result = aptrial.simulate(designs, settings=settings, **arguments)
+    deliver(result, every_warning(result), folder, formats)
+    if result.threshold:
+        settings["monitoring.superiority"] = result.threshold.superiority
     if write_trial:
         _write_trial(result, write_trial, design, settings)
 
@@ -99,13 +119,17 @@ def _write_trial(
 
     observed = "conduct.delay" not in read_design(design, {}).values
     spec = result.design.file
-    text = result.example_trial(observed=observed).to_csv(
+    table = result.example_trial(observed=observed)
+    text = table.to_csv(
         index=False, lineterminator="\n", sep=spec.separator or ",", decimal=spec.decimal or "."
     )
     write_files(
         path.parent, {path.name: text.encode(spec.encoding or "utf-8", "replace")}, [design]
     )
     command = ["aptrial", "analyze", str(path), "--design", str(design)]
+    if result.design.monitoring and len(table) == result.design.planned_size:
+        # Outcomes that never come would otherwise leave it waiting for its last look.
+        command += ["--final"] * bool(result.recruitment.dropout_rate)
     for key, value in settings.items():
         if not (observed and key == "conduct.delay"):
             command += ["--set", f"{key}={toml(value)}"]

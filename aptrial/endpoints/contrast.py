@@ -3,7 +3,6 @@
 An effect is on the *working scale*: a difference, or the logarithm of a ratio.
 """
 
-import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -73,9 +72,9 @@ class Contrast(ABC):
     def reported(self, effect: float) -> float:
         return effect
 
-    def shifted(self, control: Floats, effect: float) -> Floats:
+    def shifted(self, control: Floats, effect: Floats | float) -> Floats:
         """The parameter of an arm that has this effect."""
-        return np.asarray(control * math.exp(effect) if self.is_ratio else control + effect)
+        return np.asarray(control * np.exp(effect) if self.is_ratio else control + effect)
 
     def naive_root(self, pair: Pair, level: float) -> float:
         """The signed root at the ends of one trial's textbook interval."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aptrial.arrays import Arms, Floats
+from aptrial.engine.leaving import Enrolled
 from aptrial.engine.measures import Paths
 from aptrial.engine.play import Experiment, play
 from aptrial.engine.sources import Draw, Source
@@ -34,10 +35,11 @@ def rehearse(
     seed: np.random.SeedSequence,
     count: int,
 ) -> list[Trial]:
-    """Play `count` trials, logging their probabilities."""
+    """Play `count` trials, logging their probabilities. Each stops where its rules stop it."""
     skeleton, recorded = experiment.skeleton, _Recorded(source)
     paths = Paths({block.t: block.t - 1 for block in skeleton.blocks})
-    trajectory = play(experiment.measuring({"paths": paths}), recorded, seed, count)["paths"]
+    measured = play(experiment.measuring({"paths": paths, "n": Enrolled()}), recorded, seed, count)
+    trajectory, sizes = measured["paths"], measured["n"].sum(axis=0).astype(int)
     logged = np.concatenate([np.full_like(trajectory[:1], np.nan), trajectory])
     arms, outcomes = np.concatenate(recorded.arms), np.concatenate(recorded.outcomes)
     outcomes[~skeleton.known] = np.nan
@@ -45,11 +47,11 @@ def rehearse(
     outcomes = np.where(censored, -outcomes, outcomes)
     return [
         Trial(
-            arm=arms[:, lane].copy(),
-            outcome=outcomes[:, lane].copy(),
-            censored=censored[:, lane].copy(),
-            enrolled=skeleton.enrolled,
-            logged=logged[skeleton.block_of, :, lane],
+            arm=arms[:size, lane].copy(),
+            outcome=outcomes[:size, lane].copy(),
+            censored=censored[:size, lane].copy(),
+            enrolled=None if skeleton.enrolled is None else skeleton.enrolled[:size],
+            logged=logged[skeleton.block_of[:size], :, lane],
         )
-        for lane in range(count)
+        for lane, size in enumerate(sizes)
     ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.design import Design
 from aptrial.planning.plan import Plan, Truth
 from aptrial.planning.sample_size import largest_searched
 from aptrial.record import Notice
@@ -19,7 +18,8 @@ def simulation_notices(
     target: float | None,
 ) -> Iterator[Notice]:
     design = plan.design
-    yield from _inflation(design, scenarios)
+    for by_rules in (False, True):
+        yield from _inflation(plan, scenarios, by_rules=by_rules)
     stuck = {
         row.name for s in scenarios for row in s.tests if not (row.nominal or row.type_i_error)
     }
@@ -47,24 +47,34 @@ def simulation_notices(
             )
 
 
-def _inflation(design: Design, scenarios: Sequence[Scenario]) -> Iterator[Notice]:
+def _inflation(plan: Plan, scenarios: Sequence[Scenario], *, by_rules: bool) -> Iterator[Notice]:
+    alpha = plan.design.test.alpha
     errors = [
         (rate.value, truth, s.size)
         for s in scenarios
+        if (rates := s.by_rules if by_rules else s.primary)
         for rate, truth in (
-            (s.primary.family_error, s.truth),
-            (s.primary.type_i_error, (s.null,) * len(s.truth)),
+            (rates.family_error, s.truth),
+            (rates.type_i_error, plan.null_truth(s.null)),
         )
-        if rate and rate.value > design.test.alpha + _CLEARLY * rate.mc_se
+        if rate and rate.value > alpha + _CLEARLY * rate.mc_se
     ]
-    if errors:
-        error, truth, size = max(errors)
-        yield Notice(
-            code="type-i-error-inflated",
-            message=f"The primary test's {'family-wise ' * (len(truth) > 2)}type I error reaches "
-            f"{error:.1%}, above alpha = {design.test.alpha:g}, under the truth {_spelt(truth)} "
-            f"with {size:,} patients.",
-        )
+    if not errors:
+        return
+    error, truth, size = max(errors)
+    whose = "The superiority threshold's" if by_rules else "The primary test's"
+    family = "family-wise " * (len(plan.design.tested_arms) > 1)
+    remedy = (
+        " So an arm can be declared superior and yet fail the primary test. --target-error "
+        f"{alpha:g} finds a threshold that holds the error when no arm has an effect."
+    )
+    yield Notice(
+        code="type-i-error-inflated",
+        message=f"{whose} {family}type I error reaches {error:.1%}, above alpha = {alpha:g}, under "
+        f"the truth {_spelt(truth)}{' and the drift' * bool(plan.drift)} with {size:,} patients."
+        + remedy
+        * by_rules,
+    )
 
 
 def _spelt(truth: Truth) -> str:

@@ -7,6 +7,7 @@ quantiles of the pooled estimate, and a trial's rejection is interpolated betwee
 import numpy as np
 
 from aptrial.arrays import Floats
+from aptrial.endpoints import Endpoint
 from aptrial.engine.runner import Job, Runner
 from aptrial.planning.plan import Arena, Plan
 from aptrial.planning.rejections import Rejections, fewer_replicates, plain_regions
@@ -16,9 +17,14 @@ from aptrial.rules import TrialState
 _QUANTILES = (0.01, 0.1, 0.35, 0.65, 0.9, 0.99)
 
 
-def pooled_estimates(state: TrialState) -> Floats:
+def own_nulls(endpoint: Endpoint, state: TrialState) -> Floats:
+    """Control's parameter in each trial's null: the pooled estimate, less its part of a margin."""
     numerator, denominator = state.evidence.sums()
-    return np.asarray(numerator.sum(axis=0) / np.maximum(denominator.sum(axis=0), 1e-300))
+    pooled = np.asarray(numerator.sum(axis=0) / np.maximum(denominator.sum(axis=0), 1e-300))
+    if not (margin := endpoint.design.test.margin):
+        return pooled
+    experimental = 1 - state.assigned[0] / np.maximum(state.assigned.sum(axis=0), 1)
+    return endpoint.contrast.shifted(pooled, -endpoint.benefit_sign * margin * experimental)
 
 
 def own_null_rejections(

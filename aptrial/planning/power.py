@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.engine.measures import FromState, Measure, NominalP
+from aptrial.engine.leaving import Enrolled, Fates
+from aptrial.engine.measures import Measure
 from aptrial.engine.play import Measured
 from aptrial.engine.runner import Job, Runner
 from aptrial.planning import conventional
-from aptrial.planning.own_null import own_null_rejections, pooled_estimates
-from aptrial.planning.plan import Arena, Plan, Truth
+from aptrial.planning.endings import AtEnd, TotalOutcome, Unclaimed, Won, enrolment_of, fates_by_arm
+from aptrial.planning.own_null import own_null_rejections, own_nulls
+from aptrial.planning.plan import Arena, Plan, Truth, as_conducted
 from aptrial.planning.rejections import (
     Rejections,
     adjusted_regions,
@@ -24,7 +28,6 @@ from aptrial.preparation.case import Stream
 from aptrial.preparation.null_sample import RandomisedRegion, Region
 from aptrial.preparation.statistics import Statistic
 from aptrial.result.simulation import Performance, Power, Primary, Rate
-from aptrial.rules import TrialState
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,8 @@ class Question:
 
     @property
     def rows(self) -> range:
-        """One for each experimental arm."""
-        return range(len(self.plan.design.arms) - 1)
+        """One for each tested arm."""
+        return range(len(self.plan.design.tested_arms))
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class _Test:
     def rejections(self, plan: Plan, measured: Measured) -> Rejections:
         if self.nominal:
             return conventional.nominal_rejections(plan.design, measured["nominal"])
-        return Rejections.within(self.plain, measured[self.statistic.name])
+        return Rejections.within(self.plain, _claimable(measured, self.statistic.name))
 
 
 def performances(
@@ -64,21 +67,20 @@ def performances(
     results = runner.run_all(job for question in questions for job in _jobs(question, replicates))
     for question in questions:
         plan, rows, null = question.plan, question.rows, next(results)
-        tests = _calibrate(question, null, next(results) if plan.misjudges_sd else null)
+        tests = _calibrate(question, null, next(results) if plan.misjudges_null else null)
         sizes = [rate_of([test.rejections(plan, null)], rows).value for test in tests]
         error = rate_of(_primary_rejections(question, tests, null, runner, replicates), rows)
+        by_rules = rate_of(_wins(null), rows) if "won" in null else None
         null.clear()
         found = []
         for truth, measured in zip(question.truths, results, strict=False):
             rejections = _primary_rejections(question, tests, measured, runner, replicates)
-            share = measured.pop("assigned") / plan.design.planned_size
             found.append(
                 Performance(
-                    share=dict(zip(plan.design.arms, share.mean(axis=1).tolist(), strict=True)),
-                    share_sd=dict(zip(plan.design.arms, share.std(axis=1).tolist(), strict=True)),
-                    # An outcome is drawn after its arm is, so this is their mean, with less noise.
-                    mean_outcome=share.mean(axis=1) @ plan.endpoint.mean_outcome(np.array(truth)),
-                    primary=_primary(question, truth, rejections, error),
+                    **_patients(plan, truth, measured),
+                    primary=_primary(question, truth, question.arena.primary, rejections, error),
+                    by_rules=by_rules
+                    and _primary(question, truth, "superiority", _wins(measured), by_rules),
                     tests=[
                         power
                         for test, size in zip(tests, sizes, strict=True)
@@ -106,22 +108,58 @@ def _jobs(question: Question, replicates: int) -> Iterator[Job]:
     plan, arena = question.plan, question.arena
     measures = dict[str, Measure](arena.experiment.measures)
     if any(map(arena.is_conventional, measures)):
-        measures["nominal"] = NominalP(plan.design.test.sides)
+        measures["nominal"] = conventional.nominal_p(plan.design)
     if not plan.fixed_null:
-        measures["pooled"] = FromState(pooled_estimates)
+        measures["pooled"] = AtEnd(partial(own_nulls, plan.endpoint))
+    if plan.design.is_stage_wise:
+        measures["unclaimed"] = Unclaimed()
+    if plan.design.stopping and plan.design.stopping.superiority is not None:
+        measures["won"] = Won()
     for_null = null_replicates(replicates)
-    null = plan.model((question.null,) * len(plan.design.arms))
+    null = plan.model(plan.null_truth(question.null))
     yield Job(arena.experiment.measuring(measures), null, for_null, (Stream.MODEL,))
-    if plan.misjudges_sd:
+    if plan.misjudges_null:
         assumed = plan.assumed_null(question.null)
         yield Job(arena.experiment, assumed, for_null, (Stream.MODEL,))
-    with_counts = arena.experiment.measuring(measures | {"assigned": FromState(_assigned)})
+    measures["patients"] = Enrolled()
+    if plan.design.stopping:
+        measures["fates"] = Fates()
     for truth in question.truths:
-        yield Job(with_counts, plan.model(truth), replicates, (Stream.SIMULATION,))
+        model = plan.model(truth)
+        if plan.drift:
+            measures["outcome"] = TotalOutcome(plan.endpoint.mean_outcome(model.truth))
+        experiment = as_conducted(arena.experiment).measuring(measures.copy())
+        yield Job(experiment, model, replicates, (Stream.SIMULATION,))
 
 
-def _assigned(state: TrialState) -> Floats:
-    return state.assigned
+def _patients(plan: Plan, truth: Truth, measured: Measured) -> dict[str, Any]:
+    """The fields of `Performance` that say who was given what, up to each trial's end."""
+    arms, patients = plan.design.arms, measured["patients"]
+    totals = patients.sum(axis=0)
+    share = patients / totals
+    if plan.drift:
+        mean_outcome = (measured["outcome"] / totals).mean()
+    else:
+        # An outcome is drawn after its arm is, so this is their mean, with less noise.
+        mean_outcome = share.mean(axis=1) @ plan.endpoint.mean_outcome(np.array(truth))
+    return {
+        "share": dict(zip(arms, share.mean(axis=1).tolist(), strict=True)),
+        "share_sd": dict(zip(arms, share.std(axis=1).tolist(), strict=True)),
+        "mean_outcome": mean_outcome,
+        "arms": fates_by_arm(plan.design, patients, measured.get("fates")),
+        "enrolment": enrolment_of(totals),
+    }
+
+
+def _wins(measured: Measured) -> list[Rejections]:
+    return [Rejections([measured["won"]])]
+
+
+def _claimable(measured: Measured, name: str) -> Floats:
+    """The scores; but NaN, which no region rejects, where an analysis would withhold its claim."""
+    if "unclaimed" not in measured:
+        return measured[name]
+    return np.where(measured["unclaimed"], np.nan, measured[name])
 
 
 def _calibrate(question: Question, true_null: Measured, assumed_null: Measured) -> list[_Test]:
@@ -145,24 +183,24 @@ def _primary_rejections(
         return [conventional.nominal_rejections(plan.design, measured["nominal"])]
     if plan.fixed_null:
         (test,) = (test for test in tests if test.statistic.name == arena.primary)
-        return [Rejections.within(test.plain, measured[arena.primary])]
-    scores, pooled = measured[arena.primary], measured["pooled"]
+        return [Rejections.within(test.plain, _claimable(measured, arena.primary))]
+    scores, pooled = _claimable(measured, arena.primary), measured["pooled"]
     return own_null_rejections(plan, arena, scores, pooled, runner, replicates)
 
 
 def _primary(
-    question: Question, truth: Truth, rejections: Sequence[Rejections], type_i_error: Rate
+    question: Question, truth: Truth, name: str, rejections: Sequence[Rejections], error: Rate
 ) -> Primary:
-    arms, effects = question.plan.design.arms[1:], question.plan.effects(truth)
+    arms, effects = question.plan.design.tested_arms, question.plan.effects(truth)
     effective = [row for row in question.rows if effects[row] > 0]
     others = [row for row in question.rows if row not in effective]
     return Primary(
-        name=question.arena.primary,
+        name=name,
         power={arm: rate_of(rejections, [row]) for row, arm in enumerate(arms)},
         effective=[arms[row] for row in sorted(effective, key=lambda row: -effects[row])],
         any_effective=rate_of(rejections, effective) if effective else None,
         family_error=rate_of(rejections, others) if others else None,
-        type_i_error=type_i_error,
+        type_i_error=error,
     )
 
 
@@ -171,10 +209,10 @@ def _powers(plan: Plan, test: _Test, size: float, measured: Measured) -> Iterato
     plain = test.rejections(plan, measured)
     adjusted = Rejections.within(test.adjusted, measured[statistic.name])
     if not test.nominal:
-        critical = statistic.value(test.plain[0].upper)
+        critical = statistic.critical(test.plain[0].upper)
     else:
         critical = -float(special.ndtri(conventional.nominal_level(design) / design.test.sides))
-    for row, arm in enumerate(design.arms[1:]):
+    for row, arm in enumerate(design.tested_arms):
         power, adjusted_power = rate_of([plain], [row]), rate_of([adjusted], [row])
         yield Power(
             name=statistic.name,

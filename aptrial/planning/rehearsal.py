@@ -9,25 +9,27 @@ from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.engine.rehearsal import rehearse
 from aptrial.errors import UsageError
-from aptrial.planning.plan import Plan, Truth
+from aptrial.planning.plan import Plan, Truth, as_conducted
 from aptrial.preparation.case import Stream
 from aptrial.trial import Trial
 
 
 def rehearsal_table(plan: Plan, truth: Truth, seed: int, *, observed: bool = False) -> pd.DataFrame:
     """With the design's own column names and labels. `observed` shows the delay as a column."""
-    design, arena = plan.design, plan.adaptive()
+    design, experiment = plan.design, as_conducted(plan.experiment())
     sequence = np.random.SeedSequence(seed, spawn_key=(Stream.REHEARSAL,))
-    (trial,) = rehearse(arena.experiment, plan.model(truth), sequence, 1)
+    (trial,) = rehearse(experiment, plan.model(truth), sequence, 1)
     by_role: dict[str, object] = {
         "patient": [f"SIMULATED-{i + 1}" for i in range(len(trial))],
-        "block": arena.experiment.skeleton.block_of,
+        "block": experiment.skeleton.block_of[: len(trial)],
         "arm": _labelled((design.arms[k] for k in trial.arm), design.values.arm),
     }
     if trial.enrolled is not None:
         by_role["enrolled"] = trial.enrolled
         if observed and design.conduct.delay is not None:
-            by_role["observed"] = trial.enrolled + design.conduct.delay
+            by_role["observed"] = np.where(
+                trial.known, trial.enrolled + design.conduct.delay, np.nan
+            )
     for role in ("enrolled", "observed"):
         if getattr(design.columns, role) and role not in by_role:
             raise UsageError(
@@ -45,7 +47,10 @@ def _outcomes(design: Design, trial: Trial) -> dict[str, object]:
     if form == "number":
         return {"outcome": trial.outcome}
     if form == "flag":
-        return {"outcome": _labelled(map(int, trial.outcome), values.outcome)}
+        flags = (None if np.isnan(value) else int(value) for value in trial.outcome)
+        labels = _labelled(flags, values.outcome)
+        # With gaps, pandas would turn 0 and 1 into decimals.
+        return {"outcome": labels if trial.known.all() else pd.array(labels)}
     if design.columns.censored:
         return {"time": trial.outcome, "censored": trial.censored.astype(int)}
     return {"time": trial.outcome, "event": _labelled(map(int, ~trial.censored), values.event)}

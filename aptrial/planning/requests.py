@@ -17,14 +17,15 @@ class Request:
     null: float | None = None
     sizes: tuple[int, ...] = ()
     target_power: float | None = None
+    target_error: float | None = None
 
     @property
     def all_sizes(self) -> tuple[int, ...]:
         return self.sizes or (self.plan.design.planned_size,)
 
     def null_for(self, truth: Truth) -> float:
-        """Unless another is stated, the null has every arm at control's true value."""
-        return truth[0] if self.null is None else self.null
+        """Unless another is stated, the null has control at its true value."""
+        return self.plan.reference(truth) if self.null is None else self.null
 
     def is_possible(self, truth: Truth) -> bool:
         endpoint = self.plan.endpoint
@@ -33,6 +34,8 @@ class Request:
     def problems(self) -> Iterator[str]:
         yield from self._truth_problems()
         yield from self._size_problems()
+        yield from self._schedule_problems()
+        yield from self._threshold_problems()
         yield from self._timing_problems()
         yield from self._cutoff_problems()
         yield from self._python_problems()
@@ -59,10 +62,12 @@ class Request:
 
     def _departures(self) -> Iterator[str]:
         design = self.plan.design
-        if design.monitoring is not None:
+        if design.monitoring is not None and design.monitoring.spending is not None:
+            but = " but for its thresholds" * bool(design.stopping)
             yield (
-                "[monitoring] is not simulated. Each trial runs to its end and is tested once, at "
-                "the full alpha, so a monitored trial will have somewhat less power."
+                f"[monitoring] is not simulated{but}. No trial stops at a boundary from spending, "
+                "and each arm is tested once, at the full alpha, so a monitored trial will have "
+                "somewhat less power and fewer patients."
             )
         if design.test.calibration != "pooled":
             where = "the stated null" if self.plan.fixed_null else "each trial's pooled estimate"
@@ -83,20 +88,27 @@ class Request:
                 'allocation.rule = "python" stands for a function, and a design file never runs '
                 "code. Pass the function as aptrial.simulate(..., rule=function)."
             )
-        for key, value in (("f", test.f), ("weights", test.weights)):
-            if value == "python":
-                yield f'test.{key} = "python" cannot be simulated. Choose another test.{key}.'
+        functions = ("f", test.f, "f", self.plan.f), ("weights", test.weights, "w", self.plan.weigh)
+        for key, value, argument, function in functions:
+            if value == "python" and function is None:
+                yield (
+                    f'test.{key} = "python" stands for a function, and a design file never runs '
+                    f"code. Pass the function as aptrial.simulate(..., {argument}=function)."
+                )
 
     def _truth_problems(self) -> Iterator[str]:
         design, endpoint = self.plan.design, self.plan.endpoint
         words, allowed = endpoint.parameter_range, endpoint.admits
+        order = "control first" if design.has_control else "in their order"
+        if not math.isfinite(self.plan.drift):
+            yield f"--drift must be a number: the change in {endpoint.stress.scale_in_words}."
         if not self.truths:
             yield "Nothing to simulate. Give each arm's true value, such as --truth 0.7,0.9."
         for truth in self.truths:
             if not self.is_possible(truth):
                 yield (
                     f"--truth {','.join(f'{value:g}' for value in truth)} does not fit. Give "
-                    f"{words} for each of the {len(design.arms)} arms, control first."
+                    f"{words} for each of the {len(design.arms)} arms, {order}."
                 )
         if self.null is not None and not allowed(self.null):
             yield f"--null {self.null:g} does not fit. Give {words}."
@@ -118,7 +130,9 @@ class Request:
         if not self.sizes and self.target_power is None:
             return
         step = design.allocation.block_size
-        if isinstance(step, tuple) or isinstance(design.test.weights, tuple):
+        if isinstance(step, tuple) or (
+            isinstance(design.test.weights, tuple) and self.plan.weigh is None
+        ):
             yield (
                 "Listed block sizes or weights fit one sample size only. Give a single "
                 "allocation.block_size and named test.weights, or leave out --sizes and "
@@ -130,6 +144,41 @@ class Request:
         for size in self.sizes:
             if not smallest <= size <= largest:
                 yield f"--sizes has {size}. Give {smallest} to {largest:,} patients."
+
+    def _schedule_problems(self) -> Iterator[str]:
+        spec = self.plan.design.stopping
+        schedules = {
+            "monitoring.looks": spec.places if spec else (),
+            "monitoring.held": (spec and spec.held) or (),
+            "allocation.joins": tuple(self.plan.design.allocation.joins.values()),
+        }
+        for key, places in schedules.items():
+            if any(isinstance(when, date) for when in places):
+                yield (
+                    f"{key} gives dates, and simulated trials have no calendar. Give the numbers "
+                    "of patients that are expected by then."
+                )
+            elif places and (self.sizes or self.target_power is not None):
+                yield (
+                    f"{key} fits one sample size only. Leave out --sizes and --target-power, and "
+                    "compare a design file for each size: aptrial simulate a.toml b.toml."
+                )
+
+    def _threshold_problems(self) -> Iterator[str]:
+        if (target := self.target_error) is None:
+            return
+        if not 0 < target < 0.5:
+            yield f"--target-error is {target:g}. Give a fraction below 0.5, such as 0.05."
+        if not self.plan.design.is_stage_wise:
+            yield (
+                "--target-error finds monitoring.superiority. Give the design a [monitoring] table "
+                "with its looks and any first guess at superiority, and without spending."
+            )
+        if self.sizes or self.target_power is not None:
+            yield (
+                "The threshold that --target-error finds holds for one sample size only. Leave out "
+                "--sizes and --target-power."
+            )
 
     def _timing_problems(self) -> Iterator[str]:
         design, recruitment = self.plan.design, self.plan.recruitment
@@ -148,8 +197,13 @@ class Request:
                 "A time to an event cannot be known before it has passed. Give a --follow-up no "
                 "longer than the delay; or remove the delay, so that time counts as it passes."
             )
-        if not timed and (recruitment.dropout_rate or recruitment.minimum_follow_up is not None):
-            yield "--dropout-rate and --minimum-follow-up are for times to event. Leave them out."
+        if not timed and recruitment.minimum_follow_up is not None:
+            yield "--minimum-follow-up is for times to event. Leave it out."
+        if not timed and recruitment.dropout_rate > 1 - 1 / max(min(self.all_sizes), 1):
+            yield (
+                f"--dropout-rate {recruitment.dropout_rate:g} leaves no outcome. For this endpoint "
+                "it is the share that is never known: give a fraction, such as 0.1."
+            )
         if not timed and design.test.weights == "observation-time" and conduct.delay is None:
             yield "Observation-time weights need a delay. Give --delay and --recruitment-rate."
 

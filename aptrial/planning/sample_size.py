@@ -42,16 +42,18 @@ def find_sample_size(
     step, arms = design.allocation.block_size, len(design.arms)
     assert isinstance(step, int)
     smallest = design.allocation.burn_in + step * design.test.t_min
-    size = search(Plan.adaptive, range(smallest, largest_searched(plan) + 1, step))
+    sizes = range(smallest, largest_searched(plan) + 1, step)
+    equal_sizes = range(2 * arms, _LARGEST_SIZE + 1, arms) if plan.equal_block_size else sizes
+    size = search(Plan.adaptive, sizes)
     reached = None if size is None else power(Plan.adaptive, size, replicates)
     return SampleSize(
         truth=truth,
-        arm=design.arms[1 + row],
+        arm=design.tested_arms[row],
         target_power=target,
         size=size,
         power=reached and reached.value,
         mc_se=reached and reached.mc_se,
-        equal_randomization_size=search(Plan.equal, range(2 * arms, _LARGEST_SIZE + 1, arms)),
+        equal_randomization_size=search(Plan.equal, equal_sizes),
     )
 
 

@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from aptrial.conclusion.analysis import provenance
-from aptrial.design import Design
-from aptrial.endpoints import endpoint_of
 from aptrial.engine.runner import Runner
 from aptrial.planning.notices import simulation_notices
-from aptrial.planning.plan import Truth
+from aptrial.planning.plan import Plan, Truth
 from aptrial.planning.power import Question, performances
 from aptrial.planning.rejections import fewer_replicates, null_replicates
 from aptrial.planning.requests import Request
 from aptrial.planning.sample_size import find_sample_size
-from aptrial.result.simulation import Curve, Scenario, SimulationResult
+from aptrial.planning.threshold import find_threshold
+from aptrial.result.simulation import Curve, Scenario, SimulationResult, Threshold
 
 _EFFECT_MULTIPLES = (0, 0.25, 0.5, 0.75, 1, 1.25)
 
@@ -22,6 +21,7 @@ _EFFECT_MULTIPLES = (0, 0.25, 0.5, 0.75, 1, 1.25)
 def simulate_design(
     request: Request, assumed: tuple[str, ...], runner: Runner, replicates: int
 ) -> SimulationResult:
+    request, threshold = _with_threshold(request, runner, replicates)
     plan, target = request.plan, request.target_power
     scenarios = scenarios_of(request, runner, replicates)
     sample_sizes = [
@@ -44,7 +44,22 @@ def simulate_design(
         replicates=replicates,
         null_replicates=null_replicates(replicates),
         provenance=provenance(),
+        drift=plan.drift,
+        threshold=threshold,
     )
+
+
+def _with_threshold(
+    request: Request, runner: Runner, replicates: int
+) -> tuple[Request, Threshold | None]:
+    plan, spec = request.plan, request.plan.design.stopping
+    if request.target_error is None or spec is None:
+        return request, None
+    nulls = list(dict.fromkeys(map(request.null_for, request.truths)))
+    found = find_threshold(plan, nulls, request.target_error, runner, replicates)
+    spec = spec.model_copy(update={"superiority": found.superiority})
+    design = plan.design.model_copy(update={"monitoring": spec})
+    return replace(request, plan=replace(plan, design=design)), found
 
 
 def scenarios_of(request: Request, runner: Runner, replicates: int) -> list[Scenario]:
@@ -76,7 +91,7 @@ def _curve(request: Request, runner: Runner, replicates: int) -> Curve | None:
     largest = max(request.truths, key=lambda truth: plan.effects(truth).max())
     if plan.effects(largest).max() <= 0:
         return None
-    truths = (_scaled(plan.design, largest, multiple) for multiple in _EFFECT_MULTIPLES)
+    truths = (_scaled(plan, largest, multiple) for multiple in _EFFECT_MULTIPLES)
     along = replace(
         request,
         truths=tuple(dict.fromkeys(filter(request.is_possible, truths))),
@@ -84,17 +99,17 @@ def _curve(request: Request, runner: Runner, replicates: int) -> Curve | None:
     )
     replicates = fewer_replicates(replicates, 10, plan.design.test)
     return Curve(
-        arm=plan.design.arms[1 + int(plan.effects(largest).argmax())],
+        arm=plan.design.tested_arms[int(plan.effects(largest).argmax())],
         replicates=replicates,
         scenarios=scenarios_of(along, runner, replicates),
     )
 
 
-def _scaled(design: Design, truth: Truth, multiple: float) -> Truth:
-    """Every arm's difference from control, or its log hazard ratio, times `multiple`."""
-    control, values = truth[0], np.array(truth)
-    if endpoint_of(design).contrast.is_ratio:
-        values = control * (values / control) ** multiple
+def _scaled(plan: Plan, truth: Truth, multiple: float) -> Truth:
+    """Every arm's difference from the null, or its log hazard ratio to it, times `multiple`."""
+    null, values = np.array(plan.null_truth(plan.reference(truth))), np.array(truth)
+    if plan.endpoint.contrast.is_ratio:
+        values = null * (values / null) ** multiple
     else:
-        values = control + (values - control) * multiple
+        values = null + (values - null) * multiple
     return truth if multiple == 1 else tuple(values.tolist())

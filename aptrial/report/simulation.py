@@ -4,6 +4,8 @@ from typing import Any
 
 from aptrial.report.document import render_document, render_fragment
 from aptrial.report.sections import simulation_answer as answer
+from aptrial.report.sections import simulation_comparison as comparison
+from aptrial.report.sections import simulation_stopping as stopping
 from aptrial.report.sections import simulation_tables as tables
 from aptrial.report.sections.design import design_table
 from aptrial.result.simulation import SimulationResult
@@ -14,16 +16,21 @@ _ROOM_ON_PAGE_ONE = 12
 
 def render_simulation_html(result: SimulationResult) -> str:
     # Matplotlib is slow to import, and the notebook fragment does without it.
-    from aptrial.report.figures import power
+    from aptrial.report.figures import enrolment, power
 
+    rows = len(result.scenarios) + 2 * len(result.warnings) + 4 * bool(result.design.stopping)
     return render_document(
         "simulation.html",
         marking=None,
         **_shared(result),
-        many_arms=len(result.design.arms) > 2,
-        overview_first=len(result.scenarios) + 2 * len(result.warnings) <= _ROOM_ON_PAGE_ONE,
+        many_arms=answer.tests_many(result),
+        overview_first=rows <= _ROOM_ON_PAGE_ONE and not result.others,
         truth_text=answer.truth_text,
         design_table=design_table(result.design, result.assumed),
+        other_designs=[(x.name, design_table(x.design, x.assumed)) for x in result.others],
+        rules=stopping.rules_table(result),
+        enrolment=stopping.enrolment_table(result),
+        enrolment_figure=enrolment.enrolment_figure(result),
         shares=tables.shares_table(result),
         families=tables.family_table(result),
         others=[
@@ -52,5 +59,8 @@ def _shared(result: SimulationResult) -> dict[str, Any]:
         "lead": answer.lead(result),
         "overview": tables.overview_table(result),
         "lead_tests": tables.every_test_table(result, answer.lead(result)),
+        "fates": stopping.fates_table(result),
+        "comparison": comparison.comparison_table(result),
+        "other_warnings": comparison.warnings_of_others(result),
         "sample_sizes": tables.sample_size_table(result),
     }

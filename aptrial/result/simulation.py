@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from aptrial.design import Design
 from aptrial.record import Notice, Record
 from aptrial.result.analysis import Provenance
@@ -15,6 +17,7 @@ class Recruitment(Record):
     minimum_follow_up: float | None = None
     """From the last enrolment to the data cut-off. Without it there is no cut-off."""
     dropout_rate: float = 0.0
+    """For times to event, the hazard of leaving. Otherwise the share of outcomes never known."""
 
 
 class Rate(Record):
@@ -30,7 +33,7 @@ class Primary(Record):
 
     name: str
     power: dict[str, Rate]
-    """For each experimental arm. It is a type I error unless the arm is among `effective`."""
+    """For each tested arm. It is a type I error unless the arm is among `effective`."""
     effective: tuple[str, ...]
     """The arms whose null hypothesis is false, the largest effect first."""
     any_effective: Rate | None
@@ -57,11 +60,33 @@ class Power(Record):
     """With the size made exactly alpha at `null`, by rejecting at the critical value by chance."""
     adjusted_mc_se: float
     nominal: bool
-    critical_value: float
+    critical_value: float | None
+    """None for a stage-wise test, which no one value stands for."""
     tie_chance: float
     """That with which the size-adjusted test rejects at its upper critical value."""
     type_i_error: float
     """The size, at `null` and over all arms, of the test whose power is `power`."""
+
+
+class ArmFates(Record):
+    """One arm's mean number of patients, and the chance that it ends with each fate."""
+
+    patients: float
+    superior: float
+    inferior: float
+    futile: float
+    equivalent: float
+
+
+class Enrolment(Record):
+    """The distribution of the sample size."""
+
+    mean: float
+    sd: float
+    sizes: tuple[int, ...]
+    """Every size at which a trial ended, in order."""
+    chances: tuple[float, ...]
+    """Of each of `sizes`."""
 
 
 class Performance(Record):
@@ -75,6 +100,11 @@ class Performance(Record):
     """Over the trial's patients: the proportion of ones, the uncensored time, or the value."""
     primary: Primary
     tests: tuple[Power, ...]
+    arms: dict[str, ArmFates] = Field(default={})
+    enrolment: Enrolment | None = None
+    """Results of release 0.1 have neither this nor `arms`."""
+    by_rules: Primary | None = None
+    """How often the superiority threshold, where there is one, declares an arm superior."""
 
 
 class Scenario(Performance):
@@ -85,7 +115,7 @@ class Scenario(Performance):
     """The common parameter at which the tests were calibrated."""
     size: int
     equal_randomization: Performance
-    """Permuted blocks, with the conventional test."""
+    """Permuted blocks and the conventional test; under thresholds, the same stopping rules."""
 
 
 class Curve(Record):
@@ -111,6 +141,20 @@ class SampleSize(Record):
     equal_randomization_size: int | None
 
 
+class Threshold(Record):
+    """The superiority threshold at which the rules have the type I error that was asked for."""
+
+    target_error: float
+    superiority: float | tuple[float, ...]
+    """The result's `design` has it, and every scenario was played with it."""
+    stated: float | tuple[float, ...] | None
+    """The design's own, which it replaces."""
+    null: float
+    """Of the scenarios' nulls, the one that needs the highest threshold."""
+    mc_se: float
+    """Of the error that it has there."""
+
+
 class SimulationResult(Record):
     """A design's operating characteristics."""
 
@@ -124,8 +168,8 @@ class SimulationResult(Record):
     """Of a normal endpoint's simulated outcomes, where that is not the design's SD."""
     primary_calibration: Literal["pooled", "fixed"]
     """At each trial's own pooled estimate, as in `analyze`; or at a null that was stated."""
-    equal_block_size: int
-    """The length of the permuted blocks of equal randomisation."""
+    equal_block_size: int | None
+    """The length of the permuted blocks of equal randomisation; None if they are the design's."""
     scenarios: tuple[Scenario, ...]
     curve: Curve | None
     sample_sizes: tuple[SampleSize, ...]
@@ -135,3 +179,10 @@ class SimulationResult(Record):
     null_replicates: int
     """Trials behind each critical value fixed at a scenario's `null`."""
     provenance: Provenance
+    drift: float = 0.0
+    """On every arm, from the first patient to the last planned: in log-odds, log hazard or mean."""
+    threshold: Threshold | None = None
+    name: str | None = None
+    """What a comparison of designs calls this one."""
+    others: tuple["SimulationResult", ...] = ()
+    """The designs that this one is compared with, under the same truths."""

@@ -6,6 +6,7 @@ from aptrial.report import lookup
 from aptrial.report.figures import course, effects, open_report, power
 from aptrial.report.figures.boundaries import boundaries_figure
 from aptrial.report.figures.distributions import distributions_figure
+from aptrial.report.figures.enrolment import enrolment_figure
 from aptrial.report.figures.flow import flow_figure
 from aptrial.report.figures.panel import Figure
 from aptrial.report.figures.sensitivity import sensitivity_figure
@@ -56,4 +57,5 @@ def of_simulation(
         return lambda source: power.size_figures(source)[index][-1]
 
     sizes = {f"size-{n + 1}": by_size(n) for n in range(len(power.size_figures(result)))}
-    return {"effect": power.effect_figure, **sizes, "trade": power.trade_figure}
+    last = {"enrolment": enrolment_figure, "trade": power.trade_figure}
+    return {"effect": power.effect_figure, **sizes, **last}

@@ -35,7 +35,7 @@ def size_figures(result: SimulationResult) -> list[tuple[Scenario, str, Figure]]
     """For each truth of a sweep: a scenario of it, the arm shown, and the figure."""
     found = []
     for index, group in enumerate(by_truth(result) if is_sweep(result) else ()):
-        arm = (*group[0].primary.effective, result.design.arms[1])[0]
+        arm = (*group[0].primary.effective, result.design.tested_arms[0])[0]
         sizes = [scenario.size for scenario in group]
         found.append((group[0], arm, _curves(result, group, arm, sizes, "Patients", f"n{index}")))
     return found

@@ -2,11 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from aptrial.endpoints import endpoint_of
 from aptrial.record import Notice
 from aptrial.report import vocabulary
-from aptrial.result.simulation import Performance, Rate, Scenario, SimulationResult
+from aptrial.result.simulation import (
+    Enrolment,
+    Performance,
+    Primary,
+    Rate,
+    Scenario,
+    SimulationResult,
+    Threshold,
+)
 from aptrial.words import numbers
 from aptrial.words.numbers import counted, percent, stated
 from aptrial.words.text import capital, listed, quoted, sentences
@@ -31,7 +40,13 @@ class SimulationAnswer:
 
 
 def title(result: SimulationResult) -> str:
+    if result.others:
+        return f"Comparison of {listed(quoted(x.name or '') for x in (result, *result.others))}"
     return result.design.title or "Simulated design"
+
+
+def tests_many(result: SimulationResult) -> bool:
+    return len(result.design.tested_arms) > 1
 
 
 def extent(result: SimulationResult) -> str:
@@ -66,10 +81,36 @@ def best_share(result: SimulationResult, scenario: Scenario, performance: Perfor
 
 def main_rate(performance: Performance) -> Rate:
     """The power for the largest effect; with no effect, the type I error over all arms."""
-    primary = performance.primary
-    rate = primary.power[primary.effective[0]] if primary.effective else primary.family_error
+    power, error = power_and_error(performance.primary)
+    rate = power or error
     assert rate is not None
     return rate
+
+
+def power_and_error(rates: Primary | None) -> tuple[Rate | None, Rate | None]:
+    """For the arm with the largest effect, and for any arm that has none."""
+    if rates is None:
+        return None, None
+    return rates.power[rates.effective[0]] if rates.effective else None, rates.family_error
+
+
+def size_quantile(enrolment: Enrolment, level: float) -> int:
+    ended = zip(enrolment.sizes, accumulate(enrolment.chances), strict=True)
+    return next(size for size, share in ended if share >= level)
+
+
+def stops_short(enrolment: Enrolment, planned: int) -> float:
+    pairs = zip(enrolment.sizes, enrolment.chances, strict=True)
+    return sum(chance for size, chance in pairs if size < planned)
+
+
+def threshold_text(threshold: Threshold) -> str:
+    found = threshold.superiority
+    return f"[{', '.join(map(repr, found))}]" if isinstance(found, tuple) else repr(found)
+
+
+def patients_text(result: SimulationResult, size: int) -> str:
+    return "at most " * bool(result.design.stopping) + counted(size, "patient")
 
 
 def outcome_name(result: SimulationResult) -> str:
@@ -94,6 +135,11 @@ def named_test(name: str) -> str:
 def simulation_answer(result: SimulationResult) -> SimulationAnswer:
     scenario = lead(result)
     headline, detail = _findings(result, scenario)
+    if found := result.threshold:
+        error = f"{'family-wise ' * tests_many(result)}type\u00a0I error"
+        target = f"a {error} of {numbers.level(found.target_error)}"
+        detail = sentences(headline, detail)
+        headline = f"The rules have {target} with superiority = {threshold_text(found)}."
     routine = [notice for notice in result.warnings if notice.message.startswith("The supporting")]
     return SimulationAnswer(
         headline=headline,
@@ -106,9 +152,9 @@ def simulation_answer(result: SimulationResult) -> SimulationAnswer:
 
 
 def _findings(result: SimulationResult, scenario: Scenario) -> tuple[str, str]:
-    equal, patients = scenario.equal_randomization, counted(scenario.size, "patient")
+    equal, patients = scenario.equal_randomization, patients_text(result, scenario.size)
     ours, theirs = percent(main_rate(scenario).value), percent(main_rate(equal).value)
-    many = len(result.design.arms) > 2
+    many = tests_many(result)
     given = _truth_in_words(result, scenario)
     if not scenario.primary.effective:
         return (
@@ -130,7 +176,8 @@ def _findings(result: SimulationResult, scenario: Scenario) -> tuple[str, str]:
 def _truth_in_words(result: SimulationResult, scenario: Scenario) -> str:
     pairs = zip(scenario.truth, result.design.arms, strict=True)
     values = listed(f"{stated(value)} on {quoted(arm)}" for value, arm in pairs)
-    return f"The true {endpoint_of(result.design).parameter_with_unit} is {values}."
+    halfway = ", halfway through the planned trial" * bool(result.drift)
+    return f"The true {endpoint_of(result.design).parameter_with_unit} is {values}{halfway}."
 
 
 def _like_for_like(result: SimulationResult, scenario: Scenario) -> str:
@@ -154,6 +201,9 @@ def _key_figures(result: SimulationResult, scenario: Scenario) -> Iterator[KeyFi
     rate += f" with {numbers.count(scenario.size)}" * bool(result.sample_sizes)
     error = f"Monte Carlo error {points(main_rate(scenario).mc_se)}%"
     yield KeyFigure(rate, [percent(main_rate(p).value) for p in both], error)
+    if result.design.stopping:
+        sizes = [numbers.count(round(p.enrolment.mean)) for p in both if p.enrolment]
+        yield KeyFigure("Mean sample size", sizes)
     if best := best_arms(result, scenario):
         which = "better arm" if len(scenario.truth) == 2 else f"best arm{'s' * (len(best) > 1)}"
         shares = [percent(best_share(result, scenario, p)) for p in both]
@@ -163,8 +213,7 @@ def _key_figures(result: SimulationResult, scenario: Scenario) -> Iterator[KeyFi
 
 
 def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, str]]:
-    design, equal = result.design, scenario.equal_randomization
-    many = len(design.arms) > 2
+    design, equal, many = result.design, scenario.equal_randomization, tests_many(result)
     yield "Comparison", vocabulary.comparison(design)
     if result.primary_calibration == "pooled":
         how = "calibrated at each trial’s own pooled estimate, as in the analysis"
@@ -174,27 +223,70 @@ def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, 
             "analysis calibrates at the trial’s own pooled estimate"
         )
     level = f"{vocabulary.SIDES[design.test.sides]} at {numbers.level(design.test.alpha)}"
-    test = f"The {named_test(design.test.primary)}, {level}{' family-wise' * many}"
+    test = f"The {named_test(design.test.primary)}{' in stage-wise order' * design.is_stage_wise}"
+    test += f", {level}{' family-wise' * many}"
     yield "Primary test", f"{test}, {how}."
-    blocks = f"Equal randomisation in permuted blocks of {result.equal_block_size}"
-    correction = " and Bonferroni’s correction" * many
-    yield "Comparator", f"{blocks}, with the nominal {named_test(equal.primary.name)}{correction}."
+    yield "Comparator", _comparator(result, equal)
     if scenario.primary.effective:
         ours, theirs = scenario.primary.type_i_error, equal.primary.type_i_error
         error = (
-            f"{percent(ours.value)} with every arm at {stated(scenario.null)} (Monte Carlo error "
+            f"{percent(ours.value)} {_at_null(result, scenario)} (Monte Carlo error "
             f"{points(ours.mc_se)}%); {percent(theirs.value)} for the comparator."
         )
         yield "Type I error", error
         yield "Like for like", _like_for_like(result, scenario)
-    if many:
+    yield "By the rules", _by_rules(result, scenario)
+    if design.stopping and (sizes := scenario.enrolment):
+        early = percent(stops_short(sizes, scenario.size))
+        median = numbers.count(size_quantile(sizes, 0.5))
+        mean = numbers.fixed(sizes.mean, 1)
+        yield "Sample size", f"The mean is {mean} and the median {median}; {early} stop early."
+    if len(design.arms) > 2:
         shares = (f"{percent(share)} on {quoted(arm)}" for arm, share in scenario.share.items())
         yield "Patients", f"{listed(shares)}."
     yield "Timing", sentences(*_timing(result))
+    if result.drift:
+        way, scale = "rises" if result.drift > 0 else "falls", endpoint_of(design).stress
+        change = f"{scale.scale_in_words} {way} steadily, by {stated(abs(result.drift))}"
+        yield "Drift", f"Every arm’s {change} over the planned trial. Calibration assumes none."
     if result.true_sd:
         order = ", control first" * (len(result.true_sd) > 1)
         yield "True SD", f"{truth_text(result.true_sd)}{order}."
     yield "Assumed", ", ".join(result.assumed)
+
+
+def _at_null(result: SimulationResult, scenario: Scenario) -> str:
+    if result.design.test.margin:
+        return f"with control at {stated(scenario.null)} and every other arm at the margin"
+    return f"with every arm at {stated(scenario.null)}"
+
+
+def _comparator(result: SimulationResult, equal: Performance) -> str:
+    test = f"{named_test(equal.primary.name)}, calibrated in the same way"
+    if equal.tests[0].nominal:
+        correction = " and Bonferroni’s correction" * tests_many(result)
+        test = f"nominal {named_test(equal.primary.name)}{correction}"
+    if size := result.equal_block_size:
+        return f"Equal randomisation in permuted blocks of {size}, with the {test}."
+    rules = "the same stopping rules and " * bool(result.design.stopping)
+    return f"Equal shares for the open arms in each of the design’s blocks, with {rules}the {test}."
+
+
+def _by_rules(result: SimulationResult, scenario: Scenario) -> str:
+    if (rules := scenario.by_rules) is None:
+        return ""
+    error, spec = rules.type_i_error, result.design.stopping
+    ignored = bool(spec and spec.futility and not spec.futility.binding)
+    some = (
+        f"Some arm is declared superior in {percent(error.value)} of trials "
+        f"{_at_null(result, scenario)}{' and futility ignored' * ignored} (Monte Carlo error "
+        f"{points(error.mc_se)}%)."
+    )
+    if not rules.effective:
+        return some
+    best = rules.effective[0]
+    power = percent(rules.power[best].value)
+    return f"{quoted(best)} is declared superior in {power} of trials. {some}"
 
 
 def points(error: float) -> str:
@@ -228,5 +320,7 @@ def _timing(result: SimulationResult) -> Iterator[str]:
         yield f"Follow-up ends {span(recruitment.minimum_follow_up)} after the last enrolment."
     elif isinstance(conduct.cutoff, int | float):
         yield f"Follow-up ends {span(conduct.cutoff)} after the first enrolment."
-    if recruitment.dropout_rate:
+    if recruitment.dropout_rate and not endpoint_of(design).timed:
+        yield f"{numbers.level(recruitment.dropout_rate)} of patients drop out, and have no outcome."
+    elif recruitment.dropout_rate:
         yield f"The hazard of dropping out is {stated(recruitment.dropout_rate)} per {unit}."

@@ -10,7 +10,7 @@ from aptrial.words import numbers
 from aptrial.words.numbers import MISSING, count, percent
 from aptrial.words.text import capital
 
-_ERRORS = "Monte Carlo errors are in brackets, in percentage points."
+ERRORS = "Monte Carlo errors are in brackets, in percentage points."
 
 
 def overview_table(result: SimulationResult) -> Table:
@@ -32,11 +32,11 @@ def overview_table(result: SimulationResult) -> Table:
             highlight=s is answer.lead(result),
         )
 
-    many = len(result.design.arms) > 2
-    share, outcome = f"On {'best' if many else 'better'} arm", capital(answer.outcome_name(result))
+    many, outcome = answer.tests_many(result), capital(answer.outcome_name(result))
+    share = f"On {'best' if len(result.design.arms) > 2 else 'better'} arm"
     error = max(answer.main_rate(p).mc_se for s in result.scenarios for p in _both(s).values())
     notes = [
-        "Truths list control first. "
+        "Truths list control first. " * result.design.has_control
         + "Each “Equal” is the column before it under equal randomisation. "
         + "Power is for the arm with the largest effect. " * many
         + f"Monte Carlo errors of power are at most {answer.points(error)} points."
@@ -45,8 +45,9 @@ def overview_table(result: SimulationResult) -> Table:
         notes.append(
             f"†\u00a0No effect to detect: this is the {'family-wise ' * many}type I error."
         )
+    size = "Planned" if result.design.stopping else "Patients"
     return Table(
-        [*words("Truth"), *figures("Patients", "Power", "Equal", share, "Equal", outcome, "Equal")],
+        [*words("Truth"), *figures(size, "Power", "Equal", share, "Equal", outcome, "Equal")],
         [[line(s) for s in group] for group in by_truth(result, split=is_sweep(result))],
         notes,
     )
@@ -54,7 +55,7 @@ def overview_table(result: SimulationResult) -> Table:
 
 def every_test_table(result: SimulationResult, scenario: Scenario) -> Table:
     """With two arms, a row for each test. With more, a group of them for each arm."""
-    arms = result.design.arms[1:]
+    arms = result.design.tested_arms
     many, effective = len(arms) > 1, scenario.primary.effective
     heading = "Rejects" if many else "Power" if effective else "Type I error"
     groups = [
@@ -67,7 +68,7 @@ def every_test_table(result: SimulationResult, scenario: Scenario) -> Table:
     null = numbers.stated(scenario.null)
     columns = words(*["Arm"] * many, "Test", "Calibration")
     return Table(
-        [*columns, *figures(heading, "Size-adjusted", f"Size at {null}")], groups, [_ERRORS]
+        [*columns, *figures(heading, "Size-adjusted", f"Size at {null}")], groups, [ERRORS]
     )
 
 
@@ -81,25 +82,26 @@ def shares_table(result: SimulationResult) -> Table:
     def cells(p: Performance) -> list[Cell]:
         return [*(share(p, arm) for arm in arms), Cell(show(p.mean_outcome))]
 
-    return _by_allocation(result, figures(*arms, capital(answer.outcome_name(result))), cells)
+    return by_allocation(result, figures(*arms, capital(answer.outcome_name(result))), cells)
 
 
 def family_table(result: SimulationResult) -> Table | None:
-    if len(result.design.arms) == 2:
+    if not answer.tests_many(result):
         return None
 
     def cells(p: Performance) -> list[Cell]:
         rates = p.primary.any_effective, p.primary.family_error, p.primary.type_i_error
-        return [Cell(_rate(rate)) for rate in rates]
+        return [Cell(rate_text(rate)) for rate in rates]
 
-    headings = "Any effective arm", "Any other arm", "Any arm, if all equal"
-    return _by_allocation(result, figures(*headings), cells, [_ERRORS])
+    at_null = "at the margin" if result.design.test.margin else "if all equal"
+    headings = "Any effective arm", "Any other arm", f"Any arm, {at_null}"
+    return by_allocation(result, figures(*headings), cells, [ERRORS])
 
 
 def sample_size_table(result: SimulationResult) -> Table | None:
     if not result.sample_sizes:
         return None
-    many = len(result.design.arms) > 2
+    many = answer.tests_many(result)
     rows = [
         row(
             answer.truth_text(found.truth),
@@ -128,7 +130,7 @@ def _both(scenario: Scenario) -> dict[str, Performance]:
     return {"Adaptive": scenario, "Equal": scenario.equal_randomization}
 
 
-def _by_allocation(
+def by_allocation(
     result: SimulationResult,
     columns: Sequence[Column],
     cells: Callable[[Performance], list[Cell]],
@@ -144,7 +146,11 @@ def _by_allocation(
                 for allocation, p in _both(s).items()
             ]
         )
-    lead = [*words("Truth"), *figures(*["Patients"] * sweep), *words("Allocation")]
+    lead = [
+        *words("Truth"),
+        *figures(*["Planned" if result.design.stopping else "Patients"] * sweep),
+        *words("Allocation"),
+    ]
     return Table([*lead, *columns], groups, notes)
 
 
@@ -156,7 +162,7 @@ def _test_rows(result: SimulationResult, scenario: Scenario, arm: str) -> Iterat
     yield row(
         Cell(capital(vocabulary.test_name(primary.name)), tag="primary"),
         "pooled" if pooled else fixed,
-        Cell(_rate(primary.power[arm]), strong=True),
+        Cell(rate_text(primary.power[arm]), strong=True),
         _with_error(same[0].adjusted_power, same[0].adjusted_mc_se) if same else MISSING,
         percent(primary.type_i_error.value),
         highlight=True,
@@ -165,7 +171,8 @@ def _test_rows(result: SimulationResult, scenario: Scenario, arm: str) -> Iterat
         name = capital(vocabulary.test_name(test.name))
         yield row(name, "nominal" if test.nominal else fixed, *_powers(test))
     for test in (test for test in scenario.equal_randomization.tests if test.arm == arm):
-        yield row(f"Equal: {vocabulary.test_name(test.name)}", "nominal", *_powers(test))
+        name = f"Equal: {vocabulary.test_name(test.name)}"
+        yield row(name, "nominal" if test.nominal else fixed, *_powers(test))
 
 
 def _powers(test: Power) -> tuple[str, str, str]:
@@ -173,7 +180,7 @@ def _powers(test: Power) -> tuple[str, str, str]:
     return _with_error(test.power, test.mc_se), adjusted, percent(test.type_i_error)
 
 
-def _rate(rate: Rate | None) -> str:
+def rate_text(rate: Rate | None) -> str:
     return MISSING if rate is None else _with_error(rate.value, rate.mc_se)
 
 

@@ -1,0 +1,106 @@
+"""The superiority threshold at which the rules alone have a stated type I error.
+
+Until an arm wins, a trial runs the same whatever the threshold. So null trials are played once with
+superiority switched off, and each notes how near it came to winning.
+"""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from decimal import ROUND_FLOOR, Context, Decimal
+
+import numpy as np
+
+from aptrial.arrays import Floats
+from aptrial.engine.measures import Ending, Measure
+from aptrial.engine.runner import Job, Runner
+from aptrial.errors import UsageError
+from aptrial.planning.plan import Plan
+from aptrial.planning.rejections import null_replicates
+from aptrial.preparation.case import Stream
+from aptrial.preparation.null_sample import proportion_se
+from aptrial.result.simulation import Threshold
+from aptrial.rules.stopping import DueLook, Stopping
+from aptrial.words.numbers import percent
+
+_LOWEST = 0.5
+# The engine does not resolve a chance that is nearer to 1.
+_SMALLEST_GAP = 1e-8
+_THREE_DIGITS = Context(prec=3, rounding=ROUND_FLOOR)
+
+
+@dataclass(frozen=True, eq=False)
+class _NearestWin(Measure):
+    """The least, over looks and arms, of 1 − the chance, as a multiple of that look's gap."""
+
+    dropping: Stopping
+    """The rule that comes before superiority at a look: it can raise the others' P(best)."""
+    gaps: Floats
+    """1 − the stated threshold, for all looks or for each."""
+
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
+        return np.full(lanes, np.inf)
+
+    def look(self, notes: Floats, ending: Ending, look: DueLook) -> None:
+        if not (gap := self.gaps[min(look.number, len(self.gaps)) - 1]):
+            return
+        arms, state = self.dropping.contenders(ending.state), replace(ending.state)
+        state.roster, state.posteriors = deepcopy(ending.state.roster), ending.state.posteriors
+        self.dropping.take(look, state)
+        arms &= state.roster.open
+        # Where the drop has ended a trial, the engine no longer works out its chances.
+        state.roster.ended_at = ending.state.roster.ended_at
+        short = 1 - self.dropping.chance("superiority", state, arms)
+        np.minimum(notes, np.where(arms, short, np.inf).min(axis=0) / gap, out=notes)
+
+    def finish(self, ending: Ending, notes: Floats) -> Floats:
+        return notes
+
+
+def find_threshold(
+    plan: Plan, nulls: Sequence[float], target: float, runner: Runner, replicates: int
+) -> Threshold:
+    """It holds the error at every null. A list keeps the ratios of its distances from 1."""
+    experiment, replicates = plan.experiment(), null_replicates(replicates)
+    assert experiment.stopping is not None
+    stated = experiment.stopping.spec.superiority
+    gaps = 1 - np.atleast_1d(stated or _LOWEST)
+    never = _without(experiment.stopping, "superiority")
+    nearest = _NearestWin(_without(never, "equivalence", "futility"), gaps)
+    experiment = replace(experiment, stopping=never, measures={"nearest": nearest})
+    jobs = (
+        Job(experiment, plan.model(plan.null_truth(null)), replicates, (Stream.WHOLE_PLAN,))
+        for null in nulls
+    )
+    samples = [np.sort(measured["nearest"]) for measured in runner.run_all(jobs)]
+    strictest = int(np.argmin([sample[int(target * replicates)] for sample in samples]))
+    sample = samples[strictest]
+    multiple = sample[int(target * replicates)]
+    _check_reach(sample, multiple, gaps, target)
+    found = [float(1 - _THREE_DIGITS.plus(Decimal(multiple * gap))) for gap in gaps]
+    return Threshold(
+        target_error=target,
+        superiority=tuple(found) if isinstance(stated, tuple) else found[0],
+        stated=stated,
+        null=nulls[strictest],
+        mc_se=proportion_se(target, replicates),
+    )
+
+
+def _without(stopping: Stopping, *rules: str) -> Stopping:
+    return replace(stopping, spec=stopping.spec.model_copy(update=dict.fromkeys(rules)))
+
+
+def _check_reach(sample: Floats, multiple: float, gaps: Floats, target: float) -> None:
+    least, most = _SMALLEST_GAP / gaps[gaps > 0].min(), (1 - _LOWEST) / gaps.max()
+    if multiple < least:
+        raise UsageError(
+            f"No superiority threshold gives a type I error as low as {target:g}: an arm wins in "
+            f"{percent(np.mean(sample < least))} of null trials however high it is, as when all "
+            "the others have been dropped. Lower monitoring.inferiority, or raise --target-error."
+        )
+    if multiple > most:
+        raise UsageError(
+            f"No superiority threshold gives a type I error as high as {target:g}: at {_LOWEST} "
+            f"it is {percent(np.mean(sample < most))}. Lower --target-error."
+        )
