@@ -321,6 +321,6 @@ def _timing(result: SimulationResult) -> Iterator[str]:
     elif isinstance(conduct.cutoff, int | float):
         yield f"Follow-up ends {span(conduct.cutoff)} after the first enrolment."
     if recruitment.dropout_rate and not endpoint_of(design).timed:
-        yield f"{numbers.level(recruitment.dropout_rate)} of patients drop out, and have no outcome."
+        yield f"{numbers.level(recruitment.dropout_rate)} of outcomes are never known."
     elif recruitment.dropout_rate:
         yield f"The hazard of dropping out is {stated(recruitment.dropout_rate)} per {unit}."
