@@ -1,5 +1,6 @@
 import json
 import shlex
+from datetime import date
 
 import numpy as np
 import pytest
@@ -12,6 +13,10 @@ from tests.builders import SAMPLES, codes, make_design
 
 QUICK = {"replicates": 400, "jobs": 1}
 GITTINS = make_design(20, rule="gittins", discount=0.9)
+LOOKS = {"monitoring.looks": [10, 20], "monitoring.superiority": 0.99, "test.primary": "posterior"}
+DATED = {"monitoring.looks": [date(2030, 1, 1), date(2031, 1, 1)]}
+DROPS = {"monitoring.compare": "all", "monitoring.inferiority": 0.3, "test.primary": "best"}
+LATE = make_design(20, arms=3, joins={"third": 10})
 TIMED = make_design(30, "exponential", block_size=4)
 
 
@@ -55,6 +60,35 @@ def test_tables(result):
     primary = result.to_frame("primary").query("allocation == 'adaptive'")
     assert list(primary.power) == [s.primary.power["treatment"].value for s in result.scenarios]
     assert result.to_frame("shares").share.sum() == pytest.approx(8)
+
+
+def test_designs_side_by_side_have_the_numbers_that_each_has_alone(result, tmp_path):
+    own = make_design(20, rule="python").model_copy(update={"title": "mine"})
+    both = aptrial.simulate([make_design(12), own], [(0.4, 0.8)], rule=lambda x: x.p_best, **QUICK)
+    (other,) = both.others
+    assert (both.name, other.name) == ("design", "mine")
+    assert both.scenarios == (result.scenarios[0],)
+    assert other.scenarios[0].arms == result.scenarios[2].arms
+    assert list(both.to_frame("arms").design) == ["design"] * 4 + ["mine"] * 4
+    (path,) = both.write(tmp_path, "json")
+    assert aptrial.load_result(path).others[0].scenarios == other.scenarios
+
+
+def test_a_rehearsal_stops_at_the_threshold_that_was_found(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    design = make_design(60, block_size=4, test={"primary": "posterior"}, conduct={"delay": 2})
+    stated = design.model_dump(exclude_unset=True, exclude_none=True)
+    monitoring = {"looks": [20, 40, 60], "superiority": 0.5}
+    (tmp_path / "a.toml").write_text(tomli_w.dumps(stated | {"monitoring": monitoring}))
+    flags = "--truth=0.2,0.9 --target-error=0.05 --recruitment-rate=2 --write-trial=t.csv"
+    done = run("simulate", "a.toml", *flags.split())
+    assert done.exit_code == 0, done.output
+    done = run(*shlex.split(done.stderr.partition("Rehearse with: aptrial")[2]), "--out=read")
+    assert done.exit_code == 0, done.output
+    analysis = aptrial.load_result(tmp_path / "read" / "result.json")
+    assert analysis.design.monitoring.superiority > 0.9
+    assert analysis.monitoring.stopped
+    assert analysis.trial.patients == analysis.monitoring.looks[-1].patients < 60
 
 
 def test_a_python_rule_plays_and_rehearses_like_the_rule_it_copies():
@@ -103,7 +137,25 @@ def test_nothing_is_passed_over_in_silence(settings, options, words):
         (make_design(20), {"true_sd": 1}, "normal endpoint"),
         (make_design(20, "normal"), {"true_sd": (1, 2, 3)}, "one for each arm"),
         (make_design(20, "normal"), {"true_sd": "wide"}, "is a number"),
-        (make_design(20), {"dropout_rate": 0.1}, "for times to event"),
+        (make_design(20), {"dropout_rate": 10}, "give a fraction"),
+        (make_design(20), {"minimum_follow_up": 1}, "for times to event"),
+        (make_design(20), {"drift": np.inf}, "change in log-odds"),
+        (make_design(20), {"settings": LOOKS, "sizes": [30]}, "looks fits one sample size"),
+        (make_design(20), {"settings": LOOKS, "target_power": 0.8}, "looks fits one sample size"),
+        (make_design(20), {"settings": LOOKS | DATED}, "looks gives dates"),
+        (LATE, {"sizes": [30]}, "joins fits one sample size"),
+        (
+            LATE,
+            {"settings": {"allocation.joins": {"third": date(2030, 1, 1)}}},
+            "joins gives dates",
+        ),
+        (make_design(20), {"target_error": 0.05}, "finds monitoring.superiority"),
+        (make_design(20), {"settings": LOOKS, "target_error": 5}, "such as 0.05"),
+        (make_design(20), {"settings": LOOKS | DROPS, "target_error": 0.05}, "however high"),
+        (make_design(20), {"f": "python", "w": "time"}, "f=function"),
+        ([make_design(20), make_design(20, "normal")], {}, "design 2: endpoint.type"),
+        ([make_design(20), make_design(30)], {"rule": print}, "No design uses the function"),
+        ([], {}, "needs a design"),
         (make_design(20), {"settings": {"conduct.delay": 3}}, "Give --recruitment-rate"),
         (make_design(20), {"settings": {"allocation.rule": "python"}}, r"simulate\(\.\.\., rule"),
         (TIMED, {"recruitment_rate": 0}, "above 0"),
@@ -141,6 +193,8 @@ decimal = ","
         (make_design(30), OWN_WORDS, "--recruitment-rate 3 --delay 2"),
         (make_design(30, conduct={"delay": 2}), "", "--recruitment-rate 3 --delay 4"),
         (make_design(30, conduct={"delay_patients": 5}), "", ""),
+        (make_design(30), OWN_WORDS, "--recruitment-rate 3 --delay 2 --dropout-rate 0.2"),
+        (make_design(30), "", "--dropout-rate 0.2 --drift 1"),
         (TIMED, "", ""),
         (TIMED, "", "--recruitment-rate 7 --follow-up 2 --delay 2"),
         (TIMED, "", "--recruitment-rate 7 --follow-up 3 --minimum-follow-up 1 --dropout-rate 0.1"),

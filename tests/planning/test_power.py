@@ -9,7 +9,6 @@ import pytest
 from scipy import optimize, stats
 
 import aptrial
-from aptrial.planning import simulation
 from aptrial.planning.rejections import Rejections, plain_regions, rate_of
 from aptrial.planning.sample_size import _first
 from tests.builders import codes, make_design
@@ -19,14 +18,6 @@ SIZE, ALPHA = 20, 0.05
 
 def simulate(design, *truths, replicates=10_000, **options):
     return aptrial.simulate(design, truths, replicates=replicates, jobs=1, **options)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _without_curves():
-    """They take time, and no test here reads them."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(simulation, "_curve", lambda *_: None)
-        yield
 
 
 def row_of(performance, name, arm="treatment"):

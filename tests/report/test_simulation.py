@@ -56,3 +56,22 @@ def test_several_arms_keep_their_names_as_text_and_fit_the_terminal():
         assert "critical value fixed at the null 0.2" in html
     assert str(result).isascii()
     assert max(map(len, str(result).splitlines())) < 80
+
+
+def test_stopping_and_a_comparison_reach_every_output():
+    design = make_design(18, arms=3, block_size=6, test={"primary": "best"}).model_dump()
+    rules = {"looks": [6, 12, 18], "compare": "all", "superiority": 0.9, "inferiority": 0.02}
+    stopped = design | {"title": HOSTILE, "monitoring": rules}
+    result = simulate([make_design(18, arms=3), stopped], (0.9, 0.2, 0.3), null=0.3)
+    (other,) = result.others
+    (scenario,) = other.scenarios
+    by_rules = percent(scenario.by_rules.power["control"].value)
+    for each in (result, other):
+        html = each.to_html()
+        assert "<script" not in html
+        assert max(map(len, str(each).splitlines())) < 80
+        for text in (str(each), text_of(html), text_of(each._repr_html_())):
+            assert by_rules in text
+            assert f"{scenario.enrolment.mean:.1f}" in text
+    assert percent(scenario.arms["third"].inferior) in str(other)
+    assert "enrolment" in other.figures()

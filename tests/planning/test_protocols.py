@@ -1,0 +1,51 @@
+"""Each design of the manual's gallery is simulated, and its rehearsal is read back."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import aptrial
+from aptrial.monitoring.schedule import with_last_look
+from aptrial.preparation.course import Course
+from aptrial.reading import load_study
+from tests.builders import SAMPLES
+
+PAGE = (Path(__file__).parents[2] / "docs/protocols.md").read_text(encoding="utf-8")
+DESIGNS = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)]
+# A truth under which each protocol should all but surely find its last arm, and its sizes.
+EXPECTED = [
+    ((0.5, 0.2), {100, 200, 300, 400, 500}),
+    ((0.4, 0.4, 0.7), {300, 400, 500, 600}),
+    ((50, 45, 45, 62), {280, 400}),
+    ((0.8, 0.9), {400}),
+]
+
+
+@pytest.mark.parametrize(("design", "expected"), [*zip(DESIGNS, EXPECTED, strict=True)])
+def test_the_gallery(design, expected):
+    (truth, sizes), winner = expected, design["arms"][-1]
+    result = aptrial.simulate(design, [truth], null=truth[0], replicates=200, jobs=1)
+    (scenario,) = result.scenarios
+    assert scenario.primary.effective == (winner,)
+    assert scenario.primary.power[winner].value > 0.9
+    assert set(scenario.enrolment.sizes) <= sizes
+
+    study = load_study(result.example_trial(), design)
+    course = Course(study.design, with_last_look(study.design, study.trial))
+    assert course.patients_by_the_rules == len(study.trial)
+    adaptive = course.skeleton.block_of > 0
+    replayed = course.trajectory[course.skeleton.block_of[adaptive] - 1]
+    assert study.trial.logged[adaptive] == pytest.approx(replayed)
+    if "monitoring" in design:
+        assert course.roster.won[-1, 0]
+        assert len(study.trial) < design["planned_size"]
+
+
+def test_the_stopped_sample_drops_an_arm_and_ends_early():
+    study = load_study(SAMPLES / "stopped.csv")
+    course = Course(study.design, study.trial)
+    assert course.roster.fate_at[:, 0].tolist() == [0, 1, 0, 3]
+    assert course.roster.won[:, 0].tolist() == [False, False, False, True]
+    assert course.patients_by_the_rules == len(study.trial) == 360
