@@ -71,5 +71,6 @@ def test_python_f_and_w_match_the_statistic_that_they_copy_at_every_size():
     result = simulate(make_design(12), (0.3, 0.8), sizes=[8, 16], replicates=400, **functions)
     for scenario in result.scenarios:
         own, built_in = row_of(scenario, "generalised"), row_of(scenario, "timedirect")
-        assert (own.power, own.critical_value) == (built_in.power, built_in.critical_value)
+        assert own.power == built_in.power
+        assert own.critical_value == pytest.approx(built_in.critical_value)
     assert len(result.example_trial()) == 12

@@ -35,9 +35,8 @@ def test_the_gallery(design, expected):
     study = load_study(result.example_trial(), design)
     course = Course(study.design, with_last_look(study.design, study.trial))
     assert course.patients_by_the_rules == len(study.trial)
-    adaptive = course.skeleton.block_of > 0
-    replayed = course.trajectory[course.skeleton.block_of[adaptive] - 1]
-    assert study.trial.logged[adaptive] == pytest.approx(replayed)
+    for patient, block in enumerate(course.skeleton.block_of):
+        assert not block or study.trial.logged[patient] == pytest.approx(course.trajectory[block - 1])
     if "monitoring" in design:
         assert course.roster.won[-1, 0]
         assert len(study.trial) < design["planned_size"]

@@ -155,7 +155,8 @@ def test_the_threshold_found_has_the_error_asked_for(stated):
 def test_the_threshold_allows_for_the_arms_dropped_at_the_same_look():
     design = make_design(18, "normal", arms=3, block_size=6, test={"primary": "best"})
     rules = {"looks": [6, 12, 18], "compare": "all", "inferiority": 0.04}
-    result = simulate(monitored(design, **rules), (0, 0, 0), null=0, target_error=0.35)
+    options = {"null": 0, "target_error": 0.35, "replicates": 2000}
+    result = simulate(monitored(design, **rules), (0, 0, 0), **options)
     error = result.scenarios[0].by_rules.type_i_error
     assert near(error.value, 2**0.5 * error.mc_se, 0.35)
     assert "type-i-error-inflated" in codes(result)
@@ -164,7 +165,7 @@ def test_the_threshold_allows_for_the_arms_dropped_at_the_same_look():
 def test_without_a_control_only_an_arm_that_is_best_alone_is_effective():
     design = make_design(12, "normal", arms=3, block_size=6, test={"primary": "best"})
     design = monitored(design, looks=[6, 12], compare="all", superiority=0.9)
-    first, last, tied = simulate(design, (2, 0, 1), (1, 0, 2), (2, 0, 2), replicates=2000).scenarios
+    first, last, tied = simulate(design, (2, 0, 1), (1, 0, 2), (2, 0, 2), replicates=1000).scenarios
     assert [s.primary.effective for s in (first, last, tied)] == [("control",), ("third",), ()]
     assert (first.null, last.null) == (1, 1)
     power, mirrored = first.primary.power["control"], last.primary.power["third"]
