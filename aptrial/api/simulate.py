@@ -112,7 +112,7 @@ def simulate(
     The other arguments are those of `analyze`.
     """
     check_run_options(replicates, seed, jobs)
-    sources = design if isinstance(design, list | tuple) else [design]
+    sources = design if isinstance(design, Sequence) and not isinstance(design, str) else [design]
     recruitment = _recruitment(recruitment_rate, minimum_follow_up, dropout_rate)
     sds = None if true_sd is None else _sds(true_sd)
     asked = _truths(truths), null, _sizes(sizes), target_power, target_error

@@ -27,8 +27,12 @@ def render_simulation_html(result: SimulationResult) -> str:
         overview_first=rows <= _ROOM_ON_PAGE_ONE and not result.others,
         truth_text=answer.truth_text,
         design_table=design_table(result.design, result.assumed),
-        other_designs=[(x.name, design_table(x.design, x.assumed)) for x in result.others],
-        rules=stopping.rules_table(result),
+        other_designs=[
+            (x.name, design_table(x.design, x.assumed), stopping.stated_rules(x.design))
+            for x in result.others
+        ],
+        rules=stopping.stated_rules(result.design),
+        claims=stopping.claims_table(result),
         enrolment=stopping.enrolment_table(result),
         enrolment_figure=enrolment.enrolment_figure(result),
         shares=tables.shares_table(result),

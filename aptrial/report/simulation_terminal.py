@@ -31,7 +31,7 @@ def simulation_summary(result: SimulationResult) -> str:
         plain.table(tables.overview_table(result)),
         plain.table(sizes) if sizes else [],
         _headed("How often the primary test rejects for:", families),
-        _headed("Declared superior by the rules, and by the test:", stopping.rules_table(result)),
+        _headed("Declared superior by the rules, and by the test:", stopping.claims_table(result)),
         _headed("Each arm's mean patients, and its fate:", stopping.fates_table(result)),
         _headed("The sample size:", stopping.enrolment_table(result)),
         *(_every_test(result, scenario) for scenario in in_full),

@@ -36,7 +36,9 @@ def test_the_gallery(design, expected):
     course = Course(study.design, with_last_look(study.design, study.trial))
     assert course.patients_by_the_rules == len(study.trial)
     for patient, block in enumerate(course.skeleton.block_of):
-        assert not block or study.trial.logged[patient] == pytest.approx(course.trajectory[block - 1])
+        assert not block or study.trial.logged[patient] == pytest.approx(
+            course.trajectory[block - 1]
+        )
     if "monitoring" in design:
         assert course.roster.won[-1, 0]
         assert len(study.trial) < design["planned_size"]

@@ -1,7 +1,9 @@
 """Designs that stop, against an exact recursion and the theory of group-sequential tests."""
 
+import json
 from collections import defaultdict
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,6 +92,23 @@ def test_power_and_error_by_the_rules_and_by_the_stage_wise_test(small):
     assert row.critical_value is None
     own = exact(TRUTH, lambda s, fate: rank(s, fate) > critical_rank((s[0] + s[2]) / sum(s)))
     assert agrees(small.primary.power["treatment"], own)
+
+
+@pytest.mark.parametrize("name", ["two-arms", "sqrt-control", "best-of-four"])
+def test_fates_and_patients_agree_with_adaptr(name):
+    folder, ours = Path(__file__).parents[1] / "protocols" / f"adaptr-{name}", 500
+    peer = json.loads((folder / "expected.json").read_text())["scenarios"][1]
+    (scenario,) = simulate(
+        folder / "trial.toml", peer["truth"], null=0.4, replicates=ours
+    ).scenarios
+    spread = (1 / ours + 1 / peer["replicates"]) ** 0.5
+    for arm, theirs in peer["arms"].items():
+        mine = scenario.arms[arm]
+        assert near(mine.patients, theirs["patients_sd"] * spread, theirs["patients"])
+        chances = {"superior": mine.superior, "closed": mine.inferior + mine.futile}
+        for fate in chances.keys() & theirs.keys():
+            mean = (chances[fate] + theirs[fate]) / 2
+            assert near(chances[fate], (mean * (1 - mean)) ** 0.5 * spread, theirs[fate])
 
 
 def in_thirds(**monitoring):

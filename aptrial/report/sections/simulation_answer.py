@@ -214,7 +214,10 @@ def _key_figures(result: SimulationResult, scenario: Scenario) -> Iterator[KeyFi
 
 def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, str]]:
     design, equal, many = result.design, scenario.equal_randomization, tests_many(result)
-    yield "Comparison", vocabulary.comparison(design)
+    among_all = f"There is no control: an arm must be best. {endpoint_of(design).benefit}"
+    yield "Comparison", vocabulary.comparison(design) if design.has_control else among_all
+    if design.test.margin:
+        yield "Margin", f"An arm has an effect if it is {vocabulary.beats(design)}."
     if result.primary_calibration == "pooled":
         how = "calibrated at each trial’s own pooled estimate, as in the analysis"
     else:

@@ -1,11 +1,16 @@
 """The tables of a simulated design whose rules close arms and end trials."""
 
+from dataclasses import replace
+
+from aptrial.design import Design
+from aptrial.limits import MAX_LOOKS
 from aptrial.report.sections import simulation_answer as answer
 from aptrial.report.sections.simulation_tables import ERRORS, by_allocation, by_truth, rate_text
+from aptrial.report.sections.stopping import rules_table
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.result.simulation import Performance, SimulationResult
 from aptrial.words.numbers import count, fixed, percent
-from aptrial.words.text import capital
+from aptrial.words.text import capital, listed
 
 _FATE_OF_RULE = {
     "superiority": "superior",
@@ -15,7 +20,15 @@ _FATE_OF_RULE = {
 }
 
 
-def rules_table(result: SimulationResult) -> Table | None:
+def stated_rules(design: Design) -> Table | None:
+    if (spec := design.stopping) is None:
+        return None
+    looks = f"when {listed(map(str, spec.places), most=MAX_LOOKS)} outcomes are known"
+    when = f"A look is due {looks if spec.places else 'at every update'}."
+    return replace(rules_table(design), notes=[when])
+
+
+def claims_table(result: SimulationResult) -> Table | None:
     if result.scenarios[0].by_rules is None:
         return None
 

@@ -35,12 +35,16 @@ def stopping_section(design: Design, monitoring: Monitoring) -> StoppingSection 
     if design.stopping is None:
         return None
     return StoppingSection(
-        rules=Table(words("Fate", "When", "Then"), [[row(*each) for each in _rules(design)]]),
+        rules=rules_table(design),
         course=_course(monitoring),
         error=_error(design, monitoring),
         looks=looks_table(design, monitoring),
         by_rule=_margins_table(design, monitoring),
     )
+
+
+def rules_table(design: Design) -> Table:
+    return Table(words("Fate", "When", "Then"), [[row(*each) for each in _rules(design)]])
 
 
 def in_brief(design: Design, monitoring: Monitoring) -> dict[str, str]:
