@@ -112,6 +112,12 @@ class Request:
                 )
         if self.null is not None and not allowed(self.null):
             yield f"--null {self.null:g} does not fit. Give {words}."
+        for null in dict.fromkeys(map(self.null_for, filter(self.is_possible, self.truths))):
+            if allowed(null) and not math.isclose(self.plan.null_truth(null)[0], null):
+                yield (
+                    f"With control at {null:g}, no arm can be test.margin = {design.test.margin:g} "
+                    "away, so there is no null. Check the margin's sign, and endpoint.better."
+                )
         sds = self.plan.true_sd
         if sds is None and endpoint.estimates_sd:
             yield 'endpoint.sd is "unknown", so give the SD of simulated outcomes with --true-sd.'

@@ -31,6 +31,7 @@ def render_simulation_html(result: SimulationResult) -> str:
             (x.name, design_table(x.design, x.assumed), stopping.stated_rules(x.design))
             for x in result.others
         ],
+        own_warnings=comparison.serious_warnings([result]),
         rules=stopping.stated_rules(result.design),
         claims=stopping.claims_table(result),
         enrolment=stopping.enrolment_table(result),
@@ -65,6 +66,6 @@ def _shared(result: SimulationResult) -> dict[str, Any]:
         "lead_tests": tables.every_test_table(result, answer.lead(result)),
         "fates": stopping.fates_table(result),
         "comparison": comparison.comparison_table(result),
-        "other_warnings": comparison.warnings_of_others(result),
+        "other_warnings": comparison.serious_warnings(result.others),
         "sample_sizes": tables.sample_size_table(result),
     }

@@ -91,6 +91,28 @@ def test_a_rehearsal_stops_at_the_threshold_that_was_found(tmp_path, monkeypatch
     assert analysis.trial.patients == analysis.monitoring.looks[-1].patients < 60
 
 
+@pytest.mark.parametrize(
+    ("kind", "flags"),
+    [
+        ("binary", "--truth=0.5,0.5 --dropout-rate=0.2"),
+        ("exponential", "--truth=2,0.2 --recruitment-rate=4 --minimum-follow-up=2"),
+    ],
+)
+def test_a_rehearsal_under_thresholds_is_read_as_ended(kind, flags, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    design = make_design(60, kind, block_size=8, test={"primary": "posterior"})
+    stated = design.model_dump(exclude_unset=True, exclude_none=True)
+    monitoring = {"looks": [20, 36, 60], "superiority": 0.995}
+    (tmp_path / "a.toml").write_text(tomli_w.dumps(stated | {"monitoring": monitoring}))
+    done = run("simulate", "a.toml", "--write-trial=t.csv", *flags.split())
+    done = run(*shlex.split(done.stderr.partition("Rehearse with: aptrial")[2]), "--out=read")
+    assert done.exit_code == 0, done.output
+    analysis = aptrial.load_result(tmp_path / "read" / "result.json")
+    assert analysis.monitoring.stopped == (kind == "exponential")
+    assert analysis.verdicts[0].decision in ("rejected", "not-rejected")
+    assert analysis.checks.logged.largest_difference < 1e-9
+
+
 def test_a_python_rule_plays_and_rehearses_like_the_rule_it_copies():
     options = {"truths": [(0.3, 0.8)], "sizes": [16], **QUICK}
     built_in = aptrial.simulate(make_design(12), **options)
@@ -155,6 +177,7 @@ def test_nothing_is_passed_over_in_silence(settings, options, words):
         (make_design(20), {"f": "python", "w": "time"}, "f=function"),
         ([make_design(20), make_design(20, "normal")], {}, "design 2: endpoint.type"),
         ([make_design(20), make_design(30)], {"rule": print}, "No design uses the function"),
+        (make_design(20, test={"primary": "posterior", "margin": -0.5}), {}, "there is no null"),
         ([], {}, "needs a design"),
         (make_design(20), {"settings": {"conduct.delay": 3}}, "Give --recruitment-rate"),
         (make_design(20), {"settings": {"allocation.rule": "python"}}, r"simulate\(\.\.\., rule"),

@@ -276,14 +276,15 @@ def _comparator(result: SimulationResult, equal: Performance) -> str:
 
 
 def _by_rules(result: SimulationResult, scenario: Scenario) -> str:
-    if (rules := scenario.by_rules) is None:
+    rules, equal = scenario.by_rules, scenario.equal_randomization.by_rules
+    if rules is None or equal is None:
         return ""
     error, spec = rules.type_i_error, result.design.stopping
     ignored = bool(spec and spec.futility and not spec.futility.binding)
     some = (
         f"Some arm is declared superior in {percent(error.value)} of trials "
         f"{_at_null(result, scenario)}{' and futility ignored' * ignored} (Monte Carlo error "
-        f"{points(error.mc_se)}%)."
+        f"{points(error.mc_se)}%); {percent(equal.type_i_error.value)} for the comparator."
     )
     if not rules.effective:
         return some

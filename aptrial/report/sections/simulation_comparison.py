@@ -1,6 +1,6 @@
 """Several designs side by side, under the same truths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from aptrial.record import Notice
 from aptrial.report.sections import simulation_answer as answer
@@ -50,17 +50,16 @@ def comparison_table(result: SimulationResult) -> Table | None:
 
 
 def every_warning(result: SimulationResult) -> list[Notice]:
-    return [*_named_warnings(result), *warnings_of_others(result)]
+    return [_named(each, notice) for each in (result, *result.others) for notice in each.warnings]
 
 
-def warnings_of_others(result: SimulationResult) -> list[Notice]:
-    return [notice for each in result.others for notice in _named_warnings(each)]
+def serious_warnings(designs: Iterable[SimulationResult]) -> list[Notice]:
+    return [_named(each, x) for each in designs for x in answer.simulation_answer(each).serious]
 
 
-def _named_warnings(result: SimulationResult) -> Iterator[Notice]:
-    for notice in result.warnings:
-        label = f"{result.name}: " if result.name else ""
-        yield notice.model_copy(update={"message": label + notice.message})
+def _named(result: SimulationResult, notice: Notice) -> Notice:
+    label = f"{result.name}: " if result.name else ""
+    return notice.model_copy(update={"message": label + notice.message})
 
 
 def _findings(result: SimulationResult) -> Iterator[str]:
