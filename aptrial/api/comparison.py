@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from aptrial.api.overrides import Overrides
 from aptrial.api.studies import DesignSource
@@ -11,6 +12,9 @@ from aptrial.design import Design
 from aptrial.design.keys import value_of
 from aptrial.errors import UsageError
 from aptrial.reading import load_design
+from aptrial.reading.design_file import read_design
+from aptrial.record import Notice
+from aptrial.result.simulation import SimulationResult
 from aptrial.words.messages import toml
 
 _KEY_OF_FUNCTION = {"f": "test.f", "w": "test.weights", "rule": "allocation.rule"}
@@ -22,8 +26,13 @@ class NamedDesign:
     """None if it is the only one."""
     design: Design
     assumed: tuple[str, ...]
+    notices: Sequence[Notice]
     f: Callable[..., object] | None
     weigh: Callable[[Design], Design] | None
+
+    def fields(self, result: SimulationResult) -> dict[str, Any]:
+        """Those of its result, with its name and what was noticed in its file."""
+        return dict(result, name=self.name, warnings=(*self.notices, *result.warnings))
 
     def labelled(self, message: str) -> str:
         return f"{self.name}: {message}" if self.name else message
@@ -68,7 +77,8 @@ def _named(name: str | None, source: DesignSource, overrides: Overrides) -> Name
     design, assumed = load_design(source, settings=overrides.settings())
     weigh = overrides.weighed if callable(overrides.w) else None
     design = design.with_rule_function(overrides.rule)
-    return NamedDesign(name, design, assumed, overrides.f_function, weigh)
+    notices = read_design(source, {}).notices
+    return NamedDesign(name, design, assumed, notices, overrides.f_function, weigh)
 
 
 def _without(overrides: Overrides, functions: set[str]) -> Overrides:

@@ -128,7 +128,7 @@ def simulate(
         most_extreme_allowed(each.design.test.alpha, each.design.test.sides, replicates)
     with running(seed, jobs, progress, scheduler) as runner:
         first, *others = (
-            dict(simulate_design(request, each.assumed, runner, replicates), name=each.name)
+            each.fields(simulate_design(request, each.assumed, runner, replicates))
             for request, each in zip(requests, designs, strict=True)
         )
     simulation = Simulation(**first | {"others": [Simulation(**other) for other in others]})

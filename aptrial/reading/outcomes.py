@@ -14,7 +14,7 @@ from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key
 from aptrial.reading.numbers import parse_number, read_numbers
 from aptrial.reading.table import Column
-from aptrial.words.messages import fold, quoted, shortened, toml
+from aptrial.words.messages import fold, quoted, shortened
 from aptrial.words.text import listed
 
 
@@ -61,9 +61,9 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
         column.problem(f"the endpoint could be this column or {quoted(time.name)}. {ask}")
         return None
     # A trial run: whatever it finds wrong is found again when the column is read in earnest.
-    reported = list(column.table.findings.problems)
+    reported = list(column.table.feedback.problems)
     numbers = read_numbers(column, decimal, labels=YES_NO | GOOD_BAD | _folded(values.outcome))
-    column.table.findings.problems[:] = reported
+    column.table.feedback.problems[:] = reported
     known = numbers.values[~np.isnan(numbers.values)]
     if known.size == 0 and not numbers.unreadable.any():
         column.problem(f"no outcome is known yet, so its type cannot be told. {ask}")
@@ -128,10 +128,10 @@ def _read_binary(column: Column, stated: dict[str, float], decimal: str | None) 
     values, wrong = _read_flags(column, YES_NO | GOOD_BAD | stated, decimal)
     labels = column.labels()
     if wrong.any() and len(labels) == 2 and (wrong.sum() > 2 or np.isnan(values).all()):
-        example = toml(dict(zip(labels, (1, 0), strict=True)))
+        example = setting("values.outcome", dict(zip(labels, (1, 0), strict=True)))
         column.problem(
             f"cannot tell which of {listed(map(quoted, labels))} is the good outcome. Say which "
-            f"counts as 1, as in values.outcome = {example}, and with {mention('endpoint.better')} "
+            f"counts as 1, as in {example}, and with {mention('endpoint.better')} "
             'whether 1 is good ("higher") or bad ("lower").'
         )
     else:
@@ -180,7 +180,7 @@ def _read_censoring(
     if not flags:
         time.reading += "; every time ended in an event"
         if labels:
-            time.table.findings.unused("values.event", "the table has no event column")
+            time.table.feedback.unused("values.event", "the table has no event column")
         return np.zeros_like(pending)
     events, *others = [_read_events(c, role, pending, labels, decimal) for c, role in flags]
     for other in others:
@@ -222,7 +222,7 @@ def _unnamed_flag(columns: Columns, stated: dict[str, float]) -> Column | None:
     for column in columns.table.columns:
         if column.role or not POSSIBLE_FLAG.search(name_key(column.name)):
             continue
-        labels = column.labels()
+        labels = column.calculated().labels()
         if labels and all(fold(label) in EVENT_WORDS | stated for label in labels):
             return column
         if 1 <= len(labels) <= 3 or (labels and all(parse_number(x) in range(10) for x in labels)):
@@ -230,7 +230,7 @@ def _unnamed_flag(columns: Columns, stated: dict[str, float]) -> Column | None:
                 "cannot tell whether this flag marks events or censored times. "
                 f"Set {setting('columns.event', column.name)} if 1 is an event, or "
                 f"columns.censored if 1 is censored. For other labels add values.event. "
-                'If every time ended in an event, set columns.event = "".'
+                f"If every time ended in an event, set {setting('columns.event', '')}."
             )
             columns.failed.add("event")
             break
