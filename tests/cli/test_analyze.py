@@ -80,7 +80,7 @@ def test_every_problem_is_told_at_once(run):
     ("arguments", "cause"),
     [
         ("absent.csv", "absent.csv"),
-        ("ecmo.csv --format docx", "--format"),
+        ("ecmo.csv --format rtf", "--format"),
         ("ecmo.csv --replicates 0", "--replicates"),
         ("ecmo.csv --seed -1", "--seed"),
         ("ecmo.csv --out ecmo.toml", "is a file"),
