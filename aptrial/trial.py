@@ -1,11 +1,12 @@
 """The trial's data as a frozen value: clean arrays, in enrolment order."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats
+from aptrial.arrays import Arms, Bools, Floats, Ints, Labels
 
 CLOCK_TOLERANCE = 1e-8
 """Two times this close are the same moment: sums and changes of unit round."""
@@ -62,6 +63,12 @@ class Trial:
     """The same for `outcome`."""
     as_of: float | None = None
     """The stated date of the data, where the trial had not ended by then."""
+    stratum: Ints | None = None
+    """Positions in `strata`. None unless the design names a stratum column."""
+    strata: tuple[str, ...] = ()
+    """The labels of the strata, sorted."""
+    covariates: Mapping[str, Floats | Labels] = field(default_factory=dict)
+    """Those that the design names: numbers with NaN for a blank, or labels with "" for one."""
 
     def __len__(self) -> int:
         return len(self.arm)

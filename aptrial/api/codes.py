@@ -91,13 +91,14 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         return part.model_copy(update=shown | others)
 
     named = [key for key, column in design.columns if isinstance(column, str)]
+    covariates = tuple(_screened(name, labels) for name in design.columns.covariates)
     return screened(
         design,
         "title",
         arms=codes,
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
-        columns=screened(design.columns, *named, arm=None, probability=None),
+        columns=screened(design.columns, *named, arm=None, probability=None, covariates=covariates),
         file=screened(design.file, "sheet", "paramcd"),
     )
 

@@ -159,6 +159,10 @@ class ColumnsSpec(Record):
     observed: str | None = None
     probability: str | dict[str, str] | None = None
     """The logged probability of the experimental arm, or a column for each arm by name."""
+    stratum: str | None = None
+    """The column of each patient's stratum. It is never guessed."""
+    covariates: tuple[str, ...] = ()
+    """Columns of what was known of each patient before randomisation."""
 
 
 class ValuesSpec(Record):

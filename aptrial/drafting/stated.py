@@ -117,7 +117,7 @@ def _validated(key: str, value: Any) -> Any:
         value = {label: str(arm) if type(arm) is int else arm for label, arm in value.items()}
     elif key in ("file.sheet", "file.paramcd", "title") and type(value) is int:
         value = str(value)
-    elif key == "test.nulls":
+    elif key in ("test.nulls", "test.adjust_for", "columns.covariates"):
         value = _as_list(value)
     elif key == "conduct.cutoff":
         value = _moment(value)

@@ -102,8 +102,10 @@ def first_patients(trial: Trial, count: int) -> Trial:
         field.name: value[:count]
         for field in fields(trial)
         if isinstance(value := getattr(trial, field.name), np.ndarray | tuple)
+        and field.name != "strata"
     }
-    return replace(trial, **columns)  # type: ignore[arg-type]
+    covariates = {name: values[:count] for name, values in trial.covariates.items()}
+    return replace(trial, **columns, covariates=covariates)  # type: ignore[arg-type]
 
 
 def wind_back(design: Design, trial: Trial, moment: float) -> Trial:

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from aptrial.arrays import Arms, Floats, Ints
+from aptrial.arrays import Arms, Floats, Ints, Labels
 from aptrial.design.faults import Fault
 from aptrial.design.model import FileSpec, ValuesSpec
 from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint
@@ -13,6 +13,7 @@ from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.limits import MAX_ARMS
 from aptrial.reading.arms import infer_arms, read_arms
+from aptrial.reading.baseline import read_covariates, read_stratum
 from aptrial.reading.blocks import BLOCK_SIZE, BURN_IN, Blocks, read_blocks, settle_sizes
 from aptrial.reading.clock import Times, read_times
 from aptrial.reading.columns import Columns
@@ -39,6 +40,9 @@ class Contents:
     times: Times = field(default_factory=Times)
     blocks: Blocks | None = None
     logged: tuple[Floats, Floats] | tuple[None, None] = (None, None)
+    stratum: Ints | None = None
+    strata: tuple[str, ...] = ()
+    covariates: dict[str, Floats | Labels] = field(default_factory=dict)
 
     @property
     def form(self) -> str | None:
@@ -63,6 +67,9 @@ class Contents:
             logged=ordered(self.logged[0]),
             logged_rounding=ordered(self.logged[1]),
             outcome_rounding=outcomes.rounding,
+            stratum=None if self.stratum is None else self.stratum[order],
+            strata=self.strata,
+            covariates={name: values[order] for name, values in self.covariates.items()},
         )
 
 
@@ -77,6 +84,8 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
     _read_endpoint(contents, columns, stated)
     _read_timing(contents, columns, stated)
     _read_blocks(contents, columns, stated)
+    contents.stratum, contents.strata = read_stratum(columns)
+    contents.covariates = read_covariates(columns, stated.get("file.decimal"))
     return contents
 
 

@@ -92,6 +92,7 @@ def reveals_arms(name: str, stated: ColumnsSpec) -> bool:
     logged = stated.probability
     given = [stated.arm, *(logged.values() if isinstance(logged, dict) else [logged])]
     arms = {"arm", *SYNONYMS["arm"], *ADTTE.columns["arm"], *(name_key(n) for n in given if n)}
-    others = {name_key(n) for role, n in stated if role not in ("arm", "probability") and n}
+    named = (n for role, n in stated if role not in ("arm", "probability") and isinstance(n, str))
+    others = set(map(name_key, named))
     key = name_key(name)
     return key not in others and (key in arms or is_probability(key))

@@ -1,0 +1,66 @@
+"""Reads what was known of each patient before randomisation: the stratum and the covariates.
+
+They are read only where the design names them, never because the table has such a column.
+"""
+
+import numpy as np
+
+from aptrial.arrays import Floats, Ints, Labels
+from aptrial.reading.columns import Columns
+from aptrial.reading.numbers import read_numbers
+from aptrial.reading.table import Column
+from aptrial.words.messages import fold, quoted
+from aptrial.words.numbers import counted
+from aptrial.words.text import listed
+
+
+def read_stratum(columns: Columns) -> tuple[Ints | None, tuple[str, ...]]:
+    """Each patient's stratum as a position among the labels, and the labels in sorted order."""
+    name = columns.stated.stratum
+    if not name or (column := _unused(columns, name, "stratum")) is None:
+        return None, ()
+    blank = column.where_true(lambda cell: not cell)
+    column.reject(blank, "no stratum", "Fill it in, if need be with a label such as unknown.")
+    codes, labels = _coded(column)
+    shown = listed(map(quoted, labels), most=6)
+    column.use("stratum", f"{len(labels):,} strata: {shown}" if labels[1:] else f"all {shown}")
+    return codes, labels
+
+
+def read_covariates(columns: Columns, decimal: str | None) -> dict[str, Floats | Labels]:
+    """By the design's names. A column is numbers if all its cells are, and otherwise labels."""
+    found = ((name, _unused(columns, name, "covariates")) for name in columns.stated.covariates)
+    return {name: _covariate(column, decimal) for name, column in found if column}
+
+
+def _unused(columns: Columns, name: str, role: str) -> Column | None:
+    column = columns.named(name, role)
+    if column and column.role:
+        column.problem(
+            f"columns.{role} names it, but it is the {column.role} column already. Name a column "
+            "of its own, holding what was known before randomisation."
+        )
+        return None
+    return column
+
+
+def _covariate(column: Column, decimal: str | None) -> Floats | Labels:
+    numbers = read_numbers(column, decimal)
+    words, readable = int(numbers.unreadable.sum()), int((~np.isnan(numbers.values)).sum())
+    if readable > words:
+        remedy = "Most of the column is numbers. Write a number, or leave the cell empty."
+        column.reject(numbers.unreadable, "not a number", remedy)
+        column.use("covariate", numbers.reading)
+        return numbers.values
+    codes, labels = _coded(column)
+    column.use("covariate", counted(len(labels), "label"))
+    return np.array(labels, dtype=object)[codes]
+
+
+def _coded(column: Column) -> tuple[Ints, tuple[str, ...]]:
+    """Case and spacing do not count. Words such as "none" are labels like any other."""
+    spellings = {fold(cell): str(cell) for cell in reversed(dict.fromkeys(column.cells))}
+    position = {label: k for k, label in enumerate(sorted(spellings))}
+    code_of = {cell: position[fold(cell)] for cell in set(column.cells)}
+    codes = np.array([code_of[cell] for cell in column.cells], dtype=np.int64)
+    return codes, tuple(spellings[label] for label in position)
