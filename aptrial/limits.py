@@ -7,6 +7,7 @@ MAX_FILE_BYTES = 200 * 1024**2
 MAX_PATIENTS = 100_000
 MAX_ARMS = 12
 MAX_LOOKS = 20
+MAX_STRATA = 20
 MAX_PRIOR_WEIGHT = 1_000_000
 """Patients that a prior may be worth. Far more would stall the special functions."""
 MAX_SCALE = 1e120

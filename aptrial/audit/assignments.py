@@ -13,10 +13,11 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.audit.burn_in import burn_in_order_p_value, check_burn_in, starting_shares
+from aptrial.audit.log import by_patient
 from aptrial.design import Design
 from aptrial.engine.skeleton import Skeleton
 from aptrial.preparation.course import Course
-from aptrial.result.checks import AssignmentCheck, Part
+from aptrial.result.checks import AssignmentCheck, Part, StratumCheck
 
 # They add up to 1%, which therefore bounds the whole check's false alarms.
 FALSE_ALARM_RATES: dict[Part, float] = {
@@ -33,17 +34,24 @@ def check_assignments(course: Course) -> AssignmentCheck | None:
         course.skeleton,
         course.trajectory,
     )
-    stated, shares = trajectory[:-1], starting_shares(design)
-    by_block = np.zeros_like(trajectory)
+    by_block, shares = np.zeros_like(trajectory), starting_shares(design)
     np.add.at(by_block, (skeleton.block_of, trial.arm), 1)
-    counts = by_block[1:]
+    stated, counts, before = trajectory[:-1], by_block[1:], by_block[:-1]
+    if course.strata:
+        # A block's patients had different probabilities, so each gets a row.
+        adaptive = slice(design.allocation.burn_in, None)
+        stated, counts = by_patient(course)[adaptive], np.eye(len(shares))[trial.arm[adaptive]]
+        before = by_block[skeleton.block_of[adaptive] - 1]
     expected = stated * counts.sum(axis=1, keepdims=True)
 
     log_stated = np.log(np.maximum(stated, 1e-300))
     p_value = _p_against(_rivals(log_stated), log_stated, counts)
+    if strata := tuple(_by_stratum(course, log_stated, counts)):
+        # Half of the false alarms go to the whole trial, and the strata share the rest.
+        p_value = min(2 * p_value, 2 * len(strata) * min(x.p_value for x in strata), 1.0)
     if skeleton.quota and _breaks_quota(design, skeleton, counts, expected):
         p_value = 0.0
-    across_blocks = _p_against(_repeaters(log_stated, by_block[:-1]), log_stated, counts)
+    across_blocks = _p_against(_repeaters(log_stated, before), log_stated, counts)
     order_p_value = min(2 * across_blocks, 2 * burn_in_order_p_value(design, trial), 1.0)
     burn_in = check_burn_in(design, trial, shares)
     p_values = {
@@ -62,7 +70,20 @@ def check_assignments(course: Course) -> AssignmentCheck | None:
         burn_in=burn_in,
         order_p_value=order_p_value,
         failed_parts=failed,
+        strata=strata,
     )
+
+
+def _by_stratum(course: Course, log_stated: Floats, counts: Floats) -> Iterator[StratumCheck]:
+    arms, stratum = course.design.arms, course.stratum_of[course.design.allocation.burn_in :]
+    for position in range(len(course.strata)):
+        own, assigned = log_stated[stratum == position], counts[stratum == position]
+        yield StratumCheck(
+            stratum=course.trial.strata[position],
+            p_value=_p_against(_rivals(own), own, assigned) if len(own) else 1.0,
+            expected=dict(zip(arms, np.exp(own).sum(axis=0).tolist(), strict=True)),
+            actual=dict(zip(arms, assigned.sum(axis=0).astype(int).tolist(), strict=True)),
+        )
 
 
 def _p_against(rivals: Iterable[Floats], log_stated: Floats, counts: Floats) -> float:

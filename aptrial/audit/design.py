@@ -8,8 +8,9 @@ from aptrial.audit.log import check_logged
 from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import first_patients
 from aptrial.record import Notice
-from aptrial.result.checks import AssignmentCheck, Checks
+from aptrial.result.checks import AssignmentCheck, Checks, StratumCheck
 from aptrial.study import Study
+from aptrial.words.text import quoted
 
 _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 
@@ -51,6 +52,7 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             "computed them by simulation, state its error as conduct.probability_tolerance."
         )
         where = f"block {first.block}" if first.block else "the burn-in"
+        where += f" of stratum {quoted(first.stratum)}" if first.stratum else ""
         yield Notice(
             code="probability-mismatch",
             message=f"Logged and recomputed probabilities differ in {logged.blocks_departing:,} of "
@@ -81,6 +83,13 @@ def _symptoms(check: AssignmentCheck) -> Iterator[str]:
 
 
 def _adaptive_symptom(check: AssignmentCheck) -> str:
+    if not check.strata:
+        return _misfit(check)
+    worst = min(check.strata, key=lambda each: each.p_value)
+    return f"stratum {quoted(worst.stratum)} fits worst, where {_misfit(worst)}"
+
+
+def _misfit(check: AssignmentCheck | StratumCheck) -> str:
     gaps = {arm: abs(n - check.expected[arm]) for arm, n in check.actual.items()}
     arm = max(reversed(gaps), key=lambda name: round(gaps[name], 6))
     # The SD of an arm's total is at most half the root of the number of patients.

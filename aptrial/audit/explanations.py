@@ -91,16 +91,17 @@ def _fits(course: Course, slips: Slips) -> bool:
 def _would_log(course: Course, late_by: int) -> bool:
     """Whether every logged value is what this design would log, `late_by` blocks late."""
     try:
-        trajectory = course.trajectory
+        trajectories = course.trajectories
     except UsageError:
         return False  # A user's own rule need not cope with designs other than theirs.
-    skeleton, start = course.skeleton, starting_shares(course.design)
+    start = np.broadcast_to(starting_shares(course.design), trajectories[:, :1].shape)
     # Where a log that is out of step begins, a system may show either the starting shares or the
     # burn-in's result.
     if late_by > 0:
-        logs = [np.vstack([start, first, trajectory]) for first in (start, trajectory[0])]
+        logs = [np.hstack([start, first, trajectories]) for first in (start, trajectories[:, :1])]
     elif late_by < 0:
-        logs = [trajectory]
+        logs = [trajectories]
     else:
-        logs = [np.vstack([start, trajectory])]
-    return any(not departures(course, log[skeleton.block_of]).any() for log in logs)
+        logs = [np.hstack([start, trajectories])]
+    places = course.stratum_of, course.skeleton.block_of
+    return any(not departures(course, log[places]).any() for log in logs)

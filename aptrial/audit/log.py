@@ -22,10 +22,10 @@ def allowance(course: Course) -> Floats:
 
 
 def by_patient(course: Course) -> Floats:
-    """The probabilities of each patient's block: patients × arms."""
-    return np.asarray(
-        np.vstack([starting_shares(course.design), course.trajectory])[course.skeleton.block_of]
-    )
+    """The probabilities of each patient's block, in their stratum: patients × arms."""
+    start = starting_shares(course.design)
+    logs = np.array([np.vstack([start, each]) for each in course.trajectories])
+    return np.asarray(logs[course.stratum_of, course.skeleton.block_of])
 
 
 def departures(course: Course, recomputed: Floats) -> Bools:
@@ -53,6 +53,7 @@ def check_logged(course: Course) -> LoggedCheck | None:
             arm=design.arms[arm],
             logged=trial.logged[patient, arm],
             recomputed=recomputed[patient, arm],
+            stratum=trial.strata[course.stratum_of[patient]] if course.strata else None,
         )
     return LoggedCheck(
         blocks_compared=np.unique(block_of[compared.any(axis=1)]).size,

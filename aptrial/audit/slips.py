@@ -67,7 +67,7 @@ def _exponents(course: Course) -> list[float]:
     plain = with_slips(design, [Slip("", {"allocation.tuning": "none", "allocation.clip": None})])
     block_of = course.skeleton.block_of
     with np.errstate(all="ignore"):
-        untuned = np.log(Course(plain, course.trial).trajectory)[block_of - 1]
+        untuned = np.log(Course(plain, course.trial).trajectories)[course.stratum_of, block_of - 1]
         logged = np.log(_logged(course))
         x, y = untuned[:, -1] - untuned[:, 0], logged[:, -1] - logged[:, 0]
         usable = (block_of > 0) & (np.abs(x) > 0.3) & (np.abs(x) < 4) & np.isfinite(y)
@@ -174,6 +174,8 @@ def _models(course: Course) -> Iterator[Slip]:
     for name, other in RULES.items():
         if name != design.allocation.rule and other.needs_no_settings:
             yield Slip(f'allocation.rule = "{name}"', {"allocation.rule": name, **cleared})
+    if design.allocation.by_stratum:
+        yield _setting("allocation.by_stratum", False, "false (one rule for all strata)")
     for key, value in (*rule.mix_ups(), *(course.endpoint.mix_ups() if rule.bayesian else ())):
         if value != value_of(design, key):
             yield _setting(key, value, toml(value))

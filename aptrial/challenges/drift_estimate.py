@@ -37,11 +37,12 @@ def estimate_drift(case: Case) -> list[DriftEstimate]:
 
 
 def _fit(case: Case, shape: DriftShape) -> DriftEstimate:
-    """Newton's method. The coefficients are each arm's departure from pooled, then the drift."""
+    """Newton's method. The coefficients are the departures of arms and strata, then the drift."""
     stress, trial = case.stress, case.trial
     arms, outcomes = trial.arm[trial.known], trial.signed_outcome[trial.known]
+    strata = case.course.stratum_of[trial.known, None] == np.arange(len(case.course.strata))
     x = np.column_stack(
-        [np.eye(case.endpoint.arms)[arms], positions(shape, len(trial))[trial.known]]
+        [np.eye(case.endpoint.arms)[arms], strata, positions(shape, len(trial))[trial.known]]
     )
     prior = np.eye(x.shape[1]) / (_PRIOR_WIDTH * stress.unit) ** 2
     centre, coefficients = stress.link(case.pooled), np.zeros(x.shape[1])

@@ -115,6 +115,7 @@ def _stand_in(case: Case, null: _Null) -> _Null:
     if (
         len(null.arms) > 1
         or null.others == "as-observed"
+        or case.course.strata
         or not case.experiment.rule.treats_arms_alike
     ):
         return null
@@ -141,7 +142,7 @@ def _as_observed(case: Case, arm: int) -> _Null:
     trial, truth = case.trial, []
     for k in range(case.endpoint.arms):
         group = np.isin(trial.arm, (0, arm) if k in (0, arm) else k)
-        estimate = case.endpoint.describe(trial.outcome[group], trial.censored[group]).estimate
+        estimate = case.course.standardised(group)
         truth.append(case.pooled if estimate is None else estimate)
     truth[0], truth[arm] = case.null(truth[0])[:2].tolist()
     return _Null((arm,), "as-observed", tuple(truth))

@@ -100,6 +100,9 @@ def _missing(case: Case) -> Bools:
 def _obstacle(case: Case) -> Skipped | None:
     if not _missing(case).any():
         return Skipped(cause="not-applicable", reason="No outcome is missing.")
+    if case.course.strata:
+        reason = "No tipping point is offered for a rule that was run in each stratum."
+        return Skipped(cause="unavailable", reason=reason)
     if not case.design.has_control:
         reason = "A tipping point sets an arm against control, and this design has none."
         return Skipped(cause="unavailable", reason=reason)

@@ -30,9 +30,8 @@ def wrong_models(
 
 
 def other_sds(case: Case, runner: Runner, regions: dict[Test, Region]) -> tuple[StressRow, ...]:
-    return stress_rows(
-        case, runner, regions, scenarios_of(case, case.stress.rival_sds(case.course.arms))
-    )
+    rivals = case.stress.rival_sds(case.course.arms_within_strata)
+    return stress_rows(case, runner, regions, scenarios_of(case, rivals))
 
 
 def scenarios_of(case: Case, rivals: Iterable[Rival]) -> list[Scenario]:

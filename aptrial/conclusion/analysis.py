@@ -20,6 +20,7 @@ from aptrial.challenges.stress_tests import stress_tests
 from aptrial.challenges.wrong_models import other_sds
 from aptrial.conclusion.notices import data_notices, decision_notices, row_notices
 from aptrial.conclusion.over_looks import allowing_for_looks
+from aptrial.conclusion.strata import strata_notices, strata_of
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
 from aptrial.engine.runner import Runner
 from aptrial.estimation.effects import estimate_effects
@@ -82,6 +83,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
     verdicts = verdicts_of(grounds)
     effects = estimate_effects(case, runner, tests, full)
+    strata = strata_of(case, runner, full)
 
     return Result(
         verdicts=verdicts,
@@ -92,7 +94,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
             *(monitoring.warnings if monitoring else ()),
             *study.notices,
             *data_notices(case, progress, arms),
-            *case.stress.notices(arms),
+            *case.stress.notices(course.arms_within_strata),
+            *strata_notices(case, strata, effects),
             *delay_notices(course),
             *last_contact_notices(design, trial),
             *dropout_notices(course),
@@ -124,6 +127,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         stress_tests=stressed,
         challenges=challenges,
         effects=effects,
+        strata=strata,
         posteriors=posteriors_of(course, effects),
         monitoring=monitoring,
         envelopes=null_envelopes(case, runner),

@@ -50,7 +50,12 @@ def analyse_pooled(
     design, trial = study.design, study.trial
     assert trial.logged is None
     assert np.array_equal(trial.arm, np.arange(len(trial)) % len(design.arms))
-    trial = replace(trial, arm=in_turn(design, len(trial)))
+    arms = in_turn(design, len(trial))
+    if design.allocation.by_stratum and trial.stratum is not None:
+        # Dealt stratum by stratum, so that each one's burn-in is balanced too.
+        order = np.argsort(trial.stratum[: design.allocation.burn_in], kind="stable")
+        arms[order] = arms[: order.size].copy()
+    trial = replace(trial, arm=arms)
     case = case_of(_without_stopping(design), trial, replicates, f)
     progress = describe_trial(case.course)
     critical_values, sensitivity = _critical_values(case, runner)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aptrial.estimation.common_effect import comparison_of
 from aptrial.monitoring.looks import settling
 from aptrial.preparation.case import Case
 from aptrial.record import Notice
@@ -143,6 +144,11 @@ def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     """A statistic can be extreme for reasons other than benefit, under any rule."""
     design, k = grounds.case.design, grounds.case.design.arms.index(primary.arm)
+    if grounds.case.course.strata:
+        # An arm can be ahead in every stratum and behind in all, as the arms' mixes differ.
+        within = comparison_of(grounds.case, k).observed.estimates
+        gain = grounds.case.endpoint.benefit_sign * (within[1] - within[0])
+        return not (gain > 0 if primary.direction == "better" else gain < 0).any()
     rivals = grounds.arms[:1] if design.has_control else (*grounds.arms[:k], *grounds.arms[k + 1 :])
     estimates = [each.estimate for each in rivals if each.estimate is not None]
     if (own := grounds.arms[k].estimate) is None or not estimates:

@@ -88,6 +88,8 @@ class AllocationSpec(Record):
     """How patients were assigned to arms."""
 
     rule: str = "brar"
+    by_stratum: Flag = False
+    """The rule was run separately in each stratum of columns.stratum."""
     burn_in: Count
     balanced_burn_in: Flag = False
     """The burn-in gave each arm a fixed number of places, so other counts are a mismatch."""

@@ -15,6 +15,7 @@ from aptrial.drafting.families import TYPE, endpoint_faults, rule_faults
 from aptrial.drafting.magnitudes import magnitude_faults
 from aptrial.drafting.monitoring import monitoring_faults
 from aptrial.drafting.stopping import margin_faults, stopping_faults
+from aptrial.drafting.strata import strata_faults
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
 from aptrial.words.messages import did_you_mean, fold, quoted
@@ -162,3 +163,4 @@ def _one_way_to_say_it(design: Design) -> Iterator[Fault]:
 _check(monitoring_faults)
 _check(stopping_faults)
 _check(margin_faults)
+_check(strata_faults)

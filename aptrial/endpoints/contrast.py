@@ -36,6 +36,25 @@ class Pair(NamedTuple):
     def informative(self) -> "Pair":
         return Pair(*(values[:, self.is_informative] for values in self))
 
+    def over_strata(self) -> "Pair":
+        """From 2 × strata × lanes: both arms standardised to one mix of strata.
+
+        The weights are Mantel and Haenszel's, so the difference or ratio of the two estimates is
+        theirs. Each exposure is that of an unweighted estimate of the same precision.
+        """
+        usable = self.is_informative
+        exposures = np.where(usable, self.exposures, 1)
+        weights = usable / (1 / exposures).sum(axis=0)
+        weights /= np.maximum(weights.sum(axis=0), 1e-300)
+        parts = weights**2 / exposures
+        effective = usable.any(axis=0) / np.maximum(parts.sum(axis=1), 1e-300)
+        estimates = (weights * self.totals / exposures).sum(axis=1)
+        # Rounding must not take a mean of proportions past 1.
+        estimates = np.minimum(estimates, (self.totals / exposures).max(axis=1))
+        return Pair(
+            estimates * effective, effective, (parts * self.variances).sum(axis=1) * effective
+        )
+
 
 class Contrast(ABC):
     """Every method takes informative trials only."""

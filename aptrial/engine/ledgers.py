@@ -32,7 +32,7 @@ def open_ledger(skeleton: Skeleton, evidence: Evidence) -> Ledger:
 
 def ledger_bytes_per_lane(skeleton: Skeleton) -> int:
     if skeleton.accruing:
-        return 24 * len(skeleton.burn_in) * skeleton.last_step
+        return 24 * len(skeleton.burn_in) * skeleton.last_step * len(skeleton.parts)
     return 9 * skeleton.most_waiting
 
 

@@ -12,6 +12,7 @@ from aptrial.endpoints import Endpoint, Evidence
 from aptrial.endpoints.contrast import Pair
 from aptrial.endpoints.evidence import PatientTest
 from aptrial.numerics.kernel import kernel
+from aptrial.numerics.pooling import pooled_log_odds, pooled_mean, pooled_z
 from aptrial.numerics.shares import log_of_rest
 from aptrial.rules import Block, Rule, TrialState
 from aptrial.rules.stopping import DueLook
@@ -68,6 +69,24 @@ class Measure:
     def so_far(self, ending: Ending, notes: Any) -> Floats:
         """The result, were the trials to end before the next block."""
         return self.finish(ending, notes)
+
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        """One result from each stratum's, given how many outcomes each knows."""
+        return pooled_mean(results, sizes)
+
+
+class LogOdds(Measure):
+    """A probability, kept on a scale that does not saturate."""
+
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        return pooled_log_odds(results, sizes)
+
+
+class Deviate(Measure):
+    """A statistic that a textbook takes to be standard normal."""
+
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        return pooled_z(results, sizes)
 
 
 class Watcher(Measure):
@@ -135,7 +154,7 @@ class Paths(Watcher):
             notes[self.row_of_block[t]] = probabilities
 
 
-class LastBlock(Measure):
+class LastBlock(LogOdds):
     """The log-odds of each experimental arm in the hypothetical next block."""
 
     def finish(self, ending: Ending, notes: Floats) -> Floats:
@@ -143,7 +162,7 @@ class LastBlock(Measure):
 
 
 @dataclass(frozen=True, eq=False)
-class BeatsControl(Measure):
+class BeatsControl(LogOdds):
     """The posterior log-odds of a benefit above the margin, over the control of the day."""
 
     margin: float = 0.0
@@ -154,7 +173,7 @@ class BeatsControl(Measure):
         return ending.state.posteriors.beats(roster.control, wanted, self.margin)[1:]
 
 
-class Best(Measure):
+class Best(LogOdds):
     """The posterior log-odds that each arm is the best of those open."""
 
     def finish(self, ending: Ending, notes: Floats) -> Floats:
@@ -163,7 +182,7 @@ class Best(Measure):
         return logs - log_of_rest(logs)
 
 
-class ConventionalZ(Measure):
+class ConventionalZ(Deviate):
     def finish(self, ending: Ending, notes: Floats) -> Floats:
         return ending.state.evidence.conventional_z()
 
@@ -177,7 +196,7 @@ class NominalP(Measure):
 
 
 @dataclass(frozen=True, eq=False)
-class PatientZ(Measure):
+class PatientZ(Deviate):
     """A test that takes a note of every patient."""
 
     test: PatientTest
@@ -197,7 +216,7 @@ class PatientZ(Measure):
 
 
 @dataclass(frozen=True, eq=False)
-class MarginZ(Measure):
+class MarginZ(Deviate):
     """The signed root of the likelihood ratio against a benefit of exactly the margin."""
 
     endpoint: Endpoint
@@ -214,7 +233,7 @@ class MarginZ(Measure):
 
 
 @dataclass(frozen=True, eq=False)
-class Concurrent(Measure):
+class Concurrent(Deviate):
     """The conventional test of each arm, among the patients who enrolled once it had joined."""
 
     endpoint: Endpoint
@@ -249,6 +268,10 @@ class FromState(Measure):
 
     def finish(self, ending: Ending, notes: Floats) -> Floats:
         return self.function(ending.state)
+
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        """The strata are kept apart, along a new first axis."""
+        return results
 
 
 def _add_term(sums: Floats, f: Transform, weight: float, probabilities: Floats) -> None:

@@ -1,6 +1,6 @@
 """Playing one chunk of trials, block by block."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from threading import Event
@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Arms, Bits, Floats
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.evidence import in_lanes
@@ -19,7 +19,7 @@ from aptrial.engine.schedule import scheduled
 from aptrial.engine.skeleton import Skeleton, skeleton_of
 from aptrial.engine.sources import Replay, Source, generator
 from aptrial.numerics.draws import random_bits
-from aptrial.rules import Rule, TrialState, rule_of
+from aptrial.rules import Block, Rule, TrialState, rule_of
 from aptrial.rules.stopping import Stopping, stopping_of
 from aptrial.trial import Trial
 
@@ -82,53 +82,96 @@ def play(
     Random numbers are used in order of enrolment. So with the same seed and lanes, a skeleton cut
     short plays the same trials as the whole one, seen earlier.
     """
-    skeleton, rule, endpoint = experiment.skeleton, experiment.rule, experiment.endpoint
-    assigned = np.zeros((endpoint.arms, lanes))
-    state = TrialState(endpoint.no_evidence(lanes), assigned, endpoint.benefit_sign)
-    ledger = open_ledger(skeleton, state.evidence)
+    skeleton = experiment.skeleton
+    parts = [_Part(experiment, each, lanes) for each in skeleton.parts]
     rng, draw, given_arms = generator(seed, 0), source.start(seed, lanes), source.given_arms
-    noting = [
-        (measure, measure.blank_notes(endpoint.arms, skeleton.patients, lanes))
-        for measure in experiment.measures.values()
-    ]
-    joins = np.array(skeleton.joins or [0] * endpoint.arms)[:, None]
-    state.roster.joined = joins == 0
-
-    lottery: Lottery = Places(in_lanes(np.array(skeleton.burn_in, dtype=float), lanes))
     for runs, next_block in zip(skeleton.runs, skeleton.blocks, strict=True):
         if stop is not None and stop.is_set():
             raise CancelledError
         for patients in runs:
-            arms = lottery(random_bits(rng, (patients.stop - patients.start, lanes)))
+            arms = _assign(
+                parts, patients, random_bits(rng, (patients.stop - patients.start, lanes))
+            )
             if patients.start < len(given_arms):
                 given = given_arms[patients]
                 arms[: len(given)] = given[:, None]
-            count_arms(assigned, arms)
-            outcomes, known = draw(patients, arms), skeleton.known[patients]
-            ledger.post(patients, arms, outcomes)
-            for measure, notes in noting:
-                measure.enrol(notes, patients, known, arms, outcomes)
-        for step in skeleton.steps_before(next_block):
-            ledger.advance(step)
+            outcomes = draw(patients, arms)
+            for part in parts:
+                part.enrol(patients, arms, outcomes)
+        for part in parts:
+            part.open(next_block, source, rng)
+
+    results = [part.finish() for part in parts]
+    if len(parts) == 1:
+        return results[0]
+    sizes = np.array([each.known.sum() for each in skeleton.parts], dtype=float)
+    return {
+        name: measure.combine(np.array([each[name] for each in results]), sizes)
+        for name, measure in experiment.measures.items()
+    }
+
+
+class _Part:
+    """The patients among whom the rule is run: the whole trial, or one stratum."""
+
+    def __init__(self, experiment: Experiment, skeleton: Skeleton, lanes: int) -> None:
+        self._experiment, self._skeleton, endpoint = experiment, skeleton, experiment.endpoint
+        self.members = skeleton.members
+        self.lottery: Lottery = Places(in_lanes(np.array(skeleton.burn_in, dtype=float), lanes))
+        assigned = np.zeros((endpoint.arms, lanes))
+        self._state = TrialState(endpoint.no_evidence(lanes), assigned, endpoint.benefit_sign)
+        self._ledger = open_ledger(skeleton, self._state.evidence)
+        self._noting = [
+            (measure, measure.blank_notes(endpoint.arms, skeleton.patients, lanes))
+            for measure in experiment.measures.values()
+        ]
+        self._joins = np.array(skeleton.joins or [0] * endpoint.arms)[:, None]
+        self._state.roster.joined = self._joins == 0
+
+    def enrol(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
+        own = arms if self.members is None else arms[self.members[patients]]
+        count_arms(self._state.assigned, own)
+        self._ledger.post(patients, arms, outcomes)
+        known = self._skeleton.known[patients]
+        for measure, notes in self._noting:
+            measure.enrol(notes, patients, known, arms, outcomes)
+
+    def open(self, block: Block, source: Source, rng: np.random.Generator) -> None:
+        """Take in what is known by now, take any looks, and find the block's probabilities."""
+        experiment, skeleton, state = self._experiment, self._skeleton, self._state
+        for step in skeleton.steps_before(block):
+            self._ledger.advance(step)
             state.refresh()
             for look in skeleton.looks.get(step, ()):
                 assert experiment.stopping is not None
-                opening = Ending(state, rule, next_block)
-                for measure, notes in noting:
+                opening = Ending(state, experiment.rule, block)
+                for measure, notes in self._noting:
                     measure.look(notes, opening, look)
-                experiment.stopping.take(
-                    look, state, source.gone(next_block.enrolled, endpoint.arms)
-                )
+                gone = source.gone(block.enrolled, experiment.endpoint.arms)
+                experiment.stopping.take(look, state, gone)
         if skeleton.joins:
-            state.roster.joined = joins <= next_block.t
-        probabilities = rule.probabilities(state, next_block)
-        for measure, notes in noting:
-            measure.watch(notes, next_block.t, probabilities, state)
+            state.roster.joined = self._joins <= block.t
+        probabilities = experiment.rule.probabilities(state, block)
+        for measure, notes in self._noting:
+            measure.watch(notes, block.t, probabilities, state)
         if skeleton.quota:
-            lottery = quota(probabilities, next_block.size, rng)
+            self.lottery = quota(probabilities, block.size, rng)
         else:
-            lottery = Independent(probabilities)
+            self.lottery = Independent(probabilities)
 
-    ending = Ending(state, rule, skeleton.blocks[-1])
-    results = (measure.finish(ending, notes) for measure, notes in noting)
-    return dict(zip(experiment.measures, results, strict=True))
+    def finish(self) -> Measured:
+        ending = Ending(self._state, self._experiment.rule, self._skeleton.blocks[-1])
+        results = (measure.finish(ending, notes) for measure, notes in self._noting)
+        return dict(zip(self._experiment.measures, results, strict=True))
+
+
+def _assign(parts: Sequence[_Part], patients: slice, bits: Bits) -> Arms:
+    """Each patient is drawn by the lottery of their own stratum."""
+    if parts[0].members is None:
+        return parts[0].lottery(bits)
+    arms = np.zeros(bits.shape, np.int8)
+    for part in parts:
+        assert part.members is not None
+        if (rows := part.members[patients]).any():
+            arms[rows] = part.lottery(bits[rows])
+    return arms

@@ -50,7 +50,7 @@ def lanes_for(experiment: Experiment, source: Source) -> int:
     wanted = max(_ENOUGH_LANES, _PATIENTS_IN_A_CALL // (run * (experiment.endpoint.arms - 1) ** 3))
     needed = ledger_bytes_per_lane(skeleton) + source.bytes_per_lane
     needed += sum(
-        8 * skeleton.patients
+        8 * skeleton.patients * len(skeleton.parts)
         for each in experiment.patient_measures.values()
         if not each.supporting
     )
@@ -66,7 +66,8 @@ def play_chunk(
 ) -> Measured:
     """`play`; but patients' notes that would outgrow the memory get their own, smaller plays."""
     apart = experiment.patient_measures
-    parts = -(-8 * len(apart) * experiment.skeleton.patients * lanes // _NOTES_BYTES)
+    rows = experiment.skeleton.patients * len(experiment.skeleton.parts)
+    parts = -(-8 * len(apart) * rows * lanes // _NOTES_BYTES)
     if parts <= 1:
         return play(experiment, source, seed, lanes, stop)
     others = {name: each for name, each in experiment.measures.items() if name not in apart}

@@ -4,19 +4,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
+from aptrial.design.keys import setting
 from aptrial.endpoints import endpoint_of
+from aptrial.errors import DesignError
+from aptrial.limits import MAX_STRATA
 from aptrial.rules import Block
 from aptrial.rules.stopping import DueLook
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 # Patients are drawn a few at a time, so that a large block does not outgrow the cache.
 _RUN = 8
+
+
+class Stratum(NamedTuple):
+    members: Bools
+    burn_in: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +53,19 @@ class Skeleton:
     """By step, as `schedule` finds them."""
     pauses: tuple[float, ...] = ()
     """The times of the steps between the last block begun and the hypothetical one."""
+    strata: tuple[Stratum, ...] = ()
+    """Those in which the rule is run separately. Patients of no such stratum count for nothing."""
+    members: Bools | None = None
+    """In one of `parts`: the stratum's patients."""
+
+    @cached_property
+    def parts(self) -> tuple[Self, ...]:
+        """The trial as each stratum sees it: the others' outcomes never become known."""
+        cut = ((members[: self.patients], burn_in) for members, burn_in in self.strata)
+        return tuple(
+            replace(self, known=self.known & members, burn_in=burn_in, strata=(), members=members)
+            for members, burn_in in cut
+        ) or (self,)
 
     @property
     def last_step(self) -> int:
@@ -123,6 +144,7 @@ def skeleton_of(design: Design, trial: Trial) -> Skeleton:
         quota=design.allocation.assignment == "quota",
         known=trial.known,
         known_from=1 + np.searchsorted(ends[:-1], np.arange(len(trial)) + lag, side="right"),
+        strata=_strata(design, trial) if design.allocation.by_stratum else (),
     )
     if blocks_late := design.conduct.delay_blocks:
         late = np.minimum(skeleton.known_from + blocks_late, len(blocks))
@@ -154,6 +176,25 @@ def is_accruing(design: Design, trial: Trial) -> bool:
         and delay_of(design, trial) is None
         and design.conduct.delay_patients is None
         and design.conduct.delay_blocks is None
+    )
+
+
+def _strata(design: Design, trial: Trial) -> tuple[Stratum, ...]:
+    if trial.stratum is None:
+        raise DesignError(
+            "allocation.by_stratum needs each patient's stratum, so it cannot be used without a "
+            "table of patients. Give the table, or take one stratum as a trial of its own."
+        )
+    if len(trial.strata) > MAX_STRATA:
+        raise DesignError(
+            f"allocation.by_stratum allows {MAX_STRATA} strata, and columns.stratum has "
+            f"{len(trial.strata):,}. Check the column. With so many, test from the logged "
+            f"probabilities: set {setting('allocation.rule', 'logged')}."
+        )
+    early, arms = np.arange(len(trial)) < design.allocation.burn_in, len(design.arms)
+    return tuple(
+        Stratum(members, tuple(np.bincount(trial.arm[members & early], minlength=arms).tolist()))
+        for members in trial.stratum == np.arange(len(trial.strata))[:, None]
     )
 
 

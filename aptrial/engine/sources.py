@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats
+from aptrial.arrays import Arms, Bools, Floats, Ints
 from aptrial.endpoints.censoring import Censoring
 from aptrial.endpoints.stress import Distribution
 from aptrial.numerics.kernel import kernel
@@ -100,6 +100,8 @@ class Permutation(Source):
     """The observed outcomes, shuffled among the patients who have one."""
 
     trial: Trial
+    within: Ints | None = None
+    """Each patient's stratum, if outcomes are to stay in theirs."""
 
     @property
     def bytes_per_lane(self) -> int:
@@ -108,7 +110,12 @@ class Permutation(Source):
     def start(self, seed: np.random.SeedSequence, lanes: int) -> Draw:
         known = self.trial.known
         shuffled = np.tile(self.trial.signed_outcome[known], (lanes, 1))
-        generator(seed, 1).permuted(shuffled, axis=1, out=shuffled)
+        rng = generator(seed, 1)
+        if self.within is None:
+            rng.permuted(shuffled, axis=1, out=shuffled)
+        else:
+            for members in self.within[known] == np.unique(self.within)[:, None]:
+                shuffled[:, members] = rng.permuted(shuffled[:, members], axis=1)
         # A pending patient borrows a neighbour's outcome, which no ledger ever releases.
         column = np.maximum(np.cumsum(known) - 1, 0)
         return lambda patients, _: np.ascontiguousarray(shuffled[:, column[patients]].T)

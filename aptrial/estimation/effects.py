@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from aptrial.engine.runner import Runner
+from aptrial.estimation.common_effect import comparison_of
 from aptrial.estimation.inversion import LEVEL, Comparison, Inversion
 from aptrial.preparation.case import Case
 from aptrial.preparation.effort import affordable_replicates
@@ -17,7 +18,7 @@ def estimate_effects(
 ) -> tuple[Effect, ...]:
     """One for each primary row of `tests`."""
     return tuple(
-        _effect(Comparison(case, case.design.arms.index(row.arm)), runner, row, full)
+        _effect(comparison_of(case, case.design.arms.index(row.arm)), runner, row, full)
         for row in tests
         if row.primary and row.arm != case.design.arms[0]
     )

@@ -28,7 +28,7 @@ from aptrial.rules import TrialState
 
 Assumption = Literal["null", "estimate", "alternative", "posterior"]
 Truth = Callable[[np.random.Generator, int], Floats]
-"""Gives each arm's parameter in each lane."""
+"""Gives the parameters: strata × arms × lanes, with one stratum for a trial that has none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Continuation(Source):
         def draw(patients: slice, arms: Arms) -> Floats:
             if not is_open[patients].any():
                 return so_far[patients].repeat(lanes, axis=1)
-            parameter = np.take_along_axis(parameters, arms, axis=0)
+            parameter = parameters[self.future.stratum[patients, None], arms, np.arange(lanes)]
             drawn = self.endpoint.draw(outcome_rng, parameter, arms)
             if ahead is not None:
                 drawn = ahead.apply(drawn, patients, dropout_rng)
@@ -82,7 +82,8 @@ def forecasts(
         source = partial(_continuation, case.fitted, future, truth)
         played = player.play(stages, source, Stream.PREDICTION, assigned)
         success, harm = _first_crossings(stops, [measured[SCORE] for measured in played])
-        patients = map(_mean, played[-1]["assigned"])
+        by_stratum = played[-1]["assigned"].reshape(-1, case.endpoint.arms, case.replicates)
+        patients = map(_mean, by_stratum.sum(axis=0))
         yield Forecast(
             assumption=assumption,
             parameters=parameters,
@@ -124,14 +125,15 @@ def _continuation(endpoint: Endpoint, future: Future, truth: Truth, stage: Stage
 
 
 def posterior_of(case: Case) -> Truth:
-    law = replayed_state(case.experiment, case.trial).evidence.posterior()
-    return lambda rng, lanes: law.draw(rng, (case.endpoint.arms, lanes))
+    states = (replayed_state(x.experiment, case.trial) for x in case.course.strata or [case.course])
+    laws = [state.evidence.posterior() for state in states]
+    return lambda rng, lanes: np.array([x.draw(rng, (case.endpoint.arms, lanes)) for x in laws])
 
 
 def _assumptions(
     case: Case, spec: MonitoringSpec
 ) -> Iterator[tuple[Assumption, tuple[float, ...] | None, Truth]]:
-    estimates = [arm.estimate for arm in case.course.arms]
+    estimates = [case.course.standardised(case.trial.arm == k) for k in range(case.endpoint.arms)]
     # A hazard of zero would have patients followed for ever.
     timed = case.endpoint.timed
     usable = tuple(value for value in estimates if value is not None and (value or not timed))
@@ -142,12 +144,15 @@ def _assumptions(
     }
     for assumption, parameters in fixed.items():
         if parameters is not None:
-            yield assumption, parameters, partial(_fixed, parameters)
+            table = np.array([parameters])
+            if case.course.strata:
+                table = case.in_strata(table, np.arange(len(case.course.strata)))
+            yield assumption, parameters, partial(_fixed, table)
     yield "posterior", None, posterior_of(case)
 
 
-def _fixed(parameters: tuple[float, ...], _: np.random.Generator, lanes: int) -> Floats:
-    return in_lanes(np.array(parameters), lanes)
+def _fixed(table: Floats, _: np.random.Generator, lanes: int) -> Floats:
+    return np.array([in_lanes(parameters, lanes) for parameters in table])
 
 
 def _first_crossings(stops: Sequence[Stop], scores: Sequence[Floats]) -> tuple[Bools, Bools]:

@@ -56,6 +56,8 @@ class Future:
         self.so_far = self._padded(np.nan_to_num(trial.signed_outcome), 0.0)
         """Today's outcomes, censored times negative; zero where there is none."""
         self.given_arms = self._given_arms()
+        self.stratum = np.resize(case.course.stratum_of, case.design.planned_size)
+        """Newcomers repeat the strata of the patients so far."""
         enrolled = self._enrolled()
         self._whole = Trial(
             arm=np.resize(self.given_arms, case.design.planned_size),
@@ -64,6 +66,8 @@ class Future:
             enrolled=enrolled,
             observed=None if enrolled is None else self._observed(enrolled),
             calendar=trial.calendar,
+            stratum=self.stratum,
+            strata=trial.strata,
             final=case.design.is_stage_wise,
         )
 

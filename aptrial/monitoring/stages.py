@@ -55,10 +55,11 @@ class Player:
 
         They are the same because the jobs share their stream, their lanes and their burn-in.
         """
-        case, burn_in = self.case, stages[-1].skeleton.burn_in
+        case, last = self.case, stages[-1].skeleton
         jobs = []
         for stage in stages:
-            experiment = replace(case.experiment, skeleton=replace(stage.skeleton, burn_in=burn_in))
+            skeleton = replace(stage.skeleton, burn_in=last.burn_in, strata=last.strata)
+            experiment = replace(case.experiment, skeleton=skeleton)
             measure = self._primary(statistics_of(case.design, experiment, self.f)).measure
             experiment = experiment.measuring({SCORE: measure, **extra})
             jobs.append(Job(experiment, source(stage), case.replicates, (stream,)))

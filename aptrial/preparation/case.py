@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Floats, Ints
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.censoring import Censoring
@@ -88,7 +88,8 @@ class Case:
 
     @cached_property
     def fitted(self) -> Endpoint:
-        return self.endpoint.fitted(self.outcomes)
+        everyone = self.endpoint.describe(self.trial.outcome, self.trial.censored)
+        return self.endpoint.fitted(self.course.with_sd_within_strata(everyone))
 
     @cached_property
     def stress(self) -> Stress:
@@ -113,7 +114,26 @@ class Case:
     def model(self, truth: float | Floats) -> Model:
         """The design's model, censored like the real trial. A single number is a null."""
         parameters = self.null(truth) if np.ndim(truth) == 0 else truth
-        return Model(self.fitted, np.asarray(parameters, dtype=float), self.censoring)
+        table = np.asarray(parameters, dtype=float)
+        if self.course.strata:
+            # Patients still to come repeat the strata of those so far.
+            size = len(table) if table.ndim == 2 else max(self.design.planned_size, len(self.trial))
+            table = self.in_strata(table, np.resize(self.course.stratum_of, size))
+        return Model(self.fitted, table, self.censoring)
+
+    def in_strata(self, parameters: Floats, stratum: Ints) -> Floats:
+        """A row for each entry of `stratum`, moved as far as that stratum is from the whole trial.
+
+        The move is on the scale of the link. So the pooled estimate becomes each stratum's own.
+        """
+        own = (each.outcomes.estimate for each in self.course.strata)
+        estimates = np.array([self.pooled if x is None else x for x in own])[stratum, None]
+        link = np.vectorize(self.stress.link, otypes=[float])
+        with np.errstate(invalid="ignore"):
+            linear = link(parameters) + link(estimates) - link(self.pooled)
+        # Only infinities can cancel, at the ends of the parameter's range.
+        moved = np.where(np.isnan(linear), parameters, self.stress.parameters(linear))
+        return np.where(parameters == self.pooled, estimates, moved)
 
     def null(self, pooled: Floats | float) -> Floats:
         """Each arm's parameter, along a new last axis: all at `pooled`, or the margin apart."""

@@ -1,9 +1,13 @@
 """A trial under its design. Each part is worked out once, when it is first needed."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
-from aptrial.arrays import Floats
+import numpy as np
+
+from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.censoring import Censoring
@@ -15,15 +19,42 @@ from aptrial.result.data import ArmOutcomes, Outcomes
 from aptrial.rules.roster import Roster
 from aptrial.trial import Trial
 
+Described = TypeVar("Described", bound=Outcomes)
+
 
 @dataclass(frozen=True, eq=False)
 class Course:
     design: Design
     trial: Trial
+    only: int | None = None
+    """A stratum: its patients alone are described and measured, on the whole trial's blocks."""
 
     @cached_property
     def experiment(self) -> Experiment:
-        return experiment_of(self.design, self.trial)
+        whole = experiment_of(self.design, self.trial)
+        if self.only is None:
+            return whole
+        own = whole.skeleton.strata[self.only]
+        return replace(whole, skeleton=replace(whole.skeleton, strata=(own,)))
+
+    @cached_property
+    def strata(self) -> tuple["Course", ...]:
+        """Empty unless the rule was run separately in each."""
+        count = len(self.skeleton.strata) if self.only is None else 0
+        return tuple(replace(self, only=stratum) for stratum in range(count))
+
+    @cached_property
+    def stratum_of(self) -> Ints:
+        """Each patient's position in `strata`; 0 for all if there are none."""
+        if self.strata and self.trial.stratum is not None:
+            return self.trial.stratum
+        return np.zeros(len(self.trial), dtype=np.int64)
+
+    @cached_property
+    def members(self) -> Bools:
+        if self.only is None:
+            return np.ones(len(self.trial), dtype=bool)
+        return self.skeleton.strata[0].members
 
     @property
     def skeleton(self) -> Skeleton:
@@ -38,6 +69,11 @@ class Course:
         """Blocks × arms, for t = 1 up to the hypothetical next block."""
         paths = Paths({block.t: block.t - 1 for block in self.skeleton.blocks})
         return replay(self.experiment.measuring({"paths": paths}), self.trial)["paths"]
+
+    @cached_property
+    def trajectories(self) -> Floats:
+        """Strata × blocks × arms. With strata, `trajectory` is their weighted mean."""
+        return np.array([each.trajectory for each in self.strata or (self,)])
 
     @cached_property
     def roster(self) -> Roster:
@@ -64,14 +100,46 @@ class Course:
     @cached_property
     def outcomes(self) -> Outcomes:
         """Of all patients together."""
-        return self.endpoint.describe(self.trial.outcome, self.trial.censored)
+        return self.describe(self.members)
+
+    def describe(self, group: Bools) -> Outcomes:
+        group = group & self.members
+        return self.endpoint.describe(self.trial.outcome[group], self.trial.censored[group])
+
+    def standardised(self, group: Bools) -> float | None:
+        """The group's estimate, had it the whole trial's mix of strata."""
+        if not self.strata or self.describe(group).estimate is None:
+            return self.describe(group).estimate
+        seen = [each for each in self.strata if each.outcomes.estimate is not None]
+        own = ((each.describe(group).estimate, each.outcomes.estimate) for each in seen)
+        estimates = np.array([pooled if found is None else found for found, pooled in own])
+        sizes = [each.outcomes.time_at_risk or each.skeleton.parts[0].known.sum() for each in seen]
+        return float(np.average(estimates, weights=sizes))
+
+    def with_sd_within_strata(self, described: Described, arm: int | None = None) -> Described:
+        """The gaps between strata are no part of the outcomes' own spread."""
+        if not self.skeleton.strata or described.sd is None:
+            return described
+        trial = self.trial
+        assert trial.stratum is not None
+        group = trial.known if arm is None else trial.known & (trial.arm == arm)
+        cells = [trial.outcome[group & (trial.stratum == s)] for s in set(trial.stratum[group])]
+        freedom = int(group.sum()) - len(cells)
+        squares = sum(cell.var() * cell.size for cell in cells)
+        return described.model_copy(
+            update={"sd": math.sqrt(squares / freedom) if freedom else None}
+        )
+
+    @cached_property
+    def arms_within_strata(self) -> tuple[ArmOutcomes, ...]:
+        return tuple(self.with_sd_within_strata(arm, k) for k, arm in enumerate(self.arms))
 
     @cached_property
     def arms(self) -> tuple[ArmOutcomes, ...]:
         trial, rows = self.trial, []
         for k, name in enumerate(self.design.arms):
-            on_arm = trial.arm == k
-            outcomes = self.endpoint.describe(trial.outcome[on_arm], trial.censored[on_arm])
+            on_arm = (trial.arm == k) & self.members
+            outcomes = self.describe(on_arm)
             burn_in = int(on_arm[: self.design.allocation.burn_in].sum())
             rows.append(ArmOutcomes(**dict(outcomes), arm=name, burn_in=burn_in))
         return tuple(rows)

@@ -15,6 +15,7 @@ from aptrial.result.exact import Exact
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.multiplicity import Multiplicity
 from aptrial.result.posterior import Posterior
+from aptrial.result.strata import StratumResult
 from aptrial.result.stress import Challenge, StressTests
 from aptrial.result.tests import (
     Envelope,
@@ -77,6 +78,9 @@ class Result(Record):
     stress_tests: StressTests
     challenges: tuple[Challenge, ...]
     effects: tuple[Effect, ...]
+    strata: tuple[StratumResult, ...] = ()
+    """Under allocation.by_stratum. Then `trajectory` and `tests` combine the strata's, and
+    `effects` are those common to them."""
     posteriors: tuple[Posterior, ...] = ()
     monitoring: Monitoring | None = None
     """None without a monitoring plan."""

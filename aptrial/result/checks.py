@@ -12,6 +12,7 @@ class Departure(Record):
     arm: str
     logged: float
     recomputed: float
+    stratum: str | None = None
 
 
 class LoggedCheck(Record):
@@ -31,6 +32,16 @@ class BurnInCheck(Record):
 
     p_value: float
     """Conservative. 0 where a balanced burn-in cannot have these counts."""
+    expected: dict[str, float]
+    actual: dict[str, int]
+
+
+class StratumCheck(Record):
+    """One stratum's patients after the burn-in."""
+
+    stratum: str
+    p_value: float
+    """Conservative, and not adjusted for the number of strata."""
     expected: dict[str, float]
     actual: dict[str, int]
 
@@ -55,6 +66,8 @@ class AssignmentCheck(Record):
     """Conservative, for "the patients of one arm stand together only by chance"."""
     failed_parts: tuple[Part, ...] = ()
     """Those of the three p-values that are too small."""
+    strata: tuple[StratumCheck, ...] = ()
+    """Under allocation.by_stratum. `p_value` then allows for these as well as the whole trial."""
 
 
 class Checks(Record):

@@ -52,6 +52,16 @@ def calibrate_tests(case: Case, runner: Runner) -> Calibrations:
     return found
 
 
+def supporting_rows(case: Case, runner: Runner) -> list[TestRow]:
+    """The case's tests under the design's own calibration alone, none of them deciding."""
+    calibration = case.design.test.calibration
+    measured = runner.run(_jobs(case)[calibration])
+    rows = (
+        _test_row(case, x, calibration, case.null_sample(x, measured), None) for x in case.tests()
+    )
+    return [row.model_copy(update={"primary": False}) for row in rows]
+
+
 def calibrated_fields(
     case: Case, test: Test, sample: NullSample, family: NullSample | None = None
 ) -> dict[str, Any]:
@@ -84,8 +94,9 @@ def _jobs(case: Case) -> dict[str, Job]:
     jobs = {"pooled": case.job(case.model(case.pooled))}
     if case.design.test.margin:
         return jobs  # The others suppose that the arms do not differ.
+    within = case.trial.stratum if case.design.allocation.by_stratum else None
     jobs |= {
-        "permutation": case.job(Permutation(case.trial), Stream.PERMUTATION),
+        "permutation": case.job(Permutation(case.trial, within), Stream.PERMUTATION),
         "rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION),
     }
     if censoring_depends_on_entry(case.design, case.trial):
@@ -128,7 +139,8 @@ def _nominal_rows(case: Case) -> list[TestRow]:
     z = replay(case.experiment.measuring(own | {"p": NominalP(sides)}), case.trial)
     rows = []
     for name, measure in own.items():
-        p_values = z["p"] if isinstance(measure, ConventionalZ) else normal_p(z[name], sides)
+        own_p = isinstance(measure, ConventionalZ) and not case.course.strata
+        p_values = z["p"] if own_p else normal_p(z[name], sides)
         rows += _textbook(case, name, p_values, z[name])
     return rows
 

@@ -1,0 +1,94 @@
+"""Each stratum's own trajectory, test and effect, which support the combined ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from aptrial.engine.runner import Runner
+from aptrial.estimation.effects import estimate_effects
+from aptrial.numerics.pooling import stratum_weights
+from aptrial.preparation.case import Case
+from aptrial.preparation.course import Course
+from aptrial.record import Notice
+from aptrial.result.effect import Effect
+from aptrial.result.strata import StratumResult
+from aptrial.testing.calibrations import supporting_rows
+from aptrial.testing.envelopes import null_envelopes
+from aptrial.words.text import listed, quoted
+
+
+def strata_of(case: Case, runner: Runner, full: bool) -> tuple[StratumResult, ...]:
+    strata, arms = case.course.strata, case.design.arms
+    sizes = np.array([each.outcomes.patients - each.outcomes.pending for each in strata], float)
+    return tuple(
+        StratumResult(
+            **dict(course.outcomes),
+            stratum=case.trial.strata[position],
+            weight=stratum_weights(sizes)[position],
+            arms=course.arms,
+            trajectory=dict(zip(arms, course.trajectory.T.tolist(), strict=True)),
+        ).model_copy(update=_inference(case, course, runner, full))
+        for position, course in enumerate(strata)
+        if course.outcomes.patients
+    )
+
+
+def strata_notices(
+    case: Case, strata: Sequence[StratumResult], effects: Sequence[Effect]
+) -> Iterator[Notice]:
+    if len(strata) < 2:
+        return
+    contrast, control = case.endpoint.contrast, case.course.arms[0].estimate
+    crude, none = {each.arm: each.estimate for each in case.course.arms}, contrast.reported(0)
+    for effect in effects:
+        own, common = crude[effect.arm], effect.estimate
+        if own is None or control is None or common is None:
+            continue
+        if (own - control) * (common - none) < 0:
+            yield Notice(
+                code="strata-reverse",
+                message=f"Over all patients, {quoted(effect.arm)} and control rank the other way "
+                "round than within strata, as the rule gave them different mixes of strata. The "
+                "test and the effect compare within strata: do not compare the arms’ totals.",
+            )
+        sides = _sides_shown(strata, effect.arm, none)
+        if all(sides):
+            above, below = (listed(map(quoted, side), most=6) for side in sides)
+            yield Notice(
+                code="strata-disagree",
+                message=f"The interval of the {contrast.label} of {quoted(effect.arm)} lies above "
+                f"{none:g} in {above}, and below it in {below}. The combined test and the common "
+                "effect average over that: read the effects by stratum.",
+            )
+
+
+def _inference(whole: Case, course: Course, runner: Runner, full: bool) -> dict[str, object]:
+    if course.outcomes.estimate is None:
+        return {}
+    (primary,) = (each for each in whole.statistics if each.name == whole.design.test.primary)
+    experiment = course.experiment.measuring({primary.name: primary.measure})
+    case = replace(whole, course=course, experiment=experiment, statistics=(primary,))
+    tests = supporting_rows(case, runner)
+    compared_with = [row.model_copy(update={"primary": True}) for row in tests]
+    return {
+        "tests": tuple(tests),
+        "effects": estimate_effects(case, runner, compared_with, full),
+        "envelopes": null_envelopes(case, runner),
+    }
+
+
+def _sides_shown(
+    strata: Sequence[StratumResult], arm: str, none: float
+) -> tuple[list[str], list[str]]:
+    """The strata whose intervals lie wholly above no effect, and those wholly below."""
+    intervals = {
+        each.stratum: effect.calibrated.interval if effect.calibrated else effect.naive_interval
+        for each in strata
+        for effect in each.effects
+        if effect.arm == arm
+    }
+    return (
+        [name for name, x in intervals.items() if x and x.low is not None and x.low > none],
+        [name for name, x in intervals.items() if x and x.high is not None and x.high < none],
+    )

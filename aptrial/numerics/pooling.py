@@ -1,0 +1,31 @@
+"""One score from those of several strata, which lie along the first axis.
+
+A stratum's weight is the root of its size, as its signal grows by that root and its noise does not.
+"""
+
+import numpy as np
+from scipy import special
+
+from aptrial.arrays import Floats
+
+
+def stratum_weights(sizes: Floats) -> Floats:
+    """They add up to 1. Before any stratum has a size, they are equal."""
+    roots = np.sqrt(sizes) if sizes.any() else np.ones(sizes.size)
+    return np.asarray(roots / roots.sum())
+
+
+def pooled_mean(scores: Floats, sizes: Floats) -> Floats:
+    return np.asarray(np.average(scores, axis=0, weights=stratum_weights(sizes)))
+
+
+def pooled_z(deviates: Floats, sizes: Floats) -> Floats:
+    """Standard normal, if the strata's deviates are."""
+    return np.asarray(pooled_mean(deviates, sizes) / np.linalg.norm(stratum_weights(sizes)))
+
+
+def pooled_log_odds(log_odds: Floats, sizes: Floats) -> Floats:
+    """Probabilities are averaged as normal deviates, which grow in step with the effect."""
+    smaller_tail = special.log_expit(-np.abs(log_odds))
+    mean = pooled_mean(np.copysign(special.ndtri_exp(smaller_tail), log_odds), sizes)
+    return np.asarray(special.log_ndtr(mean) - special.log_ndtr(-mean))
