@@ -38,6 +38,8 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
     labels = (*design.arms, *design.values.arm)
     if design.monitoring is not None:
         _check_identifiers(study.trial.patient or (), labels)
+    if design.allocation.by_stratum:
+        _check_strata(study.trial.strata, labels)
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)
     name = _screened(source.name, labels)
     notices = (
@@ -76,6 +78,14 @@ def _check_identifiers(patients: Sequence[str], labels: Labels) -> None:
         raise UsageError(
             f"The patient identifier {quoted(found)} names an arm, and would show through "
             '--codes. Change the identifiers, or set columns.patient = "".'
+        )
+
+
+def _check_strata(strata: Sequence[str], labels: Labels) -> None:
+    telling = tuple(label for label in labels if len(_words(label)) >= _DISTINCTIVE)
+    if found := next((stratum for stratum in strata if _names(stratum, telling)), None):
+        raise UsageError(
+            f"The stratum {quoted(found)} names an arm, and would show through --codes. Rename it."
         )
 
 

@@ -22,6 +22,9 @@ def wrong_models(
     if case.design.test.margin and case.endpoint.timed:
         reason = "Other shapes of the hazard are tried only for a null of no difference."
         return WrongModels(skipped=Skipped(cause="unavailable", reason=reason))
+    if case.course.strata and case.endpoint.timed:
+        reason = "Other shapes of the hazard are not tried within strata."
+        return WrongModels(skipped=Skipped(cause="unavailable", reason=reason))
     replicates = affordable_replicates(case, full, "other distributions")
     if isinstance(replicates, Skipped):
         return WrongModels(skipped=replicates)

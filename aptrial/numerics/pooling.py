@@ -8,6 +8,9 @@ from scipy import special
 
 from aptrial.arrays import Floats
 
+# A stratum that has dropped an arm gives it a probability of 0, which must not drown the others.
+_MOST_DEVIATE = 8
+
 
 def stratum_weights(sizes: Floats) -> Floats:
     """They add up to 1. Before any stratum has a size, they are equal."""
@@ -26,6 +29,6 @@ def pooled_z(deviates: Floats, sizes: Floats) -> Floats:
 
 def pooled_log_odds(log_odds: Floats, sizes: Floats) -> Floats:
     """Probabilities are averaged as normal deviates, which grow in step with the effect."""
-    smaller_tail = special.log_expit(-np.abs(log_odds))
-    mean = pooled_mean(np.copysign(special.ndtri_exp(smaller_tail), log_odds), sizes)
+    size = np.minimum(-special.ndtri(special.expit(-np.abs(log_odds))), _MOST_DEVIATE)
+    mean = pooled_mean(np.copysign(size, log_odds), sizes)
     return np.asarray(special.log_ndtr(mean) - special.log_ndtr(-mean))

@@ -127,13 +127,13 @@ class Case:
         The move is on the scale of the link. So the pooled estimate becomes each stratum's own.
         """
         own = (each.outcomes.estimate for each in self.course.strata)
-        estimates = np.array([self.pooled if x is None else x for x in own])[stratum, None]
+        estimates = np.array([self.pooled if x is None else x for x in own])[:, None]
         link = np.vectorize(self.stress.link, otypes=[float])
         with np.errstate(invalid="ignore"):
-            linear = link(parameters) + link(estimates) - link(self.pooled)
+            linear = link(parameters) + (link(estimates) - link(self.pooled))[stratum]
         # Only infinities can cancel, at the ends of the parameter's range.
         moved = np.where(np.isnan(linear), parameters, self.stress.parameters(linear))
-        return np.where(parameters == self.pooled, estimates, moved)
+        return np.where(parameters == self.pooled, estimates[stratum], moved)
 
     def null(self, pooled: Floats | float) -> Floats:
         """Each arm's parameter, along a new last axis: all at `pooled`, or the margin apart."""

@@ -9,6 +9,7 @@ from aptrial.report.sections import answer, checks, data, design, notices, sensi
 from aptrial.report.sections.first_page import first_page
 from aptrial.report.sections.monitoring import monitoring_section
 from aptrial.report.sections.posterior import bayesian_reading
+from aptrial.report.sections.strata import effects_table, outcomes_table
 from aptrial.report.sections.survival import survival_table
 from aptrial.result.analysis import Result
 
@@ -38,6 +39,8 @@ def render_html(result: Result) -> str:
             "design": design.design_table(result.design, result.assumed),
             "arms": data.arms_table(result.design, result.trial, result.arms),
             "survival": survival_table(result),
+            "strata": outcomes_table(result),
+            "strata_effects": effects_table(result),
             "assignments": checks.assignments_table(result.checks),
             "tests": tests.featured_table(result),
             "tests_by_arm": {arm: tests.arm_table(result, arm) for arm in arms_in_full},

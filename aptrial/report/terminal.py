@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from aptrial.endpoints import endpoint_of
-from aptrial.report import lookup, plain
+from aptrial.report import lookup, plain, vocabulary
 from aptrial.report.review import review_lines
 from aptrial.report.sections import data
 from aptrial.report.sections.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
 from aptrial.report.sections.checks import assignments_table, design_checks
 from aptrial.report.sections.monitoring import looks_table
+from aptrial.report.sections.strata import effects_table
 from aptrial.report.sections.tests import p_value_table
 from aptrial.report.table import Table
 from aptrial.result.analysis import Result
@@ -34,6 +35,7 @@ def summary(result: Result) -> str:
             for line in plain.labelled(label, text)
         ],
         plain.table(found.table or _supporting_table(result)),
+        plain.table(strata) if (strata := effects_table(result)) else [],
         review_lines(result),
     )
 
@@ -46,7 +48,7 @@ def check_summary(
     facts = {
         "Endpoint": f"{capital(endpoint_of(design).label)}. {endpoint_of(design).benefit}",
         "Control arm": quoted(design.arms[0]),
-        "Allocation": f"{capital(rule_of(design).label)}.",
+        "Allocation": f"{capital(rule_of(design).label)}{vocabulary.in_each_stratum(design)}.",
         "Progress": data.progress(design, progress),
         "Assumed": ", ".join(study.assumed),
     }

@@ -126,6 +126,11 @@ def comparison(design: Design) -> str:
     return f"The control arm is {quoted(design.arms[0])}. {endpoint_of(design).benefit}"
 
 
+def in_each_stratum(design: Design) -> str:
+    """To follow the rule's name."""
+    return ", run separately in each stratum" * design.allocation.by_stratum
+
+
 def time_unit(design: Design) -> str:
     """In the plural."""
     return design.conduct.time_unit or "time units"

@@ -10,7 +10,7 @@ from aptrial.report.figures.flow import flow_figure
 from aptrial.report.figures.panel import Figure
 from aptrial.report.figures.sensitivity import sensitivity_figure
 from aptrial.report.figures.survival import survival_figure
-from aptrial.report.figures.trajectory import trajectory_figure
+from aptrial.report.figures.trajectory import strata_figure, trajectory_figure
 from aptrial.report.review.figures import drift_figure, exact_figure
 from aptrial.result.analysis import Result
 from aptrial.result.pooled import Pooled
@@ -33,6 +33,7 @@ OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
     "flow": flow_figure,
     "recruitment": course.recruitment_figure,
     "trajectory": trajectory_figure,
+    "strata": strata_figure,
     "outcomes": course.outcomes_figure,
     "survival": lambda result: survival_figure(result, fitted=True),
     "posterior": effects.posterior_figure,

@@ -29,6 +29,8 @@ _STANCES = {
     "flat": Mark(panel.INK, 0.6),
 }
 _WIDEST_RATIO = 1000
+_MOST_STRATA = 8
+"""That fit on page one."""
 # In points.
 _AXIS, _ROW, _STACKED_ROW = 28, 24, 44
 
@@ -55,6 +57,10 @@ def comparison_figure(result: Result) -> Figure | None:
     if not any(each.naive_interval for each in result.effects):
         return None
     (effect,) = result.effects
+    if result.strata:
+        # Bars of the arms' totals would mix strata.
+        drawing = panel.wide_and_narrow("By stratum", lambda size: _of_strata(result, size))
+        return Figure("full", [drawing], [])
     label = capital(words.interval_name(result, effect))
     shown = words.shown_interval(effect)
     assert shown is not None
@@ -92,6 +98,17 @@ def _of_arms(result: Result, size: Size) -> Markup:
     return _forest(result, lines, size, "forest", rows=len(lines))
 
 
+def _of_strata(result: Result, size: Size) -> Markup:
+    shown = result.strata if len(result.strata) <= _MOST_STRATA else ()
+    names = panel.arm_labels([each.stratum for each in shown], 22)
+    rows = [(names[each.stratum], effect) for each in shown for effect in each.effects]
+    lines = [
+        _Line(label, x.estimate, words.shown_interval(x), words.with_interval(x))
+        for label, x in (*rows, ("All strata", *result.effects))
+    ]
+    return _forest(result, lines, size, "strata", rows=len(lines))
+
+
 def _standing(result: Result, verdict: Verdict) -> str:
     """Not "rejected", which beside an arm's name would seem to be said of the arm."""
     if verdict.claims and not result.checks.failed:
@@ -122,6 +139,7 @@ def _forest(result: Result, lines: Sequence[_Line], size: Size, key: str, rows: 
                 _write(axes, line.fate, (0, y), (0, -13), colour=panel.MUTED)
         if wide:
             _write(axes, words.heading(result), (1, -0.5), (10, 3), colour=panel.MUTED)
+        if wide and any(line.fate for line in lines):
             _write(axes, "Fate", (1, -0.5), (margins[1] - 1, 3), "right", panel.MUTED)
         told = "; ".join(f"{x.label}, {x.text} {x.fate}".strip() for x in lines)
         return panel.drawn(axes, f"{key}-{size}", f"{words.heading(result)}: {told}.", margins)

@@ -18,17 +18,7 @@ _MOST_POINTS_MARKED = 40
 
 
 def trajectory_figure(result: Result) -> Figure:
-    arms = result.design.arms
-    legend = [(panel.OBSERVED, "This trial"), (_NEXT_BLOCK, "Hypothetical block")]
-    if result.envelopes:
-        envelope = result.envelopes[0]
-        for fill, (low, high) in zip(panel.FILLS, _bands(envelope), strict=False):
-            share = numbers.level(envelope.levels[high] - envelope.levels[low])
-            legend.append((Mark(fill), f"{share} of null trials"))
-        if 0.5 in envelope.levels:
-            legend.append((_MEDIAN, "Null median"))
-    legend.append((panel.REFERENCE, "Equal share"))
-    legend += course.marks_legend(result)
+    arms, legend = result.design.arms, _legend(result)
     if lookup.has_many_arms(result):
         size: Size = "half" if len(arms) == 4 else "third"
         panels = [
@@ -41,13 +31,42 @@ def trajectory_figure(result: Result) -> Figure:
     return Figure("full", [Panel(title, wide, narrow_svg=narrow)], legend)
 
 
+def strata_figure(result: Result) -> Figure | None:
+    if not result.strata:
+        return None
+    arms = result.design.tested_arms
+    size: Size = "half" if len(arms) * len(result.strata) in (1, 2, 4) else "third"
+    panels = []
+    for number, each in enumerate(result.strata):
+        own = result.model_copy(update={"trajectory": each.trajectory, "envelopes": each.envelopes})
+        panels += [
+            Panel(each.stratum + f": {arm}" * (len(arms) > 1), _draw(own, arm, size, f"-{number}"))
+            for arm in arms
+        ]
+    return Figure(size, panels, _legend(result))
+
+
+def _legend(result: Result) -> list[tuple[Mark, str]]:
+    legend = [(panel.OBSERVED, "This trial"), (_NEXT_BLOCK, "Hypothetical block")]
+    if result.envelopes:
+        envelope = result.envelopes[0]
+        for fill, (low, high) in zip(panel.FILLS, _bands(envelope), strict=False):
+            share = numbers.level(envelope.levels[high] - envelope.levels[low])
+            legend.append((Mark(fill), f"{share} of null trials"))
+        if 0.5 in envelope.levels:
+            legend.append((_MEDIAN, "Null median"))
+    legend.append((panel.REFERENCE, "Equal share"))
+    legend += course.marks_legend(result)
+    return legend
+
+
 def _bands(envelope: Envelope) -> list[tuple[int, int]]:
     """The positions of each band's two quantiles, widest band first."""
     count = len(envelope.levels)
     return [(index, count - 1 - index) for index in range(count // 2)]
 
 
-def _draw(result: Result, arm: str, size: Size) -> Markup:
+def _draw(result: Result, arm: str, size: Size, suffix: str = "") -> Markup:
     path = result.trajectory[arm]
     blocks = range(1, len(path) + 1)
     with panel.new_axes(size, 140 if size == "full" else None) as axes:
@@ -77,5 +96,5 @@ def _draw(result: Result, arm: str, size: Size) -> Markup:
             f"Probability of allocation to {quoted(arm)} by block, from "
             f"{numbers.probability(path[0], 3)} to {numbers.probability(path[-1], 3)}."
         )
-        key = f"trajectory-{result.design.arms.index(arm)}-{size}"
+        key = f"trajectory-{result.design.arms.index(arm)}-{size}{suffix}"
         return panel.finish(axes, key, description, whole_x=True)

@@ -24,8 +24,8 @@ def in_a_line(result: Result, effect: Effect) -> str:
     adjusted = calibrated.adjusted if calibrated and fixed_size else None
     stopped = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
     return (
-        f"{capital(contrast_of(effect).label)} {estimate_text(effect)} "
-        f"({interval_name(result, effect)} {interval})"
+        f"{capital(contrast_of(effect).label)}{' within strata' * bool(result.strata)} "
+        f"{estimate_text(effect)} ({interval_name(result, effect)} {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
         + ("." if calibrated else ", with no allowance for the adaptive design.")
         + (" At a crossing, the estimate tends to overstate the effect." if stopped else "")
@@ -82,6 +82,7 @@ def finding(result: Result) -> str:
             asides.setdefault(aside, []).append(quoted(each.arm))
     return sentences(
         f"The effect is the {parameter} on {arm} {operation} that on {control}, "
+        f"{'within strata, ' * bool(result.strata)}"
         f"so values {side} {int(ratio)} favour {'that arm' if many_arms else arm}.",
         *(
             text if len(arms) == len(result.effects) else f"For {listed(arms)}: {uncapital(text)}"

@@ -108,6 +108,8 @@ def _hypothesis(design: Design) -> str:
             "Null: the whole distribution of outcomes is the same on",
             f"the {parameter}",
         )
+    if design.allocation.by_stratum:
+        null = null.replace("Null:", "Null: within each stratum,")
     change = endpoint_of(design).better_parameter if design.test.sides == 1 else "higher or lower"
     if others:
         return f"{null} every arm. Alternative, for each: {subject} is {change} than on {control}."
@@ -116,7 +118,8 @@ def _hypothesis(design: Design) -> str:
 
 def _primary_test(result: Result) -> str:
     test = lookup.primary_row(result, result.verdicts[0].arm)
-    name = capital(vocabulary.test_name(test.name))
+    name = vocabulary.test_name(test.name)
+    name = f"Stratified {name}" if result.strata else capital(name)
     if result.monitoring is not None:
         how = (
             "by re-randomisation" if result.design.test.is_model_free else "at the pooled estimate"

@@ -37,6 +37,15 @@ def assignments_table(checks: Checks) -> Table | None:
     check = checks.assignments
     if check is None or not any(check.actual.values()):
         return None
+    if check.strata:
+        groups = [
+            [
+                row(each.stratum, arm, numbers.fixed(expected, 1), numbers.count(each.actual[arm]))
+                for arm, expected in each.expected.items()
+            ]
+            for each in check.strata
+        ]
+        return Table([*words("Stratum", "Arm"), *figures("Expected", "Assigned")], groups)
     rows = [
         row(arm, numbers.fixed(expected, 1), numbers.count(check.actual[arm]))
         for arm, expected in check.expected.items()
@@ -57,8 +66,9 @@ def _logged(check: LoggedCheck | None) -> Check:
     parts = [f"They depart from the recomputed ones in {departing} of {blocks}.", largest]
     if first := check.first_departure:
         show = numbers.scale([first.logged, first.recomputed], unit=0.5, digits=4)
+        within = f" of stratum {quoted(first.stratum)}" if first.stratum else ""
         parts.append(
-            f"The first is block {numbers.count(first.block)}, where {quoted(first.arm)} was "
+            f"The first is block {numbers.count(first.block)}{within}, where {quoted(first.arm)} was "
             f"logged at {show(first.logged)} and recomputed at {show(first.recomputed)}."
         )
     if check.explanation:

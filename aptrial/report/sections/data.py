@@ -51,7 +51,8 @@ def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> st
         f"({counted(arm.patients - arm.pending, noun)})"
         for arm in (*arms[1:], arms[0])
     ]
-    return f"{heading}: {listed(parts)}."
+    crude = ", with no allowance for strata" * design.allocation.by_stratum
+    return f"{heading}{crude}: {listed(parts)}."
 
 
 def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> Table:

@@ -49,7 +49,8 @@ def _outcome(design: Design) -> Iterator[Setting]:
 
 def _allocation(design: Design) -> Iterator[Setting]:
     spec = design.allocation
-    yield "Allocation rule", capital(rule_of(design).label), ("allocation.rule",)
+    rule = capital(rule_of(design).label) + vocabulary.in_each_stratum(design)
+    yield "Allocation rule", rule, ("allocation.rule",)
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
     if spec.burn_in and spec.balanced_burn_in:
         burn_in += ", balanced"

@@ -38,7 +38,7 @@ def _key_figures(result: Result, answer: Answer) -> list[KeyFigure]:
         return figures
     name = capital(effect.interval_name(result, found)).replace(" confidence", "")
     size = KeyFigure(
-        capital(effect.contrast_of(found).label),
+        capital(effect.contrast_of(found).label) + " within strata" * bool(result.strata),
         effect.estimate_text(found),
         f"{name} {effect.interval_text(found, interval).replace(' ', chr(0xA0))}",
     )

@@ -1,0 +1,63 @@
+"""The strata of a trial whose rule was run separately in each."""
+
+from aptrial.report import lookup
+from aptrial.report.review import effect
+from aptrial.report.sections.data import estimate_format
+from aptrial.report.table import Cell, Row, Table, figures, row, words
+from aptrial.result.analysis import Result
+from aptrial.result.data import ArmOutcomes
+from aptrial.result.strata import StratumResult
+from aptrial.words import numbers
+from aptrial.words.numbers import MISSING
+from aptrial.words.text import sentences
+
+
+def outcomes_table(result: Result) -> Table | None:
+    """Each arm's estimate in each stratum, and how many outcomes it rests on."""
+    if not result.strata:
+        return None
+    arms = [arm for each in result.strata for arm in each.arms]
+    show = estimate_format(result.design, result.trial, arms)[1]
+
+    def cell(arm: ArmOutcomes) -> str:
+        estimate = MISSING if arm.estimate is None else show(arm.estimate)
+        return f"{estimate}\u00a0({numbers.count(arm.patients - arm.pending)})"
+
+    rows = [
+        row(x.stratum, numbers.count(x.patients), numbers.percent(x.weight), *map(cell, x.arms))
+        for x in result.strata
+    ]
+    return Table([*words("Stratum"), *figures("Patients", "Weight", *result.design.arms)], [rows])
+
+
+def effects_table(result: Result) -> Table | None:
+    """For each experimental arm: its strata, then all of them together."""
+    if not result.strata:
+        return None
+    many_arms, groups = lookup.has_many_arms(result), []
+    for common in result.effects:
+        p_value = lookup.p_cell(result, lookup.primary_row(result, common.arm))
+        rows = [_stratum_row(result, each, common.arm) for each in result.strata]
+        rows.append(row("All strata", effect.with_interval(common), p_value, highlight=True))
+        groups.append(
+            [Row([x.cells[0], Cell(common.arm), *x.cells[1:]], x.highlight) for x in rows]
+            if many_arms
+            else rows
+        )
+    ignored = "several strata" + ", several arms" * many_arms + " or repeated looks"
+    note = sentences(
+        "A stratum’s row only supports the combined test.",
+        f"Nothing in this table allows for {ignored}.",
+    )
+    columns = [*words("Stratum", *["Arm"] * many_arms), *figures(effect.heading(result), "Raw p")]
+    return Table(columns, groups, [note, *lookup.floor_note(*groups)])
+
+
+def _stratum_row(result: Result, stratum: StratumResult, arm: str) -> Row:
+    found = next((each for each in stratum.effects if each.arm == arm), None)
+    test = next((each for each in stratum.tests if each.arm == arm), None)
+    return row(
+        stratum.stratum,
+        effect.with_interval(found) if found else MISSING,
+        lookup.p_cell(result, test) if test else MISSING,
+    )
