@@ -1,0 +1,1 @@
+"""Error rates, coverage and power of inference from logged probabilities."""
