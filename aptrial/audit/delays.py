@@ -21,7 +21,7 @@ _DECIMALS = 6
 
 def delay_notices(course: Course) -> Iterator[Notice]:
     trial, delay = course.trial, course.skeleton.delay
-    if delay is None or not course.skeleton.holds_outcomes_back:
+    if delay is None or not course.replayable or not course.skeleton.holds_outcomes_back:
         return
     pairs = np.column_stack([delay.round(_DECIMALS), trial.outcome])[trial.known]
     correlation = pd.DataFrame(pairs).corr("spearman").to_numpy()[0, 1]

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from aptrial.audit.assignments import check_assignments
 from aptrial.audit.explanations import explain
 from aptrial.audit.log import check_logged
+from aptrial.audit.log_alone import check_log, log_check_notices
+from aptrial.design.keys import setting
+from aptrial.design.model import LOGGED
 from aptrial.preparation.course import Course
 from aptrial.record import Notice
 from aptrial.result.checks import AssignmentCheck, Checks
@@ -14,6 +17,8 @@ _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 
 
 def check_design(course: Course) -> Checks:
+    if not course.replayable:
+        return Checks(logged=None, assignments=None, log=check_log(course))
     logged = check_logged(course)
     if logged and logged.blocks_departing and (explanation := explain(course)):
         logged = logged.model_copy(update={"explanation": explanation.words})
@@ -23,7 +28,7 @@ def check_design(course: Course) -> Checks:
 def proposed_settings(study: Study) -> tuple[dict[str, object], Notice] | None:
     """For a study with no design: settings under which its logged probabilities come out."""
     course = Course(study.design, study.trial)
-    logged = check_logged(course)
+    logged = check_logged(course) if course.replayable else None
     if not (logged and logged.blocks_departing and (found := explain(course))):
         return None
     if any(slip.late_by for slip in found.slips):
@@ -39,6 +44,7 @@ def proposed_settings(study: Study) -> tuple[dict[str, object], Notice] | None:
 
 def check_notices(checks: Checks) -> Iterator[Notice]:
     logged, assignments = checks.logged, checks.assignments
+    yield from log_check_notices(checks.log)
     if logged and (first := logged.first_departure):
         cause = (
             f"Every block matches under {logged.explanation}."
@@ -51,7 +57,9 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             code="probability-mismatch",
             message=f"Logged and recomputed probabilities differ in {logged.blocks_departing:,} of "
             f"{logged.blocks_compared:,} blocks, first in {where}: {first.logged:.6g} logged for "
-            f"{first.arm}, {first.recomputed:.6g} recomputed. {cause} {_CONSEQUENCE}.",
+            f"{first.arm}, {first.recomputed:.6g} recomputed. {cause} {_CONSEQUENCE}. If the "
+            "log is right and no design can state the rule, test from the log alone: set "
+            f"{setting('allocation.rule', LOGGED)}.",
         )
     if assignments and not assignments.plausible:
         yield Notice(

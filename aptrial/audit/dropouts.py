@@ -78,6 +78,9 @@ def _withdrawn(design: Design, trial: Trial) -> Bools:
 
 def _allocation(course: Course, patients: Bools) -> Floats:
     """Their chances of each arm. Late patients are more often blank, and on the leading arm."""
+    if not course.replayable:
+        assert course.trial.logged is not None
+        return course.trial.logged[patients]
     by_block = np.vstack([course.skeleton.burn_in, course.trajectory])
     return np.asarray(by_block[course.skeleton.block_of[patients]])
 

@@ -48,7 +48,7 @@ def challenges_of(
     """The same challenges for each experimental arm. `tests` must include the exact rows."""
     found: list[Challenge] = []
     for primary in (row for row in tests if row.primary):
-        conclusion = _Conclusion(design, primary)
+        conclusion = Conclusion(design, primary)
         rows = {row.calibration: row for row in conclusion.own(tests)}
         wrong_model = _wrong_model(conclusion, stress.wrong_models, other_sds)
         found += [
@@ -63,7 +63,7 @@ def challenges_of(
 
 
 @dataclass(frozen=True)
-class _Conclusion:
+class Conclusion:
     """One arm's primary test, against which challenges are judged."""
 
     design: Design
@@ -110,7 +110,7 @@ class _Conclusion:
         return plain_p(p_value, self.design.test.alpha)
 
 
-def _other_nulls(conclusion: _Conclusion, sensitivity: Sequence[SensitivityRow]) -> Challenge:
+def _other_nulls(conclusion: Conclusion, sensitivity: Sequence[SensitivityRow]) -> Challenge:
     if conclusion.design.test.is_valid_at_every_null:
         finding = "The primary test does not rest on an estimate of the null."
         return conclusion.state("other-nulls", "not-applicable", finding)
@@ -120,7 +120,7 @@ def _other_nulls(conclusion: _Conclusion, sensitivity: Sequence[SensitivityRow])
 
 
 def _partial_nulls(
-    conclusion: _Conclusion, multiplicity: Multiplicity | None
+    conclusion: Conclusion, multiplicity: Multiplicity | None
 ) -> Iterator[Challenge]:
     if multiplicity is None:
         return
@@ -134,7 +134,7 @@ def _partial_nulls(
     yield conclusion.judge("partial-nulls", worst, mc_se, finding)
 
 
-def _exact_inference(conclusion: _Conclusion, rows: dict[str, TestRow], exact: Exact) -> Challenge:
+def _exact_inference(conclusion: Conclusion, rows: dict[str, TestRow], exact: Exact) -> Challenge:
     """Asks whether the result is an artefact of estimating the null."""
     name: ChallengeName = "exact-inference"
     if exact.skipped and exact.skipped.cause == "not-applicable":
@@ -166,7 +166,7 @@ def _exact_inference(conclusion: _Conclusion, rows: dict[str, TestRow], exact: E
     return conclusion.judge(name, worst, 0, finding)
 
 
-def _time_trends(conclusion: _Conclusion, rerandomized: TestRow, model: Challenge) -> Challenge:
+def _time_trends(conclusion: Conclusion, rerandomized: TestRow, model: Challenge) -> Challenge:
     """Judged by the one test that is valid whatever the trend.
 
     That test assumes no distribution either. So where a wrong model moves the p-value about as
@@ -189,7 +189,7 @@ def _time_trends(conclusion: _Conclusion, rerandomized: TestRow, model: Challeng
 
 
 def _wrong_model(
-    conclusion: _Conclusion, models: WrongModels, other_sds: Sequence[StressRow]
+    conclusion: Conclusion, models: WrongModels, other_sds: Sequence[StressRow]
 ) -> Challenge:
     name: ChallengeName = "wrong-model"
     if models.skipped and models.skipped.cause == "not-applicable":
@@ -213,7 +213,7 @@ def _wrong_model(
 
 
 def _missing_outcomes(
-    conclusion: _Conclusion, pooled: TestRow, missing: MissingOutcomes
+    conclusion: Conclusion, pooled: TestRow, missing: MissingOutcomes
 ) -> Challenge:
     name: ChallengeName = "missing-outcomes"
     if missing.skipped:
@@ -230,12 +230,12 @@ def _missing_outcomes(
     return conclusion.judge(name, worst, mc_se, _tipping(conclusion, point, worst))
 
 
-def _mc_se(conclusion: _Conclusion, p_value: float, replicates: int) -> float:
+def _mc_se(conclusion: Conclusion, p_value: float, replicates: int) -> float:
     sides = conclusion.design.test.sides
     return sides * proportion_se(p_value / sides, replicates)
 
 
-def _tipping(conclusion: _Conclusion, point: TippingPoint, worst: float) -> str:
+def _tipping(conclusion: Conclusion, point: TippingPoint, worst: float) -> str:
     if point.tipping is None:
         return f"{endpoint_of(conclusion.design).stress.supposed}, {conclusion.bound(worst)}."
     gaps = [

@@ -9,7 +9,8 @@ from aptrial.challenges.wrong_models import wrong_models
 from aptrial.engine.runner import Runner
 from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import Region
-from aptrial.result.stress import StressTests
+from aptrial.result.skipped import NO_REPLAY
+from aptrial.result.stress import MissingOutcomes, StressTests, TimeTrends, WrongModels
 from aptrial.result.tests import TestRow
 
 
@@ -17,6 +18,12 @@ def stress_tests(
     case: Case, runner: Runner, regions: dict[Test, Region], tests: Sequence[TestRow], full: bool
 ) -> StressTests:
     """`regions` are the pooled ones. Only the primary statistic is stressed."""
+    if not case.replayable:
+        return StressTests(
+            time_trends=TimeTrends(skipped=NO_REPLAY),
+            wrong_models=WrongModels(skipped=NO_REPLAY),
+            missing_outcomes=MissingOutcomes(skipped=NO_REPLAY),
+        )
     (primary,) = (s for s in case.statistics if s.name == case.design.test.primary)
     experiment = case.experiment.measuring({primary.name: primary.measure})
     case = replace(case, statistics=(primary,), experiment=experiment)

@@ -27,6 +27,8 @@ def wrong_models(
 
 
 def other_sds(case: Case, runner: Runner, regions: dict[Test, Region]) -> tuple[StressRow, ...]:
+    if not case.replayable:
+        return ()
     return stress_rows(
         case, runner, regions, scenarios_of(case, case.stress.rival_sds(case.course.arms))
     )

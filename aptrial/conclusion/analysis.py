@@ -9,6 +9,7 @@ from importlib import metadata
 from aptrial.audit.delays import delay_notices
 from aptrial.audit.design import check_design, check_notices
 from aptrial.audit.dropouts import dropout_notices, last_contact_notices
+from aptrial.challenges.from_log import challenges_from_log
 from aptrial.challenges.judgement import challenges_of
 from aptrial.challenges.partial_nulls import multiplicity_notices, multiplicity_of
 from aptrial.challenges.sensitivity import (
@@ -18,6 +19,7 @@ from aptrial.challenges.sensitivity import (
 )
 from aptrial.challenges.stress_tests import stress_tests
 from aptrial.challenges.wrong_models import other_sds
+from aptrial.conclusion.log_notices import log_notices
 from aptrial.conclusion.notices import data_notices, decision_notices, row_notices
 from aptrial.conclusion.over_looks import allowing_for_looks
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
@@ -35,6 +37,7 @@ from aptrial.study import Study
 from aptrial.testing.calibrations import calibrate_tests
 from aptrial.testing.envelopes import null_envelopes
 from aptrial.testing.exact import exact_inference
+from aptrial.testing.from_log import tests_from_log
 from aptrial.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "jinja2", "weasyprint")
@@ -65,7 +68,9 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     history = history_of(player, request.previous, final=request.final)
     exact_rows, exact = exact_inference(case, full)
     calibrations = calibrate_tests(case, runner)
-    tests, regions = (*calibrations.rows, *exact_rows), calibrations.pooled_regions
+    size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
+    from_log = tests_from_log(course, size_assumed=size_assumed)
+    tests, regions = (*calibrations.rows, *exact_rows, *from_log.rows), calibrations.pooled_regions
     present = take_look(player, history.looks, [x for x in tests if x.primary], final=request.final)
     looks, monitoring = (*history.looks, present), monitoring_of(player, history, present)
     sensitivity = sensitivity_rows(case, runner, regions)
@@ -73,10 +78,13 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     sds = other_sds(case, runner, regions)
     multiplicity = multiplicity_of(case, runner, regions, tests)
     stressed = stress_tests(case, runner, regions, tests, full)
-    challenges = challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
+    challenges = (
+        challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
+        if case.replayable
+        else tuple(challenges_from_log(course, from_log))
+    )
     challenges = allowing_for_looks(design, challenges, looks)
-    size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
-    grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
+    grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed, from_log.summary)
     verdicts = verdicts_of(grounds)
 
     return Result(
@@ -88,7 +96,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
             *(monitoring.warnings if monitoring else ()),
             *study.notices,
             *data_notices(case, progress, arms),
-            *case.stress.notices(arms),
+            *log_notices(course, from_log.summary),
+            *(case.stress.notices(arms) if case.replayable else ()),
             *delay_notices(course),
             *last_contact_notices(design, trial),
             *dropout_notices(course),
@@ -108,6 +117,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         pooled_interval=case.endpoint.interval(case.outcomes, INTERVAL_LEVEL),
         trajectory=dict(zip(design.arms, course.trajectory.T.tolist(), strict=True)),
         tests=tests,
+        logged=from_log.summary,
         sensitivity=sensitivity,
         robustness=robustness,
         other_sds=sds,

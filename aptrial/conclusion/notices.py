@@ -30,7 +30,7 @@ def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) ->
             message=f"{fact}, so the data cannot tell the arms apart. The statistics reflect "
             "only the prior and the luck of the assignments.",
         )
-    for arm in arms:
+    for arm in arms if case.replayable else ():
         if arm.patients == arm.pending:
             yield Notice(
                 code="empty-arm",
@@ -76,7 +76,7 @@ def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
             "than control: in that direction its statistic is too often at its limit. The "
             f"{rule_of(design).direct_test} test compares the two directly.",
         )
-    if not any(row.calibration == "permutation" for row in rows):
+    if rule_of(design).replayable and not any(row.calibration == "permutation" for row in rows):
         yield Notice(code="permutation-unavailable", message=NO_PERMUTATION)
 
 

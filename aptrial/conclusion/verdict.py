@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.monitoring.looks import settling
 from aptrial.preparation.case import Case
 from aptrial.record import Notice
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes
+from aptrial.result.logged import Logged
 from aptrial.result.monitoring import Look
 from aptrial.result.stress import Challenge
 from aptrial.result.tests import TestRow
@@ -26,14 +28,16 @@ class Grounds:
     checks: Checks
     challenges: Sequence[Challenge]
     size_assumed: bool
+    logged: Logged | None = None
 
     @property
     def ended(self) -> bool:
         return any(look.final for look in self.looks)
 
-    def row(self, arm: str, calibration: str) -> TestRow:
-        """The primary statistic, on today's data taken as a single look."""
-        key = self.case.design.test.primary, arm, calibration
+    def row(self, arm: str, calibration: str, name: str | None = None) -> TestRow:
+        """By default the arm's primary statistic, on today's data taken as a single look."""
+        name = name or next(row.name for row in self.tests if row.primary and row.arm == arm)
+        key = name, arm, calibration
         return next(row for row in self.tests if (row.name, row.arm, row.calibration) == key)
 
 
@@ -50,7 +54,7 @@ def verdict_notices(grounds: Grounds, verdicts: Sequence[Verdict]) -> Iterator[N
             message="The trial is still running and has no monitoring plan. Its p-values are "
             "nominal: they do not allow for repeated looks, and decide nothing.",
         )
-    if grounds.size_assumed:
+    if grounds.size_assumed and grounds.case.replayable:
         yield Notice(
             code="size-assumed",
             message=f"planned_size is not stated, so the trial is taken to have been planned for "
@@ -97,7 +101,8 @@ def _verdict(grounds: Grounds, row: int) -> Verdict:
 
 def _without_claim(grounds: Grounds, primary: TestRow) -> Decision:
     if not grounds.ended:
-        return "nominal" if grounds.case.design.monitoring is None else "not-crossed"
+        unplanned = grounds.case.design.monitoring is None and primary.name != E_VALUE
+        return "nominal" if unplanned else "not-crossed"
     return "not-rejected" if primary.can_reject else "cannot-reject"
 
 
@@ -125,12 +130,26 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
         yield "later-data"
     if look.as_interim and not look.as_interim.standings[row].crossed:
         yield "ended-early"
-    if grounds.size_assumed:
+    if primary.name == E_VALUE:
+        yield from _fallen_back(grounds, primary, row)
+    elif grounds.size_assumed:
         yield "size-assumed"
+
+
+def _fallen_back(grounds: Grounds, primary: TestRow, row: int) -> Iterator[Doubt]:
+    """An e-value rejects by its highest value, which today's data may no longer bear out."""
+    assert grounds.logged is not None
+    fallen = grounds.logged.comparisons[row].e_value < primary.critical_value
+    if fallen and not grounds.row(primary.arm, LOGGED, SCORE).decides:
+        yield "later-data"
 
 
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     """A statistic can be extreme for reasons other than benefit, under any rule."""
+    if primary.calibration == LOGGED:
+        # The arms' plain estimates are no guide here: they mix early patients with late ones.
+        z = grounds.row(primary.arm, LOGGED, SCORE).statistic
+        return not (z > 0 if primary.direction == "better" else z < 0)
     control, arm = (grounds.arms[k] for k in (0, grounds.case.design.arms.index(primary.arm)))
     if arm.estimate is None or control.estimate is None:
         return True

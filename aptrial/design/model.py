@@ -22,6 +22,10 @@ from aptrial.limits import MAX_ARMS
 from aptrial.record import Record
 
 AP_STATISTICS = ("original", "timedirect", "last-block", "generalised")
+SCORE, E_VALUE = "score", "e-value"
+"""The tests that need only the logged probabilities."""
+LOGGED = "logged"
+"""Their calibration."""
 CalibrationName = Literal[
     "pooled",
     "permutation",
@@ -30,6 +34,7 @@ CalibrationName = Literal[
     "exact-conditional",
     "exact-berger-boos",
     "exact-worst-case",
+    "logged",
 ]
 WeightsName = Literal["equal", "time", "last-block", "observation-time", "python"]
 TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
@@ -112,6 +117,8 @@ class TestSpec(Record):
     """With `weights`, defines the generalised statistic Σ f(π)·w."""
     weights: WeightsName | tuple[NonNegative, ...] | None = None
     """A list has one weight for each planned block, t = 1 .. T+1."""
+    adjust_for: tuple[str, ...] = ()
+    """Of the stratum and the covariates, those that the score test uses to lower its variance."""
 
     @property
     def is_model_free(self) -> bool:
@@ -142,6 +149,9 @@ class ConductSpec(Record):
     """A patient censored within this time of the cut-off is still followed, and is no dropout."""
     probability_tolerance: Probability = 0.0
     """Monte Carlo error allowed in logged probabilities, beyond their rounding."""
+    stopped_on_results: Flag | None = None
+    """true: the trial has ended, and its results had a say in when. false: they had none, in the
+    end of the trial or of any arm."""
 
 
 class ColumnsSpec(Record):

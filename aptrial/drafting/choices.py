@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, TypeAdapter
 
 from aptrial.design.keys import FIELDS
-from aptrial.design.model import AP_STATISTICS
+from aptrial.design.model import AP_STATISTICS, E_VALUE, SCORE
 from aptrial.endpoints import ENDPOINTS
 from aptrial.rules import RULES
 from aptrial.words.messages import toml
@@ -25,7 +25,7 @@ def _registered(key: str) -> tuple[str, ...]:
     names = {
         "endpoint.type": (*ENDPOINTS,),
         "allocation.rule": (*RULES,),
-        "test.primary": (*AP_STATISTICS, "posterior", *own),
+        "test.primary": (*AP_STATISTICS, "posterior", *own, SCORE, E_VALUE),
     }
     return names.get(key, ())
 

@@ -27,7 +27,8 @@ DELAYS = ("delay", "delay_patients", "delay_blocks")
 
 
 def contradictions(design: Design) -> list[Fault]:
-    return [fault for check in _CHECKS for fault in check(design)]
+    unused = set(rule_of(design).unused_keys())
+    return [fault for check in _CHECKS for fault in check(design) if fault.key not in unused]
 
 
 def idle_settings(design: Design) -> Iterator[Fault]:
@@ -35,6 +36,9 @@ def idle_settings(design: Design) -> Iterator[Fault]:
     allocation = design.allocation
     if not rule_of(design).bayesian and set(design.priors) != {endpoint_of(design).plain_prior}:
         yield Fault("endpoint.prior", f"has no effect, as {allocation.rule} uses no prior.")
+    if unused := list(rule_of(design).unused_keys()):
+        yield from (Fault(key, "has no effect, as the rule is not replayed.") for key in unused)
+        return
     if allocation.balanced_burn_in and not allocation.burn_in:
         yield Fault("allocation.balanced_burn_in", "has no effect without a burn-in.")
     if allocation.clip == (0, 1):
@@ -187,6 +191,20 @@ def _one_way_to_say_it(design: Design) -> Iterator[Fault]:
     if getattr(conduct.cutoff, "tzinfo", None):
         message = "has a time zone. Write it without one, in the time of the table."
         yield Fault("conduct.cutoff", message)
+
+
+@_check
+def _adjustment(design: Design) -> Iterator[Fault]:
+    named = design.columns.stratum, *design.columns.covariates
+    for name, count in Counter(design.test.adjust_for).items():
+        if not name or name not in named:
+            message = (
+                f"{quoted(name)} is neither columns.stratum nor among columns.covariates. Name it "
+                f"there too.{did_you_mean(name, filter(None, named))}"
+            )
+            yield Fault("test.adjust_for", message, ("columns.stratum", "columns.covariates"))
+        elif count > 1:
+            yield Fault("test.adjust_for", f"{quoted(name)} is there more than once. Keep one.")
 
 
 _check(monitoring_faults)

@@ -54,6 +54,8 @@ def complete(stated: Stated, hints: Hints) -> Completed:
         hints.spread,
     )
     draft.assume("arms", TWO_ARMS)
+    if rule := RULES.get(draft.values.get("allocation.rule", "")):
+        draft.values = rule.implied | draft.values
     _fill_sizes(draft, hints.patients)
     _fill_families(draft)
     for key in ("test.alpha", "test.t_min"):
@@ -110,6 +112,8 @@ def _fill_families(draft: Draft) -> None:
     rule = RULES[draft.assume("allocation.rule", keys.FIELDS["allocation.rule"].default)]
     remedy = f"Give {expected('endpoint.type')}."
     kind = draft.require("endpoint.type", next(iter(ENDPOINTS)), remedy)
+    if not rule.replayable and "endpoint.sd" in ENDPOINTS[kind].own_keys:
+        values.setdefault("endpoint.sd", "unknown")
     endpoint = ENDPOINTS[kind].variant(values.get("endpoint.sd"))
     endpoint.complete(draft, uses_prior=rule.bayesian)
     if not rule.bayesian:

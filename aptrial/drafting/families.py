@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention, value_of
-from aptrial.design.model import AP_STATISTICS, Design
+from aptrial.design.keys import mention, setting, value_of
+from aptrial.design.model import AP_STATISTICS, E_VALUE, LOGGED, SCORE, Design
 from aptrial.endpoints import ENDPOINTS, Endpoint, endpoint_of
 from aptrial.rules import RULES, Rule, rule_of
 from aptrial.words.messages import quoted, toml
@@ -45,7 +45,8 @@ def rule_faults(design: Design) -> Iterator[Fault]:
         message = f"{name} needs a binary endpoint, and this one is {design.endpoint.type}."
         yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
     yield from rule.faults()
-    yield from _primary_test(design, rule)
+    if rule.replayable:
+        yield from _primary_test(design, rule)
 
 
 def _keys_of_others(
@@ -61,7 +62,12 @@ def _keys_of_others(
 def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     primary, endpoint = design.test.primary, endpoint_of(design)
     conventional = endpoint.conventional_test
-    if primary == "posterior":
+    by_log = f"To rest on the log alone, set {setting('allocation.rule', LOGGED)}."
+    if design.test.calibration == LOGGED:
+        yield Fault("test.calibration", f"{design.allocation.rule} is replayed. {by_log}", RULE)
+    if primary in (SCORE, E_VALUE):
+        yield Fault("test.primary", f"{primary} does not use the stated rule. {by_log}", RULE)
+    elif primary == "posterior":
         if not rule.bayesian:
             other = quoted(rule.default_primary(conventional, arms=endpoint.arms, clipped=False))
             message = f"{design.allocation.rule} has no posterior. Choose another test, such as"

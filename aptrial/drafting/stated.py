@@ -122,7 +122,7 @@ def _validated(key: str, value: Any) -> Any:
     elif key == "conduct.cutoff":
         value = _moment(value)
     checked = adapter(key).validate_python(value)
-    if isinstance(value, bool) and keys.FIELDS[key].annotation is not bool:
+    if isinstance(value, bool) and not isinstance(checked, bool):
         raise TypeError(key)
     return checked
 

@@ -120,6 +120,13 @@ class Endpoint(ABC):
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """A confidence interval for the parameter when all arms share it."""
 
+    def scores(self, outcome: Floats, censored: Bools) -> Floats:
+        """Known outcomes in order of enrolment, as numbers of which more is better.
+
+        Each may rest on earlier patients, but not on later ones, nor on anybody's arm.
+        """
+        return self.benefit_sign * outcome
+
     def varies(self, pooled: Outcomes) -> bool:
         """Whether the known outcomes differ at all, and so can tell the arms apart."""
         return bool(pooled.sd)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
+from aptrial.endpoints.weighted import Estimate, WeightedPair
 from aptrial.result.effect import Interval
 
 
@@ -58,6 +59,24 @@ class Contrast(ABC):
     @abstractmethod
     def search_range(self, pair: Pair) -> tuple[float, float]:
         """Effects beyond which one trial's interval is taken to have reached its limit."""
+
+    def weighted(self, pair: WeightedPair, level: float) -> Estimate | None:
+        """The difference of weighted means, with Welch's interval at the effective sizes.
+
+        It is never narrower than Student's: a rule starves the arm that began badly, whose own
+        variance is then often too small.
+        """
+        sizes, value = pair.sizes, float(np.diff(pair.means)[0])
+        if sizes.min() <= 1 or not pair.variances.any():
+            return Estimate(value, -np.inf, np.inf)
+        own = pair.variances * sizes / (sizes - 1)
+        pooled = np.average(own, weights=sizes - 1)
+        welch = (own / sizes).sum() ** 2 / ((own / sizes) ** 2 / (sizes - 1)).sum()
+        half = max(
+            special.stdtrit(freedom, (1 + level) / 2) * np.sqrt((variances / sizes).sum())
+            for variances, freedom in ((own, max(welch, 1)), (pooled, max(sizes.sum() - 2, 1)))
+        )
+        return Estimate(value, value - half, value + half)
 
     def estimate(self, pair: Pair) -> Floats:
         """The maximum-likelihood effect, which may be infinite or NaN."""

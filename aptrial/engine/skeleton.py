@@ -10,7 +10,7 @@ import numpy as np
 from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
-from aptrial.rules import Block
+from aptrial.rules import Block, rule_of
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 # Patients are drawn a few at a time, so that a large block does not outgrow the cache.
@@ -132,6 +132,8 @@ def is_accruing(design: Design, trial: Trial) -> bool:
 
 
 def _blocks(design: Design, patients: int) -> tuple[Block, ...]:
+    if not rule_of(design).replayable:
+        return (Block(1, patients, 1),)
     sizes = design.block_sizes
     starts = accumulate(sizes, initial=design.allocation.burn_in)
     begun = [

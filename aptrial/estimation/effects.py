@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from aptrial.engine.runner import Runner
 from aptrial.estimation.inversion import LEVEL, Comparison, Inversion
+from aptrial.estimation.weighted import weighted_effects
 from aptrial.preparation.case import Case
 from aptrial.preparation.effort import affordable_replicates
 from aptrial.result.effect import CalibratedEffect, Effect, Interval
@@ -16,6 +17,8 @@ def estimate_effects(
     case: Case, runner: Runner, tests: Sequence[TestRow], full: bool
 ) -> tuple[Effect, ...]:
     """One for each primary row of `tests`."""
+    if not case.replayable:
+        return weighted_effects(case.course)
     return tuple(
         _effect(Comparison(case, case.design.arms.index(row.arm)), runner, row, full)
         for row in tests

@@ -28,10 +28,14 @@ def take_look(
     A trial with no plan has one look, with all of alpha. That look is its primary `tests`, under
     whatever calibration, so nothing is simulated twice.
     """
-    case, statistic = player.case, player.statistic
-    design, scores = case.design, case.observed[statistic.name]
+    case, design = player.case, player.case.design
     fields = _unbounded(design, case.trial, earlier, final)
     fields |= {"pooled": case.pooled, "seed": player.runner.seed, "replicates": case.replicates}
+    if not case.replayable:
+        # Before the end the primary tests are e-values, which decide at any look.
+        return _look(design, fields, [_by_test(Standing(statistic=x.statistic), x) for x in tests])
+    statistic = player.statistic
+    scores = case.observed[statistic.name]
     standings = [
         Standing(
             statistic=statistic.value(score), log_odds=score if statistic.is_probability else None

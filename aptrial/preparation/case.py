@@ -77,6 +77,11 @@ class Case:
         return self.experiment.endpoint
 
     @property
+    def replayable(self) -> bool:
+        """If not, it has no statistics, and nothing can be simulated."""
+        return self.course.replayable
+
+    @property
     def pooled(self) -> float:
         assert self.outcomes.estimate is not None
         return self.outcomes.estimate
@@ -121,8 +126,9 @@ class Case:
 def case_of(
     design: Design, trial: Trial, replicates: int, f: Callable[..., object] | None = None
 ) -> Case:
-    most_extreme_allowed(design.test.alpha, design.test.sides, replicates)
     course = Course(design, trial)
+    if course.replayable:
+        most_extreme_allowed(design.test.alpha, design.test.sides, replicates)
     experiment, outcomes = course.experiment, course.outcomes
     if outcomes.estimate is None:
         lacking = (
@@ -132,6 +138,6 @@ def case_of(
             f"No {lacking} yet, so there is no pooled null to test against. "
             "Analyse the trial once outcomes have arrived."
         )
-    statistics = statistics_of(design, experiment, f)
+    statistics = statistics_of(design, experiment, f) if course.replayable else ()
     experiment = experiment.measuring({each.name: each.measure for each in statistics})
     return Case(course, experiment, statistics, course.censoring, replicates)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint
@@ -13,6 +15,8 @@ from aptrial.engine.skeleton import Skeleton
 from aptrial.preparation.timeline import censoring_of
 from aptrial.result.data import ArmOutcomes, Outcomes
 from aptrial.trial import Trial
+
+_MOST_POINTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +36,18 @@ class Course:
     def endpoint(self) -> Endpoint:
         return self.experiment.endpoint
 
+    @property
+    def replayable(self) -> bool:
+        return self.experiment.rule.replayable
+
     @cached_property
     def trajectory(self) -> Floats:
-        """Blocks × arms, for t = 1 up to the hypothetical next block."""
+        """Blocks × arms, for t = 1 up to the hypothetical next block; or else the log, thinned."""
+        if not self.replayable:
+            assert self.trial.logged is not None
+            step = patients_per_point(self.trial)
+            groups = np.split(self.trial.logged, range(step, len(self.trial), step))
+            return np.array([group.mean(axis=0) for group in groups])
         paths = Paths({block.t: block.t - 1 for block in self.skeleton.blocks})
         return replay(self.experiment.measuring({"paths": paths}), self.trial)["paths"]
 
@@ -56,3 +69,8 @@ class Course:
             burn_in = int(on_arm[: self.design.allocation.burn_in].sum())
             rows.append(ArmOutcomes(**dict(outcomes), arm=name, burn_in=burn_in))
         return tuple(rows)
+
+
+def patients_per_point(trial: Trial) -> int:
+    """Of a trajectory that is taken from the log."""
+    return -(-len(trial) // _MOST_POINTS)

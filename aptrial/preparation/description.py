@@ -16,7 +16,7 @@ def describe_trial(course: Course) -> Progress:
         **dict(course.outcomes),
         running=is_running(design, trial),
         blocks_begun=len(skeleton.blocks) - 1,
-        planned_blocks=len(design.block_sizes),
+        planned_blocks=len(design.block_sizes) if course.replayable else 0,
         timing="accruing" if skeleton.accruing else "delayed" if lagging else "immediate",
         first_enrolled=None if enrolled is None else trial.spell(enrolled.min()),
         last_enrolled=None if enrolled is None else trial.spell(enrolled.max()),

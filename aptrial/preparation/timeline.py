@@ -16,7 +16,8 @@ from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 
 def is_running(design: Design, trial: Trial) -> bool:
-    return len(trial) < design.planned_size or trial.as_of is not None
+    enrolling = len(trial) < design.planned_size and not design.conduct.stopped_on_results
+    return enrolling or trial.as_of is not None
 
 
 def cutoff_of(design: Design, trial: Trial) -> float | None:

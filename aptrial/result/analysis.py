@@ -11,6 +11,7 @@ from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.result.effect import Effect
 from aptrial.result.exact import Exact
+from aptrial.result.logged import Logged
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.multiplicity import Multiplicity
 from aptrial.result.stress import Challenge, StressTests
@@ -59,6 +60,8 @@ class Result(Record):
     trajectory: dict[str, tuple[float, ...]]
     """Each arm's probability in every adaptive block begun, then in the hypothetical next one."""
     tests: tuple[TestRow, ...]
+    logged: Logged | None = None
+    """None without a log of every patient's probabilities."""
     sensitivity: tuple[SensitivityRow, ...]
     robustness: tuple[Robustness, ...]
     other_sds: tuple[StressRow, ...]

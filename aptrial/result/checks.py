@@ -57,13 +57,34 @@ class AssignmentCheck(Record):
     """Those of the three p-values that are too small."""
 
 
+LogPart = Literal["closed-arm", "order", "shares"]
+
+
+class LogCheck(Record):
+    """Could the logged probabilities have produced the assignments?"""
+
+    p_values: dict[LogPart, float]
+    """Each is conservative."""
+    failed_parts: tuple[LogPart, ...]
+    on_closed_arm: int
+    """Patients whose own arm is logged at 0."""
+    first_on_closed_arm: int | None
+    """By place in the order of enrolment, counted from 1."""
+    expected: dict[str, float]
+    actual: dict[str, int]
+
+
 class Checks(Record):
     logged: LoggedCheck | None
     """None where no probabilities were logged."""
     assignments: AssignmentCheck | None
     """None before the first adaptive block, unless the burn-in already fails."""
+    log: LogCheck | None = None
+    """Where the rule is "logged", in place of the other two."""
 
     @property
     def failed(self) -> bool:
+        if self.log is not None:
+            return bool(self.log.failed_parts)
         departs = self.logged is not None and self.logged.blocks_departing > 0
         return departs or not (self.assignments is None or self.assignments.plausible)

@@ -7,6 +7,7 @@ from aptrial.rules.custom import Custom
 from aptrial.rules.dbcd import Dbcd
 from aptrial.rules.exploration import Exploration
 from aptrial.rules.gittins import Gittins
+from aptrial.rules.logged import Logged
 from aptrial.rules.play_the_winner import PlayTheWinner
 
 __all__ = ["RULES", "Block", "Rule", "TrialState", "rule_of"]
@@ -18,6 +19,7 @@ RULES: dict[str, type[Rule]] = {
     "dbcd": Dbcd,
     "gittins": Gittins,
     "python": Custom,
+    "logged": Logged,
 }
 
 

@@ -73,6 +73,10 @@ class Rule(ABC):
     """Its name alone says how it allocates."""
     needs_function: ClassVar[bool] = False
     """It stands for a user's function, which no design file can hold."""
+    replayable: ClassVar[bool] = True
+    """It can give the probabilities of a trial other than the real one."""
+    implied: ClassVar[dict[str, object]] = {}
+    """The values of unstated keys that follow from the rule, and so are no assumptions."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -91,6 +95,10 @@ class Rule(ABC):
 
     def faults(self) -> Iterator[Fault]:
         """Beyond those that its class attributes imply."""
+        return iter(())
+
+    def unused_keys(self) -> Iterator[str]:
+        """Stated keys that it has no use for. They get a notice, and are not checked."""
         return iter(())
 
     def settings(self) -> Iterator[tuple[str, str, str]]:

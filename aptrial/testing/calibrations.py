@@ -36,6 +36,8 @@ class Calibrations:
 
 def calibrate_tests(case: Case, runner: Runner) -> Calibrations:
     found = Calibrations()
+    if not case.replayable:
+        return found
     jobs = _jobs(case)
     for calibration, measured in zip(jobs, runner.run_all(jobs.values()), strict=True):
         for test in case.tests():

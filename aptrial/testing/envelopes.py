@@ -13,6 +13,8 @@ _MOST_REPLICATES = 10_000
 
 
 def null_envelopes(case: Case, runner: Runner) -> tuple[Envelope, ...]:
+    if not case.replayable:
+        return ()
     last = len(case.experiment.skeleton.blocks)
     blocks = np.unique(np.linspace(1, last, _MOST_BLOCKS).round()).astype(int).tolist()
     experiment = case.experiment.measuring({"paths": Paths({t: i for i, t in enumerate(blocks)})})

@@ -5,6 +5,7 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
+from aptrial.endpoints.weighted import Estimate, WeightedPair
 from aptrial.numerics.binomial import clopper_pearson
 from aptrial.numerics.kernel import kernel
 from aptrial.result.effect import Interval
@@ -26,6 +27,17 @@ class RiskDifference(Contrast):
 
     def search_range(self, pair: Pair) -> tuple[float, float]:
         return -1 + 1e-9, 1 - 1e-9
+
+    def weighted(self, pair: WeightedPair, level: float) -> Estimate:
+        """Newcombe's interval, from Wilson's for each weighted rate at its effective size."""
+        rates = np.clip(pair.means, 0, 1)
+        pull = special.ndtri((1 + level) / 2) ** 2 * pair.unexplained / pair.sizes
+        centre = (rates + pull / 2) / (1 + pull)
+        half = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4) / (1 + pull)
+        below, above = rates - (centre - half), centre + half - rates
+        value = float(rates[1] - rates[0])
+        low, high = value - np.hypot(below[1], above[0]), value + np.hypot(above[1], below[0])
+        return Estimate(value, low, high)
 
     def without_variation(self, pair: Pair, level: float) -> Interval | None:
         """Either arm may be as far from the common rate as its own exact interval allows."""

@@ -7,6 +7,8 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
+from aptrial.endpoints.exponential.any_hazard import weighted_cox
+from aptrial.endpoints.weighted import Estimate, WeightedPair
 
 _WIDEST_LOG_RATIO = 60.0
 
@@ -30,6 +32,10 @@ class HazardRatio(Contrast):
     def estimate(self, pair: Pair) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(np.log(pair.estimates[1] / pair.estimates[0]))
+
+    def weighted(self, pair: WeightedPair, level: float) -> Estimate | None:
+        """Not adjusted for covariates, which would change what the ratio means."""
+        return weighted_cox(pair, level)
 
     def finite_estimate(self, pair: Pair) -> Floats:
         """Where an arm has had no event, both get half of one."""

@@ -11,6 +11,7 @@ from aptrial.design.faults import Draft
 from aptrial.design.keys import setting
 from aptrial.design.priors import GammaPrior
 from aptrial.endpoints.base import Endpoint
+from aptrial.endpoints.exponential.any_hazard import excess_events
 from aptrial.endpoints.exponential.contrast import HazardRatio
 from aptrial.endpoints.exponential.evidence import ExponentialEvidence
 from aptrial.endpoints.exponential.log_rank import LogRank
@@ -75,6 +76,9 @@ class Exponential(Endpoint):
             time_at_risk=time_at_risk,
             estimate=events / time_at_risk if time_at_risk else None,
         )
+
+    def scores(self, outcome: Floats, censored: Bools) -> Floats:
+        return self.benefit_sign * excess_events(outcome, ~censored)
 
     def varies(self, pooled: Outcomes) -> bool:
         return bool(pooled.events)

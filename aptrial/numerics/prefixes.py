@@ -1,0 +1,34 @@
+"""Summaries of the patients before each one. They use nothing that came later."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aptrial.arrays import Bools, Floats
+
+_GROWTH = 0.1
+_LONGEST = 2**14
+
+
+def less_earlier_mean(values: Floats) -> Floats:
+    """Each value less the mean of those before it; 0 for the first."""
+    shifted = values - values[:1]
+    return np.asarray(shifted - earlier_means(shifted, np.ones(values.size, dtype=bool)))
+
+
+def earlier_means(values: Floats, counted: Bools) -> Floats:
+    """The mean of the counted values before each one; 0 where there is none."""
+    sums = np.cumsum(np.append(0.0, np.where(counted, values, 0)))[:-1]
+    return np.asarray(sums / np.maximum(np.cumsum(counted) - counted, 1))
+
+
+def growing_batches(size: int) -> Iterator[slice]:
+    """Consecutive batches, each a tenth of all before it, so that few refits keep a model fresh.
+
+    Where they fall does not depend on `size`: more patients never change an earlier prediction.
+    """
+    start = 0
+    while start < size:
+        step = min(max(int(start * _GROWTH), 1), _LONGEST)
+        yield slice(start, min(start + step, size))
+        start += step

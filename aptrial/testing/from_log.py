@@ -1,0 +1,145 @@
+"""The tests that need only the logged probabilities, for every arm, with Holm's adjustment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from aptrial.arrays import Floats
+from aptrial.audit.log_alone import check_log
+from aptrial.design import Design
+from aptrial.design.model import E_VALUE, LOGGED, SCORE
+from aptrial.endpoints.evidence import normal_p
+from aptrial.preparation.course import Course, patients_per_point
+from aptrial.preparation.pairing import Pairing, pairings_of
+from aptrial.preparation.timeline import is_running
+from aptrial.result.logged import Logged, LoggedComparison, Stopping
+from aptrial.result.tests import TestRow
+from aptrial.testing.e_value import EValue, e_value
+from aptrial.testing.score import is_rough, score_z, z_with_own_spreads
+
+# An equal share that was rounded up, as 1/6 is to 0.17, is not above it.
+_ABOVE = 1.025
+
+
+@dataclass(frozen=True)
+class LogTests:
+    rows: tuple[TestRow, ...] = ()
+    summary: Logged | None = None
+    with_own_spreads: tuple[TestRow, ...] = ()
+    """The score test of equal means, where arms can differ in spread alone."""
+
+
+def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
+    """Beside a rule that can be replayed, only the score test is given, as a check."""
+    design, trial, spec = course.design, course.trial, course.design.test
+    if trial.logged is None or (course.replayable and not _stands_alone(course)):
+        return LogTests()
+    tail = spec.alpha / spec.sides / (len(design.arms) - 1)
+    equal_share = 1 / np.maximum(np.count_nonzero(trial.logged, axis=1), 1)
+    comparisons, z, own_z, bets = [], [], [], []
+    for pairing, column in zip(pairings_of(design, trial), trial.logged.T[1:], strict=True):
+        z.append(score_z(pairing))
+        own_z.append(z_with_own_spreads(pairing))
+        bets.append(e_value(pairing, spec.sides))
+        rarer = np.minimum(pairing.chance, 1 - pairing.chance)
+        comparisons.append(
+            LoggedComparison(
+                arm=pairing.arm,
+                patients=pairing.rows.size,
+                on_arm=int(pairing.on_arm.sum()),
+                effective_size=pairing.effective_size,
+                smallest_probability=rarer.min() if rarer.size else None,
+                rough=is_rough(pairing, tail, spec.sides),
+                closed_after=pairing.closed_after,
+                e_value=bets[-1].present,
+                why_e_value=_why_e_value(course, pairing, size_assumed),
+                mean_probability=column.mean(),
+                last_probability=column[-1],
+                above_equal_share=np.mean(column > equal_share * _ABOVE),
+            )
+        )
+    rows = _score_rows(design, z)
+    if not course.replayable:
+        deciding = {each.arm: E_VALUE if each.why_e_value else SCORE for each in comparisons}
+        rows = tuple(
+            row.model_copy(update={"primary": row.name == deciding[row.arm]})
+            for pair in zip(rows, _e_value_rows(design, bets), strict=True)
+            for row in pair
+        )
+    summary = Logged(comparisons=comparisons, patients_per_point=patients_per_point(trial))
+    return LogTests(rows, summary, _score_rows(design, own_z) if course.endpoint.has_sd else ())
+
+
+def holm(p_values: Floats) -> Floats:
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.empty_like(p_values)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(order.size, 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def _stands_alone(course: Course) -> bool:
+    """Whether the log is whole, and could have produced the assignments."""
+    assert course.trial.logged is not None
+    return not (np.isnan(course.trial.logged).any() or check_log(course).failed_parts)
+
+
+def _why_e_value(course: Course, pairing: Pairing, size_assumed: bool) -> Stopping | None:
+    """The score test needs a comparison whose size was fixed without regard to its results."""
+    design, on_results = course.design, course.design.conduct.stopped_on_results
+    reasons: dict[Stopping, bool] = {
+        "running": is_running(design, course.trial),
+        "stopped-on-results": bool(on_results),
+        "stated": design.test.primary == E_VALUE,
+        "size-assumed": size_assumed,
+        "closed": pairing.closed_after is not None and on_results is None,
+    }
+    found = (reason for reason, holds in reasons.items() if holds)
+    return None if course.replayable else next(found, None)
+
+
+def _score_rows(design: Design, z: Sequence[float]) -> tuple[TestRow, ...]:
+    spec = design.test
+    critical = float(-special.ndtri(spec.alpha / spec.sides))
+    p_values = np.maximum(normal_p(np.array(z), spec.sides), np.finfo(float).tiny)
+    lower = -critical if spec.sides == 2 else None
+    return _rows(design, SCORE, z, p_values, [each >= 0 for each in z], critical, lower)
+
+
+def _e_value_rows(design: Design, bets: Sequence[EValue]) -> tuple[TestRow, ...]:
+    highest, better = [bet.highest for bet in bets], [bet.favours_arm for bet in bets]
+    return _rows(design, E_VALUE, highest, 1 / np.array(highest), better, 1 / design.test.alpha)
+
+
+def _rows(
+    design: Design,
+    name: str,
+    statistics: Sequence[float],
+    p_values: Floats,
+    favour_arm: Sequence[bool],
+    critical: float,
+    lower_critical: float | None = None,
+) -> tuple[TestRow, ...]:
+    spec, several = design.test, len(statistics) > 1
+    each_arm = zip(design.arms[1:], statistics, p_values, holm(p_values), favour_arm, strict=True)
+    return tuple(
+        TestRow(
+            name=name,
+            arm=arm,
+            calibration=LOGGED,
+            primary=False,
+            statistic=statistic,
+            direction="better" if better or spec.sides == 1 else "worse",
+            p_value=p,
+            mc_se=0,
+            critical_value=critical,
+            lower_critical_value=lower_critical,
+            reject=bool(p <= spec.alpha),
+            replicates=0,
+            adjusted_p_value=adjusted if several else None,
+            adjusted_mc_se=0 if several else None,
+            adjusted_reject=bool(adjusted <= spec.alpha) if several else None,
+        )
+        for arm, statistic, p, adjusted, better in each_arm
+    )
