@@ -1,0 +1,121 @@
+"""What aptrial, and its rivals, make of simulated trials."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from aptrial.endpoints import endpoint_of
+from aptrial.estimation.weighted import weighted_estimate
+from aptrial.preparation.pairing import pairings_of
+from aptrial.reading import load_design
+from aptrial.testing.e_value import e_value
+from aptrial.testing.score import is_rough, score_z
+from aptrial.trial import Trial
+from studies.logged.platform import FOLLOW_UP, Patients, play
+
+ALPHA = 0.05
+CRITICAL = -special.ndtri(ALPHA)
+LOOKS = 12
+
+
+def design_of(plan, *, adjusted=False):
+    kind = {"time": "exponential"}.get(plan.kind, plan.kind)
+    stated = {
+        "arms": ["control", *(f"arm {k}" for k in range(1, plan.arms))],
+        "planned_size": plan.size,
+        "endpoint": {"type": kind, "better": "higher"},
+        "allocation": {"rule": "logged"},
+        "columns": {"stratum": "stratum"},
+        "test": {"adjust_for": ["stratum"] * adjusted},
+    }
+    return load_design(stated)[0]
+
+
+def trial_of(plan, trials, lane, enrolled=None):
+    """One trial at its end, or as it stood when this many patients had enrolled."""
+    rows = lane, slice(enrolled)
+    outcome, censored = trials.outcome[rows], np.zeros(enrolled or plan.size, bool)
+    if plan.kind == "time":
+        now = enrolled / plan.size if enrolled else FOLLOW_UP
+        followed = now - np.arange(outcome.size) / plan.size
+        outcome, censored = np.minimum(outcome, followed), outcome > followed
+    elif enrolled:
+        outcome = np.where(trials.patients.known_after[rows] <= enrolled, outcome, np.nan)
+    stratum = trials.patients.stratum[rows]
+    return Trial(trials.arm[rows], outcome, censored, logged=trials.logged[rows], stratum=stratum)
+
+
+def first_arm(design, trial):
+    return next(pairings_of(design, trial))
+
+
+def tests(plan, trials, *, adjusted=False):
+    """Of the first arm: whether each test rejects, and whether aptrial calls the sample rough."""
+    design = design_of(plan, adjusted=adjusted)
+    for lane in range(len(trials.arm)):
+        pairing = first_arm(design, trial_of(plan, trials, lane))
+        score, bet = score_z(pairing) > CRITICAL, e_value(pairing, 1).highest >= 1 / ALPHA
+        rough = is_rough(pairing, ALPHA, 1)
+        # An arm that closed is judged by the e-value, and a rough rejection is put in doubt.
+        firm = bet if pairing.closed_after else score and (bet or not rough)
+        yield {"score": score, "e-value": bet, "rough": rough, "firm": firm}
+
+
+def looks(plan, trials):
+    """Whether each test ever rejects. At each look the e-value also checks every earlier patient."""
+    design = design_of(plan)
+    times = [*(plan.size * look // LOOKS for look in range(2, LOOKS + 1)), None]
+    for lane in range(len(trials.arm)):
+        pairings = [first_arm(design, trial_of(plan, trials, lane, each)) for each in times]
+        yield {
+            "score": max(map(score_z, pairings)) > CRITICAL,
+            "e-value": max(e_value(each, 1).highest for each in pairings) >= 1 / ALPHA,
+        }
+
+
+def intervals(plan, trials, *, adjusted=False):
+    """Of the first arm. The truth is its effect, averaged as the estimate weights the patients."""
+    design = design_of(plan, adjusted=adjusted)
+    endpoint = endpoint_of(design)
+    for lane in range(len(trials.arm)):
+        trial = trial_of(plan, trials, lane)
+        pairing = first_arm(design, trial)
+        means = trials.patients.means[lane, pairing.rows]
+        effects = (means[:, 1] - means[:, 0]) * endpoint.benefit_sign
+        truth = np.average(effects, weights=pairing.spread)
+        value, low, high = weighted_estimate(endpoint, trial, pairing) or (np.nan, -np.inf, np.inf)
+        found = {"covers": low <= truth <= high, "width": high - low, "error": value - truth}
+        if plan.kind != "time":
+            value, half = _adaptively_weighted_aipw(trial)
+            found |= {"AIPW covers": abs(value - truth) <= half, "AIPW width": 2 * half}
+        yield found
+
+
+def _adaptively_weighted_aipw(trial):
+    """Hadad and others (2021), with constant-allocation weights, while both arms were open."""
+    rows = (trial.logged[:, :2] > 0).all(axis=1)
+    chance, on_arm = trial.logged[rows, :2], trial.arm[rows, None] == np.arange(2)
+    outcome = trial.outcome[rows, None] * on_arm
+    so_far = (outcome.cumsum(axis=0) - outcome) / np.maximum(on_arm.cumsum(axis=0) - on_arm, 1)
+    scores = so_far + on_arm * (outcome - so_far) / chance
+    weights = np.sqrt(chance) / np.sqrt(chance).sum(axis=0)
+    values = (weights * scores).sum(axis=0)
+    terms = np.diff(weights * (scores - values), axis=1)
+    return values[1] - values[0], special.ndtri(0.975) * np.sqrt((terms**2).sum())
+
+
+def replays(plan, trials, rng, replicates=199):
+    """Whether the rule's own posterior rejects, calibrated by re-running the true rule."""
+    for lanes in np.array_split(np.arange(len(trials.arm)), max(len(trials.arm) // 20, 1)):
+        again = np.repeat(lanes, replicates)
+        in_place = np.repeat(trials.outcome[again, :, None], plan.arms, axis=2)
+        real = trials.patients
+        patients = Patients(real.stratum[again], real.known_after[again], in_place, in_place)
+        null = play(plan, patients, rng).posterior_z[:, 0].reshape(-1, replicates)
+        beaten = (null >= trials.posterior_z[lanes, :1]).sum(axis=1)
+        yield from ({"replay": p <= ALPHA} for p in (1 + beaten) / (1 + replicates))
+
+
+def rounded(trials, decimals):
+    return replace(trials, logged=trials.logged.round(decimals))
