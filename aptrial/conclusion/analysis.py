@@ -84,7 +84,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         else tuple(challenges_from_log(course, from_log))
     )
     challenges = allowing_for_looks(design, challenges, looks)
-    grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed, from_log.summary)
+    size_assumed &= case.replayable  # Otherwise the e-value decides, and needs no size.
+    grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
     verdicts = verdicts_of(grounds)
 
     return Result(

@@ -9,7 +9,6 @@ from aptrial.preparation.case import Case
 from aptrial.record import Notice
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes
-from aptrial.result.logged import Logged
 from aptrial.result.monitoring import Look
 from aptrial.result.stress import Challenge
 from aptrial.result.tests import TestRow
@@ -28,7 +27,6 @@ class Grounds:
     checks: Checks
     challenges: Sequence[Challenge]
     size_assumed: bool
-    logged: Logged | None = None
 
     @property
     def ended(self) -> bool:
@@ -54,7 +52,7 @@ def verdict_notices(grounds: Grounds, verdicts: Sequence[Verdict]) -> Iterator[N
             message="The trial is still running and has no monitoring plan. Its p-values are "
             "nominal: they do not allow for repeated looks, and decide nothing.",
         )
-    if grounds.size_assumed and grounds.case.replayable:
+    if grounds.size_assumed:
         yield Notice(
             code="size-assumed",
             message=f"planned_size is not stated, so the trial is taken to have been planned for "
@@ -130,18 +128,8 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
         yield "later-data"
     if look.as_interim and not look.as_interim.standings[row].crossed:
         yield "ended-early"
-    if primary.name == E_VALUE:
-        yield from _fallen_back(grounds, primary, row)
-    elif grounds.size_assumed:
+    if grounds.size_assumed:
         yield "size-assumed"
-
-
-def _fallen_back(grounds: Grounds, primary: TestRow, row: int) -> Iterator[Doubt]:
-    """An e-value rejects by its highest value, which today's data may no longer bear out."""
-    assert grounds.logged is not None
-    fallen = grounds.logged.comparisons[row].e_value < primary.critical_value
-    if fallen and not grounds.row(primary.arm, LOGGED, SCORE).decides:
-        yield "later-data"
 
 
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:

@@ -23,8 +23,6 @@ class LoggedComparison(Record):
     approximation."""
     closed_after: int | None
     """The last patient who could have had either, if the trial went on without one of them."""
-    e_value: float
-    """After the last patient. The test's statistic is the highest that it has been."""
     why_e_value: Stopping | None
     """Why the e-value is this arm's primary test. None where it is not."""
     mean_probability: float

@@ -4,8 +4,12 @@ Knowing a patient's standardised residual x, the bettor says that the odds of th
 π/(1 − π) but exp(θx) times that. The likelihood ratio of the two claims has mean 1 if the
 treatment changes no outcome, and so has its running product, averaged over θ. By Ville's
 inequality that ever reaches 1/α with probability at most α, at any sample size.
+
+Only the present value is given. Its highest so far would be valid for one set of data, but not
+over several looks at times to an event, where each look changes the earlier patients' scores.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,33 +28,24 @@ _LARGEST_LOG = 690.0
 
 
 class EValue(NamedTuple):
-    present: float
-    highest: float
-    """After any patient so far, and at least 1. Its inverse is a p-value under any stopping."""
+    value: float
     favours_arm: bool
-    """When it was highest."""
 
 
 def e_value(pairing: Pairing, sides: int) -> EValue:
-    r = pairing.residuals
+    """A two-sided test puts half of its stake on harm."""
+    totals = [[each.sum() for each in log_gains(pairing, sign)] for sign in (1, -1)[:sides]]
+    wealth = np.logaddexp.reduce(totals + np.log(STAKES / sides), axis=1)
+    log_value = np.clip(np.logaddexp.reduce(wealth), -_LARGEST_LOG, _LARGEST_LOG)
+    return EValue(float(np.exp(log_value)), bool(wealth[0] >= wealth[-1]))
+
+
+def log_gains(pairing: Pairing, sign: int) -> Iterator[Floats]:
+    """For each of `EFFECTS`, each patient's log likelihood ratio."""
+    r = sign * pairing.residuals
     # Each patient's scale rests on that patient and earlier ones, so the past never changes.
     scale = np.sqrt(np.cumsum(r**2) / np.arange(1, r.size + 1))
     x = np.clip(r / np.where(scale > 0, scale, 1), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
-    bets = [_log_wealth(pairing, sign * x) for sign in (1, -1)[:sides]]
-    path = np.logaddexp.reduce(bets) - np.log(sides)
-    peak = int(np.argmax(path))
-    present, highest = np.exp(np.clip(path[[-1, peak]], -_LARGEST_LOG, _LARGEST_LOG)).tolist()
-    judged_at = peak if highest > 1 + 1e-9 else -1
-    return EValue(present, max(highest, 1.0), bool(bets[0][judged_at] >= bets[-1][judged_at]))
-
-
-def _log_wealth(pairing: Pairing, x: Floats) -> Floats:
-    """Before the first patient, and after each."""
-    paths = np.zeros((EFFECTS.size, x.size + 1))
-    for path, effect in zip(paths, EFFECTS, strict=True):
+    for effect in EFFECTS:
         tilt = effect * x
-        gains = tilt * pairing.on_arm - np.log(1 + pairing.chance * (np.exp(tilt) - 1))
-        np.cumsum(gains, out=path[1:])
-    largest = paths.max(axis=0)
-    paths -= largest
-    return np.asarray(largest + np.log(STAKES @ np.exp(np.maximum(paths, -50, out=paths))))
+        yield tilt * pairing.on_arm - np.log(1 + pairing.chance * (np.exp(tilt) - 1))

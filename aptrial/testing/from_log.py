@@ -53,7 +53,6 @@ def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
                 smallest_probability=rarer.min() if rarer.size else None,
                 rough=is_rough(pairing, tail, spec.sides),
                 closed_after=pairing.closed_after,
-                e_value=bets[-1].present,
                 why_e_value=_why_e_value(course, pairing, size_assumed),
                 mean_probability=column.mean(),
                 last_probability=column[-1],
@@ -108,8 +107,8 @@ def _score_rows(design: Design, z: Sequence[float]) -> tuple[TestRow, ...]:
 
 
 def _e_value_rows(design: Design, bets: Sequence[EValue]) -> tuple[TestRow, ...]:
-    highest, better = [bet.highest for bet in bets], [bet.favours_arm for bet in bets]
-    return _rows(design, E_VALUE, highest, 1 / np.array(highest), better, 1 / design.test.alpha)
+    values, better = zip(*bets, strict=True)
+    return _rows(design, E_VALUE, values, 1 / np.maximum(values, 1), better, 1 / design.test.alpha)
 
 
 def _rows(

@@ -55,7 +55,7 @@ def with_effect(plan, effect):
 
 def percents(rows, *names):
     means = pd.DataFrame(rows).mean()
-    return {name: f"{means[name]:.1%}" for name in names}
+    return {name: f"{means[name]:.1%}" for name in names or means.index}
 
 
 def size(scale, rng):
@@ -73,8 +73,8 @@ def size(scale, rng):
 
 def looks(scale, rng):
     for name, (plan, _) in DESIGNS.items():
-        trials = simulated(plan, round(3_000 * scale), rng)
-        yield name, percents(measures.looks(plan, trials), "score", "e-value")
+        trials = simulated(plan, round(2_000 * scale), rng)
+        yield name, percents(measures.looks(plan, trials))
 
 
 def coverage(scale, rng):

@@ -9,14 +9,14 @@ from aptrial.endpoints import endpoint_of
 from aptrial.estimation.weighted import weighted_estimate
 from aptrial.preparation.pairing import pairings_of
 from aptrial.reading import load_design
-from aptrial.testing.e_value import e_value
+from aptrial.testing.e_value import STAKES, e_value, log_gains
 from aptrial.testing.score import is_rough, score_z
 from aptrial.trial import Trial
 from studies.logged.platform import FOLLOW_UP, Patients, play
 
 ALPHA = 0.05
 CRITICAL = -special.ndtri(ALPHA)
-LOOKS = 12
+LOOKS = 24
 
 
 def design_of(plan, *, adjusted=False):
@@ -55,7 +55,7 @@ def tests(plan, trials, *, adjusted=False):
     design = design_of(plan, adjusted=adjusted)
     for lane in range(len(trials.arm)):
         pairing = first_arm(design, trial_of(plan, trials, lane))
-        score, bet = score_z(pairing) > CRITICAL, e_value(pairing, 1).highest >= 1 / ALPHA
+        score, bet = score_z(pairing) > CRITICAL, e_value(pairing, 1).value >= 1 / ALPHA
         rough = is_rough(pairing, ALPHA, 1)
         # An arm that closed is judged by the e-value, and a rough rejection is put in doubt.
         firm = bet if pairing.closed_after else score and (bet or not rough)
@@ -63,14 +63,16 @@ def tests(plan, trials, *, adjusted=False):
 
 
 def looks(plan, trials):
-    """Whether each test ever rejects. At each look the e-value also checks every earlier patient."""
+    """Whether each test ever rejects: on what is known at each look, or after each final outcome."""
     design = design_of(plan)
-    times = [*(plan.size * look // LOOKS for look in range(2, LOOKS + 1)), None]
+    times = [*(plan.size * look // LOOKS for look in range(4, LOOKS + 1)), None]
     for lane in range(len(trials.arm)):
         pairings = [first_arm(design, trial_of(plan, trials, lane, each)) for each in times]
+        wealth = np.cumsum(list(log_gains(pairings[-1], 1)), axis=1)
         yield {
             "score": max(map(score_z, pairings)) > CRITICAL,
-            "e-value": max(e_value(each, 1).highest for each in pairings) >= 1 / ALPHA,
+            "e-value": max(e_value(each, 1).value for each in pairings) >= 1 / ALPHA,
+            "e-value, every patient": (STAKES @ np.exp(wealth)).max(initial=0) >= 1 / ALPHA,
         }
 
 
