@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from aptrial.errors import DataError
 from aptrial.limits import MAX_PATIENTS
-from aptrial.reading.findings import Findings, row_list
+from aptrial.reading.feedback import Feedback, row_list
 from aptrial.reading.names import name_key
 from aptrial.reading.table import Column, Table
 from aptrial.words.messages import quoted
@@ -15,9 +15,7 @@ Row = list[str]
 HEADER_WITHIN = 60
 """How many rows may come before the header."""
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
-"""The size of a spreadsheet. Blank rows count."""
-PARAMETERS_ALLOWED_FOR = 10
-"""An ADaM table has a row for each patient and parameter."""
+"""The size of a spreadsheet. Blank rows count, and so do those that a filter will leave out."""
 
 
 def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, int]:
@@ -36,11 +34,6 @@ def _score(row: Row, known: Collection[str]) -> int:
     return 0 if is_data else score
 
 
-def row_limit(names: Iterable[str]) -> int:
-    several = "paramcd" in map(name_key, names)
-    return MAX_PATIENTS * (PARAMETERS_ALLOWED_FOR if several else 1)
-
-
 def too_many_rows(name: str) -> DataError:
     return DataError(
         f"{name}: more than the limit of {MAX_PATIENTS:,} patients. "
@@ -52,7 +45,7 @@ def build_table(
     name: str,
     rows: Iterator[Row],
     known: Collection[str],
-    findings: Findings,
+    feedback: Feedback,
     separator: str | None,
 ) -> Table:
     """Rows with no `separator` come from a sheet, where their length means nothing."""
@@ -61,7 +54,7 @@ def build_table(
         raise DataError(f"{name}: there is no table in it. It needs a header and a row a patient.")
     at, _ = find_header(first, known)
     header = first[at]
-    body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), findings)
+    body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), feedback)
     # With commas, a cell too many is more probably half of a number.
     if separator not in (None, ",") and _has_row_names(header, list(body.values())):
         header = ["", *header]
@@ -73,12 +66,12 @@ def build_table(
             "round any cell that holds the separator, such as a number with a decimal comma."
         )
 
-    table = Table(name, list(body), findings, separator=separator)
+    table = Table(name, list(body), feedback, separator=separator)
     for i, title in enumerate(header[:width]):
         if title:
             cells = [row[i] if i < len(row) else "" for row in body.values()]
             absent = [n for n, row in enumerate(body.values()) if separator and i >= len(row)]
-            table.columns.append(Column(title, cells, table, absent=absent))
+            table.columns.append(Column(title, cells, table, absent=absent, position=i))
     return table
 
 
@@ -97,10 +90,10 @@ def _usual_width(header: Row, named: int, rows: list[Row]) -> int:
 
 
 def _body(
-    name: str, header: Row, numbered: Iterable[tuple[int, Row]], findings: Findings
+    name: str, header: Row, numbered: Iterable[tuple[int, Row]], feedback: Feedback
 ) -> dict[int, Row]:
     """The patients' rows by number. Blank rows go quietly, and notes with a notice."""
-    limit, lone_column = row_limit(header), sum(map(bool, header)) == 1
+    lone_column = sum(map(bool, header)) == 1
     body: dict[int, Row] = {}
     notes: dict[int, str] = {}
     gap = 0
@@ -114,12 +107,10 @@ def _body(
             if lone_column:
                 body.update((n, [""]) for n in range(number - gap, number) if n not in notes)
             body[number], gap = row, 0
-        if len(body) > limit:
-            raise too_many_rows(name)
         if number > MAX_ROWS:
             raise DataError(f"{name}: more than {MAX_ROWS:,} rows. Remove those with no patient.")
     if notes:
-        findings.notice(
+        feedback.notice(
             "rows-skipped",
             f"In {name}, {row_list(list(notes))} held a note or a repeated header, and no patient "
             f"(the first begins {quoted(next(iter(notes.values())))}).",
