@@ -6,6 +6,10 @@ DEFAULT_SEED = 1933
 MAX_FILE_BYTES = 200 * 1024**2
 MAX_PATIENTS = 100_000
 MAX_ARMS = 12
+MAX_LOG_BYTES = 4 * 1024**3
+MAX_LOGGED_PATIENTS = 1_000_000
+MAX_LOGGED_ARMS = 100
+"""These three hold where the rule is logged, so that nothing is simulated."""
 MAX_PRIOR_WEIGHT = 1_000_000
 """Patients that a prior may be worth. Far more would stall the special functions."""
 MAX_SCALE = 1e120

@@ -17,8 +17,9 @@ from aptrial.design.values import (
     Probability,
     Share,
     Size,
+    TrialSize,
 )
-from aptrial.limits import MAX_ARMS
+from aptrial.limits import MAX_LOGGED_ARMS
 from aptrial.record import Record
 
 AP_STATISTICS = ("original", "timedirect", "last-block", "generalised")
@@ -205,9 +206,9 @@ class Design(Record):
     """A whole design. The reader fills in what nobody stated, and lists it as assumed."""
 
     title: str | None = None
-    arms: Annotated[tuple[str, ...], Field(min_length=2, max_length=MAX_ARMS)]
+    arms: Annotated[tuple[str, ...], Field(min_length=2, max_length=MAX_LOGGED_ARMS)]
     """Control first."""
-    planned_size: Size
+    planned_size: TrialSize
     endpoint: EndpointSpec
     allocation: AllocationSpec
     test: TestSpec

@@ -9,11 +9,13 @@ from collections.abc import Callable, Iterator
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention
+from aptrial.design.keys import mention, setting
+from aptrial.design.model import LOGGED
 from aptrial.drafting.families import TYPE, endpoint_faults, rule_faults
 from aptrial.drafting.magnitudes import magnitude_faults
 from aptrial.drafting.monitoring import monitoring_faults
 from aptrial.endpoints import endpoint_of
+from aptrial.limits import MAX_ARMS, MAX_PATIENTS
 from aptrial.rules import rule_of
 from aptrial.words.messages import did_you_mean, fold, quoted, toml
 from aptrial.words.numbers import counted
@@ -72,6 +74,21 @@ def _arm_names(design: Design) -> Iterator[Fault]:
                 arms = listed(map(quoted, design.arms), "or")
                 message = f"{quoted(name)} is not an arm. Use {arms}."
                 yield Fault(key, message + did_you_mean(name, design.arms), ("arms",))
+
+
+@_check
+def _small_enough_to_replay(design: Design) -> Iterator[Fault]:
+    sizes = {
+        "arms": (len(design.arms), MAX_ARMS, "arms"),
+        "planned_size": (design.planned_size, MAX_PATIENTS, "patients"),
+    }
+    for key, (size, most, noun) in sizes.items():
+        if size > most and rule_of(design).replayable:
+            message = (
+                f"a rule can be replayed for up to {most:,} {noun}, and there are {size:,}. If the "
+                f"table logs the probabilities, set {setting('allocation.rule', LOGGED)}."
+            )
+            yield Fault(key, message, ("allocation.rule",))
 
 
 @_check

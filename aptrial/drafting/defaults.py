@@ -11,7 +11,7 @@ from aptrial.drafting.contradictions import contradictions
 from aptrial.drafting.stated import Stated, nested
 from aptrial.endpoints import ENDPOINTS, usual_endpoint
 from aptrial.limits import MAX_PATIENTS
-from aptrial.rules import RULES
+from aptrial.rules import RULES, Rule
 
 TWO_ARMS = ("control", "treatment")
 BURN_IN_SHARE = 0.1
@@ -75,6 +75,11 @@ def complete(stated: Stated, hints: Hints) -> Completed:
         faults=[*stated.faults, *draft.faults, *found],
         doubtful=frozenset(draft.doubtful),
     )
+
+
+def is_replayable(stated: Stated) -> bool:
+    """If not, the table's log stands in for the rule."""
+    return RULES.get(stated.get("allocation.rule"), Rule).replayable
 
 
 def implied_endpoint(stated: Stated) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from aptrial.arrays import Arms
-from aptrial.limits import MAX_ARMS
+from aptrial.limits import MAX_LOGGED_ARMS
 from aptrial.reading.table import Column
 from aptrial.words.messages import did_you_mean, fold, nearest, quoted
 from aptrial.words.text import listed
@@ -39,10 +39,10 @@ def infer_arms(
         counts.pop(label, None)
     labels = sorted(counts, key=_natural)
     shown = listed(quoted(spellings[label]) for label in labels)
-    if not 2 <= len(labels) <= MAX_ARMS:
+    if not 2 <= len(labels) <= MAX_LOGGED_ARMS:
         remedy = "List them as arms in the design" if len(labels) < 2 else "Check columns.arm"
         found = f"{len(labels):,} ({shown})" if labels else "none"
-        column.problem(f"a trial has 2 to {MAX_ARMS} arms, and this has {found}. {remedy}.")
+        column.problem(f"a trial has 2 to {MAX_LOGGED_ARMS} arms, and this has {found}. {remedy}.")
         return None
     if _report_slips(column, counts, spellings):
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from aptrial.arrays import Arms, Floats, Ints, Labels
 from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec, ValuesSpec
-from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint
+from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint, is_replayable
 from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.limits import MAX_ARMS
@@ -72,13 +72,21 @@ class Contents:
             observed=ordered(self.times.observed),
             started=ordered(self.times.started),
             calendar=self.times.calendar,
-            logged=ordered(self.logged[0]),
-            logged_rounding=ordered(self.logged[1]),
+            logged=_reordered(self.logged[0], order),
+            logged_rounding=_reordered(self.logged[1], order),
             outcome_rounding=outcomes.rounding,
             stratum=None if self.stratum is None else self.stratum[order],
             strata=self.strata,
             covariates={name: values[order] for name, values in self.covariates.items()},
         )
+
+
+def _reordered(by_arm: Floats | None, order: Ints) -> Floats | None:
+    """In place, as a long log has no room for a copy. A read-only one has all rows alike."""
+    if by_arm is not None and by_arm.flags.writeable:
+        for column in by_arm.T:
+            column[:] = column[order]
+    return by_arm
 
 
 def read_contents(columns: Columns, stated: Stated, control: str | None, blind: bool) -> Contents:
@@ -223,7 +231,10 @@ def _read_blocks(contents: Contents, columns: Columns, stated: Stated) -> None:
         if column or "block" in columns.failed:
             contents.hints.unknown |= {BURN_IN, BLOCK_SIZE}
         return
-    settle_sizes(contents.blocks, stated, contents.hints, batches=batches)
+    if is_replayable(stated):
+        settle_sizes(contents.blocks, stated, contents.hints, batches=batches)
+    else:
+        contents.blocks.column.use("block", "the order of the patients")
     enrolled = contents.times.enrolled
     # RARchitect can write one time for everybody, though each batch used all earlier outcomes.
     if batches and enrolled is not None and np.ptp(enrolled) == 0:

@@ -10,12 +10,12 @@ from aptrial.design.faults import Fault
 from aptrial.design.keys import FIELDS
 from aptrial.design.model import ColumnsSpec, FileSpec, ValuesSpec
 from aptrial.drafting.contradictions import idle_settings
-from aptrial.drafting.defaults import Completed, Hints, complete, implied_endpoint
+from aptrial.drafting.defaults import Completed, Hints, complete, implied_endpoint, is_replayable
 from aptrial.drafting.magnitudes import sd_too_fine
 from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.errors import DataError, DesignError
-from aptrial.limits import MAX_PATIENTS
+from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
 from aptrial.reading.adam import label_planned_codes
 from aptrial.reading.columns import Columns
 from aptrial.reading.conduct import check_conduct
@@ -30,6 +30,7 @@ from aptrial.reading.order import doubt_order, enrolment_order
 from aptrial.reading.rows import choose_rows
 from aptrial.reading.sources import Data, open_table
 from aptrial.reading.value_labels import apply_value_labels
+from aptrial.reading.whole_log import complete_log
 from aptrial.study import ColumnUse, DataSource, Study
 from aptrial.words.messages import fold, quoted
 
@@ -91,6 +92,8 @@ def load_study(
     if "enrolled" not in columns.failed and not _has_gaps(trial.enrolled):
         feedback.faults += check_conduct(completed.design, trial, outcomes, contents.times)
     feedback.faults += sd_too_fine(completed.design, trial.outcome)
+    if not (is_replayable(stated) or blind or feedback.problems):
+        complete_log(completed.design, trial, columns.table, order, numbers)
     if completed.faults or feedback.faults or feedback.problems:
         raise _refusal(stated, completed, feedback)
 
@@ -129,12 +132,13 @@ def _open(
 ) -> tuple[Columns, DataSource]:
     """The table's columns. If it cannot be opened, the design's faults are still reported."""
     names, spec = stated.table(ColumnsSpec), stated.table(FileSpec)
+    logged = not is_replayable(stated)
     if stated.doubtful & READING_KEYS:
         raise DesignError(_faults_without_table(stated))
     try:
-        table, source = open_table(data, spec, names, feedback)
+        table, source = open_table(data, spec, names, feedback, log=logged)
         choose_rows(Columns(table, names), spec.rows or {}, spec.paramcd)
-        if len(table) > MAX_PATIENTS:
+        if len(table) > (MAX_LOGGED_PATIENTS if logged else MAX_PATIENTS):
             raise too_many_rows(table.name)
     except DataError as error:
         if faults := _faults_without_table(stated):

@@ -1,6 +1,7 @@
 """Reads the allocation probabilities that the trial logged, and how they were rounded."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -10,7 +11,7 @@ from aptrial.design.keys import setting
 from aptrial.design.model import ValuesSpec
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import ASSIGNED_PROBABILITY, RARCHITECT, is_probability, name_key
-from aptrial.reading.numbers import Numbers, read_numbers
+from aptrial.reading.numbers import Numbers, parse_number, read_numbers
 from aptrial.reading.table import Column
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
@@ -19,41 +20,87 @@ FINEST = 12
 """Decimal places beyond these are floating-point noise, as in 1 − 0.7."""
 SLACK = 1e-6
 """Allows for probabilities that were once held in single precision."""
+MOST_ROUNDINGS = 10_000_000
+"""A log with more cells keeps only the largest rounding error of each arm."""
+_OPENING_ROWS = 1000
 
 
 def read_logged(
     columns: Columns, arms: Sequence[str], arm: Arms | None, values: ValuesSpec, decimal: str | None
 ) -> tuple[Floats, Floats] | tuple[None, None]:
     """The probabilities and their largest rounding errors, both patients × arms."""
-    found = _find(columns, arms, values)
-    logged = np.full((len(columns.table), len(arms)), np.nan)
-    rounding = logged.copy()
+    found, patients = _find(columns, arms, values), len(columns.table)
+    if not found:
+        return None, None
+    # Memory is taken a column at a time, while the table gives up its own.
+    logged = np.empty((patients, len(arms)), order="F")
+    logged[:, [k for k in range(len(arms)) if k not in found]] = np.nan
+    by_cell = logged.size <= MOST_ROUNDINGS
+    rounding = np.zeros((patients if by_cell else 1, len(arms)))
+    in_percent = _are_bare_percentages(list(found.values()))
     for k, column in found.items():
-        numbers = read_numbers(column, decimal, percent=True)
-        wrong = numbers.unreadable | (numbers.values < 0) | (numbers.values > 1)
-        remedy = "Write a number from 0 to 1, or a percentage with its % sign, or leave it empty."
-        column.reject(wrong, "not a probability", remedy)
+        numbers = _probabilities(column, decimal, in_percent)
+        errors = np.maximum(_rounding(numbers), column.rounding)
         own = np.maximum(arm, 0) if k is None and arm is not None else k or 0
-        place = np.arange(len(logged)), own
-        logged[place] = np.where(wrong, np.nan, numbers.values)
-        rounding[place] = np.maximum(_rounding(numbers), column.rounding)
+        logged[np.arange(patients), own] = numbers.values
+        if by_cell:
+            rounding[np.arange(patients), own] = errors
+        else:
+            rounding[0, own] = errors.max()
         whose = "the arm assigned" if k is None else arms[k]
-        column.use("probability", f"the logged probability of {whose}")
+        column.use("probability", f"the logged probability of {whose}{', in %' * in_percent}")
+        column.bulk = None
     if np.isnan(logged).all():
         return None, None
+    _complete_rows(logged, rounding, list(found.values()))
+    return logged, rounding if by_cell else np.broadcast_to(rounding, logged.shape)
 
-    gaps = np.isnan(logged)
-    rounding[gaps] = np.nan
-    rest, error = 1 - np.nansum(logged, axis=1), np.nansum(rounding, axis=1)
-    excess = np.where(gaps.any(axis=1), -rest, np.abs(rest))
-    list(found.values())[-1].reject(
-        excess > error + SLACK,
+
+def _are_bare_percentages(found: Sequence[Column]) -> bool:
+    """Whether most of the opening rows add up to far more than 1, with no % sign anywhere."""
+    if any(cell.endswith("%") for column in found for cell in set(column.cells)):
+        return False
+    totals = np.zeros(min(len(found[0].table), _OPENING_ROWS))
+    for column in found:
+        opening = (parse_number(cell.replace(",", ".")) for cell in column.cells[:_OPENING_ROWS])
+        numbers = [float(each or 0) for each in opening] if column.bulk is None else column.bulk
+        totals += np.nan_to_num(numbers[:_OPENING_ROWS])
+    return bool(totals.any() and np.median(totals[totals != 0]) > 2)
+
+
+def _probabilities(column: Column, decimal: str | None, in_percent: bool) -> Numbers:
+    numbers = read_numbers(column, decimal, percent=True)
+    if in_percent:
+        written = [number.scaleb(-2) for number in numbers.written]
+        numbers = replace(numbers, values=numbers.values / 100, written=written)
+    wrong = numbers.unreadable | (numbers.values < 0) | (numbers.values > 1)
+    remedy = "Write a number from 0 to 1, or a percentage with its % sign, or leave it empty."
+    column.reject(wrong, "not a probability", remedy)
+    return replace(numbers, values=np.where(wrong, np.nan, numbers.values))
+
+
+def _complete_rows(logged: Floats, rounding: Floats, found: Sequence[Column]) -> None:
+    """Checks that each row adds up to 1, and gives a lone blank what the other arms leave."""
+    rest, error, gaps = np.ones(len(logged)), np.zeros(len(logged)), np.zeros(len(logged), int)
+    for values, errors in zip(logged.T, rounding.T, strict=True):
+        blank = np.isnan(values)
+        rest -= np.where(blank, 0, values)
+        error += np.where(blank, 0, errors)
+        gaps += blank
+    found[-1].reject(
+        np.where(gaps, -rest, np.abs(rest)) > error + SLACK,
         "the arms' probabilities do not add up to 1",
-        f"Check {listed(quoted(column.name) for column in found.values())}.",
+        f"Check {listed(quoted(column.name) for column in found)}.",
     )
-    implied = gaps & (gaps.sum(axis=1) == 1)[:, None]
-    logged = np.where(implied, np.clip(rest, 0, 1)[:, None], logged)
-    return logged, np.where(implied, error[:, None], rounding)
+    for values, errors in zip(logged.T, rounding.T, strict=True):
+        if not (implied := np.isnan(values) & (gaps == 1)).any():
+            continue
+        # What floating point leaves over must not open an arm that was closed.
+        values[implied] = np.where(rest > 10.0**-FINEST, np.minimum(rest, 1), 0)[implied]
+        if len(errors) == len(values):
+            errors[implied] = error[implied]
+        else:
+            errors[:] = max(errors[0], error[implied].max())
 
 
 def _find(columns: Columns, arms: Sequence[str], values: ValuesSpec) -> dict[int | None, Column]:

@@ -122,6 +122,14 @@ def is_probability(key: str) -> bool:
     return key.startswith(("probability", "aparm")) or key in SYNONYMS["probability"]
 
 
+def holds_probabilities(name: str, stated: ColumnsSpec) -> bool:
+    logged, key = stated.probability, name_key(name)
+    if logged is not None:
+        return key in map(name_key, logged.values() if isinstance(logged, dict) else [logged])
+    others = [*stated.covariates, *(n for _, n in stated if isinstance(n, str))]
+    return is_probability(key) and key not in map(name_key, others)
+
+
 def reveals_arms(name: str, stated: ColumnsSpec) -> bool:
     """Whether blind work must not look at the column."""
     logged = stated.probability

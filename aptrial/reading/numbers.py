@@ -70,6 +70,8 @@ def read_numbers(
     percent: bool = False,
 ) -> Numbers:
     """`labels` are folded words that stand for numbers. The caller reports unreadable cells."""
+    if column.bulk is not None:
+        return _in_bulk(column.bulk)
     distinct = {_identity(cell): cell for cell in column.cells}
     folded = {key: fold(cell) for key, cell in distinct.items()}
     missing = column.missing_words
@@ -94,6 +96,13 @@ def read_numbers(
         decimal_comma=mark == "," and any("," in cell for cell in cells.values()),
         least_rounding=column.rounding,
     )
+
+
+def _in_bulk(values: Floats) -> Numbers:
+    """The digits are judged from a sample. Fifteen leave out the parser's own error."""
+    sample = np.unique(values[:: max(len(values) // 2000, 1)])
+    written = [Decimal(f"{value:.15g}") for value in sample[np.isfinite(sample)]]
+    return Numbers(values, np.isinf(values), written, decimal_comma=False)
 
 
 def _identity(cell: str) -> tuple[str, bool]:

@@ -2,6 +2,8 @@
 
 import hashlib
 import re
+from contextlib import suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -13,6 +15,7 @@ from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.dataset_json import read_dataset_json
 from aptrial.reading.formats.delimited import read_delimited
 from aptrial.reading.formats.frames import FRAME_NAME, read_frame, read_parquet
+from aptrial.reading.formats.long_log import read_long_log
 from aptrial.reading.formats.packed import unpacked
 from aptrial.reading.formats.r_data import read_r_data
 from aptrial.reading.formats.sheets import read_sheet
@@ -20,7 +23,7 @@ from aptrial.reading.formats.statistical import SAS, SPSS, STATA, TRANSPORT, rea
 from aptrial.reading.formats.variables import reading_as
 from aptrial.reading.formats.xls import xls_sheets
 from aptrial.reading.formats.xlsx import xlsx_sheets
-from aptrial.reading.names import known_names
+from aptrial.reading.names import holds_probabilities, known_names
 from aptrial.reading.table import Table
 from aptrial.reading.text import read_bytes
 from aptrial.study import DataSource
@@ -55,8 +58,15 @@ UNREAD = {
 
 
 def open_table(
-    data: Data, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback
+    data: Data, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback, *, log: bool = False
 ) -> tuple[Table, DataSource]:
+    """With `log`, the table may be very long, and mostly probabilities."""
+    if log and isinstance(data, str | PathLike):
+        path, is_log = Path(data), partial(holds_probabilities, stated=columns)
+        if table := read_long_log(path, spec, known_names(columns), is_log, feedback):
+            if spec.sheet is not None:
+                feedback.unused("file.sheet", f"{path.name} has no sheet to choose")
+            return table, DataSource(name=path.name, sha256=fingerprint(path))
     if isinstance(data, str | PathLike):
         name, content = Path(data).name, _content(data)
         table, applies = _from_file(unpacked(content, name), Path(data), spec, columns, feedback)
@@ -73,6 +83,9 @@ def open_table(
 
 def fingerprint(data: Data) -> str:
     """The SHA-256 that a result of these data would hold."""
+    if isinstance(data, str | PathLike) and Path(data).is_file():
+        with suppress(OSError), Path(data).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     return hashlib.sha256(_content(data)).hexdigest()
 
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from aptrial.arrays import Bools
+from aptrial.arrays import Bools, Floats
 from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback, row_list
 from aptrial.words.messages import fold, quoted
@@ -79,6 +79,8 @@ class Column:
     """The same, where that only may be so."""
     takes_codes: bool = True
     """Whether a number in `values.missing`, such as 9, means missing here too."""
+    bulk: Floats | None = None
+    """The probabilities of a long log, already numbers. There are then no `cells`."""
 
     @property
     def where(self) -> str:
@@ -127,7 +129,7 @@ class Column:
         positions = np.flatnonzero(faulty).tolist()
         if not positions:
             return
-        cells = dict.fromkeys(self.cells[i] for i in positions if self.cells[i])
+        cells = dict.fromkeys(self.cells[i] for i in positions if self.cells and self.cells[i])
         found = f" ({listed(map(quoted, cells), most=4)})" if cells else ""
         place = f"{self.table.name}, {self.table.rows_at(positions)}, column {quoted(self.name)}"
         self.table.feedback.problems.append(f"{place}: {what}{found}. {remedy}")
@@ -165,5 +167,8 @@ class Table:
         self.rows = [self.rows[i] for i in positions]
         self.index = self.index and [self.index[i] for i in positions]
         for column in self.columns:
-            column.cells = [column.cells[i] for i in positions]
+            if column.bulk is None:
+                column.cells = [column.cells[i] for i in positions]
+            else:
+                column.bulk = column.bulk[wanted]
             column.absent = [moved[i] for i in column.absent if i in moved]

@@ -33,10 +33,14 @@ def read_delimited(
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)  # Excel's hidden first line
     if declared:
         text = text[declared.end() :]
-    separator = _stated(spec.separator) or (declared[1] if declared else _detect(text, known))
+    separator = declared[1] if declared and not spec.separator else separator_of(text, spec, known)
     table = build_table(name, _rows(text, separator, name), known, feedback, separator)
     table.encoding_assumed = assumed
     return table
+
+
+def separator_of(text: str, spec: FileSpec, known: Collection[str]) -> str:
+    return _stated(spec.separator) or _detect(text, known)
 
 
 def _stated(separator: str | None) -> str | None:
@@ -85,7 +89,7 @@ def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
                     f"{name}, row {number}: more than {MAX_COLUMNS:,} cells. "
                     "Put each patient on a line of their own."
                 )
-            yield [_unwrapped(cell_text(cell)) for cell in row]
+            yield [unwrapped(cell_text(cell)) for cell in row]
     except csv.Error:
         raise DataError(
             f'{name}, row {number + 1}: a quotation mark (") opens a cell and does not close it '
@@ -93,6 +97,6 @@ def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
         ) from None
 
 
-def _unwrapped(cell: str) -> str:
+def unwrapped(cell: str) -> str:
     """Some exports write ="007" to keep a spreadsheet from changing the cell."""
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell

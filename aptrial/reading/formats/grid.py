@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from aptrial.errors import DataError
-from aptrial.limits import MAX_PATIENTS
+from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
 from aptrial.reading.feedback import Feedback, row_list
 from aptrial.reading.names import name_key
 from aptrial.reading.table import Column, Table
@@ -36,8 +36,8 @@ def _score(row: Row, known: Collection[str]) -> int:
 
 def too_many_rows(name: str) -> DataError:
     return DataError(
-        f"{name}: more than the limit of {MAX_PATIENTS:,} patients. "
-        "The table should have one row for each patient."
+        f"{name}: more than the limit of {MAX_PATIENTS:,} patients, or {MAX_LOGGED_PATIENTS:,} "
+        'where allocation.rule is "logged". The table should have one row for each patient.'
     )
 
 
