@@ -6,6 +6,7 @@ DEFAULT_SEED = 1933
 MAX_FILE_BYTES = 200 * 1024**2
 MAX_PATIENTS = 100_000
 MAX_ARMS = 12
+MAX_LOOKS = 20
 MAX_LOG_BYTES = 4 * 1024**3
 MAX_LOGGED_PATIENTS = 1_000_000
 MAX_LOGGED_ARMS = 100
@@ -23,3 +24,4 @@ MAX_SEED = 2**53 - 1
 """The largest whole number that every JSON reader keeps exactly."""
 
 FORMATS = ("html", "pdf", "json")
+"""Those written unless others are asked for."""

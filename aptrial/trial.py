@@ -65,6 +65,8 @@ class Trial:
     """The same for `outcome`."""
     as_of: float | None = None
     """The stated date of the data, where the trial had not ended by then."""
+    final: bool = False
+    """These are the data of the last planned look."""
     stratum: Ints | None = None
     """Positions in `strata`. None unless the design names a stratum column."""
     strata: tuple[str, ...] = ()

@@ -9,6 +9,7 @@ from aptrial.audit.log_alone import check_log, log_check_notices
 from aptrial.design.keys import setting
 from aptrial.design.model import LOGGED
 from aptrial.preparation.course import Course
+from aptrial.preparation.timeline import first_patients
 from aptrial.record import Notice
 from aptrial.result.checks import AssignmentCheck, Checks
 from aptrial.study import Study
@@ -19,6 +20,9 @@ _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 def check_design(course: Course) -> Checks:
     if not course.replayable:
         return Checks(logged=None, assignments=None, log=check_log(course))
+    if (patients := course.patients_by_the_rules) < len(course.trial):
+        # The design says nothing of patients who came after it had ended the trial.
+        course = Course(course.design, first_patients(course.trial, patients))
     logged = check_logged(course)
     if logged and logged.blocks_departing and (explanation := explain(course)):
         logged = logged.model_copy(update={"explanation": explanation.words})

@@ -25,12 +25,14 @@ from aptrial.conclusion.over_looks import allowing_for_looks
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
 from aptrial.engine.runner import Runner
 from aptrial.estimation.effects import estimate_effects
-from aptrial.monitoring.looks import take_look
-from aptrial.monitoring.monitor import history_of, monitoring_of
+from aptrial.estimation.posteriors import posteriors_of
+from aptrial.monitoring.monitor import course_of_test, history_of
 from aptrial.monitoring.previous import Previous
+from aptrial.monitoring.schedule import with_last_look
 from aptrial.monitoring.stages import Player
 from aptrial.preparation.case import case_of
 from aptrial.preparation.description import describe_trial
+from aptrial.preparation.history import accrual_of, flow_of, periods_of, survival_of
 from aptrial.record import Notice
 from aptrial.result.analysis import Provenance, Result
 from aptrial.study import Study
@@ -57,7 +59,8 @@ class Request:
 
 
 def analyse(study: Study, runner: Runner, request: Request) -> Result:
-    design, trial, full = study.design, study.trial, request.full
+    design, full = study.design, request.full
+    trial = with_last_look(design, study.trial, declared=request.final)
     case = case_of(design, trial, request.replicates, request.f)
     course = case.course
     progress, arms = describe_trial(course), course.arms
@@ -71,8 +74,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
     from_log = tests_from_log(course, size_assumed=size_assumed)
     tests, regions = (*calibrations.rows, *exact_rows, *from_log.rows), calibrations.pooled_regions
-    present = take_look(player, history.looks, [x for x in tests if x.primary], final=request.final)
-    looks, monitoring = (*history.looks, present), monitoring_of(player, history, present)
+    primary = [row for row in tests if row.primary]
+    looks, monitoring = course_of_test(player, history, primary, final=request.final)
     sensitivity = sensitivity_rows(case, runner, regions)
     robustness = robustness_of(sensitivity, design.test.alpha)
     sds = other_sds(case, runner, regions)
@@ -87,6 +90,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     size_assumed &= case.replayable  # Otherwise the e-value decides, and needs no size.
     grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
     verdicts = verdicts_of(grounds)
+    effects = estimate_effects(case, runner, tests, full)
 
     return Result(
         verdicts=verdicts,
@@ -113,6 +117,10 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         design=design,
         trial=progress,
         arms=arms,
+        flow=flow_of(course),
+        accrual=accrual_of(course),
+        periods=periods_of(course),
+        survival=survival_of(course),
         checks=checks,
         pooled=case.pooled,
         pooled_interval=case.endpoint.interval(case.outcomes, INTERVAL_LEVEL),
@@ -126,7 +134,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         exact=exact,
         stress_tests=stressed,
         challenges=challenges,
-        effects=estimate_effects(case, runner, tests, full),
+        effects=effects,
+        posteriors=posteriors_of(course, effects),
         monitoring=monitoring,
         envelopes=null_envelopes(case, runner),
         distributions=calibrations.distributions,

@@ -25,7 +25,7 @@ def _registered(key: str) -> tuple[str, ...]:
     names = {
         "endpoint.type": (*ENDPOINTS,),
         "allocation.rule": (*RULES,),
-        "test.primary": (*AP_STATISTICS, "posterior", *own, SCORE, E_VALUE),
+        "test.primary": (*AP_STATISTICS, "posterior", "best", "concurrent", *own, SCORE, E_VALUE),
     }
     return names.get(key, ())
 

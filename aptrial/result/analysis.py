@@ -8,12 +8,14 @@ from pydantic import model_validator
 from aptrial.design import Design
 from aptrial.record import Notice, Record
 from aptrial.result.checks import Checks
+from aptrial.result.course import Accrual, Flow, Period, SurvivalCurve
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.result.effect import Effect
 from aptrial.result.exact import Exact
 from aptrial.result.logged import Logged
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.multiplicity import Multiplicity
+from aptrial.result.posterior import Posterior
 from aptrial.result.stress import Challenge, StressTests
 from aptrial.result.tests import (
     Envelope,
@@ -53,6 +55,12 @@ class Result(Record):
     design: Design
     trial: Progress
     arms: tuple[ArmOutcomes, ...]
+    flow: tuple[Flow, ...] = ()
+    accrual: tuple[Accrual, ...] = ()
+    """Thinned in a large trial."""
+    periods: tuple[Period, ...] = ()
+    survival: tuple[SurvivalCurve, ...] = ()
+    """Empty unless the outcome is a time."""
     checks: Checks
     pooled: float
     pooled_interval: tuple[float, float]
@@ -72,6 +80,7 @@ class Result(Record):
     stress_tests: StressTests
     challenges: tuple[Challenge, ...]
     effects: tuple[Effect, ...]
+    posteriors: tuple[Posterior, ...] = ()
     monitoring: Monitoring | None = None
     """None without a monitoring plan."""
     envelopes: tuple[Envelope, ...]
