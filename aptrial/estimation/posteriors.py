@@ -23,6 +23,8 @@ _WIDEST_LOG_RATIO = 30.0
 
 def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
     """None where only a prior would speak: an arm has no outcomes, or the two arms' are alike."""
+    if not course.replayable:
+        return ()  # A model of steady arms would bring back the drift that the log removes.
     trial, rows = course.trial, []
     arms, outcomes = trial.arm[trial.known, None], trial.signed_outcome[trial.known, None]
     for effect in effects:

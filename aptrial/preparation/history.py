@@ -40,16 +40,18 @@ def flow_of(course: Course) -> tuple[Flow, ...]:
 
 def accrual_of(course: Course) -> tuple[Accrual, ...]:
     trial, arms = course.trial, course.design.arms
-    totals = np.cumsum(trial.arm[:, None] == np.arange(len(arms)), axis=0)
+    rows = _thinned(len(trial), _MOST_POINTS)
+    runs = np.split(trial.arm, np.add(rows[:-1], 1).astype(int))
+    totals = np.cumsum([np.bincount(run, minlength=len(arms)) for run in runs], axis=0)
     # Within a block, the rows need not be in order of time.
     times = None if trial.enrolled is None else np.maximum.accumulate(trial.enrolled)
     return tuple(
         Accrual(
             patients=row + 1,
             enrolled=None if times is None else trial.spell(times[row]),
-            assigned=dict(zip(arms, totals[row].tolist(), strict=True)),
+            assigned=dict(zip(arms, so_far.tolist(), strict=True)),
         )
-        for row in _thinned(len(trial), _MOST_POINTS)
+        for row, so_far in zip(rows, totals, strict=True)
     )
 
 

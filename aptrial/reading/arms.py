@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def infer_arms(
     spellings: dict[str, str] = {}
     for name, _ in Counter(names).most_common():
         spellings.setdefault(fold(name), fold(name) if fold(name).isdecimal() else name)
-    counts = Counter(map(fold, names))
+    counts = Counter(map(cache(fold), names))
     for label in column.table.missing - {"none"}:
         counts.pop(label, None)
     labels = sorted(counts, key=_natural)
@@ -66,7 +67,7 @@ def read_arms(
 ) -> Arms:
     """Each patient's position in `arms`. A `numbered` table may count the arms from 1."""
     position = {fold(arm): k for k, arm in enumerate(arms)}
-    labels = [fold(name) for name in _names(column, mapping)]
+    labels = list(map(cache(fold), _names(column, mapping)))
     if numbered and not position.keys() & set(labels):
         position = {str(k + 1): k for k in range(len(arms))}
     codes = np.array([position.get(label, -1) for label in labels], dtype=np.int8)

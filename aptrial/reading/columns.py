@@ -56,7 +56,7 @@ class Columns:
     def filled(self, role: str) -> Column | None:
         """An optional column, unless it is empty."""
         column = self.find(role)
-        if column is None or column.labels():
+        if column is None or any(fold(cell) not in column.missing_words for cell in column.cells):
             return column
         column.use(None, "empty, so not used")
         if role != "patient":

@@ -40,7 +40,8 @@ def read_logged(
     in_percent = _are_bare_percentages(list(found.values()))
     for k, column in found.items():
         numbers = _probabilities(column, decimal, in_percent)
-        errors = np.maximum(_rounding(numbers), column.rounding)
+        largest = replace(numbers, values=np.fmax.reduce(numbers.values, keepdims=True))
+        errors = np.maximum(_rounding(numbers if by_cell else largest), column.rounding)
         own = np.maximum(arm, 0) if k is None and arm is not None else k or 0
         logged[np.arange(patients), own] = numbers.values
         if by_cell:

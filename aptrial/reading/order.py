@@ -96,7 +96,10 @@ def _sorted(values: Floats) -> bool:
 
 def _serial_numbers(trial: Trial) -> Floats | None:
     """The numbers in identifiers such as P001, where all have the same form."""
-    parts = [re.fullmatch(r"(\D*)(\d{1,15})", name) for name in trial.patient or ()]
-    if not parts or not all(parts) or len({part[1].lower() for part in parts if part}) > 1:
-        return None
-    return np.array([float(part[2]) for part in parts if part])
+    prefixes, numbers = set(), []
+    for part in map(re.compile(r"(\D*)(\d{1,15})").fullmatch, trial.patient or ()):
+        if part is None:
+            return None
+        prefixes.add(part[1].lower())
+        numbers.append(float(part[2]))
+    return np.array(numbers) if len(prefixes) == 1 else None

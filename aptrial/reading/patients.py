@@ -59,6 +59,8 @@ def _identity(cell: str) -> str:
 
 def _repeats(column: Column) -> list[list[int]]:
     """The rows of each value that stands more than once."""
+    if column.role and len(set(map(_identity, column.cells))) == len(column.cells):
+        return []
     rows = defaultdict(list)
     for i, cell in enumerate(column.cells):
         rows[cell].append(i)

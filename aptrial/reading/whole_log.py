@@ -30,10 +30,10 @@ def complete_log(
         return
     burn_in = log[: design.allocation.burn_in]
     if (blank := np.isnan(burn_in).all(axis=1)).any():
-        burn_in[blank] = 1 / len(design.arms)
+        burn_in[blank] = design.starting_shares
         feedback.decide(
-            f"In the burn-in, {counted(int(blank.sum()), 'row')} with no probabilities had equal "
-            "ones, as the design states."
+            f"In the burn-in, {counted(int(blank.sum()), 'row')} with no probabilities had those "
+            "that the design states."
         )
     gaps = np.isnan(log).sum(axis=1)
     own_only = (gaps == len(design.arms) - 1) & ~np.isnan(log[np.arange(len(log)), trial.arm])

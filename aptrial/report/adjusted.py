@@ -21,6 +21,8 @@ def adjusted(row: Row) -> Row:
         name: getattr(row, f"adjusted_{name}")
         for name in ("p_value", "mc_se", "critical_value", "lower_critical_value", "reject")
     }
+    if row.adjusted_critical_value is None:  # Holm's method has none.
+        del figures["critical_value"], figures["lower_critical_value"]
     if isinstance(row, TestRow):
         figures["smallest_p"] = row.deciding_smallest_p
         if row.log_odds is not None:

@@ -5,7 +5,16 @@ from typing import Any
 from aptrial.report import lookup
 from aptrial.report.document import render_document, render_fragment
 from aptrial.report.review import review_in_brief, review_in_full
-from aptrial.report.sections import answer, checks, data, design, notices, sensitivity, tests
+from aptrial.report.sections import (
+    answer,
+    checks,
+    data,
+    design,
+    logged,
+    notices,
+    sensitivity,
+    tests,
+)
 from aptrial.report.sections.first_page import first_page
 from aptrial.report.sections.monitoring import monitoring_section
 from aptrial.report.sections.posterior import bayesian_reading
@@ -19,10 +28,13 @@ def render_html(result: Result) -> str:
     from aptrial.report.figures.catalogue import OF_ANALYSIS
 
     shared, many_arms = _shared(result), lookup.has_many_arms(result)
-    arms_in_full = [verdict.arm for verdict in result.verdicts] if many_arms else []
+    from_log = lookup.is_from_log(result)
+    arms_in_full = [verdict.arm for verdict in result.verdicts if many_arms and not from_log]
     return render_document(
         "analysis.html",
         **shared,
+        from_log=from_log,
+        descriptive=logged.DESCRIPTIVE,
         status=_status(result),
         progress=data.progress(result.design, result.trial),
         observed=data.observed(result.design, result.trial, result.arms),
@@ -40,6 +52,7 @@ def render_html(result: Result) -> str:
             "survival": survival_table(result),
             "assignments": checks.assignments_table(result.checks),
             "tests": tests.featured_table(result),
+            "allocation": logged.allocation_table(result) if from_log else None,
             "tests_by_arm": {arm: tests.arm_table(result, arm) for arm in arms_in_full},
             "sensitivity": sensitivity.summary_table(result),
             "grids": sensitivity.grid_tables(result),

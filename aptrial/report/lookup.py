@@ -4,15 +4,18 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from aptrial.limits import MAX_ARMS
 from aptrial.report import vocabulary
 from aptrial.report.table import Cell, Row
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import ArmUnderPartialNulls
 from aptrial.result.pooled import Pooled
 from aptrial.result.tests import Calibrated, Robustness, SensitivityRow, TestRow
+from aptrial.rules import rule_of
 from aptrial.words import numbers
 from aptrial.words.text import capital
 
+_LEADING = 8
 AT_FLOOR = "†"
 FLOOR_NOTE = (
     f"{AT_FLOOR}\u00a0The smallest p-value that this many simulated trials can give: "
@@ -38,6 +41,19 @@ def title(result: Result | Pooled) -> str:
 
 def has_many_arms(result: Result | Pooled) -> bool:
     return len(result.design.arms) > 2
+
+
+def is_from_log(result: Result) -> bool:
+    """The tests rest on the logged probabilities alone, and nothing was simulated."""
+    return not rule_of(result.design).replayable
+
+
+def leading_arms(result: Result) -> list[str]:
+    """The tested arms; of more than a page can show, those with the smallest p-values."""
+    arms = [verdict.arm for verdict in result.verdicts]
+    if len(arms) < MAX_ARMS or not is_from_log(result):
+        return arms
+    return sorted(arms, key=lambda arm: primary_row(result, arm).p_value)[:_LEADING]
 
 
 def is_nominal(result: Result) -> bool:

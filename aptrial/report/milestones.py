@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal
 
+from aptrial.report import lookup
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import ArmFate
 
@@ -18,11 +19,16 @@ class Milestone:
 
 
 def milestones(result: Result) -> list[Milestone]:
+    if lookup.is_from_log(result):
+        closed = [x for x in result.logged.comparisons if x.closed_after] if result.logged else []
+        return [Milestone("closed", each.arm, each.closed_after or 0) for each in closed]
     return [each for arm in result.trajectory for each in _of_arm(result, arm)]
 
 
 def fate(result: Result, arm: str) -> str:
     """What the design's rules made of an arm, as in mid-sentence. Empty if it met none."""
+    if lookup.is_from_log(result):
+        return ""
     if met := _rule_met(result, arm):
         return f"{met.fate} at look {met.look}"
     if closing := next((each for each in _of_arm(result, arm) if each.kind == "closed"), None):

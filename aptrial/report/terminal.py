@@ -8,6 +8,7 @@ from aptrial.report.review import review_lines
 from aptrial.report.sections import data
 from aptrial.report.sections.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
 from aptrial.report.sections.checks import assignments_table, design_checks
+from aptrial.report.sections.logged import DESCRIPTIVE
 from aptrial.report.sections.monitoring import looks_table
 from aptrial.report.sections.tests import p_value_table
 from aptrial.report.table import Table
@@ -66,7 +67,9 @@ def check_summary(
         [line for label, text in facts.items() if text for line in plain.labelled(label, text)],
         plain.table(data.arms_table(design, progress, arms)),
         verdicts,
-        ["Patients after the burn-in:", *plain.table(assigned)] if assigned else [],
+        ["Patients:" if checks.log else "Patients after the burn-in:", *plain.table(assigned)]
+        if assigned
+        else [],
     )
 
 
@@ -78,6 +81,8 @@ def _facts(result: Result, found: Answer) -> dict[str, str]:
         "p-value": sentences(found.p_value, found.caveat),
         "Reading" if lookup.is_interim(result) else "Decision": found.decision,
     }
+    if lookup.is_from_log(result):
+        facts["AP statistics"] = DESCRIPTIVE
     if len(found.findings) == 1 and (nulls := found.findings[0].across_nulls):
         decides = not (lookup.is_nominal(result) or found.doubtful)
         holds = "Holds." if nulls.holds else "Does not hold."

@@ -1,6 +1,7 @@
 """What reports call tests, calibrations and challenges. Names are as in mid-sentence."""
 
 from aptrial.design import Design
+from aptrial.design.model import E_VALUE, SCORE
 from aptrial.endpoints import endpoint_of
 from aptrial.words.text import quoted
 
@@ -15,6 +16,8 @@ TESTS = {
     "log-rank": "log-rank",
     "z": "two-sample Z",
     "t": "Welch t",
+    "score": "score",
+    "e-value": "e-value",
 }
 # What each statistic is, for a reader of page one alone.
 EVIDENCE = {
@@ -105,7 +108,7 @@ def test_name(name: str) -> str:
 
 def is_conventional(name: str) -> bool:
     """Whether it is one of an endpoint's own tests, on the z scale."""
-    return name not in EVIDENCE
+    return name not in (*EVIDENCE, SCORE, E_VALUE)
 
 
 def calibration_name(name: str) -> str:

@@ -10,9 +10,9 @@ from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.errors import DesignError
 from aptrial.rules.base import Block, Rule, TrialState
 
-_STILL_USED = "allocation.rule", "allocation.burn_in"
+_CHECKED = "allocation.rule", "allocation.burn_in", "allocation.burn_in_ratio", "allocation.joins"
 _OF_A_REPLAY = (
-    *(key for key in FIELDS if key.startswith("allocation.") and key not in _STILL_USED),
+    *(key for key in FIELDS if key.startswith("allocation.") and key not in _CHECKED),
     *("test.t_min", "test.nulls", "test.f", "test.weights", "conduct.delay_blocks"),
 )
 
@@ -46,12 +46,22 @@ class Logged(Rule):
         if test.calibration != LOGGED:
             message = f"{test.calibration} needs a rule that can be replayed. Remove it, or set"
             yield Fault("test.calibration", f"{message} {setting('test.calibration', LOGGED)}.")
+        if test.margin:
+            message = "the tests from a log are of no effect. Remove it, or state the rule."
+            yield Fault("test.margin", message)
+        if self.design.allocation.joins:
+            yield Fault("allocation.joins", "the log says when arms joined. Remove it.")
         if self.design.monitoring is not None:
             yield Fault(
                 "monitoring.looks",
                 "boundaries need a rule that can be replayed. Remove [monitoring], and set "
                 f"{setting('test.primary', E_VALUE)}, which allows any looks.",
             )
+
+    def settings(self) -> Iterator[tuple[str, str, str]]:
+        if (on_results := self.design.conduct.stopped_on_results) is not None:
+            words = "On the trial’s results" if on_results else "Without regard to the results"
+            yield "Stopping", words, "conduct.stopped_on_results"
 
     def unused_keys(self) -> Iterator[str]:
         return (key for key in _OF_A_REPLAY if value_of(self.design, key) != FIELDS[key].default)

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.audit.burn_in import starting_shares
 from aptrial.audit.log_alone import check_log
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
@@ -36,6 +35,8 @@ class LogTests:
 def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
     """Beside a rule that can be replayed, only the score test is given, as a check."""
     design, trial, spec = course.design, course.trial, course.design.test
+    if spec.margin or not design.has_control:
+        return LogTests()
     if course.replayable:
         trial = _with_burn_in(design, trial)
     if trial.logged is None or (course.replayable and not _stands_alone(Course(design, trial))):
@@ -87,7 +88,7 @@ def _with_burn_in(design: Design, trial: Trial) -> Trial:
     if trial.logged is None:
         return trial
     blank = np.isnan(trial.logged).all(axis=1) & (np.arange(len(trial)) < design.allocation.burn_in)
-    return replace(trial, logged=np.where(blank[:, None], starting_shares(design), trial.logged))
+    return replace(trial, logged=np.where(blank[:, None], design.starting_shares, trial.logged))
 
 
 def _stands_alone(course: Course) -> bool:

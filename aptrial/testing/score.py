@@ -46,7 +46,7 @@ def is_rough(pairing: Pairing, tail: float, sides: int) -> bool:
     cubes = standard * standard * standard / pairing.spread
     lyapunov_ratio = np.abs(cubes) @ (1 - 2 * pairing.spread**2)
     skewness = cubes @ (1 - 2 * chance)
-    log_inflation = (skewness if sides == 1 else abs(skewness)) * -special.ndtri(tail) ** 3 / 6
+    log_inflation = (skewness if sides == 1 else abs(skewness)) * -(special.ndtri(tail) ** 3) / 6
     too_skewed = log_inflation > math.log(_LARGEST_TAIL_INFLATION)
     return bool(lyapunov_ratio > _LARGEST_LYAPUNOV_RATIO or too_skewed)
 

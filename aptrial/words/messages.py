@@ -12,12 +12,13 @@ from pydantic import BaseModel
 from aptrial.words.text import shortened as cut_to
 
 _LONGEST_QUOTE = 60
+_WHOLE = re.compile(r"\+?0*(\d+)(?:[.,]0{1,2}|\.0+)?")
 
 
 def fold(label: str) -> str:
     """What is left of a label when case, spacing and the spelling of a number are set aside."""
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-    whole = re.fullmatch(r"\+?0*(\d+)(?:[.,]0{1,2}|\.0+)?", text)
+    whole = _WHOLE.fullmatch(text)
     return whole[1] if whole else text
 
 

@@ -1,6 +1,6 @@
 """The tables of docs/logged.md.
 
-    python -m studies.logged [--scale SHARE] [--seed S] [size] [looks] [coverage] [power]
+python -m studies.logged [--scale SHARE] [--seed S] [size] [looks] [coverage] [power]
 """
 
 import argparse

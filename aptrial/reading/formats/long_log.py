@@ -6,7 +6,6 @@ header on the first line, and whole rows. Any other is left to the usual reader.
 """
 
 import csv
-import sys
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from aptrial.reading.table import Column, Table, cell_text
 
 LONG = 2 * 1024**2
 """Bytes from which a file is worth streaming."""
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**21
 _BLANKS = ["", "NA", "NaN", "nan", "."]
 
 
@@ -94,8 +93,7 @@ def _streamed(
             for chunk in chunks:
                 for i, values in numbers.items():
                     values[chunk.index[0] : chunk.index[-1] + 1] = chunk[i]
-                for row in chunk[others].to_numpy():
-                    yield [sys.intern(unwrapped(cell_text(cell))) for cell in row]
+                yield from map(list, zip(*(_cells(chunk[i].tolist()) for i in others), strict=True))
 
     own = Feedback()
     table = build_table(path.name, rows(), known, own, separator)
@@ -107,6 +105,12 @@ def _streamed(
     table.columns += [Column(header[i], [], table, position=i, bulk=numbers[i]) for i in logs]
     table.columns.sort(key=lambda column: column.position)
     return table
+
+
+def _cells(written: list[str]) -> list[str]:
+    """Equal cells share one string."""
+    cells = {text: unwrapped(cell_text(text)) for text in set(written)}
+    return [cells[text] for text in written]
 
 
 def _count_rows(path: Path, separator: str, width: int) -> int:

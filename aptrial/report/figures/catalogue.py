@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from aptrial.limits import MAX_ARMS
 from aptrial.report import lookup
 from aptrial.report.figures import course, effects, open_report, power
 from aptrial.report.figures.boundaries import boundaries_figure
@@ -27,14 +28,19 @@ def _boundaries(result: Result) -> Figure | None:
     return boundaries_figure(result.design, result.monitoring) if result.monitoring else None
 
 
+def _if_arms_fit(build: Callable[[Result], Figure | None]) -> Callable[[Result], Figure | None]:
+    """A line or a row for each of dozens of arms would show nothing."""
+    return lambda result: build(result) if len(result.design.arms) <= MAX_ARMS else None
+
+
 OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
     "summary": _summary,
     "boundaries": _boundaries,
-    "flow": flow_figure,
-    "recruitment": course.recruitment_figure,
+    "flow": _if_arms_fit(flow_figure),
+    "recruitment": _if_arms_fit(course.recruitment_figure),
     "trajectory": trajectory_figure,
-    "outcomes": course.outcomes_figure,
-    "survival": lambda result: survival_figure(result, fitted=True),
+    "outcomes": _if_arms_fit(course.outcomes_figure),
+    "survival": _if_arms_fit(lambda result: survival_figure(result, fitted=True)),
     "posterior": effects.posterior_figure,
     "distributions": distributions_figure,
     "sensitivity": sensitivity_figure,

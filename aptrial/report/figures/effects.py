@@ -43,16 +43,17 @@ class _Line:
 
 
 def forest_figure(result: Result) -> Figure | None:
-    if not any(each.naive_interval for each in result.effects):
+    if not any(map(words.shown_interval, result.effects)):
         return None
-    title = f"Each arm against {quoted(result.design.arms[0])}"
+    every = len(lookup.leading_arms(result)) == len(result.verdicts)
+    title = f"{'Each arm' if every else 'The leading arms'} against {quoted(result.design.arms[0])}"
     drawing = panel.wide_and_narrow(title, lambda size: _of_arms(result, size))
     return Figure("full", [drawing], [])
 
 
 def comparison_figure(result: Result) -> Figure | None:
     """Of two arms: the outcome on each, and the effect."""
-    if not any(each.naive_interval for each in result.effects):
+    if not any(map(words.shown_interval, result.effects)):
         return None
     (effect,) = result.effects
     label = capital(words.interval_name(result, effect))
@@ -62,6 +63,7 @@ def comparison_figure(result: Result) -> Figure | None:
     title = f"{capital(words.contrast_of(effect).label)}: {words.estimate_text(effect)}"
     name = capital(endpoint_of(result.design).parameter_with_unit)
     forest = _forest(result, [line], "half", "effect", rows=2)
+    name += ", unweighted," * lookup.is_from_log(result)
     return Figure("half", [Panel(f"{name} on each arm", _arms(result)), Panel(title, forest)], [])
 
 
@@ -83,8 +85,8 @@ def posterior_figure(result: Result) -> Figure | None:
 
 def _of_arms(result: Result, size: Size) -> Markup:
     names = panel.arm_labels(result.design.arms, 22)
-    lines = []
-    for effect in result.effects:
+    lines, shown = [], lookup.leading_arms(result)
+    for effect in (each for each in result.effects if each.arm in shown):
         verdict = next(each for each in result.verdicts if each.arm == effect.arm)
         fate = milestones.fate(result, effect.arm) or _standing(result, verdict)
         interval, text = words.shown_interval(effect), words.with_interval(effect)

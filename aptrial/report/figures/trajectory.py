@@ -18,6 +18,8 @@ _MOST_POINTS_MARKED = 40
 
 
 def trajectory_figure(result: Result) -> Figure:
+    if lookup.is_from_log(result):
+        return _logged_figure(result)
     arms = result.design.arms
     legend = [(panel.OBSERVED, "This trial"), (_NEXT_BLOCK, "Hypothetical block")]
     if result.envelopes:
@@ -39,6 +41,38 @@ def trajectory_figure(result: Result) -> Figure:
     title = f"Probability of allocation to {quoted(arms[1])}"
     wide, narrow = _draw(result, arms[1], "full"), _draw(result, arms[1], "half")
     return Figure("full", [Panel(title, wide, narrow_svg=narrow)], legend)
+
+
+def _logged_figure(result: Result) -> Figure:
+    control, *others = result.design.arms
+    if len(others) == 1:
+        title = f"Logged probability of {quoted(others[0])}"
+        drawing = panel.wide_and_narrow(title, lambda size: _draw_logged(result, others[0], size))
+        return Figure("full", [drawing], [])
+    arms = [control, *lookup.leading_arms(result)]
+    size: Size = "half" if len(arms) == 4 else "third"
+    panels = [
+        Panel(arm, _draw_logged(result, arm, size), tag=vocabulary.arm_tag(result.design, arm))
+        for arm in arms
+    ]
+    return Figure(size, panels, [])
+
+
+def _draw_logged(result: Result, arm: str, size: Size) -> Markup:
+    assert result.logged is not None
+    path, patients = result.trajectory[arm], result.trial.patients
+    edges = np.minimum(np.arange(len(path) + 1) * result.logged.patients_per_point, patients)
+    highest = max(map(max, result.trajectory.values()))
+    top = 1.0 if highest > 0.5 else 1.1 * highest
+    with panel.new_axes(size, 140 if size == "full" else None) as axes:
+        axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(path, 2), **Mark(panel.BLUE, 1).line)
+        axes.set(xlim=(0, patients), ylim=(-0.02 * top, 1.02 * top), xlabel="Patients")
+        description = (
+            f"Logged probability of {quoted(arm)}, from {numbers.probability(path[0], 3)} to "
+            f"{numbers.probability(path[-1], 3)}."
+        )
+        key = f"trajectory-{result.design.arms.index(arm)}-{size}"
+        return panel.finish(axes, key, description, whole_x=True)
 
 
 def _bands(envelope: Envelope) -> list[tuple[int, int]]:

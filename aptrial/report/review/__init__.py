@@ -40,7 +40,9 @@ def review_in_brief(result: Result) -> Brief | None:
     )
 
 
-def review_in_full(result: Result) -> Review:
+def review_in_full(result: Result) -> Review | None:
+    if lookup.is_from_log(result):
+        return None
     return Review(
         text={
             "exact": exact.finding(result),

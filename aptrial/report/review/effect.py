@@ -2,6 +2,7 @@
 
 from itertools import compress
 
+from aptrial.design.model import E_VALUE
 from aptrial.endpoints import ENDPOINTS, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.report import lookup
@@ -14,11 +15,11 @@ from aptrial.words.text import capital, listed, quoted, sentences, uncapital
 
 
 def in_a_line(result: Result, effect: Effect) -> str:
-    if effect.naive_interval is None:
+    if (shown := shown_interval(effect)) is None:
         assert effect.skipped is not None
         return f"Not estimated. {effect.skipped.reason}"
     show, calibrated = format_of(effect), effect.calibrated
-    interval = interval_text(effect, calibrated.interval if calibrated else effect.naive_interval)
+    interval = interval_text(effect, shown)
     # The adjustment is for a trial whose size was fixed.
     fixed_size = not (lookup.is_nominal(result) or "planned_size" in result.assumed)
     adjusted = calibrated.adjusted if calibrated and fixed_size else None
@@ -27,7 +28,7 @@ def in_a_line(result: Result, effect: Effect) -> str:
         f"{capital(contrast_of(effect).label)} {estimate_text(effect)} "
         f"({interval_name(result, effect)} {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
-        + ("." if calibrated else ", with no allowance for the adaptive design.")
+        + (", with no allowance for the adaptive design." if _is_naive(effect) else ".")
         + (" At a crossing, the estimate tends to overstate the effect." if stopped else "")
     )
 
@@ -38,29 +39,39 @@ def heading(result: Result) -> str:
 
 
 def with_interval(effect: Effect) -> str:
-    if effect.naive_interval is None:
+    if (shown := shown_interval(effect)) is None:
         return MISSING
-    if effect.calibrated is None:
-        text = f"{estimate_text(effect)} (naive: {interval_text(effect, effect.naive_interval)})"
-    else:
-        text = f"{estimate_text(effect)} ({interval_text(effect, effect.calibrated.interval)})"
+    text = (
+        f"{estimate_text(effect)} ({'naive: ' * _is_naive(effect)}{interval_text(effect, shown)})"
+    )
     return text.replace(" ", "\u00a0")
 
 
 def shown_interval(effect: Effect) -> Interval | None:
     """The one that allows for the design, where there is one."""
-    return effect.calibrated.interval if effect.calibrated else effect.naive_interval
+    if effect.calibrated:
+        return effect.calibrated.interval
+    return effect.weighted_interval or effect.naive_interval
+
+
+def _is_naive(effect: Effect) -> bool:
+    return effect.naive_interval is not None and effect.calibrated is None
+
+
+def ignores_stopping(result: Result) -> bool:
+    """The trial may have stopped on its results, and no interval allows for that."""
+    return lookup.is_nominal(result) or any(x.primary and x.name == E_VALUE for x in result.tests)
 
 
 def interval_name(result: Result, effect: Effect) -> str:
-    kind = "nominal " * lookup.is_nominal(result) + ("" if effect.calibrated else "naive ")
+    kind = "nominal " * ignores_stopping(result) + "naive " * _is_naive(effect)
     return f"{kind}{numbers.level(effect.level)} confidence interval"
 
 
 def caveat(result: Result) -> str:
     ignored = ["several arms"] * lookup.has_many_arms(result)
-    ignored += ["repeated looks or stopping early"] * lookup.is_nominal(result)
-    naive = any(each.naive_interval and not each.calibrated for each in result.effects)
+    ignored += ["repeated looks or stopping early"] * ignores_stopping(result)
+    naive = any(map(_is_naive, result.effects))
     return sentences(
         f"The intervals do not allow for {', nor for '.join(ignored)}." if ignored else "",
         "A naive one also ignores the adaptive design." if ignored and naive else "",
@@ -118,7 +129,8 @@ def table(result: Result) -> Table | None:
 
 
 def brief_table(result: Result) -> Table:
-    rows = [row(each.arm, with_interval(each)) for each in result.effects]
+    shown = lookup.leading_arms(result)
+    rows = [row(each.arm, with_interval(each)) for each in result.effects if each.arm in shown]
     return Table(words("Arm", heading(result)), [rows], [caveat(result)])
 
 
@@ -132,7 +144,7 @@ def format_of(effect: Effect) -> numbers.Format:
         return lambda value: (
             numbers.scale([value, 1], unit=value, digits=2 + (value >= 1))(value) if value else "0"
         )
-    ends = effect.naive_interval
+    ends = effect.naive_interval or effect.weighted_interval
     assert ends is not None
     width = ends.high - ends.low if ends.high is not None and ends.low is not None else 1
     unit = width if contrast_of(effect).limits[1] is None else min(width, 0.5)
@@ -140,12 +152,15 @@ def format_of(effect: Effect) -> numbers.Format:
 
 
 def estimate_text(effect: Effect) -> str:
+    if effect.estimate is None and effect.weighted_interval:
+        return "unbounded"
     return "infinite" if effect.estimate is None else format_of(effect)(effect.estimate)
 
 
 def interval_text(effect: Effect, interval: Interval) -> str:
     show = format_of(effect)
-    low = "−infinity" if interval.low is None else show(interval.low)
+    least = "0" if effect.weighted_interval and contrast_of(effect).is_ratio else "−infinity"
+    low = least if interval.low is None else show(interval.low)
     return f"{low} to {'infinity' if interval.high is None else show(interval.high)}"
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
-from aptrial.report.sections import conclusion, monitoring, sensitivity
+from aptrial.report.sections import conclusion, logged, monitoring, sensitivity
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Monitoring
@@ -76,15 +76,17 @@ def answer(result: Result) -> Answer:
 
 
 def _at_face_value(result: Result) -> Answer:
-    design = result.design
+    design, from_log = result.design, lookup.is_from_log(result)
     shared = Answer(
         headline=conclusion.headline(result),
         decision=conclusion.decision(result),
         doubtful=result.checks.failed,
-        hypothesis=_hypothesis(design),
+        hypothesis=logged.hypothesis(result) if from_log else _hypothesis(design),
         benefit=vocabulary.comparison(design),
-        test=_primary_test(result),
+        test=logged.primary_test(result) if from_log else _primary_test(result),
     )
+    if from_log:
+        return _from_log(shared, result)
     if result.monitoring is not None and lookup.is_nominal(result):
         watched = _monitored(shared, result, result.monitoring)
         if not lookup.has_many_arms(result):
@@ -97,6 +99,22 @@ def _at_face_value(result: Result) -> Answer:
         facts = {"Error control": conclusion.error_control(result)}
         return replace(shared, facts=facts, findings=findings, table=_table(result, findings))
     return _of_one_arm(shared, result, findings[0])
+
+
+def _from_log(shared: Answer, result: Result) -> Answer:
+    if lookup.has_many_arms(result):
+        facts = {"Error control": logged.ERROR_CONTROL}
+        return replace(shared, facts=facts, table=logged.verdict_table(result))
+    (verdict,) = result.verdicts
+    test, sides = lookup.primary_row(result, verdict.arm), result.design.test.sides
+    shown, basis = lookup.p_cell(result, test).text, logged.basis(test)
+    p_value = KeyFigure(f"p-value, {vocabulary.SIDES[sides]}", shown, capital(basis))
+    return replace(
+        shared,
+        statistic=logged.statistic(result, test),
+        p_value=f"{shown} ({vocabulary.SIDES[sides]}; {basis}).",
+        key_figures=[p_value, _decision_figure(result, verdict)],
+    )
 
 
 def _hypothesis(design: Design) -> str:
@@ -247,6 +265,7 @@ def _decision_figure(result: Result, verdict: Verdict) -> KeyFigure:
     if verdict.decision == "nominal":
         return KeyFigure("Decision", outcome, "No monitoring plan")
     label = "Decision" if verdict.decision == "cannot-reject" else "Null hypothesis"
+    label = "Threshold" if verdict.decision in ("crossed", "not-crossed") else label
     level = f"at α = {numbers.stated(result.design.test.alpha)}"
     return KeyFigure(
         label, outcome, level + ", but in doubt" * bool(verdict.doubts), bool(verdict.doubts)

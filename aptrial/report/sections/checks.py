@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from aptrial.audit.log_alone import symptoms
 from aptrial.report.table import Table, figures, row, words
-from aptrial.result.checks import AssignmentCheck, Checks, LoggedCheck
+from aptrial.result.checks import AssignmentCheck, Checks, LogCheck, LoggedCheck
 from aptrial.words import numbers
 from aptrial.words.text import capital, quoted, sentences
 
@@ -18,10 +19,14 @@ class Check:
 
 
 def design_checks(checks: Checks) -> list[Check]:
+    if checks.log:
+        return [_log_alone(checks.log)]
     return [_logged(checks.logged), _assignments(checks.assignments)]
 
 
 def checks_in_brief(checks: Checks) -> str:
+    if checks.log:
+        return f"The assignments are {'not ' * checks.failed}plausible under the log."
     logged, assignments = checks.logged, checks.assignments
     parts = ["No probabilities were logged."]
     if logged:
@@ -34,7 +39,7 @@ def checks_in_brief(checks: Checks) -> str:
 
 
 def assignments_table(checks: Checks) -> Table | None:
-    check = checks.assignments
+    check = checks.log or checks.assignments
     if check is None or not any(check.actual.values()):
         return None
     rows = [
@@ -42,6 +47,17 @@ def assignments_table(checks: Checks) -> Table | None:
         for arm, expected in check.expected.items()
     ]
     return Table([*words("Arm"), *figures("Expected", "Assigned")], [rows])
+
+
+def _log_alone(check: LogCheck) -> Check:
+    if check.failed_parts:
+        detail = f"The log could not have produced them: {'; '.join(symptoms(check))}."
+        return Check("Assignments", "Failed", True, detail)
+    detail = (
+        f"They are plausible under the logged probabilities {_p(check.p_values['shares'])}. "
+        "This check finds gross departures only."
+    )
+    return Check("Assignments", "Passed", False, detail)
 
 
 def _logged(check: LoggedCheck | None) -> Check:

@@ -38,6 +38,8 @@ def decision_cell(result: Result, verdict: Verdict) -> Cell:
 
 def headline(result: Result) -> str:
     """A claim carries its doubts with it: this is the one sentence that everybody reads."""
+    if result.checks.failed and result.checks.log:
+        return "The log does not fit the assignments, so the test cannot be relied on."
     if result.checks.failed:
         return "The data do not fit the design, so the test cannot be relied on."
     if result.verdicts[0].decision == "nominal":
@@ -75,7 +77,7 @@ def decision(result: Result) -> str:
             f"The statistic is too discrete: even its most extreme value in this direction would "
             f"not reach {level}. {_NO_EVIDENCE}"
         )
-    outcome = _at_interim if lookup.is_interim(result) else _at_the_end
+    outcome = _at_interim if _goes_on(result) else _at_the_end
     return sentences(outcome(result, level), *withheld)
 
 
@@ -86,7 +88,7 @@ def _claims(result: Result, claims: Sequence[Verdict]) -> str:
     but = f", but that does not survive {listed(undoing, 'or')}." if undoing else "."
     if lookup.is_interim(result) and not lookup.has_many_arms(result):
         return _crossing(result, claims[0]) + but
-    source = "the trial so far" if lookup.is_interim(result) else "the trial"
+    source = "the trial so far" if _goes_on(result) else "the trial"
     if not firm:
         return f"the primary test suggests that {_comparisons(result, shaky)}{but}"
     return sentences(
@@ -131,7 +133,12 @@ def _no_claim(result: Result) -> str:
             f"cannot tell whether {'one' if lookup.has_many_arms(result) else 'it'} is {blind}."
         )
     relation = "is better than" if result.design.test.sides == 1 else "differs from"
-    return f"the trial does not show that {arm} {relation} {control}."
+    return f"the trial does not {'yet ' * _goes_on(result)}show that {arm} {relation} {control}."
+
+
+def _goes_on(result: Result) -> bool:
+    """The trial has not ended, and its test allows for that."""
+    return lookup.is_interim(result) or (lookup.is_from_log(result) and result.trial.running)
 
 
 def _at_interim(result: Result, level: str) -> str:

@@ -7,6 +7,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.result.data import ArmOutcomes, Outcomes, Progress
+from aptrial.rules import rule_of
 from aptrial.study import DataSource
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING, count, counted
@@ -29,11 +30,13 @@ def progress(design: Design, trial: Progress) -> str:
     if trial.blocks_begun < trial.planned_blocks:
         blocks = f"{count(trial.blocks_begun)} of {blocks}"
     enrolment = f" from {trial.first_enrolled} to {trial.last_enrolled}"
+    course = f", in {'the burn-in and ' if design.allocation.burn_in else ''}{blocks}"
     timing = vocabulary.TIMINGS.get(trial.timing)
+    if not rule_of(design).replayable:
+        course, timing = "", None
     return sentences(
         f"The trial enrolled {counted(trial.patients, 'patient')}"
-        f"{enrolment if trial.first_enrolled else ''}, in "
-        f"{'the burn-in and ' if design.allocation.burn_in else ''}{blocks}.",
+        f"{enrolment if trial.first_enrolled else ''}{course}.",
         f"It is analysed as of {moment(trial.as_of)}." if trial.as_of else "",
         f"The outcome is pending for {counted(trial.pending, 'patient')}." if trial.pending else "",
         _delay(design, trial),
@@ -56,10 +59,16 @@ def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> st
 
 def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> Table:
     measures = list(_measures(design, trial, arms))
+    shown = rule_of(design).replayable or design.allocation.burn_in > 0
 
     def cells(group: Outcomes, burn_in: int) -> list[str]:
         share = numbers.percent(group.patients / trial.patients)
-        return [count(group.patients), share, count(burn_in), *(f(group) for _, f in measures)]
+        return [
+            count(group.patients),
+            share,
+            *[count(burn_in)] * shown,
+            *(f(group) for _, f in measures),
+        ]
 
     rows = [
         row(
@@ -69,7 +78,7 @@ def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> 
         for arm in arms
     ]
     total = row("All arms", *cells(trial, sum(arm.burn_in for arm in arms)))
-    headings = ["Patients", "Share", "Burn-in", *(heading for heading, _ in measures)]
+    headings = ["Patients", "Share", *["Burn-in"] * shown, *(heading for heading, _ in measures)]
     return Table([*words("Arm"), *figures(*headings)], [rows, [total]])
 
 

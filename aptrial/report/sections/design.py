@@ -50,6 +50,9 @@ def _outcome(design: Design) -> Iterator[Setting]:
 def _allocation(design: Design) -> Iterator[Setting]:
     spec = design.allocation
     yield "Allocation rule", capital(rule_of(design).label), ("allocation.rule",)
+    if not rule_of(design).replayable:
+        yield from ((label, words, (key,)) for label, words, key in rule_of(design).settings())
+        return
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
     if spec.burn_in and spec.balanced_burn_in:
         burn_in += ", balanced"
@@ -113,6 +116,10 @@ def _test(design: Design) -> Iterator[Setting]:
     yield "Calibration", calibration, ("test.calibration",)
     level = f"α = {stated(spec.alpha)}, {vocabulary.SIDES[spec.sides]}"
     yield "Significance level", level, ("test.alpha", "test.sides")
+    if spec.adjust_for:
+        yield "Score test adjusted for", listed(map(quoted, spec.adjust_for)), ("test.adjust_for",)
+    if not rule_of(design).replayable:
+        return
     yield "First block counted", count(spec.t_min), ("test.t_min",)
     if spec.f is not None and spec.weights is not None:
         weights = spec.weights

@@ -47,11 +47,14 @@ def _key_figures(result: Result, answer: Answer) -> list[KeyFigure]:
 
 def _effect_caution(result: Result) -> str:
     """Why the estimate or its interval should not be taken as it stands."""
-    estimated = [each for each in result.effects if each.naive_interval]
+    estimated = [each for each in result.effects if effect.shown_interval(each)]
     if not estimated:
         return ""
     if result.checks.failed:
         return "The estimates and intervals take the design as stated, and cannot be relied on."
+    if lookup.is_from_log(result):
+        weighted = "Estimates are weighted by the log, which allows for adaptation and for drift."
+        return sentences(weighted, effect.caveat(result))
     if lookup.has_many_arms(result) or lookup.is_nominal(result):
         crossed = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
         overstated = "At a crossing, the estimate tends to overstate the effect."

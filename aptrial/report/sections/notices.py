@@ -4,7 +4,7 @@ from aptrial.record import Notice
 from aptrial.result.analysis import Result
 
 # If the design is not the one that was run, nothing else in the report can be trusted.
-_GRAVEST = ("design-mismatch", "probability-mismatch")
+_GRAVEST = ("design-mismatch", "probability-mismatch", "log-mismatch")
 # The answer itself says these.
 _IN_THE_ANSWER = ("exploratory", "nominal", "weak-control")
 

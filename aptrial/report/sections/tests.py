@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.design.model import AP_STATISTICS
+from aptrial.design.model import AP_STATISTICS, SCORE
 from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.lookup import Series
+from aptrial.report.sections import logged
 from aptrial.report.table import Cell, Row, Table, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.tests import TestRow
 from aptrial.rules import rule_of
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING
-from aptrial.words.text import capital
+from aptrial.words.text import capital, listed, sentences
 
 TOO_DISCRETE = "‡"
 BORDERLINE = "§"
@@ -27,6 +28,8 @@ _IN_SHORT = {
 
 def featured_table(result: Result) -> Table:
     """Every test of a two-arm trial; with more arms, the primary test of each."""
+    if lookup.is_from_log(result):
+        return logged.tests_table(result)
     heading = "Arm" if lookup.has_many_arms(result) else "Test"
     return _table(result, heading, lookup.featured(result))
 
@@ -42,6 +45,8 @@ def arm_table(result: Result, arm: str) -> Table:
 
 def p_value_table(result: Result) -> Table:
     """The p-values that decide, with a column for each calibration."""
+    if lookup.is_from_log(result):
+        return logged.tests_table(result)
     series = lookup.featured(result)
     tests = [lookup.rows_of(result, each.name, each.arm) for each in series]
     calibrations = list(dict.fromkeys(name for rows in tests for name in rows))
@@ -104,6 +109,8 @@ def _figures(result: Result, test: TestRow) -> list[Cell | str]:
         outcome = _IN_SHORT[outcome]
         if test.adjusted_p_value is None:
             critical, p_value, outcome = Cell(MISSING), [MISSING, MISSING], MISSING
+        elif test.adjusted_critical_value is None:
+            critical = Cell(MISSING)
         p_value = [lookup.p_cell(result, test), numbers.standard_error(test.mc_se), *p_value]
     return [statistic, critical, *p_value, *([] if lookup.is_nominal(result) else [outcome])]
 
@@ -134,6 +141,8 @@ def _notes(
             "The conventional test’s statistic is on the z scale. Its nominal p-value is the "
             "textbook one, which ignores the adaptive allocation."
         )
+    if any(test.name == SCORE for test in every):
+        yield _score_note(result, {test.arm for test in every})
     if result.design.test.sides == 2 and any(test.name == "fisher" for test in every):
         yield "Fisher’s nominal statistic is the normal deviate of its two-sided p-value."
     calibrations = {test.calibration for test in every}
@@ -168,6 +177,18 @@ def _notes(
             f"{BORDERLINE} The 95% Monte Carlo interval of the p-value contains α."
             f"{remedy if all(needed) else ''}"
         )
+
+
+def _score_note(result: Result, arms: set[str]) -> str:
+    assert result.logged is not None
+    shown = [each for each in result.logged.comparisons if each.arm in arms]
+    return sentences(
+        "The score test uses only the logged probabilities, and needs neither the model nor a "
+        "steady population. Its effective sample size is "
+        f"{listed(numbers.count(round(each.effective_size)) for each in shown)}.",
+        "Its normal approximation is rough here." * any(each.rough for each in shown),
+        "It does not allow for the comparison’s early end." * any(x.closed_after for x in shown),
+    )
 
 
 def _smallest_p(result: Result, label: str, tests: Sequence[TestRow]) -> str:
