@@ -191,7 +191,7 @@ def _time_trends(conclusion: Conclusion, rerandomized: TestRow, model: Challenge
     return conclusion.state("time-trends", "not-assessed", finding)
 
 
-def _drifts(conclusion: _Conclusion, trends: TimeTrends) -> Challenge:
+def _drifts(conclusion: Conclusion, trends: TimeTrends) -> Challenge:
     """No test of a margin is valid whatever the trend, so the drifts no larger than the data allow
     are tried."""
     if trends.skipped:
