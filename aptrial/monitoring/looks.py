@@ -33,7 +33,8 @@ def take_look(
     fields |= {"pooled": case.pooled, "seed": player.runner.seed, "replicates": case.replicates}
     if not case.replayable:
         # Before the end the primary tests are e-values, which decide at any look.
-        return _look(design, fields, [_by_test(Standing(statistic=x.statistic), x) for x in tests])
+        judged = [by_test(Standing(statistic=test.statistic), test) for test in tests]
+        return look_of(design, fields, judged)
     statistic = player.statistic
     scores = case.observed[statistic.name]
     standings = [

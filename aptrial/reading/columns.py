@@ -9,7 +9,7 @@ from aptrial.design.keys import setting
 from aptrial.design.model import ColumnsSpec
 from aptrial.reading.names import LAST_RESORT, STANDARD, SYNONYMS, layout_of, name_key, person_name
 from aptrial.reading.table import Column, Table
-from aptrial.words.messages import did_you_mean, nearest, quoted
+from aptrial.words.messages import did_you_mean, fold, nearest, quoted
 from aptrial.words.text import listed
 
 LOOKALIKES = {

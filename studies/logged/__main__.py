@@ -62,12 +62,12 @@ def size(scale, rng):
     count, shown = round(10_000 * scale), ("score", "rough", "firm", "e-value")
     for name, plan in ({name: plan for name, (plan, _) in DESIGNS.items()} | OTHER_NULLS).items():
         trials = simulated(plan, count, rng)
-        yield name, percents(measures.tests(plan, trials), *shown)
+        yield name, percents(measures.rejections(plan, trials), *shown)
         if plan is PLATFORM:
-            adjusted = measures.tests(plan, trials, adjusted=True)
+            adjusted = measures.rejections(plan, trials, adjusted=True)
             yield "Platform, adjusted for stratum", percents(adjusted, *shown)
         if plan is UNCLIPPED:
-            coarse = measures.tests(plan, measures.rounded(trials, 2))
+            coarse = measures.rejections(plan, measures.rounded(trials, 2))
             yield "The same, logged to two decimals", percents(coarse, *shown)
 
 
@@ -101,9 +101,9 @@ def power(scale, rng):
         plan = with_effect(null, effect)
         trials = simulated(plan, round(1_000 * scale), rng)
         row = percents(measures.replays(plan, trials, rng), "replay")
-        row |= percents(measures.tests(plan, trials), "score", "e-value")
+        row |= percents(measures.rejections(plan, trials), "score", "e-value")
         if plan.strata[1:]:
-            adjusted = percents(measures.tests(plan, trials, adjusted=True), "score")
+            adjusted = percents(measures.rejections(plan, trials, adjusted=True), "score")
             row["score, adjusted"] = adjusted["score"]
         yield name, row
 

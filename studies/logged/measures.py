@@ -50,7 +50,7 @@ def first_arm(design, trial):
     return next(pairings_of(design, trial))
 
 
-def tests(plan, trials, *, adjusted=False):
+def rejections(plan, trials, *, adjusted=False):
     """Of the first arm: whether each test rejects, and whether aptrial calls the sample rough."""
     design = design_of(plan, adjusted=adjusted)
     for lane in range(len(trials.arm)):
@@ -63,7 +63,7 @@ def tests(plan, trials, *, adjusted=False):
 
 
 def looks(plan, trials):
-    """Whether each test ever rejects: on what is known at each look, or after each final outcome."""
+    """Whether each test ever rejects: at the looks, or after any patient’s final outcome."""
     design = design_of(plan)
     times = [*(plan.size * look // LOOKS for look in range(4, LOOKS + 1)), None]
     for lane in range(len(trials.arm)):
