@@ -12,6 +12,7 @@ from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_file
 from aptrial.api.totals import Totals, flags, study_of_totals
 from aptrial.errors import UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
+from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 
 
@@ -68,6 +69,7 @@ def calibrate(
             raise UsageError("--as-of and --control are about a table. Leave them out with totals.")
         study = study_of_totals(totals, design, overrides.settings())
         inputs = (Path(design).resolve(),) if isinstance(design, str | PathLike) else ()
+    rule_of(study.design).require_replay()
     study = overrides.attached(study)
     with running(seed, jobs, progress, scheduler) as runner:
         report = open_report(study, runner, replicates, overrides.f_function, inputs)

@@ -34,10 +34,16 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
     and the direction of the test show which is the control.
     """
     design, source = study.design, study.source
-    key = {f"Group {code}": arm for code, arm in zip(ascii_uppercase, design.arms, strict=False)}
+    letters = (first + last for first in ("", *ascii_uppercase) for last in ascii_uppercase)
+    key = {f"Group {code}": arm for code, arm in zip(letters, design.arms, strict=False)}
     labels = (*design.arms, *design.values.arm)
     if design.monitoring is not None:
         _check_identifiers(study.trial.patient or (), labels)
+    if telling := next((name for name in design.test.adjust_for if _names(name, labels)), None):
+        raise UsageError(
+            f"The column {quoted(telling)} in test.adjust_for names an arm, and would show through "
+            "--codes. Rename it."
+        )
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)
     name = _screened(source.name, labels)
     # The labels of an arm's codes name the arms, whatever the design calls them.

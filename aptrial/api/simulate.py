@@ -23,6 +23,7 @@ from aptrial.planning.simulation import simulate_design
 from aptrial.preparation.null_sample import most_extreme_allowed
 from aptrial.reading import load_design
 from aptrial.result.simulation import Recruitment, SimulationResult
+from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 
 if TYPE_CHECKING:
@@ -107,6 +108,7 @@ def simulate(
     if design is None:
         raise UsageError("A simulation needs a design. Give a design file or a mapping.")
     loaded, assumed = load_design(design, settings=Overrides(settings, rule=rule).settings())
+    rule_of(loaded).require_replay()
     request = Request(
         plan=Plan(
             design=loaded.with_rule_function(rule),

@@ -35,7 +35,8 @@ def _exact_inference(
 ) -> Challenge:
     """Where the normal approximation is rough, a rejection must also stand without it."""
     if conclusion.primary.name == E_VALUE:
-        return conclusion.state("exact-inference", "survives", "The e-value is no approximation.")
+        finding = "The e-value needs no approximation."
+        return conclusion.state("exact-inference", "not-applicable", finding)
     if not comparison.rough:
         finding = "The sample is large enough for the normal approximation."
         return conclusion.state("exact-inference", "not-applicable", finding)

@@ -36,7 +36,8 @@ EXPLANATIONS = {
     "allocation.assignment": "independent, or quota: a block's counts follow its probabilities.",
     "allocation.urn": "Balls for each arm at the start, and added after a success or a failure.",
     "test.primary": "The test that decides: last-block, timedirect, original, generalised, "
-    "posterior, or the endpoint's own (fisher, likelihood-ratio, log-rank, z or t). "
+    "posterior, or the endpoint's own (fisher, likelihood-ratio, log-rank, z or t); from a log "
+    "alone, score or e-value. "
     "Choose it before "
     "seeing the results.",
     "test.calibration": "pooled, permutation or rerandomization; for a binary two-arm trial "
@@ -88,6 +89,8 @@ def _worth_writing(design: Design, key: str) -> bool:
     value = keys.value_of(design, key)
     rule = rule_of(design)
     if key == "allocation.tuning" and not rule.tunable:
+        return False
+    if key in rule.implied and value == rule.implied[key]:
         return False
     if key == "endpoint.prior" and not rule.uses_prior:
         return False
@@ -142,7 +145,9 @@ def _examples(design: Design) -> dict[str, object]:
     examples["allocation.burn_in_ratio"] = [2] + [1] * (len(design.arms) - 1)
     if set(design.block_sizes) - {1}:
         examples["allocation.assignment"] = "quota"
-    return examples | endpoint_of(design).examples | rule.examples
+    examples |= endpoint_of(design).examples | rule.examples
+    of_a_replay = "allocation.", "test.nulls", "conduct.delay"
+    return {k: x for k, x in examples.items() if rule.replayable or not k.startswith(of_a_replay)}
 
 
 def _comment(text: str) -> list[str]:

@@ -13,6 +13,7 @@ from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
 from aptrial.endpoints import Evidence, endpoint_of
+from aptrial.errors import DesignError
 from aptrial.rules.posteriors import Posteriors
 from aptrial.rules.restrictions import Restrictions, restrictions_of
 from aptrial.rules.roster import Roster
@@ -106,6 +107,13 @@ class Rule(ABC):
     def faults(self) -> Iterator[Fault]:
         """Beyond those that its class attributes imply."""
         return iter(())
+
+    def require_replay(self) -> None:
+        if not self.replayable:
+            raise DesignError(
+                "Logged probabilities describe one trial, so no other can be simulated from them. "
+                "State the rule in allocation.rule, or ask `aptrial analyze` for a closed report."
+            )
 
     def unused_keys(self) -> Iterator[str]:
         """Stated keys that it has no use for. They get a notice, and are not checked."""

@@ -7,7 +7,6 @@ from aptrial.arrays import Floats
 from aptrial.design.faults import Fault
 from aptrial.design.keys import FIELDS, setting, value_of
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
-from aptrial.errors import DesignError
 from aptrial.rules.base import Block, Rule, TrialState
 
 _CHECKED = "allocation.rule", "allocation.burn_in", "allocation.burn_in_ratio", "allocation.joins"
@@ -24,7 +23,7 @@ class Logged(Rule):
         "them is neither known nor replayed."
     )
     own_keys = ("conduct.stopped_on_results",)
-    examples: ClassVar = {"conduct.stopped_on_results": True}
+    examples: ClassVar = {"conduct.stopped_on_results": False}
     replayable = False
     needs_no_settings = False
     implied: ClassVar = {
@@ -67,7 +66,4 @@ class Logged(Rule):
         return (key for key in _OF_A_REPLAY if value_of(self.design, key) != FIELDS[key].default)
 
     def shares(self, state: TrialState, block: Block) -> Floats:
-        raise DesignError(
-            "Logged probabilities describe one trial, so no other can be simulated from them. "
-            "State the rule in allocation.rule, or analyse the trial with `aptrial analyze`."
-        )
+        raise NotImplementedError("Callers ask `replayable` first.")

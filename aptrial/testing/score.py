@@ -12,7 +12,6 @@ from scipy import special
 from aptrial.preparation.pairing import Pairing
 
 FEWEST_EFFECTIVE = 30
-# Both were chosen with studies/logged, which gives the size on either side of them.
 _LARGEST_LYAPUNOV_RATIO = 0.6
 _LARGEST_TAIL_INFLATION = 1.5
 
