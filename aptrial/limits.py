@@ -8,6 +8,10 @@ MAX_PATIENTS = 100_000
 MAX_ARMS = 12
 MAX_LOOKS = 20
 MAX_STRATA = 20
+MAX_LOG_BYTES = 4 * 1024**3
+MAX_LOGGED_PATIENTS = 1_000_000
+MAX_LOGGED_ARMS = 100
+"""These three hold where the rule is logged, so that nothing is simulated."""
 MAX_PRIOR_WEIGHT = 1_000_000
 """Patients that a prior may be worth. Far more would stall the special functions."""
 MAX_SCALE = 1e120

@@ -34,14 +34,27 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
     and the direction of the test show which is the control.
     """
     design, source = study.design, study.source
-    key = {f"Group {code}": arm for code, arm in zip(ascii_uppercase, design.arms, strict=False)}
+    letters = (first + last for first in ("", *ascii_uppercase) for last in ascii_uppercase)
+    key = {f"Group {code}": arm for code, arm in zip(letters, design.arms, strict=False)}
     labels = (*design.arms, *design.values.arm)
     if design.monitoring is not None:
         _check_identifiers(study.trial.patient or (), labels)
     if design.allocation.by_stratum:
         _check_strata(study.trial.strata, labels)
+    if telling := next((name for name in design.test.adjust_for if _names(name, labels)), None):
+        raise UsageError(
+            f"The column {quoted(telling)} in test.adjust_for names an arm, and would show through "
+            "--codes. Rename it."
+        )
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)
     name = _screened(source.name, labels)
+    # The labels of an arm's codes name the arms, whatever the design calls them.
+    telling = [quoted(use.column) for use in source.columns if use.role == "arm"]
+    decisions = tuple(
+        _coded_text(sentence, labels)
+        for sentence in source.decisions
+        if not any(f"labels {column}" in sentence for column in telling)
+    )
     notices = (
         _coded_notice(notice.code, notice.message.replace(source.name, name), labels)
         for notice in study.notices
@@ -49,7 +62,7 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
     coded = replace(
         study,
         design=_coded_design(design, tuple(key), labels),
-        source=source.model_copy(update={"name": name, "columns": columns}),
+        source=source.model_copy(update={"name": name, "columns": columns, "decisions": decisions}),
         notices=tuple(notices),
     )
     return coded, key
@@ -109,7 +122,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
         columns=screened(design.columns, *named, arm=None, probability=None, covariates=covariates),
-        file=screened(design.file, "sheet", "paramcd"),
+        file=screened(design.file, "sheet", "paramcd", rows=None),
     )
 
 
@@ -121,7 +134,11 @@ def _coded_column(use: ColumnUse, key: Mapping[str, str], labels: Labels) -> Col
 
 
 def _coded_notice(code: str, message: str, labels: Labels) -> Notice:
-    return Notice(code=code, message=_USERS_TEXT.sub(lambda x: _screened(x[0], labels), message))
+    return Notice(code=code, message=_coded_text(message, labels))
+
+
+def _coded_text(text: str, labels: Labels) -> str:
+    return _USERS_TEXT.sub(lambda found: _screened(found[0], labels), text)
 
 
 def _screened(text: str, labels: Labels) -> str:

@@ -33,6 +33,8 @@ def wrong_models(
 
 
 def other_sds(case: Case, runner: Runner, regions: dict[Test, Region]) -> tuple[StressRow, ...]:
+    if not case.replayable:
+        return ()
     rivals = case.stress.rival_sds(case.course.arms_within_strata)
     return stress_rows(case, runner, regions, scenarios_of(case, rivals))
 

@@ -29,7 +29,7 @@ def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) ->
             message=f"{fact}, so the data cannot tell the arms apart. The statistics reflect "
             "only the prior and the luck of the assignments.",
         )
-    for arm in arms:
+    for arm in arms if case.replayable else ():
         if arm.patients == arm.pending:
             yield Notice(
                 code="empty-arm",

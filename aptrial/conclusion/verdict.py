@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.estimation.common_effect import comparison_of
 from aptrial.monitoring.looks import settling
 from aptrial.preparation.case import Case
@@ -35,9 +36,10 @@ class Grounds:
     def ended(self) -> bool:
         return any(look.final for look in self.looks) or not self.case.course.roster.running[0]
 
-    def row(self, arm: str, calibration: str) -> TestRow:
-        """The primary statistic, on today's data taken as a single look."""
-        key = self.case.design.test.primary, arm, calibration
+    def row(self, arm: str, calibration: str, name: str | None = None) -> TestRow:
+        """By default the arm's primary statistic, on today's data taken as a single look."""
+        name = name or next(row.name for row in self.tests if row.primary and row.arm == arm)
+        key = name, arm, calibration
         return next(row for row in self.tests if (row.name, row.arm, row.calibration) == key)
 
 
@@ -101,7 +103,8 @@ def _verdict(grounds: Grounds, row: int) -> Verdict:
 
 def _without_claim(grounds: Grounds, primary: TestRow) -> Decision:
     if not grounds.ended:
-        return "nominal" if grounds.case.design.monitoring is None else "not-crossed"
+        unplanned = grounds.case.design.monitoring is None and primary.name != E_VALUE
+        return "nominal" if unplanned else "not-crossed"
     return "not-rejected" if primary.can_reject else "cannot-reject"
 
 
@@ -143,6 +146,10 @@ def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
 
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     """A statistic can be extreme for reasons other than benefit, under any rule."""
+    if primary.calibration == LOGGED:
+        # The arms' plain estimates are no guide here: they mix early patients with late ones.
+        z = grounds.row(primary.arm, LOGGED, SCORE).statistic
+        return not (z > 0 if primary.direction == "better" else z < 0)
     design, k = grounds.case.design, grounds.case.design.arms.index(primary.arm)
     if grounds.case.course.strata:
         # An arm can be ahead in every stratum and behind in all, as the arms' mixes differ.

@@ -19,11 +19,16 @@ from aptrial.design.values import (
     Probability,
     Share,
     Size,
+    TrialSize,
 )
-from aptrial.limits import MAX_ARMS
+from aptrial.limits import MAX_LOGGED_ARMS
 from aptrial.record import Record
 
 AP_STATISTICS = ("original", "timedirect", "last-block", "generalised")
+SCORE, E_VALUE = "score", "e-value"
+"""The tests that need only the logged probabilities."""
+LOGGED = "logged"
+"""Their calibration."""
 CalibrationName = Literal[
     "pooled",
     "permutation",
@@ -32,6 +37,7 @@ CalibrationName = Literal[
     "exact-conditional",
     "exact-berger-boos",
     "exact-worst-case",
+    "logged",
 ]
 WeightsName = Literal["equal", "time", "last-block", "observation-time", "python"]
 TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
@@ -150,6 +156,8 @@ class TestSpec(Record):
     """With `weights`, defines the generalised statistic Σ f(π)·w."""
     weights: WeightsName | tuple[NonNegative, ...] | None = None
     """A list has one weight for each planned block, t = 1 .. T+1."""
+    adjust_for: tuple[str, ...] = ()
+    """Of the stratum and the covariates, those that the score test uses to lower its variance."""
 
     @property
     def is_model_free(self) -> bool:
@@ -180,6 +188,9 @@ class ConductSpec(Record):
     """A patient censored within this time of the cut-off is still followed, and is no dropout."""
     probability_tolerance: Probability = 0.0
     """Monte Carlo error allowed in logged probabilities, beyond their rounding."""
+    stopped_on_results: Flag | None = None
+    """true: the trial has ended, and its results had a say in when. false: they had none, in the
+    end of the trial or of any arm."""
 
 
 class ColumnsSpec(Record):
@@ -211,6 +222,8 @@ class ValuesSpec(Record):
     event: dict[str, Literal[0, 1]] = Field(default={})
     missing: tuple[str, ...] = ()
     """Further spellings of "not yet known"."""
+    probability: Literal["experimental", "assigned"] | None = None
+    """Whose probability a single column logs: the experimental arm's, or the assigned arm's."""
 
 
 class FileSpec(Record):
@@ -219,18 +232,21 @@ class FileSpec(Record):
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first", "none"] | None = None
+    """With "none", numbers such as 10203 are no dates."""
     sheet: str | None = None
     paramcd: str | None = None
+    rows: dict[str, Annotated[tuple[str, ...], Field(min_length=1)]] | None = None
+    """Keeps the rows in which each of these columns has one of these values."""
 
 
 class Design(Record):
     """A whole design. The reader fills in what nobody stated, and lists it as assumed."""
 
     title: str | None = None
-    arms: Annotated[tuple[str, ...], Field(min_length=2, max_length=MAX_ARMS)]
+    arms: Annotated[tuple[str, ...], Field(min_length=2, max_length=MAX_LOGGED_ARMS)]
     """Control first."""
-    planned_size: Size
+    planned_size: TrialSize
     endpoint: EndpointSpec
     allocation: AllocationSpec
     test: TestSpec

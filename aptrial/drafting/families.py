@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention, value_of
-from aptrial.design.model import AP_STATISTICS, Design
+from aptrial.design.keys import mention, setting, value_of
+from aptrial.design.model import AP_STATISTICS, E_VALUE, LOGGED, SCORE, Design
 from aptrial.endpoints import ENDPOINTS, Endpoint, endpoint_of
 from aptrial.rules import RULES, Rule, rule_of
 from aptrial.words.messages import quoted, toml
@@ -48,7 +48,8 @@ def rule_faults(design: Design) -> Iterator[Fault]:
         message = f"{name} needs a binary endpoint, and this one is {design.endpoint.type}."
         yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
     yield from rule.faults()
-    yield from _primary_test(design, rule)
+    if rule.replayable:
+        yield from _primary_test(design, rule)
 
 
 def _keys_of_others(
@@ -65,7 +66,12 @@ def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     primary, endpoint = design.test.primary, endpoint_of(design)
     conventional = endpoint.conventional_test
     margin, at_margin = design.test.margin, ("posterior", endpoint.margin_test)
-    if (primary == "best") == design.has_control:
+    by_log = f"To rest on the log alone, set {setting('allocation.rule', LOGGED)}."
+    if design.test.calibration == LOGGED:
+        yield Fault("test.calibration", f"{design.allocation.rule} is replayed. {by_log}", RULE)
+    if primary in (SCORE, E_VALUE):
+        yield Fault("test.primary", f"{primary} does not use the stated rule. {by_log}", RULE)
+    elif (primary == "best") == design.has_control:
         message = '"best" is the test of monitoring.compare = "all", and its only one.'
         yield Fault("test.primary", f"{message} Change either.", ("monitoring.compare",))
     elif margin and primary not in at_margin:

@@ -128,6 +128,13 @@ class Endpoint(ABC):
     def prior_from(self, pooled: Outcomes, patients: float) -> Prior:
         """A prior that is flat in the parameter, after so many imagined patients like `pooled`."""
 
+    def scores(self, outcome: Floats, censored: Bools) -> Floats:
+        """Known outcomes in order of enrolment, as numbers of which more is better.
+
+        Each may rest on earlier patients, but not on later ones, nor on anybody's arm.
+        """
+        return self.benefit_sign * outcome
+
     def varies(self, pooled: Outcomes) -> bool:
         """Whether the known outcomes differ at all, and so can tell the arms apart."""
         return bool(pooled.sd)

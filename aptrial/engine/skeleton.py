@@ -14,7 +14,7 @@ from aptrial.design.keys import setting
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import DesignError
 from aptrial.limits import MAX_STRATA
-from aptrial.rules import Block
+from aptrial.rules import Block, rule_of
 from aptrial.rules.stopping import DueLook
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
@@ -44,6 +44,8 @@ class Skeleton:
     """From enrolment until each outcome was known."""
     accruing: bool = False
     """Times at risk count as they pass, and not only when they end."""
+    origin: Floats | None = None
+    """If `accruing`, when each time at risk began, on the scale of `enrolled`."""
     lost_after: Floats | None = None
     """Each patient's time at risk beyond this is known only from step `traced_at`."""
     traced_at: int = 0
@@ -156,7 +158,8 @@ def skeleton_of(design: Design, trial: Trial) -> Skeleton:
     if (delay := delay_of(design, trial)) is not None:
         return replace(skeleton, delay=delay).known_at(enrolled + np.nan_to_num(delay))
     if is_accruing(design, trial):
-        return replace(skeleton, accruing=True).known_at(enrolled)
+        origin = trial.origin - trial.enrolled.min()
+        return replace(skeleton, accruing=True, origin=origin).known_at(origin)
     return skeleton
 
 
@@ -199,6 +202,8 @@ def _strata(design: Design, trial: Trial) -> tuple[Stratum, ...]:
 
 
 def _blocks(design: Design, patients: int) -> tuple[Block, ...]:
+    if not rule_of(design).replayable:
+        return (Block(1, patients, 1),)
     sizes = design.block_sizes
     starts = accumulate(sizes, initial=design.allocation.burn_in)
     begun = [

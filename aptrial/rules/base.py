@@ -13,6 +13,7 @@ from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
 from aptrial.endpoints import Evidence, endpoint_of
+from aptrial.errors import DesignError
 from aptrial.rules.posteriors import Posteriors
 from aptrial.rules.restrictions import Restrictions, restrictions_of
 from aptrial.rules.roster import Roster
@@ -83,6 +84,10 @@ class Rule(ABC):
     """Its name alone says how it allocates."""
     needs_function: ClassVar[bool] = False
     """It stands for a user's function, which no design file can hold."""
+    replayable: ClassVar[bool] = True
+    """It can give the probabilities of a trial other than the real one."""
+    implied: ClassVar[dict[str, object]] = {}
+    """The values of unstated keys that follow from the rule, and so are no assumptions."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -101,6 +106,17 @@ class Rule(ABC):
 
     def faults(self) -> Iterator[Fault]:
         """Beyond those that its class attributes imply."""
+        return iter(())
+
+    def require_replay(self) -> None:
+        if not self.replayable:
+            raise DesignError(
+                "Logged probabilities describe one trial, so no other can be simulated from them. "
+                "State the rule in allocation.rule, or ask `aptrial analyze` for a closed report."
+            )
+
+    def unused_keys(self) -> Iterator[str]:
+        """Stated keys that it has no use for. They get a notice, and are not checked."""
         return iter(())
 
     def settings(self) -> Iterator[tuple[str, str, str]]:

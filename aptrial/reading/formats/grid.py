@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from aptrial.errors import DataError
-from aptrial.limits import MAX_PATIENTS
-from aptrial.reading.findings import Findings, row_list
+from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
+from aptrial.reading.feedback import Feedback, row_list
 from aptrial.reading.names import name_key
 from aptrial.reading.table import Column, Table
 from aptrial.words.messages import quoted
@@ -15,9 +15,9 @@ Row = list[str]
 HEADER_WITHIN = 60
 """How many rows may come before the header."""
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
-"""The size of a spreadsheet. Blank rows count."""
-PARAMETERS_ALLOWED_FOR = 10
-"""An ADaM table has a row for each patient and parameter."""
+"""The size of a spreadsheet. Blank rows count, and so do those that a filter will leave out."""
+SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
+UNIT = re.compile(r"(?i)\([^\d()]+\)|\[[^\d\[\]]+\]|(second|minute|hour|day|week|month|year)s|%")
 
 
 def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, int]:
@@ -36,15 +36,10 @@ def _score(row: Row, known: Collection[str]) -> int:
     return 0 if is_data else score
 
 
-def row_limit(names: Iterable[str]) -> int:
-    several = "paramcd" in map(name_key, names)
-    return MAX_PATIENTS * (PARAMETERS_ALLOWED_FOR if several else 1)
-
-
 def too_many_rows(name: str) -> DataError:
     return DataError(
-        f"{name}: more than the limit of {MAX_PATIENTS:,} patients. "
-        "The table should have one row for each patient."
+        f"{name}: more than the limit of {MAX_PATIENTS:,} patients, or {MAX_LOGGED_PATIENTS:,} "
+        'where allocation.rule is "logged". The table should have one row for each patient.'
     )
 
 
@@ -52,7 +47,7 @@ def build_table(
     name: str,
     rows: Iterator[Row],
     known: Collection[str],
-    findings: Findings,
+    feedback: Feedback,
     separator: str | None,
 ) -> Table:
     """Rows with no `separator` come from a sheet, where their length means nothing."""
@@ -61,7 +56,14 @@ def build_table(
         raise DataError(f"{name}: there is no table in it. It needs a header and a row a patient.")
     at, _ = find_header(first, known)
     header = first[at]
-    body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), findings)
+    body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), feedback)
+    units = _units_row(body, at + 2)
+    if skipped := [*[at + 2] * bool(units), *_summary_rows(body)]:
+        for number in skipped:
+            del body[number]
+        feedback.notice(
+            "rows-skipped", f"In {name}, {row_list(skipped)} held units or totals, and no patient."
+        )
     # With commas, a cell too many is more probably half of a number.
     if separator not in (None, ",") and _has_row_names(header, list(body.values())):
         header = ["", *header]
@@ -73,13 +75,35 @@ def build_table(
             "round any cell that holds the separator, such as a number with a decimal comma."
         )
 
-    table = Table(name, list(body), findings, separator=separator)
+    table = Table(name, list(body), feedback, separator=separator)
     for i, title in enumerate(header[:width]):
         if title:
             cells = [row[i] if i < len(row) else "" for row in body.values()]
             absent = [n for n, row in enumerate(body.values()) if separator and i >= len(row)]
-            table.columns.append(Column(title, cells, table, absent=absent))
+            table.columns.append(Column(title, cells, table, absent=absent, position=i))
+            table.columns[-1].label = f"({units[i].strip('()[]')})" if i < len(units) else ""
     return table
+
+
+def _units_row(body: dict[int, Row], number: int) -> Row:
+    """The row under the header, if it holds nothing but the likes of "(days)"."""
+    row = body.get(number, [])
+    # A dash says "no unit". In a narrow table it may be all that a pending patient has.
+    fitting = (UNIT.fullmatch(cell) or (cell == "-" and len(row) > 2) for cell in row if cell)
+    return row if any(row) and all(fitting) and len(body) > 1 else []
+
+
+def _summary_rows(body: dict[int, Row]) -> list[int]:
+    """Those at the foot that begin with a word such as Total. An arm of that name would recur."""
+    numbers: list[int] = []
+    for number, row in reversed(body.items()):
+        word = row[0].casefold().rstrip(":")
+        if word not in SUMMARIES or sum(other[0] == row[0] for other in body.values()) > 1:
+            break
+        if not all(re.fullmatch(r"[-+\d.,% ]*", cell) for cell in row[1:]):
+            break
+        numbers.append(number)
+    return numbers
 
 
 def _has_row_names(header: Row, rows: list[Row]) -> bool:
@@ -97,10 +121,10 @@ def _usual_width(header: Row, named: int, rows: list[Row]) -> int:
 
 
 def _body(
-    name: str, header: Row, numbered: Iterable[tuple[int, Row]], findings: Findings
+    name: str, header: Row, numbered: Iterable[tuple[int, Row]], feedback: Feedback
 ) -> dict[int, Row]:
     """The patients' rows by number. Blank rows go quietly, and notes with a notice."""
-    limit, lone_column = row_limit(header), sum(map(bool, header)) == 1
+    lone_column = sum(map(bool, header)) == 1
     body: dict[int, Row] = {}
     notes: dict[int, str] = {}
     gap = 0
@@ -114,12 +138,10 @@ def _body(
             if lone_column:
                 body.update((n, [""]) for n in range(number - gap, number) if n not in notes)
             body[number], gap = row, 0
-        if len(body) > limit:
-            raise too_many_rows(name)
         if number > MAX_ROWS:
             raise DataError(f"{name}: more than {MAX_ROWS:,} rows. Remove those with no patient.")
     if notes:
-        findings.notice(
+        feedback.notice(
             "rows-skipped",
             f"In {name}, {row_list(list(notes))} held a note or a repeated header, and no patient "
             f"(the first begins {quoted(next(iter(notes.values())))}).",
@@ -131,5 +153,5 @@ def _is_note(row: Row, *, after_gap: bool) -> bool:
     """A comment, or a sentence set apart under the table."""
     if not row[0] or any(row[1:]):
         return False
-    is_comment = re.match(r"#+\s*[^\W\d]", row[0]) and not row[0].upper().startswith("#N")
+    is_comment = re.match(r"#+\s*[^\W\d]|```", row[0]) and not row[0].upper().startswith("#N")
     return bool(is_comment) or (after_gap and len(row[0].split()) >= 3)
