@@ -1,6 +1,8 @@
 """Defaults and size limits. Light to import, so that `--help` can quote them."""
 
 DEFAULT_REPLICATES = 100_000
+PATIENT_LEVEL_REPLICATES = 2_000
+"""The default where a user's function is called for every block of every simulated trial."""
 DEFAULT_SEED = 1933
 
 MAX_FILE_BYTES = 200 * 1024**2

@@ -73,6 +73,8 @@ class Trial:
     """The labels of the strata, sorted."""
     covariates: Mapping[str, Floats | Labels] = field(default_factory=dict)
     """Those that the design names: numbers with NaN for a blank, or labels with "" for one."""
+    surrogates: Mapping[str, tuple[Floats | Labels, Floats]] = field(default_factory=dict)
+    """Each as a covariate is, with the time from enrolment until it was known."""
 
     def __len__(self) -> int:
         return len(self.arm)

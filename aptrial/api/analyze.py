@@ -16,8 +16,11 @@ from aptrial.api.running import check_run_options, running
 from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_files, open_study
 from aptrial.conclusion.analysis import Request, analyse
 from aptrial.errors import UsageError
-from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
+from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED, PATIENT_LEVEL_REPLICATES
+from aptrial.reading import design_path
+from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
+from aptrial.rules.patient_level import PatientRule
 
 
 @overload
@@ -35,14 +38,14 @@ def analyze(
     as_of: Moment | None = ...,
     f: Transform | None = ...,
     w: Weights | None = ...,
-    rule: RuleFunction | None = ...,
+    rule: RuleFunction | PatientRule | None = ...,
     full: bool = ...,
     previous: Analysis | str | PathLike[str] | None = ...,
     final: bool = ...,
     report: Literal["closed"] | None = ...,
     confidential: bool = ...,
     codes: bool = ...,
-    replicates: int = ...,
+    replicates: int | None = ...,
     seed: int = ...,
     jobs: int | None = ...,
     scheduler: str | None = ...,
@@ -58,14 +61,14 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     as_of: Moment | None = None,
     f: Transform | None = None,
     w: Weights | None = None,
-    rule: RuleFunction | None = None,
+    rule: RuleFunction | PatientRule | None = None,
     full: bool = False,
     previous: Analysis | str | PathLike[str] | None = None,
     final: bool = False,
     report: Literal["open", "closed"] | None = None,
     confidential: bool = False,
     codes: bool = False,
-    replicates: int = DEFAULT_REPLICATES,
+    replicates: int | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -88,6 +91,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
             value of test.f.
         w: A function of t = 1 .. T+1, or a value of test.weights.
         rule: The trial's own allocation rule: a function from `ArmSummaries` to probabilities.
+            Under allocation.rule = "patient-level", from the earlier and the coming patients.
         full: Spend more on exact inference, stress tests and the effect's interval.
         previous: The closed result of a monitored trial's last look, or its result.json.
         final: This look is the final one, though the planned information was not reached.
@@ -95,7 +99,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
             same as `confidential`.
         confidential: Mark every page so. A trial that has not ended is always marked.
         codes: Show the arms as codes.
-        replicates: Simulated trials for each null.
+        replicates: Simulated trials for each null: 100,000, or 2,000 for a patient-level rule.
         seed: The same seed gives the same numbers, whatever `jobs` is.
         jobs: Cores to use; by default all.
         scheduler: The address of a Dask cluster to run on.
@@ -106,6 +110,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     """
     if report not in (None, "open", "closed"):
         raise UsageError(f'report is {report!r}. Give "open" or "closed", or leave it out.')
+    count = DEFAULT_REPLICATES if replicates is None else replicates
     if report == "open":
         closed = {"full": full, "previous": previous is not None, "final": final, "codes": codes}
         closed["confidential"] = confidential
@@ -124,16 +129,20 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
             f=f,
             w=w,
             rule=rule,
-            replicates=replicates,
+            replicates=count,
             seed=seed,
             jobs=jobs,
             progress=progress,
             scheduler=scheduler,
         )
     confidential = confidential or report == "closed"
-    check_run_options(replicates, seed, jobs)
+    check_run_options(count, seed, jobs)
     overrides = Overrides(settings, nulls, f, w, rule)
-    study = overrides.attached(open_study(data, design, overrides.settings(), control, as_of))
+    overriding = overrides.settings(design_path(data, design) or design)
+    study = overrides.attached(open_study(data, design, overriding, control, as_of))
+    slow_function = rule if rule_of(study.design).sees_patients else None
+    if slow_function and replicates is None:
+        count = PATIENT_LEVEL_REPLICATES
     inputs = input_files(data, design)
     if study.design.monitoring is None and (previous is not None or final):
         raise UsageError(
@@ -146,8 +155,8 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     if codes and study.exploratory:
         raise UsageError("--codes needs a design file. Write one with `aptrial init`.")
     study, key = with_codes(study) if codes else (study, {})
-    request = Request(replicates, overrides.f_function, full, previous, final, confidential, codes)
-    with running(seed, jobs, progress, scheduler) as runner:
+    request = Request(count, overrides.f_function, full, previous, final, confidential, codes)
+    with running(seed, jobs, progress, scheduler, slow_function) as runner:
         analysis = with_digest(Analysis(**dict(analyse(study, runner, request))))
     analysis._inputs, analysis._key = inputs, key
     return analysis

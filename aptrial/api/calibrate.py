@@ -12,6 +12,7 @@ from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_file
 from aptrial.api.totals import Totals, flags, study_of_totals
 from aptrial.errors import UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
+from aptrial.reading import design_path
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 
@@ -62,12 +63,13 @@ def calibrate(
     if data is not None:
         if totals.given:
             raise UsageError(f"The table has its own totals. Leave out {flags(totals.given)}.")
-        study = open_study(data, design, overrides.settings(), control, as_of, blind=True)
+        overriding = overrides.settings(design_path(data, design) or design)
+        study = open_study(data, design, overriding, control, as_of, blind=True)
         inputs = input_files(data, design)
     else:
         if as_of is not None or control is not None:
             raise UsageError("--as-of and --control are about a table. Leave them out with totals.")
-        study = study_of_totals(totals, design, overrides.settings())
+        study = study_of_totals(totals, design, overrides.settings(design))
         inputs = (Path(design).resolve(),) if isinstance(design, str | PathLike) else ()
     rule_of(study.design).require_replay()
     study = overrides.attached(study)

@@ -115,13 +115,17 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
 
     named = [key for key, column in design.columns if isinstance(column, str)]
     covariates = tuple(_screened(name, labels) for name in design.columns.covariates)
+    surrogates = {
+        _screened(name, labels): _screened(when, labels) if isinstance(when, str) else when
+        for name, when in design.columns.surrogates.items()
+    }
     return screened(
         design,
         "title",
         arms=codes,
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
-        columns=screened(design.columns, *named, arm=None, probability=None, covariates=covariates),
+        columns=screened(design.columns, *named, arm=None, probability=None, covariates=covariates, surrogates=surrogates),
         file=screened(design.file, "sheet", "paramcd", rows=None),
     )
 

@@ -7,7 +7,10 @@ from typing import Any
 
 from aptrial.design import Design
 from aptrial.errors import UsageError
+from aptrial.reading.design_file import DesignSource, read_design
+from aptrial.rules import RULES
 from aptrial.rules.custom import RuleFunction
+from aptrial.rules.patient_level import PatientRule
 from aptrial.study import Study
 
 Transform = str | Callable[[Any], Any]
@@ -20,14 +23,14 @@ class Overrides:
     nulls: Iterable[float] = ()
     f: Transform | None = None
     w: Weights | None = None
-    rule: RuleFunction | None = None
+    rule: RuleFunction | PatientRule | None = None
 
     @property
     def f_function(self) -> Callable[[Any], Any] | None:
         return self.f if callable(self.f) else None
 
-    def settings(self) -> dict[str, object]:
-        """The design keys to override. A function stands as "python"."""
+    def settings(self, design: DesignSource | None = None) -> dict[str, object]:
+        """The keys to override. A function stands as "python", unless `design` gives its kind."""
         if self.rule is not None and not callable(self.rule):
             raise UsageError(
                 f'rule takes a function. For a built-in one, pass settings={{"allocation.rule": '
@@ -37,13 +40,19 @@ class Overrides:
             "test.nulls": [float(null) for null in self.nulls] or None,
             "test.f": _as_setting(self.f),
             "test.weights": _as_setting(self.w),
-            "allocation.rule": _as_setting(self.rule),
+            "allocation.rule": None if self._kind_is_stated(design) else _as_setting(self.rule),
         }
         settings = dict(self.stated or {})
         for key, value in arguments.items():
             if value is not None and settings.setdefault(key, value) != value:
                 raise UsageError(f"{key} is given twice, with different values. Keep one.")
         return settings
+
+    def _kind_is_stated(self, design: DesignSource | None) -> bool:
+        if self.rule is None:
+            return False
+        stated = RULES.get(read_design(design, self.stated or {}).get("allocation.rule"))
+        return stated is not None and stated.needs_function
 
     def attached(self, study: Study) -> Study:
         """The study, its design now carrying the rule and the weights."""

@@ -8,7 +8,7 @@ from numbers import Integral
 from tqdm import tqdm
 
 from aptrial.engine.cluster import cluster_runner
-from aptrial.engine.runner import Runner, local_runner
+from aptrial.engine.runner import Runner, local_runner, usable_cores
 from aptrial.errors import UsageError
 from aptrial.limits import MAX_JOBS, MAX_REPLICATES, MAX_SEED, MIN_REPLICATES
 
@@ -30,7 +30,11 @@ def check_run_options(replicates: int, seed: int, jobs: int | None) -> None:
 
 @contextmanager
 def running(
-    seed: int, jobs: int | None, progress: bool | None, scheduler: str | None = None
+    seed: int,
+    jobs: int | None,
+    progress: bool | None,
+    scheduler: str | None = None,
+    slow_function: object = None,
 ) -> Iterator[Runner]:
     """A runner that shows a bar on long work; by default, only on a terminal."""
     show = sys.stderr.isatty() if progress is None else progress
@@ -48,7 +52,11 @@ def running(
         bar.total = (bar.total or 0) + added
         bar.update(done)
 
-    if scheduler is None:
+    if scheduler is None and slow_function and (cores := jobs or usable_cores()) > 1:
+        from aptrial.engine.processes import process_runner
+
+        workers = process_runner(seed, cores, slow_function, on_progress)
+    elif scheduler is None:
         workers = local_runner(seed, jobs, on_progress)
     elif jobs is None:
         workers = cluster_runner(seed, scheduler, on_progress)

@@ -107,7 +107,8 @@ def simulate(
     check_run_options(replicates, seed, jobs)
     if design is None:
         raise UsageError("A simulation needs a design. Give a design file or a mapping.")
-    loaded, assumed = load_design(design, settings=Overrides(settings, rule=rule).settings())
+    overriding = Overrides(settings, rule=rule).settings(design)
+    loaded, assumed = load_design(design, settings=overriding)
     rule_of(loaded).require_replay()
     request = Request(
         plan=Plan(

@@ -14,6 +14,7 @@ from aptrial.api.verification.rerun import rerun
 from aptrial.errors import DataError, DesignError, UsageError
 from aptrial.reading.sources import fingerprint
 from aptrial.rules.custom import RuleFunction
+from aptrial.rules.patient_level import PatientRule
 
 __all__ = ["Verification", "verify"]
 
@@ -25,7 +26,7 @@ def verify(
     *,
     previous: Analysis | str | PathLike[str] | None = None,
     f: Callable[[Any], Any] | None = None,
-    rule: RuleFunction | None = None,
+    rule: RuleFunction | PatientRule | None = None,
     jobs: int | None = None,
     progress: bool | None = None,
 ) -> Verification:

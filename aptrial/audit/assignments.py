@@ -13,7 +13,6 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.audit.burn_in import burn_in_order_p_value, check_burn_in, starting_shares
-from aptrial.audit.log import by_patient
 from aptrial.design import Design
 from aptrial.engine.skeleton import Skeleton
 from aptrial.preparation.course import Course
@@ -37,10 +36,10 @@ def check_assignments(course: Course) -> AssignmentCheck | None:
     by_block, shares = np.zeros_like(trajectory), starting_shares(design)
     np.add.at(by_block, (skeleton.block_of, trial.arm), 1)
     stated, counts, before = trajectory[:-1], by_block[1:], by_block[:-1]
-    if course.strata:
+    if course.strata or course.experiment.rule.sees_patients:
         # A block's patients had different probabilities, so each gets a row.
         adaptive = slice(design.allocation.burn_in, None)
-        stated, counts = by_patient(course)[adaptive], np.eye(len(shares))[trial.arm[adaptive]]
+        stated, counts = course.by_patient[adaptive], np.eye(len(shares))[trial.arm[adaptive]]
         before = by_block[skeleton.block_of[adaptive] - 1]
     expected = stated * counts.sum(axis=1, keepdims=True)
 

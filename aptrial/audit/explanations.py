@@ -11,7 +11,7 @@ from itertools import combinations, product
 import numpy as np
 
 from aptrial.audit.burn_in import starting_shares
-from aptrial.audit.log import allowance, by_patient, departures
+from aptrial.audit.log import allowance, departures
 from aptrial.audit.slips import FAMILIES, Slip, with_slips
 from aptrial.drafting.contradictions import contradictions
 from aptrial.errors import UsageError
@@ -41,6 +41,8 @@ class Explanation:
 
 def explain(course: Course) -> Explanation | None:
     """The fewest slips under which every logged probability matches, if the log bears them out."""
+    if course.experiment.rule.sees_patients:
+        return None  # Its settings are inside the function.
     families = [found for family in FAMILIES if (found := list(family(course)))]
     tried = 0
     for count in range(1, _MOST_SLIPS + 1):
@@ -68,7 +70,7 @@ def _chance_of_match(course: Course, fitted: int) -> float:
 
     Rows that repeat a value count once, and each number fitted to the log uses up one value.
     """
-    trial, stated = course.trial, by_patient(course)
+    trial, stated = course.trial, course.by_patient
     assert trial.logged is not None
     departs = departures(course, stated)
     rows = np.flatnonzero(departs.any(axis=1))

@@ -21,13 +21,6 @@ def allowance(course: Course) -> Floats:
     return np.nan_to_num(rounding) + design.conduct.probability_tolerance + _NUMERICAL_ERROR
 
 
-def by_patient(course: Course) -> Floats:
-    """The probabilities of each patient's block, in their stratum: patients × arms."""
-    start = starting_shares(course.design)
-    logs = np.array([np.vstack([start, each]) for each in course.trajectories])
-    return np.asarray(logs[course.stratum_of, course.skeleton.block_of])
-
-
 def departures(course: Course, recomputed: Floats) -> Bools:
     """The logged entries that are not the `recomputed` ones: patients × arms."""
     assert course.trial.logged is not None
@@ -39,7 +32,7 @@ def check_logged(course: Course) -> LoggedCheck | None:
     design, trial = course.design, course.trial
     if trial.logged is None or np.isnan(trial.logged).all():
         return None
-    block_of, recomputed = course.skeleton.block_of, by_patient(course)
+    block_of, recomputed = course.skeleton.block_of, course.by_patient
     compared = ~np.isnan(trial.logged) & ~_fits_burn_in(course)
     difference = np.where(compared, np.abs(trial.logged - recomputed), 0)
     departs = departures(course, recomputed)

@@ -34,7 +34,7 @@ class _Null:
 def multiplicity_of(
     case: Case, runner: Runner, regions: dict[Test, Region], rows: Sequence[TestRow]
 ) -> Multiplicity | None:
-    if case.endpoint.arms == 2 or not case.replayable:
+    if case.endpoint.arms == 2 or not case.course.modelled:
         return None
     spec = case.design.test
     tests = {

@@ -43,7 +43,7 @@ def null_grid(case: Case) -> dict[float, str]:
 def sensitivity_rows(
     case: Case, runner: Runner, regions: dict[Test, Region]
 ) -> tuple[SensitivityRow, ...]:
-    if not case.replayable:
+    if not case.course.modelled:
         return ()
     grid = null_grid(case)
     results = runner.run_all(case.job(case.model(null)) for null in grid)

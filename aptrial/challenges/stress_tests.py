@@ -9,7 +9,6 @@ from aptrial.challenges.wrong_models import wrong_models
 from aptrial.engine.runner import Runner
 from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import Region
-from aptrial.result.skipped import NO_REPLAY
 from aptrial.result.stress import MissingOutcomes, StressTests, TimeTrends, WrongModels
 from aptrial.result.tests import TestRow
 
@@ -18,11 +17,11 @@ def stress_tests(
     case: Case, runner: Runner, regions: dict[Test, Region], tests: Sequence[TestRow], full: bool
 ) -> StressTests:
     """`regions` are the pooled ones. Only the primary statistic is stressed."""
-    if not case.replayable:
+    if not case.course.modelled:
         return StressTests(
-            time_trends=TimeTrends(skipped=NO_REPLAY),
-            wrong_models=WrongModels(skipped=NO_REPLAY),
-            missing_outcomes=MissingOutcomes(skipped=NO_REPLAY),
+            time_trends=TimeTrends(skipped=case.course.why_no_model),
+            wrong_models=WrongModels(skipped=case.course.why_no_model),
+            missing_outcomes=MissingOutcomes(skipped=case.course.why_no_model),
         )
     (primary,) = (s for s in case.statistics if s.name == case.design.test.primary)
     experiment = case.experiment.measuring({primary.name: primary.measure})

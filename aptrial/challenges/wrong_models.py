@@ -33,7 +33,7 @@ def wrong_models(
 
 
 def other_sds(case: Case, runner: Runner, regions: dict[Test, Region]) -> tuple[StressRow, ...]:
-    if not case.replayable:
+    if not case.course.modelled:
         return ()
     rivals = case.stress.rival_sds(case.course.arms_within_strata)
     return stress_rows(case, runner, regions, scenarios_of(case, rivals))

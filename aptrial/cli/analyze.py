@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 import click
+from click.core import ParameterSource
 
 from aptrial.cli import options
 from aptrial.cli.console import deliver
+from aptrial.cli.rule_file import rule_file_option
 
 
 @click.command(short_help="Test a trial and write its report.")
@@ -28,6 +30,7 @@ from aptrial.cli.console import deliver
 )
 @click.option("--final", is_flag=True, help="This is the final look, though earlier than planned.")
 @click.option("--codes", is_flag=True, help="Show the arms as codes.")
+@rule_file_option
 @options.design_flags
 def analyze(
     data: Path,
@@ -51,5 +54,8 @@ def analyze(
     default = f"{name}-open-report" if report == "open" else f"{name}-report"
     folder = options.checked_folder(out, default, formats, data, design, arguments["previous"])
     (check_open_folder if report == "open" else check_closed_folder)(folder)
+    if click.get_current_context().get_parameter_source("replicates") is ParameterSource.DEFAULT:
+        del arguments["replicates"]  # The default depends on the rule.
+    arguments["rule"] = arguments.pop("function")
     result = aptrial.analyze(data, design, report=report, **arguments)
     deliver(result, result.warnings, folder, formats)

@@ -1,12 +1,17 @@
 """`aptrial check` and `aptrial init`: reading a trial without testing it."""
 
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
 from aptrial.cli import options
 from aptrial.cli.console import tell, warn
+from aptrial.cli.rule_file import rule_file_option
 from aptrial.errors import UsageError
+from aptrial.limits import PATIENT_LEVEL_REPLICATES
 
 
 @click.command(short_help="Check a trial's data against its design.")
@@ -14,18 +19,21 @@ from aptrial.errors import UsageError
 @options.design_option
 @options.as_of_option
 @options.control_option
+@rule_file_option
 @options.design_flags
 def check(
     data: Path,
     design: Path | None,
     as_of: str | None,
     control: str | None,
+    function: Callable[..., Any] | None,
     settings: dict[str, object],
 ) -> None:
     """Read DATA, show how it was understood, and check it against the design.
 
     Nothing is simulated or written. The output has counts by arm, so it unblinds its reader.
     """
+    from aptrial.api.overrides import Overrides
     from aptrial.api.studies import open_study
     from aptrial.audit.design import check_design, check_notices
     from aptrial.audit.dropouts import last_contact_notices
@@ -33,12 +41,19 @@ def check(
     from aptrial.monitoring.schedule import with_last_look
     from aptrial.preparation.course import Course
     from aptrial.preparation.description import describe_trial
+    from aptrial.reading import design_path
     from aptrial.report.terminal import check_summary
 
-    study = open_study(data, design, settings, control, as_of)
+    overrides = Overrides(settings, rule=function)
+    overriding = overrides.settings(design_path(data, design))
+    study = overrides.attached(open_study(data, design, overriding, control, as_of))
     course = Course(study.design, with_last_look(study.design, study.trial))
     checks = check_design(course)
     click.echo(check_summary(study, describe_trial(course), course.arms, checks))
+    if course.experiment.rule.sees_patients:
+        started = time.perf_counter()
+        _ = Course(course.design, course.trial).trajectory
+        tell("Note", _time_needed(time.perf_counter() - started), "yellow")
     warn(
         [
             *check_notices(checks),
@@ -46,6 +61,14 @@ def check(
             *study.notices,
             *last_contact_notices(study.design, study.trial),
         ]
+    )
+
+
+def _time_needed(seconds: float) -> str:
+    minutes = seconds * PATIENT_LEVEL_REPLICATES / 60
+    return (
+        f"One replay of the trial took {seconds:.2g} s, so {PATIENT_LEVEL_REPLICATES:,} replicates "
+        f"would take about {minutes:,.{int(minutes < 10)}f} minutes on one core."
     )
 
 

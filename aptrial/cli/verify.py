@@ -7,6 +7,7 @@ import click
 
 from aptrial.cli import options
 from aptrial.cli.console import tell
+from aptrial.cli.rule_file import rule_file_option
 from aptrial.words.text import printable
 
 DIFFERENT = 1
@@ -18,6 +19,7 @@ _MOST_SHOWN = 20
 @click.argument("data", type=options.PATH)
 @click.option("--design", type=options.PATH, metavar="FILE", help="Only if the arms are coded.")
 @click.option("--previous", type=options.PATH, metavar="FILE", help="If RESULT was made with one.")
+@rule_file_option
 @options.jobs_option
 @click.pass_context
 def verify(context: click.Context, /, result: Path, data: Path, **arguments: Any) -> None:
@@ -28,7 +30,7 @@ def verify(context: click.Context, /, result: Path, data: Path, **arguments: Any
     """
     import aptrial
 
-    found = aptrial.verify(result, data, **arguments)
+    found = aptrial.verify(result, data, rule=arguments.pop("function"), **arguments)
     if found.other_software:
         tell("Note", f"The result was made with {'; '.join(found.other_software)}.", "yellow")
     for sentence in found.not_compared:

@@ -12,6 +12,7 @@ from aptrial.audit.dropouts import dropout_notices, last_contact_notices
 from aptrial.challenges.from_log import challenges_from_log
 from aptrial.challenges.judgement import challenges_of
 from aptrial.challenges.partial_nulls import multiplicity_notices, multiplicity_of
+from aptrial.challenges.rerandomised import rerandomised_challenges
 from aptrial.challenges.sensitivity import (
     INTERVAL_LEVEL,
     robustness_of,
@@ -82,11 +83,12 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     sds = other_sds(case, runner, regions)
     multiplicity = multiplicity_of(case, runner, regions, tests)
     stressed = stress_tests(case, runner, regions, tests, full)
-    challenges = (
-        challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
-        if case.replayable
-        else tuple(challenges_from_log(course, from_log))
-    )
+    if course.modelled:
+        challenges = challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
+    elif course.replayable:
+        challenges = tuple(rerandomised_challenges(case, tests))
+    else:
+        challenges = tuple(challenges_from_log(course, from_log))
     challenges = allowing_for_looks(design, challenges, looks)
     size_assumed &= case.replayable  # Otherwise the e-value decides, and needs no size.
     grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
@@ -104,7 +106,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
             *study.notices,
             *data_notices(case, progress, arms),
             *log_notices(course, from_log.summary),
-            *(case.stress.notices(course.arms_within_strata) if case.replayable else ()),
+            *(case.stress.notices(course.arms_within_strata) if course.modelled else ()),
             *strata_notices(case, strata, effects),
             *delay_notices(course),
             *last_contact_notices(design, trial),

@@ -9,6 +9,7 @@ from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.estimation.common_effect import comparison_of
 from aptrial.monitoring.looks import settling
 from aptrial.preparation.case import Case
+from aptrial.preparation.pairing import pairings_of
 from aptrial.record import Notice
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes
@@ -17,6 +18,7 @@ from aptrial.result.stress import Challenge
 from aptrial.result.tests import TestRow
 from aptrial.result.verdict import Decision, Doubt, Verdict, Withheld
 from aptrial.rules.roster import Fate
+from aptrial.testing.score import score_z
 from aptrial.words.numbers import plain_p
 
 
@@ -151,6 +153,11 @@ def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
         z = grounds.row(primary.arm, LOGGED, SCORE).statistic
         return not (z > 0 if primary.direction == "better" else z < 0)
     design, k = grounds.case.design, grounds.case.design.arms.index(primary.arm)
+    if not grounds.case.course.modelled:
+        # Nor are they where the rule gave the arms different kinds of patient.
+        pairings = pairings_of(design, grounds.case.course.as_logged.trial)
+        z = score_z(next(each for each in pairings if each.arm == primary.arm))
+        return not (z > 0 if primary.direction == "better" else z < 0)
     if grounds.case.course.strata:
         # An arm can be ahead in every stratum and behind in all, as the arms' mixes differ.
         within = comparison_of(grounds.case, k).observed.estimates

@@ -212,6 +212,8 @@ class ColumnsSpec(Record):
     """The column of each patient's stratum. It is never guessed."""
     covariates: tuple[str, ...] = ()
     """Columns of what was known of each patient before randomisation."""
+    surrogates: dict[str, str | NonNegative] = Field(default={})
+    """Columns of early outcomes, each with its delay or the column of when it became known."""
 
 
 class ValuesSpec(Record):

@@ -24,6 +24,16 @@ class Independent:
         return _pick(self._edges, bits)
 
 
+class EachOwn:
+    """Every patient is drawn with probabilities of their own: patients × arms × lanes."""
+
+    def __init__(self, probabilities: Floats) -> None:
+        self._coming = iter(probabilities)
+
+    def __call__(self, bits: Bits) -> Arms:
+        return np.concatenate([_pick(_edges(next(self._coming)), row[None]) for row in bits])
+
+
 class Places:
     """A fixed number of places on each arm, dealt in random order."""
 

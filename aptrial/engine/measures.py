@@ -154,6 +154,20 @@ class Paths(Watcher):
             notes[self.row_of_block[t]] = probabilities
 
 
+class OwnProbabilities(Measure):
+    """Under a rule that sees patients, those of the adaptive blocks: patients × arms × lanes."""
+
+    def blank_notes(self, arms: int, patients: int, lanes: int) -> list[Floats]:
+        return [np.empty((0, arms, lanes))]
+
+    def watch(self, notes: list[Floats], t: int, probabilities: Floats, state: TrialState) -> None:
+        assert state.by_patient is not None
+        notes.append(state.by_patient)
+
+    def finish(self, ending: Ending, notes: list[Floats]) -> Floats:
+        return np.concatenate(notes[:-1])
+
+
 class LastBlock(LogOdds):
     """The log-odds of each experimental arm in the hypothetical next block."""
 

@@ -12,9 +12,10 @@ from aptrial.arrays import Arms, Bits, Floats
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.evidence import in_lanes
-from aptrial.engine.assignment import Independent, Lottery, Places, count_arms, quota
+from aptrial.engine.assignment import EachOwn, Independent, Lottery, Places, count_arms, quota
 from aptrial.engine.ledgers import open_ledger
 from aptrial.engine.measures import Ending, FromState, Measure, PatientZ
+from aptrial.engine.rows import Rows
 from aptrial.engine.schedule import scheduled
 from aptrial.engine.skeleton import Skeleton, skeleton_of
 from aptrial.engine.sources import Replay, Source, generator
@@ -36,6 +37,8 @@ class Experiment:
     rule: Rule
     measures: Mapping[str, Measure]
     stopping: Stopping | None = None
+    patients: Trial | None = None
+    """For a rule that sees their covariates and surrogates."""
 
     def measuring(self, measures: Mapping[str, Measure]) -> Self:
         return replace(self, measures=measures)
@@ -49,7 +52,9 @@ class Experiment:
 def experiment_of(design: Design, trial: Trial) -> Experiment:
     """The trial's own skeleton under its design, with nothing yet to measure."""
     skeleton = scheduled(skeleton_of(design, trial), design, trial)
-    return Experiment(skeleton, endpoint_of(design), rule_of(design), {}, stopping_of(design))
+    rule = rule_of(design)
+    patients = trial if rule.sees_patients else None
+    return Experiment(skeleton, endpoint_of(design), rule, {}, stopping_of(design), patients)
 
 
 def replay(experiment: Experiment, trial: Trial) -> Measured:
@@ -127,11 +132,16 @@ class _Part:
         ]
         self._joins = np.array(skeleton.joins or [0] * endpoint.arms)[:, None]
         self._state.roster.joined = self._joins == 0
+        self._rows = None
+        if experiment.patients is not None:
+            self._rows = Rows(experiment.rule, skeleton, experiment.patients, lanes)
 
     def enrol(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
         own = arms if self.members is None else arms[self.members[patients]]
         count_arms(self._state.assigned, own)
         self._ledger.post(patients, arms, outcomes)
+        if self._rows:
+            self._rows.post(patients, arms, outcomes)
         known = self._skeleton.known[patients]
         for measure, notes in self._noting:
             measure.enrol(notes, patients, known, arms, outcomes)
@@ -151,10 +161,14 @@ class _Part:
                 experiment.stopping.take(look, state, gone)
         if skeleton.joins:
             state.roster.joined = self._joins <= block.t
+        if self._rows:
+            state.by_patient = self._rows.probabilities(block)
         probabilities = experiment.rule.probabilities(state, block)
         for measure, notes in self._noting:
             measure.watch(notes, block.t, probabilities, state)
-        if skeleton.quota:
+        if state.by_patient is not None:
+            self.lottery = EachOwn(state.by_patient)
+        elif skeleton.quota:
             self.lottery = quota(probabilities, block.size, rng)
         else:
             self.lottery = Independent(probabilities)

@@ -19,6 +19,8 @@ from aptrial.engine.sources import Source
 _PATIENTS_IN_A_CALL = 50_000
 _ENOUGH_LANES = 2048
 _FEWEST_LANES = 16
+# A user's function is called lane by lane, so small chunks cost nothing and show progress.
+_LANES_OF_A_FUNCTION = 10
 _CHUNK_BYTES = 64 * 1024**2
 _NOTES_BYTES = 128 * 1024**2
 
@@ -45,6 +47,8 @@ class Job:
 
 
 def lanes_for(experiment: Experiment, source: Source) -> int:
+    if experiment.rule.sees_patients:
+        return _LANES_OF_A_FUNCTION
     skeleton = experiment.skeleton
     run = skeleton.patients // sum(map(len, skeleton.runs))
     wanted = max(_ENOUGH_LANES, _PATIENTS_IN_A_CALL // (run * (experiment.endpoint.arms - 1) ** 3))

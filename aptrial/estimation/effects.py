@@ -18,8 +18,8 @@ def estimate_effects(
     case: Case, runner: Runner, tests: Sequence[TestRow], full: bool
 ) -> tuple[Effect, ...]:
     """One for each primary row of `tests`."""
-    if not case.replayable:
-        return weighted_effects(case.course)
+    if not case.course.modelled:
+        return weighted_effects(case.course.as_logged)
     return tuple(
         _effect(comparison_of(case, case.design.arms.index(row.arm)), runner, row, full)
         for row in tests

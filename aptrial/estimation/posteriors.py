@@ -23,7 +23,7 @@ _WIDEST_LOG_RATIO = 30.0
 
 def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
     """None where only a prior would speak: an arm has no outcomes, or the two arms' are alike."""
-    if not course.replayable:
+    if not course.modelled:
         return ()  # A model of steady arms would bring back the drift that the log removes.
     if len(course.strata) > 1:
         return ()  # One posterior for each arm would take the gaps between strata for an effect.

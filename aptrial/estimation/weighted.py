@@ -15,7 +15,7 @@ from aptrial.estimation.inversion import LEVEL
 from aptrial.preparation.course import Course
 from aptrial.preparation.pairing import Pairing, pairings_of
 from aptrial.result.effect import Effect, Interval
-from aptrial.result.skipped import NO_REPLAY, Skipped
+from aptrial.result.skipped import Skipped
 from aptrial.trial import Trial
 
 _TOO_LITTLE = Skipped(
@@ -62,5 +62,5 @@ def _effect(course: Course, pairing: Pairing) -> Effect:
         estimate=value,
         naive_interval=None,
         weighted_interval=Interval(low=low, high=high) if found else None,
-        skipped=NO_REPLAY if found else _TOO_LITTLE,
+        skipped=course.why_no_model if found else _TOO_LITTLE,
     )

@@ -11,11 +11,12 @@ from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.censoring import Censoring
-from aptrial.engine.measures import Paths
+from aptrial.engine.measures import OwnProbabilities, Paths
 from aptrial.engine.play import Experiment, experiment_of, replay, replayed_state
 from aptrial.engine.skeleton import Skeleton
 from aptrial.preparation.timeline import censoring_of
 from aptrial.result.data import ArmOutcomes, Outcomes
+from aptrial.result.skipped import NO_MODEL, NO_REPLAY, Skipped
 from aptrial.rules.roster import Roster
 from aptrial.trial import Trial
 
@@ -79,6 +80,32 @@ class Course:
             return np.array([group.mean(axis=0) for group in groups])
         paths = Paths({block.t: block.t - 1 for block in self.skeleton.blocks})
         return replay(self.experiment.measuring({"paths": paths}), self.trial)["paths"]
+
+    @property
+    def modelled(self) -> bool:
+        """Trials like it can be simulated from the endpoint's model."""
+        return self.replayable and not self.experiment.rule.sees_patients
+
+    @property
+    def why_no_model(self) -> Skipped:
+        return NO_MODEL if self.replayable else NO_REPLAY
+
+    @cached_property
+    def by_patient(self) -> Floats:
+        """The recomputed probabilities with which each patient was assigned: patients × arms."""
+        start, block_of = np.array(self.design.starting_shares), self.skeleton.block_of
+        if self.experiment.rule.sees_patients:
+            own = replay(self.experiment.measuring({"": OwnProbabilities()}), self.trial)[""]
+            return np.vstack([np.tile(start, (len(block_of) - len(own), 1)), own])
+        logs = np.array([np.vstack([start, each]) for each in self.trajectories])
+        return np.asarray(logs[self.stratum_of, block_of])
+
+    @cached_property
+    def as_logged(self) -> "Course":
+        """With the recomputed probabilities for a log, where the rule can give them."""
+        if not self.replayable:
+            return self
+        return replace(self, trial=replace(self.trial, logged=self.by_patient))
 
     @cached_property
     def trajectories(self) -> Floats:

@@ -106,8 +106,9 @@ def first_patients(trial: Trial, count: int) -> Trial:
         and field.name != "strata"
     }
     covariates = {name: values[:count] for name, values in trial.covariates.items()}
-    final = trial.final and count >= len(trial)
-    return replace(trial, **columns, covariates=covariates, final=final)  # type: ignore[arg-type]
+    surrogates = {name: (x[:count], delay[:count]) for name, (x, delay) in trial.surrogates.items()}
+    cut = replace(trial, **columns, covariates=covariates, surrogates=surrogates)  # type: ignore[arg-type]
+    return replace(cut, final=trial.final and count >= len(trial))
 
 
 def wind_back(design: Design, trial: Trial, moment: float) -> Trial:

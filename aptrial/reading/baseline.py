@@ -17,7 +17,7 @@ from aptrial.words.text import listed
 def read_stratum(columns: Columns) -> tuple[Ints | None, tuple[str, ...]]:
     """Each patient's stratum as a position among the labels, and the labels in sorted order."""
     name = columns.stated.stratum
-    if not name or (column := _unused(columns, name, "stratum")) is None:
+    if not name or (column := unused_column(columns, name, "stratum")) is None:
         return None, ()
     blank = column.where_true(lambda cell: not cell)
     column.reject(blank, "no stratum", "Fill it in, if need be with a label such as unknown.")
@@ -29,31 +29,33 @@ def read_stratum(columns: Columns) -> tuple[Ints | None, tuple[str, ...]]:
 
 def read_covariates(columns: Columns, decimal: str | None) -> dict[str, Floats | Labels]:
     """By the design's names. A column is numbers if all its cells are, and otherwise labels."""
-    found = ((name, _unused(columns, name, "covariates")) for name in columns.stated.covariates)
-    return {name: _covariate(column, decimal) for name, column in found if column}
+    names = columns.stated.covariates
+    found = ((name, unused_column(columns, name, "covariates")) for name in names)
+    return {name: numbers_or_labels(x, decimal, "covariate") for name, x in found if x}
 
 
-def _unused(columns: Columns, name: str, role: str) -> Column | None:
+def unused_column(columns: Columns, name: str, role: str) -> Column | None:
     column = columns.named(name, role)
     if column and column.role:
+        before = ", holding what was known before randomisation" * (role != "surrogates")
         column.problem(
             f"columns.{role} names it, but it is the {column.role} column already. Name a column "
-            "of its own, holding what was known before randomisation."
+            f"of its own{before}."
         )
         return None
     return column
 
 
-def _covariate(column: Column, decimal: str | None) -> Floats | Labels:
+def numbers_or_labels(column: Column, decimal: str | None, role: str) -> Floats | Labels:
     numbers = read_numbers(column, decimal)
     words, readable = int(numbers.unreadable.sum()), int((~np.isnan(numbers.values)).sum())
     if readable > words:
         remedy = "Most of the column is numbers. Write a number, or leave the cell empty."
         column.reject(numbers.unreadable, "not a number", remedy)
-        column.use("covariate", numbers.reading)
+        column.use(role, numbers.reading)
         return numbers.values
     codes, labels = _coded(column)
-    column.use("covariate", counted(len(labels), "label"))
+    column.use(role, counted(len(labels), "label"))
     return np.array(labels, dtype=object)[codes]
 
 

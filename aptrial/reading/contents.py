@@ -26,6 +26,7 @@ from aptrial.reading.names import ADTTE, RARCHITECT, name_key
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
 from aptrial.reading.patients import read_patients
+from aptrial.reading.surrogates import read_surrogates
 from aptrial.reading.table import Column
 from aptrial.reading.units import UNIT, convert_durations, unit_of_times
 from aptrial.trial import CLOCK_TOLERANCE, Trial
@@ -52,6 +53,7 @@ class Contents:
     stratum: Ints | None = None
     strata: tuple[str, ...] = ()
     covariates: dict[str, Floats | Labels] = field(default_factory=dict)
+    surrogates: dict[str, tuple[Floats | Labels, Floats]] = field(default_factory=dict)
 
     @property
     def form(self) -> str | None:
@@ -80,6 +82,7 @@ class Contents:
             stratum=None if self.stratum is None else self.stratum[order],
             strata=self.strata,
             covariates={name: values[order] for name, values in self.covariates.items()},
+            surrogates={name: (x[order], at[order]) for name, (x, at) in self.surrogates.items()},
         )
 
 
@@ -102,6 +105,7 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
     _read_blocks(contents, columns, stated)
     contents.stratum, contents.strata = read_stratum(columns)
     contents.covariates = read_covariates(columns, stated.get("file.decimal"))
+    contents.surrogates = read_surrogates(columns, contents.times, stated.table(FileSpec))
     contents.patient = read_patients(columns, contents.arm)
     return contents
 

@@ -15,3 +15,7 @@ class Skipped(Record):
 
 
 NO_REPLAY = Skipped(cause="not-applicable", reason="The rule is not known, so it is not replayed.")
+NO_MODEL = Skipped(
+    cause="not-applicable",
+    reason="A patient-level rule is only re-randomised, so nothing is simulated from a model.",
+)

@@ -8,6 +8,7 @@ from aptrial.rules.dbcd import Dbcd
 from aptrial.rules.exploration import Exploration
 from aptrial.rules.gittins import Gittins
 from aptrial.rules.logged import Logged
+from aptrial.rules.patient_level import PatientLevel
 from aptrial.rules.play_the_winner import PlayTheWinner
 
 __all__ = ["RULES", "Block", "Rule", "TrialState", "rule_of"]
@@ -19,6 +20,7 @@ RULES: dict[str, type[Rule]] = {
     "dbcd": Dbcd,
     "gittins": Gittins,
     "python": Custom,
+    "patient-level": PatientLevel,
     "logged": Logged,
 }
 

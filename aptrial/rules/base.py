@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from aptrial.arrays import Bools, Floats
@@ -41,6 +42,8 @@ class TrialState:
     assigned: Floats
     """Patients so far, whether or not their outcomes are known."""
     benefit_sign: int = 1
+    by_patient: Floats | None = None
+    """Under a rule that sees patients, the next block's probabilities: patients × arms × lanes."""
 
     @cached_property
     def roster(self) -> Roster:
@@ -86,6 +89,8 @@ class Rule(ABC):
     """It stands for a user's function, which no design file can hold."""
     replayable: ClassVar[bool] = True
     """It can give the probabilities of a trial other than the real one."""
+    sees_patients: ClassVar[bool] = False
+    """It is asked `for_patients`. No model gives what it sees, so it is only re-randomised."""
     implied: ClassVar[dict[str, object]] = {}
     """The values of unstated keys that follow from the rule, and so are no assumptions."""
 
@@ -108,7 +113,17 @@ class Rule(ABC):
         """Beyond those that its class attributes imply."""
         return iter(())
 
+    def for_patients(self, earlier: pd.DataFrame, coming: pd.DataFrame, t: int) -> Floats:
+        """The probabilities of block t in one trial: coming patients × arms."""
+        raise NotImplementedError
+
     def require_replay(self) -> None:
+        """Of other trials than the real one, with outcomes from the model."""
+        if self.sees_patients:
+            raise DesignError(
+                "A patient-level rule needs the trial's own patients and outcomes, so no trial can "
+                "be simulated from a model. Ask `aptrial analyze` for a closed report."
+            )
         if not self.replayable:
             raise DesignError(
                 "Logged probabilities describe one trial, so no other can be simulated from them. "

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aptrial.arrays import Floats
+from aptrial.design.keys import setting
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import DesignError, UsageError
 from aptrial.rules.base import Block, Rule, TrialState
@@ -57,7 +58,8 @@ class Custom(Rule):
         if self.design.rule_function is None:
             raise DesignError(
                 'allocation.rule = "python" stands for a function, and a design file never runs '
-                "code. Pass the function from Python, as in aptrial.analyze(..., rule=function)."
+                "code. Pass the function from Python, as in aptrial.analyze(..., rule=function), "
+                "or name it with --rule-file."
             )
         total, known = state.evidence.sums()
         if endpoint_of(self.design).timed:
@@ -89,6 +91,12 @@ class Custom(Rule):
             with np.errstate(all="ignore"):
                 answer = self.design.rule_function(summaries)
         except Exception as error:
+            if isinstance(error, TypeError) and error.__traceback__.tb_next is None:  # type: ignore[union-attr]
+                raise UsageError(
+                    f"The rule could not be called with the arms' summaries: {error}. If it takes "
+                    "the earlier and the coming patients, set "
+                    f"{setting('allocation.rule', 'patient-level')}."
+                ) from error
             raise UsageError(
                 f"At block {summaries.t}, the rule raised {type(error).__name__}: {error}\n"
                 f"{_AXES}, and are read-only. Use numpy.where in place of `if`."

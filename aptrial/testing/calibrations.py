@@ -93,6 +93,8 @@ def _judge(case: Case, test: Test, sample: NullSample) -> dict[str, Any]:
 
 
 def _jobs(case: Case) -> dict[str, Job]:
+    if not case.course.modelled:
+        return {"rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION)}
     jobs = {"pooled": case.job(case.model(case.pooled))}
     if case.design.test.margin:
         return jobs  # The others suppose that the arms do not differ.

@@ -4,6 +4,8 @@ import numpy as np
 
 from aptrial.engine.measures import Paths
 from aptrial.engine.runner import Job, Runner
+from aptrial.engine.sources import Rerandomization, Source
+from aptrial.limits import MIN_REPLICATES
 from aptrial.preparation.case import Case, Stream
 from aptrial.result.tests import Envelope
 
@@ -19,7 +21,12 @@ def null_envelopes(case: Case, runner: Runner) -> tuple[Envelope, ...]:
     blocks = np.unique(np.linspace(1, last, _MOST_BLOCKS).round()).astype(int).tolist()
     experiment = case.experiment.measuring({"paths": Paths({t: i for i, t in enumerate(blocks)})})
     replicates = min(case.replicates, _MOST_REPLICATES)
-    job = Job(experiment, case.model(case.pooled), replicates, (Stream.ENVELOPE,))
+    if case.course.modelled:
+        source: Source = case.model(case.pooled)
+    else:
+        # Each trial is dear, and the bands only illustrate.
+        source, replicates = Rerandomization(case.trial), max(replicates // 10, MIN_REPLICATES)
+    job = Job(experiment, source, replicates, (Stream.ENVELOPE,))
     paths = runner.run(job)["paths"]
     return tuple(
         Envelope(

@@ -37,7 +37,9 @@ def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
     design, trial, spec = course.design, course.trial, course.design.test
     if spec.margin or not design.has_control:
         return LogTests()
-    if course.replayable:
+    if course.experiment.rule.sees_patients and trial.logged is None:
+        trial = course.as_logged.trial
+    elif course.replayable:
         trial = _with_burn_in(design, trial)
     if trial.logged is None or (course.replayable and not _stands_alone(Course(design, trial))):
         return LogTests()

@@ -128,6 +128,8 @@ def _hypothesis(design: Design) -> str:
         )
     if design.allocation.by_stratum:
         null = null.replace("Null:", "Null: within each stratum,")
+    if design.columns.surrogates:
+        null = null.replace("outcomes", "outcomes and surrogates")
     change = endpoint_of(design).better_parameter if design.test.sides == 1 else "higher or lower"
     if others:
         return f"{null} every arm. Alternative, for each: {subject} is {change} than on {control}."

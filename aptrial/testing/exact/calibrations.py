@@ -11,7 +11,6 @@ from aptrial.errors import DesignError
 from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import one_tail_only
 from aptrial.result.exact import Exact, ExactCurve
-from aptrial.result.skipped import NO_REPLAY
 from aptrial.result.tests import TestRow
 from aptrial.testing.exact.bernstein import NullRange, binomial
 from aptrial.testing.exact.distribution import ExactNull, ExactTest
@@ -29,8 +28,8 @@ def exact_inference(case: Case, full: bool) -> tuple[tuple[TestRow, ...], Exact]
     Raises:
         DesignError: The primary test is to be exact, and cannot be.
     """
-    if not case.replayable:
-        return (), Exact(skipped=NO_REPLAY)
+    if not case.course.modelled:
+        return (), Exact(skipped=case.course.why_no_model)
     is_primary = case.design.test.calibration in EXACT_CALIBRATIONS
     if is_primary:
         _check_primary(case)

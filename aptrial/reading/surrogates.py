@@ -1,0 +1,60 @@
+"""Reads the early outcomes that a patient-level rule saw, and when each became known."""
+
+import numpy as np
+
+from aptrial.arrays import Floats, Labels
+from aptrial.design.model import FileSpec
+from aptrial.reading.baseline import numbers_or_labels, unused_column
+from aptrial.reading.clock import Times, read_times
+from aptrial.reading.columns import Columns
+from aptrial.reading.table import Column
+from aptrial.trial import CLOCK_TOLERANCE
+
+_ROLE = "surrogates"
+
+
+def read_surrogates(
+    columns: Columns, times: Times, spec: FileSpec
+) -> dict[str, tuple[Floats | Labels, Floats]]:
+    found, delays = {}, dict[str, Floats]()
+    for name, when in columns.stated.surrogates.items():
+        if (column := unused_column(columns, name, _ROLE)) is None:
+            continue
+        values = numbers_or_labels(column, spec.decimal, "surrogate")
+        if when and times.enrolled is None:
+            column.problem(
+                f"columns.{_ROLE} says when it became known, which needs times of enrolment. Add "
+                "an enrolled column, or give a delay of 0 if it was known by the next block."
+            )
+        elif not isinstance(when, str):
+            found[name] = values, np.full(len(values), when)
+        elif when in delays or (dates := _times_column(columns, column, when)):
+            if when not in delays:
+                delays[when] = _delays(columns, dates, times, spec)
+            given = ~np.isnan(values.astype(float)) if values.dtype.kind == "f" else values != ""
+            undated = given & np.isnan(delays[when])
+            column.reject(undated, f"no time in {when}", "Give the time, or empty this cell.")
+            found[name] = values, delays[when]
+    return found
+
+
+def _times_column(columns: Columns, surrogate: Column, name: str) -> Column | None:
+    if name:
+        return unused_column(columns, name, _ROLE)
+    surrogate.problem(f"columns.{_ROLE} must say when it became known. Give a delay or a column.")
+    return None
+
+
+def _delays(columns: Columns, column: Column | None, times: Times, spec: FileSpec) -> Floats:
+    """On the trial's clock."""
+    assert column is not None
+    enrolled = next(each for each in columns.table.columns if each.role == "enrolled")
+    reading = enrolled.reading
+    own = read_times({"enrolled": enrolled, "observed": column}, spec, "days")
+    enrolled.reading = reading
+    column.use("surrogate time", column.reading)
+    if own.observed is None or own.enrolled is None:
+        return np.zeros(len(column.cells))  # The problem has been reported.
+    delays = (own.observed - own.enrolled) / (times.calendar.days_per_unit if times.calendar else 1)
+    column.reject(delays < -CLOCK_TOLERANCE, "before enrolment", "Correct either time.")
+    return delays
