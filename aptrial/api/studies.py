@@ -17,6 +17,7 @@ from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import trial_as_of
 from aptrial.reading import design_path, load_study, read_moment
 from aptrial.record import Notice
+from aptrial.rules import rule_of
 from aptrial.study import Study
 from aptrial.words.messages import quoted
 
@@ -76,6 +77,8 @@ def _with_assigned_arm_log(
 ) -> Study:
     """A lone log that fits only as the probability of the arm assigned is read as that."""
     logs = [use.column for use in study.source.columns if use.role == "probability"]
+    if rule_of(study.design).needs_function:
+        return study  # The function has not been attached yet.
     if len(logs) != 1 or study.design.values.probability or _log_fits(study):
         return study
     key = "values.probability"

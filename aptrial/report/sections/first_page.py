@@ -52,8 +52,9 @@ def _effect_caution(result: Result) -> str:
         return ""
     if result.checks.failed:
         return "The estimates and intervals take the design as stated, and cannot be relied on."
-    if lookup.is_from_log(result):
-        weighted = "Estimates are weighted by the log, which allows for adaptation and for drift."
+    if any(each.weighted_interval for each in estimated):
+        by = "the log" if lookup.is_from_log(result) else "the allocation probabilities"
+        weighted = f"Estimates are weighted by {by}, which allows for adaptation and for drift."
         return sentences(weighted, effect.caveat(result))
     if lookup.has_many_arms(result) or lookup.is_nominal(result):
         crossed = result.monitoring and result.monitoring.direction and lookup.is_nominal(result)
