@@ -35,7 +35,7 @@ def read_covariates(columns: Columns, decimal: str | None) -> dict[str, Floats |
 
 def _unused(columns: Columns, name: str, role: str) -> Column | None:
     column = columns.named(name, role)
-    if column and column.role:
+    if column and column.role not in (None, "rows"):
         column.problem(
             f"columns.{role} names it, but it is the {column.role} column already. Name a column "
             "of its own, holding what was known before randomisation."
