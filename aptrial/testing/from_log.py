@@ -33,7 +33,7 @@ class LogTests:
 
 
 def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
-    """Beside a rule that can be replayed, only the score test is given, as a check."""
+    """Beside a rule that can be replayed, one is given as a check: the e-value if arms can stop."""
     design, trial, spec = course.design, course.trial, course.design.test
     if spec.margin or not design.has_control:
         return LogTests()
@@ -64,12 +64,14 @@ def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
                 above_equal_share=np.mean(column > equal_share * _ABOVE),
             )
         )
-    rows = _score_rows(design, z)
-    if not course.replayable:
+    rows, e_values = _score_rows(design, z), _e_value_rows(design, bets)
+    if course.replayable:
+        rows = e_values if design.stopping else rows
+    else:
         deciding = {each.arm: E_VALUE if each.why_e_value else SCORE for each in comparisons}
         rows = tuple(
             row.model_copy(update={"primary": row.name == deciding[row.arm]})
-            for pair in zip(rows, _e_value_rows(design, bets), strict=True)
+            for pair in zip(rows, e_values, strict=True)
             for row in pair
         )
     summary = Logged(comparisons=comparisons, patients_per_point=patients_per_point(trial))

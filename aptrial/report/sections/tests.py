@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.design.model import AP_STATISTICS, SCORE
+from aptrial.design.model import AP_STATISTICS, E_VALUE, SCORE
 from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.lookup import Series
@@ -85,7 +85,7 @@ def _table(result: Result, heading: str, series: Sequence[Series]) -> Table:
     ]
     tests = [[*lookup.rows_of(result, each.name, each.arm).values()] for each in series]
     groups = [[*_group(result, each.label, rows)] for each, rows in zip(series, tests, strict=True)]
-    return Table(columns, groups, [*_notes(result, series, tests)])
+    return lookup.for_the_design(result, Table(columns, groups, [*_notes(result, series, tests)]))
 
 
 def _group(result: Result, label: str, tests: Sequence[TestRow]) -> Iterator[Row]:
@@ -143,6 +143,8 @@ def _notes(
         )
     if any(test.name == SCORE for test in every):
         yield _score_note(result, {test.arm for test in every})
+    if any(test.name == E_VALUE for test in every):
+        yield "The e-value uses only the logged probabilities, and is valid under any stopping."
     if result.design.test.sides == 2 and any(test.name == "fisher" for test in every):
         yield "Fisher’s nominal statistic is the normal deviate of its two-sided p-value."
     calibrations = {test.calibration for test in every}
