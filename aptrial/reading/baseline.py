@@ -36,7 +36,7 @@ def read_covariates(columns: Columns, decimal: str | None) -> dict[str, Floats |
 
 def unused_column(columns: Columns, name: str, role: str) -> Column | None:
     column = columns.named(name, role)
-    if column and column.role:
+    if column and column.role not in (None, "rows"):
         before = ", holding what was known before randomisation" * (role != "surrogates")
         column.problem(
             f"columns.{role} names it, but it is the {column.role} column already. Name a column "

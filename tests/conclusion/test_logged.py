@@ -154,4 +154,4 @@ def test_nothing_can_be_simulated():
     with pytest.raises(AptrialError, match="describe one trial"):
         aptrial.calibrate(EFFECTIVE, design)
     with pytest.raises(AptrialError, match="describe one trial"):
-        aptrial.simulate(design, truth=[0.3, 0.5])
+        aptrial.simulate(design, [[0.3, 0.5]])

@@ -43,7 +43,7 @@ def test_the_sample_can_be_checked_stored_and_verified(tmp_path):
     assert "Assignments: passed" in CliRunner().invoke(main, ["check", str(data)]).output
     result = aptrial.analyze(data)
     result.write(tmp_path, "json")
-    assert str(aptrial.load(tmp_path / "result.json")) == str(result)
+    assert str(aptrial.load_result(tmp_path / "result.json")) == str(result)
     done = CliRunner().invoke(main, ["verify", str(tmp_path / "result.json"), str(data)])
     assert done.exit_code == 0, done.output
 
