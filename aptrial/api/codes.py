@@ -125,7 +125,14 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         arms=codes,
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
-        columns=screened(design.columns, *named, arm=None, probability=None, covariates=covariates, surrogates=surrogates),
+        columns=screened(
+            design.columns,
+            *named,
+            arm=None,
+            probability=None,
+            covariates=covariates,
+            surrogates=surrogates,
+        ),
         file=screened(design.file, "sheet", "paramcd", rows=None),
     )
 

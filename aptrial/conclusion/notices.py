@@ -45,14 +45,6 @@ def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) ->
 
 def _rule_notices(design: Design) -> Iterator[Notice]:
     rule = rule_of(design)
-    if design.columns.surrogates:
-        yield Notice(
-            code="surrogate-null",
-            message="The rule follows a surrogate, and re-randomisation leaves that in place. So "
-            "the null is that treatment changes neither the outcome nor the surrogate, and an "
-            "effect on the surrogate alone can reject it. The score test and the effect's "
-            "interval concern the outcome alone.",
-        )
     if rule.why_no_sign_of_benefit and design.test.primary in AP_STATISTICS:
         yield Notice(
             code="allocation-not-benefit",

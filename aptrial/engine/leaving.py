@@ -111,6 +111,9 @@ class Enrolled(Measure):
         roster = ending.state.roster
         return np.where(roster.running, ending.state.assigned, roster.patients)
 
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        return np.asarray(results.sum(axis=0))
+
 
 class FirstWin(Measure):
     """The first look at which any arm was superior; 0 if none was."""

@@ -43,6 +43,7 @@ def rows_of(trial: Trial) -> Rows:
         arm=trial.arm.tolist(),
         outcome=tuple(None if math.isnan(value) else value for value in trial.outcome.tolist()),
         censored=trial.censored.tolist(),
+        stratum=None if trial.stratum is None else tuple(trial.strata[s] for s in trial.stratum),
         enrolled=None if enrolled is None else tuple(map(trial.spell, enrolled)),
         observed=(
             None
@@ -143,6 +144,8 @@ def _changes(design: Design, trial: Trial, then: Rows, last: Look) -> Iterator[C
             cells["enrolled"] = (then.enrolled[i], now.enrolled[j])
         if then.observed and now.observed and then.observed[i]:
             cells["observed"] = (then.observed[i], now.observed[j])
+        if then.stratum and now.stratum:
+            cells["stratum"] = (then.stratum[i], now.stratum[j])
         for field, (old, new) in cells.items():
             if old != new:
                 yield Change(patient=name, field=field, before=old or "", after=new or "pending")

@@ -103,6 +103,7 @@ CHALLENGES = {
     "partial-nulls": "partial nulls",
     "exact-inference": "exact inference",
     "time-trends": "time trends",
+    "surrogate": "an effect on the surrogate alone",
     "wrong-model": "a wrong model",
     "missing-outcomes": "missing outcomes",
 }

@@ -153,6 +153,7 @@ class Rows(Record):
     censored: tuple[bool, ...]
     enrolled: tuple[str, ...] | None
     observed: tuple[str | None, ...] | None
+    stratum: tuple[str, ...] | None = None
 
 
 class Change(Record):
@@ -160,7 +161,7 @@ class Change(Record):
 
     patient: str
     """The identifier, or else the place in the order of enrolment, such as "row 12"."""
-    field: Literal["row", "order", "arm", "outcome", "enrolled", "observed"]
+    field: Literal["row", "order", "arm", "outcome", "enrolled", "observed", "stratum"]
     """"row": the patient has gone, or has been added among those seen before."""
     before: str
     after: str

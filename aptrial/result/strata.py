@@ -1,6 +1,5 @@
 """Each stratum of a trial whose rule was run separately in each."""
 
-from aptrial.record import Record
 from aptrial.result.data import ArmOutcomes, Outcomes
 from aptrial.result.effect import Effect
 from aptrial.result.tests import Envelope, TestRow

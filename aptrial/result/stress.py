@@ -14,6 +14,7 @@ ChallengeName = Literal[
     "time-trends",
     "wrong-model",
     "missing-outcomes",
+    "surrogate",
 ]
 Status = Literal["survives", "overturned", "not-assessed", "not-applicable"]
 

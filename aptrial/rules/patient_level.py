@@ -13,9 +13,8 @@ from aptrial.design.keys import FIELDS, setting, value_of
 from aptrial.design.model import LOGGED
 from aptrial.errors import DesignError, UsageError
 from aptrial.rules.base import Block, Rule, TrialState
-from aptrial.words.messages import quoted
 from aptrial.words.numbers import counted
-from aptrial.words.text import listed
+from aptrial.words.text import listed, quoted
 
 PatientRule = Callable[[pd.DataFrame, pd.DataFrame], ArrayLike]
 """From the earlier patients and the coming ones, returns coming patients × arms."""
@@ -89,7 +88,7 @@ class PatientLevel(Rule):
     def for_patients(self, earlier: pd.DataFrame, coming: pd.DataFrame, t: int) -> Floats:
         if (function := self.design.rule_function) is None:
             raise DesignError(
-                f"allocation.rule = {quoted(self.design.allocation.rule)} stands for a function, "
+                f'allocation.rule = "{self.design.allocation.rule}" stands for a function, '
                 "and a design file never runs code. Name it with --rule-file model.py:allocate, "
                 "or pass it in Python as rule=function."
             )

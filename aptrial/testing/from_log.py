@@ -37,7 +37,7 @@ def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
     design, trial, spec = course.design, course.trial, course.design.test
     if spec.margin or not design.has_control:
         return LogTests()
-    if course.experiment.rule.sees_patients and trial.logged is None:
+    if course.experiment.rule.sees_patients:
         trial = course.as_logged.trial
     elif course.replayable:
         trial = _with_burn_in(design, trial)

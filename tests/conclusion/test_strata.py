@@ -151,7 +151,7 @@ def test_a_log_of_one_rule_for_all_is_explained():
 
 
 def test_a_claim_stands_when_the_totals_point_the_other_way():
-    table, design, _ = plain_strata.simulated(4, 120, ((0, 1), (50, 50)))
+    table, design, _ = plain_strata.simulated(4, 120, ((0, 3), (50, 50)))
     result = aptrial.analyze(table.drop(columns="probability"), design, replicates=300, jobs=1)
     control, treatment = (arm.estimate for arm in result.arms)
     assert treatment < control
@@ -218,6 +218,21 @@ def test_what_is_not_offered(settings, message):
         aptrial.analyze(TABLE, DESIGN, settings=settings)
 
 
+def test_the_open_report_balances_each_burn_in(result):
+    report = aptrial.calibrate(TABLE, DESIGN, replicates=REPLICATES // 4, jobs=1)
+    (critical,) = (row for row in report.critical_values if row.primary)
+    assert critical.value == pytest.approx(row_of(result, "last-block").critical_value, abs=0.02)
+
+
+def test_a_corrected_stratum_is_listed_at_the_next_look():
+    plan = {"monitoring.looks": [28, 60], "monitoring.spending": "pocock"}
+    options = {"settings": plan, "replicates": 200, "jobs": 1}
+    first = aptrial.analyze(TABLE[:28], DESIGN, **options)
+    moved = TABLE.assign(site=TABLE.site.mask(TABLE.index == 0, "b"))
+    changes = aptrial.analyze(moved, DESIGN, previous=first, **options).monitoring.changes
+    assert [(x.field, x.before, x.after) for x in changes] == [("stratum", "a", "b")]
+
+
 def test_planning_needs_patients():
     with pytest.raises(DesignError, match="needs each patient's stratum"):
-        aptrial.simulate(DESIGN, truth=[(0, 1)])
+        aptrial.simulate(DESIGN, [(0, 1)])

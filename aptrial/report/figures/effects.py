@@ -69,7 +69,7 @@ def comparison_figure(result: Result) -> Figure | None:
     title = f"{capital(words.contrast_of(effect).label)}: {words.shown_estimate_text(effect)}"
     name = capital(endpoint_of(result.design).parameter_with_unit)
     forest = _forest(result, [line], "half", "effect", rows=2)
-    name += ", unweighted," * lookup.is_from_log(result)
+    name += ", unweighted," * (effect.weighted_interval is not None)
     return Figure("half", [Panel(f"{name} on each arm", _arms(result)), Panel(title, forest)], [])
 
 

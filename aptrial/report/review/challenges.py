@@ -79,7 +79,7 @@ def by_arm(result: Result) -> Table:
         )
         for index, each in enumerate(result.effects)
     ]
-    headings = (capital(CHALLENGES[name].removeprefix("a ")) for name in arising)
+    headings = (capital(_bare(name)) for name in arising)
     meaning = "the conclusion survives" if concludes(result) else "p keeps its side of α"
     note = sentences(
         f"Yes: {meaning}.",
@@ -121,7 +121,11 @@ def _arising(result: Result) -> dict[str, list[Challenge]]:
 
 
 def _heading(name: str) -> str:
-    return capital(CHALLENGES[name].removeprefix("a ")).replace(" ", "\u00a0")
+    return capital(_bare(name)).replace(" ", "\u00a0")
+
+
+def _bare(name: str) -> str:
+    return "surrogate alone" if name == "surrogate" else CHALLENGES[name].removeprefix("a ")
 
 
 def _question(result: Result, alpha: str) -> str:

@@ -204,6 +204,11 @@ def _bias(effect: Effect) -> str:
 def _aside(result: Result, effect: Effect) -> str:
     """What a reader would otherwise wonder at."""
     found = effect.calibrated
+    if effect.weighted_interval:
+        return (
+            "Each patient is weighted by the allocation probabilities, as in the score test, so "
+            "that drift and the arms’ different mixes of patients cancel."
+        )
     if found is None:
         assert effect.skipped is not None
         return effect.skipped.reason

@@ -111,7 +111,8 @@ def _allocation(design: Design) -> Iterator[Setting]:
         clipping = f"{whose} probability is kept between {low} and {high}"
         if spec.tuning != "none":
             clipping += f", {'before' if spec.clip_first else 'after'} tuning"
-    yield "Clipping", clipping, ("allocation.clip", "allocation.clip_first")
+    if not rule_of(design).sees_patients:
+        yield "Clipping", clipping, ("allocation.clip", "allocation.clip_first")
     assignment = capital(vocabulary.ASSIGNMENTS[spec.assignment])
     yield "Assignment", assignment, ("allocation.assignment",)
 
