@@ -15,6 +15,7 @@ from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.reading import design_path
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
+from aptrial.rules.patient_level import PatientRule
 
 
 def calibrate(
@@ -32,7 +33,7 @@ def calibrate(
     as_of: Moment | None = None,
     f: Transform | None = None,
     w: Weights | None = None,
-    rule: RuleFunction | None = None,
+    rule: RuleFunction | PatientRule | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.keys import setting
+from aptrial.design.model import LOGGED
+from aptrial.rules import rule_of
 
 _KEY = "allocation.by_stratum"
 
 
 def strata_faults(design: Design) -> Iterator[Fault]:
-    if not design.allocation.by_stratum:
+    if not rule_of(design).runs_by_stratum:
         return
     if not design.columns.stratum:
         message = 'needs the column of strata. Name it, as in columns.stratum = "site".'
         yield Fault(_KEY, message, ("columns.stratum",))
-    by_log = f"test from the logged probabilities: set {setting('allocation.rule', 'logged')}"
+    by_log = f"test from the logged probabilities: set {setting('allocation.rule', LOGGED)}"
     for key, why in _not_offered(design):
         message = f"is not offered with {key}: {why}. If the trial had both, {by_log}."
         yield Fault(_KEY, message, (key.partition(" ")[0],))

@@ -11,6 +11,7 @@ import numpy as np
 from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.design.keys import setting
+from aptrial.design.model import LOGGED
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import DesignError
 from aptrial.limits import MAX_STRATA
@@ -146,7 +147,7 @@ def skeleton_of(design: Design, trial: Trial) -> Skeleton:
         quota=design.allocation.assignment == "quota",
         known=trial.known,
         known_from=1 + np.searchsorted(ends[:-1], np.arange(len(trial)) + lag, side="right"),
-        strata=_strata(design, trial) if design.allocation.by_stratum else (),
+        strata=_strata(design, trial) if rule_of(design).runs_by_stratum else (),
     )
     if blocks_late := design.conduct.delay_blocks:
         late = np.minimum(skeleton.known_from + blocks_late, len(blocks))
@@ -192,7 +193,7 @@ def _strata(design: Design, trial: Trial) -> tuple[Stratum, ...]:
         raise DesignError(
             f"allocation.by_stratum allows {MAX_STRATA} strata, and columns.stratum has "
             f"{len(trial.strata):,}. Check the column. With so many, test from the logged "
-            f"probabilities: set {setting('allocation.rule', 'logged')}."
+            f"probabilities: set {setting('allocation.rule', LOGGED)}."
         )
     early, arms = np.arange(len(trial)) < design.allocation.burn_in, len(design.arms)
     return tuple(

@@ -5,6 +5,7 @@ import math
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, SCORE
 from aptrial.endpoints import endpoint_of
+from aptrial.rules import rule_of
 from aptrial.words.numbers import significant, stated
 from aptrial.words.text import quoted
 
@@ -163,7 +164,7 @@ def beats(design: Design) -> str:
 
 def in_each_stratum(design: Design) -> str:
     """To follow the rule's name."""
-    return ", run separately in each stratum" * design.allocation.by_stratum
+    return ", run separately in each stratum" * rule_of(design).runs_by_stratum
 
 
 def time_unit(design: Design) -> str:

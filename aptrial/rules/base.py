@@ -143,6 +143,10 @@ class Rule(ABC):
         return iter(())
 
     @property
+    def runs_by_stratum(self) -> bool:
+        return self.design.allocation.by_stratum and self.replayable
+
+    @property
     def ignores_benefit(self) -> bool:
         """Its probabilities follow something else, so that no AP test can show benefit."""
         return False

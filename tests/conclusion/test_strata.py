@@ -151,7 +151,7 @@ def test_a_log_of_one_rule_for_all_is_explained():
 
 
 def test_a_claim_stands_when_the_totals_point_the_other_way():
-    table, design, _ = plain_strata.simulated(4, 120, ((0, 3), (50, 50)))
+    table, design, _ = plain_strata.simulated(4, 120, ((0, 5), (50, 50)))
     result = aptrial.analyze(table.drop(columns="probability"), design, replicates=300, jobs=1)
     control, treatment = (arm.estimate for arm in result.arms)
     assert treatment < control
@@ -231,6 +231,14 @@ def test_a_corrected_stratum_is_listed_at_the_next_look():
     moved = TABLE.assign(site=TABLE.site.mask(TABLE.index == 0, "b"))
     changes = aptrial.analyze(moved, DESIGN, previous=first, **options).monitoring.changes
     assert [(x.field, x.before, x.after) for x in changes] == [("stratum", "a", "b")]
+
+
+def test_the_logged_route_takes_what_is_not_offered():
+    settings = {"allocation.assignment": "quota", "allocation.rule": "logged"}
+    design = {key: value for key, value in DESIGN.items() if key != "test"}
+    result = aptrial.analyze(TABLE, design, settings=settings)
+    assert not result.strata
+    assert "each stratum" not in render_html(result)
 
 
 def test_planning_needs_patients():

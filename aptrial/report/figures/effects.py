@@ -106,9 +106,10 @@ def _of_strata(result: Result, size: Size) -> Markup:
     shown = result.strata if len(result.strata) <= _MOST_STRATA else ()
     names = panel.arm_labels([each.stratum for each in shown], 22)
     rows = [(names[each.stratum], effect) for each in shown for effect in each.effects]
+    rows.append(("All strata", result.effects[0]))
     lines = [
         _Line(label, x.estimate, words.shown_interval(x), words.with_interval(x))
-        for label, x in (*rows, ("All strata", *result.effects))
+        for label, x in rows
     ]
     return _forest(result, lines, size, "strata", rows=len(lines))
 

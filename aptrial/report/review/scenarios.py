@@ -9,6 +9,7 @@ from aptrial.report.review import stress
 from aptrial.report.review.stress import Tested
 from aptrial.report.table import Table, figures, row, words
 from aptrial.result.analysis import Result
+from aptrial.rules import rule_of
 from aptrial.words import numbers
 from aptrial.words.text import capital, listed, quoted, uncapital
 
@@ -47,7 +48,8 @@ def simulated(result: Result) -> Iterator[Simulated]:
     yield from _tests(result, "Other SDs", result.other_sds, lambda r: _label(r.label))
     yield from _partial_nulls(result)
     for envelope in result.envelopes[:1]:
-        yield _tail("Null\u00a0bands", envelope.replicates, envelope.levels[0], "pooled null")
+        null = "re-randomisation" if rule_of(result.design).sees_patients else "pooled null"
+        yield _tail("Null\u00a0bands", envelope.replicates, envelope.levels[0], null)
     trends = stressed.time_trends
     yield from _tests(result, "Time trends", trends.rows, lambda r: stress.drift_name(result, r))
     yield from _tests(result, "Wrong model", stressed.wrong_models.rows, lambda r: _label(r.label))

@@ -42,7 +42,7 @@ def assignments_table(checks: Checks) -> Table | None:
     check = checks.log or checks.assignments
     if check is None or not any(check.actual.values()):
         return None
-    if check.strata:
+    if isinstance(check, AssignmentCheck) and check.strata:
         groups = [
             [
                 row(each.stratum, arm, numbers.fixed(expected, 1), numbers.count(each.actual[arm]))
@@ -84,8 +84,8 @@ def _logged(check: LoggedCheck | None) -> Check:
         show = numbers.scale([first.logged, first.recomputed], unit=0.5, digits=4)
         within = f" of stratum {quoted(first.stratum)}" if first.stratum else ""
         parts.append(
-            f"The first is block {numbers.count(first.block)}{within}, where {quoted(first.arm)} was "
-            f"logged at {show(first.logged)} and recomputed at {show(first.recomputed)}."
+            f"The first is block {numbers.count(first.block)}{within}, where {quoted(first.arm)} "
+            f"was logged at {show(first.logged)} and recomputed at {show(first.recomputed)}."
         )
     if check.explanation:
         parts.append(f"What would explain it: {check.explanation.rstrip('.')}.")
