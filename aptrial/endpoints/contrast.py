@@ -65,21 +65,13 @@ class Contrast(ABC):
         """Effects beyond which one trial's interval is taken to have reached its limit."""
 
     def weighted(self, pair: WeightedPair, level: float) -> Estimate | None:
-        """The difference of weighted means, with Welch's interval at the effective sizes.
-
-        It is never narrower than Student's: a rule starves the arm that began badly, whose own
-        variance is then often too small.
-        """
+        """The difference of weighted means, with Welch's interval at the effective sizes."""
         sizes, value = pair.sizes, float(np.diff(pair.means)[0])
         if sizes.min() <= 1 or not pair.variances.any():
             return Estimate(value, -np.inf, np.inf)
-        own = pair.variances * sizes / (sizes - 1)
-        pooled = np.average(own, weights=sizes - 1)
-        welch = (own / sizes).sum() ** 2 / ((own / sizes) ** 2 / (sizes - 1)).sum()
-        half = max(
-            special.stdtrit(freedom, (1 + level) / 2) * np.sqrt((variances / sizes).sum())
-            for variances, freedom in ((own, max(welch, 1)), (pooled, max(sizes.sum() - 2, 1)))
-        )
+        parts = pair.variances / (sizes - 1)
+        freedom = max(parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum(), 1)
+        half = special.stdtrit(freedom, (1 + level) / 2) * np.sqrt(parts.sum())
         return Estimate(value, value - half, value + half)
 
     def estimate(self, pair: Pair) -> Floats:
