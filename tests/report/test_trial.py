@@ -14,6 +14,7 @@ import aptrial
 from aptrial.report.figures.catalogue import OF_ANALYSIS
 from aptrial.report.figures.panel import arm_labels, arm_mark
 from aptrial.report.milestones import Milestone, fate, milestones
+from aptrial.report.sections.tests import featured_table
 from aptrial.report.word import render_docx
 from tests.builders import SAMPLES
 
@@ -87,6 +88,13 @@ def test_only_a_rule_that_closes_arms_makes_a_probability_of_zero_a_closing(make
     found = make_result(arms=tuple(paths), trajectory=paths, design=design)
     assert milestones(found) == [Milestone("closed", "b", 99), Milestone("joined", "c", 72)]
     assert (fate(found, "b"), fate(found, "c")) == ("dropped after patient 99", "")
+
+
+def test_a_rule_that_ignores_benefit_is_a_note_on_the_supporting_tests(make_result):
+    rule = {"rule": "dbcd", "target": "neyman", "gamma": 2, "burn_in": 12}
+    for design, noted in ((None, False), ({"allocation": rule}, True)):
+        notes = " ".join(featured_table(make_result(design=design)).notes)
+        assert ("say nothing about benefit" in notes) == noted
 
 
 def test_arms_differ_without_colour_and_when_their_names_are_cut():
