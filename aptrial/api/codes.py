@@ -39,9 +39,9 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
     labels = (*design.arms, *design.values.arm)
     if design.monitoring is not None:
         _check_identifiers(study.trial.patient or (), labels)
-    if telling := next((name for name in design.test.adjust_for if _names(name, labels)), None):
+    if column := next((name for name in design.test.adjust_for if _names(name, labels)), None):
         raise UsageError(
-            f"The column {quoted(telling)} in test.adjust_for names an arm, and would show through "
+            f"The column {quoted(column)} in test.adjust_for names an arm, and would show through "
             "--codes. Rename it."
         )
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)

@@ -6,6 +6,7 @@ been before rounding, so that rounding raises no false alarm however long the lo
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -57,6 +58,20 @@ def check_log(course: Course) -> LogCheck:
         expected=dict(zip(design.arms, log.sum(axis=0).tolist(), strict=True)),
         actual=dict(zip(design.arms, actual.tolist(), strict=True)),
     )
+
+
+def with_sound_log(course: Course) -> Course:
+    """Beside a rule that is replayed, a log is kept for tests only if whole and plausible."""
+    design, trial = course.design, course.trial
+    if trial.logged is None or not course.replayable:
+        return course
+    # Many logs begin after the burn-in, whose probabilities the design states.
+    blank = np.isnan(trial.logged).all(axis=1) & (np.arange(len(trial)) < design.allocation.burn_in)
+    log = np.where(blank[:, None], design.starting_shares, trial.logged)
+    filled = Course(design, replace(trial, logged=log))
+    if np.isnan(log).any() or check_log(filled).failed_parts:
+        return Course(design, replace(trial, logged=None))
+    return filled
 
 
 def log_check_notices(check: LogCheck | None) -> Iterator[Notice]:

@@ -9,6 +9,7 @@ from importlib import metadata
 from aptrial.audit.delays import delay_notices
 from aptrial.audit.design import check_design, check_notices
 from aptrial.audit.dropouts import dropout_notices, last_contact_notices
+from aptrial.audit.log_alone import with_sound_log
 from aptrial.challenges.from_log import challenges_from_log
 from aptrial.challenges.judgement import challenges_of
 from aptrial.challenges.partial_nulls import multiplicity_notices, multiplicity_of
@@ -72,7 +73,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     exact_rows, exact = exact_inference(case, full)
     calibrations = calibrate_tests(case, runner)
     size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
-    from_log = tests_from_log(course, size_assumed=size_assumed)
+    from_log = tests_from_log(with_sound_log(course), size_assumed=size_assumed)
     tests, regions = (*calibrations.rows, *exact_rows, *from_log.rows), calibrations.pooled_regions
     primary = [row for row in tests if row.primary]
     looks, monitoring = course_of_test(player, history, primary, final=request.final)

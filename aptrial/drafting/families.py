@@ -69,7 +69,7 @@ def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     by_log = f"To rest on the log alone, set {setting('allocation.rule', LOGGED)}."
     if design.test.calibration == LOGGED:
         yield Fault("test.calibration", f"{design.allocation.rule} is replayed. {by_log}", RULE)
-    if primary in (SCORE, E_VALUE):
+    if primary in {SCORE, E_VALUE} - {conventional}:
         yield Fault("test.primary", f"{primary} does not use the stated rule. {by_log}", RULE)
     elif (primary == "best") == design.has_control:
         message = '"best" is the test of monitoring.compare = "all", and its only one.'

@@ -80,7 +80,7 @@ class Checks(Record):
     assignments: AssignmentCheck | None
     """None before the first adaptive block, unless the burn-in already fails."""
     log: LogCheck | None = None
-    """Where the rule is "logged", in place of the other two."""
+    """With a log alone, in place of the other two."""
 
     @property
     def failed(self) -> bool:

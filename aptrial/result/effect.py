@@ -55,7 +55,7 @@ class Effect(Record):
     """As if allocation had been fixed: the likelihood-ratio interval, or Welch's if the SDs are
     unknown. None without data."""
     weighted_interval: Interval | None = None
-    """Where the rule is "logged". `estimate` is then weighted too, over concurrent patients."""
+    """With a log alone. `estimate` is then weighted too, over concurrent patients."""
     calibrated: CalibratedEffect | None = None
     skipped: Skipped | None = None
     """Why `calibrated` is None."""

@@ -36,4 +36,4 @@ class LoggedComparison(Record):
 class Logged(Record):
     comparisons: tuple[LoggedComparison, ...]
     patients_per_point: int
-    """Where the rule is "logged", `trajectory` holds means over this many patients at a time."""
+    """With a log alone, `trajectory` holds means over this many patients at a time."""

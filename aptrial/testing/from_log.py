@@ -1,13 +1,12 @@
 """The tests that need only the logged probabilities, for every arm, with Holm's adjustment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.audit.log_alone import check_log
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.endpoints.evidence import normal_p
@@ -18,7 +17,6 @@ from aptrial.result.logged import Logged, LoggedComparison, Stopping
 from aptrial.result.tests import TestRow
 from aptrial.testing.e_value import EValue, e_value
 from aptrial.testing.score import is_rough, score_z, z_with_own_spreads
-from aptrial.trial import Trial
 
 # An equal share that was rounded up, as 1/6 is to 0.17, is not above it.
 _ABOVE = 1.025
@@ -35,11 +33,7 @@ class LogTests:
 def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
     """Beside a rule that can be replayed, one is given as a check: the e-value if arms can stop."""
     design, trial, spec = course.design, course.trial, course.design.test
-    if spec.margin or not design.has_control:
-        return LogTests()
-    if course.replayable:
-        trial = _with_burn_in(design, trial)
-    if trial.logged is None or (course.replayable and not _stands_alone(Course(design, trial))):
+    if trial.logged is None or spec.margin or not design.has_control:
         return LogTests()
     tail = spec.alpha / spec.sides / (len(design.arms) - 1)
     equal_share = 1 / np.maximum(np.count_nonzero(trial.logged, axis=1), 1)
@@ -83,20 +77,6 @@ def holm(p_values: Floats) -> Floats:
     adjusted = np.empty_like(p_values)
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(order.size, 0, -1))
     return np.minimum(adjusted, 1)
-
-
-def _with_burn_in(design: Design, trial: Trial) -> Trial:
-    """Many logs begin after the burn-in, whose probabilities the design states."""
-    if trial.logged is None:
-        return trial
-    blank = np.isnan(trial.logged).all(axis=1) & (np.arange(len(trial)) < design.allocation.burn_in)
-    return replace(trial, logged=np.where(blank[:, None], design.starting_shares, trial.logged))
-
-
-def _stands_alone(course: Course) -> bool:
-    """Whether the log is whole, and could have produced the assignments."""
-    assert course.trial.logged is not None
-    return not (np.isnan(course.trial.logged).any() or check_log(course).failed_parts)
 
 
 def _why_e_value(course: Course, pairing: Pairing, size_assumed: bool) -> Stopping | None:

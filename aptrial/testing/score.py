@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
+from aptrial.arrays import Floats
 from aptrial.preparation.pairing import Pairing
 
 FEWEST_EFFECTIVE = 30
@@ -50,5 +51,5 @@ def is_rough(pairing: Pairing, tail: float, sides: int) -> bool:
     return bool(lyapunov_ratio > _LARGEST_LYAPUNOV_RATIO or too_skewed)
 
 
-def _ratio(total: float, variance: float) -> float:
+def _ratio(total: float | Floats, variance: float | Floats) -> float:
     return float(total / math.sqrt(variance)) if variance > 0 else 0.0

@@ -165,4 +165,4 @@ def test_one_arm_left_out_takes_the_rest(load, refusal, table):
     np.testing.assert_allclose(trial.logged_rounding[0], [0.01, 0.005, 0.005])
     assert "do not add up to 1" in refusal(text.replace("0.7", "0.9"))
     assert "of 3 arms" in refusal(table(arm=arms, probability=[0.3] * 3))
-    assert "not a probability" in refusal(table(probability=[50, 60]))
+    assert "not a probability" in refusal(table(probability=[0.5, 1.6]))

@@ -39,7 +39,7 @@ def _score(row: Row, known: Collection[str]) -> int:
 def too_many_rows(name: str) -> DataError:
     return DataError(
         f"{name}: more than the limit of {MAX_PATIENTS:,} patients, or {MAX_LOGGED_PATIENTS:,} "
-        'where allocation.rule is "logged". The table should have one row for each patient.'
+        "with --rule logged. The table should have one row for each patient."
     )
 
 

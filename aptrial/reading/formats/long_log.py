@@ -86,7 +86,7 @@ def _streamed(
             names=range(len(header)),
             dtype={i: float if i in numbers else object for i in range(len(header))},
             keep_default_na=False,
-            na_values=dict.fromkeys(logs, _BLANKS),
+            na_values=dict.fromkeys(logs, _BLANKS),  # type: ignore[arg-type]
             skip_blank_lines=False,
             chunksize=max(_CELLS_AT_ONCE // len(header), 1),
         ) as chunks:

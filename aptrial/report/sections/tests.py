@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from aptrial.design.model import AP_STATISTICS, E_VALUE, SCORE
+from aptrial.design.model import AP_STATISTICS, E_VALUE, LOGGED, SCORE
 from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.lookup import Series
@@ -141,7 +141,7 @@ def _notes(
             "The conventional test’s statistic is on the z scale. Its nominal p-value is the "
             "textbook one, which ignores the adaptive allocation."
         )
-    if any(test.name == SCORE for test in every):
+    if any((test.name, test.calibration) == (SCORE, LOGGED) for test in every):
         yield _score_note(result, {test.arm for test in every})
     if any(test.name == E_VALUE for test in every):
         yield "The e-value uses only the logged probabilities, and is valid under any stopping."
