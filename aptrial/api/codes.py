@@ -41,9 +41,9 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
         _check_identifiers(study.trial.patient or (), labels)
     if design.allocation.by_stratum:
         _check_strata(study.trial.strata, labels)
-    if telling := next((name for name in design.test.adjust_for if _names(name, labels)), None):
+    if column := next((name for name in design.test.adjust_for if _names(name, labels)), None):
         raise UsageError(
-            f"The column {quoted(telling)} in test.adjust_for names an arm, and would show through "
+            f"The column {quoted(column)} in test.adjust_for names an arm, and would show through "
             "--codes. Rename it."
         )
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)

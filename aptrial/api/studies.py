@@ -76,6 +76,8 @@ def _with_assigned_arm_log(
     study: Study, data: Data, design: DesignSource, settings: Settings, control: str | None
 ) -> Study:
     """A lone log that fits only as the probability of the arm assigned is read as that."""
+    if not rule_of(study.design).replayable:
+        return study  # With no rule to confirm it, the other reading would be a guess.
     logs = [use.column for use in study.source.columns if use.role == "probability"]
     if rule_of(study.design).needs_function:
         return study  # The function has not been attached yet.

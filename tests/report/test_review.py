@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from aptrial.design.monitoring import MonitoringSpec
 from aptrial.engine.runner import Runner
 from aptrial.report.html import render_html
 from aptrial.report.review import effect, review_in_brief, review_lines, scenarios, stress
@@ -25,10 +26,10 @@ def text_of(html):
 
 
 def our_parts(html):
-    first_page = html[html.index("<dt>Effect") : html.index("<nav")]
+    grounds = html[html.index("<dt>Effect") : html.index("</section>")]
     sections = re.findall(r'<section id="\w+-review">.*?</section>', html, flags=re.DOTALL)
     assert len(sections) == 2
-    return [text_of(part) for part in (first_page, *sections)]
+    return [text_of(part) for part in (grounds, *sections)]
 
 
 @pytest.fixture(scope="module")
@@ -36,19 +37,19 @@ def finished():
     return run_analysis(make_design(24), make_trial(ARMS, OUTCOMES))
 
 
-def test_page_one_and_the_section_give_the_results_numbers(finished):
-    first_page, section, _ = our_parts(render_html(finished))
+def test_the_grounds_and_the_section_give_the_results_numbers(finished):
+    grounds, section, _ = our_parts(render_html(finished))
     found = finished.effects[0].calibrated
     line = (
         f"Risk difference 0.88 (95% confidence interval {found.interval.low:.2f} to "
         f"{found.interval.high:.2f}), or {found.adjusted:.2f} adjusted for bias."
     )
-    assert line in first_page
+    assert line in grounds
     assert f"{found.interval.low:.2f} to {found.interval.high:.2f}" in section
     assert line in " ".join(" ".join(review_lines(finished)).split())
     for each in finished.challenges:
-        assert (each.finding in first_page) == (each.status != "not-applicable")
-    assert "Not applicable: a wrong model." in first_page
+        assert (each.finding in grounds) == (each.status != "not-applicable")
+    assert "Not applicable: a wrong model." in grounds
     conditional = row_of(finished, "last-block", "exact-conditional").p_value
     assert f"Conditional {conditional:.2g}" in section
     assert "Outcomes not known: 0 on “control” and 4 on “treatment”." in section
@@ -123,10 +124,24 @@ def test_every_simulated_trial_is_in_the_list(monkeypatch):
     assert sorted(each.replicates for each in scenarios.simulated(result)) == sorted(played)
 
 
-def test_six_arms_fit_on_page_one_and_their_names_stay_text(awkward_names):
+def test_page_one_of_six_arms_has_the_forest_and_the_cautions_and_names_stay_text(awkward_names):
     design, trial = many_arms(6)
     design = design.model_copy(update={"arms": (*design.arms[:5], awkward_names[0])})
     html = render_html(run_analysis(design, trial, 20))
     assert "<script>" not in html
     _, pages = pages_of(html[: html.index("<nav")])
-    assert len(pages) == 1
+    for part in ("Each arm against", "How firm it is", "The effects"):
+        assert part in pages[0]
+
+
+def test_with_no_control_each_arm_keeps_its_own_challenges():
+    design, trial = many_arms(3, test={"primary": "best"})
+    plan = MonitoringSpec(looks=(18,), compare="all", superiority=0.99)
+    result = run_analysis(design.model_copy(update={"monitoring": plan}), trial, 100)
+    challenges = [
+        each.model_copy(update={"status": "overturned" if each.arm == "treatment" else "survives"})
+        for each in result.challenges
+    ]
+    table = review_in_brief(result.model_copy(update={"challenges": challenges})).table
+    found = {row.cells[0].text: row.cells[2].text for row in table.rows}
+    assert found == {"control": "Yes", "treatment": "No", "third": "Yes"}

@@ -27,7 +27,7 @@ def survival_figure(result: Result, *, fitted: bool) -> Figure | None:
         return None
     legend = arms_legend(result)
     legend += [(_CENSORED, "Censored")] * bool(result.trial.censored)
-    legend += [(_FITTED, "Fitted exponential")] * fitted
+    legend += [(_FITTED, "Thin: fitted exponential")] * fitted
     title = "Patients who have not had the event"
     drawing = panel.wide_and_narrow(title, lambda size: _draw(result, size, fitted))
     return Figure("full", [drawing], legend)
@@ -37,12 +37,12 @@ def _draw(result: Result, size: Size, fitted: bool) -> Markup:
     curves, below = result.survival, _AXIS + _ROW * len(result.survival) + 2
     names = panel.arm_labels(result.design.arms, 24 if size == "full" else 13)
     longest = max(time for curve in curves for time in curve.times)
-    with panel.new_axes(size, below + (150 if size == "full" else 110)) as axes:
+    with panel.new_axes(size, below + (150 if size == "full" and not fitted else 115)) as axes:
         for k, (curve, arm) in enumerate(zip(curves, result.arms, strict=True)):
             _steps(axes, curve, panel.arm_mark(k))
             if fitted and arm.estimate is not None:
                 times = np.linspace(0, curve.times[-1], 80)
-                line = replace(_FITTED, colour=panel.arm_mark(k).colour).line
+                line = replace(panel.arm_mark(k), width=_FITTED.width).line
                 axes.plot(times, np.exp(-arm.estimate * times), **line)
         unit = vocabulary.time_unit(result.design)
         axes.set(xlim=(0, 1.02 * longest), ylim=(0, 1.02), xlabel=f"Follow-up ({unit})")
