@@ -62,6 +62,8 @@ def check_log(course: Course) -> LogCheck:
 
 def with_sound_log(course: Course) -> Course:
     """Beside a rule that is replayed, a log is kept for tests only if whole and plausible."""
+    if course.experiment.rule.sees_patients:
+        course = course.as_logged  # Its effects and its surrogates need the score test.
     design, trial = course.design, course.trial
     if trial.logged is None or not course.replayable:
         return course

@@ -1,7 +1,9 @@
 """A user's rule that sees patients, against a plain loop."""
 
+import re
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -101,6 +103,15 @@ def test_times_are_censored_when_the_block_opens():
     earlier, _ = tables_seen(lambda spy: Course(design.with_rule_function(spy), trial))[1]
     assert earlier["outcome"].tolist() == [2, 3, 1, 1]
     assert earlier["censored"].tolist() == [False, True, True, True]
+
+
+def test_the_documented_rule_is_the_plain_one():
+    page = (Path(__file__).parents[2] / "docs/allocation-rules.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[-1], names)
+    table, surrogates = TABLE.rename(columns={"early": "response"}), {"response": "early_date"}
+    course = course_of(names["allocate"], table, **{"columns.surrogates": surrogates})
+    np.testing.assert_allclose(course.trajectory[:, 1], PATH)
 
 
 def test_changing_the_tables_changes_nothing():
