@@ -57,11 +57,6 @@ class Logged(Rule):
                 f"{setting('test.primary', E_VALUE)}, which allows any looks.",
             )
 
-    def settings(self) -> Iterator[tuple[str, str, str]]:
-        if (on_results := self.design.conduct.stopped_on_results) is not None:
-            words = "On the trial’s results" if on_results else "Without regard to the results"
-            yield "Stopping", words, "conduct.stopped_on_results"
-
     def unused_keys(self) -> Iterator[str]:
         return (key for key in _OF_A_REPLAY if value_of(self.design, key) != FIELDS[key].default)
 
