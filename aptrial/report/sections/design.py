@@ -57,7 +57,6 @@ def _allocation(design: Design) -> Iterator[Setting]:
     rule = capital(rule_of(design).label) + vocabulary.in_each_stratum(design)
     yield "Allocation rule", rule, ("allocation.rule",)
     if not rule_of(design).replayable:
-        yield from ((label, words, (key,)) for label, words, key in rule_of(design).settings())
         return
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
     if spec.burn_in and spec.balanced_burn_in:
@@ -138,6 +137,9 @@ def _conduct(design: Design) -> Iterator[Setting]:
     if spec.cutoff is not None:
         cutoff = stated(spec.cutoff) if isinstance(spec.cutoff, int | float) else str(spec.cutoff)
         yield "Data cut-off", cutoff, ("conduct.cutoff",)
+    if spec.stopped_on_results is not None:
+        how = "On the results" if spec.stopped_on_results else "Without regard to the results"
+        yield "Stopping", how, ("conduct.stopped_on_results",)
     if spec.probability_tolerance:
         tolerance = f"{stated(spec.probability_tolerance)}, beyond their rounding"
         yield "Error allowed in logged probabilities", tolerance, ("conduct.probability_tolerance",)
