@@ -34,10 +34,18 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
     and the direction of the test show which is the control.
     """
     design, source = study.design, study.source
-    key = {f"Group {code}": arm for code, arm in zip(ascii_uppercase, design.arms, strict=False)}
+    letters = (first + last for first in ("", *ascii_uppercase) for last in ascii_uppercase)
+    key = {f"Group {code}": arm for code, arm in zip(letters, design.arms, strict=False)}
     labels = (*design.arms, *design.values.arm)
     if design.monitoring is not None:
         _check_identifiers(study.trial.patient or (), labels)
+    if design.allocation.by_stratum:
+        _check_strata(study.trial.strata, labels)
+    if column := next((name for name in design.test.adjust_for if _names(name, labels)), None):
+        raise UsageError(
+            f"The column {quoted(column)} in test.adjust_for names an arm, and would show through "
+            "--codes. Rename it."
+        )
     columns = tuple(_coded_column(use, key, labels) for use in source.columns)
     name = _screened(source.name, labels)
     # The labels of an arm's codes name the arms, whatever the design calls them.
@@ -86,6 +94,14 @@ def _check_identifiers(patients: Sequence[str], labels: Labels) -> None:
         )
 
 
+def _check_strata(strata: Sequence[str], labels: Labels) -> None:
+    telling = tuple(label for label in labels if len(_words(label)) >= _DISTINCTIVE)
+    if found := next((stratum for stratum in strata if _names(stratum, telling)), None):
+        raise UsageError(
+            f"The stratum {quoted(found)} names an arm, and would show through --codes. Rename it."
+        )
+
+
 def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Design:
     """Without the keys that tie the table's own labels to the arms, or any text that names one.
 
@@ -98,13 +114,25 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         return part.model_copy(update=shown | others)
 
     named = [key for key, column in design.columns if isinstance(column, str)]
+    covariates = tuple(_screened(name, labels) for name in design.columns.covariates)
+    surrogates = {
+        _screened(name, labels): _screened(when, labels) if isinstance(when, str) else when
+        for name, when in design.columns.surrogates.items()
+    }
     return screened(
         design,
         "title",
         arms=codes,
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
-        columns=screened(design.columns, *named, arm=None, probability=None),
+        columns=screened(
+            design.columns,
+            *named,
+            arm=None,
+            probability=None,
+            covariates=covariates,
+            surrogates=surrogates,
+        ),
         file=screened(design.file, "sheet", "paramcd", rows=None),
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Bools, Floats
+from aptrial.endpoints.weighted import Estimate, WeightedPair
 from aptrial.result.effect import Interval
 
 
@@ -34,6 +35,25 @@ class Pair(NamedTuple):
 
     def informative(self) -> "Pair":
         return Pair(*(values[:, self.is_informative] for values in self))
+
+    def over_strata(self) -> "Pair":
+        """From 2 × strata × lanes: both arms standardised to one mix of strata.
+
+        The weights are Mantel and Haenszel's, so the difference or ratio of the two estimates is
+        theirs. Each exposure is that of an unweighted estimate of the same precision.
+        """
+        usable = self.is_informative
+        exposures = np.where(usable, self.exposures, 1)
+        weights = usable / (1 / exposures).sum(axis=0)
+        weights /= np.maximum(weights.sum(axis=0), 1e-300)
+        parts = weights**2 / exposures
+        effective = usable.any(axis=0) / np.maximum(parts.sum(axis=1), 1e-300)
+        estimates = (weights * self.totals / exposures).sum(axis=1)
+        # Rounding must not take a mean of proportions past 1.
+        estimates = np.minimum(estimates, (self.totals / exposures).max(axis=1))
+        return Pair(
+            estimates * effective, effective, (parts * self.variances).sum(axis=1) * effective
+        )
 
 
 class Contrast(ABC):
@@ -61,6 +81,16 @@ class Contrast(ABC):
     @abstractmethod
     def search_range(self, pair: Pair) -> tuple[float, float]:
         """Effects beyond which one trial's interval is taken to have reached its limit."""
+
+    def weighted(self, pair: WeightedPair, level: float) -> Estimate | None:
+        """The difference of weighted means, with Welch's interval at the effective sizes."""
+        sizes, value = pair.sizes, float(np.diff(pair.means)[0])
+        if sizes.min() <= 1 or not pair.variances.any():
+            return Estimate(value, -np.inf, np.inf)
+        parts = pair.variances / (sizes - 1)
+        freedom = max(parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum(), 1)
+        half = special.stdtrit(freedom, (1 + level) / 2) * np.sqrt(parts.sum())
+        return Estimate(value, value - half, value + half)
 
     def estimate(self, pair: Pair) -> Floats:
         """The maximum-likelihood effect, which may be infinite or NaN."""

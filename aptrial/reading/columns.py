@@ -9,7 +9,7 @@ from aptrial.design.keys import setting
 from aptrial.design.model import ColumnsSpec
 from aptrial.reading.names import LAST_RESORT, STANDARD, SYNONYMS, layout_of, name_key, person_name
 from aptrial.reading.table import Column, Table
-from aptrial.words.messages import did_you_mean, nearest, quoted
+from aptrial.words.messages import did_you_mean, fold, nearest, quoted
 from aptrial.words.text import listed
 
 LOOKALIKES = {
@@ -56,7 +56,7 @@ class Columns:
     def filled(self, role: str) -> Column | None:
         """An optional column, unless it is empty."""
         column = self.find(role)
-        if column is None or column.labels():
+        if column is None or any(fold(cell) not in column.missing_words for cell in column.cells):
             return column
         column.use(None, "empty, so not used")
         if role != "patient":

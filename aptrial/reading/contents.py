@@ -6,15 +6,16 @@ from itertools import compress
 
 import numpy as np
 
-from aptrial.arrays import Arms, Floats, Ints
+from aptrial.arrays import Arms, Floats, Ints, Labels
 from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec, ValuesSpec
-from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint
+from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint, is_replayable
 from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.limits import MAX_ARMS
 from aptrial.reading.adam import check_origin, planned_arm, time_origin, with_own_divisor
 from aptrial.reading.arms import infer_arms, read_arms
+from aptrial.reading.baseline import read_covariates, read_stratum
 from aptrial.reading.blocks import BLOCK_SIZE, BURN_IN, Blocks, read_blocks, settle_sizes
 from aptrial.reading.clock import Times, read_times
 from aptrial.reading.columns import Columns
@@ -25,6 +26,7 @@ from aptrial.reading.names import ADTTE, RARCHITECT, name_key
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
 from aptrial.reading.patients import read_patients
+from aptrial.reading.surrogates import read_surrogates
 from aptrial.reading.table import Column
 from aptrial.reading.units import UNIT, convert_durations, unit_of_times
 from aptrial.trial import CLOCK_TOLERANCE, Trial
@@ -48,6 +50,10 @@ class Contents:
     times: Times = field(default_factory=Times)
     blocks: Blocks | None = None
     logged: tuple[Floats, Floats] | tuple[None, None] = (None, None)
+    stratum: Ints | None = None
+    strata: tuple[str, ...] = ()
+    covariates: dict[str, Floats | Labels] = field(default_factory=dict)
+    surrogates: dict[str, tuple[Floats | Labels, Floats]] = field(default_factory=dict)
 
     @property
     def form(self) -> str | None:
@@ -70,10 +76,22 @@ class Contents:
             observed=ordered(self.times.observed),
             started=ordered(self.times.started),
             calendar=self.times.calendar,
-            logged=ordered(self.logged[0]),
-            logged_rounding=ordered(self.logged[1]),
+            logged=_reordered(self.logged[0], order),
+            logged_rounding=_reordered(self.logged[1], order),
             outcome_rounding=outcomes.rounding,
+            stratum=None if self.stratum is None else self.stratum[order],
+            strata=self.strata,
+            covariates={name: values[order] for name, values in self.covariates.items()},
+            surrogates={name: (x[order], at[order]) for name, (x, at) in self.surrogates.items()},
         )
+
+
+def _reordered(by_arm: Floats | None, order: Ints) -> Floats | None:
+    """In place, as a long log has no room for a copy. A read-only one has all rows alike."""
+    if by_arm is not None and by_arm.flags.writeable:
+        for column in by_arm.T:
+            column[:] = column[order]
+    return by_arm
 
 
 def read_contents(columns: Columns, stated: Stated, control: str | None, blind: bool) -> Contents:
@@ -85,6 +103,9 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
     _read_endpoint(contents, columns, stated)
     _read_timing(contents, columns, stated)
     _read_blocks(contents, columns, stated)
+    contents.stratum, contents.strata = read_stratum(columns)
+    contents.covariates = read_covariates(columns, stated.get("file.decimal"))
+    contents.surrogates = read_surrogates(columns, contents.times, stated.table(FileSpec))
     contents.patient = read_patients(columns, contents.arm)
     return contents
 
@@ -223,7 +244,10 @@ def _read_blocks(contents: Contents, columns: Columns, stated: Stated) -> None:
         if column or "block" in columns.failed:
             contents.hints.unknown |= {BURN_IN, BLOCK_SIZE}
         return
-    settle_sizes(contents.blocks, stated, contents.hints, batches=batches)
+    if is_replayable(stated):
+        settle_sizes(contents.blocks, stated, contents.hints, batches=batches)
+    else:
+        contents.blocks.column.use("block", "the order of the patients")
     enrolled = contents.times.enrolled
     # RARchitect can write one time for everybody, though each batch used all earlier outcomes.
     if batches and enrolled is not None and np.ptp(enrolled) == 0:

@@ -3,7 +3,9 @@
 import math
 
 from aptrial.design import Design
+from aptrial.design.model import E_VALUE, SCORE
 from aptrial.endpoints import endpoint_of
+from aptrial.rules import rule_of
 from aptrial.words.numbers import significant, stated
 from aptrial.words.text import quoted
 
@@ -20,6 +22,8 @@ TESTS = {
     "concurrent": "concurrent-controls",
     "z": "two-sample Z",
     "t": "Welch t",
+    "score": "score",
+    "e-value": "e-value",
 }
 # What each statistic is, for a reader of page one alone.
 EVIDENCE = {
@@ -100,6 +104,7 @@ CHALLENGES = {
     "partial-nulls": "partial nulls",
     "exact-inference": "exact inference",
     "time-trends": "time trends",
+    "surrogate": "an effect on the surrogate alone",
     "wrong-model": "a wrong model",
     "missing-outcomes": "missing outcomes",
 }
@@ -111,7 +116,7 @@ def test_name(name: str) -> str:
 
 def is_conventional(name: str) -> bool:
     """Whether it is one of an endpoint's own tests, on the z scale."""
-    return name not in EVIDENCE
+    return name not in (*EVIDENCE, SCORE, E_VALUE)
 
 
 def calibration_name(name: str) -> str:
@@ -155,6 +160,11 @@ def beats(design: Design) -> str:
         return "the best arm"
     relation = "not worse" if size < 0 else "better"
     return f"{relation} than {control}" + f" by more than {margin(design, size)}" * bool(size)
+
+
+def in_each_stratum(design: Design) -> str:
+    """To follow the rule's name."""
+    return ", run separately in each stratum" * rule_of(design).runs_by_stratum
 
 
 def time_unit(design: Design) -> str:

@@ -193,6 +193,7 @@ OTHER_VALUES = {
         "cutoff": 50,
         "contact_window": 2,
         "probability_tolerance": 0.01,
+        "stopped_on_results": False,
     },
     "test": {
         "primary": "posterior",
@@ -202,6 +203,7 @@ OTHER_VALUES = {
         "margin": -0.1,
         "t_min": 2,
         "nulls": (0.5,),
+        "adjust_for": ("site",),
     },
 }
 SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights"}

@@ -29,6 +29,8 @@ _STANCES = {
     "flat": Mark(panel.INK, 0.6),
 }
 _WIDEST_RATIO = 1000
+_MOST_STRATA = 8
+"""That fit on page one."""
 # In points.
 _AXIS, _ROW, _STACKED_ROW = 28, 24, 44
 
@@ -43,18 +45,23 @@ class _Line:
 
 
 def forest_figure(result: Result) -> Figure | None:
-    if not any(each.naive_interval for each in result.effects):
+    if not any(map(words.shown_interval, result.effects)):
         return None
-    title = f"Each arm against {quoted(result.design.arms[0])}"
+    every = len(lookup.leading_arms(result)) == len(result.verdicts)
+    title = f"{'Each arm' if every else 'The leading arms'} against {quoted(result.design.arms[0])}"
     drawing = panel.wide_and_narrow(title, lambda size: _of_arms(result, size))
     return Figure("full", [drawing], [])
 
 
 def comparison_figure(result: Result) -> Figure | None:
     """Of two arms: the outcome on each, and the effect."""
-    if not any(each.naive_interval for each in result.effects):
+    if not any(map(words.shown_interval, result.effects)):
         return None
     (effect,) = result.effects
+    if result.strata:
+        # Bars of the arms' totals would mix strata.
+        drawing = panel.wide_and_narrow("By stratum", lambda size: _of_strata(result, size))
+        return Figure("full", [drawing], [])
     label = capital(words.interval_name(result, effect))
     shown = words.shown_interval(effect)
     assert shown is not None
@@ -62,6 +69,7 @@ def comparison_figure(result: Result) -> Figure | None:
     title = f"{capital(words.contrast_of(effect).label)}: {words.shown_estimate_text(effect)}"
     name = capital(endpoint_of(result.design).parameter_with_unit)
     forest = _forest(result, [line], "half", "effect", rows=2)
+    name += ", unweighted," * (effect.weighted_interval is not None)
     return Figure("half", [Panel(f"{name} on each arm", _arms(result)), Panel(title, forest)], [])
 
 
@@ -83,8 +91,8 @@ def posterior_figure(result: Result) -> Figure | None:
 
 def _of_arms(result: Result, size: Size) -> Markup:
     names = panel.arm_labels(result.design.arms, 22)
-    lines = []
-    for effect in result.effects:
+    lines, shown = [], lookup.leading_arms(result)
+    for effect in (each for each in result.effects if each.arm in shown):
         verdict = next(each for each in result.verdicts if each.arm == effect.arm)
         fate = milestones.fate(result, effect.arm) or _standing(result, verdict)
         interval, text = words.shown_interval(effect), words.with_interval(effect)
@@ -92,6 +100,18 @@ def _of_arms(result: Result, size: Size) -> Markup:
             _Line(names[effect.arm], words.shown_estimate(effect), interval, text, capital(fate))
         )
     return _forest(result, lines, size, "forest", rows=len(lines))
+
+
+def _of_strata(result: Result, size: Size) -> Markup:
+    shown = result.strata if len(result.strata) <= _MOST_STRATA else ()
+    names = panel.arm_labels([each.stratum for each in shown], 22)
+    rows = [(names[each.stratum], effect) for each in shown for effect in each.effects]
+    rows.append(("All strata", result.effects[0]))
+    lines = [
+        _Line(label, x.estimate, words.shown_interval(x), words.with_interval(x))
+        for label, x in rows
+    ]
+    return _forest(result, lines, size, "strata", rows=len(lines))
 
 
 def _standing(result: Result, verdict: Verdict) -> str:
@@ -124,6 +144,7 @@ def _forest(result: Result, lines: Sequence[_Line], size: Size, key: str, rows: 
                 _write(axes, line.fate, (0, y), (0, -13), colour=panel.MUTED)
         if wide:
             _write(axes, words.heading(result), (1, -0.5), (10, 3), colour=panel.MUTED)
+        if wide and any(line.fate for line in lines):
             _write(axes, "Fate", (1, -0.5), (margins[1] - 1, 3), "right", panel.MUTED)
         told = "; ".join(f"{x.label}, {x.text} {x.fate}".strip() for x in lines)
         return panel.drawn(axes, f"{key}-{size}", f"{words.heading(result)}: {told}.", margins)

@@ -28,6 +28,8 @@ def exact_inference(case: Case, full: bool) -> tuple[tuple[TestRow, ...], Exact]
     Raises:
         DesignError: The primary test is to be exact, and cannot be.
     """
+    if not case.course.modelled:
+        return (), Exact(skipped=case.course.why_no_model)
     is_primary = case.design.test.calibration in EXACT_CALIBRATIONS
     if is_primary:
         _check_primary(case)
