@@ -1,4 +1,4 @@
-"""The tables of docs/logged.md.
+"""The tables of docs/design/logged.md.
 
 python -m studies.logged [--scale SHARE] [--seed S] [size] [looks] [coverage] [power]
 """

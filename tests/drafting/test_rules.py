@@ -90,7 +90,7 @@ def test_the_default_prior_of_an_unknown_sd_follows_the_scale_of_the_outcomes():
 
 
 def test_every_key_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "design-file.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/design/design-file.md").read_text(encoding="utf-8")
     for key in keys.FIELDS:
         if not key.startswith("monitoring."):
             assert f"`{key}`" in page or f"`{key.rpartition('.')[2]}`" in page

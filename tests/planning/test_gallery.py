@@ -12,7 +12,7 @@ from aptrial.preparation.course import Course
 from aptrial.reading import load_study
 from tests.builders import SAMPLES
 
-PAGE = (Path(__file__).parents[2] / "docs/protocols.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/design/protocols.md").read_text(encoding="utf-8")
 DESIGNS = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)]
 # A truth under which each protocol should all but surely find its last arm, and its sizes.
 EXPECTED = [

@@ -21,7 +21,9 @@ def test_the_recipe_runs(tmp_path):
     rscript = shutil.which("Rscript")
     if not rscript or subprocess.run([rscript, "-e", "library(jsonlite)"], check=False).returncode:
         pytest.skip("R with jsonlite is not installed")
-    examples = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
+    examples = re.findall(
+        r"```r\n(.*?)```", (ROOT / "docs/how-to/r.md").read_text("utf-8"), re.DOTALL
+    )
     (script := tmp_path / "recipe.R").write_text("\n".join([*examples, CHECKS]))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run([rscript, script], cwd=ROOT, env=os.environ | {"PATH": path}, check=True)

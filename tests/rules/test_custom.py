@@ -64,7 +64,7 @@ def test_faulty_rules_are_named(function, message):
 
 
 def test_the_documented_example_runs(monkeypatch):
-    page = (ROOT / "docs" / "allocation-rules.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/design/allocation-rules.md").read_text(encoding="utf-8")
     code, _ = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     monkeypatch.chdir(ROOT)
     names = {}

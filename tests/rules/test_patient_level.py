@@ -106,7 +106,9 @@ def test_times_are_censored_when_the_block_opens():
 
 
 def test_the_documented_rule_is_the_plain_one():
-    page = (Path(__file__).parents[2] / "docs/allocation-rules.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/design/allocation-rules.md").read_text(
+        encoding="utf-8"
+    )
     names = {}
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[-1], names)
     table, surrogates = TABLE.rename(columns={"early": "response"}), {"response": "early_date"}
