@@ -97,7 +97,7 @@ def follow(page, *options):
                     shutil.copy(*words)
                 elif program == "aptrial":
                     simulated = words[0] in SIMULATING
-                    words += ["--replicates", "2000", *options] if simulated else []
+                    words += options if simulated else ()
                     outcome = CliRunner().invoke(main, words, catch_exceptions=False)
                     output, failed = outcome.output, outcome.exit_code != 0
     assert not failed, output
@@ -105,7 +105,7 @@ def follow(page, *options):
 
 @pytest.mark.usefixtures("clone")
 def test_the_tutorial_ends_in_the_report_that_it_describes():
-    follow(DOCS / "tutorial.md")
+    follow(DOCS / "tutorial.md", "--replicates=2000", "--format=html,json")
     result = aptrial.load_result("export-report/result.json")
     assert [(each.decision, list(each.doubts)) for each in result.verdicts] == [("rejected", [])]
     assert {warning.code for warning in result.warnings} == {"rows-skipped", "pending-outcomes"}
@@ -117,4 +117,6 @@ def test_the_tutorial_ends_in_the_report_that_it_describes():
     "page", [page for page in GUIDES if "```sh\naptrial" in text_of(page)], ids=name_of
 )
 def test_the_commands_run(page):
-    follow(page, "--format", "json")
+    # With fewer, the first meeting's alpha is too small to have a boundary.
+    replicates = 1_600 if page.stem == "committee-meeting" else 200
+    follow(page, f"--replicates={replicates}", "--format=json")

@@ -1,4 +1,4 @@
-"""Reruns the paper's studies, printing the tables of docs/methods/validation.md and drawing its figures.
+"""Reruns the paper's studies, for the tables and figures of docs/methods/validation.md.
 
     python -m studies.paper [--images DIR] [--scale X]
 
