@@ -20,14 +20,11 @@ def simulation_notices(
     design = plan.design
     for by_rules in (False, True):
         yield from _inflation(plan, scenarios, by_rules=by_rules)
-    stuck = {
-        row.name for s in scenarios for row in s.tests if not (row.nominal or row.type_i_error)
-    }
-    for name in sorted(stuck, key=lambda name: (name != design.test.primary, name)):
-        role = "primary" if name == design.test.primary else "supporting"
+    primary = (row for s in scenarios for row in s.tests if row.name == design.test.primary)
+    if not all(row.nominal or row.type_i_error for row in primary):
         yield Notice(
             code="cannot-reject",
-            message=f"The {role} {name} test is too discrete to reject at alpha = "
+            message=f"The primary {design.test.primary} test is too discrete to reject at alpha = "
             f"{design.test.alpha:g} in at least one scenario. Its size-adjusted power there rests "
             "on a coin toss, which could not decide a real trial.",
         )

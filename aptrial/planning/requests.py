@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
+from aptrial.design.model import AP_STATISTICS
 from aptrial.planning.plan import Plan, Truth
 from aptrial.record import Notice
 from aptrial.rules import rule_of
@@ -52,7 +53,8 @@ class Request:
                 message="--recruitment-rate changes nothing unless outcomes take time. "
                 "Give --delay too.",
             )
-        if reason := rule_of(design).why_no_sign_of_benefit:
+        reason = rule_of(design).why_no_sign_of_benefit
+        if reason and design.test.primary in AP_STATISTICS:
             yield Notice(
                 code="allocation-not-benefit",
                 message=f"{reason}. An AP test may then reject for an arm that is no better than "
