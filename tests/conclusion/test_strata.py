@@ -10,6 +10,7 @@ from scipy import special, stats
 import aptrial
 from aptrial.api.studies import open_study
 from aptrial.audit.design import check_design, check_notices
+from aptrial.audit.log import check_logged
 from aptrial.engine.sources import Permutation
 from aptrial.errors import DesignError
 from aptrial.estimation.common_effect import comparison_of
@@ -34,9 +35,13 @@ def in_strata(trial, stratum):
     return replace(trial, stratum=np.array(stratum), strata=tuple("abcd"[: max(stratum) + 1]))
 
 
-def checks_of(table, **settings):
+def course_of(table, **settings):
     study = open_study(table, DESIGN, settings, None)
-    return check_design(Course(study.design, study.trial))
+    return Course(study.design, study.trial)
+
+
+def checks_of(table, **settings):
+    return check_design(course_of(table, **settings))
 
 
 def test_each_stratum_has_its_own_trajectory(result):
@@ -128,13 +133,12 @@ def test_one_stratum_is_the_plain_trial():
 
 
 def test_a_column_alone_makes_no_strata():
-    study = open_study(TABLE, DESIGN, {"allocation.by_stratum": False}, None)
-    assert not Course(study.design, study.trial).strata
+    assert not course_of(TABLE, **{"allocation.by_stratum": False}).strata
 
 
 def test_the_audit_names_the_stratum():
     table = TABLE.assign(probability=TABLE.probability.where(TABLE.site != "b", 0.5))
-    assert checks_of(table).logged.first_departure.stratum == "b"
+    assert check_logged(course_of(table)).first_departure.stratum == "b"
     table, *_ = plain_strata.simulated(2, 200, ((0, 0), (0, 3)), LAG)
     defied = (table.site == "b") & (table.index > 150)
     table = table.assign(arm=table.arm.mask(defied, "control")).drop(columns="probability")
@@ -228,7 +232,7 @@ def test_a_corrected_stratum_is_listed_at_the_next_look():
     plan = {"monitoring.looks": [28, 60], "monitoring.spending": "pocock"}
     options = {"settings": plan, "replicates": 200, "jobs": 1}
     first = aptrial.analyze(TABLE[:28], DESIGN, **options)
-    moved = TABLE.assign(site=TABLE.site.mask(TABLE.index == 0, "b"))
+    moved = TABLE.assign(site=TABLE.site.mask(TABLE.index == 0, "b")).drop(columns="probability")
     changes = aptrial.analyze(moved, DESIGN, previous=first, **options).monitoring.changes
     assert [(x.field, x.before, x.after) for x in changes] == [("stratum", "a", "b")]
 
