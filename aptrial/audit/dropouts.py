@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import ROUND_CEILING, Context
 
 import numpy as np
+from scipy import special
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
@@ -20,6 +21,8 @@ from aptrial.trial import CLOCK_TOLERANCE, Trial
 from aptrial.words.numbers import counted
 
 _FALSE_ALARMS = 0.01
+_MOST_SUMMED = 3000
+"""Beyond this many losses the exact distribution is slow, and the normal one is close."""
 
 
 def last_contact_notices(design: Design, trial: Trial) -> Iterator[Notice]:
@@ -96,6 +99,9 @@ def _at_risk(design: Design, trial: Trial, dropouts: Bools) -> Floats:
 
 def _two_sided_p(count: int, chances: Floats) -> float:
     """Twice the smaller tail of a sum of independent trials with these chances."""
+    if chances.size > _MOST_SUMMED:
+        excess = max(abs(count - chances.sum()) - 0.5, 0)
+        return 2 * float(special.ndtr(-excess / np.sqrt(max(chances @ (1 - chances), 1e-9))))
     distribution = np.ones(1)
     for chance in chances:
         distribution = np.convolve(distribution, [1 - chance, chance])

@@ -15,6 +15,12 @@ _COARSE = 0.2
 
 
 def log_notices(course: Course, logged: Logged | None) -> Iterator[Notice]:
+    if logged is None and course.design.test.adjust_for:
+        yield Notice(
+            code="setting-unused",
+            message="test.adjust_for has no effect: it is for the score test, which needs a whole "
+            "log that fits the assignments, a control arm, and no margin.",
+        )
     if logged is None or course.replayable:
         return
     comparisons = logged.comparisons

@@ -127,6 +127,21 @@ def test_a_design_that_does_not_fit_its_log_is_offered_this_route():
     assert "--rule logged" in result.warnings[0].message
 
 
+def test_an_adjustment_that_no_test_uses_is_pointed_out():
+    table = EFFECTIVE[["site", "arm", "outcome"]].head(30)
+    settings = {"columns.stratum": "site", "test.adjust_for": "site"}
+    result = aptrial.analyze(table, settings=settings, replicates=100, jobs=1)
+    assert any("adjust_for has no effect" in notice.message for notice in result.warnings)
+
+
+def test_thousands_of_blank_outcomes_are_still_compared_by_arm():
+    arm = np.arange(20_000) % 2
+    outcome = np.where(np.random.default_rng(0).random(arm.size) < 0.2 + 0.05 * arm, np.nan, 1)
+    outcome[::7] *= 0
+    table = pd.DataFrame({"arm": np.where(arm, "t1", "control"), "outcome": outcome})
+    assert "dropout-differs" in codes(analyse_log(table.assign(probability=0.5)))
+
+
 def test_settings_of_a_replay_are_pointed_out():
     result = analyse_log(EFFECTIVE, allocation__tuning="linear", allocation__clip=[0.1, 0.9])
     assert codes(result) == ["setting-unused"] * 2

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from aptrial.design import Design
+from aptrial.design.model import LOGGED, SCORE
 from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.table import Cell, Table, row, words
@@ -145,7 +146,10 @@ def _conduct(design: Design) -> Iterator[Setting]:
 
 def _test(design: Design) -> Iterator[Setting]:
     spec = design.test
-    yield "Primary test", f"{capital(vocabulary.test_name(spec.primary))} test", ("test.primary",)
+    primary = f"{capital(vocabulary.test_name(spec.primary))} test"
+    if (spec.primary, spec.calibration) == (SCORE, LOGGED):
+        primary += ", or the e-value where a comparison’s size was not fixed"
+    yield "Primary test", primary, ("test.primary",)
     calibration = capital(vocabulary.calibration_name(spec.calibration))
     yield "Calibration", calibration, ("test.calibration",)
     level = f"α = {stated(spec.alpha)}, {vocabulary.SIDES[spec.sides]}"
