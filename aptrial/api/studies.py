@@ -17,6 +17,7 @@ from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import trial_as_of
 from aptrial.reading import design_path, load_study, read_moment
 from aptrial.record import Notice
+from aptrial.rules import rule_of
 from aptrial.study import Study
 from aptrial.words.messages import quoted
 
@@ -75,7 +76,11 @@ def _with_assigned_arm_log(
     study: Study, data: Data, design: DesignSource, settings: Settings, control: str | None
 ) -> Study:
     """A lone log that fits only as the probability of the arm assigned is read as that."""
+    if not rule_of(study.design).replayable:
+        return study  # With no rule to confirm it, the other reading would be a guess.
     logs = [use.column for use in study.source.columns if use.role == "probability"]
+    if rule_of(study.design).needs_function:
+        return study  # The function has not been attached yet.
     if len(logs) != 1 or study.design.values.probability or _log_fits(study):
         return study
     key = "values.probability"

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aptrial.design.model import E_VALUE, LOGGED, SCORE
+from aptrial.estimation.common_effect import comparison_of
 from aptrial.monitoring.looks import settling
 from aptrial.preparation.case import Case
+from aptrial.preparation.pairing import pairings_of
 from aptrial.record import Notice
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes
@@ -15,6 +18,7 @@ from aptrial.result.stress import Challenge
 from aptrial.result.tests import TestRow
 from aptrial.result.verdict import Decision, Doubt, Verdict, Withheld
 from aptrial.rules.roster import Fate
+from aptrial.testing.score import score_z
 from aptrial.words.numbers import plain_p
 
 
@@ -34,9 +38,10 @@ class Grounds:
     def ended(self) -> bool:
         return any(look.final for look in self.looks) or not self.case.course.roster.running[0]
 
-    def row(self, arm: str, calibration: str) -> TestRow:
-        """The primary statistic, on today's data taken as a single look."""
-        key = self.case.design.test.primary, arm, calibration
+    def row(self, arm: str, calibration: str, name: str | None = None) -> TestRow:
+        """By default the arm's primary statistic, on today's data taken as a single look."""
+        name = name or next(row.name for row in self.tests if row.primary and row.arm == arm)
+        key = name, arm, calibration
         return next(row for row in self.tests if (row.name, row.arm, row.calibration) == key)
 
 
@@ -100,7 +105,8 @@ def _verdict(grounds: Grounds, row: int) -> Verdict:
 
 def _without_claim(grounds: Grounds, primary: TestRow) -> Decision:
     if not grounds.ended:
-        return "nominal" if grounds.case.design.monitoring is None else "not-crossed"
+        unplanned = grounds.case.design.monitoring is None and primary.name != E_VALUE
+        return "nominal" if unplanned else "not-crossed"
     return "not-rejected" if primary.can_reject else "cannot-reject"
 
 
@@ -142,7 +148,21 @@ def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
 
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     """A statistic can be extreme for reasons other than benefit, under any rule."""
+    if primary.calibration == LOGGED:
+        # The arms' plain estimates are no guide here: they mix early patients with late ones.
+        z = grounds.row(primary.arm, LOGGED, SCORE).statistic
+        return not (z > 0 if primary.direction == "better" else z < 0)
     design, k = grounds.case.design, grounds.case.design.arms.index(primary.arm)
+    if not grounds.case.course.modelled:
+        # Nor are they where the rule gave the arms different kinds of patient.
+        pairings = pairings_of(design, grounds.case.course.as_logged.trial)
+        z = score_z(next(each for each in pairings if each.arm == primary.arm))
+        return not (z > 0 if primary.direction == "better" else z < 0)
+    if grounds.case.course.strata:
+        # An arm can be ahead in every stratum and behind in all, as the arms' mixes differ.
+        within = comparison_of(grounds.case, k).observed.estimates
+        gain = grounds.case.endpoint.benefit_sign * (within[1] - within[0])
+        return not (gain > 0 if primary.direction == "better" else gain < 0).any()
     rivals = grounds.arms[:1] if design.has_control else (*grounds.arms[:k], *grounds.arms[k + 1 :])
     estimates = [each.estimate for each in rivals if each.estimate is not None]
     if (own := grounds.arms[k].estimate) is None or not estimates:

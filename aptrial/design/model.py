@@ -19,11 +19,16 @@ from aptrial.design.values import (
     Probability,
     Share,
     Size,
+    TrialSize,
 )
-from aptrial.limits import MAX_ARMS
+from aptrial.limits import MAX_LOGGED_ARMS
 from aptrial.record import Record
 
 AP_STATISTICS = ("original", "timedirect", "last-block", "generalised")
+SCORE, E_VALUE = "score", "e-value"
+"""The tests that need only the logged probabilities."""
+LOGGED = "logged"
+"""Their calibration."""
 CalibrationName = Literal[
     "pooled",
     "permutation",
@@ -32,6 +37,7 @@ CalibrationName = Literal[
     "exact-conditional",
     "exact-berger-boos",
     "exact-worst-case",
+    "logged",
 ]
 WeightsName = Literal["equal", "time", "last-block", "observation-time", "python"]
 TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
@@ -88,6 +94,8 @@ class AllocationSpec(Record):
     """How patients were assigned to arms."""
 
     rule: str = "brar"
+    by_stratum: Flag = False
+    """The rule was run separately in each stratum of columns.stratum."""
     burn_in: Count
     balanced_burn_in: Flag = False
     """The burn-in gave each arm a fixed number of places, so other counts are a mismatch."""
@@ -148,6 +156,8 @@ class TestSpec(Record):
     """With `weights`, defines the generalised statistic Σ f(π)·w."""
     weights: WeightsName | tuple[NonNegative, ...] | None = None
     """A list has one weight for each planned block, t = 1 .. T+1."""
+    adjust_for: tuple[str, ...] = ()
+    """Of the stratum and the covariates, those that the score test uses to lower its variance."""
 
     @property
     def is_model_free(self) -> bool:
@@ -178,6 +188,9 @@ class ConductSpec(Record):
     """A patient censored within this time of the cut-off is still followed, and is no dropout."""
     probability_tolerance: Probability = 0.0
     """Monte Carlo error allowed in logged probabilities, beyond their rounding."""
+    stopped_on_results: Flag | None = None
+    """true: the trial has ended, and its results had a say in when. false: they had none, in the
+    end of the trial or of any arm."""
 
 
 class ColumnsSpec(Record):
@@ -195,6 +208,12 @@ class ColumnsSpec(Record):
     observed: str | None = None
     probability: str | dict[str, str] | None = None
     """The logged probability of the experimental arm, or a column for each arm by name."""
+    stratum: str | None = None
+    """The column of each patient's stratum. It is never guessed."""
+    covariates: tuple[str, ...] = ()
+    """Columns of what was known of each patient before randomisation."""
+    surrogates: dict[str, str | NonNegative] = Field(default={})
+    """Columns of early outcomes, each with its delay or the column of when it became known."""
 
 
 class ValuesSpec(Record):
@@ -227,9 +246,9 @@ class Design(Record):
     """A whole design. The reader fills in what nobody stated, and lists it as assumed."""
 
     title: str | None = None
-    arms: Annotated[tuple[str, ...], Field(min_length=2, max_length=MAX_ARMS)]
+    arms: Annotated[tuple[str, ...], Field(min_length=2, max_length=MAX_LOGGED_ARMS)]
     """Control first."""
-    planned_size: Size
+    planned_size: TrialSize
     endpoint: EndpointSpec
     allocation: AllocationSpec
     test: TestSpec

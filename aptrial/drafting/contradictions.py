@@ -9,13 +9,16 @@ from collections.abc import Callable, Iterator
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention
+from aptrial.design.keys import mention, setting
+from aptrial.design.model import LOGGED
 from aptrial.drafting.allocation import allocation_faults
 from aptrial.drafting.families import TYPE, endpoint_faults, rule_faults
 from aptrial.drafting.magnitudes import magnitude_faults
 from aptrial.drafting.monitoring import monitoring_faults
 from aptrial.drafting.stopping import margin_faults, stopping_faults
+from aptrial.drafting.strata import strata_faults
 from aptrial.endpoints import endpoint_of
+from aptrial.limits import MAX_ARMS, MAX_PATIENTS
 from aptrial.rules import rule_of
 from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.numbers import counted
@@ -29,7 +32,8 @@ DELAYS = ("delay", "delay_patients", "delay_blocks")
 
 
 def contradictions(design: Design) -> list[Fault]:
-    return [fault for check in _CHECKS for fault in check(design)]
+    unused = set(rule_of(design).unused_keys())
+    return [fault for check in _CHECKS for fault in check(design) if fault.key not in unused]
 
 
 def idle_settings(design: Design) -> Iterator[Fault]:
@@ -37,6 +41,9 @@ def idle_settings(design: Design) -> Iterator[Fault]:
     allocation = design.allocation
     if not rule_of(design).uses_prior and set(design.priors) != {endpoint_of(design).plain_prior}:
         yield Fault("endpoint.prior", f"has no effect, as {allocation.rule} uses no prior.")
+    if unused := list(rule_of(design).unused_keys()):
+        yield from (Fault(key, "has no effect, as the rule is not replayed.") for key in unused)
+        return
     if allocation.balanced_burn_in and not allocation.burn_in:
         yield Fault("allocation.balanced_burn_in", "has no effect without a burn-in.")
     if allocation.burn_in_ratio and not allocation.burn_in:
@@ -72,6 +79,21 @@ def _arm_names(design: Design) -> Iterator[Fault]:
                 arms = listed(map(quoted, design.arms), "or")
                 message = f"{quoted(name)} is not an arm. Use {arms}."
                 yield Fault(key, message + did_you_mean(name, design.arms), ("arms",))
+
+
+@_check
+def _small_enough_to_replay(design: Design) -> Iterator[Fault]:
+    sizes = {
+        "arms": (len(design.arms), MAX_ARMS, "arms"),
+        "planned_size": (design.planned_size, MAX_PATIENTS, "patients"),
+    }
+    for key, (size, most, noun) in sizes.items():
+        if size > most and rule_of(design).replayable:
+            message = (
+                f"a rule can be replayed for up to {most:,} {noun}, and there are {size:,}. If the "
+                f"table logs the probabilities, set {setting('allocation.rule', LOGGED)}."
+            )
+            yield Fault(key, message, ("allocation.rule",))
 
 
 @_check
@@ -159,6 +181,21 @@ def _one_way_to_say_it(design: Design) -> Iterator[Fault]:
         yield Fault("conduct.cutoff", message)
 
 
+@_check
+def _adjustment(design: Design) -> Iterator[Fault]:
+    named = design.columns.stratum, *design.columns.covariates
+    for name, count in Counter(design.test.adjust_for).items():
+        if not name or name not in named:
+            message = (
+                f"{quoted(name)} is neither columns.stratum nor among columns.covariates. Name it "
+                f"there too.{did_you_mean(name, filter(None, named))}"
+            )
+            yield Fault("test.adjust_for", message, ("columns.stratum", "columns.covariates"))
+        elif count > 1:
+            yield Fault("test.adjust_for", f"{quoted(name)} is there more than once. Keep one.")
+
+
 _check(monitoring_faults)
 _check(stopping_faults)
 _check(margin_faults)
+_check(strata_faults)

@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
 from aptrial.arrays import Arms
-from aptrial.limits import MAX_ARMS
+from aptrial.limits import MAX_LOGGED_ARMS
 from aptrial.reading.table import Column
 from aptrial.words.messages import did_you_mean, fold, nearest, quoted
 from aptrial.words.text import listed
@@ -34,15 +35,15 @@ def infer_arms(
     spellings: dict[str, str] = {}
     for name, _ in Counter(names).most_common():
         spellings.setdefault(fold(name), fold(name) if fold(name).isdecimal() else name)
-    counts = Counter(map(fold, names))
+    counts = Counter(map(cache(fold), names))
     for label in column.table.missing - {"none"}:
         counts.pop(label, None)
     labels = sorted(counts, key=_natural)
     shown = listed(quoted(spellings[label]) for label in labels)
-    if not 2 <= len(labels) <= MAX_ARMS:
+    if not 2 <= len(labels) <= MAX_LOGGED_ARMS:
         remedy = "List them as arms in the design" if len(labels) < 2 else "Check columns.arm"
         found = f"{len(labels):,} ({shown})" if labels else "none"
-        column.problem(f"a trial has 2 to {MAX_ARMS} arms, and this has {found}. {remedy}.")
+        column.problem(f"a trial has 2 to {MAX_LOGGED_ARMS} arms, and this has {found}. {remedy}.")
         return None
     if _report_slips(column, counts, spellings):
         return None
@@ -66,7 +67,7 @@ def read_arms(
 ) -> Arms:
     """Each patient's position in `arms`. A `numbered` table may count the arms from 1."""
     position = {fold(arm): k for k, arm in enumerate(arms)}
-    labels = [fold(name) for name in _names(column, mapping)]
+    labels = list(map(cache(fold), _names(column, mapping)))
     if numbered and not position.keys() & set(labels):
         position = {str(k + 1): k for k in range(len(arms))}
     codes = np.array([position.get(label, -1) for label in labels], dtype=np.int8)

@@ -12,6 +12,7 @@ class Departure(Record):
     arm: str
     logged: float
     recomputed: float
+    stratum: str | None = None
 
 
 class LoggedCheck(Record):
@@ -31,6 +32,16 @@ class BurnInCheck(Record):
 
     p_value: float
     """Conservative. 0 where a balanced burn-in cannot have these counts."""
+    expected: dict[str, float]
+    actual: dict[str, int]
+
+
+class StratumCheck(Record):
+    """One stratum's patients after the burn-in."""
+
+    stratum: str
+    p_value: float
+    """Conservative, and not adjusted for the number of strata."""
     expected: dict[str, float]
     actual: dict[str, int]
 
@@ -55,6 +66,25 @@ class AssignmentCheck(Record):
     """Conservative, for "the patients of one arm stand together only by chance"."""
     failed_parts: tuple[Part, ...] = ()
     """Those of the three p-values that are too small."""
+    strata: tuple[StratumCheck, ...] = ()
+    """Under allocation.by_stratum. `p_value` then allows for these as well as the whole trial."""
+
+
+LogPart = Literal["closed-arm", "order", "shares"]
+
+
+class LogCheck(Record):
+    """Could the logged probabilities have produced the assignments?"""
+
+    p_values: dict[LogPart, float]
+    """Each is conservative."""
+    failed_parts: tuple[LogPart, ...]
+    on_closed_arm: int
+    """Patients whose own arm is logged at 0."""
+    first_on_closed_arm: int | None
+    """By place in the order of enrolment, counted from 1."""
+    expected: dict[str, float]
+    actual: dict[str, int]
 
 
 class Checks(Record):
@@ -62,8 +92,12 @@ class Checks(Record):
     """None where no probabilities were logged."""
     assignments: AssignmentCheck | None
     """None before the first adaptive block, unless the burn-in already fails."""
+    log: LogCheck | None = None
+    """With a log alone, in place of the other two."""
 
     @property
     def failed(self) -> bool:
+        if self.log is not None:
+            return bool(self.log.failed_parts)
         departs = self.logged is not None and self.logged.blocks_departing > 0
         return departs or not (self.assignments is None or self.assignments.plausible)

@@ -11,6 +11,7 @@ from aptrial.design.faults import Draft
 from aptrial.design.keys import setting
 from aptrial.design.priors import GammaPrior
 from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint
+from aptrial.endpoints.exponential.any_hazard import excess_events
 from aptrial.endpoints.exponential.contrast import HazardRatio
 from aptrial.endpoints.exponential.evidence import ExponentialEvidence
 from aptrial.endpoints.exponential.log_rank import LogRank
@@ -82,6 +83,9 @@ class Exponential(Endpoint):
         known = pooled.patients - pooled.pending
         time = max(patients, NEXT_TO_NOBODY) * pooled.time_at_risk / known
         return GammaPrior(shape=1 + patients * pooled.events / known, rate=time)
+
+    def scores(self, outcome: Floats, censored: Bools) -> Floats:
+        return self.benefit_sign * excess_events(outcome, ~censored)
 
     def varies(self, pooled: Outcomes) -> bool:
         return bool(pooled.events)
