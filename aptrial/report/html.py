@@ -35,7 +35,6 @@ def render_html(result: Result) -> str:
     return render_document(
         "analysis.html",
         **shared,
-        from_log=from_log,
         descriptive=logged.DESCRIPTIVE,
         status=_status(result),
         progress=data.progress(result.design, result.trial),
