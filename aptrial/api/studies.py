@@ -79,6 +79,8 @@ def _with_assigned_arm_log(
     if not rule_of(study.design).replayable:
         return study  # With no rule to confirm it, the other reading would be a guess.
     logs = [use.column for use in study.source.columns if use.role == "probability"]
+    if rule_of(study.design).needs_function:
+        return study  # The function has not been attached yet.
     if len(logs) != 1 or study.design.values.probability or _log_fits(study):
         return study
     key = "values.probability"

@@ -13,6 +13,7 @@ from aptrial.audit.log_alone import with_sound_log
 from aptrial.challenges.from_log import challenges_from_log
 from aptrial.challenges.judgement import challenges_of
 from aptrial.challenges.partial_nulls import multiplicity_notices, multiplicity_of
+from aptrial.challenges.rerandomised import rerandomised_challenges
 from aptrial.challenges.sensitivity import (
     INTERVAL_LEVEL,
     robustness_of,
@@ -23,6 +24,7 @@ from aptrial.challenges.wrong_models import other_sds
 from aptrial.conclusion.log_notices import log_notices
 from aptrial.conclusion.notices import data_notices, decision_notices, row_notices
 from aptrial.conclusion.over_looks import allowing_for_looks
+from aptrial.conclusion.strata import strata_notices, strata_of
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
 from aptrial.engine.runner import Runner
 from aptrial.estimation.effects import estimate_effects
@@ -82,16 +84,18 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     sds = other_sds(case, runner, regions)
     multiplicity = multiplicity_of(case, runner, regions, tests)
     stressed = stress_tests(case, runner, regions, tests, full)
-    challenges = (
-        challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
-        if case.replayable
-        else tuple(challenges_from_log(course, from_log))
-    )
+    if course.modelled:
+        challenges = challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
+    elif course.replayable:
+        challenges = tuple(rerandomised_challenges(case, tests))
+    else:
+        challenges = tuple(challenges_from_log(course, from_log))
     challenges = allowing_for_looks(design, challenges, looks)
     size_assumed &= case.replayable  # Otherwise the e-value decides, and needs no size.
     grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
     verdicts = verdicts_of(grounds)
     effects = estimate_effects(case, runner, tests, full)
+    strata = strata_of(case, runner, full)
 
     return Result(
         verdicts=verdicts,
@@ -103,7 +107,8 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
             *study.notices,
             *data_notices(case, progress, arms),
             *log_notices(course, from_log.summary),
-            *(case.stress.notices(arms) if case.replayable else ()),
+            *(case.stress.notices(course.arms_within_strata) if course.modelled else ()),
+            *strata_notices(case, strata, effects),
             *delay_notices(course),
             *last_contact_notices(design, trial),
             *dropout_notices(course),
@@ -136,6 +141,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         stress_tests=stressed,
         challenges=challenges,
         effects=effects,
+        strata=strata,
         posteriors=posteriors_of(course, effects),
         monitoring=monitoring,
         envelopes=null_envelopes(case, runner),

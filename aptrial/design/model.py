@@ -94,6 +94,8 @@ class AllocationSpec(Record):
     """How patients were assigned to arms."""
 
     rule: str = "brar"
+    by_stratum: Flag = False
+    """The rule was run separately in each stratum of columns.stratum."""
     burn_in: Count
     balanced_burn_in: Flag = False
     """The burn-in gave each arm a fixed number of places, so other counts are a mismatch."""
@@ -210,6 +212,8 @@ class ColumnsSpec(Record):
     """The column of each patient's stratum. It is never guessed."""
     covariates: tuple[str, ...] = ()
     """Columns of what was known of each patient before randomisation."""
+    surrogates: dict[str, str | NonNegative] = Field(default={})
+    """Columns of early outcomes, each with its delay or the column of when it became known."""
 
 
 class ValuesSpec(Record):

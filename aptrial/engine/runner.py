@@ -19,6 +19,8 @@ from aptrial.engine.sources import Source
 _PATIENTS_IN_A_CALL = 50_000
 _ENOUGH_LANES = 2048
 _FEWEST_LANES = 16
+# A user's function is called lane by lane, so small chunks cost nothing and show progress.
+_LANES_OF_A_FUNCTION = 10
 _CHUNK_BYTES = 64 * 1024**2
 _NOTES_BYTES = 128 * 1024**2
 
@@ -45,12 +47,14 @@ class Job:
 
 
 def lanes_for(experiment: Experiment, source: Source) -> int:
+    if experiment.rule.sees_patients:
+        return _LANES_OF_A_FUNCTION
     skeleton = experiment.skeleton
     run = skeleton.patients // sum(map(len, skeleton.runs))
     wanted = max(_ENOUGH_LANES, _PATIENTS_IN_A_CALL // (run * (experiment.endpoint.arms - 1) ** 3))
     needed = ledger_bytes_per_lane(skeleton) + source.bytes_per_lane
     needed += sum(
-        8 * skeleton.patients
+        8 * skeleton.patients * len(skeleton.parts)
         for each in experiment.patient_measures.values()
         if not each.supporting
     )
@@ -66,7 +70,8 @@ def play_chunk(
 ) -> Measured:
     """`play`; but patients' notes that would outgrow the memory get their own, smaller plays."""
     apart = experiment.patient_measures
-    parts = -(-8 * len(apart) * experiment.skeleton.patients * lanes // _NOTES_BYTES)
+    rows = experiment.skeleton.patients * len(experiment.skeleton.parts)
+    parts = -(-8 * len(apart) * rows * lanes // _NOTES_BYTES)
     if parts <= 1:
         return play(experiment, source, seed, lanes, stop)
     others = {name: each for name, each in experiment.measures.items() if name not in apart}

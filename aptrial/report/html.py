@@ -19,6 +19,7 @@ from aptrial.report.sections.first_page import first_page
 from aptrial.report.sections.monitoring import monitoring_section
 from aptrial.report.sections.posterior import bayesian_reading
 from aptrial.report.sections.stopping import stopping_section
+from aptrial.report.sections.strata import effects_table, outcomes_table
 from aptrial.report.sections.survival import survival_table
 from aptrial.result.analysis import Result
 
@@ -51,6 +52,8 @@ def render_html(result: Result) -> str:
             "design": design.design_table(result.design, result.assumed),
             "arms": data.arms_table(result.design, result.trial, result.arms),
             "survival": survival_table(result),
+            "strata": outcomes_table(result),
+            "strata_effects": effects_table(result),
             "assignments": checks.assignments_table(result.checks),
             "tests": tests.featured_table(result),
             "allocation": logged.allocation_table(result) if from_log else None,

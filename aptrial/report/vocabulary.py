@@ -5,6 +5,7 @@ import math
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, SCORE
 from aptrial.endpoints import endpoint_of
+from aptrial.rules import rule_of
 from aptrial.words.numbers import significant, stated
 from aptrial.words.text import quoted
 
@@ -103,6 +104,7 @@ CHALLENGES = {
     "partial-nulls": "partial nulls",
     "exact-inference": "exact inference",
     "time-trends": "time trends",
+    "surrogate": "an effect on the surrogate alone",
     "wrong-model": "a wrong model",
     "missing-outcomes": "missing outcomes",
 }
@@ -158,6 +160,11 @@ def beats(design: Design) -> str:
         return "the best arm"
     relation = "not worse" if size < 0 else "better"
     return f"{relation} than {control}" + f" by more than {margin(design, size)}" * bool(size)
+
+
+def in_each_stratum(design: Design) -> str:
+    """To follow the rule's name."""
+    return ", run separately in each stratum" * rule_of(design).runs_by_stratum
 
 
 def time_unit(design: Design) -> str:

@@ -23,8 +23,8 @@ def in_a_line(result: Result, effect: Effect) -> str:
     adjusted = calibrated.adjusted if calibrated and fixed_size else None
     stopped = is_overstated(result)
     return (
-        f"{capital(contrast_of(effect).label)} {shown_estimate_text(effect)} "
-        f"({interval_name(result, effect)} {interval})"
+        f"{capital(contrast_of(effect).label)}{' within strata' * bool(result.strata)} "
+        f"{shown_estimate_text(effect)} ({interval_name(result, effect)} {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
         + (", with no allowance for the adaptive design." if _is_naive(effect) else ".")
         + (" At a crossing, the estimate tends to overstate the effect." if stopped else "")
@@ -111,6 +111,7 @@ def finding(result: Result) -> str:
             asides.setdefault(aside, []).append(quoted(each.arm))
     return sentences(
         f"The effect is the {parameter} on {arm} {operation} that on {control}, "
+        f"{'within strata, ' * bool(result.strata)}"
         f"so values {side} {int(ratio)} favour {'that arm' if many_arms else arm}.",
         *(
             text if len(arms) == len(result.effects) else f"For {listed(arms)}: {uncapital(text)}"
@@ -203,6 +204,11 @@ def _bias(effect: Effect) -> str:
 def _aside(result: Result, effect: Effect) -> str:
     """What a reader would otherwise wonder at."""
     found = effect.calibrated
+    if effect.weighted_interval:
+        return (
+            "Each patient is weighted by the allocation probabilities, as in the score test, so "
+            "that drift and the arms’ different mixes of patients cancel."
+        )
     if found is None:
         assert effect.skipped is not None
         return effect.skipped.reason

@@ -42,6 +42,15 @@ def assignments_table(checks: Checks) -> Table | None:
     check = checks.log or checks.assignments
     if check is None or not any(check.actual.values()):
         return None
+    if isinstance(check, AssignmentCheck) and check.strata:
+        groups = [
+            [
+                row(each.stratum, arm, numbers.fixed(expected, 1), numbers.count(each.actual[arm]))
+                for arm, expected in each.expected.items()
+            ]
+            for each in check.strata
+        ]
+        return Table([*words("Stratum", "Arm"), *figures("Expected", "Assigned")], groups)
     rows = [
         row(arm, numbers.fixed(expected, 1), numbers.count(check.actual[arm]))
         for arm, expected in check.expected.items()
@@ -73,9 +82,10 @@ def _logged(check: LoggedCheck | None) -> Check:
     parts = [f"They depart from the recomputed ones in {departing} of {blocks}.", largest]
     if first := check.first_departure:
         show = numbers.scale([first.logged, first.recomputed], unit=0.5, digits=4)
+        within = f" of stratum {quoted(first.stratum)}" if first.stratum else ""
         parts.append(
-            f"The first is block {numbers.count(first.block)}, where {quoted(first.arm)} was "
-            f"logged at {show(first.logged)} and recomputed at {show(first.recomputed)}."
+            f"The first is block {numbers.count(first.block)}{within}, where {quoted(first.arm)} "
+            f"was logged at {show(first.logged)} and recomputed at {show(first.recomputed)}."
         )
     if check.explanation:
         parts.append(f"What would explain it: {check.explanation.rstrip('.')}.")

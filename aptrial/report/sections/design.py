@@ -55,7 +55,8 @@ def _outcome(design: Design) -> Iterator[Setting]:
 
 def _allocation(design: Design) -> Iterator[Setting]:
     spec = design.allocation
-    yield "Allocation rule", capital(rule_of(design).label), ("allocation.rule",)
+    rule = capital(rule_of(design).label) + vocabulary.in_each_stratum(design)
+    yield "Allocation rule", rule, ("allocation.rule",)
     if not rule_of(design).replayable:
         return
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
@@ -110,7 +111,8 @@ def _allocation(design: Design) -> Iterator[Setting]:
         clipping = f"{whose} probability is kept between {low} and {high}"
         if spec.tuning != "none":
             clipping += f", {'before' if spec.clip_first else 'after'} tuning"
-    yield "Clipping", clipping, ("allocation.clip", "allocation.clip_first")
+    if not rule_of(design).sees_patients:
+        yield "Clipping", clipping, ("allocation.clip", "allocation.clip_first")
     assignment = capital(vocabulary.ASSIGNMENTS[spec.assignment])
     yield "Assignment", assignment, ("allocation.assignment",)
 

@@ -38,7 +38,7 @@ def _key_figures(result: Result, answer: Answer) -> list[KeyFigure]:
         return figures
     name = capital(effect.interval_name(result, found)).replace(" confidence", "")
     size = KeyFigure(
-        capital(effect.contrast_of(found).label),
+        capital(effect.contrast_of(found).label) + " within strata" * bool(result.strata),
         effect.shown_estimate_text(found),
         f"{name} {effect.interval_text(found, interval).replace(' ', chr(0xA0))}",
     )
@@ -52,8 +52,9 @@ def _effect_caution(result: Result) -> str:
         return ""
     if result.checks.failed:
         return "The estimates and intervals take the design as stated, and cannot be relied on."
-    if lookup.is_from_log(result):
-        weighted = "Estimates are weighted by the log, which allows for adaptation and for drift."
+    if any(each.weighted_interval for each in estimated):
+        by = "the log" if lookup.is_from_log(result) else "the allocation probabilities"
+        weighted = f"Estimates are weighted by {by}, which allows for adaptation and for drift."
         return sentences(weighted, effect.caveat(result))
     if lookup.has_many_arms(result) or lookup.is_nominal(result) or result.design.is_stage_wise:
         overstated = "At a crossing, the estimate tends to overstate the effect."
