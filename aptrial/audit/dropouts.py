@@ -101,7 +101,7 @@ def _two_sided_p(count: int, chances: Floats) -> float:
     """Twice the smaller tail of a sum of independent trials with these chances."""
     if chances.size > _MOST_SUMMED:
         excess = max(abs(count - chances.sum()) - 0.5, 0)
-        return 2 * float(special.ndtr(-excess / np.sqrt(max(chances @ (1 - chances), 1e-9))))
+        return 2 * float(special.ndtr(-excess / np.sqrt(chances @ (1 - chances) + 1e-9)))
     distribution = np.ones(1)
     for chance in chances:
         distribution = np.convolve(distribution, [1 - chance, chance])
