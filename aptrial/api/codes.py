@@ -98,10 +98,12 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         return part.model_copy(update=shown | others)
 
     named = [key for key, column in design.columns if isinstance(column, str)]
+    joins = {codes[design.arms.index(arm)]: when for arm, when in design.allocation.joins.items()}
     return screened(
         design,
         "title",
         arms=codes,
+        allocation=design.allocation.model_copy(update={"joins": joins}),
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
         columns=screened(design.columns, *named, arm=None, probability=None),

@@ -1,0 +1,49 @@
+"""Where stopping rules and late arms meet other features."""
+
+from dataclasses import replace
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import aptrial
+from aptrial.monitoring.projection import Future
+from aptrial.monitoring.schedule import with_last_look
+from aptrial.preparation.case import case_of
+from aptrial.preparation.course import Course
+from aptrial.reading import load_design
+from aptrial.trial import Calendar
+from tests.builders import codes, make_trial
+from tests.monitoring.test_stopping import ENDPOINT, two_arms
+
+BINARY = {"type": "binary", "better": "higher", "prior": {"a": 1, "b": 1}}
+TIMED = {"type": "exponential", "better": "higher", "prior": {"shape": 1, "rate": 1}}
+ADVICE = {"futility": {"margin": 0.2, "probability": 0.8, "binding": False}}
+QUICK = {"replicates": 200, "jobs": 1}
+
+
+def stated(arms=("control", "new"), endpoint=ENDPOINT, allocation=(), **monitoring):
+    """120 patients, equally randomised in three blocks, with a look after each."""
+    return {
+        "arms": list(arms),
+        "planned_size": 120,
+        "endpoint": endpoint,
+        "allocation": {"burn_in": 40, "block_size": 40, "tuning": 0, **dict(allocation)},
+        "monitoring": {"looks": [40, 80, 120], "superiority": 0.98, **monitoring},
+    }
+
+
+def steps_of(skeleton):
+    return {look.number: step for step, due in skeleton.looks.items() for look in due}
+
+
+def test_codes_hide_the_arm_that_joins_and_change_no_number():
+    names = ["placebo", "aspirin", "warfarin"]
+    design = stated(names, allocation={"joins": {"warfarin": 40}})
+    table = pd.DataFrame({"arm": names[:2] * 20 + names * 10, "outcome": np.sin(np.arange(70))})
+    plain, coded = (aptrial.analyze(table, design, codes=x, **QUICK) for x in (False, True))
+    assert "warfarin" not in coded.model_dump_json()
+    assert not coded.checks.failed
+    assert [row.p_value for row in coded.tests] == [row.p_value for row in plain.tests]
