@@ -75,8 +75,9 @@ class Dbcd(LogScaleRule):
         logs: Floats = (1 + gamma) * np.log(self._target(state.evidence))
         logs -= gamma * np.log(np.maximum(assigned, 1))
         if gamma and not assigned.all():
-            # The function's limit: arms that have no patient yet take everything.
-            logs[(assigned > 0) & ~assigned.all(axis=0)] = LOG_ZERO
+            # The function's limit: open arms that have no patient yet take everything.
+            empty = (assigned == 0) & state.roster.open
+            logs[~empty & empty.any(axis=0)] = LOG_ZERO
         return logs
 
     def _target(self, evidence: Evidence) -> Floats:

@@ -71,7 +71,17 @@ class Gittins(Rule):
         assert block.enrolled + block.size <= most_outcomes
         indices = _indices(tuple(map(tuple, prior.tolist())), allocation.discount, most_outcomes)
         counts = np.array(state.evidence.good_and_bad()).T.astype(np.int64, order="C")
-        return expected_shares(indices, prior, counts, block.size)
+        is_open = state.roster.open
+        if is_open.all() or not (self.design.stopping or allocation.joins):
+            return expected_shares(indices, prior, counts, block.size)
+        # An arm that is out may have the highest index, and would leave the rest in no order.
+        shares = np.zeros(is_open.shape)
+        for arms in np.unique(is_open, axis=1).T:
+            lanes = (arms == is_open.T).all(axis=1)
+            shares[np.ix_(arms, lanes)] = expected_shares(
+                indices[arms], prior[arms], counts[np.ix_(lanes, arms)], block.size
+            )
+        return shares
 
 
 @lru_cache(maxsize=2)

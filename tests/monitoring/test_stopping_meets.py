@@ -47,3 +47,18 @@ def test_codes_hide_the_arm_that_joins_and_change_no_number():
     assert "warfarin" not in coded.model_dump_json()
     assert not coded.checks.failed
     assert [row.p_value for row in coded.tests] == [row.p_value for row in plain.tests]
+
+
+@pytest.mark.parametrize(
+    "rule", [{"rule": "dbcd", "target": "rsihr"}, {"rule": "gittins", "discount": 0.9}]
+)
+def test_an_arm_has_no_say_in_the_allocation_before_it_joins(rule):
+    trial = make_trial([0, 1] * 8, [0, 1, 0, 0] * 4)
+
+    def trajectory(arms, **allocation):
+        allocation |= {"burn_in": 8, "block_size": 2, **rule}
+        design = {"arms": arms, "planned_size": 30, "endpoint": BINARY, "allocation": allocation}
+        return Course(load_design(design)[0], trial).trajectory
+
+    waiting = trajectory(["a", "b", "c"], joins={"c": 20})
+    assert waiting[:, :2] == pytest.approx(trajectory(["a", "b"]))
