@@ -10,7 +10,7 @@ from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.rules.base import TrialState
-from aptrial.rules.roster import Fate
+from aptrial.rules.roster import Fate, Roster
 
 # A probability that equals its threshold has not passed it, whatever rounding does.
 _ROUNDING = 1e-10
@@ -92,7 +92,7 @@ class Stopping:
         arms = self.contenders(state) & ~winners
         roster.give(self._meeting("equivalence", state, arms, limits), Fate.EQUIVALENT, look)
         if self.spec.futility and not self.spec.futility.binding:
-            arms &= self.heeds_advice if gone is None else gone
+            arms &= self.heeds_advice if gone is None else _really_gone(gone, roster)
         roster.give(self._meeting("futility", state, arms & roster.open, limits), Fate.FUTILE, look)
         alone = (~roster.closed).sum(axis=0) == 1
         return np.asarray(alone | (winners.any(axis=0) & (after == "stop")))
@@ -115,6 +115,12 @@ class Stopping:
         roster.give(winners, Fate.SUPERIOR, look, close=False)
         roster.give(alike, Fate.EQUIVALENT, look, close=False)
         return np.asarray((winners | alike).any(axis=0) | ((~roster.closed).sum(axis=0) == 1))
+
+
+def _really_gone(gone: Bools, roster: Roster) -> Bools:
+    """No trial goes on with control alone. If it seems to, that is the luck of the draw."""
+    others_stay = (~roster.closed & ~roster.is_control & ~gone).any(axis=0)
+    return np.asarray(gone & (others_stay | gone.all()))
 
 
 def stopping_of(design: Design) -> Stopping | None:

@@ -62,3 +62,9 @@ def test_an_arm_has_no_say_in_the_allocation_before_it_joins(rule):
 
     waiting = trajectory(["a", "b", "c"], joins={"c": 20})
     assert waiting[:, :2] == pytest.approx(trajectory(["a", "b"]))
+
+
+def test_a_run_of_controls_does_not_end_a_trial_that_overruled_futility():
+    design, _ = load_design(stated(**ADVICE))
+    trial = make_trial([0, 1] * 20 + [0, 0], [0.1, -0.1] * 20 + [0, 0])
+    assert Course(design, trial).roster.running[0]
