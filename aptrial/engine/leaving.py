@@ -93,7 +93,10 @@ class PairAtLeaving(Measure):
         self.look(notes, ending, None)
         roster, design, pair = ending.state.roster, ending.rule.design, [0, self.arm]
         early = earliness(roster, design.most_looks)[pair]
-        lost = np.isin(roster.fate[pair], (Fate.INFERIOR, Fate.FUTILE))
+        # Simulated trials ignore futility that is not binding, so none could rank as low.
+        futility = design.stopping and design.stopping.futility
+        losses = [Fate.INFERIOR] + [Fate.FUTILE] * bool(futility and futility.binding)
+        lost = np.isin(roster.fate[pair], losses)
         first, own = np.where(roster.won[pair], 1, -1 * lost) * (early == early.max(axis=0))
         notes[3] = np.sign(own - first * (not design.has_control)) * early.max(axis=0)
         return notes

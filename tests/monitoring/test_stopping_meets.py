@@ -68,3 +68,11 @@ def test_a_run_of_controls_does_not_end_a_trial_that_overruled_futility():
     design, _ = load_design(stated(**ADVICE))
     trial = make_trial([0, 1] * 20 + [0, 0], [0.1, -0.1] * 20 + [0, 0])
     assert Course(design, trial).roster.running[0]
+
+
+def test_stopping_on_advice_at_the_first_look_leaves_the_usual_interval():
+    result, _ = two_arms([-0.2], monitoring=ADVICE, final=True)
+    found = result.effects[0].calibrated
+    assert [found.interval.low, found.median_unbiased, found.interval.high] == pytest.approx(
+        stats.norm.ppf([0.025, 0.5, 0.975], -0.2, 0.1**0.5), abs=0.04
+    )
