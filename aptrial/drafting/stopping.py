@@ -103,5 +103,9 @@ def _kinds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
     if design.test.sides == 2 and (spec.compare == "all" or spec.after_superiority == "promote"):
         key = "compare" if spec.compare == "all" else "after_superiority"
         yield key, "leaves no fixed control for an arm to be worse than. Set test.sides = 1."
+    advice = spec.futility and not spec.futility.binding
+    if advice and design.test.sides == 2 and design.is_stage_wise:
+        message = "is not binding, so no p-value for harm would hold."
+        yield "futility", f"{message} Set test.sides = 1 and halve alpha, or make it binding."
     if spec.held and design.stopping and len(spec.held) >= len(spec.places):
         yield "held", "thresholds belong to the planned looks. List no more than the interim ones."

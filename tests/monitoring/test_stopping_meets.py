@@ -76,3 +76,8 @@ def test_stopping_on_advice_at_the_first_look_leaves_the_usual_interval():
     assert [found.interval.low, found.median_unbiased, found.interval.high] == pytest.approx(
         stats.norm.ppf([0.025, 0.5, 0.975], -0.2, 0.1**0.5), abs=0.04
     )
+
+
+def test_harm_cannot_be_tested_where_stopping_for_futility_is_optional():
+    with pytest.raises(aptrial.DesignError, match="no p-value for harm"):
+        load_design(stated(**ADVICE), settings={"test.sides": 2})
