@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from aptrial.engine.runner import Runner
 from aptrial.estimation.inversion import LEVEL, Comparison, Inversion
@@ -41,10 +42,15 @@ def _effect(comparison: Comparison, runner: Runner, primary: TestRow, full: bool
         "naive_interval": comparison.naive_interval(),
     }
     replicates = affordable_replicates(case, full, "the bias and the interval")
+    # Trials are ranked as they stood on leaving, and later data may lie far from that.
+    ranked = replace(comparison, at_leaving=True) if case.design.is_stage_wise else comparison
     if isinstance(replicates, Skipped):
         found["skipped"] = replicates
+    elif _lacking_data(ranked):
+        reason = "Too little was known of the two arms at the look where one of them left."
+        found["skipped"] = Skipped(cause="unavailable", reason=reason)
     else:
-        found["calibrated"] = _calibrated(comparison, runner, replicates, primary)
+        found["calibrated"] = _calibrated(ranked, runner, replicates, primary)
     return effect.model_copy(update=found)
 
 

@@ -47,6 +47,8 @@ class Comparison:
 
     case: Case
     arm: int
+    at_leaving: bool = False
+    """Whether only what was known when the first of the two left counts as observed."""
 
     @property
     def contrast(self) -> Contrast:
@@ -60,7 +62,7 @@ class Comparison:
     @cached_property
     def observed(self) -> Pair:
         """One lane, or none if nothing is known of one of the two arms."""
-        return self.pair(self._observed_sums[..., None])
+        return self.pair(self._ranked_sums if self.at_leaving else self._observed_sums[..., None])
 
     def pair(self, sums: Floats) -> Pair:
         return Pair(*sums[:3, [0, self.arm]]).informative()

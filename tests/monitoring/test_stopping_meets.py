@@ -81,3 +81,10 @@ def test_stopping_on_advice_at_the_first_look_leaves_the_usual_interval():
 def test_harm_cannot_be_tested_where_stopping_for_futility_is_optional():
     with pytest.raises(aptrial.DesignError, match="no p-value for harm"):
         load_design(stated(**ADVICE), settings={"test.sides": 2})
+
+
+def test_the_interval_after_stopping_owes_nothing_to_later_patients():
+    found = two_arms([0.8, -1, -1])[0].effects[0].calibrated
+    assert [found.interval.low, found.median_unbiased, found.interval.high] == pytest.approx(
+        stats.norm.ppf([0.025, 0.5, 0.975], 0.8, 0.1**0.5), abs=0.04
+    )
