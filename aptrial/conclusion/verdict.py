@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aptrial.monitoring.looks import settling
+from aptrial.monitoring.schedule import events_of
 from aptrial.preparation.case import Case
 from aptrial.record import Notice
 from aptrial.result.checks import Checks
@@ -166,9 +167,10 @@ def _left_for_another_reason(case: Case, primary: TestRow) -> bool:
 
 
 def _overrun_disagrees(grounds: Grounds, primary: TestRow) -> bool:
-    """Patients came after the rules had ended the trial, and with them no textbook test rejects."""
-    case = grounds.case
-    if not case.design.is_stage_wise or case.course.patients_by_the_rules == len(case.trial):
+    """Outcomes came after the rules had ended the trial, and with them no textbook test rejects."""
+    case, last = grounds.case, grounds.looks[-1]
+    now = int(case.trial.known.sum()), events_of(case.design, case.trial)
+    if not case.design.is_stage_wise or not grounds.ended or (last.known, last.events) == now:
         return False
     textbook = [x for x in grounds.tests if (x.arm, x.calibration) == (primary.arm, "nominal")]
     return bool(textbook) and not any(row.reject for row in textbook)

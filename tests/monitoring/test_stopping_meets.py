@@ -88,3 +88,12 @@ def test_the_interval_after_stopping_owes_nothing_to_later_patients():
     assert [found.interval.low, found.median_unbiased, found.interval.high] == pytest.approx(
         stats.norm.ppf([0.025, 0.5, 0.975], 0.8, 0.1**0.5), abs=0.04
     )
+
+
+@pytest.mark.parametrize(("later", "doubted"), [(1, False), (-1, True)])
+def test_outcomes_that_were_awaited_at_the_stop_can_raise_a_doubt(later, doubted):
+    outcomes = np.repeat([1, later], 40) * np.tile([-0.5, 0.5], 40) + np.tile([-1, -1, 1, 1], 20)
+    table = pd.DataFrame({"arm": ["control", "new"] * 40, "outcome": outcomes})
+    result = aptrial.analyze(table, stated() | {"conduct": {"delay_patients": 40}}, **QUICK)
+    assert result.verdicts[0].decision == "rejected"
+    assert ("later-data" in result.verdicts[0].doubts) == doubted
