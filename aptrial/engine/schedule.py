@@ -51,7 +51,7 @@ def _with_looks(skeleton: Skeleton, design: Design, spec: MonitoringSpec, trial:
         updates = (step for step in range(1, begun + 1) if known[step])
         looks |= {step: [DueLook(n, False)] for n, step in enumerate(updates, start=1)}
         arrived = (arrivals[skeleton.known] <= next_opening).any()
-        if between_blocks and arrived and len(trial) < design.planned_size and not trial.final:
+        if between_blocks and arrived and len(trial) < design.planned_size:
             pause(len(looks) + 1, next_opening)
     held = spec.held or ()
     for number, when in enumerate((*held, *spec.places[len(held) : -1]), start=1):

@@ -97,3 +97,9 @@ def test_outcomes_that_were_awaited_at_the_stop_can_raise_a_doubt(later, doubted
     result = aptrial.analyze(table, stated() | {"conduct": {"delay_patients": 40}}, **QUICK)
     assert result.verdicts[0].decision == "rejected"
     assert ("later-data" in result.verdicts[0].doubts) == doubted
+
+
+def test_declaring_the_end_changes_nothing_where_a_rule_ended_the_trial_at_an_update():
+    result, _ = two_arms([0.2, 1], monitoring={"looks": "every-update"}, final=True, **QUICK)
+    assert result.monitoring.stopped
+    assert "ended-early" not in codes(result)
