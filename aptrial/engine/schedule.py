@@ -54,11 +54,15 @@ def _with_looks(skeleton: Skeleton, design: Design, spec: MonitoringSpec, trial:
         if between_blocks and arrived and len(trial) < design.planned_size:
             pause(len(looks) + 1, next_opening)
     held = spec.held or ()
+    # A table need record nothing on the day of the look that ended its trial.
+    may_end_at_next_date = trial.final and trial.as_of is None
     for number, when in enumerate((*held, *spec.places[len(held) : -1]), start=1):
         if isinstance(when, date):
             moment = _on_clock(trial, when, "monitoring.looks")
             step = 1 + int(np.searchsorted(skeleton.opening_times, moment - CLOCK_TOLERANCE))
             reached = moment <= _present(skeleton, trial) + CLOCK_TOLERANCE
+            if not reached and may_end_at_next_date:
+                reached, may_end_at_next_date = True, False
             moment = moment if design.conduct.delay_patients is None else next_opening
         else:
             step = int(np.searchsorted(known, when))
@@ -91,19 +95,24 @@ def _arrivals(skeleton: Skeleton, design: Design, trial: Trial) -> tuple[Floats,
     opening = enrolled.max() * patients / max(patients - 1, 1)
     if trial.as_of is not None and patients < design.planned_size:
         opening = np.inf
-    arrivals = enrolled if skeleton.delay is None else enrolled + np.nan_to_num(skeleton.delay)
+    arrivals = _starts(skeleton) + (0 if skeleton.delay is None else np.nan_to_num(skeleton.delay))
     return arrivals, min(opening, _present(skeleton, trial))
 
 
 def _present(skeleton: Skeleton, trial: Trial) -> float:
     """The stated date, else the last that the table records, on the skeleton's clock."""
     assert trial.enrolled is not None
-    assert skeleton.enrolled is not None
     if trial.as_of is not None:
         return float(trial.as_of - trial.enrolled.min())
     waits = np.abs(trial.outcome) if skeleton.accruing else skeleton.delay
     waits = np.zeros(1) if waits is None else np.where(trial.known, waits, 0)
-    return np.inf if trial.final else float((skeleton.enrolled + waits).max())
+    return float((_starts(skeleton) + waits).max())
+
+
+def _starts(skeleton: Skeleton) -> Floats:
+    """When each patient's wait for an outcome began."""
+    assert skeleton.enrolled is not None
+    return skeleton.enrolled if skeleton.origin is None else skeleton.origin
 
 
 def _on_clock(trial: Trial, day: date, key: str) -> float:

@@ -103,3 +103,21 @@ def test_declaring_the_end_changes_nothing_where_a_rule_ended_the_trial_at_an_up
     result, _ = two_arms([0.2, 1], monitoring={"looks": "every-update"}, final=True, **QUICK)
     assert result.monitoring.stopped
     assert "ended-early" not in codes(result)
+
+
+def test_a_trial_declared_over_does_not_take_the_looks_of_later_dates():
+    days = [date(2024, month, 1) for month in (3, 6, 9, 12)]
+    design, _ = load_design(stated(looks=days, superiority=[0.999, 0.9, 0.9, 0.99]))
+    trial = make_trial([0, 1] * 20, [-0.25, 0.25] * 20, enrolled=np.arange(40))
+    trial = replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
+    course = Course(design, with_last_look(design, trial, declared=True))
+    assert list(steps_of(course.skeleton)) == [1, 4]
+    assert not course.roster.won.any()
+
+
+def test_a_time_that_starts_after_a_look_takes_nothing_from_it():
+    design, _ = load_design(stated(endpoint=TIMED, looks=[date(2024, 2, 20), date(2024, 12, 1)]))
+    days, starts = np.arange(40), np.append(np.arange(39), 90)
+    trial = make_trial([0, 1] * 20, [5] * 40, enrolled=days, started=starts)
+    skeleton = Course(design, replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))).skeleton
+    assert skeleton.known_by_step[steps_of(skeleton)[1]] == 39
