@@ -91,7 +91,8 @@ class Future:
         end = max(place_of(whole, last), everyone, self._now) if isinstance(last, date) else np.inf
         if self._accruing:
             end = min(end, self._when_events_suffice(self._now, everyone))
-        return self._coming(whole if np.isinf(end) else wind_back(self._design, whole, end))
+        last_seen = whole if np.isinf(end) else wind_back(self._design, whole, end)
+        return self._coming(replace(last_seen, final=whole.final))
 
     def _when_events_suffice(self, now: float, everyone: float) -> float:
         """When the planned events are expected; failing that, when all follow-up ends."""

@@ -121,3 +121,11 @@ def test_a_time_that_starts_after_a_look_takes_nothing_from_it():
     trial = make_trial([0, 1] * 20, [5] * 40, enrolled=days, started=starts)
     skeleton = Course(design, replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))).skeleton
     assert skeleton.known_by_step[steps_of(skeleton)[1]] == 39
+
+
+def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends():
+    design, _ = load_design(stated(endpoint=TIMED, planned_events=60))
+    trial = make_trial([0, 1] * 20, [0.5] * 40, enrolled=np.arange(40))
+    final = Future(case_of(design, trial, 200), design.monitoring).final()
+    assert len(final.trial) < 120
+    assert 3 in steps_of(final.stage.skeleton)
