@@ -10,6 +10,8 @@ from scipy import optimize
 from aptrial.arrays import Arms, Floats
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.endpoints.censoring import Censoring
+from aptrial.engine.schedule import scheduled
+from aptrial.engine.skeleton import skeleton_of
 from aptrial.monitoring.boundaries import SequentialNull
 from aptrial.monitoring.schedule import (
     at_risk,
@@ -21,7 +23,6 @@ from aptrial.monitoring.schedule import (
 from aptrial.monitoring.spending import alpha_allowed
 from aptrial.monitoring.stages import Player, Stage, stage_of
 from aptrial.preparation.case import Case
-from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import follow_up_limits, wind_back
 from aptrial.result.monitoring import Look, Stop
 from aptrial.trial import CLOCK_TOLERANCE, Trial
@@ -111,11 +112,12 @@ class Future:
 
     def _coming(self, trial: Trial) -> Coming:
         case, count = self._case, len(trial)
-        skeleton = Course(self._design, trial).skeleton
+        skeleton = skeleton_of(self._design, trial)
         # However overdue an outcome is, no block already opened can have used it.
         waiting = self._padded(~case.trial.known, False)[:count]
         earliest = np.where(waiting, len(case.experiment.skeleton.blocks), 0)
         skeleton = replace(skeleton, known_from=np.maximum(skeleton.known_from, earliest))
+        skeleton = scheduled(skeleton, self._design, trial)
         moment = trial.as_of if self._accruing else moment_of(self._design, trial)
         if not case.endpoint.timed:
             return Coming(trial, Stage(skeleton, None), moment, None)

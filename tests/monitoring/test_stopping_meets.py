@@ -129,3 +129,10 @@ def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends()
     final = Future(case_of(design, trial, 200), design.monitoring).final()
     assert len(final.trial) < 120
     assert 3 in steps_of(final.stage.skeleton)
+
+
+def test_forecasts_keep_a_past_look_where_a_blank_outcome_put_it():
+    design, _ = load_design(stated(looks=[40, 120]))
+    case = case_of(design, make_trial([0, 1] * 45, [np.nan] + [0] * 89), 200)
+    foreseen = Future(case, design.monitoring).final().stage.skeleton
+    assert steps_of(foreseen)[1] == steps_of(case.course.skeleton)[1] == 2
