@@ -112,7 +112,7 @@ def _withheld(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Withh
         return "design-check"
     if not case.endpoint.varies(case.outcomes):
         return "no-variation"
-    if _left_for_another_reason(case, primary):
+    if _left_for_another_reason(case, primary, look):
         return "left-early"
     if look is not grounds.looks[-1] and not _still_shown(primary, look, row):
         return None  # The rest judge today's data, which no longer bear out the crossing.
@@ -156,10 +156,17 @@ def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     return not (benefits > 0 if primary.direction == "better" else benefits < 0).any()
 
 
-def _left_for_another_reason(case: Case, primary: TestRow) -> bool:
-    """Where null trials seldom last, or seldom end, so long, that alone gives a small p-value."""
+def _left_for_another_reason(case: Case, primary: TestRow, look: Look) -> bool:
+    """Where null trials seldom last, or seldom end, so long, that alone gives a small p-value.
+
+    Under spending, a boundary can come down to the statistic with which a closed arm left.
+    """
     roster, k = case.course.roster, case.design.arms.index(primary.arm)
-    if not case.design.is_stage_wise or roster.left_at[k, 0] == roster.final_look:
+    skeleton, left_at = case.course.skeleton, int(roster.left_at[k, 0])
+    if left_at == roster.final_look:
+        return False
+    known_then = skeleton.known_by_step[skeleton.step_of_look.get(left_at, skeleton.last_step)]
+    if not case.design.is_stage_wise and known_then >= look.known:
         return False
     if primary.direction == "better":
         return not roster.won[k, 0]

@@ -56,6 +56,11 @@ class Skeleton:
         return range(block.t, 1 + (self.last_step if block.t == len(self.blocks) else block.t))
 
     @cached_property
+    def step_of_look(self) -> dict[int, int]:
+        """By the look's number."""
+        return {look.number: step for step, due in self.looks.items() for look in due}
+
+    @cached_property
     def known_by_step(self) -> Ints:
         """How many patients count at step 0, 1, …"""
         return np.cumsum(np.bincount(self.known_from[self.known], minlength=self.last_step + 1))

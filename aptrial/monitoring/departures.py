@@ -61,8 +61,7 @@ def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) 
 
 def _late_patients(course: Course) -> Iterator[Notice]:
     skeleton, design = course.skeleton, course.design
-    steps = {look.number: step for step, due in skeleton.looks.items() for look in due}
-    by_the_rules = slice(course.patients_by_the_rules)
+    steps, by_the_rules = skeleton.step_of_look, slice(course.patients_by_the_rules)
     for each in fates_of(course):
         k, since = design.arms.index(each.arm), skeleton.block_of >= steps[each.look]
         late = int(((course.trial.arm == k) & since)[by_the_rules].sum())
@@ -94,7 +93,6 @@ def _overrun(course: Course) -> Iterator[Notice]:
 def _settings(course: Course) -> Iterator[Notice]:
     skeleton, spec = course.skeleton, course.design.stopping
     assert spec is not None
-    taken = {look.number for due in skeleton.looks.values() for look in due}
     by_size = spec.places and not isinstance(spec.places[0], date)
     shared = [due for due in skeleton.looks.values() if len(due) > 1 and not due[-1].is_last]
     if shared and by_size:
@@ -105,7 +103,7 @@ def _settings(course: Course) -> Iterator[Notice]:
         )
     margins = [rule.margin for rule in (spec.equivalence, spec.futility) if rule]
     if (
-        taken
+        skeleton.looks
         and course.endpoint.contrast.is_ratio
         and (wide := max(margins, default=0)) > math.log(2)
     ):

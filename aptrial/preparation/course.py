@@ -49,8 +49,8 @@ class Course:
     @property
     def last_step(self) -> int:
         """That of the look at which the rules ended the trial, else the skeleton's last."""
-        by_number = {x.number: step for step, due in self.skeleton.looks.items() for x in due}
-        return by_number.get(int(self.roster.ended_at[0]), self.skeleton.last_step)
+        skeleton = self.skeleton
+        return skeleton.step_of_look.get(int(self.roster.ended_at[0]), skeleton.last_step)
 
     @property
     def patients_by_the_rules(self) -> int:

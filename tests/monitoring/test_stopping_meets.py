@@ -35,10 +35,6 @@ def stated(arms=("control", "new"), endpoint=ENDPOINT, allocation=(), **monitori
     }
 
 
-def steps_of(skeleton):
-    return {look.number: step for step, due in skeleton.looks.items() for look in due}
-
-
 def test_codes_hide_the_arm_that_joins_and_change_no_number():
     names = ["placebo", "aspirin", "warfarin"]
     design = stated(names, allocation={"joins": {"warfarin": 40}})
@@ -111,7 +107,7 @@ def test_a_trial_declared_over_does_not_take_the_looks_of_later_dates():
     trial = make_trial([0, 1] * 20, [-0.25, 0.25] * 20, enrolled=np.arange(40))
     trial = replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
     course = Course(design, with_last_look(design, trial, declared=True))
-    assert list(steps_of(course.skeleton)) == [1, 4]
+    assert list(course.skeleton.step_of_look) == [1, 4]
     assert not course.roster.won.any()
 
 
@@ -120,7 +116,7 @@ def test_a_time_that_starts_after_a_look_takes_nothing_from_it():
     days, starts = np.arange(40), np.append(np.arange(39), 90)
     trial = make_trial([0, 1] * 20, [5] * 40, enrolled=days, started=starts)
     skeleton = Course(design, replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))).skeleton
-    assert skeleton.known_by_step[steps_of(skeleton)[1]] == 39
+    assert skeleton.known_by_step[skeleton.step_of_look[1]] == 39
 
 
 def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends():
@@ -128,11 +124,31 @@ def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends()
     trial = make_trial([0, 1] * 20, [0.5] * 40, enrolled=np.arange(40))
     final = Future(case_of(design, trial, 200), design.monitoring).final()
     assert len(final.trial) < 120
-    assert 3 in steps_of(final.stage.skeleton)
+    assert 3 in final.stage.skeleton.step_of_look
 
 
 def test_forecasts_keep_a_past_look_where_a_blank_outcome_put_it():
     design, _ = load_design(stated(looks=[40, 120]))
     case = case_of(design, make_trial([0, 1] * 45, [np.nan] + [0] * 89), 200)
     foreseen = Future(case, design.monitoring).final().stage.skeleton
-    assert steps_of(foreseen)[1] == steps_of(case.course.skeleton)[1] == 2
+    assert foreseen.step_of_look[1] == case.course.skeleton.step_of_look[1] == 2
+
+
+def test_a_boundary_that_comes_down_to_a_closed_arm_claims_nothing():
+    design = stated(
+        ["a", "b", "c"],
+        allocation={"burn_in": 60, "block_size": 60},
+        looks=[60, 120],
+        spending=[0.001, 0.05],
+        futility={"margin": 1.2, "probability": 0.9},
+    ) | {"test": {"primary": "posterior"}}
+    del design["monitoring"]["superiority"]
+    arms = ["a", "b", "c"] * 20 + ["a", "c"] * 30
+    outcomes = pd.Series(arms).map({"a": 0, "b": 0.7, "c": 1.2}) + np.repeat([-1, 1] * 10, 6)
+    table = pd.DataFrame({"arm": arms, "outcome": outcomes})
+    result = aptrial.analyze(table, design, replicates=2000, jobs=1)
+    assert [(x.arm, x.fate) for x in result.monitoring.fates] == [("b", "futile")]
+    assert [(x.claims, x.withheld) for x in result.verdicts] == [
+        (False, "left-early"),
+        (True, None),
+    ]
