@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from aptrial.monitoring.thresholds import fates_of
+from aptrial.monitoring.thresholds import fates_of, minutes_of
 from aptrial.preparation.course import Course
 from aptrial.record import Notice
 from aptrial.result.monitoring import Estimate, Look
@@ -22,21 +22,12 @@ def departure_notices(course: Course) -> Iterator[Notice]:
         return
     yield from _late_patients(course)
     yield from _overrun(course)
+    yield from _advice(course)
     yield from _settings(course)
 
 
 def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) -> Iterator[Notice]:
     design, look = course.design, looks[-1]
-    fated = {each.arm for each in fates_of(course)}
-    for arm, standing in zip(design.tested_arms, look.standings, strict=True):
-        met = standing.chances.get("futility", 0) > look.thresholds.get("futility", 1)
-        if met and arm not in fated:
-            yield Notice(
-                code="futility-advised",
-                message=f"At look {look.number}, {quoted(arm)} meets the rule for futility, which "
-                "is not binding. The p-value holds whether the arm closes or goes on. If the trial "
-                "has stopped, pass --final.",
-            )
     if error and error.value > design.test.alpha / design.test.sides + _CLEARLY * error.mc_se:
         yield Notice(
             code="thresholds-exceed-alpha",
@@ -87,6 +78,27 @@ def _overrun(course: Course) -> Iterator[Notice]:
             "nothing later can change them. The plain estimates use all the data."
             + _NOT_BINDING
             * futile,
+        )
+
+
+def _advice(course: Course) -> Iterator[Notice]:
+    """The latest look at which each arm met the rule, even if the trial has gone on since."""
+    spec, fated = course.design.stopping, {each.arm for each in fates_of(course)}
+    if not (spec and spec.futility) or spec.futility.binding:
+        return
+    latest = {
+        arm: look.number
+        for look, (standings, _) in minutes_of(course).items()
+        for arm, standing in zip(course.design.tested_arms, standings, strict=True)
+        if look and arm not in fated
+        if standing.chances.get("futility", 0) > spec.thresholds_at(look.number)["futility"]
+    }
+    for arm, number in latest.items():
+        yield Notice(
+            code="futility-advised",
+            message=f"At look {number}, {quoted(arm)} met the rule for futility, which is not "
+            "binding. The p-value holds whether the arm closes or goes on."
+            + " If the trial has stopped, pass --final." * bool(course.roster.running[0]),
         )
 
 

@@ -23,13 +23,15 @@ from aptrial.result.tests import TestRow
 from aptrial.rules.roster import Fate
 from aptrial.rules.stopping import DueLook, Stopping
 
+_Kept = dict[DueLook | None, tuple[list[Standing], Floats]]
+
 
 @dataclass(frozen=True, eq=False)
 class _Minutes(Measure):
     """Keeps each arm's standing and the pooled totals, by look; those of the present under None."""
 
     stopping: Stopping
-    kept: dict[DueLook | None, tuple[list[Standing], Floats]] = field(default_factory=dict)
+    kept: _Kept = field(default_factory=dict)
 
     def look(self, notes: None, ending: Ending, look: DueLook | None) -> None:
         state, stopping = ending.state, self.stopping
@@ -49,6 +51,13 @@ class _Minutes(Measure):
     def finish(self, ending: Ending, notes: None) -> Floats:
         self.look(notes, ending, None)
         return ending.state.assigned
+
+
+def minutes_of(course: Course) -> _Kept:
+    assert course.experiment.stopping is not None
+    minutes = _Minutes(course.experiment.stopping)
+    replay(course.experiment.measuring({"minutes": minutes}), course.trial)
+    return minutes.kept
 
 
 def fates_of(course: Course) -> tuple[ArmFate, ...]:
@@ -87,17 +96,16 @@ def looks_by_rules(
     """
     design, skeleton, roster = case.design, case.experiment.skeleton, case.course.roster
     assert case.experiment.stopping is not None
-    minutes = _Minutes(case.experiment.stopping)
-    replay(case.experiment.measuring({"minutes": minutes}), case.trial)
+    minutes = minutes_of(case.course)
     steps = {look: step for step, due in skeleton.looks.items() for look in due}
     if max(steps.values(), default=0) >= len(skeleton.blocks):
-        minutes.kept.pop(None, None)
+        minutes.pop(None, None)
     looks: list[Look] = []
-    for due, (standings, totals) in minutes.kept.items():
+    for due, (standings, totals) in minutes.items():
         fields = _place(case, steps[due] if due else skeleton.last_step, totals)
         number = due.number if due else max((look.number for look in steps), default=0) + 1
         fields |= {"number": number, "seed": seed, "replicates": case.replicates}
-        fields |= _bounds(minutes.stopping, due, number, wins)
+        fields |= _bounds(case.experiment.stopping, due, number, wins)
         leaving = (roster.left_at[design.has_control :, 0] == number).tolist()
         judged = [
             by_test(s, t) if left else s

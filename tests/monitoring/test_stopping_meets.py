@@ -152,3 +152,9 @@ def test_a_boundary_that_comes_down_to_a_closed_arm_claims_nothing():
         (False, "left-early"),
         (True, None),
     ]
+
+
+def test_futility_that_is_not_binding_is_told_under_spending_and_once_overruled():
+    plan = ADVICE | {"superiority": None, "spending": "pocock"}
+    assert "futility-advised" in codes(two_arms([-0.2], monitoring=plan, **QUICK)[0])
+    assert "futility-advised" in codes(two_arms([-0.2, 0.8, 1.2], monitoring=ADVICE, **QUICK)[0])
