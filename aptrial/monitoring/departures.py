@@ -23,6 +23,7 @@ def departure_notices(course: Course) -> Iterator[Notice]:
     yield from _late_patients(course)
     yield from _overrun(course)
     yield from _advice(course)
+    yield from _moved_looks(course)
     yield from _settings(course)
 
 
@@ -100,6 +101,29 @@ def _advice(course: Course) -> Iterator[Notice]:
             "binding. The p-value holds whether the arm closes or goes on."
             + " If the trial has stopped, pass --final." * bool(course.roster.running[0]),
         )
+
+
+def _moved_looks(course: Course) -> Iterator[Notice]:
+    """Where outcomes come at once, a reader expects a look at exactly its planned size."""
+    skeleton, spec, trial = course.skeleton, course.design.stopping, course.trial
+    assert spec is not None
+    if skeleton.holds_outcomes_back or skeleton.delay is not None or skeleton.accruing:
+        return
+    held, ended_at = spec.held or (), course.roster.ended_at[0] or math.inf
+    for number, size in enumerate((*held, *spec.places[len(held) : -1]), start=1):
+        if isinstance(size, date) or size > len(trial) or number > ended_at:
+            return
+        step = skeleton.step_of_look.get(number)
+        known = skeleton.known_by_step[step or skeleton.last_step]
+        if known != size:
+            yield Notice(
+                code="look-moved",
+                message=f"Look {number} is planned at {counted(size, 'outcome')}, but "
+                f"{'is taken on' if step else 'is not taken on the present'} {known:,}: a look "
+                "waits for the first block that opens with enough outcomes known. If it was held "
+                "at another time, correct the blocks or give its outcomes as monitoring.held.",
+            )
+            return
 
 
 def _settings(course: Course) -> Iterator[Notice]:

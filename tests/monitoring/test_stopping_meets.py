@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import aptrial
+from aptrial.monitoring.departures import departure_notices
 from aptrial.monitoring.projection import Future
 from aptrial.monitoring.schedule import with_last_look
 from aptrial.preparation.case import case_of
@@ -158,3 +159,20 @@ def test_futility_that_is_not_binding_is_told_under_spending_and_once_overruled(
     plan = ADVICE | {"superiority": None, "spending": "pocock"}
     assert "futility-advised" in codes(two_arms([-0.2], monitoring=plan, **QUICK)[0])
     assert "futility-advised" in codes(two_arms([-0.2, 0.8, 1.2], monitoring=ADVICE, **QUICK)[0])
+
+
+@pytest.mark.parametrize(
+    ("plan", "patients", "blanks", "words"),
+    [
+        ({"looks": [50, 120]}, 100, 0, "planned at 50 outcomes, but is taken on 80"),
+        ({}, 100, 1, "planned at 40 outcomes, but is taken on 79"),
+        ({}, 40, 1, "is not taken on the present 39"),
+        ({"held": [39]}, 40, 1, None),
+        ({}, 100, 0, None),
+    ],
+)
+def test_a_look_that_is_not_at_its_planned_size_is_pointed_out(plan, patients, blanks, words):
+    trial = make_trial(np.arange(patients) % 2, [np.nan] * blanks + [0] * (patients - blanks))
+    notices = departure_notices(Course(load_design(stated(**plan))[0], trial))
+    found = [words in x.message for x in notices if x.code == "look-moved"]
+    assert found == [True] * bool(words)
