@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+from aptrial.monitoring.previous import Previous
 from aptrial.monitoring.thresholds import fates_of, minutes_of
 from aptrial.preparation.course import Course
 from aptrial.record import Notice
@@ -49,6 +50,23 @@ def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) 
             message="Enrolment is complete, but outcomes are still to come, so the last look is "
             "not taken. If this is the final analysis, pass --final.",
         )
+
+
+def changed_fate_notices(course: Course, previous: Previous) -> Iterator[Notice]:
+    """Every look is taken afresh, so corrections or a later block can undo what one found."""
+    assert previous.monitoring is not None
+    now = {each.arm: (each.fate, each.look) for each in fates_of(course)}
+    for then in previous.monitoring.fates:
+        k = previous.design.arms.index(then.arm)
+        arm, roster = course.design.arms[k], course.roster
+        displaced = then.fate == "superior" and roster.won[k, 0] and roster.left_at[k, 0] == then.look
+        if now.get(arm) != (then.fate, then.look) and not displaced:
+            yield Notice(
+                code="fate-changed",
+                message=f"In --previous, {quoted(arm)} was {then.fate} at look {then.look}, and on "
+                "today's data it was not. Rows have changed, or that look is now taken as a later "
+                "block opens. Check that the replay is of the trial as it was run.",
+            )
 
 
 def _late_patients(course: Course) -> Iterator[Notice]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
-from aptrial.monitoring.departures import departure_notices, rule_notices
+from aptrial.monitoring.departures import changed_fate_notices, departure_notices, rule_notices
 from aptrial.monitoring.forecasts import forecasts, forecasts_by_rules
 from aptrial.monitoring.looks import look_at, settling, take_look
 from aptrial.monitoring.notices import (
@@ -27,6 +27,7 @@ from aptrial.monitoring.schedule import (
 )
 from aptrial.monitoring.stages import Player
 from aptrial.monitoring.thresholds import error_of, fates_of, first_wins, looks_by_rules
+from aptrial.record import Notice
 from aptrial.result.monitoring import Change, Look, Monitoring, Outlook, Stop
 from aptrial.result.tests import TestRow
 
@@ -39,6 +40,7 @@ class History:
     changes: tuple[Change, ...] | None = None
     planned_before: Sequence[When] = ()
     planned_after: Sequence[When] = ()
+    notices: Sequence[Notice] = ()
 
 
 def history_of(player: Player, previous: Previous | None = None, *, final: bool = False) -> History:
@@ -48,8 +50,9 @@ def history_of(player: Player, previous: Previous | None = None, *, final: bool 
         return History()
     check_dates(spec, trial)
     looks, changes = ([], None) if previous is None else carried_over(design, trial, previous)
+    notices = () if previous is None else (*changed_fate_notices(player.case.course, previous),)
     if design.is_stage_wise:
-        return History(changes=changes)  # The replay takes every look afresh.
+        return History(changes=changes, notices=notices)  # The replay takes every look afresh.
     before, after = planned_around(design, spec, trial, final=final or is_final(design, trial))
     unrecorded = before if previous is None else ()
     for when in unrecorded if spec.held is None else spec.held[len(looks) :]:
@@ -57,7 +60,7 @@ def history_of(player: Player, previous: Previous | None = None, *, final: bool 
         if passed and (then := trial_at(design, trial, when)) is not trial:
             look = look_at(design, then, looks, player.runner, player.case.replicates, player.f)
             looks.append(look.model_copy(update={"origin": "recomputed"}))
-    return History(looks, changes, before, after)
+    return History(looks, changes, before, after, notices)
 
 
 def course_of_test(
@@ -75,7 +78,7 @@ def course_of_test(
     stopped = not roster.running[0] and roster.ended_at[0] != roster.final_look
     ended = stopped or any(look.final for look in looks)
     outlook = None if ended else _outlook(player, spec, looks, history.planned_after)
-    notices = [*departure_notices(case.course)]
+    notices = [*history.notices, *departure_notices(case.course)]
     if design.is_stage_wise:
         notices += rule_notices(case.course, looks, error_of(wins))
     else:

@@ -117,10 +117,15 @@ def history_notices(
     """`planned` are the looks that the plan puts before this one."""
     if changes:
         patients = counted(len({change.patient for change in changes}), "patient")
+        effect = (
+            "Every look is taken afresh, on"
+            if spec.thresholds and spec.spending is None
+            else "Its statistic and boundary stay as they were; this look uses"
+        )
         yield Notice(
             code="rows-changed",
-            message=f"The data of {patients} have changed since the previous look. Its statistic "
-            "and boundary stay as they were; this look uses the data as they are now.",
+            message=f"The data of {patients} have changed since the previous look. {effect} the "
+            "data as they are now.",
         )
     if spec.held is not None:
         return

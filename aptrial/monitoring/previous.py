@@ -91,6 +91,8 @@ def _settings(design: Design, patients: int) -> dict[str, Any]:
     # A block column settles each size only as its block fills.
     ends = np.cumsum([design.allocation.burn_in, *design.block_sizes])
     settings["allocation.block_size"] = ends[ends < patients].tolist()
+    joins = design.allocation.joins
+    settings["allocation.joins"] = {design.arms.index(arm): joins[arm] for arm in joins}
     if isinstance(settings.get("monitoring.spending"), str):
         del settings["monitoring.looks"]  # A spending function lets later looks be moved.
     return {key: value for key, value in settings.items() if key not in _FREE}

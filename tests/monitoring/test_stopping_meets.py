@@ -176,3 +176,16 @@ def test_a_look_that_is_not_at_its_planned_size_is_pointed_out(plan, patients, b
     notices = departure_notices(Course(load_design(stated(**plan))[0], trial))
     found = [words in x.message for x in notices if x.code == "look-moved"]
     assert found == [True] * bool(words)
+
+
+def test_a_fate_that_a_correction_undoes_is_pointed_out():
+    names = ["placebo", "aspirin", "warfarin"]
+    design = stated(names, allocation={"joins": {"warfarin": 80}})
+    table = pd.DataFrame({"arm": names[:2] * 30, "outcome": [0, 0.7] * 30})
+    before = aptrial.analyze(table[:40], design, codes=True, **QUICK)
+    assert "fate-changed" not in codes(aptrial.analyze(table, design, previous=before, **QUICK))
+    table.loc[1, "outcome"] = -3
+    after = aptrial.analyze(table, design, previous=before, **QUICK)
+    messages = {x.code: x.message for x in after.warnings}
+    assert "“aspirin” was superior at look 1" in messages["fate-changed"]
+    assert "afresh" in messages["rows-changed"]
