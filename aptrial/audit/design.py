@@ -50,6 +50,8 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             else "The log singles out none of the usual explanations. If the trial's system "
             "computed them by simulation, state its error as conduct.probability_tolerance."
         )
+        if not (first.block or logged.explanation):
+            cause = "If the burn-in had another ratio, state it as allocation.burn_in_ratio."
         where = f"block {first.block}" if first.block else "the burn-in"
         yield Notice(
             code="probability-mismatch",
@@ -62,7 +64,9 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             code="design-mismatch",
             message="The assignments are implausible under the stated design: "
             f"{'; '.join(_symptoms(assignments))}. {_CONSEQUENCE}: check the order of the rows, "
-            "the burn-in, the rule and its settings, and the direction of benefit.",
+            "the burn-in, the rule and its settings, and the direction of benefit."
+            + " State an unequal start as allocation.burn_in_ratio."
+            * ("burn-in" in assignments.failed_parts),
         )
 
 

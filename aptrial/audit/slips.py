@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.audit.log import allowance
+from aptrial.audit.log import allowance, by_patient, departures
 from aptrial.design import Design
 from aptrial.design.keys import value_of
 from aptrial.drafting.contradictions import DELAYS
@@ -168,6 +168,17 @@ def _blockings(course: Course) -> Iterator[Slip]:
             )
 
 
+def _starting_ratios(course: Course) -> Iterator[Slip]:
+    """The usual ratios of control to each other arm, if the burn-in's log is not as stated."""
+    design = course.design
+    if not departures(course, by_patient(course))[: design.allocation.burn_in].any():
+        return
+    others = len(design.arms) - len(design.allocation.joins) - 1
+    for control, other in ((1, 1), (2, 1), (1, 2), (3, 1), (1, 3), (3, 2), (2, 3)):
+        ratio = (control, *[other] * others)
+        yield _setting("allocation.burn_in_ratio", ratio, toml(ratio))
+
+
 def _models(course: Course) -> Iterator[Slip]:
     design, rule = course.design, course.experiment.rule
     cleared = dict.fromkeys(key for key in rule.own_keys if value_of(design, key) is not None)
@@ -179,4 +190,4 @@ def _models(course: Course) -> Iterator[Slip]:
             yield _setting(key, value, toml(value))
 
 
-FAMILIES = (_tunings, _clips, _restrictions, _directions, _lags, _blockings, _models)
+FAMILIES = (_tunings, _clips, _restrictions, _directions, _lags, _blockings, _starting_ratios, _models)

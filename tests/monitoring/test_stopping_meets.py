@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import aptrial
+from aptrial.audit.design import check_design, check_notices
 from aptrial.monitoring.departures import departure_notices
 from aptrial.monitoring.projection import Future
 from aptrial.monitoring.schedule import with_last_look
@@ -189,3 +190,15 @@ def test_a_fate_that_a_correction_undoes_is_pointed_out():
     messages = {x.code: x.message for x in after.warnings}
     assert "“aspirin” was superior at look 1" in messages["fate-changed"]
     assert "afresh" in messages["rows-changed"]
+
+
+@pytest.mark.parametrize(
+    ("share", "words"),
+    [(0.6667, "under allocation.burn_in_ratio = [1, 2]."), (0.62, "as allocation.burn_in_ratio")],
+)
+def test_the_log_of_an_unequal_burn_in_leads_to_its_key(share, words):
+    logged = [[1 - share, share]] * 40 + [[0.5, 0.5]] * 40
+    arms = [1] * 8 + [0, 1] * 36
+    trial = make_trial(arms, [0] * 80, logged=logged, logged_rounding=np.full((80, 2), 5e-5))
+    (notice,) = check_notices(check_design(Course(load_design(stated())[0], trial)))
+    assert words in notice.message
