@@ -190,4 +190,13 @@ def _models(course: Course) -> Iterator[Slip]:
             yield _setting(key, value, toml(value))
 
 
-FAMILIES = (_tunings, _clips, _restrictions, _directions, _lags, _blockings, _starting_ratios, _models)
+FAMILIES = (
+    _tunings,
+    _clips,
+    _restrictions,
+    _directions,
+    _lags,
+    _blockings,
+    _starting_ratios,
+    _models,
+)

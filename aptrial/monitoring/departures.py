@@ -59,7 +59,9 @@ def changed_fate_notices(course: Course, previous: Previous) -> Iterator[Notice]
     for then in previous.monitoring.fates:
         k = previous.design.arms.index(then.arm)
         arm, roster = course.design.arms[k], course.roster
-        displaced = then.fate == "superior" and roster.won[k, 0] and roster.left_at[k, 0] == then.look
+        displaced = (
+            then.fate == "superior" and roster.won[k, 0] and roster.left_at[k, 0] == then.look
+        )
         if now.get(arm) != (then.fate, then.look) and not displaced:
             yield Notice(
                 code="fate-changed",
@@ -117,7 +119,8 @@ def _advice(course: Course) -> Iterator[Notice]:
             code="futility-advised",
             message=f"At look {number}, {quoted(arm)} met the rule for futility, which is not "
             "binding. The p-value holds whether the arm closes or goes on."
-            + " If the trial has stopped, pass --final." * bool(course.roster.running[0]),
+            + " If the trial has stopped, pass --final."
+            * bool(course.roster.running[0]),
         )
 
 
