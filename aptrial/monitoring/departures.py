@@ -104,14 +104,14 @@ def _overrun(course: Course) -> Iterator[Notice]:
 
 def _advice(course: Course) -> Iterator[Notice]:
     """The latest look at which each arm met the rule, even if the trial has gone on since."""
-    spec, fated = course.design.stopping, {each.arm for each in fates_of(course)}
+    spec, fated_at = course.design.stopping, {each.arm: each.look for each in fates_of(course)}
     if not (spec and spec.futility) or spec.futility.binding:
         return
     latest = {
         arm: look.number
         for look, (standings, _) in minutes_of(course).items()
         for arm, standing in zip(course.design.tested_arms, standings, strict=True)
-        if look and arm not in fated
+        if look and look.number < fated_at.get(arm, math.inf)
         if standing.chances.get("futility", 0) > spec.thresholds_at(look.number)["futility"]
     }
     for arm, number in latest.items():

@@ -88,7 +88,7 @@ def test_the_interval_after_stopping_owes_nothing_to_later_patients():
     )
 
 
-@pytest.mark.parametrize(("later", "doubted"), [(1, False), (-1, True)])
+@pytest.mark.parametrize(("later", "doubted"), [(1, False), (-0.6, True)])
 def test_outcomes_that_were_awaited_at_the_stop_can_raise_a_doubt(later, doubted):
     outcomes = np.repeat([1, later], 40) * np.tile([-0.5, 0.5], 40) + np.tile([-1, -1, 1, 1], 20)
     table = pd.DataFrame({"arm": ["control", "new"] * 40, "outcome": outcomes})
