@@ -44,6 +44,7 @@ def test_codes_hide_the_arm_that_joins_and_change_no_number():
     plain, coded = (aptrial.analyze(table, design, codes=x, **QUICK) for x in (False, True))
     assert "warfarin" not in coded.model_dump_json()
     assert not coded.checks.failed
+    assert aptrial.verify(coded, table, design, jobs=1)
     assert [row.p_value for row in coded.tests] == [row.p_value for row in plain.tests]
 
 

@@ -70,7 +70,7 @@ def _whole_design(stored: Stored, data: Data, design: DesignSource) -> dict[str,
     if design is None and design_path(data, None) is None:
         raise UsageError("This result's arms are coded. Give the design that names them: --design.")
     named = _by_key(open_study(data, design, {}, None).design)
-    withheld = "arms", "values.", "columns.", "file."
+    withheld = "arms", "allocation.joins", "values.", "columns.", "file."
     return whole | {key: value for key, value in named.items() if key.startswith(withheld)}
 
 
