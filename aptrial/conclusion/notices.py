@@ -56,8 +56,9 @@ def _rule_notices(design: Design) -> Iterator[Notice]:
 
 def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
     """Of the primary test alone. What limits a supporting one is in its row."""
-    # The arms share one joint null, so one of them speaks for all.
-    if discrete := [row for row in rows if row.primary and row.deciding_smallest_p is not None]:
+    # The arms share one joint null, so one speaks for all; but not one that may be yet to join.
+    speaking = (row for row in rows if row.primary and row.arm not in design.allocation.joins)
+    if discrete := [row for row in speaking if row.deciding_smallest_p is not None]:
         yield Notice(code="cannot-reject", message=_cannot_reject(design, discrete[-1]))
     if tail := next((row.unreachable for row in rows if row.primary and row.unreachable), None):
         yield Notice(

@@ -203,3 +203,9 @@ def test_the_log_of_an_unequal_burn_in_leads_to_its_key(share, words):
     trial = make_trial(arms, [0] * 80, logged=logged, logged_rounding=np.full((80, 2), 5e-5))
     (notice,) = check_notices(check_design(Course(load_design(stated())[0], trial)))
     assert words in notice.message
+
+
+def test_an_arm_that_is_yet_to_join_does_not_make_the_test_too_discrete():
+    design = stated(["a", "b", "c"], allocation={"joins": {"c": 80}})
+    table = pd.DataFrame({"arm": ["a", "b"] * 10, "outcome": np.sin(np.arange(20))})
+    assert "cannot-reject" not in codes(aptrial.analyze(table, design, **QUICK))
