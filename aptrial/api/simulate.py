@@ -23,6 +23,7 @@ from aptrial.planning.requests import Request
 from aptrial.planning.simulation import simulate_design
 from aptrial.preparation.null_sample import most_extreme_allowed
 from aptrial.result.simulation import Recruitment, SimulationResult
+from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 
 if TYPE_CHECKING:
@@ -119,6 +120,7 @@ def simulate(
     designs = named_designs(sources, Overrides(settings, f=f, w=w, rule=rule))
     requests, problems = [], list(unlike_designs(designs))
     for each in designs:
+        rule_of(each.design).require_replay()
         plan = Plan(each.design, recruitment, sds, null is not None, drift, each.f, each.weigh)
         requests.append(Request(plan.at_size(each.design.planned_size), *asked))
         problems += map(each.labelled, requests[-1].problems())

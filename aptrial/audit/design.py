@@ -5,16 +5,22 @@ from collections.abc import Iterator
 from aptrial.audit.assignments import check_assignments
 from aptrial.audit.explanations import explain
 from aptrial.audit.log import check_logged
+from aptrial.audit.log_alone import check_log, log_check_notices
+from aptrial.design.keys import setting
+from aptrial.design.model import LOGGED
 from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import first_patients
 from aptrial.record import Notice
-from aptrial.result.checks import AssignmentCheck, Checks
+from aptrial.result.checks import AssignmentCheck, Checks, StratumCheck
 from aptrial.study import Study
+from aptrial.words.text import quoted
 
 _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 
 
 def check_design(course: Course) -> Checks:
+    if not course.replayable:
+        return Checks(logged=None, assignments=None, log=check_log(course))
     if (patients := course.patients_by_the_rules) < len(course.trial):
         # The design says nothing of patients who came after it had ended the trial.
         course = Course(course.design, first_patients(course.trial, patients))
@@ -27,7 +33,7 @@ def check_design(course: Course) -> Checks:
 def proposed_settings(study: Study) -> tuple[dict[str, object], Notice] | None:
     """For a study with no design: settings under which its logged probabilities come out."""
     course = Course(study.design, study.trial)
-    logged = check_logged(course)
+    logged = check_logged(course) if course.replayable else None
     if not (logged and logged.blocks_departing and (found := explain(course))):
         return None
     if any(slip.late_by for slip in found.slips):
@@ -43,6 +49,7 @@ def proposed_settings(study: Study) -> tuple[dict[str, object], Notice] | None:
 
 def check_notices(checks: Checks) -> Iterator[Notice]:
     logged, assignments = checks.logged, checks.assignments
+    yield from log_check_notices(checks.log)
     if logged and (first := logged.first_departure):
         cause = (
             f"Every block matches under {logged.explanation}."
@@ -53,11 +60,14 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
         if not (first.block or logged.explanation):
             cause = "If the burn-in had another ratio, state it as allocation.burn_in_ratio."
         where = f"block {first.block}" if first.block else "the burn-in"
+        where += f" of stratum {quoted(first.stratum)}" if first.stratum else ""
         yield Notice(
             code="probability-mismatch",
             message=f"Logged and recomputed probabilities differ in {logged.blocks_departing:,} of "
             f"{logged.blocks_compared:,} blocks, first in {where}: {first.logged:.6g} logged for "
-            f"{first.arm}, {first.recomputed:.6g} recomputed. {cause} {_CONSEQUENCE}.",
+            f"{first.arm}, {first.recomputed:.6g} recomputed. {cause} {_CONSEQUENCE}. If the "
+            "log is right and no design can state the rule, test from the log alone: set "
+            f"{setting('allocation.rule', LOGGED)}.",
         )
     if assignments and not assignments.plausible:
         yield Notice(
@@ -85,6 +95,13 @@ def _symptoms(check: AssignmentCheck) -> Iterator[str]:
 
 
 def _adaptive_symptom(check: AssignmentCheck) -> str:
+    if not check.strata:
+        return _misfit(check)
+    worst = min(check.strata, key=lambda each: each.p_value)
+    return f"stratum {quoted(worst.stratum)} fits worst, where {_misfit(worst)}"
+
+
+def _misfit(check: AssignmentCheck | StratumCheck) -> str:
     gaps = {arm: abs(n - check.expected[arm]) for arm, n in check.actual.items()}
     arm = max(reversed(gaps), key=lambda name: round(gaps[name], 6))
     # The SD of an arm's total is at most half the root of the number of patients.

@@ -11,7 +11,7 @@ from itertools import combinations, product
 import numpy as np
 
 from aptrial.audit.burn_in import starting_shares
-from aptrial.audit.log import allowance, by_patient, departures
+from aptrial.audit.log import allowance, departures
 from aptrial.audit.slips import FAMILIES, Slip, with_slips
 from aptrial.drafting.contradictions import contradictions
 from aptrial.errors import UsageError
@@ -41,6 +41,8 @@ class Explanation:
 
 def explain(course: Course) -> Explanation | None:
     """The fewest slips under which every logged probability matches, if the log bears them out."""
+    if course.experiment.rule.sees_patients:
+        return None  # Its settings are inside the function.
     families = [found for family in FAMILIES if (found := list(family(course)))]
     tried = 0
     for count in range(1, _MOST_SLIPS + 1):
@@ -68,7 +70,7 @@ def _chance_of_match(course: Course, fitted: int) -> float:
 
     Rows that repeat a value count once, and each number fitted to the log uses up one value.
     """
-    trial, stated = course.trial, by_patient(course)
+    trial, stated = course.trial, course.by_patient
     assert trial.logged is not None
     departs = departures(course, stated)
     rows = np.flatnonzero(departs.any(axis=1))
@@ -91,16 +93,17 @@ def _fits(course: Course, slips: Slips) -> bool:
 def _would_log(course: Course, late_by: int) -> bool:
     """Whether every logged value is what this design would log, `late_by` blocks late."""
     try:
-        trajectory = course.trajectory
+        trajectories = course.trajectories
     except UsageError:
         return False  # A user's own rule need not cope with designs other than theirs.
-    skeleton, start = course.skeleton, starting_shares(course.design)
+    start = np.broadcast_to(starting_shares(course.design), trajectories[:, :1].shape)
     # Where a log that is out of step begins, a system may show either the starting shares or the
     # burn-in's result.
     if late_by > 0:
-        logs = [np.vstack([start, first, trajectory]) for first in (start, trajectory[0])]
+        logs = [np.hstack([start, first, trajectories]) for first in (start, trajectories[:, :1])]
     elif late_by < 0:
-        logs = [trajectory]
+        logs = [trajectories]
     else:
-        logs = [np.vstack([start, trajectory])]
-    return any(not departures(course, log[skeleton.block_of]).any() for log in logs)
+        logs = [np.hstack([start, trajectories])]
+    places = course.stratum_of, course.skeleton.block_of
+    return any(not departures(course, log[places]).any() for log in logs)

@@ -21,13 +21,6 @@ def allowance(course: Course) -> Floats:
     return np.nan_to_num(rounding) + design.conduct.probability_tolerance + _NUMERICAL_ERROR
 
 
-def by_patient(course: Course) -> Floats:
-    """The probabilities of each patient's block: patients × arms."""
-    return np.asarray(
-        np.vstack([starting_shares(course.design), course.trajectory])[course.skeleton.block_of]
-    )
-
-
 def departures(course: Course, recomputed: Floats) -> Bools:
     """The logged entries that are not the `recomputed` ones: patients × arms."""
     assert course.trial.logged is not None
@@ -39,7 +32,7 @@ def check_logged(course: Course) -> LoggedCheck | None:
     design, trial = course.design, course.trial
     if trial.logged is None or np.isnan(trial.logged).all():
         return None
-    block_of, recomputed = course.skeleton.block_of, by_patient(course)
+    block_of, recomputed = course.skeleton.block_of, course.by_patient
     compared = ~np.isnan(trial.logged) & ~_fits_burn_in(course)
     difference = np.where(compared, np.abs(trial.logged - recomputed), 0)
     departs = departures(course, recomputed)
@@ -53,6 +46,7 @@ def check_logged(course: Course) -> LoggedCheck | None:
             arm=design.arms[arm],
             logged=trial.logged[patient, arm],
             recomputed=recomputed[patient, arm],
+            stratum=trial.strata[course.stratum_of[patient]] if course.strata else None,
         )
     return LoggedCheck(
         blocks_compared=np.unique(block_of[compared.any(axis=1)]).size,

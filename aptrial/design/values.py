@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from aptrial.limits import MAX_PATIENTS
+from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
 
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -14,6 +14,7 @@ Probability = Annotated[Number, Field(ge=0, le=1)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(strict=True, ge=0, le=MAX_PATIENTS)]
 Size = Annotated[int, Field(strict=True, ge=1, le=MAX_PATIENTS)]
+TrialSize = Annotated[int, Field(strict=True, ge=1, le=MAX_LOGGED_PATIENTS)]
 Flag = Annotated[bool, Field(strict=True)]
 Power = Annotated[Number, Field(ge=-100, le=100)]
 

@@ -124,12 +124,12 @@ def _validated(key: str, value: Any) -> Any:
         value = str(value)
     elif key == "file.rows" and isinstance(value, dict):
         value = {name: list(map(_as_text, _as_list(labels))) for name, labels in value.items()}
-    elif key == "test.nulls":
+    elif key in ("test.nulls", "test.adjust_for", "columns.covariates"):
         value = _as_list(value)
     elif key == "conduct.cutoff":
         value = _moment(value)
     checked = adapter(key).validate_python(value)
-    if isinstance(value, bool) and keys.FIELDS[key].annotation is not bool:
+    if isinstance(value, bool) and not isinstance(checked, bool):
         raise TypeError(key)
     return checked
 

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from aptrial.engine.runner import Runner
+from aptrial.estimation.common_effect import comparison_of
 from aptrial.estimation.inversion import LEVEL, Comparison, Inversion
+from aptrial.estimation.weighted import weighted_effects
 from aptrial.preparation.case import Case
 from aptrial.preparation.effort import affordable_replicates
 from aptrial.result.effect import CalibratedEffect, Effect, Interval
@@ -17,8 +19,10 @@ def estimate_effects(
     case: Case, runner: Runner, tests: Sequence[TestRow], full: bool
 ) -> tuple[Effect, ...]:
     """One for each primary row of `tests`."""
+    if not case.course.modelled:
+        return weighted_effects(case.course.as_logged)
     return tuple(
-        _effect(Comparison(case, case.design.arms.index(row.arm)), runner, row, full)
+        _effect(comparison_of(case, case.design.arms.index(row.arm)), runner, row, full)
         for row in tests
         if row.primary and row.arm != case.design.arms[0]
     )

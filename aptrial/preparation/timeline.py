@@ -16,7 +16,8 @@ from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 
 def is_running(design: Design, trial: Trial) -> bool:
-    return len(trial) < design.planned_size or trial.as_of is not None
+    enrolling = len(trial) < design.planned_size and not design.conduct.stopped_on_results
+    return enrolling or trial.as_of is not None
 
 
 def cutoff_of(design: Design, trial: Trial) -> float | None:
@@ -102,8 +103,12 @@ def first_patients(trial: Trial, count: int) -> Trial:
         field.name: value[:count]
         for field in fields(trial)
         if isinstance(value := getattr(trial, field.name), np.ndarray | tuple)
+        and field.name != "strata"
     }
-    return replace(trial, final=trial.final and count >= len(trial), **columns)  # type: ignore[arg-type]
+    covariates = {name: values[:count] for name, values in trial.covariates.items()}
+    surrogates = {name: (x[:count], delay[:count]) for name, (x, delay) in trial.surrogates.items()}
+    cut = replace(trial, **columns, covariates=covariates, surrogates=surrogates)  # type: ignore[arg-type]
+    return replace(cut, final=trial.final and count >= len(trial))
 
 
 def wind_back(design: Design, trial: Trial, moment: float) -> Trial:

@@ -5,11 +5,21 @@ from typing import Any
 from aptrial.report import lookup
 from aptrial.report.document import render_document, render_fragment
 from aptrial.report.review import review_in_brief, review_in_full
-from aptrial.report.sections import answer, checks, data, design, notices, sensitivity, tests
+from aptrial.report.sections import (
+    answer,
+    checks,
+    data,
+    design,
+    logged,
+    notices,
+    sensitivity,
+    tests,
+)
 from aptrial.report.sections.first_page import first_page
 from aptrial.report.sections.monitoring import monitoring_section
 from aptrial.report.sections.posterior import bayesian_reading
 from aptrial.report.sections.stopping import stopping_section
+from aptrial.report.sections.strata import effects_table, outcomes_table
 from aptrial.report.sections.survival import survival_table
 from aptrial.result.analysis import Result
 
@@ -20,11 +30,14 @@ def render_html(result: Result) -> str:
     from aptrial.report.figures.catalogue import OF_ANALYSIS
 
     shared, many_arms = _shared(result), lookup.has_many_arms(result)
+    from_log = lookup.is_from_log(result)
     arms_in_full = [verdict.arm for verdict in result.verdicts] if many_arms else []
-    arms_in_full *= len(lookup.names_of_tests(result)) > 1
+    arms_in_full *= len(lookup.names_of_tests(result)) > 1 and not from_log
     return render_document(
         "analysis.html",
         **shared,
+        from_log=from_log,
+        descriptive=logged.DESCRIPTIVE,
         status=_status(result),
         progress=data.progress(result.design, result.trial),
         observed=data.observed(result.design, result.trial, result.arms),
@@ -40,8 +53,11 @@ def render_html(result: Result) -> str:
             "design": design.design_table(result.design, result.assumed),
             "arms": data.arms_table(result.design, result.trial, result.arms),
             "survival": survival_table(result),
+            "strata": outcomes_table(result),
+            "strata_effects": effects_table(result),
             "assignments": checks.assignments_table(result.checks),
             "tests": tests.featured_table(result),
+            "allocation": logged.allocation_table(result) if from_log else None,
             "tests_by_arm": {arm: tests.arm_table(result, arm) for arm in arms_in_full},
             "sensitivity": sensitivity.summary_table(result),
             "grids": sensitivity.grid_tables(result),

@@ -18,17 +18,9 @@ _MOST_POINTS_MARKED = 40
 
 
 def trajectory_figure(result: Result) -> Figure:
-    arms = result.design.arms
-    legend = [(panel.OBSERVED, "This trial"), (_NEXT_BLOCK, "Hypothetical block")]
-    if result.envelopes:
-        envelope = result.envelopes[0]
-        for fill, (low, high) in zip(panel.FILLS, _bands(envelope), strict=False):
-            share = numbers.level(envelope.levels[high] - envelope.levels[low])
-            legend.append((Mark(fill), f"{share} of null trials"))
-        if 0.5 in envelope.levels:
-            legend.append((_MEDIAN, "Null median"))
-    legend.append((panel.REFERENCE, "Equal share"))
-    legend += course.marks_legend(result)
+    if lookup.is_from_log(result):
+        return _logged_figure(result)
+    arms, legend = result.design.arms, _legend(result)
     if lookup.has_many_arms(result):
         size: Size = "half" if len(arms) == 4 else "third"
         panels = [
@@ -41,13 +33,74 @@ def trajectory_figure(result: Result) -> Figure:
     return Figure("full", [Panel(title, wide, narrow_svg=narrow)], legend)
 
 
+def strata_figure(result: Result) -> Figure | None:
+    if not result.strata:
+        return None
+    arms = result.design.tested_arms
+    size: Size = "half" if len(arms) * len(result.strata) in (1, 2, 4) else "third"
+    panels = []
+    for number, each in enumerate(result.strata):
+        own = result.model_copy(update={"trajectory": each.trajectory, "envelopes": each.envelopes})
+        panels += [
+            Panel(each.stratum + f": {arm}" * (len(arms) > 1), _draw(own, arm, size, f"-{number}"))
+            for arm in arms
+        ]
+    return Figure(size, panels, _legend(result))
+
+
+def _legend(result: Result) -> list[tuple[Mark, str]]:
+    legend = [(panel.OBSERVED, "This trial"), (_NEXT_BLOCK, "Hypothetical block")]
+    if result.envelopes:
+        envelope = result.envelopes[0]
+        for fill, (low, high) in zip(panel.FILLS, _bands(envelope), strict=False):
+            share = numbers.level(envelope.levels[high] - envelope.levels[low])
+            legend.append((Mark(fill), f"{share} of null trials"))
+        if 0.5 in envelope.levels:
+            legend.append((_MEDIAN, "Null median"))
+    legend.append((panel.REFERENCE, "Equal share"))
+    legend += course.marks_legend(result)
+    return legend
+
+
+def _logged_figure(result: Result) -> Figure:
+    control, *others = result.design.arms
+    if len(others) == 1:
+        title = f"Logged probability of {quoted(others[0])}"
+        drawing = panel.wide_and_narrow(title, lambda size: _draw_logged(result, others[0], size))
+        return Figure("full", [drawing], [])
+    arms = [control, *lookup.leading_arms(result)]
+    size: Size = "half" if len(arms) == 4 else "third"
+    panels = [
+        Panel(arm, _draw_logged(result, arm, size), tag=vocabulary.arm_tag(result.design, arm))
+        for arm in arms
+    ]
+    return Figure(size, panels, [])
+
+
+def _draw_logged(result: Result, arm: str, size: Size) -> Markup:
+    assert result.logged is not None
+    path, patients = result.trajectory[arm], result.trial.patients
+    edges = np.minimum(np.arange(len(path) + 1) * result.logged.patients_per_point, patients)
+    highest = max(map(max, result.trajectory.values()))
+    top = 1.0 if highest > 0.5 else 1.1 * highest
+    with panel.new_axes(size, 140 if size == "full" else None) as axes:
+        axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(path, 2), **Mark(panel.BLUE, 1).line)
+        axes.set(xlim=(0, patients), ylim=(-0.02 * top, 1.02 * top), xlabel="Patients")
+        description = (
+            f"Logged probability of {quoted(arm)}, from {numbers.probability(path[0], 3)} to "
+            f"{numbers.probability(path[-1], 3)}."
+        )
+        key = f"trajectory-{result.design.arms.index(arm)}-{size}"
+        return panel.finish(axes, key, description, whole_x=True)
+
+
 def _bands(envelope: Envelope) -> list[tuple[int, int]]:
     """The positions of each band's two quantiles, widest band first."""
     count = len(envelope.levels)
     return [(index, count - 1 - index) for index in range(count // 2)]
 
 
-def _draw(result: Result, arm: str, size: Size) -> Markup:
+def _draw(result: Result, arm: str, size: Size, suffix: str = "") -> Markup:
     path = result.trajectory[arm]
     blocks = range(1, len(path) + 1)
     with panel.new_axes(size, 140 if size == "full" else None) as axes:
@@ -77,5 +130,5 @@ def _draw(result: Result, arm: str, size: Size) -> Markup:
             f"Probability of allocation to {quoted(arm)} by block, from "
             f"{numbers.probability(path[0], 3)} to {numbers.probability(path[-1], 3)}."
         )
-        key = f"trajectory-{result.design.arms.index(arm)}-{size}"
+        key = f"trajectory-{result.design.arms.index(arm)}-{size}{suffix}"
         return panel.finish(axes, key, description, whole_x=True)

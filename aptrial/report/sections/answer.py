@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, milestones, vocabulary
-from aptrial.report.sections import conclusion, monitoring, sensitivity, stopping
+from aptrial.report.sections import conclusion, logged, monitoring, sensitivity, stopping
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Monitoring
@@ -76,15 +76,17 @@ def answer(result: Result) -> Answer:
 
 
 def _at_face_value(result: Result) -> Answer:
-    design = result.design
+    design, from_log = result.design, lookup.is_from_log(result)
     shared = Answer(
         headline=conclusion.headline(result),
         decision=conclusion.decision(result),
         doubtful=result.checks.failed,
-        hypothesis=_hypothesis(design),
+        hypothesis=logged.hypothesis(result) if from_log else _hypothesis(design),
         benefit=vocabulary.comparison(design),
-        test=_primary_test(result),
+        test=logged.primary_test(result) if from_log else _primary_test(result),
     )
+    if from_log:
+        return _from_log(shared, result)
     if result.monitoring is not None and design.stopping is not None:
         shared = replace(shared, facts=stopping.in_brief(design, result.monitoring))
         if design.is_stage_wise and lookup.is_interim(result):
@@ -107,6 +109,22 @@ def _at_face_value(result: Result) -> Answer:
     return _of_one_arm(shared, result, findings[0])
 
 
+def _from_log(shared: Answer, result: Result) -> Answer:
+    if lookup.has_many_arms(result):
+        facts = {"Error control": logged.ERROR_CONTROL}
+        return replace(shared, facts=facts, table=logged.verdict_table(result))
+    (verdict,) = result.verdicts
+    test, sides = lookup.primary_row(result, verdict.arm), result.design.test.sides
+    shown, basis = lookup.p_cell(result, test).text, logged.basis(test)
+    p_value = KeyFigure(f"p-value, {vocabulary.SIDES[sides]}", shown, capital(basis))
+    return replace(
+        shared,
+        statistic=logged.statistic(result, test),
+        p_value=f"{shown} ({vocabulary.SIDES[sides]}; {basis}).",
+        key_figures=[p_value, _decision_figure(result, verdict)],
+    )
+
+
 def _hypothesis(design: Design) -> str:
     control, arm, *others = map(quoted, design.arms)
     parameter = endpoint_of(design).parameter
@@ -116,6 +134,10 @@ def _hypothesis(design: Design) -> str:
             "Null: the whole distribution of outcomes is the same on",
             f"the {parameter}",
         )
+    if design.allocation.by_stratum:
+        null = null.replace("Null:", "Null: within each stratum,")
+    if design.columns.surrogates:
+        null = null.replace("outcomes", "outcomes and surrogates")
     change = endpoint_of(design).better_parameter if design.test.sides == 1 else "higher or lower"
     if not design.has_control:
         return f"{null} every arm. Alternative, for each: it is the best."
@@ -129,7 +151,8 @@ def _hypothesis(design: Design) -> str:
 
 def _primary_test(result: Result) -> str:
     test = lookup.primary_row(result, result.verdicts[0].arm)
-    name = capital(vocabulary.test_name(test.name))
+    name = vocabulary.test_name(test.name)
+    name = f"Stratified {name}" if result.strata else capital(name)
     if result.monitoring is not None and not result.design.is_stage_wise:
         how = (
             "by re-randomisation" if result.design.test.is_model_free else "at the pooled estimate"
@@ -262,6 +285,7 @@ def _decision_figure(result: Result, verdict: Verdict) -> KeyFigure:
     if verdict.decision == "nominal":
         return KeyFigure("Decision", outcome, "No monitoring plan")
     label = "Decision" if verdict.decision == "cannot-reject" else "Null hypothesis"
+    label = "Threshold" if verdict.decision in ("crossed", "not-crossed") else label
     level = f"at α = {numbers.stated(result.design.test.alpha)}"
     return KeyFigure(
         label, outcome, level + ", but in doubt" * bool(verdict.doubts), bool(verdict.doubts)

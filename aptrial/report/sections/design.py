@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from aptrial.design import Design
+from aptrial.design.model import LOGGED, SCORE
 from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.table import Cell, Table, row, words
@@ -54,7 +55,10 @@ def _outcome(design: Design) -> Iterator[Setting]:
 
 def _allocation(design: Design) -> Iterator[Setting]:
     spec = design.allocation
-    yield "Allocation rule", capital(rule_of(design).label), ("allocation.rule",)
+    rule = capital(rule_of(design).label) + vocabulary.in_each_stratum(design)
+    yield "Allocation rule", rule, ("allocation.rule",)
+    if not rule_of(design).replayable:
+        return
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
     if spec.burn_in and spec.balanced_burn_in:
         burn_in += ", balanced"
@@ -107,7 +111,8 @@ def _allocation(design: Design) -> Iterator[Setting]:
         clipping = f"{whose} probability is kept between {low} and {high}"
         if spec.tuning != "none":
             clipping += f", {'before' if spec.clip_first else 'after'} tuning"
-    yield "Clipping", clipping, ("allocation.clip", "allocation.clip_first")
+    if not rule_of(design).sees_patients:
+        yield "Clipping", clipping, ("allocation.clip", "allocation.clip_first")
     assignment = capital(vocabulary.ASSIGNMENTS[spec.assignment])
     yield "Assignment", assignment, ("allocation.assignment",)
 
@@ -133,6 +138,9 @@ def _conduct(design: Design) -> Iterator[Setting]:
     if spec.cutoff is not None:
         cutoff = stated(spec.cutoff) if isinstance(spec.cutoff, int | float) else str(spec.cutoff)
         yield "Data cut-off", cutoff, ("conduct.cutoff",)
+    if spec.stopped_on_results is not None:
+        how = "On the results" if spec.stopped_on_results else "Without regard to the results"
+        yield "Stopping", how, ("conduct.stopped_on_results",)
     if spec.probability_tolerance:
         tolerance = f"{stated(spec.probability_tolerance)}, beyond their rounding"
         yield "Error allowed in logged probabilities", tolerance, ("conduct.probability_tolerance",)
@@ -140,13 +148,20 @@ def _conduct(design: Design) -> Iterator[Setting]:
 
 def _test(design: Design) -> Iterator[Setting]:
     spec = design.test
-    yield "Primary test", f"{capital(vocabulary.test_name(spec.primary))} test", ("test.primary",)
+    primary = f"{capital(vocabulary.test_name(spec.primary))} test"
+    if (spec.primary, spec.calibration) == (SCORE, LOGGED):
+        primary += ", or the e-value where a comparison’s size was not fixed"
+    yield "Primary test", primary, ("test.primary",)
     calibration = capital(vocabulary.calibration_name(spec.calibration))
     yield "Calibration", calibration, ("test.calibration",)
     level = f"α = {stated(spec.alpha)}, {vocabulary.SIDES[spec.sides]}"
     yield "Significance level", level, ("test.alpha", "test.sides")
     if spec.margin:
         yield "Margin", f"To show that an arm is {vocabulary.beats(design)}", ("test.margin",)
+    if spec.adjust_for:
+        yield "Score test adjusted for", listed(map(quoted, spec.adjust_for)), ("test.adjust_for",)
+    if not rule_of(design).replayable:
+        return
     yield "First block counted", count(spec.t_min), ("test.t_min",)
     if spec.f is not None and spec.weights is not None:
         weights = spec.weights
