@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from aptrial.monitoring.thresholds import fates_of
+from aptrial.monitoring.previous import Previous
+from aptrial.monitoring.thresholds import fates_of, minutes_of
 from aptrial.preparation.course import Course
 from aptrial.record import Notice
 from aptrial.result.monitoring import Estimate, Look
@@ -22,21 +23,13 @@ def departure_notices(course: Course) -> Iterator[Notice]:
         return
     yield from _late_patients(course)
     yield from _overrun(course)
+    yield from _advice(course)
+    yield from _moved_looks(course)
     yield from _settings(course)
 
 
 def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) -> Iterator[Notice]:
     design, look = course.design, looks[-1]
-    fated = {each.arm for each in fates_of(course)}
-    for arm, standing in zip(design.tested_arms, look.standings, strict=True):
-        met = standing.chances.get("futility", 0) > look.thresholds.get("futility", 1)
-        if met and arm not in fated:
-            yield Notice(
-                code="futility-advised",
-                message=f"At look {look.number}, {quoted(arm)} meets the rule for futility, which "
-                "is not binding. The p-value holds whether the arm closes or goes on. If the trial "
-                "has stopped, pass --final.",
-            )
     if error and error.value > design.test.alpha / design.test.sides + _CLEARLY * error.mc_se:
         yield Notice(
             code="thresholds-exceed-alpha",
@@ -59,10 +52,28 @@ def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) 
         )
 
 
+def changed_fate_notices(course: Course, previous: Previous) -> Iterator[Notice]:
+    """Every look is taken afresh, so corrections or a later block can undo what one found."""
+    assert previous.monitoring is not None
+    now = {each.arm: (each.fate, each.look) for each in fates_of(course)}
+    for then in previous.monitoring.fates:
+        k = previous.design.arms.index(then.arm)
+        arm, roster = course.design.arms[k], course.roster
+        displaced = (
+            then.fate == "superior" and roster.won[k, 0] and roster.left_at[k, 0] == then.look
+        )
+        if now.get(arm) != (then.fate, then.look) and not displaced:
+            yield Notice(
+                code="fate-changed",
+                message=f"In --previous, {quoted(arm)} was {then.fate} at look {then.look}, and on "
+                "today's data it was not. Rows have changed, or that look is now taken as a later "
+                "block opens. Check that the replay is of the trial as it was run.",
+            )
+
+
 def _late_patients(course: Course) -> Iterator[Notice]:
     skeleton, design = course.skeleton, course.design
-    steps = {look.number: step for step, due in skeleton.looks.items() for look in due}
-    by_the_rules = slice(course.patients_by_the_rules)
+    steps, by_the_rules = skeleton.step_of_look, slice(course.patients_by_the_rules)
     for each in fates_of(course):
         k, since = design.arms.index(each.arm), skeleton.block_of >= steps[each.look]
         late = int(((course.trial.arm == k) & since)[by_the_rules].sum())
@@ -91,10 +102,54 @@ def _overrun(course: Course) -> Iterator[Notice]:
         )
 
 
+def _advice(course: Course) -> Iterator[Notice]:
+    """The latest look at which each arm met the rule, even if the trial has gone on since."""
+    spec, fated_at = course.design.stopping, {each.arm: each.look for each in fates_of(course)}
+    if not (spec and spec.futility) or spec.futility.binding:
+        return
+    latest = {
+        arm: look.number
+        for look, (standings, _) in minutes_of(course).items()
+        for arm, standing in zip(course.design.tested_arms, standings, strict=True)
+        if look and look.number < fated_at.get(arm, math.inf)
+        if standing.chances.get("futility", 0) > spec.thresholds_at(look.number)["futility"]
+    }
+    for arm, number in latest.items():
+        yield Notice(
+            code="futility-advised",
+            message=f"At look {number}, {quoted(arm)} met the rule for futility, which is not "
+            "binding. The p-value holds whether the arm closes or goes on."
+            + " If the trial has stopped, pass --final."
+            * bool(course.roster.running[0]),
+        )
+
+
+def _moved_looks(course: Course) -> Iterator[Notice]:
+    """Where outcomes come at once, a reader expects a look at exactly its planned size."""
+    skeleton, spec, trial = course.skeleton, course.design.stopping, course.trial
+    assert spec is not None
+    if skeleton.holds_outcomes_back or skeleton.delay is not None or skeleton.accruing:
+        return
+    held, ended_at = spec.held or (), course.roster.ended_at[0] or math.inf
+    for number, size in enumerate((*held, *spec.places[len(held) : -1]), start=1):
+        if isinstance(size, date) or size > len(trial) or number > ended_at:
+            return
+        step = skeleton.step_of_look.get(number)
+        known = skeleton.known_by_step[step or skeleton.last_step]
+        if known != size:
+            yield Notice(
+                code="look-moved",
+                message=f"Look {number} is planned at {counted(size, 'outcome')}, but "
+                f"{'is taken on' if step else 'is not taken on the present'} {known:,}: a look "
+                "waits for the first block that opens with enough outcomes known. If it was held "
+                "at another time, correct the blocks or give its outcomes as monitoring.held.",
+            )
+            return
+
+
 def _settings(course: Course) -> Iterator[Notice]:
     skeleton, spec = course.skeleton, course.design.stopping
     assert spec is not None
-    taken = {look.number for due in skeleton.looks.values() for look in due}
     by_size = spec.places and not isinstance(spec.places[0], date)
     shared = [due for due in skeleton.looks.values() if len(due) > 1 and not due[-1].is_last]
     if shared and by_size:
@@ -105,7 +160,7 @@ def _settings(course: Course) -> Iterator[Notice]:
         )
     margins = [rule.margin for rule in (spec.equivalence, spec.futility) if rule]
     if (
-        taken
+        skeleton.looks
         and course.endpoint.contrast.is_ratio
         and (wide := max(margins, default=0)) > math.log(2)
     ):
