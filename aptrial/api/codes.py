@@ -114,6 +114,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         return part.model_copy(update=shown | others)
 
     named = [key for key, column in design.columns if isinstance(column, str)]
+    joins = {codes[design.arms.index(arm)]: when for arm, when in design.allocation.joins.items()}
     covariates = tuple(_screened(name, labels) for name in design.columns.covariates)
     surrogates = {
         _screened(name, labels): _screened(when, labels) if isinstance(when, str) else when
@@ -123,6 +124,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], labels: Labels) -> Des
         design,
         "title",
         arms=codes,
+        allocation=design.allocation.model_copy(update={"joins": joins}),
         endpoint=screened(design.endpoint, "name"),
         values=screened(design.values, arm={}),
         columns=screened(
