@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from aptrial.preparation.course import Course
 from aptrial.record import Notice
@@ -23,6 +22,8 @@ def delay_notices(course: Course) -> Iterator[Notice]:
     trial, delay = course.trial, course.skeleton.delay
     if delay is None or not course.skeleton.holds_outcomes_back:
         return
+    import pandas as pd  # Slow to import, and few trials have delays.
+
     pairs = np.column_stack([delay.round(_DECIMALS), trial.outcome])[trial.known]
     correlation = pd.DataFrame(pairs).corr("spearman").to_numpy()[0, 1]
     if abs(correlation) * math.sqrt(len(pairs) - 1) > _CLEARLY:

@@ -30,6 +30,10 @@ class Evidence(ABC):
     def log_best(self) -> Floats:
         """The logarithm of `best`, with small probabilities accurate in relative terms."""
 
+    def log_best_among(self, among: Bools) -> Floats | None:
+        """`log_best` for the arms that compete in each lane, if there is a quick way to it."""
+        return None
+
     @abstractmethod
     def beats_control(self) -> Floats:
         """The posterior log-odds that each experimental arm is better than control."""

@@ -59,7 +59,17 @@ def count_arms(counts: Floats, arms: Arms) -> None:
 
 def _edges(probabilities: Floats) -> Floats:
     """Where each arm's stretch of [0, 1] ends, but for the last."""
-    return probabilities[:1] if len(probabilities) == 2 else probabilities[:-1].cumsum(axis=0)
+    return probabilities[:1] if len(probabilities) == 2 else _running_sums(probabilities[:-1])
+
+
+@kernel
+def _running_sums(rows: Floats) -> Floats:
+    """NumPy's own is slow down a short axis, and holds the GIL."""
+    sums = rows.copy()
+    for k in range(1, len(sums)):
+        for lane in range(sums.shape[1]):
+            sums[k, lane] += sums[k - 1, lane]
+    return sums
 
 
 @kernel

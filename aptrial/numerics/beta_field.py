@@ -1,7 +1,8 @@
 """Which of three or more beta variables is the largest, as outcomes arrive.
 
-`BetaField` integrates afresh whenever it is asked. Where it would be asked after every few
-outcomes, `RunningBetaField` is far quicker. With g_j = x^a (1−x)^b / B(a, b), it keeps
+`BetaField` integrates afresh whenever it is asked. `TabledBetaField` is far quicker, under the
+usual priors. Where few variables would be asked after every few outcomes, `RunningBetaField` is
+quicker still. With g_j = x^a (1−x)^b / B(a, b), it keeps
 
     Q_S = ∫ Π_{j in S} g_j Π_{j not in S} F_j dx / (x (1−x))
 
@@ -10,14 +11,17 @@ takes g_j / a_j from F_j, and multiplies g_j by x (a_j + b_j) / a_j. Integration
 each new Q_S exactly, from the old one and those of the sets with one more member.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
 
-from aptrial.arrays import Arms, Floats, Ints
-from aptrial.numerics import race
+from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.numerics import beta_table, race
 from aptrial.numerics.bells import Bells, beta_bells
+from aptrial.numerics.beta_race import beta_log_odds
+from aptrial.numerics.elementary import logs_above
 from aptrial.numerics.kernel import kernel
 
 _TILE = 256
@@ -26,8 +30,9 @@ _NEAR_UNDERFLOW = 1e-250
 _SMALL = 1e-7
 
 _MOST_RUNNING = 8
-# Quadrature costs about this many updates of one set, for each variable.
+# In updates of one set, for each variable: a quadrature, and a node of the table for each stride.
 _QUADRATURE_COST = 500
+_NODE_COST = 0.17
 
 
 class BetaField:
@@ -46,6 +51,64 @@ class BetaField:
 
     def log_largest(self) -> Floats:
         return race.log_largest(beta_bells(self._alpha, self._beta))
+
+    def log_largest_among(self, among: Bools) -> Floats | None:
+        """Where only some compete in each lane. None if there is no quick way."""
+        return None
+
+    def beat_first(self) -> Floats:
+        """The log-odds that each other variable exceeds the first."""
+        a, b = self._alpha, self._beta
+        return np.array([beta_log_odds(a[k], b[k], a[0], b[0]) for k in range(1, len(a))])
+
+
+class TabledBetaField(BetaField):
+    """Past the end of its table, or of floating point, it integrates afresh."""
+
+    def __init__(self, alpha: Floats, beta: Floats, outcomes: int) -> None:
+        super().__init__(alpha, beta)
+        self._shape = beta_table.shape_for(alpha[:, 0], beta[:, 0], outcomes)
+        self._room, self._all = outcomes, np.ones(alpha.shape, dtype=bool)
+
+    def add(self, which: Arms, ones: Floats) -> None:
+        super().add(which, ones)
+        self._room -= len(which)
+
+    def largest(self) -> Floats:
+        if (table := self._table()) is None:
+            return super().largest()
+        return table.largest(self._alpha, self._beta, self._all)
+
+    def log_largest(self) -> Floats:
+        if self._table() is None:
+            return super().log_largest()
+        logs, lost = logs_above(self.largest(), self._all, beta_table.SMALLEST)
+        if lost.size:
+            bells = beta_bells(self._alpha[:, lost], self._beta[:, lost])
+            logs[:, lost] = race.log_largest_in_depth(bells)
+        return logs
+
+    def log_largest_among(self, among: Bools) -> Floats | None:
+        if (table := self._table()) is None:
+            return None
+        chances = table.largest(self._alpha, self._beta, among)
+        logs, lost = logs_above(chances, among, beta_table.SMALLEST)
+        return None if lost.size else logs
+
+    def beat_first(self) -> Floats:
+        if (table := self._table()) is None:
+            return super().beat_first()
+        a, b = self._alpha, self._beta
+        odds, both = np.empty_like(a[1:]), self._all[:2]
+        for k in range(1, len(a)):
+            chances = table.largest(a[[0, k]], b[[0, k]], both)
+            logs, lost = logs_above(chances, both, beta_table.SMALLEST)
+            odds[k - 1] = logs[1] - logs[0]
+            odds[k - 1, lost] = beta_log_odds(a[k, lost], b[k, lost], a[0, lost], b[0, lost])
+        return odds
+
+    def _table(self) -> beta_table.BetaTable | None:
+        return beta_table.table_of(self._shape) if self._shape and self._room >= 0 else None
 
 
 class RunningBetaField(BetaField):
@@ -77,11 +140,18 @@ class RunningBetaField(BetaField):
         return beta_bells(self._alpha[:, lanes], self._beta[:, lanes])
 
 
-def quicker_field(variables: int, outcomes_per_question: float) -> type[BetaField]:
-    running_cost = outcomes_per_question * 2**variables
-    if variables <= _MOST_RUNNING and running_cost < _QUADRATURE_COST * variables:
-        return RunningBetaField
-    return BetaField
+def quickest_field(
+    alpha: Floats, beta: Floats, outcomes: int, outcomes_per_question: float
+) -> Callable[[Floats, Floats], BetaField]:
+    """For variables that start from these parameters."""
+    variables = len(alpha)
+    costs: dict[Callable[[Floats, Floats], BetaField], float] = {BetaField: _QUADRATURE_COST}
+    if variables <= _MOST_RUNNING:
+        costs[RunningBetaField] = outcomes_per_question * 2**variables / variables
+    if shape := beta_table.shape_for(alpha, beta, outcomes):
+        tabled = partial(TabledBetaField, outcomes=outcomes)
+        costs[tabled] = _NODE_COST * shape.nodes * shape.stride
+    return min(costs, key=costs.__getitem__)
 
 
 @lru_cache(maxsize=32)

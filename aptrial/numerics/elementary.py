@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Bools, Floats, Ints
 from aptrial.numerics.kernel import inlined, kernel
 
 # log 2 in two parts. The first has 32 bits, so a whole multiple of it is exact.
@@ -55,6 +55,18 @@ def log_of_complement(p: float) -> float:
     """log(1 − p), for p below 1, keeping its digits when p is tiny."""
     rest = 1 - p
     return log(rest) + ((1 - rest) - p) / rest
+
+
+@kernel
+def logs_above(values: Floats, wanted: Bools, least: float) -> tuple[Floats, Ints]:
+    """Logarithms, taking values as at least `least`; and the lanes where a wanted one was less."""
+    logs, below = np.empty(values.shape), np.zeros(values.shape[1], np.bool_)
+    for row in range(values.shape[0]):
+        for lane in range(values.shape[1]):
+            logs[row, lane] = log(max(values[row, lane], least))
+        for lane in range(values.shape[1]):
+            below[lane] |= wanted[row, lane] & (values[row, lane] < least)
+    return logs, np.flatnonzero(below)
 
 
 @kernel

@@ -23,3 +23,10 @@ def inlined(function: Function) -> Function:
     """A helper that is compiled into each kernel that calls it, so that loops still vectorise."""
     compiler = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
     return cast(Function, compiler(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel that may add terms in any order, so that its sums vectorise."""
+    fastmath = {"contract", "reassoc", "nsz"}
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+    return cast(Function, compiler(function))

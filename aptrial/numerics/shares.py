@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from aptrial.arrays import Bools, Floats
+from aptrial.numerics.elementary import exp, log
 from aptrial.numerics.kernel import kernel
 
 LOG_ZERO = -1e15
@@ -20,48 +21,71 @@ def share_out(
     Each column is shared among its included rows. Where those are too few to reach the total
     within `high`, they get equal shares.
     """
-    logs = np.full(log_weights.shape, LOG_ZERO)
-    free, shares = np.empty(len(logs), np.bool_), np.empty(len(logs))
-    for lane in range(log_weights.shape[1]):
-        count = 0
-        for k in range(free.size):
-            free[k] = included[k, lane]
-            count += free[k]
-        left, cap = totals[lane], max(high, totals[lane] / max(count, 1))
-        while count:
-            _in_proportion(log_weights, lane, free, max(left, 1e-300), shares, logs)
-            excess = shortfall = 0.0
-            for k in range(free.size):
-                if free[k]:
-                    excess += max(shares[k] - cap, 0.0)
-                    shortfall += max(low - shares[k], 0.0)
-            if not excess + shortfall > 0:
-                break
-            # Whichever side is further out stays at its bound, however the rest is then shared.
-            bound, side = (cap, 1) if excess > shortfall else (low, -1)
-            for k in range(free.size):
-                if free[k] and side * (shares[k] - bound) > 0:
-                    free[k], logs[k, lane] = False, math.log(bound)
-                    left, count = left - bound, count - 1
+    rows, lanes = log_weights.shape
+    logs, weights = np.full((rows, lanes), LOG_ZERO), np.empty((rows, lanes))
+    free, left, cap = included.copy(), totals.copy(), np.zeros(lanes)
+    for k in range(rows):
+        for lane in range(lanes):
+            cap[lane] += free[k, lane]
+    for lane in range(lanes):
+        cap[lane] = max(high, totals[lane] / max(cap[lane], 1))
+    # All lanes take every step, so that the loops vectorise. A settled lane stays as it is.
+    while True:
+        most, scale = _in_proportion(log_weights, free, left, weights)
+        if not _fix_at_bounds(weights, scale, low, cap, free, left, logs):
+            break
+    for lane in range(lanes):
+        scale[lane] = log(max(scale[lane], 1e-300))
+    for k in range(rows):
+        for lane in range(lanes):
+            share = (log_weights[k, lane] - most[lane]) + scale[lane]
+            logs[k, lane] = share if free[k, lane] else logs[k, lane]
     return logs
 
 
 @kernel
 def _in_proportion(
-    log_weights: Floats, lane: int, free: Bools, total: float, shares: Floats, logs: Floats
-) -> None:
-    most, weight = -math.inf, 0.0
-    for k in range(free.size):
-        if free[k]:
-            most = max(most, log_weights[k, lane])
-    for k in range(free.size):
-        shares[k] = math.exp(log_weights[k, lane] - most) if free[k] else 0.0
-        weight += shares[k]
-    log_scale = math.log(total / weight)
-    for k in range(free.size):
-        if free[k]:
-            shares[k] *= total / weight
-            logs[k, lane] = (log_weights[k, lane] - most) + log_scale
+    log_weights: Floats, free: Bools, totals: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Fill in the free rows' weights over the largest. Gives its logarithm, and their scale."""
+    rows, lanes = weights.shape
+    most, scale = np.full(lanes, -math.inf), np.zeros(lanes)
+    for k in range(rows):
+        for lane in range(lanes):
+            value = log_weights[k, lane]
+            most[lane] = value if free[k, lane] & (value > most[lane]) else most[lane]
+    for k in range(rows):
+        for lane in range(lanes):
+            weight = exp(log_weights[k, lane] - most[lane])
+            weights[k, lane] = weight if free[k, lane] else 0.0
+            scale[lane] += weights[k, lane]
+    for lane in range(lanes):
+        scale[lane] = max(totals[lane], 1e-300) / max(scale[lane], 1.0)
+    return most, scale
+
+
+@kernel
+def _fix_at_bounds(
+    weights: Floats, scale: Floats, low: float, cap: Floats, free: Bools, left: Floats, logs: Floats
+) -> bool:
+    """Whichever side is further out stays at its bound, however the rest is then shared."""
+    rows, lanes = weights.shape
+    excess, shortfall = np.zeros(lanes), np.zeros(lanes)
+    for k in range(rows):
+        for lane in range(lanes):
+            share = weights[k, lane] * scale[lane]
+            excess[lane] += max(share - cap[lane], 0.0)
+            shortfall[lane] += max(low - share, 0.0) * free[k, lane]
+    fixed, log_low = False, math.log(low)
+    for lane in np.flatnonzero(excess + shortfall > 0):
+        is_high = excess[lane] > shortfall[lane]
+        for k in range(rows):
+            share = weights[k, lane] * scale[lane]
+            if free[k, lane] and (share > cap[lane] if is_high else share < low):
+                free[k, lane], fixed = False, True
+                logs[k, lane] = math.log(cap[lane]) if is_high else log_low
+                left[lane] -= cap[lane] if is_high else low
+    return fixed
 
 
 def log_of_rest(logs: Floats) -> Floats:

@@ -6,12 +6,12 @@ of freedom. So one table of that t serves every lane, and the trapezoid rule on 
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats, Ints
+from aptrial.numerics.elementary import exp, log_of_complement
 from aptrial.numerics.kernel import kernel
 
 _LEAST_FREEDOM, _LEAST_TOTAL = 1, 10
@@ -21,6 +21,7 @@ _NEGLIGIBLE_TAIL = 1e-15
 _STEP_IN_SDS, _WIDEST_STEP = 0.6, 0.45
 _DEPTH = 25.0
 _MOST_NODES = 256
+_BOOLE = (7 / 90, 32 / 90, 12 / 90, 32 / 90, 7 / 90)
 
 
 def is_tabulated(known: Floats, freedom: Floats) -> bool:
@@ -43,17 +44,30 @@ def larger(known: Floats, centre: Floats, scale: Floats, freedom: Floats) -> Flo
     return np.where(gap > 0, [tail, 1 - tail], [1 - tail, tail])
 
 
-@lru_cache(maxsize=256)
 def _tail_table(freedom: float) -> tuple[float, Floats]:
     """The tail of t as cubics in w = t / √(ν + t²), on equal intervals up to the first value."""
     end = math.sqrt(special.betainccinv(0.5, freedom / 2, _NEGLIGIBLE_TAIL))
-    w = np.linspace(0, end, _INTERVALS + 1)
-    tail = special.betaincc(0.5, freedom / 2, w**2) / 2
-    log_density = special.xlog1py(freedom / 2 - 1, -(w**2)) - special.betaln(0.5, freedom / 2)
-    slope, rise = -np.exp(log_density) * end / _INTERVALS, np.diff(tail)
-    left, right = slope[:-1], slope[1:]
-    cubics = [tail[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
-    return end, np.column_stack(cubics)
+    density_at_zero = math.exp(-special.betaln(0.5, freedom / 2))
+    return end, _cubics(freedom / 2 - 1, density_at_zero, end / _INTERVALS)
+
+
+@kernel
+def _cubics(power: float, density_at_zero: float, width: float) -> Floats:
+    """The density is a multiple of (1 − w²)^power, and is added up from the far end."""
+    density = np.empty(4 * _INTERVALS + 1)
+    for i in range(density.size):
+        w = i * width / 4
+        density[i] = width * density_at_zero * exp(power * log_of_complement(w * w))
+    cubics, tail = np.empty((_INTERVALS, 4)), _NEGLIGIBLE_TAIL / 2
+    for row in range(_INTERVALS - 1, -1, -1):
+        mass = 0.0
+        for i, weight in enumerate(_BOOLE):
+            mass += weight * density[4 * row + i]
+        tail += mass
+        left, right = density[4 * row], density[4 * row + 4]
+        cubics[row, 0], cubics[row, 1] = tail, -left
+        cubics[row, 2], cubics[row, 3] = 2 * left + right - 3 * mass, 2 * mass - left - right
+    return cubics
 
 
 @kernel

@@ -41,6 +41,8 @@ class Posteriors:
             before, logs = self._last_best
             stale = (before != among).any(axis=0)
             logs = np.where(stale, LOG_ZERO, logs)
+        if stale.any() and (quick := self._evidence.log_best_among(among)) is not None:
+            logs, stale = np.where(among, quick, LOG_ZERO), np.zeros_like(stale)
         for index in _by_count(among & stale):
             logs[index] = self._log_largest(self.law[index], len(index[0]))
         self._last_best = among.copy(), logs

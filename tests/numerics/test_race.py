@@ -9,7 +9,8 @@ from scipy import integrate, special, stats
 
 from aptrial.numerics import race
 from aptrial.numerics.bells import beta_bells, gamma_bells, normal_bells, student_bells
-from aptrial.numerics.beta_field import BetaField, RunningBetaField
+from aptrial.numerics.beta_field import BetaField, RunningBetaField, TabledBetaField
+from aptrial.numerics.beta_race import beta_log_odds
 
 
 def column(values):
@@ -131,3 +132,43 @@ def test_running_field_keeps_up_with_fresh_quadrature(arms):
         fresh.add(which, ones)
         assert running.largest() == pytest.approx(fresh.largest(), abs=1e-7)
         assert running.log_largest() == pytest.approx(fresh.log_largest(), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("arms", "patients", "prior"),
+    [(3, 5, (1, 1)), (12, 150, (1, 1)), (4, 90, (0.5, 0.5)), (3, 60, (7, 2.5)), (5, 700, (1, 3))],
+)
+def test_tabled_field_keeps_its_digits_to_the_table_s_end_and_past_it(arms, patients, prior):
+    rng, lanes = np.random.default_rng(patients), 30
+    alpha, beta = (np.full((arms, lanes), float(each)) for each in prior)
+    alpha[1] += 2
+    field = TabledBetaField(alpha, beta, patients)
+    truth, favour = rng.beta(0.5, 0.5, (arms, lanes)), rng.dirichlet([0.5] * arms, lanes)
+    truth[:, :2], favour[:2] = [0, 1], np.eye(arms)[1]
+    for count, digits in (
+        (0, 1e-10),
+        (patients // 2, 1e-10),
+        (-(-patients // 2), 1e-10),
+        (9, 1e-4),
+    ):
+        which = np.array([rng.choice(arms, count, p=p) for p in favour], dtype=np.int8).T.copy()
+        field.add(which, 1.0 * (rng.random(which.shape) < truth[which, np.arange(lanes)]))
+        bells = beta_bells(alpha, beta)
+        assert field.largest() == pytest.approx(race.largest(bells, mesh=race.FINEST), abs=digits)
+        assert field.log_largest() == pytest.approx(race.log_largest(bells), abs=1e-4)
+        by_series = [beta_log_odds(alpha[k], beta[k], alpha[0], beta[0]) for k in range(1, arms)]
+        assert field.beat_first() == pytest.approx(np.array(by_series), abs=1e-10)
+
+
+def test_tabled_field_leaves_out_the_variables_that_do_not_compete():
+    rng, lanes = np.random.default_rng(2), 20
+    alpha, beta = np.ones((2, 5, lanes))
+    field = TabledBetaField(alpha, beta, 80)
+    field.add(rng.integers(5, size=(80, lanes), dtype=np.int8), rng.random((80, lanes)).round())
+    among = rng.random((5, lanes)) < 0.5
+    among[2] = True
+    logs = field.log_largest_among(among)
+    for lane, chosen in enumerate(among.T):
+        bells = beta_bells(alpha[chosen, lane, None], beta[chosen, lane, None])
+        expected = race.largest(bells, mesh=race.FINEST)[:, 0]
+        assert np.exp(logs[chosen, lane]) == pytest.approx(expected, abs=1e-11)

@@ -1,7 +1,7 @@
 """The binary endpoint's settings, draws and words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import ClassVar
 
@@ -14,7 +14,7 @@ from aptrial.endpoints.base import Endpoint
 from aptrial.endpoints.binary.contrast import RiskDifference
 from aptrial.endpoints.binary.evidence import BinaryEvidence
 from aptrial.endpoints.binary.stress import BinaryStress
-from aptrial.numerics.beta_field import quicker_field
+from aptrial.numerics.beta_field import BetaField, quickest_field
 from aptrial.numerics.beta_race import BetaRace
 from aptrial.numerics.binomial import clopper_pearson
 from aptrial.numerics.draws import bernoulli
@@ -51,11 +51,17 @@ class Binary(Endpoint):
         return self.priors if self.higher_is_better else self.priors[::-1]
 
     def no_evidence(self, lanes: int) -> BinaryEvidence:
-        patients_per_block = self.design.planned_size / (len(self.design.block_sizes) + 1)
-        if self.design.stopping or self.design.allocation.among != "all":
-            patients_per_block = math.inf  # P(best) of all arms is seldom what is asked.
-        race = BetaRace if self.arms == 2 else quicker_field(self.arms, patients_per_block)
-        return BinaryEvidence(self.good_and_bad_priors, self.higher_is_better, race, lanes)
+        return BinaryEvidence(self.good_and_bad_priors, self.higher_is_better, self._race, lanes)
+
+    @cached_property
+    def _race(self) -> Callable[[Floats, Floats], BetaRace | BetaField]:
+        if self.arms == 2:
+            return BetaRace
+        design, (good, bad) = self.design, self.good_and_bad_priors
+        per_block = design.planned_size / (len(design.block_sizes) + 1)
+        if design.stopping or design.allocation.among != "all":
+            per_block = math.inf  # P(best) of all arms is seldom what is asked.
+        return quickest_field(good, bad, design.planned_size, per_block)
 
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
         return bernoulli(rng, parameter, arms.shape)

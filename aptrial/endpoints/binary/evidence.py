@@ -1,11 +1,13 @@
 """Each arm's good and bad outcomes, and its beta posterior."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from aptrial.arrays import Arms, Floats
+from aptrial.arrays import Arms, Bools, Floats
 from aptrial.endpoints.evidence import Evidence, in_lanes
 from aptrial.numerics.beta_field import BetaField
-from aptrial.numerics.beta_race import BetaRace, beta_log_odds
+from aptrial.numerics.beta_race import BetaRace
 from aptrial.numerics.hypergeometric import fisher_p, fisher_z
 from aptrial.numerics.laws import Beta
 
@@ -14,7 +16,11 @@ class BinaryEvidence(Evidence):
     """The posteriors are those of the chance of a good outcome, so the largest is the best."""
 
     def __init__(
-        self, priors: Floats, ones_are_good: bool, race: type[BetaRace | BetaField], lanes: int
+        self,
+        priors: Floats,
+        ones_are_good: bool,
+        race: Callable[[Floats, Floats], BetaRace | BetaField],
+        lanes: int,
     ) -> None:
         """`priors` has the beta parameters of a good outcome and of a bad one: 2 × arms."""
         self._prior_good, self._prior_bad = priors
@@ -32,10 +38,12 @@ class BinaryEvidence(Evidence):
     def log_best(self) -> Floats:
         return self._race.log_largest()
 
+    def log_best_among(self, among: Bools) -> Floats | None:
+        return self._race.log_largest_among(among) if isinstance(self._race, BetaField) else None
+
     def beats_control(self) -> Floats:
-        a, b = self._alpha, self._beta
-        if len(a) > 2:
-            return np.array([beta_log_odds(a[k], b[k], a[0], b[0]) for k in range(1, len(a))])
+        if isinstance(self._race, BetaField):
+            return self._race.beat_first()
         logs = self.log_best()
         return logs[1:] - logs[:1]
 
