@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
 from pydantic import PrivateAttr
 
 from aptrial.api.codes import key_folder, write_key
@@ -16,6 +15,7 @@ from aptrial.report.terminal import summary
 from aptrial.result.analysis import Result
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -53,7 +53,9 @@ class Analysis(Result, Document):
 
         return notebook_html(self)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        import pandas as pd
+
         trajectory = pd.DataFrame(self.trajectory)
         trajectory.index = pd.RangeIndex(1, len(trajectory) + 1, name="t")
         return super()._tables() | {"trajectory": trajectory}

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
 from pydantic import PrivateAttr
 
 from aptrial.api.files import unused_name, write_files
@@ -13,6 +13,9 @@ from aptrial.design import Design
 from aptrial.errors import OutputWarning, UsageError
 from aptrial.limits import FORMATS
 from aptrial.record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd  # Slow to import, and no command needs it for a result.
 
 FILE_OF_FORMAT = {
     "html": "report.html",
@@ -53,7 +56,7 @@ class Document(Record):
         """The content of report.html."""
         raise NotImplementedError
 
-    def to_frame(self, table: str = "tests") -> pd.DataFrame:
+    def to_frame(self, table: str = "tests") -> "pd.DataFrame":
         """One of the result's tables, such as "tests", "sensitivity" or "trajectory"."""
         tables = self._tables()
         if table not in tables:
@@ -77,7 +80,9 @@ class Document(Record):
     def __repr__(self) -> str:
         return str(self)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        import pandas as pd
+
         return {
             name: pd.DataFrame([row.model_dump() for row in rows])
             for name, rows in self

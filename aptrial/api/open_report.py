@@ -5,8 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from aptrial.api.document import Document, assumed_design_file
 from aptrial.api.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
 from aptrial.conclusion.open_analysis import analyse_pooled
@@ -17,6 +15,7 @@ from aptrial.result.pooled import Pooled
 from aptrial.study import Study
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -31,7 +30,7 @@ class OpenReport(Pooled, Document):
 
         return render_pooled_html(self)
 
-    def to_frame(self, table: str = "critical_values") -> pd.DataFrame:
+    def to_frame(self, table: str = "critical_values") -> "pd.DataFrame":
         """One of the result's tables: "critical_values", "sensitivity" or "recruitment"."""
         return super().to_frame(table)
 

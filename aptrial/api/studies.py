@@ -6,17 +6,15 @@ from datetime import date
 from os import PathLike
 from pathlib import Path
 
-import pandas as pd
-
 from aptrial.audit.design import proposed_settings
 from aptrial.design import Design
 from aptrial.errors import AptrialError
 from aptrial.preparation.timeline import trial_as_of
 from aptrial.reading import design_path, load_study, read_moment
+from aptrial.reading.sources import Data as Data
 from aptrial.record import Notice
 from aptrial.study import Study
 
-Data = str | PathLike[str] | pd.DataFrame
 DesignSource = str | PathLike[str] | Mapping[str, object] | Design | None
 Settings = Mapping[str, object]
 Moment = str | float | date
@@ -45,7 +43,7 @@ def open_study(
 
 def input_files(data: Data, design: DesignSource) -> tuple[Path, ...]:
     """The files that no output may replace."""
-    paths = None if isinstance(data, pd.DataFrame) else Path(data), design_path(data, design)
+    paths = Path(data) if isinstance(data, str | PathLike) else None, design_path(data, design)
     return tuple(path.resolve() for path in paths if path is not None)
 
 

@@ -5,9 +5,12 @@ Work is counted and never timed, so that a result does not depend on the machine
 
 import math
 
+from aptrial.design import Design
+from aptrial.endpoints import endpoint_of
 from aptrial.limits import DEFAULT_REPLICATES
 from aptrial.preparation.case import Case
 from aptrial.result.skipped import Skipped
+from aptrial.rules import rule_of
 
 # Simulated patients of a two-arm trial, for each scenario.
 _PATIENTS = 1_000_000
@@ -17,31 +20,30 @@ _SHARE = 0.02
 _FULL_SHARE = 0.1
 # Some designs integrate or look ahead at every block.
 _SLOW_DESIGN = 10
-_FEWEST_REPLICATES = 2_000
+_FEWEST_REPLICATES = 1_000
 _FEWEST_IN_TAIL = 20
 
 
 def affordable_replicates(case: Case, full: bool, subject: str) -> int | Skipped:
-    """The replicates for each scenario, or why `subject` cannot have enough to be of use."""
-    spec = case.design.test
-    needed = max(_FEWEST_REPLICATES, math.ceil(_FEWEST_IN_TAIL * spec.sides / spec.alpha))
-    needed = min(needed, case.replicates)
-    if (replicates := _within_budget(case, full)) >= needed:
-        return replicates
-    if case.design.is_stage_wise:
-        return needed  # After stopping, no plain estimate can stand in.
-    if _within_budget(case, True) >= needed:
-        reason = f"Simulating {subject} takes longer for this trial: run with --full."
-        return Skipped(cause="needs-full", reason=reason)
-    reason = f"Simulating {subject} needs more replicates for this trial: raise --replicates."
+    """The replicates for each scenario. Only a run with too few of its own goes without."""
+    fewest = max(_FEWEST_REPLICATES, replicates_for_tail(case.design))
+    budget = within_budget(case.design, len(case.trial), case.replicates, full)
+    # After stopping, no plain estimate can stand in.
+    if case.replicates >= fewest or budget == case.replicates or case.design.is_stage_wise:
+        return min(max(budget, fewest), case.replicates)
+    reason = f"Simulating {subject} needs more replicates: raise --replicates to {fewest:,}."
     return Skipped(cause="unavailable", reason=reason)
 
 
-def _within_budget(case: Case, full: bool) -> int:
-    patients, share = (_FULL_PATIENTS, _FULL_SHARE) if full else (_PATIENTS, _SHARE)
-    generosity = max(1, case.replicates / DEFAULT_REPLICATES)
-    cost = len(case.trial) * (case.endpoint.arms - 1) ** 3
-    if case.endpoint.estimates_sd or not case.experiment.rule.quick:
+def replicates_for_tail(design: Design) -> int:
+    return math.ceil(_FEWEST_IN_TAIL * design.test.sides / design.test.alpha)
+
+
+def within_budget(design: Design, patients: int, replicates: int, full: bool) -> int:
+    budget, share = (_FULL_PATIENTS, _FULL_SHARE) if full else (_PATIENTS, _SHARE)
+    generosity = max(1, replicates / DEFAULT_REPLICATES)
+    cost = patients * (len(design.arms) - 1) ** 3
+    if endpoint_of(design).estimates_sd or not rule_of(design).quick:
         cost *= _SLOW_DESIGN
-    replicates = max(patients * generosity / cost, share * case.replicates)
-    return min(case.replicates, int(replicates / 500) * 500)
+    affordable = max(budget * generosity / cost, share * replicates)
+    return min(replicates, int(affordable / 500) * 500)

@@ -301,5 +301,6 @@ def test_effort_is_counted_and_says_when_more_is_needed():
     assert replicates(121, 100_000, full=True) == 100_000
     assert replicates(121, 500) == 500
     assert replicates(5_000, 100_000) == 2_000
-    assert replicates(121, 100_000, test={"alpha": 0.001}).cause == "needs-full"
-    assert "--replicates" in replicates(20_000, 2_000).reason
+    assert replicates(121, 100_000, test={"alpha": 0.001}) == 20_000
+    assert replicates(20_000, 2_000) == 1_000
+    assert "raise --replicates to 1,000" in replicates(20_000, 900).reason

@@ -68,7 +68,9 @@ def test_sharing_out_is_one_scale_factor_and_a_clip():
         arms, total = rng.integers(2, 9), rng.uniform(0.3, 1)
         low, high = rng.uniform(0, total / arms), rng.uniform(total / arms, 1)
         logs = rng.normal(0, 3, (arms, 1))
-        found = np.exp(share_out(logs, np.ones(logs.shape, bool), np.array([total]), low, high))[:, 0]
+        found = np.exp(share_out(logs, np.ones(logs.shape, bool), np.array([total]), low, high))[
+            :, 0
+        ]
         assert found == pytest.approx(scaled_and_clipped(np.exp(logs[:, 0]), total, low, high))
 
 

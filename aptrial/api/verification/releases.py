@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from aptrial.api.verification.leaves import Place
 from aptrial.endpoints import endpoint_of
+from aptrial.preparation.effort import replicates_for_tail, within_budget
 from aptrial.result.analysis import Result
 
 Release = tuple[int, ...]
@@ -67,6 +68,12 @@ def _no_claim(result: Result) -> bool:
     return any(cause(result) for cause in causes)
 
 
+def _once_too_costly(result: Result) -> bool:
+    design, replicates = result.design, result.replicates
+    needed = min(max(2_000, replicates_for_tail(design)), replicates)
+    return within_budget(design, result.trial.patients, replicates, result.full) < needed
+
+
 _AGREEMENT = "effects.calibrated.agrees"
 
 CORRECTIONS = (
@@ -114,6 +121,15 @@ CORRECTIONS = (
         ),
         "Times to an event are also challenged by a Kaplan-Meier null, the log-rank test and a "
         "tipping point for dropout.",
+    ),
+    Correction(
+        (0, 2, 0),
+        _once_too_costly,
+        (
+            *("stress_tests", "effects.calibrated", "effects.skipped"),
+            *("challenges:wrong-model", "challenges:time-trends", "challenges:missing-outcomes"),
+        ),
+        "The stress tests and the effect's interval are no longer skipped in a costly trial.",
     ),
     Correction(
         (0, 2, 0),
