@@ -25,6 +25,9 @@ _INSTALL_FONTS = (
     "them. Install a font for their script, such as one of the Noto family, and run again."
 )
 
+# The contents end page one. Where that overflows, a break after them would leave a page bare.
+_RUN_ON = "nav { break-after: auto !important }"
+
 
 class MissingFontWarning(OutputWarning):
     """The PDF shows boxes in place of some characters."""
@@ -39,7 +42,11 @@ def render_pdf(html: str) -> bytes:
     weasyprint = _import_weasyprint()
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _warning_of_missing_glyphs():
-        pdf: bytes = weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf()
+        page = weasyprint.HTML(string=html, url_fetcher=fetcher)
+        document = page.render()
+        if any("contents" in later.anchors for later in document.pages[1:]):
+            document = page.render(stylesheets=[weasyprint.CSS(string=_RUN_ON)])
+        pdf: bytes = document.write_pdf()
     return pdf
 
 
