@@ -5,16 +5,20 @@ from dataclasses import replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 from aptrial.audit.design import proposed_settings
 from aptrial.design import Design
 from aptrial.errors import AptrialError
 from aptrial.preparation.timeline import trial_as_of
 from aptrial.reading import design_path, load_study, read_moment
-from aptrial.reading.sources import Data as Data
 from aptrial.record import Notice
 from aptrial.study import Study
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Data: TypeAlias = Union[str, PathLike[str], "pd.DataFrame"]
 DesignSource = str | PathLike[str] | Mapping[str, object] | Design | None
 Settings = Mapping[str, object]
 Moment = str | float | date

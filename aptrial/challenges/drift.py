@@ -6,13 +6,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import optimize
 
 from aptrial.arrays import Floats
 from aptrial.challenges.drift_estimate import SHAPES, estimate_drift, positions
 from aptrial.challenges.sensitivity import Scenario, stress_rows
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Model
+from aptrial.numerics.roots import root_between
 from aptrial.preparation.case import Case, Test
 from aptrial.preparation.effort import affordable_replicates
 from aptrial.preparation.null_sample import Region
@@ -67,11 +67,11 @@ def drifting_parameters(case: Case, shape: DriftShape, size: float) -> Floats:
     pooled, stress = case.pooled, case.stress
     linear = stress.link(pooled) + size * positions(shape, len(case.trial))
     reach = abs(size) + stress.unit
-    shift = optimize.brentq(
+    shift = root_between(
         lambda shift: stress.pooled_limit(stress.parameters(linear + shift)) - pooled,
         -reach,
         reach,
-        xtol=1e-10 * reach,
+        tolerance=1e-10 * reach,
     )
     return stress.parameters(linear + shift)
 

@@ -1,5 +1,6 @@
 """How commands speak and stop: answers on standard output, all else on standard error."""
 
+import atexit
 import gc
 import os
 import shutil
@@ -32,6 +33,7 @@ class Application(click.Group):
             ctx.call_on_close(lambda: signal.signal(signal.SIGINT, previous))
         # Collecting as often as Python would takes a tenth of a report's time.
         gc.set_threshold(100_000)
+        atexit.register(gc.freeze)  # Nor need anything be collected on the way out.
         if hasattr(sys.stdout, "reconfigure"):
             # A legacy code page must not turn a finished analysis into a traceback.
             sys.stdout.reconfigure(errors="backslashreplace")

@@ -114,7 +114,9 @@ def _explanation(design: Design, key: str) -> str:
         other = "lower" if design.endpoint.better == "higher" else "higher"
         meaning = endpoint_of(design).for_the_patient
         return f'This says that {meaning}. Write "{other}" for the opposite.'
-    return EXPLANATIONS.get(key) or (keys.FIELDS[key].description or "").replace("`", "")
+    table, _, name = key.rpartition(".")
+    described = keys.TABLES.get(table, Design).key_descriptions().get(name, "")
+    return EXPLANATIONS.get(key) or described.replace("`", "")
 
 
 def _examples(design: Design) -> dict[str, object]:

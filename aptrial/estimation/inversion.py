@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
@@ -20,6 +20,7 @@ from aptrial.engine.measures import FromState
 from aptrial.engine.play import Experiment, replay
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Model
+from aptrial.numerics.roots import root_between
 from aptrial.preparation.case import Case, Stream
 from aptrial.preparation.null_sample import NullSample
 from aptrial.result.effect import Interval
@@ -86,7 +87,7 @@ class Comparison:
         if not self.root(low) > root > self.root(high):
             return None
         tolerance = 1e-12 * (high - low)
-        return optimize.brentq(lambda effect: self.root(effect) - root, low, high, xtol=tolerance)
+        return root_between(lambda effect: self.root(effect) - root, low, high, tolerance)
 
     def interval(self, roots: Iterable[float]) -> Interval:
         """From the root at each end."""

@@ -1,15 +1,17 @@
 """Each effect's posterior, under the design's prior, a sceptical one and a flat one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from aptrial.endpoints import Endpoint, Evidence, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.numerics.gaps import gap_above
 from aptrial.numerics.laws import Law
+from aptrial.numerics.roots import root_between
 from aptrial.preparation.course import Course
 from aptrial.result.data import Outcomes
 from aptrial.result.effect import Effect, Interval
@@ -90,11 +92,16 @@ class _EffectLaw:
             return (), ()
         edges, width = np.linspace(low, high, _POINTS + 1, retstep=True)
         middles = (edges[:-1] + width / 2).tolist()
-        density = np.maximum(np.diff([self._cdf(edge) for edge in edges]), 0) / width
+        density = (
+            np.maximum(-np.diff(gap_above(self.pair[:, np.zeros(edges.size, int)], edges)), 0)
+            / width
+        )
         return tuple(map(self.contrast.reported, middles)), tuple(density.tolist())
 
-    def _cdf(self, effect: float) -> float:
-        return 1 - gap_above(self.pair, effect).item()
+    @cached_property
+    def _cdf(self) -> Callable[[float], float]:
+        """Every search begins with the same few effects."""
+        return cache(lambda effect: 1 - gap_above(self.pair, effect).item())
 
     def _working_quantile(self, level: float) -> float | None:
         lows, highs = self.pair.reach()
@@ -104,4 +111,4 @@ class _EffectLaw:
         if not self._cdf(low) < level < self._cdf(high):
             return None
         tolerance = 1e-14 * (high - low)
-        return float(optimize.brentq(lambda x: self._cdf(x) - level, low, high, xtol=tolerance))
+        return root_between(lambda x: self._cdf(x) - level, low, high, tolerance)

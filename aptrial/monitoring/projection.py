@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-from scipy import optimize
 
 from aptrial.arrays import Arms, Floats
 from aptrial.design.monitoring import MonitoringSpec, When
@@ -20,6 +19,7 @@ from aptrial.monitoring.schedule import (
 )
 from aptrial.monitoring.spending import alpha_allowed
 from aptrial.monitoring.stages import Player, Stage, stage_of
+from aptrial.numerics.roots import root_between
 from aptrial.preparation.case import Case
 from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import follow_up_limits, wind_back
@@ -105,7 +105,7 @@ class Future:
 
         if surplus(end) < 1e-6:
             return end if longest else np.inf
-        return now if surplus(now) >= 0 else float(optimize.brentq(surplus, now, end))
+        return now if surplus(now) >= 0 else root_between(surplus, now, end)
 
     def _coming(self, trial: Trial) -> Coming:
         case, count = self._case, len(trial)

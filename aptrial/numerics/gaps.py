@@ -17,7 +17,7 @@ _PAIR_NODES = 40
 _RANGE_NODES = 96
 
 
-def gap_above(pair: Law, gap: float) -> Floats:
+def gap_above(pair: Law, gap: Floats | float) -> Floats:
     """P(the second variable exceeds the first by more than `gap`)."""
     if (closed_form := pair.gap_above(gap)) is not None:
         return closed_form

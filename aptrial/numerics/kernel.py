@@ -1,11 +1,14 @@
 """The one way in which functions are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+# `_load_quickly` rests on Numba's internals, so it is used only where it has been tried.
+_TRIED_RELEASES = {(0, 68)}
 
 
 def kernel(function: Function) -> Function:
@@ -15,8 +18,12 @@ def kernel(function: Function) -> Function:
     Numba's cache notices a change only in a kernel's own file: after editing a kernel that
     others call, delete the `__pycache__` folders.
     """
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-    return cast(Function, compiler(function))
+    return _cached(function, {"contract"})
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel that may add terms in any order, so that its sums vectorise."""
+    return _cached(function, {"contract", "reassoc", "nsz"})
 
 
 def inlined(function: Function) -> Function:
@@ -25,8 +32,23 @@ def inlined(function: Function) -> Function:
     return cast(Function, compiler(function))
 
 
-def summing_kernel(function: Function) -> Function:
-    """A kernel that may add terms in any order, so that its sums vectorise."""
-    fastmath = {"contract", "reassoc", "nsz"}
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
-    return cast(Function, compiler(function))
+def _cached(function: Function, fastmath: set[str]) -> Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    if numba.version_info.short in _TRIED_RELEASES and not numba.config.DISABLE_JIT:
+        _load_quickly(compiled._cache)
+    return cast(Function, compiled)
+
+
+def _load_quickly(cache: Any) -> None:
+    """Before it reads its cache Numba imports its whole compiler, which takes a third of a second.
+
+    Compiled code needs only the runtime. If nothing is cached, the compiler still sets itself up.
+    """
+    from numba.core.runtime import rtsys
+
+    def load_overload(signature: object, context: object) -> object:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload

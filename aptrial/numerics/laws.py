@@ -50,7 +50,7 @@ class Law(ABC):
     def reach(self) -> tuple[Floats, Floats]:
         """Between which nearly all of the probability lies."""
 
-    def gap_above(self, gap: float) -> Floats | None:
+    def gap_above(self, gap: Floats | float) -> Floats | None:
         """P(the second of two variables exceeds the first by more), if that has a closed form."""
         return None
 
@@ -143,7 +143,7 @@ class Gamma(Law):
         mode, sds = np.log(self.mean()), _REACH / np.sqrt(self.shape)
         return mode - sds - sds**2 / 4, mode + np.log1p(sds + sds**2 / 2)
 
-    def gap_above(self, gap: float) -> Floats:
+    def gap_above(self, gap: Floats | float) -> Floats:
         share = special.expit(np.log(self.rate[0] / self.rate[1]) - gap)
         return np.asarray(special.betainc(self.shape[0], self.shape[1], share))
 
@@ -175,7 +175,7 @@ class Gaussian(Law):
     def reach(self) -> tuple[Floats, Floats]:
         return self.centre - _REACH * self.scale, self.centre + _REACH * self.scale
 
-    def gap_above(self, gap: float) -> Floats:
+    def gap_above(self, gap: Floats | float) -> Floats:
         beyond = self.centre[1] - self.centre[0] - gap
         return np.asarray(special.ndtr(beyond / np.hypot(*self.scale)))
 
@@ -211,6 +211,6 @@ class Student(Law):
         spread = self.scale * np.minimum(_REACH + 80 / self.freedom, 2 * _REACH)
         return self.centre - spread, self.centre + spread
 
-    def gap_above(self, gap: float) -> Floats:
-        shifted = student_bells(self.centre + np.array([[gap], [0]]), self.scale, self.freedom)
+    def gap_above(self, gap: Floats | float) -> Floats:
+        shifted = student_bells(self.centre + np.outer([1, 0], gap), self.scale, self.freedom)
         return np.asarray(race.largest(shifted)[1])

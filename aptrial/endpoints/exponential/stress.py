@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
 
 from aptrial.arrays import Arms, Floats, Ints
 from aptrial.endpoints.exponential.hazards import KaplanMeier, Weibull, pooled_hazard
 from aptrial.endpoints.stress import STEPS, Rival, Stress, spread_levels
+from aptrial.numerics.roots import root_between
 from aptrial.result.skipped import Skipped
 
 # By whether the whole set was asked for.
@@ -81,7 +81,7 @@ class ExponentialStress(Stress):
 
     def _weibull(self, shape: float) -> Rival:
         sample, pooled = self.sample, self.sample.pooled
-        log_ratio = optimize.brentq(
+        log_ratio = root_between(
             lambda x: pooled_hazard(sample, pooled * math.exp(x), shape) - pooled, -40, 40
         )
         label = f"Weibull times, {'rising' if shape > 1 else 'falling'} hazard (shape {shape:g})"
