@@ -129,7 +129,7 @@ def _fill_families(draft: Draft) -> None:
         primary = "best"
     elif values.get("test.margin"):
         primary = "posterior" if uses_prior else endpoint.margin_test
-    elif uses_prior and (_has_thresholds(draft) or values.keys() & _TEMPERING):
+    elif uses_prior and (_has_thresholds(draft) or any(map(values.get, _TEMPERING))):
         primary = "posterior"
     draft.assume("test.primary", primary)
 
