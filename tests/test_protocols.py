@@ -15,7 +15,7 @@ from aptrial.engine.runner import local_runner
 from aptrial.monitoring.thresholds import fates_of
 from aptrial.preparation.case import case_of
 from aptrial.reading import load_study
-from aptrial.testing.calibrations import calibrate_tests
+from aptrial.testing.calibrations import calibrate_tests, start_calibrations
 from tests.builders import codes
 
 PROTOCOLS = Path(__file__).parent / "protocols"
@@ -34,7 +34,8 @@ def test_protocol(name):
     fates = {each.arm: [each.fate, each.look] for each in fates_of(case.course)}
     assert expected.get("fates", {}).items() <= fates.items()
     with local_runner(1, 1) as runner:
-        rows = {(x.name, x.arm, x.calibration): x for x in calibrate_tests(case, runner).rows}
+        tests = calibrate_tests(case, start_calibrations(case, runner)).rows
+        rows = {(x.name, x.arm, x.calibration): x for x in tests}
     for row in expected.get("tests", ()):
         mine = rows[row["name"], row["arm"], row["calibration"]]
         for found, p in (

@@ -1,5 +1,6 @@
 """The options that every simulation takes, and its progress bar."""
 
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,9 +9,12 @@ from numbers import Integral
 from tqdm import tqdm
 
 from aptrial.engine.cluster import cluster_runner
+from aptrial.engine.progress import Progress
 from aptrial.engine.runner import Runner, local_runner
 from aptrial.errors import UsageError
 from aptrial.limits import MAX_JOBS, MAX_REPLICATES, MAX_SEED, MIN_REPLICATES
+
+_LONG_SECONDS = 60
 
 
 def check_run_options(replicates: int, seed: int, jobs: int | None) -> None:
@@ -32,27 +36,41 @@ def check_run_options(replicates: int, seed: int, jobs: int | None) -> None:
 def running(
     seed: int, jobs: int | None, progress: bool | None, scheduler: str | None = None
 ) -> Iterator[Runner]:
-    """A runner that shows a bar on long work; by default, only on a terminal."""
-    show = sys.stderr.isatty() if progress is None else progress
+    """A runner that shows a bar, by default only on a terminal, and warns of a long wait."""
     bar = tqdm(
         total=0,
         desc="Simulating",
-        unit=" trials",
-        unit_scale=True,
+        bar_format="{l_bar}{bar}| {elapsed} gone, about {remaining} to go",
+        smoothing=0,
         delay=1,
         leave=False,
-        disable=not show,
+        disable=not (sys.stderr.isatty() if progress is None else progress),
     )
+    may_warn = progress is not False
 
-    def on_progress(done: int, added: int) -> None:
-        bar.total = (bar.total or 0) + added
-        bar.update(done)
+    def show(state: Progress) -> None:
+        nonlocal may_warn
+        bar.total = state.total
+        bar.update(min(int(state.done), state.total) - bar.n)
+        if may_warn and (seconds := state.seconds_left() or 0) > _LONG_SECONDS:
+            may_warn = False
+            bar.write(long_wait(seconds, on_cluster=scheduler is not None), file=sys.stderr)
 
     if scheduler is None:
-        workers = local_runner(seed, jobs, on_progress)
+        workers = local_runner(seed, jobs, Progress(show))
     elif jobs is None:
-        workers = cluster_runner(seed, scheduler, on_progress)
+        workers = cluster_runner(seed, scheduler, Progress(show))
     else:
         raise UsageError("--jobs counts this machine's cores. Leave it out with --scheduler.")
     with bar, workers as runner:
         yield runner
+
+
+def long_wait(seconds: float, *, on_cluster: bool) -> str:
+    minutes = math.ceil(seconds / 60)
+    wait = f"{minutes} minutes" if minutes < 120 else f"{minutes / 60:.0f} hours"
+    more = "more workers" if on_cluster else "more cores (--jobs, --scheduler)"
+    return (
+        f"Note: This will take about {wait}. Fewer --replicates would shorten it, at the cost of "
+        f"more Monte Carlo error; so would {more}."
+    )

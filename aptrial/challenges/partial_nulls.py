@@ -43,7 +43,7 @@ def multiplicity_of(
     primary_only = case.experiment.measuring({spec.primary: tests[1].statistic.measure})
     nulls = list(_nulls(case))
     stand_ins = {null: _stand_in(case, null) for null in nulls}
-    played = list(dict.fromkeys(stand_ins.values()))
+    played = nulls_to_play(case)
     jobs = (
         replace(case.job(case.model(np.array(n.truth))), experiment=primary_only) for n in played
     )
@@ -63,6 +63,10 @@ def multiplicity_of(
         arms=[_arm(row, partial, spec.alpha) for row in rows if row.primary],
         partial_nulls=partial,
     )
+
+
+def nulls_to_play(case: Case) -> list[_Null]:
+    return list(dict.fromkeys(_stand_in(case, null) for null in _nulls(case)))
 
 
 def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:

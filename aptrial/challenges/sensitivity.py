@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,9 @@ from aptrial.engine.play import Measured
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Source
 from aptrial.preparation.case import Case, Test
-from aptrial.preparation.null_sample import Region, proportion_se
+from aptrial.preparation.null_sample import Region
 from aptrial.result.tests import Flip, Robustness, SensitivityRow, StressRow
-from aptrial.testing.calibrations import calibrated_fields
+from aptrial.testing.calibrations import Calibrations, under_null
 
 INTERVAL_LEVEL = 0.999
 _GRID_POINTS = 9
@@ -40,15 +39,23 @@ def null_grid(case: Case) -> dict[float, str]:
     return dict(sorted(grid.items()))
 
 
+def start_sensitivity(case: Case, runner: Runner) -> Iterator[Measured]:
+    others = (null for null in null_grid(case) if null != case.pooled)
+    return runner.run_all(case.job(case.model(null)) for null in others)
+
+
 def sensitivity_rows(
-    case: Case, runner: Runner, regions: dict[Test, Region]
+    case: Case, played: Iterator[Measured], calibrations: Calibrations
 ) -> tuple[SensitivityRow, ...]:
-    grid = null_grid(case)
-    results = runner.run_all(case.job(case.model(null)) for null in grid)
+    """`played` comes from `start_sensitivity`."""
     return tuple(
         SensitivityRow(**fields, null=null, origin=origin)
-        for (null, origin), measured in zip(grid.items(), results, strict=True)
-        for fields in _under_other_null(case, measured, regions)
+        for null, origin in null_grid(case).items()
+        for fields in (
+            calibrations.under_pooled
+            if null == case.pooled
+            else under_null(case, next(played), calibrations.pooled_regions)
+        )
     )
 
 
@@ -59,7 +66,7 @@ def stress_rows(
     return tuple(
         StressRow(**fields, kind=scenario.kind, label=scenario.label)
         for scenario, measured in zip(scenarios, results, strict=True)
-        for fields in _under_other_null(case, measured, regions)
+        for fields in under_null(case, measured, regions)
     )
 
 
@@ -69,23 +76,6 @@ def robustness_of(rows: Sequence[SensitivityRow], alpha: float) -> tuple[Robustn
     for row in rows:
         curves.setdefault((row.name, row.arm), []).append(row)
     return tuple(_summarise(curve, alpha) for curve in curves.values())
-
-
-def _under_other_null(
-    case: Case, measured: Measured, regions: dict[Test, Region]
-) -> Iterator[dict[str, Any]]:
-    """The fields of `OtherNull` for each test. Empties `measured`, which may be large."""
-    for test in case.tests():
-        scores, joint = test.scores(measured), regions[test].family
-        error = float(regions[test].rejects(scores).mean())
-        samples = case.null_sample(test, measured), case.family_sample(test, measured)
-        every_arm = measured[test.statistic.name]
-        yield calibrated_fields(case, test, *samples) | {
-            "family_error": joint and float(joint.rejects(every_arm).any(axis=0).mean()),
-            "type_i_error": error,
-            "type_i_error_mc_se": proportion_se(error, scores.size),
-        }
-    measured.clear()
 
 
 def _summarise(curve: Sequence[SensitivityRow], alpha: float) -> Robustness:

@@ -9,7 +9,8 @@ import sys
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -68,13 +69,24 @@ def deliver(document: "Document", notices: Iterable["Notice"], out: Path, format
     """Print a result, then write its files."""
     click.echo(str(document))
     warn(notices)
-    with warnings.catch_warnings(record=True) as caught:
+    with _saying("Writing the report…"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OutputWarning)
         written = document.write(out, formats)
     for warning in caught:
         if issubclass(warning.category, OutputWarning):
             tell("Warning", str(warning.message), "yellow")
     tell("Wrote", ", ".join(map(str, written)), "green")
+
+
+@contextmanager
+def _saying(message: str) -> Iterator[None]:
+    """On a terminal, in the progress bar's place, until the work is done."""
+    on_terminal = sys.stderr.isatty()
+    click.echo(message * on_terminal, nl=False, err=True)
+    try:
+        yield
+    finally:
+        click.echo(f"\r{' ' * len(message)}\r" * on_terminal, nl=False, err=True)
 
 
 def _stop_now(*_: object) -> None:

@@ -15,12 +15,14 @@ from aptrial.challenges.sensitivity import (
     INTERVAL_LEVEL,
     robustness_of,
     sensitivity_rows,
+    start_sensitivity,
 )
 from aptrial.challenges.stress_tests import stress_tests
 from aptrial.challenges.wrong_models import other_sds
 from aptrial.conclusion.notices import data_notices, decision_notices, row_notices
 from aptrial.conclusion.over_looks import allowing_for_looks
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
+from aptrial.conclusion.workload import expected_trials
 from aptrial.engine.runner import Runner
 from aptrial.estimation.effects import estimate_effects
 from aptrial.estimation.posteriors import posteriors_of
@@ -34,7 +36,7 @@ from aptrial.preparation.history import accrual_of, flow_of, periods_of, surviva
 from aptrial.record import Notice
 from aptrial.result.analysis import Provenance, Result
 from aptrial.study import Study
-from aptrial.testing.calibrations import calibrate_tests
+from aptrial.testing.calibrations import calibrate_tests, start_calibrations
 from aptrial.testing.envelopes import null_envelopes
 from aptrial.testing.exact import exact_inference
 from aptrial.version import __version__
@@ -63,15 +65,18 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     progress, arms = describe_trial(course), course.arms
     checks = check_design(course)
 
-    # These two can refuse a request, so they come before the long work.
+    # Whatever can refuse a request comes before any long wait.
     player = Player(case, runner, request.f)
     history = history_of(player, request.previous, final=request.final)
+    runner.progress.expect(expected_trials(case, full))
+    # Other cores begin on the nulls while this one does the exact sums.
+    nulls, other_nulls = start_calibrations(case, runner), start_sensitivity(case, runner)
     exact_rows, exact = exact_inference(case, full)
-    calibrations = calibrate_tests(case, runner)
+    calibrations = calibrate_tests(case, nulls)
     tests, regions = (*calibrations.rows, *exact_rows), calibrations.pooled_regions
     primary = [row for row in tests if row.primary]
     looks, monitoring = course_of_test(player, history, primary, final=request.final)
-    sensitivity = sensitivity_rows(case, runner, regions)
+    sensitivity = sensitivity_rows(case, other_nulls, calibrations)
     robustness = robustness_of(sensitivity, design.test.alpha)
     sds = other_sds(case, runner, regions)
     multiplicity = multiplicity_of(case, runner, regions, tests)

@@ -94,10 +94,11 @@ def _critical_values(
 ) -> tuple[tuple[CriticalValue, ...], tuple[CriticalAtNull, ...]]:
     spec, job = case.design.test, case.job(case.model(case.pooled))
     replicates = min(POOLED_EFFORT * case.replicates, MAX_REPLICATES)
+    grid = null_grid(case)
+    runner.progress.expect(replicates + (len(grid) - 1) * case.replicates)
     measured = runner.run(replace(job, replicates=replicates))
     regions = [NullSample(x, spec.sides).region(spec.alpha) for _, _, x in _tested(case, measured)]
     at_pooled = list(_rows(case, measured, regions))
-    grid = null_grid(case)
     others = runner.run_all(case.job(case.model(null)) for null in grid if null != case.pooled)
     sensitivity = tuple(
         CriticalAtNull(**row, null=null, origin=origin)

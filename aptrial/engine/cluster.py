@@ -1,11 +1,12 @@
 """Running on a Dask cluster. The chunks and seeds are those of a local run, and so the numbers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
+from aptrial.engine.progress import Progress
 from aptrial.engine.runner import Runner
 from aptrial.errors import UsageError
 from aptrial.version import __version__
@@ -15,9 +16,7 @@ _WORKER_SECONDS = 120
 
 
 @contextmanager
-def cluster_runner(
-    seed: int, address: str, on_progress: Callable[[int, int], None] = lambda done, added: None
-) -> Iterator[Runner]:
+def cluster_runner(seed: int, address: str, progress: Progress | None = None) -> Iterator[Runner]:
     """Dask plays a lost worker's chunks again elsewhere."""
     with _connect(address) as client:
         from distributed import KilledWorker
@@ -25,7 +24,8 @@ def cluster_runner(
         try:
             _check_workers(client, address)
             threads = sum(client.nthreads().values())
-            yield Runner(seed, client.get_executor(pure=False), max(threads, 1), on_progress)
+            executor = client.get_executor(pure=False)
+            yield Runner(seed, executor, max(threads, 1), progress or Progress())
         except KilledWorker as error:
             raise UsageError(
                 f"Workers of {address} died again and again on the same piece of work. Look in "

@@ -1,9 +1,7 @@
 """Playing one chunk of trials, block by block."""
 
-from collections.abc import Mapping
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from threading import Event
 from typing import Self
 
 import numpy as np
@@ -25,6 +23,9 @@ from aptrial.trial import Trial
 
 Measured = dict[str, Floats]
 """By measure's name. The last axis has one entry for each trial played."""
+
+OnBlock = Callable[[float], None]
+"""Told how many trials' worth each block is. It may raise, to stop the play."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def play(
     source: Source,
     seed: np.random.SeedSequence,
     lanes: int,
-    stop: Event | None = None,
+    on_block: OnBlock | None = None,
 ) -> Measured:
     """Play `lanes` trials.
 
@@ -96,8 +97,8 @@ def play(
 
     lottery: Lottery = Places(in_lanes(np.array(skeleton.burn_in, dtype=float), lanes))
     for runs, next_block in zip(skeleton.runs, skeleton.blocks, strict=True):
-        if stop is not None and stop.is_set():
-            raise CancelledError
+        if on_block is not None:
+            on_block(lanes / len(skeleton.blocks))
         for patients in runs:
             arms = lottery(random_bits(rng, (patients.stop - patients.start, lanes)))
             if patients.start < len(given_arms):

@@ -1,18 +1,20 @@
 """Running many replicates in fixed chunks, so that results do not depend on the workers."""
 
 import os
+import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from threading import Event
 
 import numpy as np
 
 from aptrial.engine.ledgers import ledger_bytes_per_lane
-from aptrial.engine.play import Experiment, Measured, play
+from aptrial.engine.play import Experiment, Measured, OnBlock, play
+from aptrial.engine.progress import Progress
 from aptrial.engine.sources import Source
 
 # Each compiled call should have this much to do. With less, threads queue for the interpreter.
@@ -21,6 +23,8 @@ _ENOUGH_LANES = 2048
 _FEWEST_LANES = 16
 _CHUNK_BYTES = 64 * 1024**2
 _NOTES_BYTES = 128 * 1024**2
+_CHUNKS_AHEAD = 4
+_SECONDS_BETWEEN_REPORTS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +66,15 @@ def play_chunk(
     source: Source,
     seed: np.random.SeedSequence,
     lanes: int,
-    stop: Event | None = None,
+    on_block: OnBlock | None = None,
 ) -> Measured:
     """`play`; but patients' notes that would outgrow the memory get their own, smaller plays."""
     apart = experiment.patient_measures
     parts = -(-8 * len(apart) * experiment.skeleton.patients * lanes // _NOTES_BYTES)
     if parts <= 1:
-        return play(experiment, source, seed, lanes, stop)
+        return play(experiment, source, seed, lanes, on_block)
+    # Every trial is now played twice.
+    halved = on_block and (lambda trials: on_block(trials / 2))
     others = {name: each for name, each in experiment.measures.items() if name not in apart}
     pieces = (
         play(
@@ -76,11 +82,11 @@ def play_chunk(
             source,
             np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, part)),
             (lanes + part) // parts,
-            stop,
+            halved,
         )
         for part in range(parts)
     )
-    measured = play(experiment.measuring(others), source, seed, lanes, stop)
+    measured = play(experiment.measuring(others), source, seed, lanes, halved)
     return measured | join_chunks(pieces, lanes)
 
 
@@ -91,18 +97,17 @@ class Runner:
     seed: int
     executor: Executor
     workers: int
-    on_progress: Callable[[int, int], None] = lambda done, added: None
-    """Told of replicates just finished, and of replicates just added to the work."""
-    stop: Event | None = None
+    progress: Progress = field(default_factory=Progress)
+    on_block: OnBlock | None = None
+    """For workers that can count their own progress. Otherwise whole chunks are counted."""
 
     def run(self, job: Job) -> Measured:
         return next(self.run_all([job]))
 
     def run_all(self, jobs: Iterable[Job]) -> Iterator[Measured]:
-        """Each job's measures, in order."""
+        """Each job's measures, in order. The work begins at once."""
         jobs = list(jobs)
-        for job, chunks in zip(jobs, self.run_in_chunks(jobs), strict=True):
-            yield join_chunks(chunks, job.replicates)
+        return map(join_chunks, self.run_in_chunks(jobs), (job.replicates for job in jobs))
 
     def run_in_chunks(self, jobs: Iterable[Job]) -> Iterator[Iterator[Measured]]:
         """For each job in order, its chunks, which must all be taken before the next job's.
@@ -110,26 +115,38 @@ class Runner:
         Only a few chunks run ahead, which bounds the memory.
         """
         jobs = list(jobs)
-        self.on_progress(0, sum(job.replicates for job in jobs))
+        self.progress.queued += sum(job.replicates for job in jobs)
         waiting = (
             self._submit(job, chunk, lanes)
             for job in jobs
             for chunk, lanes in enumerate(job.chunk_sizes())
         )
-        running = deque(islice(waiting, 4 * self.workers))
+        running = deque(islice(waiting, _CHUNKS_AHEAD * self.workers))
 
         def next_chunk(lanes: int) -> Measured:
             running.extend(islice(waiting, 1))
-            measured = running.popleft().result()
-            self.on_progress(lanes, 0)
-            return measured
+            return self._await(running.popleft(), lanes)
 
-        for job in jobs:
-            yield map(next_chunk, job.chunk_sizes())
+        return (map(next_chunk, job.chunk_sizes()) for job in jobs)
+
+    def _await(self, chunk: Future[Measured], lanes: int) -> Measured:
+        progress, is_done = self.progress, False
+        while not is_done:
+            start, before = time.perf_counter(), progress.done
+            if self.on_block is None:
+                chunk.exception()
+                progress.done += lanes
+            elif not chunk.done():
+                wait([chunk], _SECONDS_BETWEEN_REPORTS)
+            is_done = chunk.done()
+            progress.waited(time.perf_counter() - start, progress.done - before)
+        return chunk.result()
 
     def _submit(self, job: Job, chunk: int, lanes: int) -> Future[Measured]:
         seed = np.random.SeedSequence(self.seed, spawn_key=(*job.stream, chunk))
-        return self.executor.submit(play_chunk, job.experiment, job.source, seed, lanes, self.stop)
+        return self.executor.submit(
+            play_chunk, job.experiment, job.source, seed, lanes, self.on_block
+        )
 
 
 def join_chunks(chunks: Iterable[Measured], replicates: int) -> Measured:
@@ -148,13 +165,20 @@ def join_chunks(chunks: Iterable[Measured], replicates: int) -> Measured:
 def local_runner(
     seed: int,
     jobs: int | None = None,
-    on_progress: Callable[[int, int], None] = lambda done, added: None,
+    progress: Progress | None = None,
 ) -> Iterator[Runner]:
     """A runner on this machine's cores. Leaving it, even by Ctrl-C, stops the work at once."""
     workers = jobs or usable_cores()
     executor, stop = ThreadPoolExecutor(workers, thread_name_prefix="aptrial"), Event()
+    counted = progress or Progress()
+
+    def on_block(trials: float) -> None:
+        if stop.is_set():
+            raise CancelledError
+        counted.done += trials
+
     try:
-        yield Runner(seed, executor, workers, on_progress, stop)
+        yield Runner(seed, executor, workers, counted, on_block)
     finally:
         stop.set()
         executor.shutdown(wait=False, cancel_futures=True)

@@ -31,4 +31,4 @@ def nominal_level(design: Design) -> float:
 
 
 def nominal_rejections(design: Design, p_values: Floats) -> Rejections:
-    return Rejections([p_values <= nominal_level(design) * (1 + 1e-12)])
+    return Rejections(p_values, [lambda p: p <= nominal_level(design) * (1 + 1e-12)])

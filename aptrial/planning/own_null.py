@@ -4,6 +4,8 @@ Calibrating every simulated trial afresh would square the work. So the test is c
 quantiles of the pooled estimate, and a trial's rejection is interpolated between its neighbours.
 """
 
+from functools import partial
+
 import numpy as np
 
 from aptrial.arrays import Floats
@@ -27,20 +29,33 @@ def own_nulls(endpoint: Endpoint, state: TrialState) -> Floats:
     return endpoint.contrast.shifted(pooled, -endpoint.benefit_sign * margin * experimental)
 
 
+def own_null_trials(plan: Plan, replicates: int) -> int:
+    """The most that `own_null_rejections` simulates."""
+    return len(_QUANTILES) * _replicates_for_each(plan, replicates)
+
+
+def _replicates_for_each(plan: Plan, replicates: int) -> int:
+    # The calibrations' errors are independent and average out, so each can be smaller.
+    return fewer_replicates(replicates, 4, plan.design.test)
+
+
 def own_null_rejections(
     plan: Plan, arena: Arena, scores: Floats, pooled: Floats, runner: Runner, replicates: int
 ) -> list[Rejections]:
     test, experiment = plan.design.test, arena.primary_only().experiment
     nulls = np.unique(np.quantile(pooled, _QUANTILES, method="nearest"))
-    # The calibrations' errors are independent and average out, so each can be smaller.
-    replicates = fewer_replicates(replicates, 4, test)
+    replicates = _replicates_for_each(plan, replicates)
     jobs = (
         Job(experiment, plan.assumed_null(null), replicates, (Stream.SIMULATION, index))
         for index, null in enumerate(nulls)
     )
+
+    def weight(hat: Floats, trials: slice) -> Floats:
+        return np.interp(pooled[trials], nulls, hat)
+
     return [
         Rejections.within(
-            plain_regions(measured[arena.primary], test), scores, np.interp(pooled, nulls, hat)
+            plain_regions(measured[arena.primary], test), scores, partial(weight, hat)
         )
         for hat, measured in zip(np.eye(nulls.size), runner.run_all(jobs), strict=True)
     ]

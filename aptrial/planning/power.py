@@ -1,6 +1,6 @@
 """How often each test rejects, and who is given what, under stated truths."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,11 +11,10 @@ from scipy import special
 from aptrial.arrays import Floats
 from aptrial.engine.leaving import Enrolled, Fates
 from aptrial.engine.measures import Measure
-from aptrial.engine.play import Measured
 from aptrial.engine.runner import Job, Runner
 from aptrial.planning import conventional
 from aptrial.planning.endings import AtEnd, TotalOutcome, Unclaimed, Won, enrolment_of, fates_by_arm
-from aptrial.planning.own_null import own_null_rejections, own_nulls
+from aptrial.planning.own_null import own_null_rejections, own_null_trials, own_nulls
 from aptrial.planning.plan import Arena, Plan, Truth, as_conducted
 from aptrial.planning.rejections import (
     Rejections,
@@ -24,10 +23,13 @@ from aptrial.planning.rejections import (
     plain_regions,
     rate_of,
 )
+from aptrial.planning.shelf import Shelf
 from aptrial.preparation.case import Stream
 from aptrial.preparation.null_sample import RandomisedRegion, Region
 from aptrial.preparation.statistics import Statistic
 from aptrial.result.simulation import Performance, Power, Primary, Rate
+
+Measured = Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -64,21 +66,36 @@ def performances(
     questions: Sequence[Question], runner: Runner, replicates: int
 ) -> Iterator[list[Performance]]:
     """For each question, the performance under each truth. All are queued at once."""
-    results = runner.run_all(job for question in questions for job in _jobs(question, replicates))
+    jobs = [job for question in questions for job in _jobs(question, replicates)]
+    results = map(Shelf, runner.run_in_chunks(jobs))
+    runner.progress.expect(
+        sum(
+            (1 + len(each.truths)) * own_null_trials(each.plan, replicates)
+            for each in questions
+            if not (each.plan.fixed_null or each.arena.nominal_primary)
+        )
+    )
     for question in questions:
         plan, rows, null = question.plan, question.rows, next(results)
-        tests = _calibrate(question, null, next(results) if plan.misjudges_null else null)
+        assumed = next(results) if plan.misjudges_null else null
+        tests = _calibrate(question, null, assumed)
         sizes = [rate_of([test.rejections(plan, null)], rows).value for test in tests]
         error = rate_of(_primary_rejections(question, tests, null, runner, replicates), rows)
         by_rules = rate_of(_wins(null), rows) if "won" in null else None
-        null.clear()
+        null.close()
+        assumed.close()
         found = []
         for truth, measured in zip(question.truths, results, strict=False):
-            rejections = _primary_rejections(question, tests, measured, runner, replicates)
             found.append(
                 Performance(
                     **_patients(plan, truth, measured),
-                    primary=_primary(question, truth, question.arena.primary, rejections, error),
+                    primary=_primary(
+                        question,
+                        truth,
+                        question.arena.primary,
+                        _primary_rejections(question, tests, measured, runner, replicates),
+                        error,
+                    ),
                     by_rules=by_rules
                     and _primary(question, truth, "superiority", _wins(measured), by_rules),
                     tests=[
@@ -88,7 +105,7 @@ def performances(
                     ],
                 )
             )
-            measured.clear()
+            measured.close()
         yield found
 
 
@@ -136,15 +153,16 @@ def _patients(plan: Plan, truth: Truth, measured: Measured) -> dict[str, Any]:
     """The fields of `Performance` that say who was given what, up to each trial's end."""
     arms, patients = plan.design.arms, measured["patients"]
     totals = patients.sum(axis=0)
-    share = patients / totals
+    shares = [(share.mean(), share.std()) for share in (each / totals for each in patients)]
+    share, share_sd = np.array(shares).T
     if plan.drift:
         mean_outcome = (measured["outcome"] / totals).mean()
     else:
         # An outcome is drawn after its arm is, so this is their mean, with less noise.
-        mean_outcome = share.mean(axis=1) @ plan.endpoint.mean_outcome(np.array(truth))
+        mean_outcome = share @ plan.endpoint.mean_outcome(np.array(truth))
     return {
-        "share": dict(zip(arms, share.mean(axis=1).tolist(), strict=True)),
-        "share_sd": dict(zip(arms, share.std(axis=1).tolist(), strict=True)),
+        "share": dict(zip(arms, share.tolist(), strict=True)),
+        "share_sd": dict(zip(arms, share_sd.tolist(), strict=True)),
         "mean_outcome": mean_outcome,
         "arms": fates_by_arm(plan.design, patients, measured.get("fates")),
         "enrolment": enrolment_of(totals),
@@ -152,7 +170,7 @@ def _patients(plan: Plan, truth: Truth, measured: Measured) -> dict[str, Any]:
 
 
 def _wins(measured: Measured) -> list[Rejections]:
-    return [Rejections([measured["won"]])]
+    return [Rejections(measured["won"], [np.asarray])]
 
 
 def _claimable(measured: Measured, name: str) -> Floats:

@@ -1,7 +1,7 @@
 """Which simulated trials a test rejects, and the Monte Carlo error of their share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,10 @@ from aptrial.preparation.null_sample import NullSample, RandomisedRegion, Region
 from aptrial.result.simulation import Rate
 
 Regions = Sequence[Region | RandomisedRegion]
+Weight = Callable[[slice], Floats]
+"""How far each of these trials uses a calibration."""
 
+_TRIALS_AT_ONCE = 2**19
 _FEWEST_IN_TAIL = 100
 _ENOUGH_FOR_A_NULL = 400_000
 
@@ -21,14 +24,26 @@ _ENOUGH_FOR_A_NULL = 400_000
 class Rejections:
     """The chance that each arm of each trial is rejected, under one calibration."""
 
-    chances: Sequence[Floats | Bools]
+    scores: Floats
+    tests: Sequence[Callable[[Floats], Floats | Bools]]
     """At alpha; then, if the critical value was simulated, at a stricter and a looser level."""
-    weight: Floats | float = 1.0
-    """How far each trial uses this calibration."""
+    weight: Weight | None = None
 
     @classmethod
-    def within(cls, regions: Regions, scores: Floats, weight: Floats | float = 1.0) -> "Rejections":
-        return cls([region.rejects(scores) for region in regions], weight)
+    def within(cls, regions: Regions, scores: Floats, weight: Weight | None = None) -> "Rejections":
+        return cls(scores, [region.rejects for region in regions], weight)
+
+    def shares(self, rows: Sequence[int]) -> list[float]:
+        """For each test, how often any arm among `rows` is rejected."""
+        totals, count = np.zeros(len(self.tests)), self.scores.shape[-1]
+        for start in range(0, count, _TRIALS_AT_ONCE):
+            trials = slice(start, start + _TRIALS_AT_ONCE)
+            scores, weight = (
+                self.scores[list(rows), trials],
+                self.weight(trials) if self.weight else 1.0,
+            )
+            totals += [(weight * test(scores).max(axis=0)).sum() for test in self.tests]
+        return [float(total / count) for total in totals]
 
 
 def plain_regions(null_scores: Floats, test: TestSpec) -> list[Region]:
@@ -46,14 +61,12 @@ def rate_of(parts: Sequence[Rejections], rows: Sequence[int]) -> Rate:
     """How often any arm among `rows` is rejected. The parts' calibrations are independent."""
     value = variance = 0.0
     for part in parts:
-        share, *others = (
-            float((part.weight * chance[list(rows)].max(axis=0)).mean()) for chance in part.chances
-        )
+        share, *others = part.shares(rows)
         value += share
         if others:
             variance += ((others[1] - others[0]) / 2) ** 2
     value = min(value, 1.0)
-    sampling = proportion_se(value, np.shape(parts[0].chances[0])[-1])
+    sampling = proportion_se(value, parts[0].scores.shape[-1])
     return Rate(value=value, mc_se=math.sqrt(sampling**2 + variance))
 
 

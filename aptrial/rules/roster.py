@@ -36,7 +36,8 @@ class Roster:
 
     @property
     def open(self) -> Bools:
-        return self.joined & ~self.closed
+        # Broadcasting over the lanes is slow, and seldom needed.
+        return ~self.closed if self.joined.all() else self.joined & ~self.closed
 
     @property
     def is_control(self) -> Bools:

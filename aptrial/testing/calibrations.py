@@ -1,5 +1,6 @@
 """Every test under the pooled, permutation and re-randomisation nulls."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Permutation, Rerandomization
 from aptrial.errors import DesignError
 from aptrial.preparation.case import Case, Stream, Test
-from aptrial.preparation.null_sample import NullSample, Region
+from aptrial.preparation.null_sample import NullSample, Region, proportion_se
 from aptrial.preparation.timeline import censoring_depends_on_entry
 from aptrial.result.tests import NullDistribution, TestRow
 
@@ -33,12 +34,19 @@ class Calibrations:
     distributions: list[NullDistribution] = field(default_factory=list)
     pooled_regions: dict[Test, Region] = field(default_factory=dict)
     """With several experimental arms, each also holds the family-wise region."""
+    under_pooled: list[dict[str, Any]] = field(default_factory=list)
+    """What `under_null` gives for the pooled null, which so need not be played again."""
 
 
-def calibrate_tests(case: Case, runner: Runner) -> Calibrations:
-    found = Calibrations()
+def start_calibrations(case: Case, runner: Runner) -> Iterator[tuple[str, Measured]]:
     jobs = _jobs(case)
-    for calibration, measured in zip(jobs, runner.run_all(jobs.values()), strict=True):
+    return zip(jobs, runner.run_all(jobs.values()), strict=True)
+
+
+def calibrate_tests(case: Case, played: Iterable[tuple[str, Measured]]) -> Calibrations:
+    """`played` comes from `start_calibrations`."""
+    found = Calibrations()
+    for calibration, measured in played:
         for test in case.tests():
             sample, family = case.null_sample(test, measured), case.family_sample(test, measured)
             found.rows.append(_test_row(case, test, calibration, sample, family))
@@ -47,9 +55,33 @@ def calibrate_tests(case: Case, runner: Runner) -> Calibrations:
                 alpha = case.design.test.alpha
                 joint = family.region(alpha) if family else None
                 found.pooled_regions[test] = replace(sample.region(alpha), family=joint)
+        if calibration == "pooled":
+            found.under_pooled = under_null(case, measured, found.pooled_regions)
         measured.clear()
     found.rows += _nominal_rows(case)
     return found
+
+
+def under_null(case: Case, measured: Measured, regions: dict[Test, Region]) -> list[dict[str, Any]]:
+    """The fields of `OtherNull` for each test. Empties `measured`, which may be large."""
+    rows = []
+    for test in case.tests():
+        scores, joint = test.scores(measured), regions[test].family
+        error = float(regions[test].rejects(scores).mean())
+        every_arm = measured[test.statistic.name]
+        if not test.row:  # The same for every arm.
+            family = case.family_sample(test, measured)
+            family_error = joint and float(joint.rejects(every_arm).any(axis=0).mean())
+        errors = {
+            "family_error": family_error,
+            "type_i_error": error,
+            "type_i_error_mc_se": proportion_se(error, scores.size),
+        }
+        rows.append(
+            calibrated_fields(case, test, case.null_sample(test, measured), family) | errors
+        )
+    measured.clear()
+    return rows
 
 
 def calibrated_fields(
