@@ -1,28 +1,192 @@
-"""How fast the engine plays trials, beside plain NumPy and the cost of the random numbers.
+"""Every speed target in one run, as the tables of docs/speed.md. Run it on two idle cores.
 
-Run it on idle cores: python studies/benchmark.py
+    python studies/benchmark.py --release FOLDER [PART ...]
+
+FOLDER holds an earlier release's `aptrial` and `templates`.
 """
 
+import argparse
+import os
 import platform
-import resource
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
+import numba
 import numpy as np
+import tomli_w
 from scipy import special
 
 from aptrial.design import Design
 from aptrial.engine.runner import local_runner
+from aptrial.planning.plan import Plan
+from aptrial.planning.rehearsal import rehearsal_table
 from aptrial.preparation.case import case_of
+from aptrial.reading import load_design, load_study
+from aptrial.result.simulation import Recruitment
 from aptrial.trial import Trial
 
-PATIENTS, BURN_IN, REPLICATES, ROUNDS = 121, 12, 800_000, 15
+HERE = Path(__file__).resolve().parents[1]
+SAMPLES = HERE / "sample_data"
+PATIENTS, BURN_IN, REPLICATES = 121, 12, 400_000
 NULLS = {"binary": 0.7, "exponential": 0.002}
 PRIORS = {"binary": {"a": 1, "b": 1}, "exponential": {"shape": 1, "rate": 0.001}}
+BINARY = {"type": "binary", "better": "higher", "prior": PRIORS["binary"]}
+UNKNOWN_SD = {
+    "type": "normal",
+    "better": "higher",
+    "sd": "unknown",
+    "prior": {"mean": 0, "mean_weight": 0.01, "sd": 1, "sd_weight": 1},
+}
+
+
+def made_trial(folder: Path, endpoint: dict, arms: int, patients: int, block: int) -> Path:
+    """A simulated table under plain BRAR, with its design beside it."""
+    keys = {
+        "arms": ["control", *(f"arm {k}" for k in range(1, arms))],
+        "planned_size": patients,
+        "endpoint": endpoint,
+        "allocation": {"rule": "brar", "burn_in": 2 * arms, "block_size": block},
+    }
+    table = folder / f"{endpoint['type']}-{arms}-{patients}-{block}.csv"
+    table.with_suffix(".toml").write_text(tomli_w.dumps(keys))
+    recruitment = Recruitment(rate=None, minimum_follow_up=None, dropout_rate=0)
+    plan = Plan(load_design(keys)[0], recruitment, None)
+    truth = (0.4,) * (arms - 1) + (0.45,)
+    rehearsal_table(plan, truth, 1)[["arm", "outcome"]].to_csv(table, index=False)
+    return table
+
+
+def command(package: Path, folder: Path, *arguments: object) -> tuple[float, float]:
+    """The seconds and the peak megabytes of `aptrial`, as installed: with cached bytecode."""
+    settings = os.environ | {"PYTHONPATH": str(package), "PYTHONDONTWRITEBYTECODE": ""}
+    line = [sys.executable, "-m", "aptrial", *map(str, arguments)]
+    with tempfile.TemporaryDirectory(dir=folder) as place, tempfile.TemporaryFile() as said:
+        start = time.perf_counter()
+        process = subprocess.Popen(line, cwd=place, env=settings, stdout=said, stderr=said)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, status
+        if status:
+            said.seek(0)
+            sys.exit(f"{' '.join(line)} failed:\n{said.read().decode()}")
+    return seconds, usage.ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
+
+
+def median_seconds(runs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """The runs take turns, so that a slow spell does not fall on one alone."""
+    seconds: dict[str, list[float]] = {name: [] for name in runs}
+    for _ in range(rounds):
+        for name, run in runs.items():
+            start = time.perf_counter()
+            run()
+            seconds[name].append(time.perf_counter() - start)
+    return {name: float(np.median(times)) for name, times in seconds.items()}
+
+
+def scaled(options: argparse.Namespace, replicates: int) -> int:
+    return max(100, round(replicates * options.scale))
+
+
+def commands(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
+    """Whole commands against the earlier release."""
+    eight, unknown = (
+        made_trial(folder, BINARY, 8, 200, 4),
+        made_trial(folder, UNKNOWN_SD, 2, 320, 1),
+    )
+    json = ("--format", "json")
+    cases = [
+        ("`check`, binary sample", 0.6, None, SAMPLES / "binary.csv"),
+        ("`analyze`, binary sample", 0.6, 100_000, SAMPLES / "binary.csv"),
+        ("`analyze`, exponential sample", 0.6, 100_000, SAMPLES / "exponential.csv"),
+        ("`analyze`, three-arm sample", 0.4, 100_000, SAMPLES / "three-arms.csv"),
+        (
+            "Eight arms, 200 patients in blocks of 4; JSON, 3,000 replicates",
+            0.3,
+            3_000,
+            eight,
+            *json,
+        ),
+        (
+            "Unknown SDs, 320 patients in blocks of 1; JSON, 500 replicates",
+            0.25,
+            500,
+            unknown,
+            *json,
+        ),
+        ("`analyze`, stopped four-arm sample", None, 100_000, SAMPLES / "stopped.csv"),
+    ]
+    yield "Command", "Seconds", "Earlier release", "Share", "Target"
+    for label, target, replicates, data, *flags in cases:
+        line = ("analyze" if replicates else "check", data, *flags)
+        timed = (*line, "--replicates", scaled(options, replicates)) if replicates else line
+        packages = {"now": HERE} | ({"then": options.release} if target and options.release else {})
+        for package in packages.values():
+            # So that whatever must be compiled has been.
+            command(package, folder, *line, *(("--replicates", 100, *json) if replicates else ()))
+        runs = {name: partial(command, each, folder, *timed) for name, each in packages.items()}
+        seconds = median_seconds(runs, options.rounds if replicates else 3 * options.rounds)
+        now, then = seconds["now"], seconds.get("then")
+        earlier = (f"{then:.1f}", judged(now / then, now / then <= target)) if then else ("", "")
+        yield label, f"{now:.1f}", *earlier, f"At most {target}" if target else ""
+
+
+def large(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
+    """The time of a large trial, and the memory of a large simulation."""
+    table, replicates = made_trial(folder, BINARY, 2, 5_000, 1), scaled(options, 100_000)
+    yield "Command", "Seconds", "Peak MB", "Target"
+    seconds, peak = command(HERE, folder, "analyze", table, "--replicates", replicates)
+    label = "`analyze`, binary, 5,000 patients in blocks of 1"
+    yield label, judged(seconds, seconds <= 120, 0), f"{peak:.0f}", "At most 120 seconds"
+    line = "simulate", SAMPLES / "binary.toml", "--truth", "0.7,0.9", "--format", "json"
+    seconds, peak = command(HERE, folder, *line, "--replicates", scaled(options, 10**7))
+    label = "`simulate`, binary sample, 10⁷ replicates"
+    yield label, f"{seconds:.0f}", judged(peak, peak < 1000, 0), "Under 1 GB"
+
+
+def growth(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
+    """The pooled null on one core, as one thing grows at a time."""
+    series = {
+        "Arms; binary, 240 patients in blocks of 4": {
+            arms: (BINARY, arms, 240, 4) for arms in (2, 3, 4, 6, 8, 10, 12)
+        },
+        "Blocks; binary, three arms, 240 patients": {
+            234 // block: (BINARY, 3, 240, block) for block in (39, 18, 9, 6, 3, 2, 1)
+        },
+        "Patients; binary, two arms, blocks of 1": {
+            size: (BINARY, 2, size, 1) for size in (120, 240, 480, 1200)
+        },
+        "Patients; binary, three arms, blocks of 15": {
+            size: (BINARY, 3, size, 15) for size in (180, 360, 720, 1800)
+        },
+        "Patients; binary, eight arms, blocks of 4": {
+            size: (BINARY, 8, size, 4) for size in (200, 400, 800, 2000)
+        },
+        "Patients; unknown SDs, two arms, blocks of 1": {
+            size: (UNKNOWN_SD, 2, size, 1) for size in (160, 250, 320, 640, 1600)
+        },
+    }
+    yield "What grows", "Nanoseconds for each simulated patient"
+    for label, trials in series.items():
+        found = []
+        for count, (endpoint, arms, patients, block) in trials.items():
+            study = load_study(made_trial(folder, endpoint, arms, patients, block), None)
+            replicates = scaled(options, 20_000 if arms == 2 and endpoint is BINARY else 2_000)
+            null_of(study.design, study.trial, 100)
+            run = partial(null_of, study.design, study.trial, replicates)
+            seconds = median_seconds({"": run}, options.rounds)[""]
+            found.append(f"{count:,}: {1e9 * seconds / replicates / patients:,.0f}")
+        yield label, " · ".join(found)
+
+
+def null_of(design: Design, trial: Trial, replicates: int) -> None:
+    case = case_of(design, trial, replicates)
+    with local_runner(1, 1) as runner:
+        runner.run(case.job(case.model(case.pooled)))
 
 
 def floor(replicates: int) -> None:
@@ -33,7 +197,7 @@ def floor(replicates: int) -> None:
 
 
 def engine(kind: str, replicates: int, patients: int = PATIENTS, jobs: int = 1) -> float:
-    """One null as `analyze` runs it, with all five statistics. Gives the mean of timedirect."""
+    """One null as `analyze` runs it, with every statistic. Gives the mean of timedirect."""
     design = Design(
         arms=("control", "treatment"),
         planned_size=patients,
@@ -71,63 +235,71 @@ def plain(kind: str, replicates: int) -> float:
     return timedirect.mean()
 
 
-def halves(pool: ProcessPoolExecutor, kind: str) -> None:
+def halves(pool: ProcessPoolExecutor, kind: str, replicates: int) -> None:
     """The machine's own limit for two cores: two processes that share nothing."""
-    list(pool.map(engine, [kind] * 2, [REPLICATES // 2] * 2))
+    list(pool.map(engine, [kind] * 2, [replicates // 2] * 2))
 
 
-def median_seconds(runs: dict[str, Callable[[], object]]) -> dict[str, float]:
-    """The runs take turns, so that a slow spell does not fall on one alone."""
-    seconds: dict[str, list[float]] = {name: [] for name in runs}
-    for _ in range(ROUNDS):
-        for name, run in runs.items():
-            start = time.perf_counter()
-            run()
-            seconds[name].append(time.perf_counter() - start)
-    return {name: float(np.median(times)) for name, times in seconds.items()}
-
-
-def peak_megabytes(kind: str, replicates: int) -> float:
-    """Measured in a process of its own, which prints its peak in kilobytes."""
-    return int(subprocess.check_output([sys.executable, __file__, kind, str(replicates)])) / 1024
-
-
-def report(kind: str, pool: ProcessPoolExecutor) -> None:
-    few = REPLICATES // 40
-    agreement = plain(kind, few) / engine(kind, REPLICATES)
-    assert abs(agreement - 1) < 0.03, "The plain version plays other trials than the engine."
-    seconds = median_seconds(
-        {
-            "floor": partial(floor, REPLICATES),
-            "engine": partial(engine, kind, REPLICATES),
-            "plain": partial(plain, kind, few),
-            "two cores": partial(engine, kind, REPLICATES, jobs=2),
-            "two processes": partial(halves, pool, kind),
-            "tenth": partial(engine, kind, REPLICATES // 10),
-            "longer": partial(engine, kind, REPLICATES // 10, 10 * PATIENTS),
-        }
-    )
-    one = seconds["engine"]
-    lines = {
-        "floor, trials a second": f"{REPLICATES / seconds['floor']:,.0f}",
-        "engine, trials a second": f"{REPLICATES / one:,.0f}",
-        "plain NumPy, trials a second": f"{few / seconds['plain']:,.0f}",
-        "engine's time over the floor's": f"{one / seconds['floor']:.2f}",
-        "two cores over one": f"{one / seconds['two cores']:.2f}",
-        "two separate processes over one": f"{one / seconds['two processes']:.2f}",
-        "time for ten times the replicates": f"{one / seconds['tenth']:.1f}",
-        "time for ten times the patients": f"{seconds['longer'] / seconds['tenth']:.1f}",
-        "peak MB at 10,000,000 replicates": f"{peak_megabytes(kind, 10**7):.0f}",
+def cores(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
+    """The engine beside plain NumPy and the cost of its random numbers, on one core and on two."""
+    columns, replicates, few = {}, scaled(options, REPLICATES), REPLICATES // 80
+    with ProcessPoolExecutor(2) as pool:
+        for kind in NULLS:
+            agreement = plain(kind, few) / engine(kind, 10 * few)
+            assert abs(agreement - 1) < 0.05, "The plain version plays other trials."
+            halves(pool, kind, 200)
+            runs = {
+                "floor": partial(floor, replicates),
+                "engine": partial(engine, kind, replicates),
+                "plain": partial(plain, kind, few),
+                "threads": partial(engine, kind, replicates, jobs=2),
+                "processes": partial(halves, pool, kind, replicates),
+            }
+            seconds = median_seconds(runs, 5 * options.rounds)
+            one = seconds["engine"]
+            threads, processes = one / seconds["threads"], one / seconds["processes"]
+            columns[kind] = (
+                f"{round(replicates / one, -3):,.0f}",
+                f"{round(few / seconds['plain'], -3):,.0f}",
+                f"{one / seconds['floor']:.1f}",
+                judged(threads, threads >= min(1.8, 0.95 * processes)),
+                f"{processes:.2f}",
+            )
+    labels = {
+        "Engine, trials a second on one core": "",
+        "Plain version, trials a second": "",
+        "Engine's time over the floor's": "At most 2 and 10",
+        "Speed on two cores over one": "At least 1.8, or 95% of the next row",
+        "The same, for two processes that share nothing": "",
     }
-    print(f"\n{kind}", *(f"  {label:<36}{value:>10}" for label, value in lines.items()), sep="\n")
+    yield "", *map(str.capitalize, columns), "Target"
+    yield from zip(labels, *columns.values(), labels.values(), strict=True)
 
+
+def judged(value: float, is_met: bool, decimals: int = 2) -> str:
+    """Bold where the target is missed."""
+    return f"{value:.{decimals}f}" if is_met else f"**{value:.{decimals}f}**"
+
+
+PARTS = {part.__name__: part for part in (commands, large, growth, cores)}
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        engine(sys.argv[1], int(sys.argv[2]), jobs=2)
-        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    else:
-        print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}")
-        with ProcessPoolExecutor(2) as processes:
-            for endpoint in NULLS:
-                report(endpoint, processes)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--release", type=lambda text: Path(text).resolve(), metavar="FOLDER")
+    parser.add_argument("--rounds", type=int, default=1, help="more give steadier medians")
+    parser.add_argument("--scale", type=float, default=1, help="of all replicates, for a try-out")
+    chosen = parser.parse_args()
+    if unknown := set(chosen.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}")
+    if chosen.release and not (chosen.release / "aptrial").is_dir():
+        parser.error(f"{chosen.release} has no folder aptrial")
+    versions = platform.python_version(), np.__version__, numba.__version__, platform.machine()
+    print("Python {}, NumPy {}, Numba {}, {}".format(*versions))
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in chosen.parts or PARTS:
+            print(f"\n{PARTS[name].__doc__}\n")
+            for index, row in enumerate(PARTS[name](chosen, Path(scratch))):
+                print(
+                    "|", " | ".join(row), "|" + f"\n{'|---' * len(row)}|" * (not index), flush=True
+                )

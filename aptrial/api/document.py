@@ -103,10 +103,11 @@ class Document(Record):
 
             content["docx"] = render_docx(html)
         if "pdf" in formats:
-            from aptrial.report.pdf import PdfUnavailableError, render_pdf
+            from aptrial.report.pdf import PdfUnavailableError
+            from aptrial.report.printer import printed
 
             try:
-                content["pdf"] = render_pdf(html)
+                content["pdf"] = printed(html)
             except PdfUnavailableError as error:
                 if set(formats) == {"pdf"}:
                     raise UsageError(str(error)) from error

@@ -1,8 +1,10 @@
 """Options that several commands share."""
 
 import functools
+import sys
 import tomllib
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +55,24 @@ null_option = click.option(
 )
 jobs_option = click.option("--jobs", type=int, metavar="J", help="Cores to use. [default: all]")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+
+
+def _with_printer(command: Command) -> Command:
+    """While the command imports its libraries, an idle core can import those of the PDF."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        from aptrial.report.printer import printer_ready
+
+        # A caller that captures the output has its own process, and may have set it up for PDFs.
+        is_program = sys.stdout is sys.__stdout__
+        wanted = is_program and "pdf" in options["formats"].lower() and options["jobs"] != 1
+        with printer_ready() if wanted else nullcontext():
+            command(**options)
+
+    return run
+
+
 output_options = stack(
     click.option(
         "--out", type=PATH, metavar="DIR", help="Where to write. [default: <name>-report]"
@@ -74,6 +94,7 @@ output_options = stack(
     ),
     click.option("--seed", default=DEFAULT_SEED, show_default=True, metavar="S"),
     jobs_option,
+    _with_printer,
 )
 
 

@@ -1,4 +1,4 @@
-"""About how many trials an analysis will simulate, for its progress bar and its estimate of time."""
+"""About how many trials an analysis will simulate, for its progress and the time left."""
 
 from aptrial.challenges.partial_nulls import nulls_to_play
 from aptrial.challenges.sensitivity import null_grid

@@ -2,7 +2,9 @@
 
 import io
 import logging
+import re
 import warnings
+from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from types import ModuleType
@@ -42,12 +44,22 @@ def render_pdf(html: str) -> bytes:
     weasyprint = _import_weasyprint()
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _warning_of_missing_glyphs():
-        page = weasyprint.HTML(string=html, url_fetcher=fetcher)
+        page = weasyprint.HTML(string=_for_paper(html), url_fetcher=fetcher)
         document = page.render()
         if any("contents" in later.anchors for later in document.pages[1:]):
             document = page.render(stylesheets=[weasyprint.CSS(string=_RUN_ON)])
         pdf: bytes = document.write_pdf()
     return pdf
+
+
+def _for_paper(html: str) -> str:
+    """As pictures, the panels' many parts are spared the HTML parser and the style sheets."""
+
+    def picture(svg: re.Match[str]) -> str:
+        return f'<img src="data:image/svg+xml;base64,{b64encode(svg[0].encode()).decode()}">'
+
+    html = re.sub(r'<div class="narrow">.*?</div>', "", html, flags=re.DOTALL)
+    return re.sub(r'<svg viewBox="[^"]*" role="img".*?</svg>', picture, html, flags=re.DOTALL)
 
 
 @contextmanager
@@ -66,7 +78,7 @@ def _warning_of_missing_glyphs() -> Iterator[None]:
     finally:
         logger.removeFilter(watch)
     if any(".notdef" in message for message in messages):
-        warnings.warn(_INSTALL_FONTS, MissingFontWarning, stacklevel=4)
+        warnings.warn(_INSTALL_FONTS, MissingFontWarning, stacklevel=5)
 
 
 def _import_weasyprint() -> ModuleType:

@@ -47,6 +47,7 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": MUTED,
     "axes.labelcolor": MUTED,
     "axes.labelpad": 3,
+    "axes.titley": 1.0,  # Or Matplotlib measures every label, to place a title that is not there.
     "axes.linewidth": 0.6,
     "axes.spines.left": False,
     "axes.spines.right": False,

@@ -24,8 +24,24 @@ def inline_svg(figure: Figure, key: str, description: str) -> Markup:
     body = source[source.index('<g id="figure_1">') :]
     # Only tags are rewritten: what stands between them may be an arm's name.
     body = re.sub(r"<[^>]*>", lambda tag: _tidied(tag[0], key), body)
-    body = re.sub(r">\s+<", "><", body)
+    body = _pruned(re.sub(r">\s+<", "><", body))
     return _ROOT.format(view_box, printable(description)) + Markup(body.strip())
+
+
+def _pruned(body: str) -> str:
+    """Without groups, shapes and turns that do nothing. Each costs the PDF time."""
+    is_bare: list[bool] = []
+
+    def group(tag: re.Match[str]) -> str:
+        if tag[0] == "</g>":
+            return "" if is_bare.pop() else tag[0]
+        is_bare.append(tag[0] == "<g>")
+        return "" if is_bare[-1] else tag[0]
+
+    body = re.sub(r"</g>|<g( [^>]*[^/])?>", group, body)
+    return re.sub(
+        r'<g/>|<path d="[^"]*" fill="none"/>| transform="rotate\(-?0 [^"]*"(?=>)', "", body
+    )
 
 
 def _tidied(tag: str, key: str) -> str:

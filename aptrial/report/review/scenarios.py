@@ -43,7 +43,8 @@ def simulated(result: Result) -> Iterator[Simulated]:
     stressed, show_null = result.stress_tests, lookup.null_format(result)
     tests, name_of = (test for test in result.tests if test.replicates), vocabulary.calibration_name
     yield from _tests(result, "Calibrations", tests, lambda t: name_of(t.calibration))
-    yield from _tests(result, "Other nulls", result.sensitivity, lambda r: show_null(r.null))
+    others = (row for row in result.sensitivity if row.origin != "pooled")
+    yield from _tests(result, "Other nulls", others, lambda r: show_null(r.null))
     yield from _tests(result, "Other SDs", result.other_sds, lambda r: _label(r.label))
     yield from _partial_nulls(result)
     for envelope in result.envelopes[:1]:
