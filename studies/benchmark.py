@@ -15,9 +15,9 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 
-import numba
 import numpy as np
 import tomli_w
 from scipy import special
@@ -55,8 +55,7 @@ def made_trial(folder: Path, endpoint: dict, arms: int, patients: int, block: in
     }
     table = folder / f"{endpoint['type']}-{arms}-{patients}-{block}.csv"
     table.with_suffix(".toml").write_text(tomli_w.dumps(keys))
-    recruitment = Recruitment(rate=None, minimum_follow_up=None, dropout_rate=0)
-    plan = Plan(load_design(keys)[0], recruitment, None)
+    plan = Plan(load_design(keys)[0], Recruitment())
     truth = (0.4,) * (arms - 1) + (0.45,)
     rehearsal_table(plan, truth, 1)[["arm", "outcome"]].to_csv(table, index=False)
     return table
@@ -294,7 +293,7 @@ if __name__ == "__main__":
         parser.error(f"there is no part {min(unknown)}")
     if chosen.release and not (chosen.release / "aptrial").is_dir():
         parser.error(f"{chosen.release} has no folder aptrial")
-    versions = platform.python_version(), np.__version__, numba.__version__, platform.machine()
+    versions = platform.python_version(), np.__version__, metadata.version("numba"), platform.machine()
     print("Python {}, NumPy {}, Numba {}, {}".format(*versions))
     with tempfile.TemporaryDirectory() as scratch:
         for name in chosen.parts or PARTS:

@@ -34,7 +34,7 @@ class Application(click.Group):
             ctx.call_on_close(lambda: signal.signal(signal.SIGINT, previous))
         # Collecting as often as Python would takes a tenth of a report's time.
         gc.set_threshold(100_000)
-        atexit.register(gc.freeze)  # Nor need anything be collected on the way out.
+        atexit.register(_leave_uncollected)
         if hasattr(sys.stdout, "reconfigure"):
             # A legacy code page must not turn a finished analysis into a traceback.
             sys.stdout.reconfigure(errors="backslashreplace")
@@ -87,6 +87,12 @@ def _saying(message: str) -> Iterator[None]:
         yield
     finally:
         click.echo(f"\r{' ' * len(message)}\r" * on_terminal, nl=False, err=True)
+
+
+def _leave_uncollected() -> None:
+    """Collecting on the way out is slow. But WeasyPrint deletes its temporary fonts only then."""
+    if "weasyprint" not in sys.modules:
+        gc.freeze()
 
 
 def _stop_now(*_: object) -> None:

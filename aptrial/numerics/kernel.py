@@ -1,6 +1,7 @@
 """The one way in which functions are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,7 +13,7 @@ _TRIED_RELEASES = {(0, 68)}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and run without the GIL.
+    """Compile on first use, cache on disk if possible, and run without the GIL.
 
     NumPy's error model drops the check for division by zero, which would stop loops vectorising.
     Numba's cache notices a change only in a kernel's own file: after editing a kernel that
@@ -33,7 +34,12 @@ def inlined(function: Function) -> Function:
 
 
 def _cached(function: Function, fastmath: set[str]) -> Function:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    compiler = partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath)
+    try:
+        compiled = compiler(cache=True)(function)
+    except RuntimeError:
+        # No folder can be written. A shared temporary one would let others supply machine code.
+        return cast(Function, compiler(cache=False)(function))
     if numba.version_info.short in _TRIED_RELEASES and not numba.config.DISABLE_JIT:
         _load_quickly(compiled._cache)
     return cast(Function, compiled)

@@ -9,7 +9,8 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from tempfile import TemporaryDirectory
 
 from aptrial.errors import OutputWarning
 from aptrial.report.pdf import render_pdf
@@ -20,24 +21,20 @@ _ready: list[subprocess.Popen[bytes]] = []
 @contextmanager
 def printer_ready() -> Iterator[None]:
     """Inside, the first `printed` is done by the other process."""
-    try:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        )
-    except OSError:
+    with ExitStack() as stack:
+        with suppress(OSError):
+            folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": folder},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+            )
+            _ready.append(stack.enter_context(process))
+            stack.callback(process.kill)
+            stack.callback(_ready.clear)
         yield
-        return
-    with process:
-        _ready.append(process)
-        try:
-            yield
-        finally:
-            _ready.clear()
-            process.kill()
 
 
 def printed(html: str) -> bytes:
@@ -57,4 +54,4 @@ if __name__ == "__main__":
     if page := sys.stdin.buffer.read():
         sys.stdout.buffer.write(render_pdf(page.decode()))
         sys.stdout.flush()
-    os._exit(0)  # There is nothing to tidy, and the command is waiting.
+    os._exit(0)  # The command is waiting, and will delete the temporary files.

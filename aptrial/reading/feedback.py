@@ -1,4 +1,4 @@
-"""Collects what the reader finds, so that every problem is reported at once."""
+"""Collects what the reader has to tell the user, so that every problem is reported at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,12 +13,18 @@ MOST_RUNS = 8
 
 
 @dataclass
-class Findings:
+class Feedback:
     problems: list[str] = field(default_factory=list)
     """What is wrong with the table."""
     faults: list[Fault] = field(default_factory=list)
     """Where the design does not fit the table."""
     notices: list[Notice] = field(default_factory=list)
+    decisions: list[str] = field(default_factory=list)
+    """Choices made in reading that call for no warning. `check` and the report list them."""
+
+    def decide(self, sentence: str) -> None:
+        if sentence not in self.decisions:
+            self.decisions.append(sentence)
 
     def notice(self, code: str, message: str) -> None:
         self.notices.append(Notice(code=code, message=message))

@@ -9,8 +9,8 @@ from itertools import islice
 
 from aptrial.design.model import FileSpec
 from aptrial.errors import DataError
-from aptrial.reading.findings import Findings
-from aptrial.reading.grid import HEADER_WITHIN, MAX_COLUMNS, Row, build_table, find_header
+from aptrial.reading.feedback import Feedback
+from aptrial.reading.formats.grid import HEADER_WITHIN, MAX_COLUMNS, Row, build_table, find_header
 from aptrial.reading.table import Table, cell_text
 from aptrial.reading.text import decode
 from aptrial.words.messages import quoted
@@ -22,19 +22,19 @@ SAMPLE = 200_000
 
 
 def read_delimited(
-    content: bytes, name: str, spec: FileSpec, known: Collection[str], findings: Findings
+    content: bytes, name: str, spec: FileSpec, known: Collection[str], feedback: Feedback
 ) -> Table:
     text, assumed = decode(content, name, spec.encoding)
     if "\x00" in text:
         raise DataError(
-            f"{name}: this is not a text file, an Excel workbook (.xlsx) or a SAS transport file "
-            "(.xpt). Save the table as one of those."
+            f"{name}: this is not a text file, nor in a format that aptrial reads. Save the table "
+            "as CSV, or in the format of Excel, SAS, Stata, SPSS or R."
         )
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)  # Excel's hidden first line
     if declared:
         text = text[declared.end() :]
     separator = _stated(spec.separator) or (declared[1] if declared else _detect(text, known))
-    table = build_table(name, _rows(text, separator, name), known, findings, separator)
+    table = build_table(name, _rows(text, separator, name), known, feedback, separator)
     table.encoding_assumed = assumed
     return table
 
