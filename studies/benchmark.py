@@ -293,7 +293,12 @@ if __name__ == "__main__":
         parser.error(f"there is no part {min(unknown)}")
     if chosen.release and not (chosen.release / "aptrial").is_dir():
         parser.error(f"{chosen.release} has no folder aptrial")
-    versions = platform.python_version(), np.__version__, metadata.version("numba"), platform.machine()
+    versions = (
+        platform.python_version(),
+        np.__version__,
+        metadata.version("numba"),
+        platform.machine(),
+    )
     print("Python {}, NumPy {}, Numba {}, {}".format(*versions))
     with tempfile.TemporaryDirectory() as scratch:
         for name in chosen.parts or PARTS:

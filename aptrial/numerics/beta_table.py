@@ -83,7 +83,7 @@ def table_of(shape: Shape) -> BetaTable:
     if shape.first_a * shape.first_b < 1:
         x = np.sin(math.pi / 2 * x) ** 2
         weights = weights * math.pi * np.sqrt(x.prod(axis=0))
-    steps = np.arange(shape.size + shape.stride + 1)[:, None]
+    steps = np.arange(shape.size + shape.stride + 1, dtype=np.float64)[:, None]
     a, b = shape.first_a, shape.first_b
     rows = _fill(shape, x, _g_and_f(a + steps, b, x), _g_and_f(a, b + steps, x))
     return BetaTable(shape, x, weights / (2 * x.prod(axis=0)), rows)

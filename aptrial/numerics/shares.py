@@ -77,7 +77,9 @@ def _fix_at_bounds(
             excess[lane] += max(share - cap[lane], 0.0)
             shortfall[lane] += max(low - share, 0.0) * free[k, lane]
     fixed, log_low = False, math.log(low)
-    for lane in np.flatnonzero(excess + shortfall > 0):
+    for lane in range(lanes):
+        if not excess[lane] + shortfall[lane] > 0:
+            continue
         is_high = excess[lane] > shortfall[lane]
         for k in range(rows):
             share = weights[k, lane] * scale[lane]

@@ -194,6 +194,8 @@ def _textbook(case: Case, name: str, p_values: Floats, deviates: Floats) -> list
 
 def _histogram(test: Test, calibration: str, measured: Measured) -> NullDistribution:
     values = test.statistic.values(test.scores(measured))
+    if test.statistic.is_probability and len(measured[test.statistic.name]) > 1:
+        values = values.round(10)  # Equal arms give ½, a bin's edge, up to the quadrature's error.
     low, high = (0.0, 1.0) if test.statistic.is_probability else (values.min(), values.max())
     if not test.statistic.is_probability and (values == values.round()).all():
         width = np.ceil((high - low + 1) / _BINS)

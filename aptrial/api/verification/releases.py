@@ -130,6 +130,12 @@ CORRECTIONS = (
     ),
     Correction(
         (0, 2, 0),
+        _several_arms,
+        ("distributions.shares",),
+        "Rounding no longer decides the bar of a histogram in which a probability of ½ falls.",
+    ),
+    Correction(
+        (0, 2, 0),
         _once_too_costly,
         (
             *("stress_tests", "effects.calibrated", "effects.skipped"),
