@@ -42,6 +42,7 @@ def running(
         desc="Simulating",
         bar_format="{l_bar}{bar}| {elapsed} gone, about {remaining} to go",
         smoothing=0,
+        miniters=0,
         delay=1,
         leave=False,
         disable=not (sys.stderr.isatty() if progress is None else progress),

@@ -1,12 +1,13 @@
 """Each effect's posterior, under the design's prior, a sceptical one and a flat one."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from aptrial.arrays import Floats
 from aptrial.endpoints import Endpoint, Evidence, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.numerics.gaps import gap_above
@@ -92,23 +93,31 @@ class _EffectLaw:
             return (), ()
         edges, width = np.linspace(low, high, _POINTS + 1, retstep=True)
         middles = (edges[:-1] + width / 2).tolist()
-        density = (
-            np.maximum(-np.diff(gap_above(self.pair[:, np.zeros(edges.size, int)], edges)), 0)
-            / width
-        )
+        density = np.maximum(np.diff(self._cdf(edges)), 0) / width
         return tuple(map(self.contrast.reported, middles)), tuple(density.tolist())
 
-    @cached_property
-    def _cdf(self) -> Callable[[float], float]:
-        """Every search begins with the same few effects."""
-        return cache(lambda effect: 1 - gap_above(self.pair, effect).item())
+    def _cdf(self, effects: Floats) -> Floats:
+        return 1 - gap_above(self.pair[:, np.zeros(effects.size, int)], effects)
 
-    def _working_quantile(self, level: float) -> float | None:
+    @cached_property
+    def _outline(self) -> tuple[Floats, Floats]:
+        """Effects across the whole reach, and the probability below each, to start searches."""
         lows, highs = self.pair.reach()
         low, high = (lows[1] - highs[0]).item(), (highs[1] - lows[0]).item()
         if self.contrast.is_ratio:
             low, high = max(low, -_WIDEST_LOG_RATIO), min(high, _WIDEST_LOG_RATIO)
-        if not self._cdf(low) < level < self._cdf(high):
+        effects = np.linspace(low, high, 2 * _POINTS)
+        return effects, self._cdf(effects)
+
+    def _working_quantile(self, level: float) -> float | None:
+        effects, below = self._outline
+        if not below[0] < level < below[-1]:
             return None
-        tolerance = 1e-14 * (high - low)
-        return root_between(lambda x: self._cdf(x) - level, low, high, tolerance)
+        above = int(np.argmax(below >= level))
+        ends = {effects[k]: below[k] for k in (above - 1, above)}
+
+        def excess(effect: float) -> float:
+            return float(ends.get(effect) or 1 - gap_above(self.pair, effect).item()) - level
+
+        low, high = ends
+        return root_between(excess, low, high, tolerance=1e-12 * (effects[-1] - effects[0]))
