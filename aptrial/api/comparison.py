@@ -74,7 +74,7 @@ def unlike_designs(designs: Sequence[NamedDesign]) -> Iterator[str]:
 
 def _named(name: str | None, source: DesignSource, overrides: Overrides) -> NamedDesign:
     assert source is not None
-    design, assumed = load_design(source, settings=overrides.settings())
+    design, assumed = load_design(source, settings=overrides.settings(source))
     weigh = overrides.weighed if callable(overrides.w) else None
     design = design.with_rule_function(overrides.rule)
     notices = read_design(source, {}).notices

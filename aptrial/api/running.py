@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from aptrial.engine.cluster import cluster_runner
 from aptrial.engine.progress import Progress
-from aptrial.engine.runner import Runner, local_runner
+from aptrial.engine.runner import Runner, local_runner, usable_cores
 from aptrial.errors import UsageError
 from aptrial.limits import MAX_JOBS, MAX_REPLICATES, MAX_SEED, MIN_REPLICATES
 
@@ -34,7 +34,11 @@ def check_run_options(replicates: int, seed: int, jobs: int | None) -> None:
 
 @contextmanager
 def running(
-    seed: int, jobs: int | None, progress: bool | None, scheduler: str | None = None
+    seed: int,
+    jobs: int | None,
+    progress: bool | None,
+    scheduler: str | None = None,
+    slow_function: object = None,
 ) -> Iterator[Runner]:
     """A runner that shows a bar, by default only on a terminal, and warns of a long wait."""
     bar = tqdm(
@@ -57,7 +61,11 @@ def running(
             may_warn = False
             bar.write(long_wait(seconds, on_cluster=scheduler is not None), file=sys.stderr)
 
-    if scheduler is None:
+    if scheduler is None and slow_function and (cores := jobs or usable_cores()) > 1:
+        from aptrial.engine.processes import process_runner
+
+        workers = process_runner(seed, cores, slow_function, Progress(show))
+    elif scheduler is None:
         workers = local_runner(seed, jobs, Progress(show))
     elif jobs is None:
         workers = cluster_runner(seed, scheduler, Progress(show))

@@ -20,7 +20,7 @@ _DECIMALS = 6
 
 def delay_notices(course: Course) -> Iterator[Notice]:
     trial, delay = course.trial, course.skeleton.delay
-    if delay is None or not course.skeleton.holds_outcomes_back:
+    if delay is None or not course.replayable or not course.skeleton.holds_outcomes_back:
         return
     import pandas as pd  # Slow to import, and few trials have delays.
 

@@ -40,6 +40,8 @@ def null_grid(case: Case) -> dict[float, str]:
 
 
 def start_sensitivity(case: Case, runner: Runner) -> Iterator[Measured]:
+    if not case.course.modelled:
+        return iter(())
     others = (null for null in null_grid(case) if null != case.pooled)
     return runner.run_all(case.job(case.model(null)) for null in others)
 
@@ -48,6 +50,8 @@ def sensitivity_rows(
     case: Case, played: Iterator[Measured], calibrations: Calibrations
 ) -> tuple[SensitivityRow, ...]:
     """`played` comes from `start_sensitivity`."""
+    if not case.course.modelled:
+        return ()
     return tuple(
         SensitivityRow(**fields, null=null, origin=origin)
         for null, origin in null_grid(case).items()

@@ -9,7 +9,7 @@ from aptrial.challenges.wrong_models import wrong_models
 from aptrial.engine.runner import Runner
 from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import Region
-from aptrial.result.stress import StressTests
+from aptrial.result.stress import MissingOutcomes, StressTests, TimeTrends, WrongModels
 from aptrial.result.tests import TestRow
 
 
@@ -17,6 +17,12 @@ def stress_tests(
     case: Case, runner: Runner, regions: dict[Test, Region], tests: Sequence[TestRow], full: bool
 ) -> StressTests:
     """`regions` are the pooled ones. Only the primary statistic is stressed."""
+    if not case.course.modelled:
+        return StressTests(
+            time_trends=TimeTrends(skipped=case.course.why_no_model),
+            wrong_models=WrongModels(skipped=case.course.why_no_model),
+            missing_outcomes=MissingOutcomes(skipped=case.course.why_no_model),
+        )
     (primary,) = (s for s in case.statistics if s.name == case.design.test.primary)
     experiment = case.experiment.measuring({primary.name: primary.measure})
     case = replace(case, statistics=(primary,), experiment=experiment)

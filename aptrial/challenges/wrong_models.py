@@ -22,6 +22,9 @@ def wrong_models(
     if case.design.test.margin and case.endpoint.timed:
         reason = "Other shapes of the hazard are tried only for a null of no difference."
         return WrongModels(skipped=Skipped(cause="unavailable", reason=reason))
+    if case.course.strata and case.endpoint.timed:
+        reason = "Other shapes of the hazard are not tried within strata."
+        return WrongModels(skipped=Skipped(cause="unavailable", reason=reason))
     replicates = affordable_replicates(case, full, "other distributions")
     if isinstance(replicates, Skipped):
         return WrongModels(skipped=replicates)
@@ -30,9 +33,10 @@ def wrong_models(
 
 
 def other_sds(case: Case, runner: Runner, regions: dict[Test, Region]) -> tuple[StressRow, ...]:
-    return stress_rows(
-        case, runner, regions, scenarios_of(case, case.stress.rival_sds(case.course.arms))
-    )
+    if not case.course.modelled:
+        return ()
+    rivals = case.stress.rival_sds(case.course.arms_within_strata)
+    return stress_rows(case, runner, regions, scenarios_of(case, rivals))
 
 
 def scenarios_of(case: Case, rivals: Iterable[Rival]) -> list[Scenario]:

@@ -9,8 +9,11 @@ from importlib import metadata
 from aptrial.audit.delays import delay_notices
 from aptrial.audit.design import check_design, check_notices
 from aptrial.audit.dropouts import dropout_notices, last_contact_notices
+from aptrial.audit.log_alone import with_sound_log
+from aptrial.challenges.from_log import challenges_from_log
 from aptrial.challenges.judgement import challenges_of
 from aptrial.challenges.partial_nulls import multiplicity_notices, multiplicity_of
+from aptrial.challenges.rerandomised import rerandomised_challenges
 from aptrial.challenges.sensitivity import (
     INTERVAL_LEVEL,
     robustness_of,
@@ -19,8 +22,10 @@ from aptrial.challenges.sensitivity import (
 )
 from aptrial.challenges.stress_tests import stress_tests
 from aptrial.challenges.wrong_models import other_sds
+from aptrial.conclusion.log_notices import log_notices
 from aptrial.conclusion.notices import data_notices, decision_notices, row_notices
 from aptrial.conclusion.over_looks import allowing_for_looks
+from aptrial.conclusion.strata import strata_notices, strata_of
 from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
 from aptrial.conclusion.workload import expected_trials
 from aptrial.engine.runner import Runner
@@ -39,6 +44,7 @@ from aptrial.study import Study
 from aptrial.testing.calibrations import calibrate_tests, start_calibrations
 from aptrial.testing.envelopes import null_envelopes
 from aptrial.testing.exact import exact_inference
+from aptrial.testing.from_log import tests_from_log
 from aptrial.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "jinja2", "weasyprint")
@@ -73,7 +79,9 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     nulls, other_nulls = start_calibrations(case, runner), start_sensitivity(case, runner)
     exact_rows, exact = exact_inference(case, full)
     calibrations = calibrate_tests(case, nulls)
-    tests, regions = (*calibrations.rows, *exact_rows), calibrations.pooled_regions
+    size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
+    from_log = tests_from_log(with_sound_log(course), size_assumed=size_assumed)
+    tests, regions = (*calibrations.rows, *exact_rows, *from_log.rows), calibrations.pooled_regions
     primary = [row for row in tests if row.primary]
     looks, monitoring = course_of_test(player, history, primary, final=request.final)
     sensitivity = sensitivity_rows(case, other_nulls, calibrations)
@@ -81,12 +89,18 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     sds = other_sds(case, runner, regions)
     multiplicity = multiplicity_of(case, runner, regions, tests)
     stressed = stress_tests(case, runner, regions, tests, full)
-    challenges = challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
+    if course.modelled:
+        challenges = challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
+    elif course.replayable:
+        challenges = tuple(rerandomised_challenges(case, tests))
+    else:
+        challenges = tuple(challenges_from_log(course, from_log))
     challenges = allowing_for_looks(design, challenges, looks)
-    size_assumed = "planned_size" in study.assumed and len(trial) == design.planned_size
+    size_assumed &= case.replayable  # Otherwise the e-value decides, and needs no size.
     grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
     verdicts = verdicts_of(grounds)
     effects = estimate_effects(case, runner, tests, full)
+    strata = strata_of(case, runner, full)
 
     return Result(
         verdicts=verdicts,
@@ -97,7 +111,9 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
             *(monitoring.warnings if monitoring else ()),
             *study.notices,
             *data_notices(case, progress, arms),
-            *case.stress.notices(arms),
+            *log_notices(course, from_log.summary),
+            *(case.stress.notices(course.arms_within_strata) if course.modelled else ()),
+            *strata_notices(case, strata, effects),
             *delay_notices(course),
             *last_contact_notices(design, trial),
             *dropout_notices(course),
@@ -121,6 +137,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         pooled_interval=case.endpoint.interval(case.outcomes, INTERVAL_LEVEL),
         trajectory=dict(zip(design.arms, course.trajectory.T.tolist(), strict=True)),
         tests=tests,
+        logged=from_log.summary,
         sensitivity=sensitivity,
         robustness=robustness,
         other_sds=sds,
@@ -129,6 +146,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         stress_tests=stressed,
         challenges=challenges,
         effects=effects,
+        strata=strata,
         posteriors=posteriors_of(course, effects),
         monitoring=monitoring,
         envelopes=null_envelopes(case, runner),

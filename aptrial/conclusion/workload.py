@@ -12,6 +12,8 @@ _STRESSES, _FULL_STRESSES, _STEPS = 14, 32, 8
 
 
 def expected_trials(case: Case, full: bool) -> int:
+    if not case.course.modelled:
+        return case.replicates * case.replayable
     nulls = _MODEL_FREE + len(null_grid(case)) + len(case.stress.rival_sds(case.course.arms))
     nulls += len(nulls_to_play(case)) if case.endpoint.arms > 2 else 0
     scenarios = (_FULL_STRESSES if full else _STRESSES) + _STEPS * (case.endpoint.arms - 1)

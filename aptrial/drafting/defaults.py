@@ -11,7 +11,7 @@ from aptrial.drafting.contradictions import contradictions
 from aptrial.drafting.stated import Stated, nested
 from aptrial.endpoints import ENDPOINTS, usual_endpoint
 from aptrial.limits import MAX_PATIENTS
-from aptrial.rules import RULES
+from aptrial.rules import RULES, Rule
 
 TWO_ARMS = ("control", "treatment")
 BURN_IN_SHARE = 0.1
@@ -56,6 +56,8 @@ def complete(stated: Stated, hints: Hints) -> Completed:
         hints.spread,
     )
     draft.assume("arms", TWO_ARMS)
+    if rule := RULES.get(draft.values.get("allocation.rule", "")):
+        draft.values = rule.implied | draft.values
     _fill_sizes(draft, hints.patients)
     _fill_families(draft)
     for key in ("test.alpha", "test.t_min"):
@@ -79,6 +81,11 @@ def complete(stated: Stated, hints: Hints) -> Completed:
         faults=[*stated.faults, *draft.faults, *found],
         doubtful=frozenset(draft.doubtful),
     )
+
+
+def is_replayable(stated: Stated) -> bool:
+    """If not, the table's log stands in for the rule."""
+    return RULES.get(stated.get("allocation.rule"), Rule).replayable
 
 
 def implied_endpoint(stated: Stated) -> str | None:
@@ -116,6 +123,8 @@ def _fill_families(draft: Draft) -> None:
     rule = RULES[draft.assume("allocation.rule", keys.FIELDS["allocation.rule"].default)]
     remedy = f"Give {expected('endpoint.type')}."
     kind = draft.require("endpoint.type", next(iter(ENDPOINTS)), remedy)
+    if not rule.replayable and "endpoint.sd" in ENDPOINTS[kind].own_keys:
+        values.setdefault("endpoint.sd", "unknown")
     endpoint = ENDPOINTS[kind].variant(values.get("endpoint.sd"))
     uses_prior = rule.bayesian or _has_thresholds(draft)
     endpoint.complete(draft, uses_prior=uses_prior)

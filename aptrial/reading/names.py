@@ -122,12 +122,21 @@ def is_probability(key: str) -> bool:
     return key.startswith(("probability", "aparm")) or key in SYNONYMS["probability"]
 
 
+def holds_probabilities(name: str, stated: ColumnsSpec) -> bool:
+    logged, key = stated.probability, name_key(name)
+    if logged is not None:
+        return key in map(name_key, logged.values() if isinstance(logged, dict) else [logged])
+    others = [*stated.covariates, *(n for _, n in stated if isinstance(n, str))]
+    return is_probability(key) and key not in map(name_key, others)
+
+
 def reveals_arms(name: str, stated: ColumnsSpec) -> bool:
     """Whether blind work must not look at the column."""
     logged = stated.probability
     given = [stated.arm, *(logged.values() if isinstance(logged, dict) else [logged])]
     arms = {"arm", *SYNONYMS["arm"], *STANDARD["arm"], *ACTUAL_ARM}
     arms |= {name_key(name) for name in given if name}
-    others = {name_key(n) for role, n in stated if role not in ("arm", "probability") and n}
+    named = (n for role, n in stated if role not in ("arm", "probability") and isinstance(n, str))
+    others = set(map(name_key, named))
     key = name_key(name)
     return key not in others and (key in arms or is_probability(key))

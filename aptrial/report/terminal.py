@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from aptrial.endpoints import endpoint_of
-from aptrial.report import lookup, plain
+from aptrial.report import lookup, plain, vocabulary
 from aptrial.report.review import review_lines
 from aptrial.report.sections import data, stopping
 from aptrial.report.sections.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
 from aptrial.report.sections.checks import assignments_table, design_checks
+from aptrial.report.sections.logged import DESCRIPTIVE
 from aptrial.report.sections.monitoring import looks_table
+from aptrial.report.sections.strata import effects_table
 from aptrial.report.sections.tests import p_value_table
 from aptrial.report.table import Table
 from aptrial.result.analysis import Result
@@ -34,6 +36,7 @@ def summary(result: Result) -> str:
             for line in plain.labelled(label, text)
         ],
         plain.table(found.table or _supporting_table(result)),
+        plain.table(strata) if (strata := effects_table(result)) else [],
         review_lines(result),
     )
 
@@ -46,7 +49,7 @@ def check_summary(
     facts = {
         "Endpoint": f"{capital(endpoint_of(design).label)}. {endpoint_of(design).benefit}",
         "Control arm": quoted(design.arms[0]) if design.has_control else "None",
-        "Allocation": f"{capital(rule_of(design).label)}.",
+        "Allocation": f"{capital(rule_of(design).label)}{vocabulary.in_each_stratum(design)}.",
         "Progress": data.progress(design, progress),
         "Assumed": ", ".join(study.assumed),
     }
@@ -66,7 +69,9 @@ def check_summary(
         [line for label, text in facts.items() if text for line in plain.labelled(label, text)],
         plain.table(data.arms_table(design, progress, arms)),
         verdicts,
-        ["Patients after the burn-in:", *plain.table(assigned)] if assigned else [],
+        ["Patients:" if checks.log else "Patients after the burn-in:", *plain.table(assigned)]
+        if assigned
+        else [],
     )
 
 
@@ -78,6 +83,8 @@ def _facts(result: Result, found: Answer) -> dict[str, str]:
         "p-value": sentences(found.p_value, found.caveat),
         "Reading" if lookup.is_interim(result) else "Decision": found.decision,
     }
+    if lookup.is_from_log(result):
+        facts["AP statistics"] = DESCRIPTIVE
     if len(found.findings) == 1 and (nulls := found.findings[0].across_nulls):
         decides = not (lookup.is_nominal(result) or found.doubtful)
         holds = "Holds." if nulls.holds else "Does not hold."

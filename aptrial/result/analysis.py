@@ -12,9 +12,11 @@ from aptrial.result.course import Accrual, Flow, Period, SurvivalCurve
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.result.effect import Effect
 from aptrial.result.exact import Exact
+from aptrial.result.logged import Logged
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.multiplicity import Multiplicity
 from aptrial.result.posterior import Posterior
+from aptrial.result.strata import StratumResult
 from aptrial.result.stress import Challenge, StressTests
 from aptrial.result.tests import (
     Envelope,
@@ -67,6 +69,8 @@ class Result(Record):
     trajectory: dict[str, tuple[float, ...]]
     """Each arm's probability in every adaptive block begun, then in the hypothetical next one."""
     tests: tuple[TestRow, ...]
+    logged: Logged | None = None
+    """None without a log of every patient's probabilities."""
     sensitivity: tuple[SensitivityRow, ...]
     robustness: tuple[Robustness, ...]
     other_sds: tuple[StressRow, ...]
@@ -77,6 +81,9 @@ class Result(Record):
     stress_tests: StressTests
     challenges: tuple[Challenge, ...]
     effects: tuple[Effect, ...]
+    strata: tuple[StratumResult, ...] = ()
+    """Under allocation.by_stratum. Then `trajectory` and `tests` combine the strata's, and
+    `effects` are those common to them."""
     posteriors: tuple[Posterior, ...] = ()
     monitoring: Monitoring | None = None
     """None without a monitoring plan."""

@@ -39,13 +39,15 @@ class Calibrations:
 
 
 def start_calibrations(case: Case, runner: Runner) -> Iterator[tuple[str, Measured]]:
-    jobs = _jobs(case)
+    jobs = _jobs(case) if case.replayable else {}
     return zip(jobs, runner.run_all(jobs.values()), strict=True)
 
 
 def calibrate_tests(case: Case, played: Iterable[tuple[str, Measured]]) -> Calibrations:
     """`played` comes from `start_calibrations`."""
     found = Calibrations()
+    if not case.replayable:
+        return found
     for calibration, measured in played:
         for test in case.tests():
             sample, family = case.null_sample(test, measured), case.family_sample(test, measured)
@@ -84,6 +86,16 @@ def under_null(case: Case, measured: Measured, regions: dict[Test, Region]) -> l
     return rows
 
 
+def supporting_rows(case: Case, runner: Runner) -> list[TestRow]:
+    """The case's tests under the design's own calibration alone, none of them deciding."""
+    calibration = case.design.test.calibration
+    measured = runner.run(_jobs(case)[calibration])
+    rows = (
+        _test_row(case, x, calibration, case.null_sample(x, measured), None) for x in case.tests()
+    )
+    return [row.model_copy(update={"primary": False}) for row in rows]
+
+
 def calibrated_fields(
     case: Case, test: Test, sample: NullSample, family: NullSample | None = None
 ) -> dict[str, Any]:
@@ -113,11 +125,14 @@ def _judge(case: Case, test: Test, sample: NullSample) -> dict[str, Any]:
 
 
 def _jobs(case: Case) -> dict[str, Job]:
+    if not case.course.modelled:
+        return {"rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION)}
     jobs = {"pooled": case.job(case.model(case.pooled))}
     if case.design.test.margin:
         return jobs  # The others suppose that the arms do not differ.
+    within = case.trial.stratum if case.design.allocation.by_stratum else None
     jobs |= {
-        "permutation": case.job(Permutation(case.trial), Stream.PERMUTATION),
+        "permutation": case.job(Permutation(case.trial, within), Stream.PERMUTATION),
         "rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION),
     }
     if censoring_depends_on_entry(case.design, case.trial):
@@ -160,7 +175,8 @@ def _nominal_rows(case: Case) -> list[TestRow]:
     z = replay(case.experiment.measuring(own | {"p": NominalP(sides)}), case.trial)
     rows = []
     for name, measure in own.items():
-        p_values = z["p"] if isinstance(measure, ConventionalZ) else normal_p(z[name], sides)
+        own_p = isinstance(measure, ConventionalZ) and not case.course.strata
+        p_values = z["p"] if own_p else normal_p(z[name], sides)
         rows += _textbook(case, name, p_values, z[name])
     return rows
 

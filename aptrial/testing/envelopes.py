@@ -5,6 +5,8 @@ import numpy as np
 from aptrial.engine.leaving import Enrolled
 from aptrial.engine.measures import Paths
 from aptrial.engine.runner import Job, Runner
+from aptrial.engine.sources import Rerandomization, Source
+from aptrial.limits import MIN_REPLICATES
 from aptrial.preparation.case import Case, Stream
 from aptrial.result.tests import Envelope
 
@@ -14,12 +16,19 @@ _MOST_REPLICATES = 10_000
 
 
 def null_envelopes(case: Case, runner: Runner) -> tuple[Envelope, ...]:
+    if not case.replayable:
+        return ()
     last = len(case.experiment.skeleton.blocks)
     blocks = np.unique(np.linspace(1, last, _MOST_BLOCKS).round()).astype(int).tolist()
     measures = {"paths": Paths({t: i for i, t in enumerate(blocks)}), "size": Enrolled()}
     replicates = min(case.replicates, _MOST_REPLICATES)
+    if case.course.modelled:
+        source: Source = case.model(case.pooled)
+    else:
+        # Each trial is dear, and the bands only illustrate.
+        source, replicates = Rerandomization(case.trial), max(replicates // 10, MIN_REPLICATES)
     experiment = case.experiment.measuring(measures)
-    played = runner.run(Job(experiment, case.model(case.pooled), replicates, (Stream.ENVELOPE,)))
+    played = runner.run(Job(experiment, source, replicates, (Stream.ENVELOPE,)))
     # Only the trials that reached a block had a probability in it.
     sizes, starts = (
         played["size"].sum(axis=0),

@@ -65,7 +65,7 @@ def test_faulty_rules_are_named(function, message):
 
 def test_the_documented_example_runs(monkeypatch):
     page = (ROOT / "docs" / "allocation-rules.md").read_text(encoding="utf-8")
-    (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    code, _ = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     monkeypatch.chdir(ROOT)
     names = {}
     exec(code, names)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from aptrial.limits import MAX_ARMS
 from aptrial.report import lookup
 from aptrial.report.figures import course, effects, open_report, power
 from aptrial.report.figures.boundaries import boundaries_figure
@@ -11,7 +12,7 @@ from aptrial.report.figures.flow import flow_figure
 from aptrial.report.figures.panel import Figure
 from aptrial.report.figures.sensitivity import sensitivity_figure
 from aptrial.report.figures.survival import survival_figure
-from aptrial.report.figures.trajectory import trajectory_figure
+from aptrial.report.figures.trajectory import strata_figure, trajectory_figure
 from aptrial.report.review.figures import drift_figure, exact_figure
 from aptrial.result.analysis import Result
 from aptrial.result.pooled import Pooled
@@ -30,14 +31,20 @@ def _boundaries(result: Result) -> Figure | None:
     return boundaries_figure(result.design, result.monitoring)
 
 
+def _if_arms_fit(build: Callable[[Result], Figure | None]) -> Callable[[Result], Figure | None]:
+    """A line or a row for each of dozens of arms would show nothing."""
+    return lambda result: build(result) if len(result.design.arms) <= MAX_ARMS else None
+
+
 OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
     "summary": _summary,
     "boundaries": _boundaries,
-    "flow": flow_figure,
-    "recruitment": course.recruitment_figure,
+    "flow": _if_arms_fit(flow_figure),
+    "recruitment": _if_arms_fit(course.recruitment_figure),
     "trajectory": trajectory_figure,
-    "outcomes": course.outcomes_figure,
-    "survival": lambda result: survival_figure(result, fitted=True),
+    "strata": strata_figure,
+    "outcomes": _if_arms_fit(course.outcomes_figure),
+    "survival": _if_arms_fit(lambda result: survival_figure(result, fitted=True)),
     "posterior": effects.posterior_figure,
     "distributions": distributions_figure,
     "sensitivity": sensitivity_figure,

@@ -1,5 +1,6 @@
 """The size of the effect."""
 
+from aptrial.design.model import E_VALUE
 from aptrial.endpoints import ENDPOINTS, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.report import lookup
@@ -12,20 +13,20 @@ from aptrial.words.text import capital, listed, quoted, sentences, uncapital
 
 
 def in_a_line(result: Result, effect: Effect) -> str:
-    if effect.naive_interval is None:
+    if (shown := shown_interval(effect)) is None:
         assert effect.skipped is not None
         return f"Not estimated. {effect.skipped.reason}"
     show, calibrated = format_of(effect), effect.calibrated
-    interval = interval_text(effect, calibrated.interval if calibrated else effect.naive_interval)
+    interval = interval_text(effect, shown)
     # The adjustment is for a trial whose size was fixed.
     fixed_size = not (lookup.is_nominal(result) or "planned_size" in result.assumed)
     adjusted = calibrated.adjusted if calibrated and fixed_size else None
     stopped = is_overstated(result)
     return (
-        f"{capital(contrast_of(effect).label)} {shown_estimate_text(effect)} "
-        f"({interval_name(result, effect)} {interval})"
+        f"{capital(contrast_of(effect).label)}{' within strata' * bool(result.strata)} "
+        f"{shown_estimate_text(effect)} ({interval_name(result, effect)} {interval})"
         + ("" if adjusted is None else f", or {show(adjusted)} adjusted for bias")
-        + ("." if calibrated else ", with no allowance for the adaptive design.")
+        + (", with no allowance for the adaptive design." if _is_naive(effect) else ".")
         + (" At a crossing, the estimate tends to overstate the effect." if stopped else "")
     )
 
@@ -36,14 +37,10 @@ def heading(result: Result) -> str:
 
 
 def with_interval(effect: Effect) -> str:
-    if effect.naive_interval is None:
+    if (shown := shown_interval(effect)) is None:
         return MISSING
-    if effect.calibrated is None:
-        text = f"{estimate_text(effect)} (naive: {interval_text(effect, effect.naive_interval)})"
-    else:
-        text = (
-            f"{shown_estimate_text(effect)} ({interval_text(effect, effect.calibrated.interval)})"
-        )
+    kind = "naive: " * _is_naive(effect)
+    text = f"{shown_estimate_text(effect)} ({kind}{interval_text(effect, shown)})"
     return text.replace(" ", "\u00a0")
 
 
@@ -64,19 +61,30 @@ def is_overstated(result: Result) -> bool:
 
 def shown_interval(effect: Effect) -> Interval | None:
     """The one that allows for the design, where there is one."""
-    return effect.calibrated.interval if effect.calibrated else effect.naive_interval
+    if effect.calibrated:
+        return effect.calibrated.interval
+    return effect.weighted_interval or effect.naive_interval
+
+
+def _is_naive(effect: Effect) -> bool:
+    return effect.naive_interval is not None and effect.calibrated is None
+
+
+def ignores_stopping(result: Result) -> bool:
+    """The trial may have stopped on its results, and no interval allows for that."""
+    return lookup.is_nominal(result) or any(x.primary and x.name == E_VALUE for x in result.tests)
 
 
 def interval_name(result: Result, effect: Effect) -> str:
-    kind = "nominal " * lookup.is_nominal(result) + ("" if effect.calibrated else "naive ")
+    kind = "nominal " * ignores_stopping(result) + "naive " * _is_naive(effect)
     return f"{kind}{numbers.level(effect.level)} confidence interval"
 
 
 def caveat(result: Result) -> str:
     by_rules = result.design.is_stage_wise
     ignored = ["several arms"] * lookup.has_many_arms(result)
-    ignored += ["repeated looks or stopping early"] * (lookup.is_nominal(result) and not by_rules)
-    naive = any(each.naive_interval and not each.calibrated for each in result.effects)
+    ignored += ["repeated looks or stopping early"] * (ignores_stopping(result) and not by_rules)
+    naive = any(map(_is_naive, result.effects))
     return sentences(
         "Estimates are median-unbiased: like the intervals, they allow for the stopping rules."
         * any(
@@ -103,6 +111,7 @@ def finding(result: Result) -> str:
             asides.setdefault(aside, []).append(quoted(each.arm))
     return sentences(
         f"The effect is the {parameter} on {arm} {operation} that on {control}, "
+        f"{'within strata, ' * bool(result.strata)}"
         f"so values {side} {int(ratio)} favour {'that arm' if many_arms else arm}.",
         *(
             text if len(arms) == len(result.effects) else f"For {listed(arms)}: {uncapital(text)}"
@@ -149,7 +158,8 @@ def table(result: Result) -> Table | None:
 
 
 def brief_table(result: Result) -> Table:
-    rows = [row(each.arm, with_interval(each)) for each in result.effects]
+    shown = lookup.leading_arms(result)
+    rows = [row(each.arm, with_interval(each)) for each in result.effects if each.arm in shown]
     return Table(words("Arm", heading(result)), [rows], [caveat(result)])
 
 
@@ -163,7 +173,7 @@ def format_of(effect: Effect) -> numbers.Format:
         return lambda value: (
             numbers.scale([value, 1], unit=value, digits=2 + (value >= 1))(value) if value else "0"
         )
-    ends = effect.naive_interval
+    ends = effect.naive_interval or effect.weighted_interval
     assert ends is not None
     width = ends.high - ends.low if ends.high is not None and ends.low is not None else 1
     unit = width if contrast_of(effect).limits[1] is None else min(width, 0.5)
@@ -171,12 +181,15 @@ def format_of(effect: Effect) -> numbers.Format:
 
 
 def estimate_text(effect: Effect) -> str:
+    if effect.estimate is None and effect.weighted_interval:
+        return "unbounded"
     return "infinite" if effect.estimate is None else format_of(effect)(effect.estimate)
 
 
 def interval_text(effect: Effect, interval: Interval) -> str:
     show = format_of(effect)
-    low = "−infinity" if interval.low is None else show(interval.low)
+    least = "0" if effect.weighted_interval and contrast_of(effect).is_ratio else "−infinity"
+    low = least if interval.low is None else show(interval.low)
     return f"{low} to {'infinity' if interval.high is None else show(interval.high)}"
 
 
@@ -191,6 +204,11 @@ def _bias(effect: Effect) -> str:
 def _aside(result: Result, effect: Effect) -> str:
     """What a reader would otherwise wonder at."""
     found = effect.calibrated
+    if effect.weighted_interval:
+        return (
+            "Each patient is weighted by the allocation probabilities, as in the score test, so "
+            "that drift and the arms’ different mixes of patients cancel."
+        )
     if found is None:
         assert effect.skipped is not None
         return effect.skipped.reason

@@ -39,6 +39,8 @@ def decision_cell(result: Result, verdict: Verdict) -> Cell:
 
 def headline(result: Result) -> str:
     """A claim carries its doubts with it: this is the one sentence that everybody reads."""
+    if result.checks.failed and result.checks.log:
+        return "The log does not fit the assignments, so the test cannot be relied on."
     if result.checks.failed:
         return "The data do not fit the design, so the test cannot be relied on."
     if result.verdicts[0].decision == "nominal":
@@ -76,7 +78,7 @@ def decision(result: Result) -> str:
             f"The statistic is too discrete: even its most extreme value in this direction would "
             f"not reach {level}. {_NO_EVIDENCE}"
         )
-    outcome = _at_interim if lookup.is_interim(result) else _at_the_end
+    outcome = _at_interim if _goes_on(result) else _at_the_end
     return sentences(outcome(result, level), _short_of_threshold(result), *withheld)
 
 
@@ -89,7 +91,7 @@ def _claims(result: Result, claims: Sequence[Verdict]) -> str:
         lookup.has_many_arms(result) or result.design.test.margin
     ):
         return _crossing(result, claims[0]) + but
-    source = "the trial so far" if lookup.is_interim(result) else "the trial"
+    source = "the trial so far" if _goes_on(result) else "the trial"
     if not firm:
         return f"the primary test suggests that {_comparisons(result, shaky)}{but}"
     return sentences(
@@ -148,7 +150,13 @@ def _no_claim(result: Result) -> str:
             f"the stopping rules declare {listed(map(quoted, winners))} superior, but the trial "
             f"does not show that {arm} {relation}."
         )
-    return f"the trial does not show that {arm} {relation}."
+    so_far = lookup.is_from_log(result) and result.trial.running
+    return f"the trial does not {'yet ' * so_far}show that {arm} {relation}."
+
+
+def _goes_on(result: Result) -> bool:
+    """The trial has not ended, and its test allows for that."""
+    return lookup.is_interim(result) or (lookup.is_from_log(result) and result.trial.running)
 
 
 def _superior(result: Result) -> list[str]:
