@@ -5,8 +5,7 @@ from dataclasses import replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 from aptrial.audit.design import proposed_settings
 from aptrial.audit.log import check_logged
@@ -21,7 +20,10 @@ from aptrial.rules import rule_of
 from aptrial.study import Study
 from aptrial.words.messages import quoted
 
-Data = str | PathLike[str] | pd.DataFrame
+if TYPE_CHECKING:
+    import pandas as pd
+
+Data: TypeAlias = Union[str, PathLike[str], "pd.DataFrame"]
 DesignSource = str | PathLike[str] | Mapping[str, object] | Design | None
 Settings = Mapping[str, object]
 Moment = str | float | date
@@ -51,7 +53,7 @@ def open_study(
 
 def input_files(data: Data, design: DesignSource) -> tuple[Path, ...]:
     """The files that no output may replace."""
-    paths = None if isinstance(data, pd.DataFrame) else Path(data), design_path(data, design)
+    paths = Path(data) if isinstance(data, str | PathLike) else None, design_path(data, design)
     return tuple(path.resolve() for path in paths if path is not None)
 
 

@@ -1,5 +1,6 @@
 """How commands speak and stop: answers on standard output, all else on standard error."""
 
+import atexit
 import gc
 import os
 import shutil
@@ -8,7 +9,8 @@ import sys
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +34,7 @@ class Application(click.Group):
             ctx.call_on_close(lambda: signal.signal(signal.SIGINT, previous))
         # Collecting as often as Python would takes a tenth of a report's time.
         gc.set_threshold(100_000)
+        atexit.register(_leave_uncollected)
         if hasattr(sys.stdout, "reconfigure"):
             # A legacy code page must not turn a finished analysis into a traceback.
             sys.stdout.reconfigure(errors="backslashreplace")
@@ -66,13 +69,30 @@ def deliver(document: "Document", notices: Iterable["Notice"], out: Path, format
     """Print a result, then write its files."""
     click.echo(str(document))
     warn(notices)
-    with warnings.catch_warnings(record=True) as caught:
+    with _saying("Writing the report…"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OutputWarning)
         written = document.write(out, formats)
     for warning in caught:
         if issubclass(warning.category, OutputWarning):
             tell("Warning", str(warning.message), "yellow")
     tell("Wrote", ", ".join(map(str, written)), "green")
+
+
+@contextmanager
+def _saying(message: str) -> Iterator[None]:
+    """On a terminal, in the progress bar's place, until the work is done."""
+    on_terminal = sys.stderr.isatty()
+    click.echo(message * on_terminal, nl=False, err=True)
+    try:
+        yield
+    finally:
+        click.echo(f"\r{' ' * len(message)}\r" * on_terminal, nl=False, err=True)
+
+
+def _leave_uncollected() -> None:
+    """Collecting on the way out is slow. But WeasyPrint deletes its temporary fonts only then."""
+    if "weasyprint" not in sys.modules:
+        gc.freeze()
 
 
 def _stop_now(*_: object) -> None:

@@ -1,9 +1,7 @@
 """Playing one chunk of trials, block by block."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from threading import Event
 from typing import Self
 
 import numpy as np
@@ -26,6 +24,9 @@ from aptrial.trial import Trial
 
 Measured = dict[str, Floats]
 """By measure's name. The last axis has one entry for each trial played."""
+
+OnBlock = Callable[[float], None]
+"""Told how many trials' worth each block is. It may raise, to stop the play."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def play(
     source: Source,
     seed: np.random.SeedSequence,
     lanes: int,
-    stop: Event | None = None,
+    on_block: OnBlock | None = None,
 ) -> Measured:
     """Play `lanes` trials.
 
@@ -91,8 +92,8 @@ def play(
     parts = [_Part(experiment, each, lanes) for each in skeleton.parts]
     rng, draw, given_arms = generator(seed, 0), source.start(seed, lanes), source.given_arms
     for runs, next_block in zip(skeleton.runs, skeleton.blocks, strict=True):
-        if stop is not None and stop.is_set():
-            raise CancelledError
+        if on_block is not None:
+            on_block(lanes / len(skeleton.blocks))
         for patients in runs:
             arms = _assign(
                 parts, patients, random_bits(rng, (patients.stop - patients.start, lanes))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from aptrial.api.verification.leaves import Place
 from aptrial.endpoints import endpoint_of
+from aptrial.preparation.effort import replicates_for_tail, within_budget
 from aptrial.result.analysis import Result
 
 Release = tuple[int, ...]
@@ -67,6 +68,12 @@ def _no_claim(result: Result) -> bool:
     return any(cause(result) for cause in causes)
 
 
+def _once_too_costly(result: Result) -> bool:
+    design, replicates = result.design, result.replicates
+    needed = min(max(2_000, replicates_for_tail(design)), replicates)
+    return within_budget(design, result.trial.patients, replicates, result.full) < needed
+
+
 _AGREEMENT = "effects.calibrated.agrees"
 
 CORRECTIONS = (
@@ -120,6 +127,33 @@ CORRECTIONS = (
         ),
         "Times to an event are also challenged by a Kaplan-Meier null, the log-rank test and a "
         "tipping point for dropout.",
+    ),
+    Correction(
+        (0, 2, 0),
+        _several_arms,
+        ("distributions.shares",),
+        "Rounding no longer decides the bar of a histogram in which a probability of ½ falls.",
+    ),
+    Correction(
+        (0, 2, 0),
+        _once_too_costly,
+        (
+            *("stress_tests", "effects.calibrated", "effects.skipped"),
+            *("challenges:wrong-model", "challenges:time-trends", "challenges:missing-outcomes"),
+        ),
+        "The stress tests and the effect's interval are no longer skipped in a costly trial.",
+    ),
+    Correction(
+        (0, 2, 0),
+        lambda result: any(notice.code == "last-contact" for notice in result.warnings),
+        (
+            *("trial.follow_up", "verdicts", "warnings", "tests", "sensitivity", "robustness"),
+            *("multiplicity", "stress_tests", "challenges", "effects.calibrated", "monitoring"),
+            *("envelopes", "distributions"),
+        ),
+        "Times censored at a last contact shortly before the cut-off are no longer simulated as "
+        "dropouts.",
+        spares=("tests.statistic", "warnings:design-mismatch", "warnings:probability-mismatch"),
     ),
     Correction(
         (0, 2, 0),

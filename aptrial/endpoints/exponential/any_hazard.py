@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from aptrial.arrays import Bools, Floats
 from aptrial.endpoints.weighted import Estimate, WeightedPair
 from aptrial.numerics.prefixes import growing_batches
+from aptrial.numerics.roots import root_between
 
 _WIDEST_LOG_RATIO = 60.0
 
@@ -46,7 +47,7 @@ def weighted_cox(pair: WeightedPair, level: float) -> Estimate | None:
     if not failing.any(axis=1).all():
         return Estimate(math.inf if failing[1].any() else -math.inf, -math.inf, math.inf)
     log_odds, total = np.log(at_risk[1] / at_risk[0]), failing.sum(axis=0)
-    value = optimize.brentq(
+    value = root_between(
         lambda effect: failing[1].sum() - total @ special.expit(log_odds + effect),
         -_WIDEST_LOG_RATIO,
         _WIDEST_LOG_RATIO,

@@ -1,6 +1,6 @@
 """How often the effect's two intervals cover the truth, and its bias before and after adjustment.
 
-    python studies/coverage.py [--trials N] [--replicates N] [--seed S] [SCENARIO]...
+    python studies/intervals.py [--trials N] [--replicates N] [--seed S] [SCENARIO]...
 
 Monte Carlo standard errors are in brackets. A hazard ratio's bias and width are of its logarithm.
 """
