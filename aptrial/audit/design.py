@@ -70,10 +70,11 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             f"{setting('allocation.rule', LOGGED)}.",
         )
     if assignments and not assignments.plausible:
+        symptoms = _symptoms(assignments, explained=bool(logged and logged.explanation))
         yield Notice(
             code="design-mismatch",
             message="The assignments are implausible under the stated design: "
-            f"{'; '.join(_symptoms(assignments))}. {_CONSEQUENCE}: check the order of the rows, "
+            f"{'; '.join(symptoms)}. {_CONSEQUENCE}: check the order of the rows, "
             "the burn-in, the rule and its settings, and the direction of benefit."
             + " State an unequal start as allocation.burn_in_ratio."
             * ("burn-in" in assignments.failed_parts),
