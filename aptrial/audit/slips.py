@@ -169,14 +169,21 @@ def _blockings(course: Course) -> Iterator[Slip]:
 
 
 def _starting_ratios(course: Course) -> Iterator[Slip]:
-    """The usual ratios of control to each other arm, if the burn-in's log is not as stated."""
+    """The usual ratios of control to each other arm that fit where the stated one does not."""
     design = course.design
-    if not departures(course, course.by_patient)[: design.allocation.burn_in].any():
+
+    def fits(candidate: Design) -> bool:
+        shares = np.array(candidate.starting_shares)
+        return not departures(course, shares)[: design.allocation.burn_in].any()
+
+    if fits(design):
         return
     others = len(design.arms) - len(design.allocation.joins) - 1
     for control, other in ((1, 1), (2, 1), (1, 2), (3, 1), (1, 3), (3, 2), (2, 3)):
         ratio = (control, *[other] * others)
-        yield _setting("allocation.burn_in_ratio", ratio, toml(ratio))
+        slip = _setting("allocation.burn_in_ratio", ratio, toml(ratio))
+        if fits(with_slips(design, [slip])):
+            yield slip
 
 
 def _models(course: Course) -> Iterator[Slip]:
