@@ -22,7 +22,7 @@ from aptrial.engine.sources import Model
 from aptrial.estimation.effects import estimate_effects
 from aptrial.preparation.case import case_of
 from aptrial.reading import load_design
-from aptrial.testing.calibrations import calibrate_tests
+from aptrial.testing.calibrations import calibrate_tests, start_calibrations
 from aptrial.trial import Trial
 
 SHARES, RATES, STRATA = (0.6, 0.3, 0.1), np.array([0.2, 0.5, 0.8]), ("a", "b", "c")
@@ -85,7 +85,7 @@ def findings(design: Design, trial: Trial, seed: int, effect: float | None) -> d
     case = case_of(design, trial, REPLICATES if design.allocation.by_stratum else FEW_REPLICATES)
     table = [np.bincount(trial.outcome[trial.arm == k] > 0, minlength=2) for k in (0, 1)]
     with local_runner(seed, 1) as runner:
-        rows = calibrate_tests(case, runner).rows
+        rows = calibrate_tests(case, start_calibrations(case, runner)).rows
         found = {row.calibration: row.reject for row in rows if row.name == design.test.primary}
         found["Fisher, ignoring strata"] = stats.fisher_exact(table, "greater").pvalue <= 0.05
         if effect is not None:

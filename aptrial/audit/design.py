@@ -80,7 +80,7 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
         )
 
 
-def _symptoms(check: AssignmentCheck) -> Iterator[str]:
+def _symptoms(check: AssignmentCheck, explained: bool) -> Iterator[str]:
     def shown(p_value: float) -> str:
         return f"(p = {p_value:.1g})" if p_value >= 1e-4 else "(p < 0.0001)"
 
@@ -88,7 +88,9 @@ def _symptoms(check: AssignmentCheck) -> Iterator[str]:
         actual = ":".join(map(str, burn_in.actual.values()))
         expected = ":".join(f"{round(n, 1):g}" for n in burn_in.expected.values())
         yield f"the burn-in is split {actual}, not {expected} {shown(burn_in.p_value)}"
-    if "order" in check.failed_parts and check.order_p_value is not None:
+    # A rule that is sharper than stated also repeats arms, and then the log has named the cause.
+    told = explained and len(check.failed_parts) > 1
+    if "order" in check.failed_parts and check.order_p_value is not None and not told:
         yield f"patients of one arm stand together, as if sorted {shown(check.order_p_value)}"
     if "adaptive-blocks" in check.failed_parts:
         yield f"{_adaptive_symptom(check)} {shown(check.p_value)}"

@@ -1,11 +1,12 @@
 """Running in worker processes. Threads would queue for the interpreter in a user's function."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
+from aptrial.engine.progress import Progress
 from aptrial.engine.runner import Runner
 from aptrial.errors import UsageError
 
@@ -18,7 +19,7 @@ _REMEDY = "Run it in this process with --jobs 1"
 
 @contextmanager
 def process_runner(
-    seed: int, workers: int, function: object, on_progress: Callable[[int, int], None]
+    seed: int, workers: int, function: object, progress: Progress
 ) -> Iterator[Runner]:
     """The chunks and seeds are those of threads, and so are the numbers."""
     try:
@@ -30,7 +31,7 @@ def process_runner(
         ) from error
     executor = ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
     try:
-        yield Runner(seed, executor, workers, on_progress)
+        yield Runner(seed, executor, workers, progress)
     except BrokenProcessPool as error:
         raise UsageError(
             f"A worker could not load the rule, or died while running it. {_REMEDY} to see why."

@@ -1,9 +1,8 @@
 """The tables that a patient-level rule sees: each played trial, as far as it is known."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from aptrial.arrays import Arms, Floats
 from aptrial.endpoints import endpoint_of
@@ -11,6 +10,9 @@ from aptrial.engine.skeleton import Skeleton
 from aptrial.errors import UsageError
 from aptrial.rules import Block, Rule
 from aptrial.trial import CLOCK_TOLERANCE, Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Cells = dict[str, Any]
 _SAME = 1e-9
@@ -42,6 +44,8 @@ class Rows:
         outcomes, coming = self._known_outcomes(block), self._coming(block)
 
         def ask(lane: int) -> Floats:
+            import pandas as pd  # Slow to import, and seldom needed.
+
             # Fresh copies, so that nothing the function does can reach another call.
             own = {name: values[:, lane] for name, values in outcomes.items()}
             earlier = pd.DataFrame({"arm": self._arms[:seen, lane], **own, **shared}, copy=True)
@@ -57,8 +61,10 @@ class Rows:
             )
         return np.stack(answers, axis=-1)
 
-    def _coming(self, block: Block) -> pd.DataFrame:
+    def _coming(self, block: Block) -> "pd.DataFrame":
         """The hypothetical block has no patients of its own, so all who enrolled stand in."""
+        import pandas as pd  # Slow to import, and seldom needed.
+
         blocks, first = self._skeleton.blocks, block.enrolled
         is_real = block.t < len(blocks)
         rows = slice(first, blocks[block.t].enrolled) if is_real else slice(first)

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
+from aptrial.arrays import Floats
 from aptrial.endpoints import Endpoint, Evidence, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.numerics.gaps import gap_above
 from aptrial.numerics.laws import Law
+from aptrial.numerics.roots import root_between
 from aptrial.preparation.course import Course
 from aptrial.result.data import Outcomes
 from aptrial.result.effect import Effect, Interval
@@ -94,18 +97,31 @@ class _EffectLaw:
             return (), ()
         edges, width = np.linspace(low, high, _POINTS + 1, retstep=True)
         middles = (edges[:-1] + width / 2).tolist()
-        density = np.maximum(np.diff([self._cdf(edge) for edge in edges]), 0) / width
+        density = np.maximum(np.diff(self._cdf(edges)), 0) / width
         return tuple(map(self.contrast.reported, middles)), tuple(density.tolist())
 
-    def _cdf(self, effect: float) -> float:
-        return 1 - gap_above(self.pair, effect).item()
+    def _cdf(self, effects: Floats) -> Floats:
+        return 1 - gap_above(self.pair[:, np.zeros(effects.size, int)], effects)
 
-    def _working_quantile(self, level: float) -> float | None:
+    @cached_property
+    def _outline(self) -> tuple[Floats, Floats]:
+        """Effects across the whole reach, and the probability below each, to start searches."""
         lows, highs = self.pair.reach()
         low, high = (lows[1] - highs[0]).item(), (highs[1] - lows[0]).item()
         if self.contrast.is_ratio:
             low, high = max(low, -_WIDEST_LOG_RATIO), min(high, _WIDEST_LOG_RATIO)
-        if not self._cdf(low) < level < self._cdf(high):
+        effects = np.linspace(low, high, 2 * _POINTS)
+        return effects, self._cdf(effects)
+
+    def _working_quantile(self, level: float) -> float | None:
+        effects, below = self._outline
+        if not below[0] < level < below[-1]:
             return None
-        tolerance = 1e-14 * (high - low)
-        return float(optimize.brentq(lambda x: self._cdf(x) - level, low, high, xtol=tolerance))
+        above = int(np.argmax(below >= level))
+        ends = {effects[k]: below[k] for k in (above - 1, above)}
+
+        def excess(effect: float) -> float:
+            return float(ends.get(effect) or 1 - gap_above(self.pair, effect).item()) - level
+
+        low, high = ends
+        return root_between(excess, low, high, tolerance=1e-12 * (effects[-1] - effects[0]))

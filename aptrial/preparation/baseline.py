@@ -7,7 +7,6 @@ valid however wrong the model is. A good one lowers its variance.
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
@@ -49,6 +48,8 @@ def expected_scores(design: Design, trial: Trial, scores: Floats) -> Floats:
 
 def _terms(design: Design, trial: Trial) -> Iterator[Floats | Ints]:
     """Numbers, or the codes of labels."""
+    import pandas as pd  # Slow to import, and seldom needed.
+
     for name in design.test.adjust_for:
         values = trial.covariates.get(name, trial.stratum)
         assert values is not None

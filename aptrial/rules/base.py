@@ -4,10 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from aptrial.arrays import Bools, Floats
@@ -18,6 +17,9 @@ from aptrial.errors import DesignError
 from aptrial.rules.posteriors import Posteriors
 from aptrial.rules.restrictions import Restrictions, restrictions_of
 from aptrial.rules.roster import Roster
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A probability that equals the bound for dropping is not below it, whatever rounding does.
 _ROUNDING = 1e-9
@@ -113,7 +115,7 @@ class Rule(ABC):
         """Beyond those that its class attributes imply."""
         return iter(())
 
-    def for_patients(self, earlier: pd.DataFrame, coming: pd.DataFrame, t: int) -> Floats:
+    def for_patients(self, earlier: "pd.DataFrame", coming: "pd.DataFrame", t: int) -> Floats:
         """The probabilities of block t in one trial: coming patients × arms."""
         raise NotImplementedError
 
@@ -209,6 +211,8 @@ class Rule(ABC):
     def log_best(self, state: TrialState) -> Floats:
         """The logarithm of P(best), among the arms that the design lets compete."""
         among, roster = self.design.allocation.among, state.roster
+        if among == "all" and self.design.stopping is None and roster.joined.all():
+            return state.evidence.log_best()
         if among == "all":
             return state.posteriors.log_best(roster.joined & roster.watched)
         left_out = roster.is_control & (among == "experimental")

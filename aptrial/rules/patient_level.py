@@ -1,10 +1,9 @@
 """A user's own rule that sees patients: a function from two tables to probabilities."""
 
 from collections.abc import Callable, Iterator
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from aptrial.arrays import Floats
@@ -16,7 +15,10 @@ from aptrial.rules.base import Block, Rule, TrialState
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed, quoted
 
-PatientRule = Callable[[pd.DataFrame, pd.DataFrame], ArrayLike]
+if TYPE_CHECKING:
+    import pandas as pd
+
+PatientRule = Callable[["pd.DataFrame", "pd.DataFrame"], ArrayLike]
 """From the earlier patients and the coming ones, returns coming patients × arms."""
 
 OWN_COLUMNS = ("arm", "block", "outcome", "censored", "enrolled", "stratum")
@@ -85,7 +87,7 @@ class PatientLevel(Rule):
         assert state.by_patient is not None
         return np.asarray(state.by_patient.mean(axis=0))
 
-    def for_patients(self, earlier: pd.DataFrame, coming: pd.DataFrame, t: int) -> Floats:
+    def for_patients(self, earlier: "pd.DataFrame", coming: "pd.DataFrame", t: int) -> Floats:
         if (function := self.design.rule_function) is None:
             raise DesignError(
                 f'allocation.rule = "{self.design.allocation.rule}" stands for a function, '
@@ -122,6 +124,8 @@ class PatientLevel(Rule):
 
 def _as_table(answer: object, shape: tuple[int, int], t: int) -> Floats:
     """One row is not taken to serve all: with two patients, it may be one arm's column."""
+    import pandas as pd  # Slow to import, and seldom needed.
+
     found = "nothing" if answer is None else f"a {type(answer).__name__} that is not numbers"
     if isinstance(answer, pd.DataFrame):
         raise UsageError(
