@@ -1,4 +1,6 @@
-"""Every speed target in one run, as the tables of docs/reference/speed.md. Run it on two idle cores.
+"""Every speed target in one run, as the tables of docs/reference/speed.md.
+
+Run it on two idle cores.
 
     python studies/benchmark.py --release FOLDER [PART ...]
 

@@ -211,7 +211,7 @@ class Rule(ABC):
     def log_best(self, state: TrialState) -> Floats:
         """The logarithm of P(best), among the arms that the design lets compete."""
         among, roster = self.design.allocation.among, state.roster
-        if among == "all" and self.design.stopping is None and roster.joined.all():
+        if among == "all" and self.is_plain:
             return state.evidence.log_best()
         if among == "all":
             return state.posteriors.log_best(roster.joined & roster.watched)

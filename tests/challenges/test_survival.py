@@ -109,7 +109,8 @@ def test_tracing_dropouts_changes_the_final_evidence_and_no_allocation(enrolled)
             "sums": FromState(lambda state: np.array(state.evidence.sums())),
         }
     )
-    skeleton = replace(experiment.skeleton, lost_after=np.where(lost, trial.outcome, np.inf))
+    lost_after, end = np.where(lost, trial.outcome, np.inf), experiment.skeleton.last_step
+    skeleton = replace(experiment.skeleton, lost_after=lost_after, traced_at=end)
     traced = replace(trial, outcome=trial.outcome + 10 * lost, censored=trial.censored & ~lost)
     before, after = (
         replay(experiment, trial),

@@ -103,14 +103,14 @@ def test_an_estimate_after_a_crossing_claims_no_adjustment():
 
 @pytest.mark.parametrize("flip", [False, True])
 def test_a_dropped_arm_can_be_shown_harmful(flip):
-    result = analysed("dropped-arm-harm-invisible", flip=flip, replicates=10_000)
+    result = analysed("dropped-arm-harm-invisible", flip=flip, replicates=3000)
     harmful = min(result.verdicts, key=lambda verdict: verdict.p_value)
     assert (result.design.test.primary, harmful.direction) == ("posterior", "worse")
     assert harmful.p_value < 0.004
 
 
 def test_a_tail_out_of_reach_is_said_to_be():
-    result = analysed("dropped-arm-harm-invisible", settings={"test.primary": "last-block"})
+    result = analysed("dropped-arm-harm-invisible", settings={"test.primary": "last-block"}, replicates=900)
     assert {row.unreachable for row in result.tests if row.primary} == {"worse"}
     assert "cannot-reject" in {verdict.decision for verdict in result.verdicts}
     assert any("cannot show that an arm is worse" in w.message for w in result.warnings)

@@ -14,6 +14,7 @@ from distributed import LocalCluster
 import aptrial
 from aptrial.cli import main
 from aptrial.engine import cluster
+from aptrial.engine.progress import Progress
 from aptrial.engine.runner import Job, local_runner
 from aptrial.planning.plan import Plan
 from aptrial.result.simulation import Recruitment
@@ -85,17 +86,17 @@ def test_workers_with_another_version_are_refused(workers, monkeypatch):
 
 
 def test_a_worker_lost_midway_changes_nothing(workers):
-    victim, job, finished = workers.workers[0], long_job(), []
+    victim, job, lost = workers.workers[0], long_job(), []
     address = victim.worker_address
 
-    def lose_one(done, added):
-        finished.append(done)
-        if sum(finished) == 1_000:
+    def lose_one(progress):
+        if progress.done >= 1_000 and not lost:
+            lost.append(address)
             # Its nanny is told not to replace it, and it is killed outright with work in hand.
             victim.close_gracefully()
             os.kill(victim.pid, signal.SIGKILL)
 
-    with cluster.cluster_runner(5, workers.scheduler_address, lose_one) as runner:
+    with cluster.cluster_runner(5, workers.scheduler_address, Progress(lose_one)) as runner:
         remote = runner.run(job)
     assert address not in workers.scheduler.workers
     with local_runner(5, 1) as runner:

@@ -14,8 +14,7 @@ from aptrial.engine.play import experiment_of
 from aptrial.engine.runner import local_runner
 from aptrial.engine.sources import Source
 from aptrial.errors import DesignError, UsageError
-from aptrial.monitoring.looks import take_look
-from aptrial.monitoring.monitor import history_of, monitoring_of
+from aptrial.monitoring.monitor import course_of_test, history_of
 from aptrial.monitoring.projection import Future
 from aptrial.monitoring.schedule import trial_at
 from aptrial.monitoring.stages import SCORE, Player, present_stage, stage_of
@@ -41,7 +40,7 @@ def look(design, trial, previous=None, replicates=1000, seed=1, **options):
     with local_runner(seed, 1) as runner:
         player = Player(case_of(design, trial, replicates), runner)
         history = history_of(player, stored, **options)
-        return monitoring_of(player, history, take_look(player, history.looks, **options))
+        return course_of_test(player, history, (), **options)[1]
 
 
 def example(timing, seed=0, spending="pocock", **design):

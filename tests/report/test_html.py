@@ -178,6 +178,7 @@ OTHER_VALUES = {
         "weight": {"best": 0.5, "variance": 0.5},
         "among": "open",
         "mix": 0.1,
+        "by_stratum": True,
         "suspend_below": 0.05,
         "joins": {"sealant": 30},
         "target": "neyman",

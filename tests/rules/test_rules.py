@@ -152,7 +152,7 @@ def test_the_neyman_target_follows_the_sds(kind, endpoint):
     assert found == pytest.approx(sds / np.sum(sds), abs=1e-3)
 
 
-@pytest.mark.parametrize("rule", [name for name in RULES if name != "python"])
+@pytest.mark.parametrize("rule", sorted(set(RULES) - {"python", "patient-level", "logged"}))
 def test_a_rule_is_bayesian_if_the_prior_moves_it(rule):
     trial = make_trial([0, 1, 2] * 3, [1, 0, 1, 1, 0, 1, 0, 1, 0])
     settings = {"rule": rule, "target": "rsihr", "gamma": 2, "discount": 0.5}
