@@ -79,6 +79,8 @@ class Brar(Rule):
         return state.evidence.best()
 
     def log_shares(self, state: TrialState, block: Block) -> Floats:
+        if self._restrictions.exponent(block.t, block.enrolled) == 0:
+            return np.zeros(state.roster.open.shape)  # Tuning will flatten whatever is given.
         if self._powers == _PLAIN:
             return self.log_best(state)
         logs = sum(power * self._log_factor(name, state) for name, power in self._powers.items())

@@ -28,6 +28,13 @@ def _log_ways(patients: int) -> Floats:
     return np.asarray(log_factorial[-1] - log_factorial - log_factorial[::-1])
 
 
+@lru_cache(maxsize=256)
+def _zoomed(patients: int, low: float, high: float) -> tuple[Floats, Floats]:
+    """Nulls between these two, and their chances. A bisection climbs the same peaks many times."""
+    nulls = np.minimum(low + (high - low) * _ZOOM, high)
+    return nulls, binomial(patients, nulls)
+
+
 class NullRange:
     """Finds suprema over the nulls from `low` to `high`.
 
@@ -62,7 +69,7 @@ class NullRange:
         nulls = self._nulls
         for _ in range(_ZOOMS):
             low, high = nulls[max(index - 1, 0)], nulls[min(index + 1, nulls.size - 1)]
-            nulls = np.minimum(low + (high - low) * _ZOOM, high)
-            values = binomial(self._patients, nulls) @ given_total
+            nulls, chances = _zoomed(self._patients, low, high)
+            values = chances @ given_total
             index = int(values.argmax())
         return Peak(value=min(values[index], 1.0), null=nulls[index])

@@ -129,9 +129,9 @@ def _check_primary(case: Case) -> None:
 def _row(case: Case, test: Test, calibration: str, exact: ExactTest) -> TestRow:
     spec, statistic, score = case.design.test, test.statistic, case.observed_score(test)
     rank, region = exact.null.rank_of(score), exact.region(score)
-    p_value = exact.p_value(rank)
-    smallest_p = min(p_value, *exact.smallest_p_values())
-    above, below = (p <= spec.alpha for p in exact.smallest_p_values())
+    p_value, extremes = exact.p_value(rank), exact.smallest_p_values()
+    smallest_p = min(p_value, *extremes)
+    above, below = (p <= spec.alpha for p in extremes)
     in_log_odds = statistic.is_probability
     return TestRow(
         name=statistic.name,
