@@ -110,7 +110,9 @@ def test_a_dropped_arm_can_be_shown_harmful(flip):
 
 
 def test_a_tail_out_of_reach_is_said_to_be():
-    result = analysed("dropped-arm-harm-invisible", settings={"test.primary": "last-block"}, replicates=900)
+    result = analysed(
+        "dropped-arm-harm-invisible", settings={"test.primary": "last-block"}, replicates=900
+    )
     assert {row.unreachable for row in result.tests if row.primary} == {"worse"}
     assert "cannot-reject" in {verdict.decision for verdict in result.verdicts}
     assert any("cannot show that an arm is worse" in w.message for w in result.warnings)

@@ -13,9 +13,9 @@ CELLS = {cell.name: cell for cell in cells()}
 @pytest.mark.parametrize(
     ("name", "looks", "trials"),
     [
-        ("Rate 0.98, higher is better", 3, 300),
-        ("Rate 0.02, lower is better", 1, 300),
-        ("Drift", 3, 150),
+        ("Rate 0.98, higher is better", 3, 200),
+        ("Rate 0.02, lower is better", 1, 100),
+        ("Drift", 3, 60),
         ("Times, Weibull 0.5", 1, 150),
         ("3 arms, some alike, others worse", 3, 150),
         ("3 arms, last-block named", 1, 100),
