@@ -104,7 +104,8 @@ def cells() -> Iterator[Cell]:
             "some alike, others worse": [0.6] * (arms - few) + [0.2] * few,
             "none alike, all worse": [0.5] + [0.45] * (arms - 1),
         }.items():
-            yield Cell(f"{arms} arms, {alike}", tuple(truth), effort=effort)
+            share = 1 if len(set(truth)) == 1 else effort
+            yield Cell(f"{arms} arms, {alike}", tuple(truth), effort=share)
     yield Cell("3 arms, two-sided", (0.4, 0.4, 0.7), test={"sides": 2}, effort=0.5)
     named = {"primary": "last-block"}
     yield Cell("3 arms, last-block named", (0.6, 0.6, 0.2), test=named, effort=0.5)
