@@ -29,13 +29,16 @@ def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) ->
             message=f"{fact}, so the data cannot tell the arms apart. The statistics reflect "
             "only the prior and the luck of the assignments.",
         )
-    for arm in arms if case.replayable else ():
+    if not case.replayable:
+        return
+    # An arm that the rules closed has its fate on page one, and needs no warning too.
+    for arm, fate in zip(arms, case.course.roster.fate[:, 0], strict=True):
         if arm.patients == arm.pending:
             yield Notice(
                 code="empty-arm",
                 message=f"No outcome is known on “{arm.arm}”, so only its prior speaks for it.",
             )
-        elif progress.blocks_begun and arm.patients == arm.burn_in:
+        elif progress.blocks_begun and arm.patients == arm.burn_in and not fate:
             yield Notice(
                 code="empty-arm",
                 message=f"Nobody joined “{arm.arm}” after the burn-in, so all that is known of it "

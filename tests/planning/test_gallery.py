@@ -10,7 +10,7 @@ import aptrial
 from aptrial.monitoring.schedule import with_last_look
 from aptrial.preparation.course import Course
 from aptrial.reading import load_study
-from tests.builders import SAMPLES
+from tests.builders import SAMPLES, codes
 
 PAGE = (Path(__file__).parents[2] / "docs/design/protocols.md").read_text(encoding="utf-8")
 DESIGNS = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)]
@@ -50,3 +50,9 @@ def test_the_stopped_sample_drops_an_arm_and_ends_early():
     assert course.roster.fate_at[:, 0].tolist() == [0, 1, 0, 3]
     assert course.roster.won[:, 0].tolist() == [False, False, False, True]
     assert course.patients_by_the_rules == len(study.trial) == 360
+
+
+def test_an_arm_that_the_rules_closed_at_once_gets_no_warning():
+    result = aptrial.analyze(SAMPLES / "stopped.csv", replicates=100)
+    assert result.arms[1].patients == result.arms[1].burn_in
+    assert "empty-arm" not in codes(result)

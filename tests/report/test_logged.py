@@ -5,6 +5,7 @@ import re
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from lxml.html import fromstring
 
 import aptrial
 from aptrial.cli import main
@@ -25,6 +26,12 @@ CASES = {
     "never together": lambda: analyse_log(APART),
     "34 arms": lambda: analyse_log(logged_table(size=700, effects=(0,) * 33)),
 }
+
+
+def test_a_test_from_the_log_has_no_column_under_other_nulls():
+    page = fromstring(aptrial.analyze(SAMPLES / "binary.csv", replicates=100).to_html())
+    assert "Score" in page.get_element_by_id("table-tests").text_content()
+    assert "Score" not in page.get_element_by_id("table-null-p-values").text_content()
 
 
 @pytest.mark.parametrize("case", CASES)

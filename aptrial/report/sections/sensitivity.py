@@ -173,7 +173,7 @@ def stress_grid(result: Result) -> Table | None:
     """Each test's p-value, over its type I error, in each scenario of a two-arm trial."""
     if not result.other_sds or lookup.has_many_arms(result):
         return None
-    series = lookup.featured(result)
+    series = _varied(result)
     cells = {
         (each.label, each.name): Cell(
             (p := lookup.p_cell(result, each)).text, numbers.percent(each.type_i_error), p.mark
@@ -188,8 +188,14 @@ def stress_grid(result: Result) -> Table | None:
     return Table(columns, [rows], lookup.floor_note(rows))
 
 
+def _varied(result: Result) -> list[lookup.Series]:
+    """A test from the log has no null to vary."""
+    names = {each.name for each in result.sensitivity}
+    return [each for each in lookup.featured(result) if each.name in names]
+
+
 def _grid(result: Result, cell: Callable[[SensitivityRow], Cell], notes: Sequence[str]) -> Table:
-    series, show = lookup.featured(result), lookup.null_format(result)
+    series, show = _varied(result), lookup.null_format(result)
     found = {(each.null, each.name, each.arm): adjusted(each) for each in result.sensitivity}
     origins = {each.null: each.origin for each in result.sensitivity}
     rows = []

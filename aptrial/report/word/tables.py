@@ -12,8 +12,9 @@ from aptrial.report.word import inline
 from aptrial.report.word.styles import RULED_TABLE, TEXT_WIDTH, element, shading
 
 _MOST_ROWS_KEPT_TOGETHER = 12
-# In characters: what a line of the page holds, a cell's margins, and the most for one word.
-_LINE, _PADDING, _LONGEST_WORD = 112, 3, 24
+# In characters: what a line holds, a cell's margins, and the most for one word. The line allows
+# for the wider fonts that stand in for Calibri, so that no number breaks.
+_LINE, _PADDING, _LONGEST_WORD = 92, 3, 24
 
 
 def styled(paragraph: Paragraph, style: str, *, keep: bool = False) -> Paragraph:
