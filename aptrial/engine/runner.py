@@ -11,6 +11,7 @@ from itertools import islice
 from threading import Event
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from aptrial.engine.ledgers import ledger_bytes_per_lane
 from aptrial.engine.play import Experiment, Measured, OnBlock, play
@@ -25,6 +26,7 @@ _FEWEST_LANES = 16
 _LANES_OF_A_FUNCTION = 10
 _CHUNK_BYTES = 64 * 1024**2
 _NOTES_BYTES = 128 * 1024**2
+_REUSED_BYTES = 31 * 1024**2
 _CHUNKS_AHEAD = 4
 _SECONDS_BETWEEN_REPORTS = 0.5
 
@@ -182,8 +184,13 @@ def local_runner(
             raise CancelledError
         counted.done += trials
 
+    # Once it has freed a block this large, glibc keeps smaller ones for reuse, and no longer has
+    # the system clear new pages for every array.
+    np.empty(_REUSED_BYTES, np.uint8)
     try:
-        yield Runner(seed, executor, workers, counted, on_block)
+        # The workers fill the cores. Threads of the linear algebra library would only spin.
+        with threadpool_limits(1, "blas"):
+            yield Runner(seed, executor, workers, counted, on_block)
     finally:
         stop.set()
         executor.shutdown(wait=False, cancel_futures=True)
