@@ -18,6 +18,7 @@ from aptrial.engine.progress import Progress
 from aptrial.engine.runner import Job, local_runner
 from aptrial.planning.plan import Plan
 from aptrial.result.simulation import Recruitment
+from tests import plain_patients
 from tests.builders import SAMPLES, make_design
 
 
@@ -69,6 +70,17 @@ def test_a_cluster_gives_the_numbers_of_a_local_run(workers, command, tmp_path):
     before = workers.scheduler.n_tasks
     assert result_of(f"--scheduler={workers.scheduler_address}") == result_of("--jobs=1")
     assert workers.scheduler.n_tasks > before
+
+
+def test_a_patient_level_rule_runs_on_a_cluster(workers):
+    def follow_age(earlier, coming):
+        chance = 0.5 + 0.3 * np.tanh(coming["age"].to_numpy() - earlier["age"].mean())
+        return np.column_stack([1 - chance, chance])
+
+    table, design, _ = plain_patients.simulated(3)
+    options = {"rule": follow_age, "replicates": 100}
+    remote = aptrial.analyze(table, design, scheduler=workers.scheduler_address, **options)
+    assert remote.tests == aptrial.analyze(table, design, jobs=1, **options).tests
 
 
 def test_a_fault_on_a_worker_comes_back_as_itself(workers):
