@@ -20,7 +20,7 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
         try:
             return tuple(map(kind, text.split(","))) if isinstance(text, str) else text
         except ValueError:
-            raise ValueError(
+            raise click.BadParameter(
                 f"write {text!r} as numbers between commas, such as {example}."
             ) from None
 
