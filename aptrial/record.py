@@ -3,6 +3,7 @@
 import ast
 import inspect
 import textwrap
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -20,6 +21,7 @@ class Record(BaseModel):
     )
 
     @classmethod
+    @cache
     def key_descriptions(cls) -> dict[str, str]:
         """The docstring under each key. Pydantic would read them all at every start, slowly."""
         found = {}

@@ -4,6 +4,7 @@ import platform
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 
 from aptrial.audit.delays import delay_notices
@@ -159,9 +160,14 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     )
 
 
+@cache
+def _version_of(library: str) -> str:
+    return metadata.version(library)
+
+
 def provenance() -> Provenance:
     versions = {"aptrial": __version__, "python": platform.python_version()}
-    versions |= {library: metadata.version(library) for library in _LIBRARIES}
+    versions |= {library: _version_of(library) for library in _LIBRARIES}
     return Provenance(created=datetime.now(UTC).replace(microsecond=0), versions=versions)
 
 
