@@ -21,9 +21,10 @@ LAYERS = [
     {"drafting", "engine"},
     {"reading", "preparation"},
     {"audit", "testing", "estimation", "monitoring"},
-    {"challenges"},
+    {"challenges", "inputs", "stored"},
     {"conclusion"},
     {"planning", "report"},
+    {"output"},
     {"api"},
     {"cli"},
 ]

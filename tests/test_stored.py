@@ -8,8 +8,8 @@ import jsonschema
 import pytest
 
 import aptrial
-from aptrial.api.schema import result_schema
 from aptrial.reading import load_design
+from aptrial.stored.schema import result_schema
 
 STORED = Path(__file__).parent / "stored"
 RESULTS, DESIGNS = sorted(STORED.glob("*/*.json")), sorted(STORED.glob("*/*.toml"))
@@ -26,7 +26,7 @@ def holds(new, old):
 
 
 def test_the_published_schema_is_current():
-    assert result_schema() == SCHEMA, "python -m aptrial.api.schema > docs/result.schema.json"
+    assert result_schema() == SCHEMA, "python -m aptrial.stored.schema > docs/result.schema.json"
 
 
 def test_every_kind_is_stored():

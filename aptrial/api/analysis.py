@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from pydantic import PrivateAttr
 
-from aptrial.api.codes import key_folder, write_key
 from aptrial.api.document import Document, assumed_design_file
-from aptrial.api.folders import check_closed_folder
 from aptrial.limits import FORMATS
+from aptrial.output.arm_key import key_folder, write_key
+from aptrial.output.folders import check_closed_folder
 from aptrial.report.terminal import summary
 from aptrial.result.analysis import Result
 

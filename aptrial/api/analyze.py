@@ -7,20 +7,20 @@ from typing import Any, Literal, overload
 
 from aptrial.api.analysis import Analysis
 from aptrial.api.calibrate import calibrate
-from aptrial.api.codes import with_codes
-from aptrial.api.digest import with_digest
 from aptrial.api.load import load_analysis
 from aptrial.api.open_report import OpenReport
 from aptrial.api.overrides import Overrides, Transform, Weights
-from aptrial.api.running import check_run_options, running
-from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_files, open_study
 from aptrial.conclusion.analysis import Request, analyse
+from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
+from aptrial.inputs.codes import with_codes
+from aptrial.inputs.studies import Data, DesignSource, Moment, Settings, input_files, open_study
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED, PATIENT_LEVEL_REPLICATES
 from aptrial.reading import design_path
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
+from aptrial.stored.digest import with_digest
 
 
 @overload

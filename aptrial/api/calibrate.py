@@ -4,18 +4,18 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
-from aptrial.api.digest import with_digest
 from aptrial.api.open_report import OpenReport, open_report
 from aptrial.api.overrides import Overrides, Transform, Weights
-from aptrial.api.running import check_run_options, running
-from aptrial.api.studies import Data, DesignSource, Moment, Settings, input_files, open_study
-from aptrial.api.totals import Totals, flags, study_of_totals
+from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
+from aptrial.inputs.studies import Data, DesignSource, Moment, Settings, input_files, open_study
+from aptrial.inputs.totals import Totals, flags, study_of_totals
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.reading import design_path
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
+from aptrial.stored.digest import with_digest
 
 
 def calibrate(

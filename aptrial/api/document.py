@@ -8,31 +8,15 @@ from typing import TYPE_CHECKING
 
 from pydantic import PrivateAttr
 
-from aptrial.api.files import unused_name, write_files
 from aptrial.design import Design
 from aptrial.errors import OutputWarning, UsageError
 from aptrial.limits import FORMATS
+from aptrial.output.files import unused_name, write_files
+from aptrial.output.formats import FILE_OF_FORMAT, parse_formats, render_files
 from aptrial.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd  # Slow to import, and no command needs it for a result.
-
-FILE_OF_FORMAT = {
-    "html": "report.html",
-    "pdf": "report.pdf",
-    "docx": "report.docx",
-    "json": "result.json",
-}
-
-
-def parse_formats(formats: str | Iterable[str]) -> list[str]:
-    listed = formats.split(",") if isinstance(formats, str) else formats
-    names = [name.strip().lower() for name in listed]
-    if not names or not set(names) <= set(FILE_OF_FORMAT):
-        raise UsageError(
-            f"--format is {','.join(names)!r}. Give one or more of {', '.join(FILE_OF_FORMAT)}."
-        )
-    return names
 
 
 def assumed_design_file(folder: Path, design: Design, assumed: Sequence[str]) -> dict[str, bytes]:
@@ -69,7 +53,7 @@ class Document(Record):
         `formats` may name any of "html", "pdf", "docx" and "json".
         """
         folder = Path(out)
-        files = self._render(parse_formats(formats))
+        files = render_files(parse_formats(formats), self.to_json(), self.to_html)
         written = write_files(folder, files | self._companions(folder), self._inputs)
         for name in FILE_OF_FORMAT.values():
             if name not in files and (folder / name).exists():
@@ -92,24 +76,3 @@ class Document(Record):
     def _companions(self, folder: Path) -> dict[str, bytes]:
         """Files to write whatever the formats."""
         return {}
-
-    def _render(self, formats: list[str]) -> dict[str, bytes]:
-        content = {"json": self.to_json().encode()}
-        if set(formats) != {"json"}:
-            html = self.to_html()
-            content["html"] = html.encode()
-        if "docx" in formats:
-            from aptrial.report.word import render_docx
-
-            content["docx"] = render_docx(html)
-        if "pdf" in formats:
-            from aptrial.report.pdf import PdfUnavailableError
-            from aptrial.report.printer import printed
-
-            try:
-                content["pdf"] = printed(html)
-            except PdfUnavailableError as error:
-                if set(formats) == {"pdf"}:
-                    raise UsageError(str(error)) from error
-                warnings.warn(str(error), OutputWarning, stacklevel=3)
-        return {FILE_OF_FORMAT[kind]: content[kind] for kind in formats if kind in content}

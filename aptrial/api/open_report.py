@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aptrial.api.document import Document, assumed_design_file
-from aptrial.api.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
 from aptrial.conclusion.open_analysis import analyse_pooled
 from aptrial.engine.runner import Runner
 from aptrial.limits import FORMATS
+from aptrial.output.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
 from aptrial.report.open_terminal import pooled_summary
 from aptrial.result.pooled import Pooled
 from aptrial.study import Study

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from aptrial.api.comparison import named_designs, unlike_designs
+from aptrial.api.designs import named_designs, unlike_designs
 from aptrial.api.document import Document
 from aptrial.api.overrides import Overrides, Transform, Weights
-from aptrial.api.running import check_run_options, running
-from aptrial.api.simulation_tables import simulation_tables
-from aptrial.api.studies import DesignSource, Settings
+from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
+from aptrial.inputs.studies import DesignSource, Settings
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
+from aptrial.output.simulation_tables import simulation_tables
 from aptrial.planning.plan import Plan
 from aptrial.planning.rehearsal import rehearsal_table
 from aptrial.planning.requests import Request

@@ -5,16 +5,16 @@ from os import PathLike
 from typing import Any
 
 from aptrial.api.analysis import Analysis
-from aptrial.api.digest import digest_fits
 from aptrial.api.load import load_result
 from aptrial.api.open_report import OpenReport
-from aptrial.api.studies import Data, DesignSource
-from aptrial.api.verification.comparison import EDITED, Verification, compare, other_data
-from aptrial.api.verification.rerun import rerun
+from aptrial.api.rerun import rerun
 from aptrial.errors import DataError, DesignError, UsageError
+from aptrial.inputs.studies import Data, DesignSource
 from aptrial.reading.sources import fingerprint
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
+from aptrial.stored.comparison import EDITED, Verification, compare, other_data
+from aptrial.stored.digest import digest_fits
 
 __all__ = ["Verification", "verify"]
 

@@ -34,9 +34,9 @@ def check(
     Nothing is simulated or written. The output has counts by arm, so it unblinds its reader.
     """
     from aptrial.api.overrides import Overrides
-    from aptrial.api.studies import open_study
     from aptrial.audit.design import check_design, check_notices
     from aptrial.audit.dropouts import last_contact_notices
+    from aptrial.inputs.studies import open_study
     from aptrial.monitoring.departures import departure_notices
     from aptrial.monitoring.schedule import with_last_look
     from aptrial.preparation.course import Course
@@ -81,9 +81,9 @@ def _time_needed(seconds: float) -> str:
 @options.design_flags
 def init(data: Path, out: Path | None, control: str | None, settings: dict[str, object]) -> None:
     """Write a commented design file for DATA, marking what was assumed."""
-    from aptrial.api.files import write_files
-    from aptrial.api.studies import open_study
     from aptrial.drafting.write import design_text
+    from aptrial.inputs.studies import open_study
+    from aptrial.output.files import write_files
 
     target = out or data.with_suffix(".toml")
     if target.exists():

@@ -87,7 +87,7 @@ def simulate(
 ) -> None:
     """Simulate each DESIGN under each truth, beside equal randomisation and one another."""
     import aptrial
-    from aptrial.api.files import check_destination
+    from aptrial.output.files import check_destination
     from aptrial.report.sections.simulation_comparison import every_warning
 
     design, kind = designs[0], "comparison" if designs[1:] else "simulation"
@@ -113,7 +113,7 @@ def _write_trial(
     result: "Simulation", path: Path, design: Path, settings: dict[str, object]
 ) -> None:
     """Write the table as the design file expects it, and say how to analyse it."""
-    from aptrial.api.files import write_files
+    from aptrial.output.files import write_files
     from aptrial.reading.design_file import read_design
     from aptrial.words.messages import toml
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from aptrial.api.running import running
+from aptrial.engine.running import running
 from aptrial.limits import DEFAULT_SEED
 from aptrial.planning.plan import Plan, Truth
 from aptrial.planning.requests import Request

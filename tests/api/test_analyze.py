@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import aptrial
-from aptrial.api.files import write_files
+from aptrial.output.files import write_files
 from tests.builders import SAMPLES, row_of
 
 DATA, DESIGN = SAMPLES / "ecmo.csv", SAMPLES / "ecmo.toml"

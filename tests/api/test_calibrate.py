@@ -7,12 +7,13 @@ import pytest
 from click.testing import CliRunner
 
 from aptrial.api.calibrate import calibrate
-from aptrial.api.codes import key_folder, with_codes, write_key
-from aptrial.api.folders import check_closed_folder
 from aptrial.api.open_report import OpenReport
-from aptrial.api.studies import open_study
 from aptrial.cli.calibrate import calibrate as command
 from aptrial.errors import UsageError
+from aptrial.inputs.codes import with_codes
+from aptrial.inputs.studies import open_study
+from aptrial.output.arm_key import key_folder, write_key
+from aptrial.output.folders import check_closed_folder
 from tests.builders import CASES, SAMPLES, codes
 
 STANDARD = CASES / "binary-standard"

@@ -10,11 +10,11 @@ import pytest
 from pydantic import BaseModel
 
 import aptrial
-from aptrial.api.digest import digest_fits, with_digest
-from aptrial.api.verification import comparison
-from aptrial.api.verification.comparison import EDITED, compare
-from aptrial.api.verification.releases import CORRECTIONS
-from aptrial.api.verification.rerun import rerun
+from aptrial.api.rerun import rerun
+from aptrial.stored import comparison
+from aptrial.stored.comparison import EDITED, compare
+from aptrial.stored.digest import digest_fits, with_digest
+from aptrial.stored.releases import CORRECTIONS
 from tests.builders import SAMPLES
 
 STORED = SAMPLES.parent / "tests/stored/format-1"

@@ -11,13 +11,13 @@ import pytest
 from scipy import stats
 
 import aptrial
-from aptrial.api.studies import open_study
 from aptrial.audit.dropouts import dropout_notices, last_contact_notices
 from aptrial.challenges.judgement import challenges_of
 from aptrial.endpoints.exponential.hazards import KaplanMeier
 from aptrial.engine.measures import FromState, Paths
 from aptrial.engine.play import replay
 from aptrial.errors import DesignError
+from aptrial.inputs.studies import open_study
 from aptrial.preparation.case import case_of
 from aptrial.preparation.course import Course
 from aptrial.preparation.timeline import contact_window_of, count_dropouts, dropped_out

@@ -11,8 +11,8 @@ import pytest
 from pypdf import PdfReader
 
 import aptrial
-from aptrial.api.digest import digest_fits
 from aptrial.report.pdf import PdfUnavailableError, render_pdf
+from aptrial.stored.digest import digest_fits
 
 QUICK = "--replicates 200 --jobs 1"
 SMALL = {

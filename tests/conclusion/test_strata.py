@@ -8,12 +8,12 @@ import pytest
 from scipy import special, stats
 
 import aptrial
-from aptrial.api.studies import open_study
 from aptrial.audit.design import check_design, check_notices
 from aptrial.audit.log import check_logged
 from aptrial.engine.sources import Permutation
 from aptrial.errors import DesignError
 from aptrial.estimation.common_effect import comparison_of
+from aptrial.inputs.studies import open_study
 from aptrial.preparation.case import case_of
 from aptrial.preparation.course import Course
 from aptrial.report.html import render_html

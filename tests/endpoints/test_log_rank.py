@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import aptrial
-from aptrial.api.studies import open_study
 from aptrial.engine import runner as running
 from aptrial.errors import DesignError
+from aptrial.inputs.studies import open_study
 from aptrial.preparation.case import case_of
 from aptrial.preparation.timeline import wind_back
 from tests.builders import SAMPLES, make_design, make_trial, random_trial, row_of, run_analysis

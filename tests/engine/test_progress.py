@@ -1,8 +1,7 @@
 import pytest
 
 import aptrial
-from aptrial.api import running
-from aptrial.engine import progress
+from aptrial.engine import progress, running
 from aptrial.engine.progress import Progress
 
 SAMPLE = "sample_data/three-arms.csv"

@@ -11,8 +11,8 @@ import pytest
 from openpyxl import Workbook
 from scipy import stats
 
-from aptrial.api.studies import open_study
 from aptrial.errors import DataError
+from aptrial.inputs.studies import open_study
 from aptrial.reading import load_study
 
 CSV = "arm,enrolled,outcome\ncontrol,2025-01-02,1.234\ntreatment,2025-1-3,\ntreatment,2025-2-1,5\n"

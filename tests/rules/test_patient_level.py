@@ -11,10 +11,10 @@ import pytest
 from click.testing import CliRunner
 
 import aptrial
-from aptrial.api.studies import open_study
 from aptrial.cli import main
 from aptrial.drafting.write import design_text
 from aptrial.errors import AptrialError, DataError, DesignError, UsageError
+from aptrial.inputs.studies import open_study
 from aptrial.preparation.course import Course
 from aptrial.report.html import render_html
 from tests import plain_patients

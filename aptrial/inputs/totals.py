@@ -7,13 +7,13 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from aptrial.api.studies import DesignSource, Settings
 from aptrial.design import Design
 from aptrial.design.keys import mention
 from aptrial.drafting.contradictions import idle_settings
 from aptrial.drafting.defaults import Hints, complete
 from aptrial.endpoints import endpoint_of, usual_endpoint
 from aptrial.errors import DesignError, UsageError
+from aptrial.inputs.studies import DesignSource, Settings
 from aptrial.limits import MAX_PATIENTS
 from aptrial.reading.design_file import read_design
 from aptrial.record import Notice

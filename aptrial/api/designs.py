@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from aptrial.api.overrides import Overrides
-from aptrial.api.studies import DesignSource
 from aptrial.design import Design
 from aptrial.design.keys import value_of
 from aptrial.errors import UsageError
+from aptrial.inputs.studies import DesignSource
 from aptrial.reading import load_design
 from aptrial.reading.design_file import read_design
 from aptrial.record import Notice

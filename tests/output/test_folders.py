@@ -6,11 +6,11 @@ import pytest
 from click.testing import CliRunner
 
 import aptrial
-from aptrial.api import folders
-from aptrial.api.folders import check_closed_folder, check_open_folder
-from aptrial.api.recognition import kind_of
 from aptrial.cli import main
 from aptrial.errors import UsageError
+from aptrial.output import folders
+from aptrial.output.folders import check_closed_folder, check_open_folder
+from aptrial.output.recognition import kind_of
 from tests.builders import SAMPLES
 
 STORED = SAMPLES.parent / "tests/stored/format-1"

@@ -13,14 +13,14 @@ from aptrial.api.analysis import Analysis
 from aptrial.api.analyze import analyze
 from aptrial.api.calibrate import calibrate
 from aptrial.api.open_report import OpenReport
-from aptrial.api.studies import Data, DesignSource, Moment, open_study
-from aptrial.api.verification.comparison import earlier_release
 from aptrial.design import Design
 from aptrial.design.keys import TABLES
 from aptrial.drafting.stated import nested
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import UsageError
+from aptrial.inputs.studies import Data, DesignSource, Moment, open_study
 from aptrial.reading import design_path
+from aptrial.stored.comparison import earlier_release
 
 Stored = Analysis | OpenReport
 Previous = Analysis | str | PathLike[str] | None

@@ -5,9 +5,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from aptrial.api.digest import digest_fits
-from aptrial.api.verification.leaves import Absent, Pair, Place, pairs
-from aptrial.api.verification.releases import (
+from aptrial.result.analysis import Result
+from aptrial.result.pooled import Pooled
+from aptrial.stored.digest import digest_fits
+from aptrial.stored.leaves import Absent, Pair, Place, pairs
+from aptrial.stored.releases import (
     CORRECTIONS,
     FIRST_WITH_DIGEST,
     VOCABULARIES,
@@ -15,8 +17,6 @@ from aptrial.api.verification.releases import (
     Release,
     release_of,
 )
-from aptrial.result.analysis import Result
-from aptrial.result.pooled import Pooled
 from aptrial.version import __version__
 
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-13

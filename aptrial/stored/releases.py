@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from aptrial.api.verification.leaves import Place
 from aptrial.endpoints import endpoint_of
 from aptrial.preparation.effort import replicates_for_tail, within_budget
 from aptrial.result.analysis import Result
+from aptrial.stored.leaves import Place
 
 Release = tuple[int, ...]
 FIRST_WITH_DIGEST: Release = (0, 2, 0)

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from aptrial.api.document import FILE_OF_FORMAT
-from aptrial.api.recognition import kind_of
 from aptrial.errors import UsageError
+from aptrial.output.formats import FILE_OF_FORMAT
+from aptrial.output.recognition import kind_of
 
 OPEN_MARK = "OPEN.txt"
 _OPEN_MARK_OPENING = b"The report in this folder holds pooled information only"

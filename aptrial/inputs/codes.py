@@ -1,16 +1,11 @@
 """Showing the arms as codes."""
 
-import csv
-import io
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from string import ascii_uppercase
 from typing import TypeVar
 
-from aptrial.api.files import write_files
-from aptrial.api.folders import KEY_FILE, check_closed_folder
 from aptrial.design import Design
 from aptrial.errors import UsageError
 from aptrial.record import Notice, Record
@@ -66,22 +61,6 @@ def with_codes(study: Study) -> tuple[Study, dict[str, str]]:
         notices=tuple(notices),
     )
     return coded, key
-
-
-def key_folder(report_folder: Path) -> Path:
-    """Beside the report's folder, so that sending the report does not send the key."""
-    folder = report_folder.resolve()
-    return folder.parent / f"{folder.name}-key"
-
-
-def write_key(key: Mapping[str, str], folder: Path) -> Path:
-    check_closed_folder(folder)
-    text = io.StringIO()
-    # A spreadsheet would run a name that begins like a formula.
-    rows = ((code, "'" * arm.startswith(tuple("=+-@")) + arm) for code, arm in key.items())
-    csv.writer(text, lineterminator="\n").writerows([("code", "arm"), *rows])
-    (path,) = write_files(folder, {KEY_FILE: text.getvalue().encode()}, ())
-    return path
 
 
 def _check_identifiers(patients: Sequence[str], labels: Labels) -> None:

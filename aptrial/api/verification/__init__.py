@@ -1,1 +1,0 @@
-"""The parts of `aptrial.verify`: the rerun, the comparison, and what earlier releases got wrong."""

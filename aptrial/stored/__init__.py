@@ -1,0 +1,1 @@
+"""Stored results: their schema, their digest, and their comparison with a recomputation."""
