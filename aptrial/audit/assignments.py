@@ -13,6 +13,7 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.audit.burn_in import burn_in_order_p_value, check_burn_in, starting_shares
+from aptrial.audit.sorting import looks_sorted
 from aptrial.design import Design
 from aptrial.engine.skeleton import Skeleton
 from aptrial.preparation.course import Course
@@ -51,6 +52,10 @@ def check_assignments(course: Course) -> AssignmentCheck | None:
     if skeleton.quota and _breaks_quota(design, skeleton, counts, expected):
         p_value = 0.0
     across_blocks = _p_against(_repeaters(log_stated, before), log_stated, counts)
+    if 2 * across_blocks <= FALSE_ALARM_RATES["order"] and not looks_sorted(trial.arm):
+        # Repeating fits better only because the stated probabilities fit badly.
+        rescaled = FALSE_ALARM_RATES["adaptive-blocks"] / FALSE_ALARM_RATES["order"]
+        p_value, across_blocks = min(p_value, 2 * across_blocks * rescaled), 1.0
     order_p_value = min(2 * across_blocks, 2 * burn_in_order_p_value(design, trial), 1.0)
     burn_in = check_burn_in(design, trial, shares)
     p_values = {

@@ -14,7 +14,7 @@ from aptrial.preparation.timeline import (
     contact_window_of,
     dropped_out,
     follow_up_limits,
-    is_running,
+    lost,
 )
 from aptrial.record import Notice
 from aptrial.trial import CLOCK_TOLERANCE, Trial
@@ -44,48 +44,47 @@ def last_contact_notices(design: Design, trial: Trial) -> Iterator[Notice]:
     )
 
 
-def dropout_notices(course: Course) -> Iterator[Notice]:
-    """Each arm whose losses, blank outcomes and dropouts together, are unlike control's."""
+def losses_differ(course: Course, arm: int) -> bool:
+    """Whether the arm's blank outcomes and dropouts together are unlike control's."""
     design, trial = course.design, course.trial
-    blank, dropouts = _withdrawn(design, trial), dropped_out(design, trial)
-    lost = blank | dropouts
-    if not lost.any():
-        return
-    weights = np.vstack([_allocation(course, blank), _at_risk(design, trial, dropouts)])
-    arms = np.append(trial.arm[blank], trial.arm[dropouts])
-    for k in range(1, len(design.arms)):
-        pair = weights[(arms == 0) | (arms == k)][:, [0, k]]
-        chances = pair[:, 1] / np.maximum(pair.sum(axis=1), 1e-300)
-        if _two_sided_p(int((arms == k).sum()), chances) * (len(design.arms) - 1) > _FALSE_ALARMS:
-            continue
-        own, control = (
-            f"{int(lost[trial.arm == j].sum()):,} of {int((trial.arm == j).sum()):,} "
-            f"on “{design.arms[j]}”"
-            for j in (k, 0)
-        )
-        yield Notice(
-            code="dropout-differs",
-            message=f"Losses differ by arm: {own} and {control} dropped out or have no outcome. "
-            "Every test takes leaving to be unrelated to the outcome. "
-            f"{_hazard_ratios(design, trial, dropouts, k)}See the missing-outcomes challenge.",
-        )
+    missing = lost(design, trial) & np.isin(trial.arm, (0, arm))
+    if not missing.any():
+        return False
+    blank, dropouts = missing & ~trial.known, missing & trial.known
+    pair = np.vstack([_allocation(course, blank), _at_risk(design, trial, dropouts)])[:, [0, arm]]
+    chances = pair[:, 1] / np.maximum(pair.sum(axis=1), 1e-300)
+    p_value = _two_sided_p(int((trial.arm[missing] == arm).sum()), chances)
+    return p_value * (len(design.arms) - 1) <= _FALSE_ALARMS
 
 
-def _withdrawn(design: Design, trial: Trial) -> Bools:
-    """The blank outcomes, less a running trial's latest ones, which may only be awaited."""
-    blank = ~trial.known
-    if is_running(design, trial):
-        blank[np.flatnonzero(trial.known).max(initial=0) :] = False
-    return blank
+def losses_in_words(course: Course, arm: int) -> str:
+    trial, missing = course.trial, lost(course.design, course.trial)
+    own, control = (
+        f"{int(missing[trial.arm == k].sum()):,} of {int((trial.arm == k).sum()):,} "
+        f"on “{course.design.arms[k]}”"
+        for k in (arm, 0)
+    )
+    return f"Losses differ by arm: {own} and {control} dropped out or have no outcome."
+
+
+def dropout_notices(course: Course) -> Iterator[Notice]:
+    design, trial = course.design, course.trial
+    for arm in range(1, len(design.arms)) if lost(design, trial).any() else ():
+        if losses_differ(course, arm):
+            ratios = _hazard_ratios(design, trial, dropped_out(design, trial), arm)
+            yield Notice(
+                code="dropout-differs",
+                message=f"{losses_in_words(course, arm)} Every test takes leaving to be unrelated "
+                f"to the outcome. {ratios}See the missing-outcomes challenge.",
+            )
 
 
 def _allocation(course: Course, patients: Bools) -> Floats:
     """Their chances of each arm. Late patients are more often blank, and on the leading arm."""
-    if not course.replayable:
-        assert course.trial.logged is not None
-        return course.trial.logged[patients]
-    by_block = np.vstack([course.skeleton.burn_in, course.trajectory])
-    return np.asarray(by_block[course.skeleton.block_of[patients]])
+    chances = course.by_patient[patients]
+    if course.replayable:
+        chances[course.skeleton.block_of[patients] == 0] = course.skeleton.burn_in
+    return chances
 
 
 def _at_risk(design: Design, trial: Trial, dropouts: Bools) -> Floats:
@@ -124,7 +123,7 @@ def _hazard_ratios(design: Design, trial: Trial, dropouts: Bools, arm: int) -> s
     to_the_end = np.where(dropouts, follow_up_limits(design, trial), trial.outcome)
     bounded = np.isfinite(to_the_end[trial.known]).all()
     return (
-        f"The hazard ratio of {ratio(events, trial.outcome)} becomes "
+        f"The event-rate ratio of {ratio(events, trial.outcome)} becomes "
         f"{ratio(events | dropouts, trial.outcome)} if the dropouts count as events"
         + (f", and {ratio(events, to_the_end)} if none had one. " if bounded else ". ")
     )

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Arms, Floats
+from aptrial.audit.sorting import looks_sorted
 from aptrial.preparation.course import Course
 from aptrial.record import Notice
 from aptrial.result.checks import LogCheck, LogPart
@@ -49,6 +50,10 @@ def check_log(course: Course) -> LogCheck:
         "order": _p_value(order),
         "shares": _p_value(shares),
     }
+    if p_values["order"] <= FALSE_ALARM_RATES["order"] and not looks_sorted(trial.arm):
+        # Repeating fits better only because the logged probabilities fit badly.
+        rescaled = p_values["order"] * FALSE_ALARM_RATES["shares"] / FALSE_ALARM_RATES["order"]
+        p_values |= {"shares": min(p_values["shares"], rescaled), "order": 1.0}
     actual = np.bincount(trial.arm, minlength=log.shape[1])
     return LogCheck(
         p_values=p_values,

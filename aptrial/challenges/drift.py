@@ -48,7 +48,7 @@ def time_trends(
     return TimeTrends(
         scale=stress.scale,
         rows=rows,
-        estimates=estimate_drift(case),
+        estimates=tuple(estimate_drift(case)),
         findings=[
             TrendFinding(
                 arm=arm,

@@ -4,7 +4,9 @@ Adaptive allocation leaves the likelihood as it is, so the usual interval holds 
 `studies/drift.py` measures how well.
 """
 
-from typing import get_args
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy import special
@@ -29,15 +31,36 @@ def positions(shape: DriftShape, patients: int) -> Floats:
     return np.where(np.arange(patients) < patients // 2, -0.5, 0.5)
 
 
-def estimate_drift(case: Case) -> list[DriftEstimate]:
+class DriftFit(NamedTuple):
+    """The departures of the arms and of any strata, then the drift, on the scale of the link."""
+
+    coefficients: Floats
+    covariance: Floats
+
+    def z(self, contrast: Floats, null: float = 0.0) -> float:
+        error = np.sqrt(contrast @ self.covariance @ contrast)
+        return float((contrast @ self.coefficients - null) / error)
+
+    @property
+    def drift_z(self) -> float:
+        return self.z(np.eye(self.coefficients.size)[-1])
+
+
+def drift_fits(case: Case) -> dict[DriftShape, DriftFit]:
     known = case.trial.known
-    if known.sum() < FEWEST_OUTCOMES:
-        return []
-    return [_fit(case, shape) for shape in SHAPES if np.ptp(positions(shape, known.size)[known])]
+    if known.sum() < FEWEST_OUTCOMES or not math.isfinite(case.stress.link(case.pooled)):
+        return {}
+    return {x: _fit(case, x) for x in SHAPES if np.ptp(positions(x, known.size)[known])}
 
 
-def _fit(case: Case, shape: DriftShape) -> DriftEstimate:
-    """Newton's method. The coefficients are the departures of arms and strata, then the drift."""
+def estimate_drift(case: Case) -> Iterator[DriftEstimate]:
+    for shape, (coefficients, covariance) in drift_fits(case).items():
+        size, half = coefficients[-1], special.ndtri((1 + LEVEL) / 2) * np.sqrt(covariance[-1, -1])
+        yield DriftEstimate(shape=shape, size=size, low=size - half, high=size + half, level=LEVEL)
+
+
+def _fit(case: Case, shape: DriftShape) -> DriftFit:
+    """By Newton's method."""
     stress, trial = case.stress, case.trial
     arms, outcomes = trial.arm[trial.known], trial.signed_outcome[trial.known]
     strata = case.course.stratum_of[trial.known, None] == np.arange(len(case.course.strata))
@@ -55,5 +78,4 @@ def _fit(case: Case, shape: DriftShape) -> DriftEstimate:
         coefficients += step / max(length, 1)
         if length < 1e-9:
             break
-    size, margin = coefficients[-1], special.ndtri((1 + LEVEL) / 2) * np.sqrt(covariance[-1, -1])
-    return DriftEstimate(shape=shape, size=size, low=size - margin, high=size + margin, level=LEVEL)
+    return DriftFit(coefficients, covariance.astype(float))

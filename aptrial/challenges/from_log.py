@@ -1,55 +1,65 @@
-"""The usual challenges, for a test that rests on the log alone. Most are met by its nature."""
+"""The challenges to a test that rests on the log alone. Most are met by its nature."""
 
 from collections.abc import Iterator
 
-from aptrial.challenges.judgement import Conclusion
+import numpy as np
+
+from aptrial.challenges import signs
+from aptrial.challenges.conclusion import Conclusion
+from aptrial.challenges.missing import missing_outcomes_challenge
 from aptrial.design.model import E_VALUE
-from aptrial.preparation.course import Course
-from aptrial.result.logged import LoggedComparison
-from aptrial.result.stress import Challenge
-from aptrial.testing.from_log import LogTests
+from aptrial.endpoints.stress import AS_OBSERVED
+from aptrial.preparation.case import Stream
+from aptrial.preparation.pairing import pairing_of
+from aptrial.result.stress import Challenge, MissingOutcomes
+from aptrial.testing.from_log import LogTests, in_place_of
+from aptrial.testing.score import redrawn_p
 
 
-def challenges_from_log(course: Course, found: LogTests) -> Iterator[Challenge]:
+def challenges_from_log(
+    conclusion: Conclusion, found: LogTests, missing: MissingOutcomes, seed: int
+) -> Iterator[Challenge]:
+    yield conclusion.state("other-nulls", "not-applicable", "The test estimates no null.")
+    if len(conclusion.design.arms) > 2:
+        finding = "Holm’s adjustment holds whatever the other arms do."
+        yield conclusion.state("partial-nulls", "survives", finding)
+    yield _exact_inference(conclusion, found, seed)
+    yield conclusion.state("time-trends", "survives", "The test is valid under any trend.")
+    yield _wrong_model(conclusion, found)
+    yield missing_outcomes_challenge(conclusion, conclusion.primary, missing)
+
+
+def _exact_inference(conclusion: Conclusion, found: LogTests, seed: int) -> Challenge:
+    """Where the normal approximation is rough, a rejection must also stand without it.
+
+    The e-value needs none, but has far less power. Redrawing the assignments shows whether the
+    approximation is at fault.
+    """
     assert found.summary is not None
-    primaries = {row.arm: row for row in found.rows if row.primary}
-    for arm, comparison in zip(course.arms[1:], found.summary.comparisons, strict=True):
-        conclusion = Conclusion(course.design, primaries[comparison.arm])
-        yield conclusion.state("other-nulls", "not-applicable", "The test estimates no null.")
-        if len(course.arms) > 2:
-            finding = "Holm’s adjustment holds whatever the other arms do."
-            yield conclusion.state("partial-nulls", "survives", finding)
-        yield _exact_inference(conclusion, comparison, found)
-        yield conclusion.state("time-trends", "survives", "The test is valid under any trend.")
-        yield _wrong_model(conclusion, found)
-        if arm.pending or course.arms[0].pending:
-            finding = "The test takes it that being blank is unrelated to the arm."
-            yield conclusion.state("missing-outcomes", "not-assessed", finding)
-        else:
-            finding = "No outcome is blank on this arm or on control."
-            yield conclusion.state("missing-outcomes", "not-applicable", finding)
-
-
-def _exact_inference(
-    conclusion: Conclusion, comparison: LoggedComparison, found: LogTests
-) -> Challenge:
-    """Where the normal approximation is rough, a rejection must also stand without it."""
-    if conclusion.primary.name == E_VALUE:
+    case, primary = conclusion.case, conclusion.primary
+    if primary.name == E_VALUE:
         finding = "The e-value needs no approximation."
         return conclusion.state("exact-inference", "not-applicable", finding)
-    if not comparison.rough:
+    if not next(each.rough for each in found.summary.comparisons if each.arm == primary.arm):
         finding = "The sample is large enough for the normal approximation."
         return conclusion.state("exact-inference", "not-applicable", finding)
-    (p,) = (x.deciding_p for x in found.rows if (x.name, x.arm) == (E_VALUE, comparison.arm))
-    finding = f"The e-value, which needs no approximation, gives p = {conclusion.p(p)}."
-    return conclusion.judge("exact-inference", p, 0, finding)
+    (p,) = (x.deciding_p for x in found.rows if (x.name, x.arm) == (E_VALUE, primary.arm))
+    finding, sign = f"The e-value, which needs no approximation, gives p = {conclusion.p(p)}.", ""
+    if conclusion.rejects and not conclusion.agrees(p):
+        pairing = pairing_of(case.design, case.trial, case.design.arms.index(primary.arm))
+        rng = np.random.default_rng([seed, Stream.RERANDOMIZATION])
+        redrawn = in_place_of(primary, found.rows, redrawn_p(pairing, case.design.test.sides, rng))
+        if not conclusion.agrees(redrawn):
+            sign = f"Redrawing each assignment gives p = {conclusion.p(redrawn)}."
+    return conclusion.judge("exact-inference", p, 0, finding, sign)
 
 
 def _wrong_model(conclusion: Conclusion, found: LogTests) -> Challenge:
     """The null is that no outcome changes, so arms that differ in spread alone can reject it."""
-    primary = conclusion.primary
-    if not (found.with_own_spreads and primary.decides):
+    if not (found.with_own_spreads and conclusion.rejects):
         return conclusion.state("wrong-model", "survives", "The test assumes no distribution.")
-    (p,) = (row.deciding_p for row in found.with_own_spreads if row.arm == primary.arm)
+    (p,) = (row.deciding_p for row in found.with_own_spreads if row.arm == conclusion.primary.arm)
     finding = f"With each arm’s own SD, the score test gives p = {conclusion.p(p)}."
-    return conclusion.judge("wrong-model", p, 0, finding)
+    misfits = signs.misfits(conclusion.case).items()
+    sign = next((words for label, words in misfits if label.startswith(AS_OBSERVED)), "")
+    return conclusion.judge("wrong-model", p, 0, finding, sign)

@@ -1,125 +1,61 @@
-"""Page one's table: each doubt that a reviewer may raise, and whether the conclusion survives it.
+"""The challenges to a test that is calibrated by simulating the design under a model."""
 
-A conclusion *survives* if the challenge's p-values stay on the same side of alpha as the primary
-one. The same reading serves a rejection, a non-rejection and a running trial's nominal p-value.
-With several experimental arms, every p-value is the adjusted one.
-"""
+from collections.abc import Iterator, Sequence
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
-
-from aptrial.design import Design
-from aptrial.endpoints import endpoint_of
+from aptrial.challenges import signs
+from aptrial.challenges.conclusion import Conclusion
+from aptrial.challenges.missing import missing_outcomes_challenge
 from aptrial.endpoints.stress import AS_OBSERVED
-from aptrial.preparation.null_sample import proportion_se
 from aptrial.result.exact import Exact
 from aptrial.result.multiplicity import Multiplicity
-from aptrial.result.skipped import Skipped
-from aptrial.result.stress import (
-    Challenge,
-    ChallengeName,
-    MissingOutcomes,
-    Status,
-    StressTests,
-    TimeTrends,
-    TippingPoint,
-    WrongModels,
-)
-from aptrial.result.tests import Calibrated, SensitivityRow, StressRow, TestRow
-from aptrial.words.numbers import plain_p
+from aptrial.result.stress import Challenge, ChallengeName, StressTests, TimeTrends, WrongModels
+from aptrial.result.tests import SensitivityRow, StressRow, TestRow
 
 _GUARANTEED = {"exact-conditional": "the conditional test", "exact-berger-boos": "Berger–Boos"}
-_MC_ERRORS = 1.96
 # A ratio of p-values that a wrong model alone seldom exceeds: see studies/survival.py.
 _ABOUT_AS_FAR = 3
-
-Row = TypeVar("Row", bound=Calibrated)
+# Of the interval that holds the nulls about as likely as the pooled one.
+_PLAUSIBLE = 0.5
 
 
 def challenges_of(
-    design: Design,
+    conclusion: Conclusion,
     tests: Sequence[TestRow],
     sensitivity: Sequence[SensitivityRow],
     other_sds: Sequence[StressRow],
     exact: Exact,
     stress: StressTests,
     multiplicity: Multiplicity | None = None,
-) -> tuple[Challenge, ...]:
+) -> list[Challenge]:
     """The same challenges for each experimental arm. `tests` must include the exact rows."""
-    found: list[Challenge] = []
-    for primary in (row for row in tests if row.primary):
-        conclusion = Conclusion(design, primary)
-        rows = {row.calibration: row for row in conclusion.own(tests)}
-        wrong_model = _wrong_model(conclusion, stress.wrong_models, other_sds)
-        found += [
-            _other_nulls(conclusion, sensitivity),
-            *_partial_nulls(conclusion, multiplicity),
-            _exact_inference(conclusion, rows, exact),
-            _drifts(conclusion, stress.time_trends)
-            if design.test.margin
-            else _time_trends(conclusion, rows["rerandomization"], wrong_model),
-            wrong_model,
-            _missing_outcomes(conclusion, rows["pooled"], stress.missing_outcomes),
-        ]
-    return tuple(found)
-
-
-@dataclass(frozen=True)
-class Conclusion:
-    """One arm's primary test, against which challenges are judged."""
-
-    design: Design
-    primary: TestRow
-
-    def own(self, rows: Iterable[Row]) -> list[Row]:
-        return [row for row in rows if (row.name, row.arm) == (self.primary.name, self.primary.arm)]
-
-    def state(self, name: ChallengeName, status: Status, finding: str) -> Challenge:
-        return Challenge(name=name, arm=self.primary.arm, status=status, finding=finding)
-
-    def skip(self, name: ChallengeName, skipped: Skipped) -> Challenge:
-        applies = skipped.cause != "not-applicable"
-        return self.state(name, "not-assessed" if applies else "not-applicable", skipped.reason)
-
-    def judge(self, name: ChallengeName, p_value: float, mc_se: float, finding: str) -> Challenge:
-        """By the least favourable p-value that the challenge gave."""
-        alpha = self.design.test.alpha
-        return Challenge(
-            name=name,
-            arm=self.primary.arm,
-            status="survives" if (p_value <= alpha) == self.primary.decides else "overturned",
-            finding=finding,
-            p_value=p_value,
-            borderline=abs(p_value - alpha) < _MC_ERRORS * mc_se,
-        )
-
-    def judge_rows(self, name: ChallengeName, rows: Iterable[Row], tried: str) -> Challenge:
-        row = max(self.own(rows), key=lambda row: self.adversity(row.deciding_p))
-        finding = f"{tried}, {self.bound(row.deciding_p)}."
-        return self.judge(name, row.deciding_p, row.deciding_mc_se, finding)
-
-    def adversity(self, p_value: float) -> float:
-        """Larger for a p-value that is less favourable to the conclusion."""
-        return p_value if self.primary.decides else -p_value
-
-    def bound(self, worst: float) -> str:
-        """What the least favourable p-value says of them all."""
-        if (worst <= self.design.test.alpha) == self.primary.decides:
-            return f"p is at {'most' if self.primary.decides else 'least'} {self.p(worst)}"
-        return f"p {'rises' if self.primary.decides else 'falls'} to {self.p(worst)}"
-
-    def p(self, p_value: float) -> str:
-        return plain_p(p_value, self.design.test.alpha)
+    rows = {row.calibration: row for row in conclusion.own(tests)}
+    wrong_model = _wrong_model(conclusion, stress.wrong_models, other_sds)
+    if wrong_model.assessment != "undermines":
+        wrong_model = _informative_delay(conclusion, rows.get("rerandomization")) or wrong_model
+    return [
+        _other_nulls(conclusion, sensitivity),
+        *_partial_nulls(conclusion, multiplicity),
+        _exact_inference(conclusion, rows, exact),
+        _drifts(conclusion, stress.time_trends)
+        if conclusion.design.test.margin
+        else _time_trends(conclusion, rows["rerandomization"], wrong_model),
+        wrong_model,
+        missing_outcomes_challenge(conclusion, rows["pooled"], stress.missing_outcomes),
+    ]
 
 
 def _other_nulls(conclusion: Conclusion, sensitivity: Sequence[SensitivityRow]) -> Challenge:
-    if conclusion.design.test.is_valid_at_every_null:
+    case, spec = conclusion.case, conclusion.design.test
+    if spec.is_valid_at_every_null:
         finding = "The primary test does not rest on an estimate of the null."
         return conclusion.state("other-nulls", "not-applicable", finding)
-    model_free = conclusion.design.test.is_model_free
-    tried = "Under the model, over the nulls tried" if model_free else "Over the nulls tried"
-    return conclusion.judge_rows("other-nulls", sensitivity, tried)
+    if spec.is_model_free:
+        tried = "Under the model, over the nulls tried"
+        return conclusion.judge_rows("other-nulls", sensitivity, tried)
+    low, high = case.endpoint.interval(case.outcomes, _PLAUSIBLE)
+    near = (row for row in conclusion.own(sensitivity) if low <= row.null <= high)
+    sign = signs.few_events(case) * any(not conclusion.agrees(row.deciding_p) for row in near)
+    return conclusion.judge_rows("other-nulls", sensitivity, "Over the nulls tried", sign)
 
 
 def _partial_nulls(
@@ -127,19 +63,23 @@ def _partial_nulls(
 ) -> Iterator[Challenge]:
     if multiplicity is None:
         return
-    if not conclusion.primary.decides:
-        finding = "The p-value is above alpha already."
+    if not conclusion.rejects:
+        finding = "There is no rejection to explain."
         yield conclusion.state("partial-nulls", "not-applicable", finding)
         return
-    (worst,) = (arm.worst_p_value for arm in multiplicity.arms if arm.arm == conclusion.primary.arm)
-    mc_se = _mc_se(conclusion, worst, multiplicity.partial_nulls[0].replicates)
+    arm, nulls = conclusion.primary.arm, multiplicity.partial_nulls
+    (worst,) = (each.worst_p_value for each in multiplicity.arms if each.arm == arm)
     others = (
         "only the other arms differ from control"
         if conclusion.design.has_control
         else "only some arms tie for best"
     )
+    sign = signs.worse_arm(conclusion.case, conclusion.primary)
+    if any(x.others == "as-observed" and x.p_values.get(arm, 0) > conclusion.level for x in nulls):
+        sign = sign or "It is enough that they are as observed."
     finding = f"If {others}, {conclusion.bound(worst)}."
-    yield conclusion.judge("partial-nulls", worst, mc_se, finding)
+    mc_se = conclusion.mc_se(worst, nulls[0].replicates)
+    yield conclusion.judge("partial-nulls", worst, mc_se, finding, sign)
 
 
 def _exact_inference(conclusion: Conclusion, rows: dict[str, TestRow], exact: Exact) -> Challenge:
@@ -156,7 +96,7 @@ def _exact_inference(conclusion: Conclusion, rows: dict[str, TestRow], exact: Ex
         if dissent := [
             f"{label} gives p = {conclusion.p(rows[calibration].p_value)}"
             for calibration, label in _GUARANTEED.items()
-            if calibration in rows and rows[calibration].reject != conclusion.primary.reject
+            if calibration in rows and not conclusion.agrees(rows[calibration].p_value)
         ]:
             finding += f" But {' and '.join(dissent)}."
         return conclusion.state(name, "survives", finding)
@@ -165,29 +105,31 @@ def _exact_inference(conclusion: Conclusion, rows: dict[str, TestRow], exact: Ex
     if "exact-conditional" not in rows:
         finding = "Exact inference is not offered for a statistic of the whole trajectory."
         return conclusion.state(name, "not-assessed", finding)
-    conditional, berger_boos = (rows[calibration].p_value for calibration in _GUARANTEED)
+    conditional, berger_boos = both = [rows[calibration].p_value for calibration in _GUARANTEED]
     finding = (
         f"The conditional test gives p = {conclusion.p(conditional)}, "
         f"and Berger–Boos {conclusion.p(berger_boos)}."
     )
-    worst = max(conditional, berger_boos, key=conclusion.adversity)
-    return conclusion.judge(name, worst, 0, finding)
+    sign = signs.few_events(conclusion.case) * (not any(map(conclusion.agrees, both)))
+    return conclusion.judge(name, max(both, key=conclusion.adversity), 0, finding, sign)
 
 
 def _time_trends(conclusion: Conclusion, rerandomized: TestRow, model: Challenge) -> Challenge:
     """Judged by the one test that is valid whatever the trend.
 
-    That test assumes no distribution either. So where a wrong model moves the p-value about as
-    far, its dissent is no evidence of a trend.
+    That test assumes no distribution either. So where the data show a wrong model that moves the
+    p-value about as far, its dissent is no evidence of a trend.
     """
-    p_value = rerandomized.deciding_p
+    p_value, over_looks = rerandomized.deciding_p, conclusion.rerandomized_over_looks
     finding = f"Re-randomisation, which stays valid, gives p = {conclusion.p(p_value)}."
-    judged = conclusion.judge("time-trends", p_value, rerandomized.deciding_mc_se, finding)
-    if not judged.status == model.status == "overturned":
-        return judged
-    assert model.p_value is not None
-    further = p_value / model.p_value if conclusion.primary.decides else model.p_value / p_value
-    if further > _ABOUT_AS_FAR:
+    sign = signs.trend(conclusion.case, conclusion.primary, conclusion.level)
+    judged = conclusion.judge("time-trends", p_value, rerandomized.deciding_mc_se, finding, sign)
+    if over_looks and p_value <= conclusion.level <= conclusion.design.test.alpha < over_looks:
+        # A trend gets a chance at every look.
+        finding += f" Allowing for the looks, it is {conclusion.p(over_looks)}."
+        return conclusion.judge("time-trends", over_looks, 0, finding, sign)
+    explained = model.assessment == "undermines" and p_value <= _ABOUT_AS_FAR * (model.p_value or 0)
+    if judged.status == "survives" or not explained:
         return judged
     finding = (
         f"Re-randomisation gives p = {conclusion.p(p_value)}, which a wrong model could explain "
@@ -197,10 +139,11 @@ def _time_trends(conclusion: Conclusion, rerandomized: TestRow, model: Challenge
 
 
 def _drifts(conclusion: Conclusion, trends: TimeTrends) -> Challenge:
-    """No test of a margin is valid whatever the trend, so the drifts no larger than the data allow
-    are tried."""
+    """Re-randomisation cannot test a margin, so the drifts that the data allow are tried."""
+    case, primary, level = conclusion.case, conclusion.primary, conclusion.level
     if trends.skipped:
-        return conclusion.skip("time-trends", trends.skipped)
+        sign = signs.trend(case, primary, level, clear=True)
+        return conclusion.skip("time-trends", trends.skipped, sign)
     allowed = {each.shape: each for each in trends.estimates}
     least = min(abs(row.size) for row in trends.rows)
     rows = [
@@ -209,9 +152,8 @@ def _drifts(conclusion: Conclusion, trends: TimeTrends) -> Challenge:
         if row.shape not in allowed
         or allowed[row.shape].low - least <= row.size <= allowed[row.shape].high + least
     ]
-    return conclusion.judge_rows(
-        "time-trends", rows or trends.rows, "Over the drifts that the data allow"
-    )
+    tried, sign = "Over the drifts that the data allow", signs.trend(case, primary, level)
+    return conclusion.judge_rows("time-trends", rows or trends.rows, tried, sign)
 
 
 def _wrong_model(
@@ -220,69 +162,33 @@ def _wrong_model(
     name: ChallengeName = "wrong-model"
     if models.skipped and models.skipped.cause == "not-applicable":
         return conclusion.skip(name, models.skipped)
+    misfits, rows = signs.misfits(conclusion.case), [*models.rows, *other_sds]
+    tried = "Over the other {} tried".format(
+        " and ".join(x for x, rows in (("distributions", models.rows), ("SDs", other_sds)) if rows)
+    )
     if conclusion.design.test.is_model_free:
-        observed = [row for row in other_sds if row.label.startswith(AS_OBSERVED)]
-        if observed and conclusion.primary.decides:
-            # It needs no distribution, but it rejects when the arms differ in spread alone.
-            return conclusion.judge_rows(name, observed, "With equal means and the SDs as observed")
-        return conclusion.state(name, "survives", "The primary test assumes no distribution.")
-    tried = "Over the other " + " and ".join(
-        what for what, rows in (("distributions", models.rows), ("SDs", other_sds)) if rows
-    )
-    if rows := [*models.rows, *other_sds]:
-        judged = conclusion.judge_rows(name, rows, f"{tried} tried")
+        # It needs no distribution, but it rejects when the arms differ in spread alone.
+        rows = [row for row in other_sds if row.label.startswith(AS_OBSERVED)]
+        if not (rows and conclusion.rejects):
+            return conclusion.state(name, "survives", "The primary test assumes no distribution.")
+        tried = "With equal means and the SDs as observed"
+    elif models.skipped and all(conclusion.agrees(x.deciding_p) for x in conclusion.own(rows)):
         # Half of the challenge is enough to overturn a conclusion, but not to uphold it.
-        if not models.skipped or judged.status == "overturned":
-            return judged
-    assert models.skipped
-    return conclusion.skip(name, models.skipped)
+        untried = (sign for label, sign in misfits.items() if label not in {x.label for x in rows})
+        return conclusion.skip(name, models.skipped, next(untried, ""))
+    failing = (row.label for row in conclusion.own(rows) if not conclusion.agrees(row.deciding_p))
+    sign = next((misfits[label] for label in failing if label in misfits), "")
+    return conclusion.judge_rows(name, rows, tried, sign)
 
 
-def _missing_outcomes(
-    conclusion: Conclusion, pooled: TestRow, missing: MissingOutcomes
-) -> Challenge:
-    name: ChallengeName = "missing-outcomes"
-    if missing.skipped:
-        return conclusion.skip(name, missing.skipped)
-    point = next((point for point in missing.arms if point.arm == pooled.arm), None)
-    if point is None:
-        finding = "No outcome is missing on this arm or on control."
-        return conclusion.state(name, "not-applicable", finding)
-    if pooled.decides != conclusion.primary.decides:
-        finding = "The tipping point is of the pooled test, which differs from the primary one."
-        return conclusion.state(name, "not-assessed", finding)
-    worst = max((c.p_value for c in point.completions), key=conclusion.adversity)
-    mc_se = _mc_se(conclusion, worst, point.replicates)
-    return conclusion.judge(name, worst, mc_se, _tipping(conclusion, point, worst))
-
-
-def _mc_se(conclusion: Conclusion, p_value: float, replicates: int) -> float:
-    sides = conclusion.design.test.sides
-    return sides * proportion_se(p_value / sides, replicates)
-
-
-def _tipping(conclusion: Conclusion, point: TippingPoint, worst: float) -> str:
-    if point.tipping is None:
-        return f"{endpoint_of(conclusion.design).stress.supposed}, {conclusion.bound(worst)}."
-    gaps = [
-        (point.tipping.experimental, point.missing_experimental, "the experimental arm"),
-        (point.tipping.control, point.missing_control, "control"),
-    ]
-    supposed = " and ".join(
-        f"{value:,.0f} of {missing:,} missing on {arm}"
-        if point.quantity == "ones"
-        else f"{_number(value)} on {arm}"
-        for value, missing, arm in gaps
-        if value is not None
-    )
-    if point.quantity == "ones":
-        supposed += f" are {conclusion.design.endpoint.ones}"
-    elif point.dropouts == point.missing_control + point.missing_experimental:
-        supposed = f"the dropouts’ {point.quantity} after leaving is {supposed}"
-    else:
-        supposed = f"the missing outcomes’ {point.quantity} is {supposed}"
-    return f"If {supposed}, p = {conclusion.p(point.tipping.p_value)}."
-
-
-def _number(value: float) -> str:
-    return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:z.3g}").replace("-", "−")
+def _informative_delay(conclusion: Conclusion, rerandomized: TestRow | None) -> Challenge | None:
+    """The model takes delay to be unrelated to the outcome. Re-randomisation does not."""
+    if not (conclusion.rejects and (sign := signs.informative_delay(conclusion.case))):
+        return None
+    if rerandomized is None:
+        finding = "No test of a margin allows for delay that follows the outcome."
+        return conclusion.state("wrong-model", "not-assessed", finding, sign)
+    p_value, mc_se = rerandomized.deciding_p, rerandomized.deciding_mc_se
+    finding = f"Re-randomisation, which keeps each delay, gives p = {conclusion.p(p_value)}."
+    judged = conclusion.judge("wrong-model", p_value, mc_se, finding, sign)
+    return judged if judged.status == "overturned" else None

@@ -3,29 +3,37 @@
 The supposed outcomes arrive after the last patient, so every allocation stays as it was and only
 the final update sees them. Each null is played in the same way, at the completed data's estimate.
 Where rules stopped the trial, they arrive in time for the look that did so.
-Of a dropout, what is missing is the time after they left.
+Of a dropout, what is missing is the time after they left. With no model to simulate, the test from
+the allocation probabilities is simply run again on the completed data.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.arrays import Arms, Floats, Ints
+from aptrial.audit.dropouts import losses_differ
+from aptrial.design.model import LOGGED, SCORE
 from aptrial.engine.play import play
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Draw, Source
 from aptrial.preparation.case import Case, Stream, Test
 from aptrial.preparation.effort import affordable_replicates
-from aptrial.preparation.timeline import dropped_out
+from aptrial.preparation.pairing import pairing_of
+from aptrial.preparation.timeline import dropped_out, lost, only
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import Completion, MissingOutcomes, TippingPoint
 from aptrial.result.tests import TestRow
+from aptrial.testing.from_log import in_place_of, p_value_of
 
 _NULLS = 5
 _FULL_NULLS = 13
+# A very large log gets a coarser grid, so that no more patients than this are tested in all.
+_PATIENTS_TESTED = 10_000_000
 
 Supposed = tuple[float | None, ...]
 """Of control's missing outcomes, then of the experimental arm's; None where there are none."""
@@ -56,7 +64,11 @@ class _Gap:
     @cached_property
     def patients(self) -> Ints:
         case = self.case
-        return np.flatnonzero((case.trial.arm == self.arm) & _missing(case))
+        return np.flatnonzero((case.trial.arm == self.arm) & lost(case.design, case.trial))
+
+    @property
+    def share(self) -> float:
+        return self.patients.size / max(int((self.case.trial.arm == self.arm).sum()), 1)
 
     @cached_property
     def estimate(self) -> float:
@@ -65,60 +77,79 @@ class _Gap:
         own = case.endpoint.describe(case.trial.outcome[on_arm], case.trial.censored[on_arm])
         return case.pooled if own.estimate is None else own.estimate
 
-    def suppositions(self) -> Sequence[float | None]:
+    def suppositions(self, most: int | None = None) -> Sequence[float | None]:
         if not self.patients.size:
             return [None]
-        return list(self.case.stress.suppositions(self.estimate, self.patients.size))
+        values = self.case.stress.suppositions(self.estimate, self.patients.size)
+        kept = np.linspace(0, values.size - 1, min(values.size, most or values.size))
+        nearest = np.argmin([abs(self.departure(value)) for value in values])
+        return list(values[np.union1d(kept.round().astype(int), nearest)])
 
-    def departure(self, value: float | None) -> float:
+    def departure(self, value: float | None, parameter: float | None = None) -> float:
+        """From the arm's own estimate, or from another parameter."""
         if value is None:
             return 0.0
-        return self.case.stress.departure(value, self.estimate, self.patients.size)
+        reference = self.estimate if parameter is None else parameter
+        return self.case.stress.departure(value, reference, self.patients.size)
 
 
 def missing_outcomes(
-    case: Case, runner: Runner, tests: Mapping[tuple[str, str], TestRow], full: bool
+    case: Case, runner: Runner, tests: Sequence[TestRow], levels: Mapping[str, float], full: bool
 ) -> MissingOutcomes:
-    """`tests` holds the primary statistic's rows, by calibration and arm."""
-    replicates = _obstacle(case) or affordable_replicates(case, full, "the missing outcomes")
-    if isinstance(replicates, Skipped):
-        return MissingOutcomes(skipped=replicates)
+    """By the pooled test of the primary statistic; or with no model, by the test from the log."""
+    if skipped := _obstacle(case, tests):
+        return MissingOutcomes(skipped=skipped)
+    if case.course.modelled:
+        replicates = affordable_replicates(case, full, "the missing outcomes")
+        if isinstance(replicates, Skipped):
+            return MissingOutcomes(skipped=replicates)
+        case = replace(case, replicates=replicates)
     found = []
-    for test in case.tests():
-        gaps = _Gap(case, 0), _Gap(case, test.row + 1)
-        if any(gap.patients.size for gap in gaps):
-            rejected = tests["pooled", test.arm].decides
-            case_for_arm = replace(_completed(case, gaps), replicates=replicates)
-            found.append(_tipping_point(case_for_arm, runner, test, gaps, rejected, full))
+    for arm, test in enumerate(_tipped_tests(case, tests), start=1):
+        gaps = _Gap(case, 0), _Gap(case, arm)
+        if not any(gap.patients.size for gap in gaps):
+            continue
+        if case.course.modelled:
+            completions, nulls = _by_simulation(_completed(case, gaps), runner, gaps, full)
+        else:
+            completions, nulls = _from_the_log(case, gaps, test, tests), []
+        found.append(_tipping_point(gaps, test, levels[test.arm], completions, nulls))
     return MissingOutcomes(arms=found)
 
 
-def _missing(case: Case) -> Bools:
-    return ~case.trial.known | dropped_out(case.design, case.trial)
+def _tipped_tests(case: Case, tests: Sequence[TestRow]) -> list[TestRow]:
+    if not case.replayable:
+        return [row for row in tests if row.primary]
+    key = (case.design.test.primary, "pooled") if case.course.modelled else (SCORE, LOGGED)
+    return [row for row in tests if (row.name, row.calibration) == key]
 
 
-def _obstacle(case: Case) -> Skipped | None:
-    if not _missing(case).any():
-        return Skipped(cause="not-applicable", reason="No outcome is missing.")
-    if case.course.strata:
-        reason = "No tipping point is offered for a rule that was run in each stratum."
-        return Skipped(cause="unavailable", reason=reason)
+def _obstacle(case: Case, tests: Sequence[TestRow]) -> Skipped | None:
+    if not lost(case.design, case.trial).any():
+        waiting = case.outcomes.pending
+        reason = f"No outcome is missing, though {waiting:,} in follow-up are still awaited."
+        return Skipped(
+            cause="not-applicable", reason=reason if waiting else "No outcome is missing."
+        )
     if not case.design.has_control:
         reason = "A tipping point sets an arm against control, and this design has none."
-        return Skipped(cause="unavailable", reason=reason)
-    if case.endpoint.timed and not case.pooled:
-        reason = (
-            "No event has happened, so there is no hazard for the missing times to depart from."
-        )
-        return Skipped(cause="unavailable", reason=reason)
-    return None
+    elif case.endpoint.timed and not case.pooled:
+        reason = "No event has happened, so the missing times have no hazard to depart from."
+    elif not _tipped_tests(case, tests):
+        reason = "The assignments do not fit the rule, so no test can be run on completed data."
+    else:
+        return None
+    return Skipped(cause="unavailable", reason=reason)
 
 
 def _completed(case: Case, gaps: Sequence[_Gap]) -> Case:
     """The case in which these gaps are filled in after the last patient."""
     trial, skeleton, censoring = case.trial, case.experiment.skeleton, case.censoring
     filled = np.isin(trial.arm, [gap.arm for gap in gaps])
-    blank, dropouts = filled & ~trial.known, dropped_out(case.design, trial)
+    blank, dropouts = (
+        filled & ~trial.known & lost(case.design, trial),
+        dropped_out(case.design, trial),
+    )
     step = case.course.last_step
     skeleton = replace(
         skeleton,
@@ -136,33 +167,85 @@ def _completed(case: Case, gaps: Sequence[_Gap]) -> Case:
     )
 
 
-def _tipping_point(
-    case: Case, runner: Runner, test: Test, gaps: Sequence[_Gap], rejected: bool, full: bool
-) -> TippingPoint:
+def _by_simulation(
+    case: Case, runner: Runner, gaps: Sequence[_Gap], full: bool
+) -> tuple[list[Completion], list[float]]:
+    """The completions, and the nulls that were simulated for them."""
+    test = next(each for each in case.tests() if each.row == gaps[1].arm - 1)
     grid = list(product(*(gap.suppositions() for gap in gaps)))
     outcomes = np.column_stack([_filled(case, gaps, supposed) for supposed in grid])
     source, seed = _Completed(case.trial.arm, outcomes), np.random.SeedSequence(0)
     scores = test.scores(play(case.experiment, source, seed, len(grid)))
     pooled = np.array([_pooled(case, column) for column in outcomes.T])
     nulls = _nulls_to_simulate(pooled, _FULL_NULLS if full else _NULLS)
-    p_values = _p_values(case, runner, test, scores, pooled, nulls)
+    return _completions(grid, _p_values(case, runner, test, scores, pooled, nulls)), nulls.tolist()
 
-    completions = [
+
+def _from_the_log(
+    case: Case, gaps: Sequence[_Gap], test: TestRow, tests: Sequence[TestRow]
+) -> list[Completion]:
+    design, trial, arm = case.design, case.course.as_logged.trial, gaps[1].arm
+    rows = np.flatnonzero(np.isin(trial.arm, (0, arm)))
+    most = max(math.isqrt(_PATIENTS_TESTED // (rows.size * len(design.tested_arms))), 2)
+    grid, pair = list(product(*(gap.suppositions(most) for gap in gaps))), only(trial, rows)
+
+    def p_value(supposed: Supposed) -> float:
+        signed = _filled(case, gaps, supposed)[rows]
+        censored = np.signbit(signed) & ~np.isnan(signed) & case.endpoint.timed
+        completed = replace(pair, outcome=np.where(censored, -signed, signed), censored=censored)
+        raw = p_value_of(test.name, pairing_of(design, completed, arm), design.test.sides)
+        return in_place_of(test, tests, raw)
+
+    return _completions(grid, map(p_value, grid))
+
+
+def _completions(grid: Sequence[Supposed], p_values: Iterable[float]) -> list[Completion]:
+    return [
         Completion(control=control, experimental=experimental, p_value=p)
         for (control, experimental), p in zip(grid, p_values, strict=True)
     ]
-    tipping = [c for c in completions if (c.p_value <= case.design.test.alpha) != rejected]
+
+
+def _tipping_point(
+    gaps: Sequence[_Gap],
+    test: TestRow,
+    level: float,
+    completions: Sequence[Completion],
+    nulls: Sequence[float],
+) -> TippingPoint:
+    control, arm = gaps
+    case = control.case
+    tipping = [
+        each for each in completions if (each.p_value <= level) != (test.deciding_p <= level)
+    ]
+    reference = float(case.endpoint.at_margin(control.estimate)[1])
+
+    def from_reference(each: Completion) -> float:
+        return math.hypot(
+            control.departure(each.control), arm.departure(each.experimental, reference)
+        )
+
+    one_sided = None
+    if losses_differ(case.course, arm.arm):
+        by_arm = [[x.control for x in completions], [x.experimental for x in completions]]
+        fewer = int(arm.share < control.share)
+        own = min(by_arm[fewer], key=lambda value: abs(gaps[fewer].departure(value)))
+        kept = (x for x, value in zip(completions, by_arm[fewer], strict=True) if value == own)
+        one_sided = max(kept, key=lambda each: each.p_value)
+
     return TippingPoint(
-        name=test.statistic.name,
+        name=test.name,
         arm=test.arm,
         quantity=case.stress.quantity,
-        missing_control=gaps[0].patients.size,
-        missing_experimental=gaps[1].patients.size,
+        missing_control=control.patients.size,
+        missing_experimental=arm.patients.size,
         dropouts=sum(int(case.trial.known[gap.patients].sum()) for gap in gaps),
         completions=completions,
-        tipping=min(tipping, key=lambda c: _distance(gaps, c), default=None),
-        nulls=nulls.tolist(),
-        replicates=case.replicates,
+        tipping=min(tipping, key=lambda each: _distance(gaps, each), default=None),
+        jump_to_reference=min(completions, key=from_reference),
+        unequal_losses=one_sided,
+        nulls=nulls,
+        replicates=case.replicates if nulls else 0,
     )
 
 

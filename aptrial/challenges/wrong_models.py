@@ -19,12 +19,6 @@ def wrong_models(
 ) -> WrongModels:
     if isinstance(rivals := case.stress.rival_distributions(full), Skipped):
         return WrongModels(skipped=rivals)
-    if case.design.test.margin and case.endpoint.timed:
-        reason = "Other shapes of the hazard are tried only for a null of no difference."
-        return WrongModels(skipped=Skipped(cause="unavailable", reason=reason))
-    if case.course.strata and case.endpoint.timed:
-        reason = "Other shapes of the hazard are not tried within strata."
-        return WrongModels(skipped=Skipped(cause="unavailable", reason=reason))
     replicates = affordable_replicates(case, full, "other distributions")
     if isinstance(replicates, Skipped):
         return WrongModels(skipped=replicates)
@@ -42,4 +36,4 @@ def other_sds(case: Case, runner: Runner, regions: dict[Test, Region]) -> tuple[
 def scenarios_of(case: Case, rivals: Iterable[Rival]) -> list[Scenario]:
     """Allocation and tests stay as designed; only the simulated outcomes change."""
     null = case.model(case.pooled)
-    return [Scenario(kind, label, replace(null, distribution=law)) for kind, label, law in rivals]
+    return [Scenario(x.kind, x.label, replace(null, distribution=x.distribution)) for x in rivals]

@@ -104,7 +104,7 @@ def simulate(
     result = aptrial.simulate(designs, settings=settings, **arguments)
     deliver(result, every_warning(result), folder, formats)
     if result.threshold:
-        settings["monitoring.superiority"] = result.threshold.superiority
+        settings |= {f"monitoring.{key}": x for key, x in result.threshold.by_rule.items()}
     if write_trial:
         _write_trial(result, write_trial, design, settings)
 

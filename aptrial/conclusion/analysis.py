@@ -11,6 +11,7 @@ from aptrial.audit.delays import delay_notices
 from aptrial.audit.design import check_design, check_notices
 from aptrial.audit.dropouts import dropout_notices, last_contact_notices
 from aptrial.audit.log_alone import with_sound_log
+from aptrial.challenges.conclusion import conclusions_of
 from aptrial.challenges.from_log import challenges_from_log
 from aptrial.challenges.judgement import challenges_of
 from aptrial.challenges.partial_nulls import multiplicity_notices, multiplicity_of
@@ -23,11 +24,11 @@ from aptrial.challenges.sensitivity import (
 )
 from aptrial.challenges.stress_tests import stress_tests
 from aptrial.challenges.wrong_models import other_sds
+from aptrial.conclusion.ending import ending_notices
 from aptrial.conclusion.log_notices import log_notices
 from aptrial.conclusion.notices import data_notices, decision_notices, row_notices
-from aptrial.conclusion.over_looks import allowing_for_looks
 from aptrial.conclusion.strata import strata_notices, strata_of
-from aptrial.conclusion.verdict import Grounds, verdict_notices, verdicts_of
+from aptrial.conclusion.verdict import Grounds, agreeing_with, verdict_notices, verdicts_of
 from aptrial.conclusion.workload import expected_trials
 from aptrial.engine.runner import Runner
 from aptrial.estimation.effects import estimate_effects
@@ -41,6 +42,7 @@ from aptrial.preparation.description import describe_trial
 from aptrial.preparation.history import accrual_of, flow_of, periods_of, survival_of
 from aptrial.record import Notice
 from aptrial.result.analysis import Provenance, Result
+from aptrial.result.stress import Challenge
 from aptrial.study import Study
 from aptrial.testing.calibrations import calibrate_tests, start_calibrations
 from aptrial.testing.envelopes import null_envelopes
@@ -89,18 +91,26 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
     robustness = robustness_of(sensitivity, design.test.alpha)
     sds = other_sds(case, runner, regions)
     multiplicity = multiplicity_of(case, runner, regions, tests)
-    stressed = stress_tests(case, runner, regions, tests, full)
-    if course.modelled:
-        challenges = challenges_of(design, tests, sensitivity, sds, exact, stressed, multiplicity)
-    elif course.replayable:
-        challenges = tuple(rerandomised_challenges(case, tests))
-    else:
-        challenges = tuple(challenges_from_log(course, from_log))
-    challenges = allowing_for_looks(design, challenges, looks)
+    conclusions = conclusions_of(case, tests, looks)
+    levels = {each.primary.arm: each.level for each in conclusions}
+    stressed = stress_tests(case, runner, regions, tests, levels, full)
+    challenges: list[Challenge] = []
+    for each in conclusions:
+        if course.modelled:
+            challenges += challenges_of(
+                each, tests, sensitivity, sds, exact, stressed, multiplicity
+            )
+        elif course.replayable:
+            challenges += rerandomised_challenges(each, tests, stressed.missing_outcomes)
+        else:
+            challenges += challenges_from_log(
+                each, from_log, stressed.missing_outcomes, runner.seed
+            )
+
     size_assumed &= case.replayable  # Otherwise the e-value decides, and needs no size.
-    grounds = Grounds(case, looks, tests, arms, checks, challenges, size_assumed)
-    verdicts = verdicts_of(grounds)
     effects = estimate_effects(case, runner, tests, full)
+    grounds = Grounds(case, looks, tests, arms, checks, challenges, effects, size_assumed)
+    verdicts = verdicts_of(grounds)
     strata = strata_of(case, runner, full)
 
     return Result(
@@ -110,6 +120,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
             *_status_notices(study),
             *verdict_notices(grounds, verdicts),
             *(monitoring.warnings if monitoring else ()),
+            *ending_notices(design, trial),
             *study.notices,
             *data_notices(case, progress, arms),
             *log_notices(course, from_log.summary),
@@ -149,7 +160,7 @@ def analyse(study: Study, runner: Runner, request: Request) -> Result:
         effects=effects,
         strata=strata,
         posteriors=posteriors_of(course, effects),
-        monitoring=monitoring,
+        monitoring=monitoring and agreeing_with(verdicts, monitoring),
         envelopes=null_envelopes(case, runner),
         distributions=calibrations.distributions,
         seed=runner.seed,

@@ -61,12 +61,14 @@ def _why_e_value(course: Course, reason: Stopping, arms: str) -> str | None:
     if reason == "running" and trial.as_of is None:
         return (
             f"The trial has {len(trial):,} of its {design.planned_size:,} patients. {so} If it "
-            "has stopped on its results, set conduct.stopped_on_results = true."
+            "has ended for a reason other than its results, set conduct.stopped_on_results = "
+            "false, and the score test decides. If it stopped on its results, set that to true."
         )
     if reason == "closed":
         return (
             f"The comparison of {arms} with control ended before the trial did, perhaps on its "
-            f"results. {so} If results had no say, set conduct.stopped_on_results = false."
+            f"results. {so} If the trial has ended, and results had no say, set "
+            "conduct.stopped_on_results = false."
         )
     return None
 

@@ -18,7 +18,7 @@ def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) ->
     if progress.pending and not progress.running:
         yield Notice(
             code="pending-outcomes",
-            message=f"Enrolment is complete, but {progress.pending:,} of {progress.patients:,} "
+            message=f"Enrolment has ended, but {progress.pending:,} of {progress.patients:,} "
             "outcomes are blank. The tests take it that being blank is unrelated to the outcome.",
         )
     if not case.endpoint.varies(case.outcomes):

@@ -42,7 +42,7 @@ def strata_notices(
     contrast, control = case.endpoint.contrast, case.course.arms[0].estimate
     crude, none = {each.arm: each.estimate for each in case.course.arms}, contrast.reported(0)
     for effect in effects:
-        own, common = crude[effect.arm], effect.estimate
+        own, common = crude[effect.arm], effect.quoted_estimate
         if own is None or control is None or common is None:
             continue
         if (own - control) * (common - none) < 0:
@@ -83,7 +83,7 @@ def _sides_shown(
 ) -> tuple[list[str], list[str]]:
     """The strata whose intervals lie wholly above no effect, and those wholly below."""
     intervals = {
-        each.stratum: effect.calibrated.interval if effect.calibrated else effect.naive_interval
+        each.stratum: effect.quoted_interval
         for each in strata
         for effect in each.effects
         if effect.arm == arm

@@ -1,20 +1,24 @@
 """The verdict on each experimental arm. Every trial comes to it this way, with one look or many."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from aptrial.conclusion.ending import end_is_assumed
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.estimation.common_effect import comparison_of
 from aptrial.monitoring.looks import settling
+from aptrial.monitoring.monitor import strongest
 from aptrial.monitoring.schedule import events_of
 from aptrial.preparation.case import Case
-from aptrial.preparation.pairing import pairings_of
+from aptrial.preparation.pairing import pairing_of
 from aptrial.record import Notice
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes
-from aptrial.result.monitoring import Look
+from aptrial.result.effect import Effect
+from aptrial.result.monitoring import Look, Monitoring
 from aptrial.result.stress import Challenge
 from aptrial.result.tests import TestRow
 from aptrial.result.verdict import Decision, Doubt, Verdict, Withheld
@@ -33,6 +37,7 @@ class Grounds:
     arms: Sequence[ArmOutcomes]
     checks: Checks
     challenges: Sequence[Challenge]
+    effects: Sequence[Effect]
     size_assumed: bool
 
     @property
@@ -48,6 +53,17 @@ class Grounds:
 
 def verdicts_of(grounds: Grounds) -> tuple[Verdict, ...]:
     return tuple(_verdict(grounds, row) for row in range(len(grounds.case.design.tested_arms)))
+
+
+def agreeing_with(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitoring:
+    """A crossing whose claim is withheld decides nothing, and gives way to one that stands."""
+    claims = {each.arm: row for row, each in enumerate(verdicts) if each.claims}
+    if monitoring.arm in claims:
+        return monitoring
+    if not claims:
+        decision = "not-rejected" if monitoring.ended else "not-crossed"
+        return monitoring.model_copy(update={"decision": decision})
+    return monitoring.model_copy(update=strongest(claims, monitoring.looks, monitoring.ended))
 
 
 def verdict_notices(grounds: Grounds, verdicts: Sequence[Verdict]) -> Iterator[Notice]:
@@ -94,6 +110,7 @@ def _verdict(grounds: Grounds, row: int) -> Verdict:
         decision=_without_claim(grounds, primary),
         p_value=primary.deciding_p if design.monitoring is None else standing and standing.p_value,
         direction=(standing and standing.crossed) or primary.direction,
+        points_to_harm=_points_to_harm(grounds, primary.arm),
     )
     if look is None or standing is None or not standing.crossed:
         return verdict
@@ -131,7 +148,7 @@ def _withheld(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Withh
 
 def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterator[Doubt]:
     if _still_shown(primary, look, row):
-        failed = (each for each in grounds.challenges if each.status == "overturned")
+        failed = (each for each in grounds.challenges if each.assessment == "undermines")
         yield from (each.name for each in failed if each.arm == primary.arm)
     else:
         yield "later-data"
@@ -141,6 +158,22 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
         yield "ended-early"
     if grounds.size_assumed:
         yield "size-assumed"
+    if primary.name != E_VALUE and end_is_assumed(grounds.case.design, grounds.case.trial):
+        yield "end-assumed"
+
+
+def _points_to_harm(grounds: Grounds, arm: str) -> bool:
+    """The interval on page one shows harm, and the estimate in which drift cancels agrees."""
+    case, effect = grounds.case, next((x for x in grounds.effects if x.arm == arm), None)
+    if effect is None or not case.design.has_control or grounds.checks.failed:
+        return False
+    if (interval := effect.quoted_interval) is None:
+        return False
+    sign, none = case.endpoint.benefit_sign, case.endpoint.contrast.reported(0)
+    best_end = interval.high if sign > 0 else interval.low
+    regressed = None if effect.regression is None else effect.regression.estimate
+    agrees = regressed is None or sign * (regressed - none) < 0
+    return best_end is not None and sign * (best_end - none) < 0 and agrees
 
 
 def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
@@ -156,9 +189,10 @@ def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     design, k = grounds.case.design, grounds.case.design.arms.index(primary.arm)
     if not grounds.case.course.modelled:
         # Nor are they where the rule gave the arms different kinds of patient.
-        pairings = pairings_of(design, grounds.case.course.as_logged.trial)
-        z = score_z(next(each for each in pairings if each.arm == primary.arm))
+        z = score_z(pairing_of(design, grounds.case.course.as_logged.trial, k))
         return not (z > 0 if primary.direction == "better" else z < 0)
+    if gains := _gains_by_regression(grounds, primary.arm):
+        return not any(gain > 0 if primary.direction == "better" else gain < 0 for gain in gains)
     if grounds.case.course.strata:
         # An arm can be ahead in every stratum and behind in all, as the arms' mixes differ.
         within = comparison_of(grounds.case, k).observed.estimates
@@ -174,6 +208,25 @@ def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     )
     benefits = endpoint.benefit_sign * (own - at_margin)
     return not (benefits > 0 if primary.direction == "better" else benefits < 0).any()
+
+
+def _gains_by_regression(grounds: Grounds, arm: str) -> list[float]:
+    """The arm's benefit beyond the margin over each comparator, if page one is by regression."""
+    design, endpoint = grounds.case.design, grounds.case.endpoint
+    contrast, effects = endpoint.contrast, {each.arm: each for each in grounds.effects}
+    rivals = design.arms[:1] if design.has_control else [x for x in design.arms if x != arm]
+    if not any(effects[x].leading_regression for x in (arm, *rivals) if x in effects):
+        return []
+    estimates = {design.arms[0]: contrast.reported(0)} | {
+        name: math.inf if each.regression.estimate is None else each.regression.estimate
+        for name, each in effects.items()
+        if each.regression
+    }
+    if arm not in estimates:
+        return []
+    against = np.array([estimates[name] for name in rivals if name in estimates])
+    at_margin = contrast.shifted(against, endpoint.benefit_sign * design.test.margin)
+    return [endpoint.benefit_sign * (estimates[arm] - each) for each in at_margin.tolist()]
 
 
 def _left_for_another_reason(case: Case, primary: TestRow, look: Look) -> bool:

@@ -189,8 +189,8 @@ class ConductSpec(Record):
     probability_tolerance: Probability = 0.0
     """Monte Carlo error allowed in logged probabilities, beyond their rounding."""
     stopped_on_results: Flag | None = None
-    """true: the trial has ended, and its results had a say in when. false: they had none, in the
-    end of the trial or of any arm."""
+    """The trial has ended. true: its results had a say in when. false: they had none, in the end
+    of the trial or of any arm."""
 
 
 class ColumnsSpec(Record):
@@ -287,6 +287,22 @@ class Design(Record):
     def is_stage_wise(self) -> bool:
         """Its thresholds are its whole plan, so every test ranks arms by when and how they left."""
         return self.stopping is not None and self.stopping.spending is None
+
+    @property
+    def errs_both_ways(self) -> bool:
+        """Its thresholds are two-sided, so that finding an arm inferior is a claim too."""
+        harm = self.stopping is not None and self.stopping.inferiority is not None
+        return harm and self.test.sides == 2 and self.has_control
+
+    @property
+    def alpha_of_thresholds(self) -> float:
+        """The share of alpha that belongs to the claims which its thresholds can make."""
+        return self.test.alpha / (1 if self.errs_both_ways else self.test.sides)
+
+    @property
+    def declarations(self) -> str:
+        """Those claims, in words."""
+        return "superior or inferior" if self.errs_both_ways else "superior"
 
     @property
     def most_looks(self) -> int:

@@ -49,6 +49,7 @@ def rule_faults(design: Design) -> Iterator[Fault]:
         yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
     yield from rule.faults()
     if rule.replayable:
+        yield from _ending(design)
         yield from _primary_test(design, rule)
 
 
@@ -62,10 +63,21 @@ def _keys_of_others(
             yield key, name
 
 
+def _ending(design: Design) -> Iterator[Fault]:
+    key, on_results = "conduct.stopped_on_results", design.conduct.stopped_on_results
+    if on_results is not None and design.monitoring is not None:
+        message = "[monitoring] says how the trial ends. Remove it, and to end early pass --final."
+        yield Fault(key, message, ("monitoring.looks",))
+    elif on_results:
+        message = "a rule that is replayed must also replay how the trial stopped. State that in"
+        yield Fault(key, f"{message} [monitoring], or set {setting(*RULE, LOGGED)}.", RULE)
+
+
 def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     primary, endpoint = design.test.primary, endpoint_of(design)
     conventional = endpoint.conventional_test
-    margin, at_margin = design.test.margin, ("posterior", endpoint.margin_test)
+    margin, concurrent = design.test.margin, ["concurrent"] * bool(design.allocation.joins)
+    at_margin = ("posterior", endpoint.margin_test, *endpoint.patient_tests, *concurrent)
     by_log = f"To rest on the log alone, set {setting('allocation.rule', LOGGED)}."
     if design.test.calibration == LOGGED:
         yield Fault("test.calibration", f"{design.allocation.rule} is replayed. {by_log}", RULE)

@@ -3,6 +3,7 @@
 An effect is on the *working scale*: a difference, or the logarithm of a ratio.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -10,8 +11,19 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Bools, Floats
-from aptrial.endpoints.weighted import Estimate, WeightedPair
+from aptrial.endpoints.regression import (
+    IDENTITY,
+    LOG,
+    ArmMeans,
+    Estimate,
+    Link,
+    WeightedSample,
+    arm_means,
+)
 from aptrial.result.effect import Interval
+
+# An arm that is worth fewer patients cannot estimate its own spread.
+_FEWEST_FOR_A_SPREAD = 3
 
 
 class Pair(NamedTuple):
@@ -70,6 +82,19 @@ class Contrast(ABC):
     def label(self) -> str:
         return self.measure.replace("-", " ")
 
+    @property
+    def model_label(self) -> str:
+        """What the endpoint's own model estimates, where `regress` estimates something else."""
+        return self.label
+
+    @property
+    def regression_label(self) -> str:
+        return self.label
+
+    @property
+    def link(self) -> Link:
+        return LOG if self.is_ratio else IDENTITY
+
     @abstractmethod
     def constrained(self, pair: Pair, effect: float) -> Floats:
         """The likeliest parameters of both arms, given the effect."""
@@ -82,14 +107,25 @@ class Contrast(ABC):
     def search_range(self, pair: Pair) -> tuple[float, float]:
         """Effects beyond which one trial's interval is taken to have reached its limit."""
 
-    def weighted(self, pair: WeightedPair, level: float) -> Estimate | None:
-        """The difference of weighted means, with Welch's interval at the effective sizes."""
-        sizes, value = pair.sizes, float(np.diff(pair.means)[0])
-        if sizes.min() <= 1 or not pair.variances.any():
+    def regress(self, sample: WeightedSample, level: float) -> Estimate | None:
+        """The effect by the field's usual regression, with a robust interval."""
+        return self.from_means(arm_means(sample, self.link), level)
+
+    def from_means(self, arms: ArmMeans, level: float) -> Estimate | None:
+        """Welch's interval at the effective sizes; for a ratio, on the scale of its logarithm."""
+        means, sizes, tail = arms.means, arms.sizes, (1 - level) / 2
+        if self.is_ratio and not means.all():
+            return _ratio_at_a_limit(means * sizes, sizes, tail)
+        value = float(np.diff(np.log(means) if self.is_ratio else means)[0])
+        if not arms.variances.any():
             return Estimate(value, -np.inf, np.inf)
-        parts = pair.variances / (sizes - 1)
-        freedom = max(parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum(), 1)
-        half = special.stdtrit(freedom, (1 + level) / 2) * np.sqrt(parts.sum())
+        scant = sizes < _FEWEST_FOR_A_SPREAD
+        freedoms = np.where(scant, arms.patients - 1, sizes - 1)
+        widest = (arms.variances * (freedoms + 1) / freedoms).max()
+        parts = np.where(scant, widest / sizes, arms.variances / freedoms)
+        parts *= arms.relative_variance / (means**2 if self.is_ratio else 1)
+        freedom = max(parts.sum() ** 2 / (parts**2 / freedoms).sum(), 1) if parts.any() else 1
+        half = special.stdtrit(freedom, 1 - tail) * np.sqrt(parts.sum())
         return Estimate(value, value - half, value + half)
 
     def estimate(self, pair: Pair) -> Floats:
@@ -119,3 +155,13 @@ class Contrast(ABC):
         deviance = self.deviance(pair, self.constrained(pair, effect)).sum(axis=0)
         root = np.sqrt(np.maximum(deviance, 0))
         return np.asarray(np.where(self.estimate(pair) > effect, root, -root))
+
+
+def _ratio_at_a_limit(counts: Floats, sizes: Floats, tail: float) -> Estimate | None:
+    """One arm has counted nothing. The exact limit, given the other's count."""
+    if not counts.any():
+        return None
+    sign = 1 if counts[1] else -1
+    log_odds = -special.logit(tail ** (1 / counts.sum()))
+    end = math.log(sizes[0] / sizes[1]) - sign * float(log_odds)
+    return Estimate(sign * math.inf, *sorted((end, sign * math.inf)))

@@ -78,6 +78,8 @@ class PatientTest(ABC):
     """
 
     benefit_sign: int
+    margin: float = 0.0
+    """The benefit under the null."""
 
     @abstractmethod
     def note(self, notes: Floats, known: Bools, arms: Arms, outcomes: Floats) -> None:

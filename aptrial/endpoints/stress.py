@@ -18,6 +18,8 @@ from aptrial.trial import Trial
 AS_OBSERVED = "SDs as observed"
 STEPS = np.linspace(-1, 1, 9)
 """Of a tipping-point analysis, to either side of an arm's estimate."""
+CLEAR = 2.0
+"""Standard errors by which the data must depart from the model, to be a sign against it."""
 
 
 class Distribution(Protocol):
@@ -31,6 +33,8 @@ class Rival(NamedTuple):
     kind: str
     label: str
     distribution: Distribution
+    sign: str = ""
+    """How the data depart from the model in this rival's way; empty if they do not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,14 @@ class Sample:
     def pooled(self) -> float:
         assert self.outcomes.estimate is not None
         return self.outcomes.estimate
+
+    @property
+    def cells(self) -> Ints:
+        """For each known outcome, a number for its arm and stratum together."""
+        trial = self.trial
+        stratum = 0 if trial.stratum is None else trial.stratum[trial.known]
+        both = trial.arm[trial.known].astype(int) * max(len(trial.strata), 1) + stratum
+        return np.unique(both, return_inverse=True)[1]
 
 
 class Stress(ABC):

@@ -118,10 +118,15 @@ class Enrolled(Measure):
         return np.asarray(results.sum(axis=0))
 
 
-class FirstWin(Measure):
-    """The first look at which any arm was superior; 0 if none was."""
+class Declared(Measure):
+    """The look at which the rules made a claim for each tested arm; 0 if they made none.
+
+    A claim is that it is superior, even if it was later displaced. In a two-sided design it may
+    also be that it is inferior, and then the look carries a minus sign.
+    """
 
     def finish(self, ending: Ending, notes: None) -> Floats:
         roster = ending.state.roster
-        first = np.where(roster.won, roster.left_at, np.inf).min(axis=0)
-        return np.where(np.isfinite(first), first, 0)
+        inferior = (roster.fate == Fate.INFERIOR) & ending.rule.design.errs_both_ways
+        signs = np.where(roster.won, 1.0, -1.0 * inferior)
+        return np.asarray((signs * roster.left_at)[ending.tested])

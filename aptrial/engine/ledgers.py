@@ -87,7 +87,9 @@ class TracingLedger:
 
     def __init__(self, skeleton: Skeleton, evidence: Evidence, during: Ledger) -> None:
         assert skeleton.lost_after is not None
-        self._lost_after, self._last = skeleton.lost_after, skeleton.traced_at
+        # Another stratum's patients are never known here, and must not be traced.
+        self._lost_after = np.where(skeleton.known, skeleton.lost_after, np.inf)
+        self._last = skeleton.traced_at
         self._evidence, self._during = evidence, during
         self._traced: list[tuple[Arms, Floats]] = []
 

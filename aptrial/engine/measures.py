@@ -196,9 +196,19 @@ class Best(LogOdds):
         return logs - log_of_rest(logs)
 
 
-class ConventionalZ(Deviate):
+class TotalsZ(Deviate):
+    """A test of each experimental arm that needs only the arms' totals."""
+
+    def z(self, evidence: Evidence) -> Floats:
+        raise NotImplementedError
+
     def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return ending.state.evidence.conventional_z()
+        return self.z(ending.state.evidence)
+
+
+class ConventionalZ(TotalsZ):
+    def z(self, evidence: Evidence) -> Floats:
+        return evidence.conventional_z()
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,14 +240,14 @@ class PatientZ(Deviate):
 
 
 @dataclass(frozen=True, eq=False)
-class MarginZ(Deviate):
+class MarginZ(TotalsZ):
     """The signed root of the likelihood ratio against a benefit of exactly the margin."""
 
     endpoint: Endpoint
     margin: float
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        sums, sign = ending.state.evidence.pairs(), self.endpoint.benefit_sign
+    def z(self, evidence: Evidence) -> Floats:
+        sums, sign = evidence.pairs(), self.endpoint.benefit_sign
         z = np.zeros_like(sums[0, 1:])
         for row in range(len(z)):
             pair = Pair(*sums[:, [0, row + 1]])
@@ -251,6 +261,7 @@ class Concurrent(Deviate):
     """The conventional test of each arm, among the patients who enrolled once it had joined."""
 
     endpoint: Endpoint
+    test: TotalsZ
     starts: tuple[int, ...]
     """The first such patient of each experimental arm."""
 
@@ -270,7 +281,7 @@ class Concurrent(Deviate):
                 evidence.absorb(arms[known], outcomes[known])
 
     def finish(self, ending: Ending, notes: dict[int, Evidence]) -> Floats:
-        z = {start: evidence.conventional_z() for start, evidence in notes.items()}
+        z = {start: self.test.z(evidence) for start, evidence in notes.items()}
         return np.array([z[start][row] for row, start in enumerate(self.starts)])
 
 

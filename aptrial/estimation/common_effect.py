@@ -12,8 +12,10 @@ from aptrial.estimation.inversion import Comparison
 from aptrial.preparation.case import Case
 
 
-def comparison_of(case: Case, arm: int) -> Comparison:
-    return (CommonComparison if len(case.course.strata) > 1 else Comparison)(case, arm)
+def comparison_of(case: Case, arm: int, against: int = 0) -> Comparison:
+    return (CommonComparison if len(case.course.strata) > 1 else Comparison)(
+        case, arm, control=against
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,8 @@ class CommonComparison(Comparison):
     """Its sums are strata × 3 × arms × lanes."""
 
     def pair(self, sums: Floats) -> Pair:
-        return Pair(*sums[:, :, [0, self.arm]].transpose(1, 2, 0, 3)).over_strata().informative()
+        both = sums[:, :, [self.control, self.arm]]
+        return Pair(*both.transpose(1, 2, 0, 3)).over_strata().informative()
 
     def model(self, effect: float) -> Model:
         """In each stratum, every arm at its likeliest parameter, given the common effect."""

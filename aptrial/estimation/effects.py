@@ -1,4 +1,4 @@
-"""Each arm's effect: the plain estimate, its bias, and two intervals."""
+"""Each arm's effect: by regression, and by the endpoint's model with its bias and two intervals."""
 
 import math
 from collections.abc import Sequence
@@ -7,37 +7,76 @@ from dataclasses import replace
 from aptrial.engine.runner import Runner
 from aptrial.estimation.common_effect import comparison_of
 from aptrial.estimation.inversion import LEVEL, Comparison, Inversion
-from aptrial.estimation.weighted import weighted_effects
+from aptrial.estimation.regression import control_left, regression_of
 from aptrial.preparation.case import Case
 from aptrial.preparation.effort import affordable_replicates
-from aptrial.result.effect import CalibratedEffect, Effect, Interval
+from aptrial.result.effect import CalibratedEffect, Effect, Interval, WhyRegression
 from aptrial.result.skipped import Skipped
 from aptrial.result.tests import TestRow
+
+_TOO_LITTLE = Skipped(
+    cause="unavailable", reason="Too little is known of patients who could have had either arm."
+)
+_NOT_THE_TOTALS: dict[WhyRegression | None, str] = {
+    "late-arm": "The arms’ totals would include controls from before an arm joined.",
+    "control-left": "The arms’ totals would include patients from after the first arm left.",
+    "no-distribution": "The arms’ totals would assume a constant hazard, and the test does not.",
+}
 
 
 def estimate_effects(
     case: Case, runner: Runner, tests: Sequence[TestRow], full: bool
 ) -> tuple[Effect, ...]:
     """One for each primary row of `tests`."""
+    control = case.design.arms[0]
+    return tuple(_effect(case, runner, x, full) for x in tests if x.primary and x.arm != control)
+
+
+def why_regression(case: Case, arm: int) -> WhyRegression | None:
+    """Why the model's estimate, from the arms' totals, does not answer the test's question."""
+    design, spec, timed = case.design, case.design.test, case.endpoint.timed
     if not case.course.modelled:
-        return weighted_effects(case.course.as_logged)
-    return tuple(
-        _effect(comparison_of(case, case.design.arms.index(row.arm)), runner, row, full)
-        for row in tests
-        if row.primary and row.arm != case.design.arms[0]
-    )
+        return "no-model"
+    if control_left(case.course):
+        return "control-left"
+    # For times the two are different measures, which one table must not mix.
+    if design.arms[arm] in design.allocation.joins or (timed and design.allocation.joins):
+        return "late-arm"
+    if timed and (spec.is_model_free or spec.primary in case.endpoint.patient_tests):
+        return "no-distribution"
+    # After stopping, the estimate that allows for that matters more.
+    return "drift" if spec.calibration == "rerandomization" and not design.is_stage_wise else None
 
 
-def _effect(comparison: Comparison, runner: Runner, primary: TestRow, full: bool) -> Effect:
-    case, contrast, observed = comparison.case, comparison.contrast, comparison.observed
+def _effect(case: Case, runner: Runner, primary: TestRow, full: bool) -> Effect:
+    arm = case.design.arms.index(primary.arm)
+    why = why_regression(case, arm)
     effect = Effect(
         arm=primary.arm,
-        measure=contrast.measure,
+        measure=case.endpoint.contrast.measure,
         benefit="higher" if case.endpoint.benefit_sign > 0 else "lower",
         level=LEVEL,
         estimate=None,
         naive_interval=None,
+        regression=(regression := regression_of(case.course, arm, why)),
     )
+    if why in (None, "drift"):
+        return _by_the_model(effect, comparison_of(case, arm), runner, primary, full)
+    if regression is None:
+        return effect.model_copy(update={"skipped": _TOO_LITTLE})
+    reason = _NOT_THE_TOTALS.get(why, case.course.why_no_model.reason)
+    found = {
+        "estimate": regression.estimate,
+        "weighted_interval": regression.interval,
+        "skipped": Skipped(cause="not-applicable", reason=reason),
+    }
+    return effect.model_copy(update=found)
+
+
+def _by_the_model(
+    effect: Effect, comparison: Comparison, runner: Runner, primary: TestRow, full: bool
+) -> Effect:
+    case, contrast, observed = comparison.case, comparison.contrast, comparison.observed
     if skipped := _lacking_data(comparison):
         return effect.model_copy(update={"skipped": skipped})
     estimate = contrast.reported(contrast.estimate(observed).item())

@@ -50,6 +50,8 @@ class Comparison:
     arm: int
     at_leaving: bool = False
     """Whether only what was known when the first of the two left counts as observed."""
+    control: int = 0
+    """Another arm can stand in for it in what was observed, though not in a simulation."""
 
     @property
     def contrast(self) -> Contrast:
@@ -66,7 +68,7 @@ class Comparison:
         return self.pair(self._ranked_sums if self.at_leaving else self._observed_sums[..., None])
 
     def pair(self, sums: Floats) -> Pair:
-        return Pair(*sums[:3, [0, self.arm]]).informative()
+        return Pair(*sums[:3, [self.control, self.arm]]).informative()
 
     def scores(self, sums: Floats, effect: float) -> Floats:
         """How far each trial speaks for more than this effect: by its stopping, then its root."""

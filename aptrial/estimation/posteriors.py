@@ -36,7 +36,11 @@ def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior,
         # With a third arm in it, the sceptic's guess could make a poor arm look better.
         paired = np.isin(trial.arm, (0, course.design.arms.index(effect.arm)))
         pooled = course.endpoint.describe(trial.outcome[paired], trial.censored[paired])
-        if effect.naive_interval is None or not course.endpoint.varies(pooled):
+        # Only a want of concurrent controls, and not a doubt of the model, leaves the totals unfit.
+        why = effect.regression and effect.regression.leads_because
+        if not (effect.naive_interval or why == "no-distribution"):
+            continue
+        if not course.endpoint.varies(pooled):
             continue
         for stance, endpoint in _stances(course, pooled):
             after = endpoint.no_evidence(1)

@@ -50,7 +50,7 @@ class SequentialNull:
         self, statistic: Statistic, allowed: float, observed: Floats = _NOTHING_SEEN
     ) -> dict[str, Any]:
         """The fields of `Stop` that say what is spent, and where."""
-        found = (tail.boundary(statistic, allowed / self._sides, observed) for tail in self._tails)
+        found = (tail.boundary(statistic, allowed, self._sides, observed) for tail in self._tails)
         return spent(sum(tail.charged for tail in self._tails), *found)
 
     def p_value(self, score: float) -> PValue:
@@ -69,7 +69,7 @@ class _Tail:
         for stop, then in zip(earlier, before, strict=True):
             crossed = above(stop.upper, then) if sign > 0 else below(stop.lower, then)
             stopped |= crossed.any(axis=0)
-        self._stopped = int(stopped.sum())
+        self._stopped, self._every = int(stopped.sum()), (sign * now).max(axis=0)
         self._extremes = np.sort((sign * now).max(axis=0)[~stopped])[::-1]
 
     @property
@@ -80,8 +80,10 @@ class _Tail:
     def as_extreme(self, score: float) -> int:
         return self._stopped + int((self._extremes >= self._sign * score - tie_margin(score)).sum())
 
-    def boundary(self, statistic: Statistic, allowed: float, observed: Floats) -> Boundary | None:
-        may_cross = math.floor(allowed * (self.trials + 1) + 1e-9) - 1 - self._stopped
+    def boundary(
+        self, statistic: Statistic, allowed: float, sides: int, observed: Floats
+    ) -> Boundary | None:
+        may_cross = math.floor(allowed / sides * (self.trials + 1) + 1e-9) - 1 - self._stopped
         if may_cross < 0:
             return None
         region = Region(float(self._extremes[may_cross]))
@@ -95,6 +97,8 @@ class _Tail:
             log_odds=score if statistic.is_probability else None,
             interval=(statistic.value(low), statistic.value(high)),
             alpha=(1 + crossing) / (self.trials + 1),
+            # Midway between two attainable p-values, so that none ties with it.
+            nominal_level=sides * (1.5 + region.rejects(self._every).sum()) / (self.trials + 1),
         )
 
 

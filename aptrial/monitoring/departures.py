@@ -30,10 +30,10 @@ def departure_notices(course: Course) -> Iterator[Notice]:
 
 def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) -> Iterator[Notice]:
     design, look = course.design, looks[-1]
-    if error and error.value > design.test.alpha / design.test.sides + _CLEARLY * error.mc_se:
+    if error and error.value > design.alpha_of_thresholds + _CLEARLY * error.mc_se:
         yield Notice(
             code="thresholds-exceed-alpha",
-            message=f"Under the pooled null the thresholds declare an arm superior in "
+            message=f"Under the pooled null the thresholds declare an arm {design.declarations} in "
             f"{percent(error.value)} of trials, more than alpha allows. So an arm can be superior "
             "by the rules and yet not significant. The p-value allows for this.",
         )

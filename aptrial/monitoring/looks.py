@@ -164,3 +164,19 @@ def look_of(design: Design, fields: dict[str, Any], standings: Sequence[Standing
 
     leading = max(standings, key=extremity)
     return Look(**fields, **dict(leading), arms=tuple(standings) if len(standings) > 1 else ())
+
+
+def level_to_reach(design: Design, looks: Sequence[Look], row: int, test: TestRow) -> float:
+    """What the p-value of today's data, taken as one look, must reach to bear out the decision.
+
+    Under spending that is the nominal level of today's boundary. A crossing that today's data no
+    longer repeat was settled on other data, so these are only asked to reach alpha.
+    """
+    now = looks[-1]
+    boundary = now.upper if test.direction == "better" else now.lower
+    if settling(looks[:-1], row) and not now.standings[row].crossed:
+        boundary = None
+    is_only_look = now.final and len(looks) == 1
+    if is_only_look or boundary is None or boundary.nominal_level is None:
+        return design.test.alpha
+    return boundary.nominal_level

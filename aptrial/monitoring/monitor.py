@@ -1,10 +1,9 @@
 """The course of one trial's test: every look so far, and the outlook."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.monitoring.departures import changed_fate_notices, departure_notices, rule_notices
 from aptrial.monitoring.forecasts import forecasts, forecasts_by_rules
@@ -26,7 +25,7 @@ from aptrial.monitoring.schedule import (
     trial_at,
 )
 from aptrial.monitoring.stages import Player
-from aptrial.monitoring.thresholds import error_of, fates_of, first_wins, looks_by_rules
+from aptrial.monitoring.thresholds import error_of, fates_of, first_claims, looks_by_rules
 from aptrial.record import Notice
 from aptrial.result.monitoring import Change, Look, Monitoring, Outlook, Stop
 from aptrial.result.tests import TestRow
@@ -68,9 +67,9 @@ def course_of_test(
 ) -> tuple[tuple[Look, ...], Monitoring | None]:
     """Every look, given the primary `tests`; and what is kept of them, if there is a plan."""
     case, design, roster = player.case, player.case.design, player.case.course.roster
-    wins = first_wins(case, player.runner)
+    claims = first_claims(case, player.runner)
     if design.is_stage_wise:
-        looks = looks_by_rules(case, player.runner.seed, tests, wins)
+        looks = looks_by_rules(case, player.runner.seed, tests, claims)
     else:
         looks = (*history.looks, take_look(player, history.looks, tests, final=final))
     if (spec := design.monitoring) is None:
@@ -80,13 +79,13 @@ def course_of_test(
     outlook = None if ended else _outlook(player, spec, looks, history.planned_after)
     notices = [*history.notices, *departure_notices(case.course)]
     if design.is_stage_wise:
-        notices += rule_notices(case.course, looks, error_of(wins))
+        notices += rule_notices(case.course, looks, error_of(claims))
     else:
         notices += [*look_notices(case, looks), *passed_look_notices(spec, looks)]
     notices += history_notices(spec, looks, history.planned_before, history.changes)
     return looks, Monitoring(
         name=design.test.primary,
-        **_strongest(design, looks, ended),
+        **strongest({arm: row for row, arm in enumerate(design.tested_arms)}, looks, ended),
         alpha_spent=looks[-1].cumulative_alpha,
         alpha_left=0 if ended else max(design.test.alpha - looks[-1].cumulative_alpha, 0),
         looks=looks,
@@ -94,7 +93,7 @@ def course_of_test(
         changes=history.changes,
         fates=fates_of(case.course),
         stopped=stopped,
-        type_i_error=error_of(wins),
+        type_i_error=error_of(claims),
         warnings=(*notices, *(() if ended else outlook_notices(outlook))),
         rows=rows_of(case.trial),
     )
@@ -116,12 +115,20 @@ def _outlook(
     return Outlook(looks=stops, forecasts=tuple(found), enrolment_rate=future.enrolment_rate)
 
 
-def _strongest(design: Design, looks: Sequence[Look], ended: bool) -> dict[str, Any]:
-    """The settled arm with the smallest p-value; until there is one, the arm that leads."""
-    settled = {arm: x for row, arm in enumerate(design.tested_arms) if (x := settling(looks, row))}
-    leading = [each.statistic for each in looks[-1].standings].index(looks[-1].statistic)
+def strongest(rows: Mapping[str, int], looks: Sequence[Look], ended: bool) -> dict[str, Any]:
+    """The fields of `Monitoring` for one of these arms, each given with its row in a look.
+
+    It is the one that crossed, or was settled, with the smallest p-value; else the one that leads.
+    """
+    settled = {arm: found for arm, row in rows.items() if (found := settling(looks, row))}
+    now = looks[-1]
     arm = min(
-        settled, key=lambda arm: settled[arm][1].p_value or 1, default=design.tested_arms[leading]
+        settled or rows,
+        key=lambda arm: (
+            (not settled[arm][1].crossed, settled[arm][1].p_value or 1)
+            if settled
+            else (now.standings[rows[arm]].statistic != now.statistic, 0)
+        ),
     )
     look, standing = settled.get(arm, (None, None))
     decisions = ("not-rejected", "rejected") if ended else ("not-crossed", "crossed")

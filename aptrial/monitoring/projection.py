@@ -13,7 +13,6 @@ from aptrial.engine.schedule import scheduled
 from aptrial.engine.skeleton import skeleton_of
 from aptrial.monitoring.boundaries import SequentialNull
 from aptrial.monitoring.schedule import (
-    at_risk,
     information_of,
     moment_of,
     place_of,
@@ -23,7 +22,7 @@ from aptrial.monitoring.spending import alpha_allowed
 from aptrial.monitoring.stages import Player, Stage, stage_of
 from aptrial.numerics.roots import root_between
 from aptrial.preparation.case import Case
-from aptrial.preparation.timeline import follow_up_limits, wind_back
+from aptrial.preparation.timeline import follow_up_limits, still_followed, wind_back
 from aptrial.result.monitoring import Look, Stop
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
@@ -52,7 +51,7 @@ class Future:
         self._accruing = case.experiment.skeleton.accruing
         self._dropout_rate = case.censoring.dropout_rate if case.censoring else 0.0
         self.enrolment_rate = self._enrolment_rate()
-        self.open = self._padded(~trial.known | at_risk(case.design, trial), True)
+        self.open = self._padded(~trial.known | still_followed(case.design, trial), True)
         """Whose outcome is still to be drawn."""
         self.so_far = self._padded(np.nan_to_num(trial.signed_outcome), 0.0)
         """Today's outcomes, censored times negative; zero where there is none."""

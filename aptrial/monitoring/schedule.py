@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from aptrial.arrays import Bools, Floats
+from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.endpoints import endpoint_of
@@ -13,7 +13,6 @@ from aptrial.engine.skeleton import delay_of, is_accruing
 from aptrial.errors import DesignError
 from aptrial.preparation.timeline import (
     cutoff_of,
-    dropped_out,
     first_patients,
     is_running,
     wind_back,
@@ -67,15 +66,6 @@ def moment_of(design: Design, trial: Trial) -> float | None:
 def unspell(trial: Trial, text: str) -> float:
     """The inverse of `Trial.spell`."""
     return trial.calendar.clock(datetime.fromisoformat(text)) if trial.calendar else float(text)
-
-
-def at_risk(design: Design, trial: Trial) -> Bools:
-    """Who is still being followed: censored by the cut-off, and by nothing else."""
-    if not is_accruing(design, trial):
-        return np.zeros(len(trial), dtype=bool)
-    longest = design.conduct.max_follow_up or np.inf
-    followed = ~dropped_out(design, trial)
-    return trial.censored & followed & (trial.outcome < longest - CLOCK_TOLERANCE)
 
 
 def is_final(design: Design, trial: Trial) -> bool:

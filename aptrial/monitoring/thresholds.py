@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.engine.leaving import FirstWin
+from aptrial.engine.leaving import Declared
 from aptrial.engine.measures import Ending, Measure
 from aptrial.engine.play import replay
 from aptrial.engine.runner import Job, Runner
@@ -71,24 +71,26 @@ def fates_of(course: Course) -> tuple[ArmFate, ...]:
     )
 
 
-def first_wins(case: Case, runner: Runner) -> Floats | None:
-    """In null trials of the whole plan, the look at which an arm first is superior; else 0."""
+def first_claims(case: Case, runner: Runner) -> Floats | None:
+    """In null trials of the whole plan, the first look to make a claim, as in `Declared`."""
     spec = case.design.stopping
     if spec is None or spec.superiority is None or (case.endpoint.timed and not case.pooled):
         return None
     whole = case.trial.final and len(case.trial) == case.design.planned_size
     stage = present_stage(case) if whole else Future(case, spec).final().stage
-    experiment = replace(case.experiment, skeleton=stage.skeleton, measures={"look": FirstWin()})
+    experiment = replace(case.experiment, skeleton=stage.skeleton, measures={"looks": Declared()})
     null = replace(case.model(case.pooled), censoring=stage.censoring)
-    return runner.run(Job(experiment, null, case.replicates, (Stream.WHOLE_PLAN,)))["look"]
+    looks = runner.run(Job(experiment, null, case.replicates, (Stream.WHOLE_PLAN,)))["looks"]
+    first = np.where(looks == 0, np.inf, np.abs(looks)).argmin(axis=0)
+    return np.asarray(looks[first, np.arange(first.size)])
 
 
-def error_of(wins: Floats | None) -> Estimate | None:
-    return None if wins is None else chance_of(wins > 0)
+def error_of(claims: Floats | None) -> Estimate | None:
+    return None if claims is None else chance_of(claims != 0)
 
 
 def looks_by_rules(
-    case: Case, seed: int, tests: Sequence[TestRow], wins: Floats | None
+    case: Case, seed: int, tests: Sequence[TestRow], claims: Floats | None
 ) -> tuple[Look, ...]:
     """Every look taken; then, if the trial goes on and is not at one, the present.
 
@@ -105,7 +107,7 @@ def looks_by_rules(
         fields = _place(case, steps[due] if due else skeleton.last_step, totals)
         number = due.number if due else max((look.number for look in steps), default=0) + 1
         fields |= {"number": number, "seed": seed, "replicates": case.replicates}
-        fields |= _bounds(case.experiment.stopping, due, number, wins)
+        fields |= _bounds(case.experiment.stopping, due, number, claims)
         leaving = (roster.left_at[design.has_control :, 0] == number).tolist()
         judged = [
             by_test(s, t) if left else s
@@ -138,16 +140,16 @@ def _place(case: Case, step: int, totals: Floats) -> dict[str, Any]:
 
 
 def _bounds(
-    stopping: Stopping, due: DueLook | None, number: int, wins: Floats | None
+    stopping: Stopping, due: DueLook | None, number: int, claims: Floats | None
 ) -> dict[str, Any]:
     """The thresholds, and what they spend: under thresholds, that is all that the plan allows."""
     thresholds = stopping.spec.thresholds_at(number) if due else {}
-    first = np.zeros(1) if wins is None else wins
-    alpha = float((first == number).mean()) if due else 0.0
-    spent = float(((first > 0) & (first < number)).mean()) + alpha
+    first = np.zeros(1) if claims is None else claims
+    alpha = float((np.abs(first) == number).mean()) if due else 0.0
+    spent = float(((first != 0) & (np.abs(first) < number)).mean()) + alpha
     upper = None
     if (value := thresholds.get("superiority")) is not None:
-        upper = Boundary(value=value, interval=(value, value), alpha=alpha)
+        upper = Boundary(value=value, interval=(value, value), alpha=(first == number).mean())
     return {
         "final": bool(due and due.is_last),
         "thresholds": thresholds,

@@ -61,13 +61,6 @@ class TotalOutcome(Measure):
         return notes[0]
 
 
-class Won(Measure):
-    """Whether the rules declared each tested arm superior, even if it was later displaced."""
-
-    def finish(self, ending: Ending, notes: None) -> Floats:
-        return ending.state.roster.won[ending.tested].astype(float)
-
-
 class Unclaimed(Measure):
     """The arms that left early with no fate that a test could confirm. `analyze` claims nothing."""
 

@@ -59,7 +59,8 @@ def _inflation(plan: Plan, scenarios: Sequence[Scenario], *, by_rules: bool) -> 
     if not errors:
         return
     error, truth, size = max(errors)
-    whose = "The superiority threshold's" if by_rules else "The primary test's"
+    thresholds = "thresholds'" if plan.design.errs_both_ways else "superiority threshold's"
+    whose = f"The {thresholds}" if by_rules else "The primary test's"
     family = "family-wise " * (len(plan.design.tested_arms) > 1)
     remedy = (
         " So an arm can be declared superior and yet fail the primary test. --target-error "

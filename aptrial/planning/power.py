@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.engine.leaving import Enrolled, Fates
+from aptrial.engine.leaving import Declared, Enrolled, Fates
 from aptrial.engine.measures import Measure
 from aptrial.engine.runner import Job, Runner
 from aptrial.planning import conventional
-from aptrial.planning.endings import AtEnd, TotalOutcome, Unclaimed, Won, enrolment_of, fates_by_arm
+from aptrial.planning.endings import AtEnd, TotalOutcome, Unclaimed, enrolment_of, fates_by_arm
 from aptrial.planning.own_null import own_null_rejections, own_null_trials, own_nulls
 from aptrial.planning.plan import Arena, Plan, Truth, as_conducted
 from aptrial.planning.rejections import (
@@ -81,7 +81,7 @@ def performances(
         tests = _calibrate(question, null, assumed)
         sizes = [rate_of([test.rejections(plan, null)], rows).value for test in tests]
         error = rate_of(_primary_rejections(question, tests, null, runner, replicates), rows)
-        by_rules = rate_of(_wins(null), rows) if "won" in null else None
+        by_rules = rate_of(_declared(null), rows) if "declared" in null else None
         null.close()
         assumed.close()
         found = []
@@ -97,7 +97,7 @@ def performances(
                         error,
                     ),
                     by_rules=by_rules
-                    and _primary(question, truth, "superiority", _wins(measured), by_rules),
+                    and _primary(question, truth, "superiority", _declared(measured), by_rules),
                     tests=[
                         power
                         for test, size in zip(tests, sizes, strict=True)
@@ -131,7 +131,7 @@ def _jobs(question: Question, replicates: int) -> Iterator[Job]:
     if plan.design.is_stage_wise:
         measures["unclaimed"] = Unclaimed()
     if plan.design.stopping and plan.design.stopping.superiority is not None:
-        measures["won"] = Won()
+        measures["declared"] = Declared()
     for_null = null_replicates(replicates)
     null = plan.model(plan.null_truth(question.null))
     yield Job(arena.experiment.measuring(measures), null, for_null, (Stream.MODEL,))
@@ -169,8 +169,8 @@ def _patients(plan: Plan, truth: Truth, measured: Measured) -> dict[str, Any]:
     }
 
 
-def _wins(measured: Measured) -> list[Rejections]:
-    return [Rejections(measured["won"], [np.asarray])]
+def _declared(measured: Measured) -> list[Rejections]:
+    return [Rejections(measured["declared"], [lambda looks: looks != 0])]
 
 
 def _claimable(measured: Measured, name: str) -> Floats:

@@ -57,7 +57,7 @@ def _with_threshold(
         return request, None
     nulls = list(dict.fromkeys(map(request.null_for, request.truths)))
     found = find_threshold(plan, nulls, request.target_error, runner, replicates)
-    spec = spec.model_copy(update={"superiority": found.superiority})
+    spec = spec.model_copy(update=found.by_rule)
     design = plan.design.model_copy(update={"monitoring": spec})
     return replace(request, plan=replace(plan, design=design)), found
 

@@ -1,7 +1,8 @@
 """The superiority threshold at which the rules alone have a stated type I error.
 
 Until an arm wins, a trial runs the same whatever the threshold. So null trials are played once with
-superiority switched off, and each notes how near it came to winning.
+superiority switched off, and each notes how near it came to winning. In a two-sided design the same
+goes for inferiority, and both thresholds keep the ratio of their distances from 1 and from 0.
 """
 
 from collections.abc import Sequence
@@ -37,12 +38,15 @@ class _NearestWin(Measure):
     """The rule that comes before superiority at a look: it can raise the others' P(best)."""
     gaps: Floats
     """1 − the stated threshold, for all looks or for each."""
+    gaps_below: Floats
+    """In a two-sided design, the stated thresholds for inferiority. Otherwise 0."""
 
     def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
         return np.full(lanes, np.inf)
 
     def look(self, notes: Floats, ending: Ending, look: DueLook) -> None:
-        if not (gap := self.gaps[min(look.number, len(self.gaps)) - 1]):
+        gap, below = (x[min(look.number, len(x)) - 1] for x in (self.gaps, self.gaps_below))
+        if not (gap or below):
             return
         arms, state = self.dropping.contenders(ending.state), replace(ending.state)
         state.roster, state.posteriors = deepcopy(ending.state.roster), ending.state.posteriors
@@ -50,8 +54,10 @@ class _NearestWin(Measure):
         arms &= state.roster.open
         # Where the drop has ended a trial, the engine no longer works out its chances.
         state.roster.ended_at = ending.state.roster.ended_at
-        short = 1 - self.dropping.chance("superiority", state, arms)
-        np.minimum(notes, np.where(arms, short, np.inf).min(axis=0) / gap, out=notes)
+        chance = self.dropping.chance("superiority", state, arms)
+        for short, unit in ((1 - chance, gap), (chance, below)):
+            if unit:
+                np.minimum(notes, np.where(arms, short, np.inf).min(axis=0) / unit, out=notes)
 
     def finish(self, ending: Ending, notes: Floats) -> Floats:
         return notes
@@ -64,9 +70,11 @@ def find_threshold(
     experiment, replicates = plan.experiment(), null_replicates(replicates)
     assert experiment.stopping is not None
     stated = experiment.stopping.spec.superiority
-    gaps = 1 - np.atleast_1d(stated or _LOWEST)
-    never = _without(experiment.stopping, "superiority")
-    nearest = _NearestWin(_without(never, "equivalence", "futility"), gaps)
+    lower = experiment.stopping.spec.inferiority if plan.design.errs_both_ways else None
+    below = np.atleast_1d(lower or 0.0)
+    gaps = 1 - np.atleast_1d(stated) if stated else below if lower else np.array([1 - _LOWEST])
+    never = _without(experiment.stopping, "superiority", *["inferiority"] * bool(lower))
+    nearest = _NearestWin(_without(never, "equivalence", "futility"), gaps, below)
     experiment = replace(experiment, stopping=never, measures={"nearest": nearest})
     jobs = (
         Job(experiment, plan.model(plan.null_truth(null)), replicates, (Stream.WHOLE_PLAN,))
@@ -76,15 +84,20 @@ def find_threshold(
     strictest = int(np.argmin([sample[int(target * replicates)] for sample in samples]))
     sample = samples[strictest]
     multiple = sample[int(target * replicates)]
-    _check_reach(sample, multiple, gaps, target)
-    found = [float(1 - _THREE_DIGITS.plus(Decimal(multiple * gap))) for gap in gaps]
+    _check_reach(sample, multiple, np.append(gaps, below), target)
+    upper, under = ([_THREE_DIGITS.plus(Decimal(multiple * x)) for x in xs] for xs in (gaps, below))
     return Threshold(
         target_error=target,
-        superiority=tuple(found) if isinstance(stated, tuple) else found[0],
+        superiority=_one_or_each([1 - gap for gap in upper], stated or lower),
+        inferiority=_one_or_each(under, lower) if lower else None,
         stated=stated,
         null=nulls[strictest],
         mc_se=proportion_se(target, replicates),
     )
+
+
+def _one_or_each(found: Sequence[Decimal], stated: object) -> float | tuple[float, ...]:
+    return tuple(map(float, found)) if isinstance(stated, tuple) else float(found[0])
 
 
 def _without(stopping: Stopping, *rules: str) -> Stopping:

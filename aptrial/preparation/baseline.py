@@ -24,7 +24,7 @@ def expected_scores(design: Design, trial: Trial, scores: Floats) -> Floats:
     expected, terms = np.zeros(scores.size), list(_terms(design, trial))
     if not terms or not scores.size:
         return expected
-    widths = [int(term.max()) + 1 if term.dtype.kind == "i" else 1 for term in terms]
+    widths = [_width(term) for term in terms]
     if sum(widths) > MOST_TERMS:
         raise DesignError(
             f"test.adjust_for comes to {sum(widths):,} numbers and labels, and the limit is "
@@ -44,6 +44,17 @@ def expected_scores(design: Design, trial: Trial, scores: Floats) -> Floats:
         sums += rows.sum(axis=0)
         products += rows.T @ rows
     return expected
+
+
+def covariate_columns(design: Design, trial: Trial, patients: Ints) -> Floats:
+    """test.adjust_for as numbers and indicators: a row for each of these patients with outcomes."""
+    places = np.cumsum(trial.known)[patients] - 1
+    columns = (_columns(term[places], _width(term)) for term in _terms(design, trial))
+    return np.column_stack([np.empty((patients.size, 0)), *columns])
+
+
+def _width(term: Floats | Ints) -> int:
+    return int(term.max()) + 1 if term.dtype.kind == "i" else 1
 
 
 def _terms(design: Design, trial: Trial) -> Iterator[Floats | Ints]:

@@ -60,6 +60,8 @@ class Case:
     statistics: tuple[Statistic, ...]
     censoring: Censoring | None
     replicates: int
+    strictest_level: float | None = None
+    """The smallest p-value that supporting simulations must resolve, if that is not alpha."""
 
     @property
     def design(self) -> Design:

@@ -92,7 +92,10 @@ class Course:
 
     @cached_property
     def by_patient(self) -> Floats:
-        """The recomputed probabilities with which each patient was assigned: patients × arms."""
+        """Patients × arms: the probabilities of assignment, recomputed wherever they can be."""
+        if not self.replayable:
+            assert self.trial.logged is not None
+            return self.trial.logged
         start, block_of = np.array(self.design.starting_shares), self.skeleton.block_of
         if self.experiment.rule.sees_patients:
             own = replay(self.experiment.measuring({"": OwnProbabilities()}), self.trial)[""]

@@ -30,13 +30,14 @@ def affordable_replicates(case: Case, full: bool, subject: str) -> int | Skipped
     budget = within_budget(case.design, len(case.trial), case.replicates, full)
     # After stopping, no plain estimate can stand in.
     if case.replicates >= fewest or budget == case.replicates or case.design.is_stage_wise:
-        return min(max(budget, fewest), case.replicates)
+        resolving = replicates_for_tail(case.design, case.strictest_level)
+        return min(max(budget, fewest, resolving), case.replicates)
     reason = f"Simulating {subject} needs more replicates: raise --replicates to {fewest:,}."
     return Skipped(cause="unavailable", reason=reason)
 
 
-def replicates_for_tail(design: Design) -> int:
-    return math.ceil(_FEWEST_IN_TAIL * design.test.sides / design.test.alpha)
+def replicates_for_tail(design: Design, level: float | None = None) -> int:
+    return math.ceil(_FEWEST_IN_TAIL * design.test.sides / (level or design.test.alpha))
 
 
 def within_budget(design: Design, patients: int, replicates: int, full: bool) -> int:

@@ -1,6 +1,6 @@
 """Each experimental arm with its concurrent controls, as the log shows them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +13,8 @@ from aptrial.numerics.prefixes import less_earlier_mean
 from aptrial.preparation.baseline import expected_scores
 from aptrial.trial import Trial
 
-# Keeps 1 − π and the weights finite where a log has a probability such as 1e-300.
-_SMALLEST = 1e-15
+SMALLEST_PROBABILITY = 1e-15
+"""Keeps 1 − π and the weights finite where a log has a probability such as 1e-300."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +54,24 @@ class Pairing:
         return float(4 * self.spread.sum() ** 2 / max(self.rows.size, 1))
 
 
-def pairings_of(design: Design, trial: Trial) -> Iterator[Pairing]:
-    """One at a time, as each may hold most of a very large trial."""
+def pairing_of(design: Design, trial: Trial, arm: int) -> Pairing:
+    return next(pairings_of(design, trial, [arm]))
+
+
+def pairings_of(design: Design, trial: Trial, wanted: Sequence[int] = ()) -> Iterator[Pairing]:
+    """By default of every experimental arm. One at a time, as each may be very large."""
     log, known = trial.logged, np.flatnonzero(trial.known)
     assert log is not None
     scores = endpoint_of(design).scores(trial.outcome[known], trial.censored[known])
     expected, arms = expected_scores(design, trial, scores), trial.arm[known]
-    for k, name in enumerate(design.arms[1:], start=1):
+    for k in wanted or range(1, len(design.arms)):
         both_open = (log[:, 0] > 0) & (log[:, k] > 0)
         chosen = np.flatnonzero(both_open[known] & ((arms == 0) | (arms == k)))
         rows = known[chosen]
-        chance = np.clip(log[rows, k] / (log[rows, k] + log[rows, 0]), _SMALLEST, 1 - _SMALLEST)
+        chance = log[rows, k] / (log[rows, k] + log[rows, 0])
+        chance = np.clip(chance, SMALLEST_PROBABILITY, 1 - SMALLEST_PROBABILITY)
         yield Pairing(
-            name,
+            design.arms[k],
             rows,
             arms[chosen] == k,
             chance,

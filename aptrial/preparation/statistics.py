@@ -20,6 +20,7 @@ from aptrial.engine.measures import (
     Measure,
     PatientZ,
     TimeAtRiskAverage,
+    TotalsZ,
     Transform,
     WeightedSum,
 )
@@ -103,17 +104,17 @@ def _of_outcomes(design: Design, experiment: Experiment) -> dict[str, Measure]:
     measures: dict[str, Measure] = {}
     if experiment.rule.uses_prior or design.test.primary == "posterior":
         measures["posterior"] = BeatsControl(margin)
-    if margin:
-        return measures | {endpoint.margin_test: MarginZ(endpoint, margin)}
-    measures[endpoint.conventional_test] = ConventionalZ()
+    conventional: TotalsZ = MarginZ(endpoint, margin) if margin else ConventionalZ()
+    measures[endpoint.margin_test if margin else endpoint.conventional_test] = conventional
     for name, test in endpoint.patient_tests.items():
         supporting = name != design.test.primary
         # Ranking every patient afresh at every update would take most of the time.
         if not supporting or len(skeleton.looks) <= MAX_LOOKS:
-            measures[name] = PatientZ(test(endpoint.benefit_sign), supporting)
+            measures[name] = PatientZ(test(endpoint.benefit_sign, margin), supporting)
     if skeleton.joins:
         firsts = [0, *(block.enrolled for block in skeleton.blocks), skeleton.patients]
-        measures["concurrent"] = Concurrent(endpoint, tuple(firsts[t] for t in skeleton.joins[1:]))
+        starts = tuple(firsts[t] for t in skeleton.joins[1:])
+        measures["concurrent"] = Concurrent(endpoint, conventional, starts)
     return measures
 
 

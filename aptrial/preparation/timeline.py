@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats
+from aptrial.arrays import Arms, Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.endpoints.censoring import Censoring
@@ -14,9 +14,13 @@ from aptrial.errors import UsageError
 from aptrial.preparation.last_contact import apparent_window
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
+_MANY_FOLLOWED = 0.25
+# Of the first patient's follow-up. Planned analyses seldom come so soon after the last enrolment.
+_BRIEF = 0.1
+
 
 def is_running(design: Design, trial: Trial) -> bool:
-    enrolling = len(trial) < design.planned_size and not design.conduct.stopped_on_results
+    enrolling = len(trial) < design.planned_size and design.conduct.stopped_on_results is None
     return enrolling or trial.as_of is not None
 
 
@@ -83,6 +87,43 @@ def count_dropouts(design: Design, trial: Trial) -> int:
     return int(dropped_out(design, trial).sum())
 
 
+def awaited(design: Design, trial: Trial) -> Bools:
+    """Patients still in follow-up: their outcomes are blank, and not yet overdue."""
+    if design.monitoring is None and not is_running(design, trial):
+        return np.zeros(len(trial), dtype=bool)
+    place, delay = np.arange(len(trial)), delay_of(design, trial)
+    recent = place > np.flatnonzero(trial.known).max(initial=-1)
+    if delay is not None and trial.enrolled is not None and trial.known.any():
+        last_recorded = max(trial.enrolled.max(), (trial.enrolled + delay)[trial.known].max())
+        waited = (last_recorded if trial.as_of is None else trial.as_of) - trial.enrolled
+        recent = waited <= delay[trial.known].max() + CLOCK_TOLERANCE
+    elif design.conduct.delay_patients:
+        recent |= place >= len(trial) - design.conduct.delay_patients
+    return np.asarray(recent & ~trial.known)
+
+
+def lost(design: Design, trial: Trial) -> Bools:
+    """Patients whose outcome is missing: it is blank and overdue, or they dropped out."""
+    return (~trial.known & ~awaited(design, trial)) | dropped_out(design, trial)
+
+
+def still_followed(design: Design, trial: Trial) -> Bools:
+    """Patients whose time is censored by the cut-off, and by nothing else."""
+    if not is_accruing(design, trial):
+        return np.zeros(len(trial), dtype=bool)
+    longest = design.conduct.max_follow_up or np.inf
+    followed = ~dropped_out(design, trial)
+    return trial.censored & followed & (trial.outcome < longest - CLOCK_TOLERANCE)
+
+
+def is_barely_followed(design: Design, trial: Trial) -> bool:
+    """Many are still at risk, and the last to enrol have had little of their follow-up."""
+    if still_followed(design, trial).mean() < _MANY_FOLLOWED:
+        return False
+    limits, longest = follow_up_limits(design, trial), design.conduct.max_follow_up
+    return bool(limits.min() < (longest / 2 if longest else _BRIEF * limits.max()))
+
+
 def censoring_of(design: Design, trial: Trial) -> Censoring | None:
     """How to censor simulated times, if at all."""
     limits, dropouts = follow_up_limits(design, trial), count_dropouts(design, trial)
@@ -99,16 +140,23 @@ def censoring_depends_on_entry(design: Design, trial: Trial) -> bool:
 
 def first_patients(trial: Trial, count: int) -> Trial:
     """The first `count` patients, with all that is known of them now."""
+    return replace(only(trial, slice(count)), final=trial.final and count >= len(trial))
+
+
+def only(trial: Trial, rows: slice | Ints) -> Trial:
+    """The trial's data on these patients."""
     columns = {
-        field.name: value[:count]
+        field.name: value[rows]
         for field in fields(trial)
-        if isinstance(value := getattr(trial, field.name), np.ndarray | tuple)
-        and field.name != "strata"
+        if isinstance(value := getattr(trial, field.name), np.ndarray)
     }
-    covariates = {name: values[:count] for name, values in trial.covariates.items()}
-    surrogates = {name: (x[:count], delay[:count]) for name, (x, delay) in trial.surrogates.items()}
-    cut = replace(trial, **columns, covariates=covariates, surrogates=surrogates)  # type: ignore[arg-type]
-    return replace(cut, final=trial.final and count >= len(trial))
+    return replace(
+        trial,
+        **columns,  # type: ignore[arg-type]
+        patient=trial.patient and tuple(np.array(trial.patient, dtype=object)[rows]),
+        covariates={name: values[rows] for name, values in trial.covariates.items()},
+        surrogates={name: (x[rows], delay[rows]) for name, (x, delay) in trial.surrogates.items()},
+    )
 
 
 def wind_back(design: Design, trial: Trial, moment: float) -> Trial:
@@ -144,7 +192,8 @@ def trial_as_of(design: Design, trial: Trial, moment: float) -> Trial:
         if cutoff is None or moment > cutoff + CLOCK_TOLERANCE:
             return trial
         waiting = waiting or bool(trial.censored.any())
-    unfinished = len(trial) < design.planned_size or (waiting and design.monitoring is not None)
+    is_open_ended = design.monitoring is not None or is_barely_followed(design, trial)
+    unfinished = len(trial) < design.planned_size or (waiting and is_open_ended)
     return replace(trial, as_of=moment) if unfinished else trial
 
 

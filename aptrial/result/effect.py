@@ -39,6 +39,23 @@ class CalibratedEffect(Record):
     """The true effects at which the design was simulated."""
 
 
+WhyRegression = Literal["no-model", "late-arm", "control-left", "no-distribution", "drift"]
+
+
+class Regression(Record):
+    """The effect among concurrent patients, weighted so that drift cancels, with a robust interval.
+
+    It is by standardised logistic regression, least squares or Cox's model.
+    """
+
+    estimate: float | None
+    """None if it is infinite."""
+    interval: Interval
+    patients: int
+    leads_because: WhyRegression | None
+    """Why it is the estimate on page one. None where it only stands beside the model's."""
+
+
 class Effect(Record):
     """One experimental arm less control or, for a hazard, over control."""
 
@@ -50,12 +67,35 @@ class Effect(Record):
     level: float
     """Of both intervals. They are two-sided, and allow for looks only under stopping thresholds."""
     estimate: float | None
-    """None if it is infinite or undefined."""
+    """None if it is infinite or undefined. It is the regression's if `weighted_interval` is given.
+    Otherwise it is from the arms' totals: for times, the ratio of events per time at risk."""
     naive_interval: Interval | None
     """As if allocation had been fixed: the likelihood-ratio interval, or Welch's if the SDs are
     unknown. None without data."""
     weighted_interval: Interval | None = None
-    """With a log alone. `estimate` is then weighted too, over concurrent patients."""
+    """The regression's, where the arms' totals would answer another question than the test."""
+    regression: Regression | None = None
     calibrated: CalibratedEffect | None = None
     skipped: Skipped | None = None
     """Why `calibrated` is None."""
+
+    @property
+    def leading_regression(self) -> Regression | None:
+        return self.regression if self.regression and self.regression.leads_because else None
+
+    @property
+    def quoted_estimate(self) -> float | None:
+        """The one on page one."""
+        if self.leading_regression:
+            return self.leading_regression.estimate
+        median = self.calibrated.median_unbiased if self.calibrated else None
+        return self.estimate if median is None else median
+
+    @property
+    def quoted_interval(self) -> Interval | None:
+        """The one on page one. It allows for the design, unless it is `naive_interval`."""
+        if self.leading_regression:
+            return self.leading_regression.interval
+        if self.calibrated:
+            return self.calibrated.interval
+        return self.weighted_interval or self.naive_interval

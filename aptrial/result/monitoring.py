@@ -29,6 +29,8 @@ class Boundary(Record):
     """The 95% Monte Carlo interval of `value`."""
     alpha: float
     """The null chance of crossing here, having crossed nothing before."""
+    nominal_level: float | None = None
+    """Under spending: this look, taken alone, crosses if its p-value is below this."""
 
     @property
     def score(self) -> float:
@@ -175,7 +177,7 @@ class Monitoring(Record):
     """Of several experimental arms, the one with the strongest evidence."""
     decision: Literal["not-crossed", "crossed", "not-rejected", "rejected"]
     """The first two before the final look, the last two from then on. A crossing at any look
-    counts, even if the statistic has since come back. What may be claimed is in `verdicts`."""
+    counts, even if the statistic has since come back, unless `verdicts` withholds its claim."""
     direction: Direction | None
     """Of the first crossing."""
     settled_at: int | None
@@ -198,7 +200,8 @@ class Monitoring(Record):
     stopped: bool = False
     """The rules ended the trial before its last planned look."""
     type_i_error: Estimate | None = None
-    """How often the whole design's thresholds declare some arm superior, under today's null."""
+    """How often the whole design's thresholds declare some arm superior, under today's null; or in
+    a two-sided design, superior or inferior."""
     warnings: tuple[Notice, ...]
     rows: Rows
 

@@ -104,7 +104,8 @@ class Performance(Record):
     enrolment: Enrolment | None = None
     """Results of release 0.1 have neither this nor `arms`."""
     by_rules: Primary | None = None
-    """How often the superiority threshold, where there is one, declares an arm superior."""
+    """How often the superiority threshold, where there is one, declares an arm superior.
+    In a two-sided design, an arm that is declared inferior counts too."""
 
 
 class Scenario(Performance):
@@ -149,10 +150,17 @@ class Threshold(Record):
     """The result's `design` has it, and every scenario was played with it."""
     stated: float | tuple[float, ...] | None
     """The design's own, which it replaces."""
+    inferiority: float | tuple[float, ...] | None = None
+    """In a two-sided design it moves with `superiority`, and the error counts both."""
     null: float
     """Of the scenarios' nulls, the one that needs the highest threshold."""
     mc_se: float
     """Of the error that it has there."""
+
+    @property
+    def by_rule(self) -> dict[str, float | tuple[float, ...]]:
+        found = {"superiority": self.superiority, "inferiority": self.inferiority}
+        return {rule: value for rule, value in found.items() if value is not None}
 
 
 class SimulationResult(Record):

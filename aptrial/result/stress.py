@@ -17,6 +17,7 @@ ChallengeName = Literal[
     "surrogate",
 ]
 Status = Literal["survives", "overturned", "not-assessed", "not-applicable"]
+Assessment = Literal["holds", "cannot-confirm", "undermines"]
 
 
 class Drift(Record):
@@ -85,7 +86,7 @@ class Completion(Record):
 
 
 class TippingPoint(Record):
-    """The pooled test of one arm, had its own and control's missing outcomes been known."""
+    """The test of one arm, had its own and control's missing outcomes been known."""
 
     name: str
     arm: str
@@ -99,8 +100,15 @@ class TippingPoint(Record):
     """A full grid; `experimental` varies fastest."""
     tipping: Completion | None
     """Of those that change the pooled decision, the one most like the known outcomes."""
+    jump_to_reference: Completion | None = None
+    """The one in which the arm's missing outcomes are like the known ones of control, or the margin
+    from them, and control's are like its own."""
+    unequal_losses: Completion | None = None
+    """Where losses differ by arm: the least favourable of those in which only the arm that lost
+    more departs from its known outcomes."""
     nulls: tuple[float, ...]
-    """Simulated. A completion whose pooled estimate lies between two has its p interpolated."""
+    """Simulated. A completion whose pooled estimate lies between two has its p interpolated. Empty
+    for a test from the allocation probabilities."""
     replicates: int
 
 
@@ -129,14 +137,25 @@ class Challenge(Record):
     name: ChallengeName
     arm: str
     status: Status
-    """"overturned": a p-value falls on the other side of alpha from the primary one.
+    """"overturned": a p-value falls on the other side of `level` from the primary one.
 
     That never turns a non-rejection into a rejection. A running trial has no conclusion, so there
     the status says only whether the nominal p-value keeps to its side.
     """
+    assessment: Assessment | None = None
+    """What that means. "undermines" needs a reason in the data, and alone puts a claim in doubt.
+    None where nothing was assessed, and the data give no reason for concern."""
+    level: float | None = None
+    """What its p-values had to reach, if not alpha: the nominal level of a spending boundary."""
     finding: str
-    """One short sentence: the evidence, or why there is none."""
+    """The evidence, or why there is none; then the reason in the data, if there is one."""
     p_value: float | None = None
     """The least favourable one, where the status rests on p-values."""
     borderline: bool = False
-    """The status rests on a p-value within Monte Carlo error of alpha."""
+    """The status rests on a p-value within Monte Carlo error of its level."""
+
+    @property
+    def reading(self) -> Assessment | None:
+        """`assessment`; or for a result that predates it, what its release made of `status`."""
+        earlier: dict[Status, Assessment] = {"survives": "holds", "overturned": "undermines"}
+        return self.assessment or earlier.get(self.status)

@@ -8,7 +8,7 @@ from aptrial.result.tests import Direction
 
 Decision = Literal["rejected", "not-rejected", "cannot-reject", "nominal", "crossed", "not-crossed"]
 Withheld = Literal["design-check", "no-variation", "against-outcomes", "unequal-sds", "left-early"]
-Doubt = Literal[ChallengeName, "later-data", "ended-early", "size-assumed"]
+Doubt = Literal[ChallengeName, "later-data", "ended-early", "size-assumed", "end-assumed"]
 
 
 class Verdict(Record):
@@ -26,7 +26,9 @@ class Verdict(Record):
     withheld: Withheld | None = None
     """Why the decision is "cannot-reject", though the p-value is at most alpha."""
     doubts: tuple[Doubt, ...] = ()
-    """Of a claim: the challenges that it does not survive, and the conditions that it rests on."""
+    """Of a claim: the challenges that undermine it, and the conditions that it rests on."""
+    points_to_harm: bool = False
+    """The effect's whole interval lies on the side of harm, whatever the test looks for."""
 
     @property
     def claims(self) -> bool:

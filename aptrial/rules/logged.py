@@ -22,7 +22,6 @@ class Logged(Rule):
         "Each patient’s allocation probabilities are taken from the table. The rule that made "
         "them is neither known nor replayed."
     )
-    own_keys = ("conduct.stopped_on_results",)
     examples: ClassVar = {"conduct.stopped_on_results": False}
     replayable = False
     needs_no_settings = False

@@ -79,6 +79,19 @@ def holm(p_values: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
+def in_place_of(test: TestRow, rows: Sequence[TestRow], p_value: float) -> float:
+    """The deciding p-value of `test`, had its raw one been this. `rows` has the other arms."""
+    others = [row.p_value for row in rows if row.name == test.name and row.arm != test.arm]
+    return float(holm(np.array([p_value, *others]))[0])
+
+
+def p_value_of(name: str, pairing: Pairing, sides: int) -> float:
+    """Raw, of the score test or the e-value."""
+    if name == E_VALUE:
+        return 1 / max(e_value(pairing, sides).value, 1)
+    return max(float(normal_p(np.array(score_z(pairing)), sides)), float(np.finfo(float).tiny))
+
+
 def _why_e_value(course: Course, pairing: Pairing, size_assumed: bool) -> Stopping | None:
     """The score test needs a comparison whose size was fixed without regard to its results."""
     design, on_results = course.design, course.design.conduct.stopped_on_results

@@ -10,11 +10,13 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
+from aptrial.preparation.null_sample import NullSample
 from aptrial.preparation.pairing import Pairing
 
 FEWEST_EFFECTIVE = 30
 _LARGEST_LYAPUNOV_RATIO = 0.6
 _LARGEST_TAIL_INFLATION = 1.5
+_MOST_REDRAWS, _FEWEST_REDRAWS, _ASSIGNMENTS_REDRAWN = 20_000, 1_000, 20_000_000
 
 
 def score_z(pairing: Pairing) -> float:
@@ -31,6 +33,14 @@ def z_with_own_spreads(pairing: Pairing) -> float:
     control, arm = np.bincount(side, weights * r**2) / np.bincount(side, weights)
     variance = control * pairing.chance.sum() + arm * (1 - pairing.chance).sum()
     return _ratio(pairing.surprises @ r, variance)
+
+
+def redrawn_p(pairing: Pairing, sides: int, rng: np.random.Generator) -> float:
+    """Without the normal approximation: each assignment is drawn afresh, and r stays as it is."""
+    terms, chance = pairing.residuals / pairing.spread, pairing.chance
+    count = min(max(_ASSIGNMENTS_REDRAWN // terms.size, _FEWEST_REDRAWS), _MOST_REDRAWS)
+    sums = np.array([terms @ (rng.random(terms.size) < chance) for _ in range(count)])
+    return NullSample(sums, sides).p_value(float(terms @ pairing.on_arm)).value
 
 
 def is_rough(pairing: Pairing, tail: float, sides: int) -> bool:

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from aptrial.estimation.weighted import weighted_estimate
 from scipy import special
 
 from aptrial.endpoints import endpoint_of
-from aptrial.estimation.weighted import weighted_estimate
 from aptrial.preparation.pairing import pairings_of
 from aptrial.reading import load_design
 from aptrial.testing.e_value import STAKES, e_value, log_gains

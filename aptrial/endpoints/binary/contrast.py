@@ -5,7 +5,7 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
-from aptrial.endpoints.weighted import Estimate, WeightedPair
+from aptrial.endpoints.regression import LOGIT, ArmMeans, Estimate, Link
 from aptrial.numerics.binomial import clopper_pearson
 from aptrial.numerics.kernel import kernel
 from aptrial.result.effect import Interval
@@ -28,10 +28,14 @@ class RiskDifference(Contrast):
     def search_range(self, pair: Pair) -> tuple[float, float]:
         return -1 + 1e-9, 1 - 1e-9
 
-    def weighted(self, pair: WeightedPair, level: float) -> Estimate:
+    @property
+    def link(self) -> Link:
+        return LOGIT
+
+    def from_means(self, arms: ArmMeans, level: float) -> Estimate:
         """Newcombe's interval, from Wilson's for each weighted rate at its effective size."""
-        rates = np.clip(pair.means, 0, 1)
-        pull = special.ndtri((1 + level) / 2) ** 2 * pair.unexplained / pair.sizes
+        rates = np.clip(arms.means, 0, 1)
+        pull = special.ndtri((1 + level) / 2) ** 2 * arms.relative_variance / arms.sizes
         centre = (rates + pull / 2) / (1 + pull)
         half = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4) / (1 + pull)
         below, above = rates - (centre - half), centre + half - rates

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Arms, Floats, Ints
-from aptrial.endpoints.stress import Stress
+from aptrial.endpoints.stress import Stress, spread_levels
 from aptrial.result.skipped import Skipped
 
 _MOST_COUNTS = 21
@@ -38,7 +38,7 @@ class BinaryStress(Stress):
         return value / missing - estimate
 
     def fill(self, value: float, arm: int, patients: Ints) -> Floats:
-        return (np.arange(patients.size) < value).astype(float)
+        return (spread_levels(patients.size) * patients.size < value).astype(float)
 
     def moved(self, errors: float) -> float:
         """On the arcsine scale, which steadies the variance."""

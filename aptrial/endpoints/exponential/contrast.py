@@ -7,8 +7,8 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
-from aptrial.endpoints.exponential.any_hazard import weighted_cox
-from aptrial.endpoints.weighted import Estimate, WeightedPair
+from aptrial.endpoints.exponential.cox import cox
+from aptrial.endpoints.regression import Estimate, WeightedSample
 
 _WIDEST_LOG_RATIO = 60.0
 
@@ -17,6 +17,15 @@ class HazardRatio(Contrast):
     measure = "hazard-ratio"
     is_ratio = True
     limits = 0.0, None
+
+    @property
+    def model_label(self) -> str:
+        """Of events per time at risk, which is the hazard only where that is constant."""
+        return "event-rate ratio"
+
+    @property
+    def regression_label(self) -> str:
+        return "Cox hazard ratio"
 
     def constrained(self, pair: Pair, effect: float) -> Floats:
         relative = np.array([[1.0], [math.exp(effect)]])
@@ -33,9 +42,8 @@ class HazardRatio(Contrast):
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(np.log(pair.estimates[1] / pair.estimates[0]))
 
-    def weighted(self, pair: WeightedPair, level: float) -> Estimate | None:
-        """Not adjusted for covariates, which would change what the ratio means."""
-        return weighted_cox(pair, level)
+    def regress(self, sample: WeightedSample, level: float) -> Estimate | None:
+        return cox(sample, level)
 
     def finite_estimate(self, pair: Pair) -> Floats:
         """Where an arm has had no event, both get half of one."""

@@ -17,34 +17,48 @@ _SPENT = 30.0
 
 @dataclass(frozen=True)
 class Weibull:
-    """Survival is exp(−(rate × t)^shape) on every arm."""
+    """Survival is exp(−(rate × t)^shape) at the pooled hazard, and hazards are proportional."""
 
     shape: float
     rate: float
+    pooled: float
 
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
-        return rng.standard_exponential(arms.shape) ** (1 / self.shape) / self.rate
+        cumulative = rng.standard_exponential(arms.shape) / _relative(parameter, self.pooled)
+        return np.asarray(cumulative ** (1 / self.shape) / self.rate)
 
 
 @dataclass(frozen=True, eq=False)
 class KaplanMeier:
-    """Every arm has one curve. The share left after its last step never has the event."""
+    """One curve at the pooled hazard, and hazards that are proportional.
+
+    The share left after its last step never has the event.
+    """
 
     steps: Floats
     """The distinct times of events."""
     survival: Floats
     """Just after each."""
+    pooled: float = 1.0
 
     @classmethod
-    def of(cls, trial: Trial) -> Self:
+    def of(cls, trial: Trial, pooled: float = 1.0) -> Self:
         times = np.sort(trial.outcome[trial.known])
         steps, events = np.unique(trial.outcome[trial.known & ~trial.censored], return_counts=True)
         at_risk = times.size - np.searchsorted(times, steps)
-        return cls(steps, np.cumprod(1 - events / at_risk, dtype=np.float64))
+        return cls(steps, np.cumprod(1 - events / at_risk, dtype=np.float64), pooled)
 
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
-        step = np.searchsorted(1 - self.survival, rng.random(arms.shape), "right")
+        levels, relative = rng.random(arms.shape), _relative(parameter, self.pooled)
+        if (relative != 1).any():
+            levels = 1 - (1 - levels) ** (1 / relative)
+        step = np.searchsorted(1 - self.survival, levels, "right")
         return np.append(self.steps, np.inf)[step]
+
+
+def _relative(hazard: Floats, pooled: float) -> Floats:
+    # A stratum with no events has a hazard of zero.
+    return np.maximum(hazard / pooled, 1e-12)
 
 
 def pooled_hazard(sample: Sample, rates: Floats | float, shape: float = 1.0) -> float:
@@ -65,3 +79,16 @@ def pooled_hazard(sample: Sample, rates: Floats | float, shape: float = 1.0) -> 
     times = (2 * _NODES * _WEIGHTS) @ still_at_risk(end * _NODES[:, None] ** 2) * end
     events = 1 - still_at_risk(end) - dropout_rate * times
     return float(events.sum() / times.sum())
+
+
+def shape_z(sample: Sample) -> float:
+    """The score test that the Weibull shape is 1, within arms. Positive if the hazard rises."""
+    trial, cells = sample.trial, sample.cells
+    times, event = trial.outcome[trial.known], ~trial.censored[trial.known]
+    times = np.maximum(times, times[times > 0].min() / 2)
+    events = np.bincount(cells, event)
+    expected = times * (events / np.bincount(cells, times))[cells]
+    logs = np.log(np.where(expected > 0, expected, 1))
+    score = event @ (1 + logs) - expected @ logs
+    through_rates = np.bincount(cells, expected * logs) ** 2 @ (1 / np.maximum(events, 1))
+    return float(score / np.sqrt(events.sum() + expected @ logs**2 - through_rates))

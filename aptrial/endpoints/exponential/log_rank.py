@@ -1,4 +1,7 @@
-"""The log-rank test of each experimental arm against control, in every lane."""
+"""The log-rank test of each experimental arm against control, in every lane.
+
+At a margin it is the score test of that hazard ratio in Cox's model.
+"""
 
 import numpy as np
 
@@ -25,10 +28,11 @@ class LogRank(PatientTest):
     def z(self, notes: Floats, arms: int) -> Floats:
         patients, lanes = notes.shape
         z, step = np.empty((arms - 1, lanes)), max(8, _IN_CACHE // patients)
+        ratio = float(np.exp(self.benefit_sign * self.margin))
         for first in range(0, lanes, step):
             by_lane = notes.view(np.int64)[:, first : first + step].T.copy()
             by_lane.sort(axis=1)
-            z[:, first : first + step] = _excess_events(by_lane, arms)
+            z[:, first : first + step] = _excess_events(by_lane, arms, ratio)
         return self.benefit_sign * z + 0.0
 
 
@@ -42,7 +46,7 @@ def _pack(patients: Ints, known: Bools, arms: Arms, signed_times: Ints) -> None:
 
 
 @kernel
-def _excess_events(patients: Ints, arms: int) -> Floats:
+def _excess_events(patients: Ints, arms: int, ratio: float) -> Floats:
     """Observed less expected events, over their hypergeometric SD; 0 if they could not vary."""
     z = np.zeros((arms - 1, patients.shape[0]))
     for lane in range(patients.shape[0]):
@@ -61,7 +65,7 @@ def _excess_events(patients: Ints, arms: int) -> Floats:
                 events += counts & had_event
                 if i and patient - patients[lane, i - 1] < _TIED:
                     continue
-                share = own / max(both, 1)
+                share = ratio * own / max(ratio * own + both - own, 1e-300)
                 spread = events * share * (1 - share)
                 if events > 1:
                     spread *= (both - events) / (both - 1)

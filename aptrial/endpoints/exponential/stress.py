@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from aptrial.arrays import Arms, Floats, Ints
-from aptrial.endpoints.exponential.hazards import KaplanMeier, Weibull, pooled_hazard
-from aptrial.endpoints.stress import STEPS, Rival, Stress, spread_levels
+from aptrial.endpoints.exponential.hazards import KaplanMeier, Weibull, pooled_hazard, shape_z
+from aptrial.endpoints.stress import CLEAR, STEPS, Rival, Stress, spread_levels
 from aptrial.numerics.roots import root_between
 from aptrial.result.skipped import Skipped
 
@@ -23,7 +23,7 @@ class ExponentialStress(Stress):
     rivals_in_words = (
         "they are Weibull, scaled to give the pooled events per unit of time at risk under any "
         "censoring. Or they follow the Kaplan–Meier curve of all arms together, and those left at "
-        "its end never have the event."
+        "its end never have the event. Hazards stay proportional across a margin or strata."
     )
 
     @property
@@ -73,10 +73,14 @@ class ExponentialStress(Stress):
         if not self.information:
             reason = "No event has happened, so there is no distribution to match."
             return Skipped(cause="not-applicable", reason=reason)
-        own_curve = KaplanMeier.of(self.sample.trial)
+        own_curve = KaplanMeier.of(self.sample.trial, self.sample.pooled)
+        z = shape_z(self.sample)
+        sign = f"In the data the hazard {'rises' if z > 0 else 'falls'} over time." * (
+            abs(z) > CLEAR
+        )
         return [
             *map(self._weibull, _WEIBULL_SHAPES[full]),
-            Rival("kaplan-meier", "Times from the pooled Kaplan–Meier curve", own_curve),
+            Rival("kaplan-meier", "Times from the pooled Kaplan–Meier curve", own_curve, sign),
         ]
 
     def _weibull(self, shape: float) -> Rival:
@@ -85,4 +89,4 @@ class ExponentialStress(Stress):
             lambda x: pooled_hazard(sample, pooled * math.exp(x), shape) - pooled, -40, 40
         )
         label = f"Weibull times, {'rising' if shape > 1 else 'falling'} hazard (shape {shape:g})"
-        return Rival("weibull", label, Weibull(shape, pooled * math.exp(log_ratio)))
+        return Rival("weibull", label, Weibull(shape, pooled * math.exp(log_ratio), pooled))

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from aptrial.arrays import Arms, Floats
+from aptrial.endpoints.stress import CLEAR, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +29,32 @@ class Errors:
         if freedom := self.degrees_of_freedom:
             return rng.standard_t(freedom, size) * math.sqrt(1 - 2 / freedom)
         return rng.standard_normal(size)
+
+
+def shape_zs(sample: Sample) -> tuple[float, float]:
+    """The skewness and the excess kurtosis within arms, each over its standard error."""
+    errors, cells = _residuals(sample), sample.cells
+    sds = np.sqrt(np.bincount(cells, errors**2) / np.bincount(cells))[cells]
+    standard = errors[sds > 0] / sds[sds > 0]
+    if not (count := standard.size):
+        return 0.0, 0.0
+    skewness, kurtosis = np.mean(standard**3), np.mean(standard**4) - 3
+    return float(skewness / math.sqrt(6 / count)), float(kurtosis / math.sqrt(24 / count))
+
+
+def spreads_differ(sample: Sample) -> bool:
+    """By Levene's test: the analysis of variance, by arm, of the residuals' sizes."""
+    sizes = np.abs(_residuals(sample))
+    arms = np.unique(sample.trial.arm[sample.trial.known], return_inverse=True)[1]
+    means = (np.bincount(arms, sizes) / np.bincount(arms))[arms]
+    between, within = np.sum((means - sizes.mean()) ** 2), np.sum((sizes - means) ** 2)
+    freedoms = int(arms.max()), sizes.size - int(arms.max()) - 1
+    if not (within and min(freedoms)):
+        return False
+    p_value = special.fdtrc(*freedoms, between / freedoms[0] / (within / freedoms[1]))
+    return bool(p_value < 2 * special.ndtr(-CLEAR))
+
+
+def _residuals(sample: Sample) -> Floats:
+    outcomes, cells = sample.trial.outcome[sample.trial.known], sample.cells
+    return np.asarray(outcomes - (np.bincount(cells, outcomes) / np.bincount(cells))[cells])

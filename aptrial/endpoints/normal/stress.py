@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Arms, Floats, Ints
-from aptrial.endpoints.normal.errors import Errors
-from aptrial.endpoints.stress import AS_OBSERVED, STEPS, Rival, Sample, Stress, spread_levels
+from aptrial.endpoints.normal.errors import Errors, shape_zs, spreads_differ
+from aptrial.endpoints.stress import AS_OBSERVED, CLEAR, STEPS, Rival, Sample, Stress, spread_levels
 from aptrial.record import Notice
 from aptrial.result.data import ArmOutcomes
 
@@ -56,12 +56,14 @@ class NormalStress(Stress):
         return self.sample.pooled + errors * (self.sample.outcomes.sd or 1.0)
 
     def rival_distributions(self, full: bool) -> Sequence[Rival]:
+        skew_z, tail_z = shape_zs(self.sample)
         skewed = (
             Rival(
                 "skewed",
                 f"{'Right' if skewness > 0 else 'Left'}-skewed outcomes "
                 f"(skewness {abs(skewness):g})",
                 Errors(self.sd, skewness=skewness),
+                "The outcomes are skewed." * bool(skew_z * np.sign(skewness) > CLEAR),
             )
             for skewness in _SKEWNESSES[full]
         )
@@ -70,6 +72,7 @@ class NormalStress(Stress):
                 "heavy-tailed",
                 f"Heavy-tailed outcomes (t, {freedom} degrees of freedom)",
                 Errors(self.sd, degrees_of_freedom=freedom),
+                "The outcomes have heavy tails." * (tail_z > CLEAR),
             )
             for freedom in _DEGREES_OF_FREEDOM[full]
         )
@@ -81,9 +84,14 @@ class NormalStress(Stress):
             f"Control SD × {_LARGER}": self.sd * np.where(is_control, _LARGER, 1),
             f"Experimental SD × {_LARGER}": self.sd * np.where(is_control, 1, _LARGER),
         }
+        rivals = [_with_sds(label, sd) for label, sd in true_sds.items()]
         if all(arm.sd for arm in arms):
-            true_sds[AS_OBSERVED] = np.array([arm.sd for arm in arms])
-        return [_with_sds(label, sd) for label, sd in true_sds.items()]
+            observed = _with_sds(AS_OBSERVED, np.array([arm.sd for arm in arms]))
+            rivals.append(observed._replace(sign=self._sign_of_other_sds(arms)))
+        return rivals
+
+    def _sign_of_other_sds(self, arms: Sequence[ArmOutcomes]) -> str:
+        return "The arms’ SDs differ." * spreads_differ(self.sample)
 
 
 class KnownSdStress(NormalStress):
@@ -92,20 +100,28 @@ class KnownSdStress(NormalStress):
         scaled = (_with_sds(f"All SDs × {by}", self.sd * by) for by in (_SMALLER, _LARGER))
         return [*scaled, *super().rival_sds(arms)]
 
+    def _sign_of_other_sds(self, arms: Sequence[ArmOutcomes]) -> str:
+        least = min(map(_sd_p_value, arms, self.sd)) * len(arms)
+        return "The observed SDs are not the stated ones." * bool(least < 2 * special.ndtr(-CLEAR))
+
     def notices(self, arms: Sequence[ArmOutcomes]) -> Iterator[Notice]:
-        """An arm's sample SD is far from the stated one, by the chi-squared test."""
         for arm, stated in zip(arms, self.sd, strict=True):
-            if arm.sd is None:
-                continue
-            freedom = arm.patients - arm.pending - 1
-            below = special.chdtr(freedom, freedom * (arm.sd / stated) ** 2)
-            if 2 * min(below, 1 - below) < _MISMATCH_LEVEL:
+            if _sd_p_value(arm, stated) < _MISMATCH_LEVEL:
                 yield Notice(
                     code="sd-mismatch",
                     message=f"The outcomes on {arm.arm} have an SD of {arm.sd:.4g}, far from the "
                     f"stated {stated:.4g}. The pooled calibration trusts the stated SD: check "
                     "endpoint.sd, and read the result under the SDs as observed.",
                 )
+
+
+def _sd_p_value(arm: ArmOutcomes, stated: float) -> float:
+    """The chi-squared test of the arm's sample SD against the stated one."""
+    if arm.sd is None:
+        return 1.0
+    freedom = arm.patients - arm.pending - 1
+    below = special.chdtr(freedom, freedom * (arm.sd / stated) ** 2)
+    return float(2 * min(below, 1 - below))
 
 
 def _with_sds(label: str, sds: Floats) -> Rival:

@@ -45,7 +45,7 @@ class _Line:
 
 
 def forest_figure(result: Result) -> Figure | None:
-    if not any(map(words.shown_interval, result.effects)):
+    if not any(each.quoted_interval for each in result.effects):
         return None
     every = len(lookup.leading_arms(result)) == len(result.verdicts)
     title = f"{'Each arm' if every else 'The leading arms'} against {quoted(result.design.arms[0])}"
@@ -55,7 +55,7 @@ def forest_figure(result: Result) -> Figure | None:
 
 def comparison_figure(result: Result) -> Figure | None:
     """Of two arms: the outcome on each, and the effect."""
-    if not any(map(words.shown_interval, result.effects)):
+    if not any(each.quoted_interval for each in result.effects):
         return None
     (effect,) = result.effects
     if result.strata:
@@ -63,13 +63,13 @@ def comparison_figure(result: Result) -> Figure | None:
         drawing = panel.wide_and_narrow("By stratum", lambda size: _of_strata(result, size))
         return Figure("full", [drawing], [])
     label = capital(words.interval_name(result, effect))
-    shown = words.shown_interval(effect)
+    shown = effect.quoted_interval
     assert shown is not None
-    line = _Line(label, words.shown_estimate(effect), shown, words.interval_text(effect, shown))
-    title = f"{capital(words.contrast_of(effect).label)}: {words.shown_estimate_text(effect)}"
+    line = _Line(label, effect.quoted_estimate, shown, words.interval_text(effect, shown))
+    title = f"{capital(words.label(effect))}: {words.quoted_estimate_text(effect)}"
     name = capital(endpoint_of(result.design).parameter_with_unit)
     forest = _forest(result, [line], "half", "effect", rows=2)
-    name += ", unweighted," * (effect.weighted_interval is not None)
+    name += ", unweighted," * bool(effect.weighted_interval or effect.leading_regression)
     return Figure("half", [Panel(f"{name} on each arm", _arms(result)), Panel(title, forest)], [])
 
 
@@ -81,7 +81,7 @@ def posterior_figure(result: Result) -> Figure | None:
     legend = [(_STANCES[x], name) for x, name in posterior.PRIORS.items() if x in stances]
     legend.append((_NO_EFFECT, "No effect"))
     if not lookup.has_many_arms(result):
-        title = f"Posterior of the {words.contrast_of(result.effects[0]).label}"
+        title = f"Posterior of the {words.contrast_of(result.effects[0]).model_label}"
         drawing = panel.wide_and_narrow(title, lambda x: _densities(result, drawn, drawn[0].arm, x))
         return Figure("full", [drawing], legend)
     arms = list(dict.fromkeys(each.arm for each in drawn))
@@ -95,9 +95,9 @@ def _of_arms(result: Result, size: Size) -> Markup:
     for effect in (each for each in result.effects if each.arm in shown):
         verdict = next(each for each in result.verdicts if each.arm == effect.arm)
         fate = milestones.fate(result, effect.arm) or _standing(result, verdict)
-        interval, text = words.shown_interval(effect), words.with_interval(effect)
+        interval, text = effect.quoted_interval, words.with_interval(effect)
         lines.append(
-            _Line(names[effect.arm], words.shown_estimate(effect), interval, text, capital(fate))
+            _Line(names[effect.arm], effect.quoted_estimate, interval, text, capital(fate))
         )
     return _forest(result, lines, size, "forest", rows=len(lines))
 
@@ -108,7 +108,7 @@ def _of_strata(result: Result, size: Size) -> Markup:
     rows = [(names[each.stratum], effect) for each in shown for effect in each.effects]
     rows.append(("All strata", result.effects[0]))
     lines = [
-        _Line(label, x.estimate, words.shown_interval(x), words.with_interval(x))
+        _Line(label, x.quoted_estimate, x.quoted_interval, words.with_interval(x))
         for label, x in rows
     ]
     return _forest(result, lines, size, "strata", rows=len(lines))
@@ -118,6 +118,8 @@ def _standing(result: Result, verdict: Verdict) -> str:
     """Not "rejected", which beside an arm's name would seem to be said of the arm."""
     if verdict.claims and not result.checks.failed:
         return verdict.direction + ", in doubt" * bool(verdict.doubts)
+    if verdict.points_to_harm:
+        return "points to harm"
     return "still open" if verdict.decision in ("nominal", "not-crossed") else "no claim"
 
 
@@ -128,7 +130,9 @@ def _forest(result: Result, lines: Sequence[_Line], size: Size, key: str, rows: 
     margins = (98, 212, _AXIS, 13) if wide else (8, 8, _AXIS, 2)
     with panel.new_axes(size, pitch * rows + sum(margins[2:])) as axes:
         ends = [end for x in lines if x.interval for end in (x.interval.low, x.interval.high)]
-        low, high = _effect_axis(axes, first, [*ends, *(x.estimate for x in lines)], 5)
+        low, high = _effect_axis(
+            axes, first, words.label(first), [*ends, *(x.estimate for x in lines)], 5
+        )
         spare = (rows - len(lines)) / 2
         axes.set_ylim(len(lines) - 0.5 + spare, -0.5 - spare - 0.2 * (not wide))
         for y, line in enumerate(lines):
@@ -186,7 +190,7 @@ def _write(
 
 
 def _effect_axis(
-    axes: Axes, effect: Effect, values: Sequence[float | None], ticks: int
+    axes: Axes, effect: Effect, label: str, values: Sequence[float | None], ticks: int
 ) -> tuple[float, float]:
     """It always holds no effect, and says which way is better. Returns its limits."""
     contrast, known = words.contrast_of(effect), [x for x in values if x is not None]
@@ -203,7 +207,7 @@ def _effect_axis(
         axes.set_xlim(low, high)
         panel.label_ticks(axes.xaxis, ticks + 1)
     axes.axvline(int(contrast.is_ratio), zorder=1, **_NO_EFFECT.line)
-    axes.set(yticks=[], xlabel=f"{capital(contrast.label)} ({effect.benefit} is better)")
+    axes.set(yticks=[], xlabel=f"{capital(label)} ({effect.benefit} is better)")
     return low, high
 
 
@@ -246,7 +250,13 @@ def _densities(result: Result, every: Sequence[Posterior], arm: str, size: Size)
         ends = [end for each in every for end in (each.effects[0], each.effects[-1])]
         for each in posteriors:
             axes.plot(each.effects, each.density, **_STANCES[each.stance].line)
-        _effect_axis(axes, effect, ends, {"full": 8, "half": 5, "third": 3}[size])
+        _effect_axis(
+            axes,
+            effect,
+            words.contrast_of(effect).model_label,
+            ends,
+            {"full": 8, "half": 5, "third": 3}[size],
+        )
         axes.set_ylim(0, 1.06 * max(max(each.density) for each in posteriors))
         told = "; ".join(
             f"{posterior.PRIORS[each.stance]}, {words.interval_text(effect, each.interval)}"

@@ -1,4 +1,6 @@
-"""Each challenge, and whether the conclusion survives it."""
+"""Each challenge: whether the conclusion holds, cannot be confirmed, or is undermined."""
+
+from collections import defaultdict
 
 from aptrial.report import lookup
 from aptrial.report.review import effect
@@ -9,57 +11,61 @@ from aptrial.result.stress import Challenge
 from aptrial.words import numbers
 from aptrial.words.text import capital, listed, quoted, sentences
 
-_ANSWERS = {
-    "survives": "Yes",
-    "overturned": "No",
-    "not-assessed": "Not\u00a0assessed",
-    "not-applicable": numbers.MISSING,
-}
+_READINGS = {"holds": "Holds", "cannot-confirm": "Cannot\u00a0confirm", "undermines": "Undermines"}
+_SIDES = {"survives": "Yes", "overturned": "No"}
 
 
 def concludes(result: Result) -> bool:
     """Whether the report draws a conclusion, and it is that of the test that is challenged."""
     decisions = {verdict.decision for verdict in result.verdicts}
-    same = all(v.claims == lookup.primary_row(result, v.arm).decides for v in result.verdicts)
+    levels = {each.arm: each.level or result.design.test.alpha for each in result.challenges}
+    same = all(
+        verdict.claims
+        == (lookup.primary_row(result, verdict.arm).deciding_p <= levels[verdict.arm])
+        for verdict in result.verdicts
+    )
     undecided = decisions <= {"cannot-reject", "nominal", "not-crossed"}
     return same and not (undecided or result.checks.failed)
 
 
 def summary(result: Result, alpha: str = "α") -> str:
     """What fails comes first. With several arms, those for which it fails are named."""
-    many_arms = lookup.has_many_arms(result)
-    failed, unknown, passed = [], [], []
+    many_arms, decided = lookup.has_many_arms(result), concludes(result)
+    found: dict[str | None, list[str]] = defaultdict(list)
     for name, of_arms in _arising(result).items():
-        if arms := [quoted(each.arm) for each in of_arms if each.status == "overturned"]:
-            failed.append(
-                f"{CHALLENGES[name]} (for {listed(arms)})" if many_arms else CHALLENGES[name]
-            )
-        elif any(each.status == "not-assessed" for each in of_arms):
-            unknown.append(CHALLENGES[name])
-        else:
-            passed.append(CHALLENGES[name])
-    if concludes(result):
-        subject, fails, holds = "conclusion", "does not survive", "survives"
+        readings = {_reading(each, decided) for each in of_arms if each.status != "not-applicable"}
+        for failure in readings & {"undermines", "cannot-confirm"}:
+            arms = listed(quoted(x.arm) for x in of_arms if _reading(x, decided) == failure)
+            found[failure].append(CHALLENGES[name] + f" (for {arms})" * many_arms)
+        if readings <= {"holds", None}:
+            found[None if None in readings else "holds"].append(CHALLENGES[name])
+    words = {reading: listed(names) for reading, names in found.items()}
+    if decided:
+        forms = {
+            "undermines": "The conclusion is undermined by {}.",
+            "cannot-confirm": "It cannot be confirmed under {}, which is no evidence against it.",
+            "holds": "It holds under {}.",
+        }
     else:
-        subject = "nominal p-value" if lookup.is_nominal(result) else "p-value"
-        fails, holds = f"changes sides of {alpha} under", f"keeps its side of {alpha} under"
-    every = f"{'Each arm’s' if many_arms else 'The'} {subject}"
-    return sentences(
-        f"The {subject} {fails} {listed(failed, 'or')}." if failed else "",
-        f"{'It' if failed and not many_arms else every} {holds} {listed(passed)}."
-        if passed
-        else "",
-        f"Not assessed: {listed(unknown)}." if unknown else "",
-    )
+        level = _level(result, alpha)
+        forms = {
+            "cannot-confirm": f"It changes sides of {level} under {{}}.",
+            "holds": f"It keeps its side of {level} under {{}}.",
+        }
+    parts = [form.format(words[reading]) for reading, form in forms.items() if reading in words]
+    subject = "conclusion" if decided else f"{_nominal(result)}p-value"
+    if parts and parts[0].startswith("It "):
+        every = many_arms and parts[0] == forms["holds"].format(words.get("holds"))
+        parts[0] = f"{'Each arm’s' if every else 'The'} {subject}{parts[0].removeprefix('It')}"
+    return sentences(*parts, f"Not assessed: {words[None]}." if None in words else "")
 
 
 def with_evidence(result: Result, alpha: str = "α") -> Table:
     """For one experimental arm."""
     shown = [each for (each,) in _arising(result).values()]
-    rows = [row(_heading(each.name), _answer(each), _evidence(each)) for each in shown]
-    columns = words(
-        "Challenge", _question(result, alpha), f"{_nominal(result)}evidence".capitalize()
-    )
+    rows = [row(_heading(each.name), _answer(result, each), _evidence(each)) for each in shown]
+    question = "Finding" if concludes(result) else f"Same\u00a0side of\u00a0{_level(result, alpha)}"
+    columns = words("Challenge", question, f"{_nominal(result)}evidence".capitalize())
     return Table(columns, [rows], _notes(result))
 
 
@@ -68,7 +74,7 @@ def by_arm(result: Result) -> Table:
     arising = {
         name: of_arms
         for name, of_arms in _arising(result).items()
-        if any(each.status in ("survives", "overturned") for each in of_arms)
+        if any(each.reading for each in of_arms)
     }
     unknown = [CHALLENGES[name] for name in _arising(result) if name not in arising]
     # With no control, the first arm is tested too, and has no effect of its own.
@@ -77,17 +83,16 @@ def by_arm(result: Result) -> Table:
         row(
             each.arm,
             effects.get(each.arm, numbers.MISSING),
-            *(_answer(of_arms[index]) for of_arms in arising.values()),
+            *(_answer(result, of_arms[index]) for of_arms in arising.values()),
         )
         for index, each in enumerate(result.verdicts)
     ]
     headings = (capital(_bare(name)) for name in arising)
-    meaning = "the conclusion survives" if concludes(result) else "p keeps its side of α"
     note = sentences(
-        f"Yes: {meaning}.",
+        "" if concludes(result) else f"Yes: p keeps its side of {_level(result, 'α')}.",
         f"Not assessed: {listed(unknown)}." if unknown else "",
         *_notes(result),
-        effect.caveat(result),
+        effect.notes(result),
     )
     return Table(words("Arm", effect.heading(result), *headings), [rows], [note])
 
@@ -101,9 +106,12 @@ def p_values(result: Result) -> Table | None:
     rows = [row("Primary test", *(numbers.p_value(p, alpha) for p in primary), highlight=True)]
     for name, of_arms in _arising(result).items():
         cells = (
-            _answer(each)
+            _answer(result, each)
             if each.p_value is None
-            else Cell(numbers.p_value(each.p_value, alpha), strong=each.status == "overturned")
+            else Cell(
+                numbers.p_value(each.p_value, each.level or alpha),
+                strong=each.status == "overturned",
+            )
             for each in of_arms
         )
         rows.append(row(_heading(name), *cells))
@@ -130,8 +138,15 @@ def _bare(name: str) -> str:
     return "surrogate alone" if name == "surrogate" else CHALLENGES[name].removeprefix("a ")
 
 
-def _question(result: Result, alpha: str) -> str:
-    return "Survives" if concludes(result) else f"Same\u00a0side of\u00a0{alpha}"
+def _level(result: Result, alpha: str) -> str:
+    return "the boundary" if any(each.level for each in result.challenges) else alpha
+
+
+def _reading(challenge: Challenge, decided: bool) -> str | None:
+    """With no conclusion there is none to undermine, and only the p-value's side counts."""
+    if decided or challenge.reading != "undermines":
+        return challenge.reading
+    return "cannot-confirm" if challenge.status == "overturned" else None
 
 
 def _nominal(result: Result) -> str:
@@ -142,15 +157,26 @@ def _evidence(challenge: Challenge) -> str:
     return challenge.finding.replace(" = ", "\u00a0=\u00a0")
 
 
-def _answer(challenge: Challenge) -> Cell:
-    tag = "borderline" if challenge.borderline else ""
-    return Cell(_ANSWERS[challenge.status], tag=tag, strong=challenge.status == "overturned")
+def _answer(result: Result, challenge: Challenge) -> Cell:
+    if challenge.status == "not-applicable":
+        return Cell(numbers.MISSING)
+    decided = concludes(result)
+    text = _READINGS.get(challenge.reading or "") if decided else _SIDES.get(challenge.status)
+    strong = challenge.reading == "undermines" if decided else challenge.status == "overturned"
+    return Cell(text or "Not\u00a0assessed", tag="borderline" * challenge.borderline, strong=strong)
 
 
 def _notes(result: Result) -> list[str]:
     names = dict.fromkeys(each.name for each in result.challenges)
     moot = [CHALLENGES[name] for name in names if name not in _arising(result)]
+    level = min((each.level for each in result.challenges if each.level), default=None)
+    unconfirmed = any(each.reading == "cannot-confirm" for each in result.challenges)
     note = sentences(
+        f"This look’s boundary is a nominal p-value of {numbers.significant(level, 2)}."
+        if level
+        else "",
+        "Cannot confirm: the challenge disagrees, but the data give no reason to prefer it."
+        * (unconfirmed and concludes(result)),
         f"Not applicable: {listed(moot)}." if moot else "",
         "Borderline: within Monte Carlo error of the other answer."
         * any(each.borderline for each in result.challenges),

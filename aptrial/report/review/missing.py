@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from aptrial.design.model import LOGGED
 from aptrial.report import lookup
-from aptrial.report.review.stress import p_cell
 from aptrial.report.table import Cell, Table, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.stress import TippingPoint
@@ -30,7 +30,7 @@ def finding(result: Result) -> str:
     return sentences(
         lead,
         *(f"For {quoted(arm)}: {uncapital(findings[arm])}" for arm in tipped),
-        f"No supposition tried takes {'another' if tipped else 'an'} arm’s p-value across α."
+        f"No supposition tried changes {'another' if tipped else 'an'} arm’s decision."
         * (len(tipped) < len(missing.arms)),
     )
 
@@ -54,8 +54,14 @@ def _table(result: Result, point: TippingPoint) -> Table:
             return spread(value)
         return numbers.count(int(value)) if point.quantity == "ones" else numbers.significant(value)
 
+    levels = (x.level for x in result.challenges if x.arm == point.arm and x.level)
+    level = next(levels, result.design.test.alpha)
+    tests = lookup.rows_of(result, point.name, point.arm)
+    rejects = (tests.get("pooled") or tests[LOGGED]).deciding_p <= level
+
     def cell(p: float) -> Cell:
-        return p_cell(result, point.name, point.arm, p, point.replicates)
+        mark = lookup.AT_FLOOR * lookup.is_floor(result, p, point.replicates)
+        return Cell(numbers.p_value(p, level), mark=mark, strong=(p <= level) != rejects)
 
     rows = [row(show(c), *(cell(p_values[c, other]) for other in others)) for c in controls]
     quantity = result.design.endpoint.ones if point.quantity == "ones" else point.quantity

@@ -20,6 +20,7 @@ _WITHHELD = {
 _CONDITIONS = {
     "ended-early": "the decision to end early ignored the comparison",
     "size-assumed": "the trial’s size was fixed in advance",
+    "end-assumed": "this is the final analysis",
 }
 _UNDOING = vocabulary.CHALLENGES | {"later-data": "the later data"}
 
@@ -44,9 +45,9 @@ def headline(result: Result) -> str:
     if result.checks.failed:
         return "The data do not fit the design, so the test cannot be relied on."
     if result.verdicts[0].decision == "nominal":
-        return "The trial is still running, so nothing is decided."
+        return sentences("The trial is still running, so nothing is decided.", _harm(result))
     claims = [verdict for verdict in result.verdicts if verdict.claims]
-    text = _claims(result, claims) if claims else _no_claim(result)
+    text = sentences(_claims(result, claims) if claims else _no_claim(result), _harm(result))
     if result.exploratory:
         return f"Under the assumed design, {text}"
     doubts = {doubt for verdict in claims for doubt in verdict.doubts}
@@ -86,17 +87,29 @@ def _claims(result: Result, claims: Sequence[Verdict]) -> str:
     shaky = [verdict for verdict in claims if set(verdict.doubts) & set(_UNDOING)]
     firm = [verdict for verdict in claims if verdict not in shaky]
     undoing = [words for doubt, words in _UNDOING.items() if any(doubt in x.doubts for x in shaky)]
-    but = f", but that does not survive {listed(undoing, 'or')}." if undoing else "."
+    but = f", but that is undermined by {listed(undoing)}." if undoing else "."
     if lookup.is_interim(result) and not (
         lookup.has_many_arms(result) or result.design.test.margin
     ):
         return _crossing(result, claims[0]) + but
     source = "the trial so far" if _goes_on(result) else "the trial"
     if not firm:
-        return f"the primary test suggests that {_comparisons(result, shaky)}{but}"
+        return f"the primary test finds that {_comparisons(result, shaky)}{but}"
     return sentences(
         f"{source} gives evidence that {_comparisons(result, firm)}.",
-        f"The test also suggests that {_comparisons(result, shaky)}{but}" if shaky else "",
+        f"The test also finds that {_comparisons(result, shaky)}{but}" if shaky else "",
+    )
+
+
+def _harm(result: Result) -> str:
+    """Names each arm whose interval shows harm, unless the test has already called it worse."""
+    called_worse = {x.arm for x in result.verdicts if x.claims and x.direction == "worse"}
+    arms = [x.arm for x in result.verdicts if x.points_to_harm and x.arm not in called_worse]
+    if not arms:
+        return ""
+    return (
+        f"The data point to harm: outcomes are worse on {listed(map(quoted, arms), most=6)} than "
+        f"on {quoted(result.design.arms[0])}."
     )
 
 
@@ -203,13 +216,22 @@ def _at_the_end(result: Result, level: str) -> str:
         )
     if not rejected:
         how = ": no boundary was crossed by the final look" if looked and not looked.stopped else ""
-        return f"The null hypothesis is not rejected at {level}{how}. {_NO_EVIDENCE}"
+        return f"The null hypothesis is not rejected at {level}{how}. {_not_shown(result)}"
     if looked is None:
         return f"The null hypothesis is rejected at {level}."
     return (
         f"The null hypothesis is rejected at {level}, allowing for repeated looks: the boundary "
         f"was crossed at look {looked.settled_at}."
     )
+
+
+def _not_shown(result: Result) -> str:
+    if not result.verdicts[0].points_to_harm:
+        return _NO_EVIDENCE
+    looks_for = (
+        "The one-sided test does not look for harm, but" if result.design.test.sides == 1 else "But"
+    )
+    return f"{looks_for} the effect’s whole interval lies on the side of harm."
 
 
 def error_control(result: Result) -> str:

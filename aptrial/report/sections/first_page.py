@@ -16,7 +16,7 @@ class FirstPage:
     effect_caution: str
     robustness: str
     is_challenged: bool
-    """Some challenge takes a p-value across α."""
+    """Some challenge undermines a claim."""
 
 
 def first_page(result: Result, answer: Answer) -> FirstPage:
@@ -24,7 +24,7 @@ def first_page(result: Result, answer: Answer) -> FirstPage:
         key_figures=_key_figures(result, answer),
         effect_caution=_effect_caution(result),
         robustness=challenges.summary(result) if result.challenges and not answer.doubtful else "",
-        is_challenged=any(each.status == "overturned" for each in result.challenges),
+        is_challenged=any(each.reading == "undermines" for each in result.challenges),
     )
 
 
@@ -34,12 +34,12 @@ def _key_figures(result: Result, answer: Answer) -> list[KeyFigure]:
     if answer.doubtful or len(result.effects) != 1:
         return figures
     (found,) = result.effects
-    if (interval := effect.shown_interval(found)) is None:
+    if (interval := found.quoted_interval) is None:
         return figures
     name = capital(effect.interval_name(result, found)).replace(" confidence", "")
     size = KeyFigure(
-        capital(effect.contrast_of(found).label) + " within strata" * bool(result.strata),
-        effect.shown_estimate_text(found),
+        capital(effect.label(found)) + " within strata" * bool(result.strata),
+        effect.quoted_estimate_text(found),
         f"{name} {effect.interval_text(found, interval).replace(' ', chr(0xA0))}",
     )
     return [size, *figures[:2], *(each for each in figures[2:] if each.caution)]
@@ -47,21 +47,20 @@ def _key_figures(result: Result, answer: Answer) -> list[KeyFigure]:
 
 def _effect_caution(result: Result) -> str:
     """Why the estimate or its interval should not be taken as it stands."""
-    estimated = [each for each in result.effects if effect.shown_interval(each)]
+    estimated = [each for each in result.effects if each.quoted_interval]
     if not estimated:
         return ""
     if result.checks.failed:
         return "The estimates and intervals take the design as stated, and cannot be relied on."
-    if any(each.weighted_interval for each in estimated):
-        by = "the log" if lookup.is_from_log(result) else "the allocation probabilities"
-        weighted = f"Estimates are weighted by {by}, which allows for adaptation and for drift."
-        return sentences(weighted, effect.caveat(result))
-    if lookup.has_many_arms(result) or lookup.is_nominal(result) or result.design.is_stage_wise:
+    by_regression = any(each.weighted_interval or each.leading_regression for each in estimated)
+    many = lookup.has_many_arms(result)
+    if by_regression or many or lookup.is_nominal(result) or result.design.is_stage_wise:
         overstated = "At a crossing, the estimate tends to overstate the effect."
-        return sentences(effect.caveat(result), overstated * effect.is_overstated(result))
+        return sentences(effect.notes(result), overstated * effect.is_overstated(result))
     (found,) = estimated
     if found.calibrated is None:
-        return "The interval makes no allowance for the adaptive design."
+        naive = "The interval makes no allowance for the adaptive design."
+        return sentences(naive, effect.notes(result))
     adjusted, bias = found.calibrated.adjusted, ""
     if adjusted is not None and "planned_size" not in result.assumed:
         shown = effect.format_of(found)(adjusted)
@@ -72,4 +71,5 @@ def _effect_caution(result: Result) -> str:
         bias,
         f"The {level} interval allows for the adaptive design, but not for drift over time.",
         "" if found.calibrated.agrees else found.calibrated.relation,
+        effect.notes(result),
     )

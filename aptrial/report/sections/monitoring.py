@@ -24,6 +24,7 @@ _FIELDS = {
     "outcome": "Outcome",
     "enrolled": "Time of enrolment",
     "observed": "Time of the outcome",
+    "stratum": "Stratum",
 }
 
 

@@ -32,7 +32,7 @@ def bayesian_reading(result: Result) -> BayesianReading | None:
     if not by_arm:
         return None
     first, many = result.effects[0], lookup.has_many_arms(result)
-    label, level = capital(words_of.contrast_of(first).label), numbers.level(first.level)
+    label, level = capital(words_of.contrast_of(first).model_label), numbers.level(first.level)
     columns = [
         *words(*["Arm"] * many, "Reading"),
         *figures(label, f"{level} interval", "Probability of being better"),
@@ -63,13 +63,18 @@ def _finding(result: Result, effect: Effect, posteriors: list[Posterior]) -> str
 
 
 def _rows(result: Result, effect: Effect, posteriors: list[Posterior]) -> list[Row]:
-    interval, show = words_of.shown_interval(effect), words_of.format_of(effect)
+    interval, show = effect.quoted_interval, words_of.format_of(effect)
     assert interval is not None
-    kind = ["nominal"] * lookup.is_nominal(result) + ["naive"] * (not effect.calibrated)
+    kind = ["nominal"] * lookup.is_nominal(result)
+    kind += (
+        ["weighted regression"]
+        if effect.leading_regression
+        else ["naive"] * (not effect.calibrated)
+    )
     readings = [
         (
             f"Frequentist ({', '.join(kind)})" if kind else "Frequentist",
-            words_of.shown_estimate_text(effect),
+            words_of.quoted_estimate_text(effect),
             _unbroken(words_of.interval_text(effect, interval)),
             MISSING,
         ),

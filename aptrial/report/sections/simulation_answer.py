@@ -105,8 +105,12 @@ def stops_short(enrolment: Enrolment, planned: int) -> float:
 
 
 def threshold_text(threshold: Threshold) -> str:
-    found = threshold.superiority
-    return f"[{', '.join(map(repr, found))}]" if isinstance(found, tuple) else repr(found)
+    """To follow the word superiority."""
+    superiority, inferiority = (
+        f"[{', '.join(map(repr, found))}]" if isinstance(found, tuple) else repr(found)
+        for found in (threshold.superiority, threshold.inferiority)
+    )
+    return superiority + f" and inferiority = {inferiority}" * (threshold.inferiority is not None)
 
 
 def patients_text(result: SimulationResult, size: int) -> str:
@@ -281,8 +285,9 @@ def _by_rules(result: SimulationResult, scenario: Scenario) -> str:
         return ""
     error, spec = rules.type_i_error, result.design.stopping
     ignored = bool(spec and spec.futility and not spec.futility.binding)
+    declared = f"is declared {result.design.declarations} in"
     some = (
-        f"Some arm is declared superior in {percent(error.value)} of trials "
+        f"Some arm {declared} {percent(error.value)} of trials "
         f"{_at_null(result, scenario)}{' and futility ignored' * ignored} (Monte Carlo error "
         f"{points(error.mc_se)}%); {percent(equal.type_i_error.value)} for the comparator."
     )
@@ -290,7 +295,7 @@ def _by_rules(result: SimulationResult, scenario: Scenario) -> str:
         return some
     best = rules.effective[0]
     power = percent(rules.power[best].value)
-    return f"{quoted(best)} is declared superior in {power} of trials. {some}"
+    return f"{quoted(best)} {declared} {power} of trials. {some}"
 
 
 def points(error: float) -> str:

@@ -42,7 +42,7 @@ def comparison_table(result: SimulationResult) -> Table | None:
     note = (
         "Power is that of each design’s primary test, for the arm with the largest effect. Error "
         "is its chance of rejecting for any arm that has none. "
-        + "The rules’ are the same for being declared superior. " * has_rules
+        + "The rules’ are the same for a claim by the thresholds. " * has_rules
         + f"Monte Carlo errors are at most {error} points."
     )
     columns = figures(*headings, "On best arm", capital(answer.outcome_name(result)))

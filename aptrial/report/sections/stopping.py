@@ -198,8 +198,9 @@ def _error(design: Design, monitoring: Monitoring) -> str:
         return ""
     return (
         f"Their type\u00a0I error is {numbers.percent(error.value)}: that is how often the whole "
-        f"design declares {'an' if len(design.tested_arms) > 1 else 'the'} arm superior under the "
-        f"pooled null (Monte Carlo error {numbers.percent(error.mc_se, 2)})."
+        f"design declares {'an' if len(design.tested_arms) > 1 else 'the'} arm "
+        f"{design.declarations} under the pooled null (Monte Carlo error "
+        f"{numbers.percent(error.mc_se, 2)})."
     )
 
 

@@ -1,0 +1,103 @@
+"""Signs in the data that an assumption fails. Each is a sentence, or empty where there is none.
+
+A challenge that has less power than the primary test often fails to confirm a true result. Only
+with a sign does its failure count against the claim. `studies/page_one.py` measures both sides.
+"""
+
+import numpy as np
+from scipy import special
+
+from aptrial.audit.delays import delay_notices
+from aptrial.audit.dropouts import losses_differ, losses_in_words
+from aptrial.challenges.drift_estimate import drift_fits
+from aptrial.endpoints.stress import CLEAR
+from aptrial.estimation.common_effect import comparison_of
+from aptrial.preparation.case import Case
+from aptrial.result.skipped import Skipped
+from aptrial.result.tests import TestRow
+from aptrial.words.text import quoted
+
+# In standard errors. A drift that matters is hard to see, so a lean is enough.
+_LEAN = 0.6
+# With a mere lean, the effect adjusted for it settles the matter if it has this much to spare.
+_TO_SPARE = 0.35
+_WORSE = 1.5
+_FEW_EVENTS = 10
+
+
+def trend(case: Case, primary: TestRow, level: float, *, clear: bool = False) -> str:
+    """Outcomes drift, within arms, in the direction that flatters the claim."""
+    design, trial, fits = case.design, case.trial, drift_fits(case)
+    arm, rival = design.arms.index(primary.arm), _rival(case, primary)
+    places = [np.flatnonzero(trial.known & (trial.arm == k)) for k in (rival, arm)]
+    if "linear" not in fits or not all(each.size for each in places):
+        return ""
+    claimed = case.endpoint.benefit_sign * (1 if primary.direction == "better" else -1)
+    flattering = claimed * np.sign(places[1].mean() - places[0].mean())
+    way = "improve" if flattering == case.endpoint.benefit_sign else "worsen"
+    if max(flattering * fit.drift_z for fit in fits.values()) > CLEAR:
+        return f"Within arms, outcomes {way} as the trial goes on."
+    if clear or flattering * (fit := fits["linear"]).drift_z <= _LEAN:
+        return ""
+    contrast = np.zeros_like(fit.coefficients)
+    contrast[[rival, arm]] = -1, 1
+    control, at_margin = map(case.stress.link, case.null(case.pooled)[:2])
+    needed = -special.ndtri(level / design.test.sides / len(design.tested_arms)) + _TO_SPARE
+    if claimed * fit.z(contrast, at_margin - control) > needed:
+        return ""
+    return f"Within arms, outcomes seem to {way} over time, which could account for the result."
+
+
+def few_events(case: Case) -> str:
+    """The pooled null is then a poor estimate."""
+    if not case.endpoint.has_successes:
+        return ""
+    count = int(case.endpoint.contrast.link.informative(case.trial.outcome[case.trial.known]))
+    return f"The pooled null rests on only {count} of the rarer outcome." * (count < _FEW_EVENTS)
+
+
+def worse_arm(case: Case, primary: TestRow) -> str:
+    """A third arm lags behind the claim's comparator, and so leaves more to the rest.
+
+    For a claim of harm, it leads.
+    """
+    arm, rival = case.design.arms.index(primary.arm), _rival(case, primary)
+    claimed = case.endpoint.benefit_sign * (1 if primary.direction == "better" else -1)
+    for other, name in enumerate(case.design.arms):
+        pair = comparison_of(case, other, against=rival)
+        if other in (arm, rival) or not pair.observed.totals.size:
+            continue
+        if claimed * pair.root(0.0) < -_WORSE:
+            return (
+                f"In the data, {quoted(name)} does differ from {quoted(case.design.arms[rival])}."
+            )
+    return ""
+
+
+def misfits(case: Case) -> dict[str, str]:
+    """By the label of each rival distribution that the data support."""
+    shapes = case.stress.rival_distributions(full=True)
+    sds = case.stress.rival_sds(case.course.arms_within_strata)
+    rivals = (*(() if isinstance(shapes, Skipped) else shapes), *sds)
+    return {rival.label: rival.sign for rival in rivals if rival.sign}
+
+
+def informative_delay(case: Case) -> str:
+    return "Outcomes of one kind became known sooner." * any(delay_notices(case.course))
+
+
+def unequal_losses(case: Case, primary: TestRow) -> str:
+    arm = case.design.arms.index(primary.arm) or _rival(case, primary)
+    return losses_in_words(case.course, arm) if losses_differ(case.course, arm) else ""
+
+
+def _rival(case: Case, primary: TestRow) -> int:
+    """Control; or where there is none, the best of the other arms."""
+    if case.design.has_control:
+        return 0
+    others = {
+        k: case.endpoint.benefit_sign * each.estimate
+        for k, each in enumerate(case.course.arms)
+        if each.arm != primary.arm and each.estimate is not None
+    }
+    return max(others, key=others.__getitem__, default=0)

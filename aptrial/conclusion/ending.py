@@ -1,0 +1,48 @@
+"""Whether a trial with no monitoring plan, which is taken to have ended, really has."""
+
+from collections.abc import Iterator
+
+from aptrial.design import Design
+from aptrial.preparation.timeline import (
+    is_barely_followed,
+    is_running,
+    still_followed,
+)
+from aptrial.record import Notice
+from aptrial.trial import Trial
+
+# A trial with less of its planned size than this may well be running still.
+_NEARLY_FULL = 0.9
+
+
+def end_is_assumed(design: Design, trial: Trial) -> bool:
+    far_short = _ended_short(design, trial) and len(trial) < _NEARLY_FULL * design.planned_size
+    return far_short or _barely_followed(design, trial)
+
+
+def ending_notices(design: Design, trial: Trial) -> Iterator[Notice]:
+    if _ended_short(design, trial):
+        yield Notice(
+            code="ended-early",
+            message=f"The trial is taken to have ended with {len(trial):,} of its "
+            f"{design.planned_size:,} patients, for a reason other than its results. If it is "
+            "still running, remove conduct.stopped_on_results, or give --as-of.",
+        )
+    if _barely_followed(design, trial):
+        yield Notice(
+            code="short-follow-up",
+            message=f"Enrolment is complete, but {int(still_followed(design, trial).sum()):,} of "
+            f"{len(trial):,} patients are still at risk, some only briefly followed. This is taken "
+            "as the final analysis. If it is, set conduct.stopped_on_results = false. If follow-up "
+            "goes on, give the date of the data as --as-of.",
+        )
+
+
+def _ended_short(design: Design, trial: Trial) -> bool:
+    stated = design.conduct.stopped_on_results is False and not is_running(design, trial)
+    return stated and len(trial) < design.planned_size
+
+
+def _barely_followed(design: Design, trial: Trial) -> bool:
+    settled = design.monitoring is not None or design.conduct.stopped_on_results is not None
+    return not (settled or is_running(design, trial)) and is_barely_followed(design, trial)

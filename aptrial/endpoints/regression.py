@@ -1,0 +1,153 @@
+"""Weighted generalised linear models, and the two arms' means that they give.
+
+An arm's mean is standardised: it is the model's prediction on that arm, averaged over all the
+patients. Without covariates that is the arm's own weighted mean.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from aptrial.arrays import Bools, Floats, Ints
+
+# In patients. It settles collinear covariates and separation, and moves no other estimate.
+_RIDGE = 1e-3
+_MOST_STEPS = 60
+_LONGEST_STEP = 4.0
+# With fewer outcomes for each coefficient, small residuals may only show overfitting.
+_OUTCOMES_PER_TERM = 5
+
+
+class Estimate(NamedTuple):
+    """An effect and its interval, on the working scale. Any part may be infinite."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSample:
+    """The patients of one regression, with an entry or a row for each."""
+
+    arm: Ints
+    """0 for control, 1 for the arm whose effect is wanted, and more for others that take part."""
+    weights: Floats
+    outcome: Floats
+    censored: Bools
+    covariates: Floats
+    """Patients × columns, of which there may be none."""
+    sizes: Floats
+    """How many unweighted patients control and the arm are each worth."""
+
+    @cached_property
+    def terms(self) -> Floats:
+        """An indicator for each arm, then the covariates that vary, centred and scaled."""
+        varying = self.covariates[:, np.ptp(self.covariates, axis=0) > 0]
+        scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+        return np.column_stack([self.arm[:, None] == np.unique(self.arm), scaled]).astype(float)
+
+    @cached_property
+    def arms(self) -> int:
+        return np.unique(self.arm).size
+
+    @property
+    def penalty(self) -> Floats:
+        """The ridge, as a matrix over `terms`. The arms get only enough to keep it invertible."""
+        is_arm = np.arange(self.terms.shape[1]) < self.arms
+        return np.diag(np.where(is_arm, 1e-9, _RIDGE) * self.weights.mean())
+
+
+class Link(NamedTuple):
+    """The canonical link of a generalised linear model."""
+
+    mean: Callable[[Floats], Floats]
+    """From the linear predictor."""
+    slope: Callable[[Floats], Floats]
+    """Of the mean in the linear predictor, given the mean."""
+    informative: Callable[[Floats], float]
+    """How many of these outcomes can inform a coefficient."""
+
+
+IDENTITY = Link(np.asarray, np.ones_like, np.size)
+LOG = Link(np.exp, np.asarray, np.count_nonzero)
+LOGIT = Link(special.expit, lambda p: p * (1 - p), lambda y: min(y.sum(), y.size - y.sum()))
+
+
+class ArmMeans(NamedTuple):
+    """Each array has two entries: control's, then the arm's."""
+
+    means: Floats
+    variances: Floats
+    """Of the arm's own outcomes."""
+    sizes: Floats
+    patients: Ints
+    relative_variance: float = 1.0
+    """The robust variance of the regression's effect, over that of the two weighted means alone."""
+
+
+def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
+    # Measured from the first, so that equal outcomes leave no variance of rounding error.
+    arm, weights, shifted = sample.arm, sample.weights, sample.outcome - sample.outcome[0]
+    totals = np.bincount(arm, weights)
+    shares, means = weights / totals[arm], np.bincount(arm, weights * shifted) / totals
+    errors = shifted - means[arm]
+    plain = ArmMeans(
+        means=means[:2] + sample.outcome[0],
+        variances=np.bincount(arm, shares * errors**2)[:2].astype(float),
+        sizes=sample.sizes,
+        patients=np.bincount(arm)[:2],
+    )
+    if sample.terms.shape[1] == 2 or not plain.variances.any():
+        return plain
+    standardised, influence = _standardised(sample, link)
+    patients, terms = sample.terms.shape
+    on_scale = 1 / np.maximum(standardised, 1e-9) if link is LOG else np.ones(2)
+    unadjusted = np.bincount(arm, (shares * errors) ** 2)[:2] @ on_scale**2
+    relative = float(np.sum((influence @ (on_scale * [-1, 1])) ** 2) / unadjusted)
+    relative *= (patients - 2) / max(patients - terms, 1)
+    if link.informative(sample.outcome) < _OUTCOMES_PER_TERM * terms:
+        relative = max(relative, 1)
+    return plain._replace(means=standardised, relative_variance=relative)
+
+
+def newton(derivatives: Callable[[Floats], tuple[Floats, Floats]], penalty: Floats) -> Floats:
+    """The coefficients that maximise a penalised likelihood, given its score and information."""
+    coefficients = np.zeros(len(penalty))
+    for _ in range(_MOST_STEPS):
+        score, information = derivatives(coefficients)
+        step = np.linalg.solve(information + penalty, score - penalty @ coefficients)
+        length = np.abs(step).max()
+        coefficients += step / max(length / _LONGEST_STEP, 1)
+        if length < 1e-10:
+            break
+    return coefficients
+
+
+def _standardised(sample: WeightedSample, link: Link) -> tuple[Floats, Floats]:
+    """Control's and the arm's means, and each patient's influence on them: patients × 2."""
+    x, weights, outcome = sample.terms, sample.weights, sample.outcome
+    # A measurement is fitted in its own SDs, so that the steps and the ridge suit any unit.
+    centre, unit = (outcome.mean(), outcome.std()) if link is IDENTITY else (0.0, 1.0)
+    y = (outcome - centre) / unit
+
+    def derivatives(coefficients: Floats) -> tuple[Floats, Floats]:
+        fitted = link.mean(x @ coefficients)
+        return x.T @ (weights * (y - fitted)), x.T * (weights * link.slope(fitted)) @ x
+
+    coefficients = newton(derivatives, sample.penalty)
+    information = derivatives(coefficients)[1] + sample.penalty
+    residuals, shares = weights * (y - link.mean(x @ coefficients)), weights / weights.sum()
+    means, influence = np.empty(2), np.empty((len(x), 2))
+    for arm in range(2):
+        as_if = x.copy()
+        as_if[:, : sample.arms] = np.arange(sample.arms) == arm
+        predicted = link.mean(as_if @ coefficients)
+        means[arm] = shares @ predicted
+        gradient = np.linalg.solve(information, shares * link.slope(predicted) @ as_if)
+        influence[:, arm] = residuals * (x @ gradient) + shares * (predicted - means[arm])
+    return centre + unit * means, unit * influence

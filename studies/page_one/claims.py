@@ -1,0 +1,151 @@
+"""What page one says of each simulated trial.
+
+Each is looked at as a committee would look at it, and stops at the first crossing of the kind that
+is being counted. Only those trials need the whole analysis.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+
+import numpy as np
+
+from aptrial.conclusion.analysis import Request, analyse
+from aptrial.design import Design
+from aptrial.engine.runner import Runner
+from aptrial.engine.sources import Rerandomization
+from aptrial.estimation.effects import estimate_effects
+from aptrial.estimation.inversion import Comparison
+from aptrial.monitoring.looks import take_look
+from aptrial.monitoring.schedule import trial_at
+from aptrial.monitoring.stages import Player
+from aptrial.preparation.case import Case, Stream, case_of
+from aptrial.preparation.course import Course
+from aptrial.result.analysis import Result
+from aptrial.study import DataSource, Study
+from aptrial.testing.calibrations import supporting_rows
+from aptrial.testing.from_log import tests_from_log
+from aptrial.trial import Trial
+from studies.page_one.cells import Cell
+from studies.page_one.trials import trials_of
+
+Counts = Callable[[int, str | None], bool]
+"""Whether a claim about the arm in this row, in this direction, is of the kind being counted."""
+
+
+class Inline(Executor):
+    """Jobs this small take less time than handing them to a thread."""
+
+    def submit(self, fn, /, *args, **kwargs):
+        done = Future()
+        done.set_result(fn(*args, **kwargs))
+        return done
+
+
+def false_claims(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float, float]:
+    """The share of trials with any false claim, and with a firm one."""
+    found = [claims for _, claims in _claims(cell, cell.errs, count, replicates, seed)]
+    return len(found) / count, sum(any(not x.doubts for x in each) for each in found) / count
+
+
+def true_claims(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float, float, float]:
+    """The power; and of the true claims, the shares that are doubted and that fail a challenge."""
+
+    def is_true(row: int, direction: str | None) -> bool:
+        return direction is not None and not cell.errs(row, direction)
+
+    found = [
+        (result, claims[0]) for result, claims in _claims(cell, is_true, count, replicates, seed)
+    ]
+    failing = [
+        any((each.arm, each.status) == (claim.arm, "overturned") for each in result.challenges)
+        for result, claim in found
+    ]
+    return len(found) / count, np.mean([bool(claim.doubts) for _, claim in found]), np.mean(failing)
+
+
+def coverage(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float, float]:
+    """Of the last arm's effect: by page one's interval, and by the textbook one from the totals."""
+    control, arm = cell.truth[0], cell.truth[-1]
+    truth, covered = arm / control if cell.times else arm - control, []
+    for trial, runner in _trials(cell, count, seed):
+        case = _with_primary_alone(cell, trial, replicates)
+        test = supporting_rows(case, runner)[-1].model_copy(update={"primary": True})
+        (effect,) = estimate_effects(case, runner, [test], full=False)
+        intervals = effect.quoted_interval, Comparison(case, len(cell.truth) - 1).naive_interval()
+        covered.append(
+            [
+                bool(x and x.low <= truth <= (np.inf if x.high is None else x.high))
+                for x in intervals
+            ]
+        )
+    return tuple(np.mean(covered, axis=0))
+
+
+def _trials(cell: Cell, count: int, seed: int) -> Iterator[tuple[Trial, Runner]]:
+    stream = np.random.SeedSequence([seed, cell.looks, *cell.name.encode()])
+    for index, trial in enumerate(trials_of(cell, count, stream)):
+        yield trial, Runner(int(stream.generate_state(1)[0]) + index, Inline(), workers=1)
+
+
+def _claims(
+    cell: Cell, counts: Counts, count: int, replicates: int, seed: int
+) -> Iterator[tuple[Result, list]]:
+    for trial, runner in _trials(cell, count, seed):
+        if crossing := _first_crossing(cell, counts, trial, runner, replicates):
+            study = Study(*crossing, DataSource(name="simulated", sha256=""))
+            final = cell.looks > 1 and len(crossing[1]) == len(trial) and crossing[1].as_of is None
+            final &= not cell.rules or len(trial) == cell.patients
+            result = analyse(study, runner, Request(replicates, final=final))
+            verdicts = enumerate(result.verdicts)
+            if claims := [x for row, x in verdicts if x.claims and counts(row, x.direction)]:
+                yield result, claims
+
+
+def _first_crossing(
+    cell: Cell, counts: Counts, trial: Trial, runner: Runner, replicates: int
+) -> tuple[Design, Trial] | None:
+    design, looks = cell.design, []
+    if cell.logged:
+        design, trial = _as_logged(design, trial)
+        rows = tests_from_log(Course(design, trial), size_assumed=False).rows
+        return (design, trial) if any(row.primary and row.decides for row in rows) else None
+    if cell.rules or cell.looks == 1:
+        case = _with_primary_alone(cell, trial, replicates)
+        return (design, trial) if _rejects(case, counts, runner) else None
+    for when in design.monitoring.looks:
+        then = trial if when == cell.patients else trial_at(design, trial, when)
+        player = Player(case_of(design, then, replicates), runner)
+        looks.append(take_look(player, looks, final=when == cell.patients))
+        if any(counts(row, arm.crossed) for row, arm in enumerate(looks[-1].standings)):
+            return design, then
+    return None
+
+
+def _as_logged(design: Design, trial: Trial) -> tuple[Design, Trial]:
+    keys = {"allocation": {"rule": "logged", "burn_in": 0}}
+    keys["test"] = {"primary": "score", "calibration": "logged"}
+    return Design(**dict(design) | keys), replace(
+        trial, logged=np.nan_to_num(trial.logged, nan=0.5)
+    )
+
+
+def _with_primary_alone(cell: Cell, trial: Trial, replicates: int) -> Case:
+    final = bool(cell.rules) and len(trial) == cell.patients
+    case = case_of(cell.design, replace(trial, final=final), replicates)
+    (primary,) = (each for each in case.statistics if each.name == case.design.test.primary)
+    experiment = case.experiment.measuring({primary.name: primary.measure})
+    return replace(case, statistics=(primary,), experiment=experiment)
+
+
+def _rejects(case: Case, counts: Counts, runner: Runner) -> bool:
+    job = case.job(case.model(case.pooled))
+    if case.design.test.calibration == "rerandomization":
+        job = case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION)
+    null = runner.run(job)
+    for test in case.tests():
+        sample = case.family_sample(test, null) or case.null_sample(test, null)
+        p = sample.p_value(case.observed_score(test))
+        if p.value <= 0.05 and counts(test.row, "better" if p.upper_tail else "worse"):
+            return True
+    return False
