@@ -4,12 +4,18 @@ Each is looked at as a committee would look at it, and stops at the first crossi
 is being counted. Only those trials need the whole analysis.
 """
 
+import os
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
+from aptrial.challenges.drift import time_trends
+from aptrial.challenges.signs import few_events
 from aptrial.conclusion.analysis import Request, analyse
 from aptrial.design import Design
 from aptrial.engine.runner import Runner
@@ -22,8 +28,12 @@ from aptrial.monitoring.stages import Player
 from aptrial.preparation.case import Case, Stream, case_of
 from aptrial.preparation.course import Course
 from aptrial.result.analysis import Result
+from aptrial.result.exact import Exact
+from aptrial.result.skipped import Skipped
+from aptrial.result.stress import TimeTrends
 from aptrial.study import DataSource, Study
 from aptrial.testing.calibrations import supporting_rows
+from aptrial.testing.exact import exact_inference
 from aptrial.testing.from_log import tests_from_log
 from aptrial.trial import Trial
 from studies.page_one.cells import Cell
@@ -61,6 +71,8 @@ def true_claims(cell: Cell, count: int, replicates: int, seed: int) -> tuple[flo
         any((each.arm, each.status) == (claim.arm, "overturned") for each in result.challenges)
         for result, claim in found
     ]
+    if os.environ.get("WHY"):
+        print(Counter(d for _, claim in found for d in claim.doubts), len(found))
     return len(found) / count, np.mean([bool(claim.doubts) for _, claim in found]), np.mean(failing)
 
 
@@ -96,10 +108,33 @@ def _claims(
             study = Study(*crossing, DataSource(name="simulated", sha256=""))
             final = cell.looks > 1 and len(crossing[1]) == len(trial) and crossing[1].as_of is None
             final &= not cell.rules or len(trial) == cell.patients
-            result = analyse(study, runner, Request(replicates, final=final))
+            with _only_what_bears_on_the_verdict():
+                result = analyse(study, runner, Request(replicates, final=final))
             verdicts = enumerate(result.verdicts)
             if claims := [x for row, x in verdicts if x.claims and counts(row, x.direction)]:
                 yield result, claims
+
+
+@contextmanager
+def _only_what_bears_on_the_verdict() -> Iterator[None]:
+    """Leaves out the parts of an analysis that cannot change a claim or its doubts."""
+    skipped = Skipped(cause="unavailable", reason="Left out of the study.")
+
+    def exact(case, full):
+        return exact_inference(case, full) if few_events(case) else ((), Exact(skipped=skipped))
+
+    def trends(case, *rest):
+        return time_trends(case, *rest) if case.design.test.margin else TimeTrends(skipped=skipped)
+
+    with (
+        patch("aptrial.conclusion.analysis.exact_inference", exact),
+        patch("aptrial.challenges.stress_tests.time_trends", trends),
+        patch("aptrial.conclusion.analysis.null_envelopes", lambda *_: ()),
+        patch("aptrial.conclusion.analysis.posteriors_of", lambda *_: ()),
+        patch("aptrial.estimation.effects.affordable_replicates", lambda *_: skipped),
+        patch("aptrial.monitoring.monitor._outlook", lambda *_: None),
+    ):
+        yield
 
 
 def _first_crossing(
