@@ -3,7 +3,9 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+import aptrial
 from aptrial.conclusion.analysis import Request, analyse
 from aptrial.design import Design
 from aptrial.engine.runner import local_runner
@@ -11,6 +13,7 @@ from aptrial.study import DataSource, Study
 from aptrial.trial import Trial
 
 SAMPLES = Path(__file__).parents[1] / "sample_data"
+FAULTS = Path(__file__).parent / "faults"
 CASES = Path(__file__).parent / "cases"
 
 _ENDPOINTS = {
@@ -70,3 +73,18 @@ def row_of(result, name, calibration="pooled", arm=None):
 
 def codes(result):
     return [warning.code for warning in result.warnings]
+
+
+def analysed(folder, name="trial", design=None, flip=False, **options):
+    """`flip` relabels the outcomes so that lower is better, which must change no conclusion."""
+    table, settings = pd.read_csv(FAULTS / folder / f"{name}.csv"), options.pop("settings", {})
+    if flip:
+        table["outcome"] = 1 - table["outcome"]
+        settings = settings | {"endpoint.better": "lower"}
+    design = FAULTS / folder / f"{design or name}.toml"
+    return aptrial.analyze(table, design, settings=settings, **{"replicates": 4000} | options)
+
+
+def challenge_of(result, name, arm=None):
+    (found,) = (x for x in result.challenges if x.name == name and arm in (None, x.arm))
+    return found

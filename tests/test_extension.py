@@ -194,3 +194,20 @@ def test_a_trial_is_monitored(table):
     assert look.upper.value == pytest.approx(1 - allowed, abs=0.02)
     assert {each.assumption for each in forecasts} == {"null", "estimate", "posterior"}
     assert "the boundary is not crossed" in result.to_html()
+
+
+@pytest.mark.parametrize("treated_count", [None, 0.0])
+def test_the_regression_of_a_ratio_is_on_its_own_scale(table, treated_count):
+    table = table.dropna().groupby("arm").head(24).assign(probability=0.5)
+    if treated_count is not None:
+        table.loc[table.arm == "treatment", "outcome"] = treated_count
+    design = DESIGN | {"planned_size": 48, "allocation": {"rule": "logged"}}
+    (effect,), by_arm = aptrial.analyze(table, design).effects, table.groupby("arm").outcome
+    rates, counts, patients = by_arm.mean(), by_arm.sum(), by_arm.count()
+    assert effect.estimate == pytest.approx(rates.treatment / rates.control)
+    if treated_count is None:
+        wald = effect.estimate * np.exp(np.array([-1.96, 1.96]) * math.sqrt((1 / counts).sum()))
+        assert list(dict(effect.quoted_interval).values()) == pytest.approx(wald, rel=0.1)
+    else:
+        odds = effect.quoted_interval.high * patients.treatment / patients.control
+        assert stats.binom.pmf(0, counts.control, odds / (1 + odds)) == pytest.approx(0.025)

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from aptrial.estimation.weighted import weighted_estimate
 from scipy import special
 
 from aptrial.endpoints import endpoint_of
+from aptrial.estimation.regression import sample_of
+from aptrial.preparation.course import Course
 from aptrial.preparation.pairing import pairings_of
 from aptrial.reading import load_design
 from aptrial.testing.e_value import STAKES, e_value, log_gains
@@ -86,7 +87,9 @@ def intervals(plan, trials, *, adjusted=False):
         means = trials.patients.means[lane, pairing.rows]
         effects = (means[:, 1] - means[:, 0]) * endpoint.benefit_sign
         truth = np.average(effects, weights=pairing.spread)
-        value, low, high = weighted_estimate(endpoint, trial, pairing) or (np.nan, -np.inf, np.inf)
+        sample = sample_of(Course(design, trial), 1)
+        estimate = sample and endpoint.contrast.regress(sample, 0.95)
+        value, low, high = estimate or (np.nan, -np.inf, np.inf)
         found = {"covers": low <= truth <= high, "width": high - low, "error": value - truth}
         if plan.kind != "time":
             value, half = _adaptively_weighted_aipw(trial)

@@ -10,11 +10,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from unittest.mock import patch
 
 import numpy as np
 
 from aptrial.challenges.drift import time_trends
+from aptrial.challenges.sensitivity import null_grid
 from aptrial.challenges.signs import few_events
 from aptrial.conclusion.analysis import Request, analyse
 from aptrial.design import Design
@@ -59,7 +61,10 @@ def false_claims(cell: Cell, count: int, replicates: int, seed: int) -> tuple[fl
 
 
 def true_claims(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float, float, float]:
-    """The power; and of the true claims, the shares that are doubted and that fail a challenge."""
+    """The power; and of the true claims, the shares that are doubted and that fail a challenge.
+
+    The last counts only the challenges that were run, so it is a lower bound.
+    """
 
     def is_true(row: int, direction: str | None) -> bool:
         return direction is not None and not cell.errs(row, direction)
@@ -96,7 +101,7 @@ def coverage(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float,
 
 def _trials(cell: Cell, count: int, seed: int) -> Iterator[tuple[Trial, Runner]]:
     stream = np.random.SeedSequence([seed, cell.looks, *cell.name.encode()])
-    for index, trial in enumerate(trials_of(cell, count, stream)):
+    for index, trial in enumerate(islice(trials_of(cell, count, stream), count)):
         yield trial, Runner(int(stream.generate_state(1)[0]) + index, Inline(), workers=1)
 
 
@@ -126,7 +131,11 @@ def _only_what_bears_on_the_verdict() -> Iterator[None]:
     def trends(case, *rest):
         return time_trends(case, *rest) if case.design.test.margin else TimeTrends(skipped=skipped)
 
+    def nulls(case):
+        return null_grid(case) if few_events(case) else {case.pooled: "pooled"}
+
     with (
+        patch("aptrial.challenges.sensitivity.null_grid", nulls),
         patch("aptrial.conclusion.analysis.exact_inference", exact),
         patch("aptrial.challenges.stress_tests.time_trends", trends),
         patch("aptrial.conclusion.analysis.null_envelopes", lambda *_: ()),

@@ -1,31 +1,24 @@
 """Trials that are easy to get wrong, and what holds of every verdict. All data are simulated."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import special, stats
 
-import aptrial
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.preparation.timeline import first_patients
 from aptrial.report.sections.answer import answer
 from aptrial.result.monitoring import Boundary
-from tests.builders import codes, make_design, make_trial, random_trial, row_of, run_analysis
-
-FAULTS = Path(__file__).parents[1] / "faults"
-
-
-def analysed(folder, name="trial", design=None, flip=False, **options):
-    """`flip` relabels the outcomes so that lower is better, which must change no conclusion."""
-    table, settings = pd.read_csv(FAULTS / folder / f"{name}.csv"), options.pop("settings", {})
-    if flip:
-        table["outcome"] = 1 - table["outcome"]
-        settings = settings | {"endpoint.better": "lower"}
-    design = FAULTS / folder / f"{design or name}.toml"
-    return aptrial.analyze(table, design, settings=settings, **{"replicates": 4000} | options)
+from tests.builders import (
+    analysed,
+    codes,
+    make_design,
+    make_trial,
+    random_trial,
+    row_of,
+    run_analysis,
+)
 
 
 def with_plan(design, looks, **more):

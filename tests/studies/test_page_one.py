@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 from scipy import stats
 
-from studies.page_one import cells, false_claims
+from studies.page_one.cells import false_cells
+from studies.page_one.claims import false_claims
 
-CELLS = {cell.name: cell for cell in cells()}
+CELLS = {cell.name: cell for cell in false_cells()}
 
 
 @pytest.mark.parametrize(
@@ -15,7 +16,7 @@ CELLS = {cell.name: cell for cell in cells()}
     [
         ("Rate 0.98, higher is better", 3, 200),
         ("Rate 0.02, lower is better", 1, 100),
-        ("Drift", 3, 60),
+        ("Drift 2", 3, 60),
         ("Times, Weibull 0.5", 1, 150),
         ("3 arms, some alike, others worse", 3, 150),
         ("3 arms, last-block named", 1, 100),
