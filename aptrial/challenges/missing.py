@@ -16,6 +16,9 @@ from aptrial.result.stress import (
 )
 from aptrial.result.tests import TestRow
 
+# A result that only just reaches its level tips on any one outcome, which shows no fault in it.
+_WELL_PAST = 2
+
 
 def missing_outcomes_challenge(
     conclusion: Conclusion, tipped: TestRow | None, missing: MissingOutcomes
@@ -40,17 +43,11 @@ def missing_outcomes_challenge(
     finding = f"{conclusion.case.stress.supposed}, {conclusion.bound(worst)}."
     if point.tipping:
         finding = _supposing(conclusion, point, point.tipping)
-
-    def tips(completion: Completion | None) -> bool:
-        if completion is None:
-            return False
-        p_value = completion.p_value
-        return p_value - conclusion.mc_se(p_value, point.replicates) > conclusion.level
-
-    if not tips(point.unequal_losses):
+    if not (point.unequal_losses and point.unequal_losses.p_value > conclusion.level):
+        jump = point.jump_to_reference
         like = "the margin from control’s" if conclusion.design.test.margin else "like control’s"
         sign = f"It is enough that the arm’s missing outcomes are {like}."
-        sign *= tips(point.jump_to_reference)
+        sign *= jump is not None and jump.p_value > _WELL_PAST * conclusion.level
     return conclusion.judge(name, worst, conclusion.mc_se(worst, point.replicates), finding, sign)
 
 

@@ -60,6 +60,8 @@ class _Gap:
 
     case: Case
     arm: int
+    unequal: bool
+    """The losses of the two arms that are compared differ."""
 
     @cached_property
     def patients(self) -> Ints:
@@ -81,6 +83,8 @@ class _Gap:
         if not self.patients.size:
             return [None]
         values = self.case.stress.suppositions(self.estimate, self.patients.size)
+        if self.unequal:
+            values = np.union1d(values, self.case.stress.extremes(self.estimate))
         kept = np.linspace(0, values.size - 1, min(values.size, most or values.size))
         nearest = np.argmin([abs(self.departure(value)) for value in values])
         return list(values[np.union1d(kept.round().astype(int), nearest)])
@@ -106,7 +110,8 @@ def missing_outcomes(
         case = replace(case, replicates=replicates)
     found = []
     for arm, test in enumerate(_tipped_tests(case, tests), start=1):
-        gaps = _Gap(case, 0), _Gap(case, arm)
+        unequal = losses_differ(case.course, arm)
+        gaps = _Gap(case, 0, unequal), _Gap(case, arm, unequal)
         if not any(gap.patients.size for gap in gaps):
             continue
         if case.course.modelled:
@@ -226,7 +231,7 @@ def _tipping_point(
         )
 
     one_sided = None
-    if losses_differ(case.course, arm.arm):
+    if arm.unequal:
         by_arm = [[x.control for x in completions], [x.experimental for x in completions]]
         fewer = int(arm.share < control.share)
         own = min(by_arm[fewer], key=lambda value: abs(gaps[fewer].departure(value)))

@@ -1,9 +1,10 @@
-"""Whether a trial with no monitoring plan, which is taken to have ended, really has."""
+"""Whether a trial that is taken to have ended really has."""
 
 from collections.abc import Iterator
 
 from aptrial.design import Design
 from aptrial.preparation.timeline import (
+    awaited,
     is_barely_followed,
     is_running,
     still_followed,
@@ -13,11 +14,19 @@ from aptrial.trial import Trial
 
 # A trial with less of its planned size than this may well be running still.
 _NEARLY_FULL = 0.9
+# The last few blanks cannot be told from outcomes that are still to come.
+_FEW_TO_COME = 0.02
 
 
 def end_is_assumed(design: Design, trial: Trial) -> bool:
     far_short = _ended_short(design, trial) and len(trial) < _NEARLY_FULL * design.planned_size
     return far_short or _barely_followed(design, trial)
+
+
+def has_run_its_course(design: Design, trial: Trial) -> bool:
+    """All have enrolled, and the plan's information falls short only by outcomes that are lost."""
+    to_come = awaited(design, trial) | still_followed(design, trial)
+    return len(trial) >= design.planned_size and bool(to_come.mean() <= _FEW_TO_COME)
 
 
 def ending_notices(design: Design, trial: Trial) -> Iterator[Notice]:

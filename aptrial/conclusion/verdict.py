@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aptrial.conclusion.ending import end_is_assumed
+from aptrial.conclusion.ending import end_is_assumed, has_run_its_course
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.estimation.common_effect import comparison_of
 from aptrial.monitoring.looks import settling
@@ -154,7 +154,8 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
         yield "later-data"
     if _overrun_disagrees(grounds, primary):
         yield "later-data"
-    if look.as_interim and not look.as_interim.standings[row].crossed:
+    undecided_as_planned = look.as_interim and not look.as_interim.standings[row].crossed
+    if undecided_as_planned and not has_run_its_course(grounds.case.design, grounds.case.trial):
         yield "ended-early"
     if grounds.size_assumed:
         yield "size-assumed"

@@ -99,6 +99,10 @@ class Stress(ABC):
     def suppositions(self, estimate: float, missing: int) -> Floats:
         """Values of `quantity` to try for an arm with this estimate."""
 
+    def extremes(self, estimate: float) -> Floats:
+        """Further values, beyond `suppositions`, to try where the arms' losses differ."""
+        return np.empty(0)
+
     @abstractmethod
     def departure(self, value: float, estimate: float, missing: int) -> float:
         """How far a supposition is from the arm's known outcomes."""

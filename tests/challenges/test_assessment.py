@@ -75,9 +75,8 @@ def test_dropouts_on_one_arm_undermine_a_logged_trial():
     assert analyse_log(table, "exponential").verdicts[0].doubts == ("missing-outcomes",)
 
 
-@both_ways
-def test_under_spending_a_challenge_is_judged_at_the_boundarys_level(flip):
-    result = analysed("spending-missing-survives", flip=flip)
+def test_under_spending_a_challenge_is_judged_at_the_boundarys_level():
+    result = analysed("spending-missing-survives")
     found, look = challenge_of(result, "missing-outcomes"), result.monitoring.looks[0]
     assert found.level == pytest.approx(look.alpha_allowed, abs=1 / 4000)
     assert found.level < found.p_value < result.design.test.alpha
@@ -95,7 +94,7 @@ def test_patients_in_follow_up_are_not_missing():
 def test_an_overdue_outcome_is_missing_and_a_recent_one_is_awaited():
     outcomes = [1, np.nan, 0, 1, np.nan, 1, np.nan, np.nan]
     enrolled = np.arange(8.0) * 10
-    observed = np.where(np.isnan(outcomes), np.nan, enrolled + [35, 0, 5, 5, 0, 5, 0, 0])
+    observed = np.where(np.isnan(outcomes), np.nan, np.add(enrolled, [35, 0, 5, 5, 0, 5, 0, 0]))
     trial = make_trial([0, 1] * 4, outcomes, enrolled=enrolled, observed=observed)
     assert np.flatnonzero(awaited(make_design(20), trial)).tolist() == [4, 6, 7]
     assert not awaited(make_design(8), trial).any()

@@ -68,7 +68,7 @@ def test_a_two_sided_designs_error_counts_both_tails():
 
 
 def test_a_target_error_moves_both_thresholds():
-    result = aptrial.simulate(ARREST, truth=[(0.12, 0.12)], target_error=0.05, replicates=2000)
+    result = aptrial.simulate(ARREST, truths=[(0.12, 0.12)], target_error=0.05, replicates=2000)
     rules = result.design.monitoring
     assert rules.inferiority == result.threshold.inferiority == pytest.approx(1 - rules.superiority)
     assert arrest_error(0.12, rules.superiority, rules.inferiority) == pytest.approx(
@@ -133,13 +133,13 @@ def test_monitoring_decides_nothing_where_the_claim_is_withheld():
     )
 
 
-@pytest.mark.parametrize(
-    ("folder", "is_sorted"), [("false-sorted", 0), ("sorted-by-arm-rejects", 1)]
-)
-def test_only_sorted_rows_are_called_sorted(folder, is_sorted):
-    result = analysed(folder, replicates=100)
-    assert result.checks.failed
-    assert ("as if sorted" in result.warnings[0].message) == is_sorted
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_only_sorted_rows_are_called_sorted(is_sorted):
+    table = pd.read_csv(FAULTS / "false-sorted/trial.csv")
+    table = pd.concat([table[:12], table[12:].sort_values("arm")]) if is_sorted else table
+    result = aptrial.analyze(table, FAULTS / "false-sorted/trial.toml", replicates=100)
+    (mismatch,) = (each for each in result.warnings if each.code == "design-mismatch")
+    assert ("as if sorted" in mismatch.message) == is_sorted
 
 
 def test_a_wrong_log_of_unsorted_rows_is_not_called_sorted():

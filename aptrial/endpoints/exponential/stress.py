@@ -46,6 +46,10 @@ class ExponentialStress(Stress):
     def suppositions(self, estimate: float, missing: int) -> Floats:
         return (estimate or self.sample.pooled) * 4.0**STEPS
 
+    def extremes(self, estimate: float) -> Floats:
+        """Next to no event after leaving, and one almost at once."""
+        return (estimate or self.sample.pooled) * np.array([0.01, 100])
+
     def departure(self, value: float, estimate: float, missing: int) -> float:
         return float(np.log(value / (estimate or self.sample.pooled)))
 

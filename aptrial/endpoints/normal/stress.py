@@ -46,6 +46,9 @@ class NormalStress(Stress):
     def suppositions(self, estimate: float, missing: int) -> Floats:
         return estimate + self.unit * STEPS
 
+    def extremes(self, estimate: float) -> Floats:
+        return estimate + self.unit * np.array([-2.0, 2.0])
+
     def departure(self, value: float, estimate: float, missing: int) -> float:
         return value - estimate
 
