@@ -51,10 +51,3 @@ class Notice(Record):
 
     code: str
     message: str
-
-    @property
-    def is_retired(self) -> bool:
-        """Release 0.1.0 also warned of supporting tests. Their table now has notes instead."""
-        if self.code in ("cannot-reject", "allocation-not-benefit"):
-            return "he supporting " in self.message
-        return self.code == "permutation-unavailable"

@@ -17,6 +17,7 @@ from aptrial.stored.releases import (
     Release,
     release_of,
 )
+from aptrial.stored.retired import retired_warnings
 from aptrial.version import __version__
 
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-13
@@ -65,7 +66,7 @@ def compare(
     differences, compared = [], 0
     corrected: dict[Correction, list[Pair]] = {}
     passed_over = {_KEPT: list(kept)} if kept else {}
-    if earlier and (retired := [each.code for each in stored.warnings if each.is_retired]):
+    if earlier and (retired := [each.code for each in retired_warnings(stored)]):
         passed_over[_RETIRED] = retired
     for pair in pairs(*_contents(stored, again, kept), Place()):
         if _agree(pair.stored, pair.recomputed):
@@ -132,7 +133,8 @@ def _contents(
     now["assumed"] += kept
     if as_written:
         written = zip(then["warnings"], stored.warnings, strict=True)
-        then["warnings"] = [content for content, notice in written if not notice.is_retired]
+        retired = retired_warnings(stored)
+        then["warnings"] = [content for content, notice in written if notice not in retired]
         # A key that the release did not have was neither stated nor assumed.
         now["assumed"] = [key for key in now["assumed"] if _has(then["design"], key)]
     return then, now

@@ -142,13 +142,18 @@ def test_methods_cover_only_this_trial(html):
 
 
 def test_a_supporting_test_that_cannot_reject_is_no_warning_even_in_a_stored_result(make_result):
-    supporting = {"code": "cannot-reject", "message": "The supporting original test cannot."}
-    primary = {"code": "cannot-reject", "message": "The primary last-block test cannot."}
+    primary, supporting = ({"code": "cannot-reject", "message": text} for text in ("One.", "Two."))
     mismatch = {"code": "design-mismatch", "message": "Implausible."}
-    found = notices(
-        make_result(warnings=[supporting, primary, mismatch], primary={"smallest_p": 0.1})
-    )
-    assert [each.model_dump() for each in found] == [mismatch, primary]
+
+    def shown(release, warnings, **options):
+        result = make_result(warnings=warnings, **options)
+        made = result.provenance.model_copy(update={"versions": {"aptrial": release}})
+        return [x.model_dump() for x in notices(result.model_copy(update={"provenance": made}))]
+
+    stuck = {"smallest_p": 0.1}
+    assert shown("0.1.0", [primary, supporting, mismatch], primary=stuck) == [mismatch, primary]
+    assert shown("0.1.0", [supporting]) == []
+    assert shown("0.2.0", [primary, supporting], primary=stuck) == [primary, supporting]
 
 
 def test_assumed_settings_are_marked(make_result):
