@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., object])
+from aptrial.numerics.cache import watch_cache
 
-# `_load_quickly` rests on Numba's internals, so it is used only where it has been tried.
-_TRIED_RELEASES = {(0, 68)}
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def kernel(function: Function) -> Function:
@@ -40,21 +39,6 @@ def _cached(function: Function, fastmath: set[str]) -> Function:
     except RuntimeError:
         # No folder can be written. A shared temporary one would let others supply machine code.
         return cast(Function, compiler(cache=False)(function))
-    if numba.version_info.short in _TRIED_RELEASES and not numba.config.DISABLE_JIT:
-        _load_quickly(compiled._cache)
+    if not numba.config.DISABLE_JIT:
+        watch_cache(compiled.stats.cache_path)
     return cast(Function, compiled)
-
-
-def _load_quickly(cache: Any) -> None:
-    """Before it reads its cache Numba imports its whole compiler, which takes a third of a second.
-
-    Compiled code needs only the runtime. If nothing is cached, the compiler still sets itself up.
-    """
-    from numba.core.runtime import rtsys
-
-    def load_overload(signature: object, context: object) -> object:
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
-
-    cache.load_overload = load_overload
