@@ -28,3 +28,15 @@ class UsageError(AptrialError):
 
 class OutputWarning(UserWarning):
     """The files written fall short of what was asked for, or sit beside older ones."""
+
+
+class MissingFontWarning(OutputWarning):
+    """A file shows boxes in place of some characters."""
+
+    @classmethod
+    def of(cls, where: str) -> "MissingFontWarning":
+        return cls(
+            "No font on this machine has all the characters of one of the trial's names, so there "
+            f"are boxes in {where}. Install a font for its script, such as one of the Noto family, "
+            "and run again."
+        )

@@ -3,13 +3,14 @@
 import io
 import logging
 import re
+import unicodedata
 import warnings
 from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from types import ModuleType
 
-from aptrial.errors import OutputWarning
+from aptrial.errors import MissingFontWarning
 
 _INSTALL_PANGO = """\
 The PDF needs the Pango library, which could not be loaded. To install it:
@@ -22,17 +23,8 @@ The PDF needs the Pango library, which could not be loaded. To install it:
                   (if it is still not found, set WEASYPRINT_DLL_DIRECTORIES to its bin folder)
 The HTML report has the same content, and prints from a browser."""
 
-_INSTALL_FONTS = (
-    "No font on this machine has some characters in the trial's names, so the PDF shows boxes for "
-    "them. Install a font for their script, such as one of the Noto family, and run again."
-)
-
 # The contents end page one. Where that overflows, a break after them would leave a page bare.
 _RUN_ON = "nav { break-after: auto !important }"
-
-
-class MissingFontWarning(OutputWarning):
-    """The PDF shows boxes in place of some characters."""
 
 
 class PdfUnavailableError(RuntimeError):
@@ -54,12 +46,29 @@ def render_pdf(html: str) -> bytes:
 
 def _for_paper(html: str) -> str:
     """As pictures, the panels' many parts are spared the HTML parser and the style sheets."""
-
-    def picture(svg: re.Match[str]) -> str:
-        return f'<img src="data:image/svg+xml;base64,{b64encode(svg[0].encode()).decode()}">'
-
     html = re.sub(r'<div class="narrow">.*?</div>', "", html, flags=re.DOTALL)
-    return re.sub(r'<svg viewBox="[^"]*" role="img".*?</svg>', picture, html, flags=re.DOTALL)
+    return re.sub(
+        r'<svg viewBox="\S+ \S+ (\S+) \S+" role="img".*?</svg>', _picture, html, flags=re.S
+    )
+
+
+def _picture(panel: re.Match[str]) -> str:
+    """WeasyPrint draws an SVG's text a letter at a time, from the left. Some scripts need more."""
+    svg, points = panel[0], float(panel[1])
+    kind, content = "svg+xml", svg.encode()
+    if any(map(_needs_shaping, set(re.sub(r"<[^>]*>", "", svg)))):
+        from aptrial.report.raster import rasteriser
+
+        with rasteriser("the PDF") as painter:
+            kind, content = "png", painter.png(svg, points / 72)
+    return f'<img src="data:image/{kind};base64,{b64encode(content).decode()}">'
+
+
+def _needs_shaping(character: str) -> bool:
+    """It is written from the right, or is a mark or a joiner that changes its neighbours."""
+    from_right = unicodedata.bidirectional(character) in ("R", "AL", "AN")
+    is_jamo = "\u1100" <= character <= "\u11ff"  # A part of a Korean syllable.
+    return from_right or is_jamo or unicodedata.category(character) in ("Mn", "Mc", "Me", "Cf")
 
 
 @contextmanager
@@ -78,7 +87,7 @@ def _warning_of_missing_glyphs() -> Iterator[None]:
     finally:
         logger.removeFilter(watch)
     if any(".notdef" in message for message in messages):
-        warnings.warn(_INSTALL_FONTS, MissingFontWarning, stacklevel=5)
+        warnings.warn(MissingFontWarning.of("the PDF"), stacklevel=5)
 
 
 def _import_weasyprint() -> ModuleType:

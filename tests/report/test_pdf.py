@@ -5,8 +5,9 @@ import logging
 import pytest
 from pypdf import PdfReader
 
+from aptrial.errors import MissingFontWarning
 from aptrial.report.html import render_html
-from aptrial.report.pdf import MissingFontWarning, PdfUnavailableError, render_pdf
+from aptrial.report.pdf import PdfUnavailableError, render_pdf
 
 
 def pages_of(html):

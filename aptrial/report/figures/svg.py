@@ -25,7 +25,8 @@ def inline_svg(figure: Figure, key: str, description: str) -> Markup:
     # Only tags are rewritten: what stands between them may be an arm's name.
     body = re.sub(r"<[^>]*>", lambda tag: _tidied(tag[0], key), body)
     body = _pruned(re.sub(r">\s+<", "><", body))
-    return _ROOT.format(view_box, printable(description)) + Markup(body.strip())
+    # One character that XML cannot hold would lose the whole figure.
+    return _ROOT.format(view_box, printable(description)) + Markup(printable(body.strip()))
 
 
 def _pruned(body: str) -> str:

@@ -1,7 +1,6 @@
 """Walks a report's page, and adds each block of it to a Word document."""
 
 import io
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -11,9 +10,10 @@ from docx.table import _Cell
 from docx.text.paragraph import Paragraph
 from lxml.html import HtmlElement, document_fromstring
 
+from aptrial.report.raster import Rasteriser, rasteriser
 from aptrial.report.word import inline
 from aptrial.report.word.inline import Look
-from aptrial.report.word.pictures import Pictures, pictures
+from aptrial.report.word.pictures import add_picture
 from aptrial.report.word.styles import TEXT_WIDTH, blank_document
 from aptrial.report.word.tables import add_table, side_by_side, styled
 
@@ -32,11 +32,10 @@ _LONGEST_TITLE, _LEGEND_LINE, _SWATCH = 255, 108, 7
 
 
 def render_docx(html: str) -> bytes:
-    # XML has no place for these two non-characters.
-    page, document = document_fromstring(re.sub("[\ufffe\uffff]", "\ufffd", html)), blank_document()
+    page, document = document_fromstring(html), blank_document()
     _describe(document, page)
     _add_margins(document, page)
-    with pictures() as painter:
+    with rasteriser("the Word file's figures") as painter:
         _Writer(document, painter).block(page.find(".//main"))
     content = io.BytesIO()
     document.save(content)
@@ -44,9 +43,10 @@ def render_docx(html: str) -> bytes:
 
 
 def _describe(document: Document, page: HtmlElement) -> None:
-    """The author and the end of the title tell a closed report from an open one."""
+    """The keywords tell a closed report from an open one."""
     about = document.core_properties
-    about.title = page.findtext(".//title")[-_LONGEST_TITLE:]
+    about.title = page.findtext(".//title")[:_LONGEST_TITLE]
+    about.keywords = page.xpath("string(//meta[@name='keywords']/@content)")
     about.author, about.comments = "aptrial", ""
     created = page.xpath("//meta[@name='dcterms.created']/@content")
     moment = datetime.fromisoformat(created[0]) if created else datetime.now(UTC)
@@ -69,7 +69,7 @@ def _add_margins(document: Document, page: HtmlElement) -> None:
 @dataclass(frozen=True)
 class _Writer:
     document: Document
-    pictures: Pictures
+    painter: Rasteriser
 
     def block(self, node: HtmlElement) -> None:
         if node.tag in _STYLE_OF_TAG:
@@ -130,7 +130,8 @@ class _Writer:
             keep = rows <= 2 or index // columns == rows - 1
             for heading in panel.find_class("panel-title"):
                 inline.write(_next_in(cell, "Panel Title", keep=keep), heading)
-            self.pictures.add(_next_in(cell, "Table Text", keep=keep), panel.find(".//svg"), width)
+            paragraph = _next_in(cell, "Table Text", keep=keep)
+            add_picture(self.painter, paragraph, panel.find(".//svg"), width)
         foot = cells[-columns].merge(cells[-1]) if columns > 1 else cells[-1]
         for legend in legends:
             self._legend(_next_in(foot, "Note"), legend)
@@ -145,7 +146,7 @@ class _Writer:
                 paragraph.add_run().add_break()
                 used = 0
             used += len(label) + _SWATCH
-            self.pictures.add(paragraph, item.find("svg"), Pt(15))
+            add_picture(self.painter, paragraph, item.find("svg"), Pt(15))
             paragraph.add_run(f" {label}    ")
 
     def _key_figures(self, node: HtmlElement) -> None:
