@@ -154,7 +154,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
         previous = load_analysis(previous, "--previous")
     if codes and study.exploratory:
         raise UsageError("--codes needs a design file. Write one with `aptrial init`.")
-    study, key = with_codes(study) if codes else (study, {})
+    study, key = with_codes(study, previous) if codes else (study, {})
     request = Request(count, overrides.f_function, full, previous, final, confidential, codes)
     with running(seed, jobs, progress, scheduler, slow_function) as runner:
         analysis = with_digest(Analysis(**dict(analyse(study, runner, request))))
