@@ -1,15 +1,13 @@
 """The result of `analyze`."""
 
-from collections.abc import Iterable, Mapping
-from os import PathLike
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pydantic import PrivateAttr
 
 from aptrial.api.document import Document, assumed_design_file
-from aptrial.limits import FORMATS
-from aptrial.output.arm_key import key_folder, write_key
+from aptrial.output.arm_key import key_file, key_path
 from aptrial.output.folders import check_closed_folder
 from aptrial.report.terminal import summary
 from aptrial.result.analysis import Result
@@ -39,15 +37,6 @@ class Analysis(Result, Document):
 
         return canvases(OF_ANALYSIS, self)
 
-    def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
-        """Write the report in the folder `out`, which must not be an open report's, and list it.
-
-        The key to coded arms goes in a folder beside it.
-        """
-        check_closed_folder(Path(out))
-        key = [write_key(self._key, key_folder(Path(out)))] if self._key else []
-        return [*super().write(out, formats), *key]
-
     def _repr_html_(self) -> str:
         from aptrial.report.html import notebook_html
 
@@ -60,5 +49,11 @@ class Analysis(Result, Document):
         trajectory.index = pd.RangeIndex(1, len(trajectory) + 1, name="t")
         return super()._tables() | {"trajectory": trajectory}
 
-    def _companions(self, folder: Path) -> dict[str, bytes]:
-        return assumed_design_file(folder, self.design, self.assumed) if self.exploratory else {}
+    def _check_folder(self, folder: Path) -> None:
+        check_closed_folder(folder)
+        if self._key:
+            check_closed_folder(key_path(folder).parent)
+
+    def _companions(self, folder: Path) -> dict[Path, bytes]:
+        files = assumed_design_file(folder, self.design, self.assumed) if self.exploratory else {}
+        return files | ({key_path(folder): key_file(self._key)} if self._key else {})

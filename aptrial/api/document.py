@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 from aptrial.design import Design
 from aptrial.errors import OutputWarning, UsageError
 from aptrial.limits import FORMATS
-from aptrial.output.files import unused_name, write_files
+from aptrial.output.files import check_destination, unused_name, write_files
 from aptrial.output.formats import FILE_OF_FORMAT, parse_formats, render_files
 from aptrial.record import Record
 
@@ -19,12 +19,12 @@ if TYPE_CHECKING:
     import pandas as pd  # Slow to import, and no command needs it for a result.
 
 
-def assumed_design_file(folder: Path, design: Design, assumed: Sequence[str]) -> dict[str, bytes]:
+def assumed_design_file(folder: Path, design: Design, assumed: Sequence[str]) -> dict[Path, bytes]:
     from aptrial.drafting.write import design_text
 
     heading = "The design that was assumed. Correct it, then pass it with --design."
     text = design_text(design, assumed, heading).encode()
-    return {unused_name(folder, "assumed-design.toml", text): text}
+    return {unused_name(folder / "assumed-design.toml", text): text}
 
 
 class Document(Record):
@@ -50,13 +50,18 @@ class Document(Record):
     def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
         """Write report.html, report.pdf and result.json in the folder `out`, and list them.
 
-        `formats` may name any of "html", "pdf", "docx" and "json".
+        `formats` may name any of "html", "pdf", "docx" and "json". An open report and a closed one
+        never share a folder. The key to coded arms goes in a folder beside `out`.
         """
-        folder = Path(out)
-        files = render_files(parse_formats(formats), self.to_json(), self.to_html)
-        written = write_files(folder, files | self._companions(folder), self._inputs)
+        folder, kinds = Path(out), parse_formats(formats)
+        check_destination([folder / FILE_OF_FORMAT[kind] for kind in kinds], self._inputs)
+        self._check_folder(folder)
+        rendered = render_files(kinds, self.to_json(), self.to_html)
+        files = {folder / name: content for name, content in rendered.items()}
+        files |= self._companions(folder)
+        written = write_files(files, self._inputs, lambda: self._check_folder(folder))
         for name in FILE_OF_FORMAT.values():
-            if name not in files and (folder / name).exists():
+            if name not in rendered and (folder / name).exists():
                 message = f"{folder / name} is from an earlier run and was not updated."
                 warnings.warn(message, OutputWarning, stacklevel=2)
         return written
@@ -73,6 +78,9 @@ class Document(Record):
             if isinstance(rows, tuple) and all(isinstance(row, Record) for row in rows)
         }
 
-    def _companions(self, folder: Path) -> dict[str, bytes]:
+    def _check_folder(self, folder: Path) -> None:
+        """Refuse a folder in which this kind of result must not be."""
+
+    def _companions(self, folder: Path) -> dict[Path, bytes]:
         """Files to write whatever the formats."""
         return {}

@@ -1,14 +1,12 @@
 """The result of pooled work, and the open report."""
 
-from collections.abc import Callable, Iterable
-from os import PathLike
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aptrial.api.document import Document, assumed_design_file
 from aptrial.conclusion.open_analysis import analyse_pooled
 from aptrial.engine.runner import Runner
-from aptrial.limits import FORMATS
 from aptrial.output.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
 from aptrial.report.open_terminal import pooled_summary
 from aptrial.result.pooled import Pooled
@@ -41,13 +39,11 @@ class OpenReport(Pooled, Document):
 
         return canvases(OF_OPEN_REPORT, self)
 
-    def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
-        """Write the report in the folder `out`, which must hold no closed files, and list it."""
-        check_open_folder(Path(out))
-        return super().write(out, formats)
+    def _check_folder(self, folder: Path) -> None:
+        check_open_folder(folder)
 
-    def _companions(self, folder: Path) -> dict[str, bytes]:
-        files = {OPEN_MARK: OPEN_MARK_TEXT}
+    def _companions(self, folder: Path) -> dict[Path, bytes]:
+        files = {folder / OPEN_MARK: OPEN_MARK_TEXT}
         if self.exploratory:
             files |= assumed_design_file(folder, self.design, self.assumed)
         return files

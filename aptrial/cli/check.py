@@ -1,5 +1,6 @@
 """`aptrial check` and `aptrial init`: reading a trial without testing it."""
 
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -86,11 +87,11 @@ def init(data: Path, out: Path | None, control: str | None, settings: dict[str, 
     from aptrial.output.files import write_files
 
     target = out or data.with_suffix(".toml")
-    if target.exists():
+    if os.path.lexists(target):
         raise UsageError(f"{target} exists already. Edit it, or name a new file with --out.")
     study = open_study(data, None, settings, control)
     heading = f"A design for {data.name}. Confirm each assumed value against the protocol."
     text = design_text(study.design, study.assumed, heading)
-    write_files(target.parent, {target.name: text.encode()}, [data])
+    write_files({target: text.encode()}, [data])
     warn(study.notices)
     tell("Wrote", str(target), "green")

@@ -1,10 +1,8 @@
 """Options that several commands share."""
 
 import functools
-import sys
 import tomllib
 from collections.abc import Callable
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -58,22 +56,6 @@ jobs_option = click.option("--jobs", type=int, metavar="J", help="Cores to use. 
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 
 
-def _with_printer(command: Command) -> Command:
-    """While the command imports its libraries, an idle core can import those of the PDF."""
-
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        from aptrial.report.printer import printer_ready
-
-        # A caller that captures the output has its own process, and may have set it up for PDFs.
-        is_program = sys.stdout is sys.__stdout__
-        wanted = is_program and "pdf" in options["formats"].lower() and options["jobs"] != 1
-        with printer_ready() if wanted else nullcontext():
-            command(**options)
-
-    return run
-
-
 output_options = stack(
     click.option(
         "--out", type=PATH, metavar="DIR", help="Where to write. [default: <name>-report]"
@@ -95,7 +77,6 @@ output_options = stack(
     ),
     click.option("--seed", default=DEFAULT_SEED, show_default=True, metavar="S"),
     jobs_option,
-    _with_printer,
 )
 
 
@@ -139,8 +120,8 @@ def checked_folder(out: Path | None, default: str, formats: str, *inputs: Path |
     from aptrial.output.formats import FILE_OF_FORMAT, parse_formats
 
     folder = out or Path(default)
-    names = [FILE_OF_FORMAT[name] for name in parse_formats(formats)]
-    check_destination(folder, names, [path for path in inputs if path])
+    targets = [folder / FILE_OF_FORMAT[name] for name in parse_formats(formats)]
+    check_destination(targets, [path for path in inputs if path])
     return folder
 
 

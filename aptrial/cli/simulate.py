@@ -97,7 +97,7 @@ def simulate(
     if write_trial and write_trial.exists():
         raise UsageError(f"{write_trial} exists and may hold real data. Name a new file.")
     if write_trial:
-        check_destination(write_trial.parent, [write_trial.name], [design])
+        check_destination([write_trial], [design])
     for key, value in (("conduct.delay", delay), ("conduct.max_follow_up", follow_up)):
         if value is not None and settings.setdefault(key, value) != value:
             raise UsageError(f"{key} is given twice, with different values. Keep one.")
@@ -123,9 +123,7 @@ def _write_trial(
     text = table.to_csv(
         index=False, lineterminator="\n", sep=spec.separator or ",", decimal=spec.decimal or "."
     )
-    write_files(
-        path.parent, {path.name: text.encode(spec.encoding or "utf-8", "replace")}, [design]
-    )
+    write_files({path: text.encode(spec.encoding or "utf-8", "replace")}, [design])
     command = ["aptrial", "analyze", str(path), "--design", str(design)]
     if result.design.monitoring and len(table) == result.design.planned_size:
         # Outcomes that never come would otherwise leave it waiting for its last look.

@@ -1,25 +1,31 @@
-"""The key from codes to arms, as a file."""
+"""The key from codes to arms, as a file that a spreadsheet opens rightly."""
 
 import csv
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from aptrial.output.files import write_files
-from aptrial.output.folders import KEY_FILE, check_closed_folder
+KEY_FILE = "arm-key.csv"
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH = "|".join(f"{name}|{name[:3]}" for name in _MONTHS.split())
+# What a spreadsheet would run as a formula, or turn into a truth value, a date or another number.
+_CONVERTED = re.compile(
+    rf"\s*[=+\-@].*|true|false|(?![1-9]\d{{0,9}}\Z|0\Z)(?=.*\d)(?:[\W\de]|{_MONTH}|sept|[ap]m)+",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
-def key_folder(report_folder: Path) -> Path:
+def key_path(report_folder: Path) -> Path:
     """Beside the report's folder, so that sending the report does not send the key."""
     folder = report_folder.resolve()
-    return folder.parent / f"{folder.name}-key"
+    return folder.parent / f"{folder.name}-key" / KEY_FILE
 
 
-def write_key(key: Mapping[str, str], folder: Path) -> Path:
-    check_closed_folder(folder)
+def key_file(key: Mapping[str, str]) -> bytes:
+    """An apostrophe keeps a name as text. Without a byte-order mark, Excel would misread UTF-8."""
     text = io.StringIO()
-    # A spreadsheet would run a name that begins like a formula.
-    rows = ((code, "'" * arm.startswith(tuple("=+-@")) + arm) for code, arm in key.items())
-    csv.writer(text, lineterminator="\n").writerows([("code", "arm"), *rows])
-    (path,) = write_files(folder, {KEY_FILE: text.getvalue().encode()}, ())
-    return path
+    rows = ((code, "'" * bool(_CONVERTED.fullmatch(arm)) + arm) for code, arm in key.items())
+    csv.writer(text).writerows([("code", "arm"), *rows])
+    return text.getvalue().encode("utf-8-sig")

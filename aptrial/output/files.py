@@ -1,77 +1,185 @@
-"""Writing outputs whole or not at all, and never over an input."""
+"""Replacing a set of files together or not at all, and never over an input."""
 
+import errno
 import os
+import shutil
 import signal
+import sys
 import threading
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from aptrial.errors import UsageError
 
+LOCK_FILE = ".aptrial.lock"
+_LOCK_SECONDS = 20
+_NO_ROOM = "Free some space, or choose another --out."
+_REMEDIES = {
+    errno.ENOSPC: _NO_ROOM,
+    errno.EDQUOT: _NO_ROOM,
+    errno.EFBIG: _NO_ROOM,
+    errno.ENAMETOOLONG: "Choose a shorter --out.",
+}
 
-def check_destination(folder: Path, names: Collection[str], inputs: Collection[Path]) -> None:
+
+def check_destination(targets: Collection[Path], inputs: Collection[Path]) -> None:
     """Refuse, before any long work, a destination that cannot or must not be written."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise UsageError(
-            f"{nearest} is a file, so nothing can be written in it. Choose another --out."
-        )
-    if not os.access(nearest, os.W_OK):
-        raise UsageError(f"{nearest} is not writable. Choose another --out.")
-    for target in (folder / name for name in names):
-        if target.is_dir():
-            raise UsageError(f"{target} is a folder. Move it, or choose another --out.")
+    for target in targets:
+        with _explained(target):
+            nearest = next(p for p in (target.parent, *target.absolute().parents) if p.exists())
+            if not nearest.is_dir():
+                raise UsageError(
+                    f"{nearest} is a file, so nothing can be written in it. Choose another --out."
+                )
+            if not os.access(nearest, os.W_OK):
+                raise UsageError(f"{nearest} is not writable. Choose another --out.")
+            # The system objects to a long name only where it is looked for in a folder that exists.
+            for path in (target, *(nearest / name for name in target.parts)):
+                with suppress(FileNotFoundError):
+                    path.lstat()
+            if target.is_dir():
+                raise UsageError(f"{target} is a folder. Move it, or choose another --out.")
         if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
             raise UsageError(
                 f"{target} is an input and would be overwritten. Choose another --out."
             )
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], inputs: Collection[Path]) -> list[Path]:
-    """Every file is staged before any replaces its predecessor, and Ctrl-C waits for that."""
-    check_destination(folder, files, inputs)
-    staged = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
-    with _interrupt_deferred():
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for name, path in staged.items():
-                with path.open("wb") as file:
-                    file.write(files[name])
-                    file.flush()
-                    os.fsync(file.fileno())
-            for name, path in staged.items():
-                path.replace(folder / name)
-        except OSError as error:
-            for path in staged.values():
-                if os.path.lexists(path):
-                    path.unlink()
-            raise UsageError(
-                f"Cannot write in {folder}: {error.strerror}. Close any program that has the "
-                "report open, free some space, or choose another --out."
-            ) from error
-    return [folder / name for name in files]
+def write_files(
+    files: Mapping[Path, bytes], inputs: Collection[Path], check: Callable[[], None] = lambda: None
+) -> list[Path]:
+    """Write them all, or leave everything as it was. Ctrl-C waits for either.
+
+    `check` may refuse the destination, and is asked while the folders are locked. It is asked again
+    once the files are in place, since a run in a folder above or below holds another lock.
+    """
+    check_destination(files, inputs)
+    with _signals_deferred(), ExitStack() as held:
+        for folder in sorted({target.parent for target in files}):
+            with _explained(folder):
+                held.enter_context(_made(folder))
+                held.enter_context(_locked(folder))
+        check()
+        _replace(files, check)
+    return list(files)
 
 
-def unused_name(folder: Path, name: str, content: bytes) -> str:
-    """`name`, numbered if a file that the user may have edited already has it."""
-    path, number = folder / name, 1
-    while path.exists() and not (path.is_file() and path.read_bytes() == content):
+def unused_name(path: Path, content: bytes) -> Path:
+    """`path`, numbered if a file that the user may have edited already has its name."""
+    unused, number = path, 1
+    while unused.exists() and not (unused.is_file() and unused.read_bytes() == content):
         number += 1
-        path = (folder / name).with_stem(f"{Path(name).stem}-{number}")
-    return path.name
+        unused = path.with_stem(f"{path.stem}-{number}")
+    return unused
+
+
+def _replace(files: Mapping[Path, bytes], check: Callable[[], None]) -> None:
+    """Every new file, and a copy of every old one, is on the disk before anything is replaced."""
+    new = {target: target.with_name(f".aptrial-{n}.new") for n, target in enumerate(files)}
+    old = {target: new[target].with_suffix(".old") for target in files if os.path.lexists(target)}
+    with ExitStack() as tidy, ExitStack() as undo:
+        for path in (*new.values(), *old.values()):
+            _remove(path)  # Left by a run that was killed.
+            tidy.callback(_remove, path)
+        for target, content in files.items():
+            with _explained(target), new[target].open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+                if target in old:
+                    _copy(target, old[target])
+        for target in files:
+            with _explained(target):
+                new[target].replace(target)
+            undo.callback(_restore, target, old.get(target))
+        check()
+        undo.pop_all()
+
+
+def _copy(source: Path, copy: Path) -> None:
+    """Elsewhere a file's attributes may lock it, and the copy could then not be deleted."""
+    copier = shutil.copy2 if sys.platform == "linux" else shutil.copyfile
+    copier(source, copy, follow_symlinks=False)
+
+
+def _restore(target: Path, copy: Path | None) -> None:
+    try:
+        if copy:
+            copy.replace(target)
+        else:
+            target.unlink()
+    except OSError as error:
+        raise UsageError(
+            f"The writing failed, and {target} could not be put back as it was: {error.strerror}. "
+            "It does not belong with the files beside it. Delete it, and run again."
+        ) from error
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 @contextmanager
-def _interrupt_deferred() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
+def _explained(path: Path) -> Iterator[None]:
+    try:
         yield
-        return
-    interrupts: list[int] = []
-    previous = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    except OSError as error:
+        remedy = _REMEDIES.get(
+            error.errno or 0, "Close any program that has it open, or choose another --out."
+        )
+        raise UsageError(
+            f"Cannot write {path}: {error.strerror or error}. No file was changed. {remedy}"
+        ) from error
+
+
+@contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Folders that were made for files which never came are taken away again."""
+    missing = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for path in missing:
+            with suppress(OSError):
+                path.rmdir()
+        raise
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """This kind of lock works on shared drives, leaves no file, and lapses if its holder dies."""
+    from filelock import SoftFileLock, Timeout  # Slow to import.
+
+    try:
+        lock = SoftFileLock(folder / LOCK_FILE).acquire(timeout=_LOCK_SECONDS)
+    except Timeout as error:
+        raise UsageError(
+            f"Another run is writing in {folder}. Choose another --out or, if nothing is running, "
+            f"delete {folder / LOCK_FILE}."
+        ) from error
+    with lock:
+        yield
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Those that would end the program. Only the main thread can handle them."""
+    numbers = [
+        number
+        for number in signal.Signals
+        if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
+        and signal.getsignal(number) is not None  # Or it belongs to a host, such as R.
+        and threading.current_thread() is threading.main_thread()
+    ]
+    received: list[int] = []
+    handlers = {n: signal.signal(n, lambda number, _: received.append(number)) for n in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
-        if interrupts:
-            signal.raise_signal(signal.SIGINT)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for each in received:
+            signal.raise_signal(each)

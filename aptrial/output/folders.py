@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from aptrial.errors import UsageError
+from aptrial.output.arm_key import KEY_FILE
 from aptrial.output.formats import FILE_OF_FORMAT
-from aptrial.output.recognition import kind_of
+from aptrial.output.recognition import UNSTATED, kind_of
 
 OPEN_MARK = "OPEN.txt"
 _OPEN_MARK_OPENING = b"The report in this folder holds pooled information only"
@@ -14,7 +15,6 @@ OPEN_MARK_TEXT = _OPEN_MARK_OPENING + (
     b": nothing about the arms.\n"
     b"aptrial writes no closed report here, at any depth, while this file is present.\n"
 )
-KEY_FILE = "arm-key.csv"
 MOST_ENTRIES = 20_000
 """A tree with more files and folders is not searched to its end, and is refused."""
 
@@ -66,8 +66,18 @@ def _suspects(folder: Path) -> Iterator[Path]:
         if path.is_file() and not is_open:
             yield path
     for path in _files_below(folder):
-        if path.name == KEY_FILE or kind_of(path) == "analysis":
+        if _shows_arms(path):
             yield path
+
+
+def _shows_arms(path: Path) -> bool:
+    """A report that does not state its kind is closed, unless the files written with it say not."""
+    if (kind := kind_of(path)) != UNSTATED:
+        return kind == "analysis" or path.name == KEY_FILE
+    if path.name not in FILE_OF_FORMAT.values():
+        return True
+    result = path.with_name(FILE_OF_FORMAT["json"])
+    return not (_is_open(path.parent) or (result.is_file() and kind_of(result) == "simulation"))
 
 
 def _files_below(folder: Path) -> Iterator[Path]:
@@ -93,7 +103,7 @@ def _files_below(folder: Path) -> Iterator[Path]:
 
 def _is_closed(path: Path) -> bool:
     try:
-        return path.is_file() and (path.name == KEY_FILE or kind_of(path) == "analysis")
+        return path.is_file() and _shows_arms(path)
     except OSError:
         return os.path.lexists(path)  # A report that is kept from this user may well be closed.
 

@@ -34,11 +34,10 @@ def render_files(formats: list[str], json: str, to_html: Callable[[], str]) -> d
 
         content["docx"] = render_docx(html)
     if "pdf" in formats:
-        from aptrial.report.pdf import PdfUnavailableError
-        from aptrial.report.printer import printed
+        from aptrial.report.pdf import PdfUnavailableError, render_pdf
 
         try:
-            content["pdf"] = printed(html)
+            content["pdf"] = render_pdf(html)
         except PdfUnavailableError as error:
             if set(formats) == {"pdf"}:
                 raise UsageError(str(error)) from error

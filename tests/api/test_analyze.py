@@ -1,12 +1,10 @@
 import math
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import aptrial
-from aptrial.output.files import write_files
 from tests.builders import SAMPLES, row_of
 
 DATA, DESIGN = SAMPLES / "ecmo.csv", SAMPLES / "ecmo.toml"
@@ -58,19 +56,3 @@ def test_functions_that_cannot_serve():
         aptrial.analyze(DATA, f="probability", w=lambda t: -t, replicates=200)
     with pytest.raises(aptrial.DesignError, match="never runs code"):
         aptrial.analyze(DATA, f="python", w="equal", replicates=200)
-
-
-def test_a_failed_write_changes_nothing(tmp_path, monkeypatch):
-    write_files(tmp_path, {"a": b"old", "b": b"old"}, [])
-    real_open = Path.open
-
-    def full_disk(path, *arguments):
-        if path.name.startswith(".b"):
-            raise OSError(28, "No space left on device")
-        return real_open(path, *arguments)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "open", full_disk)
-        with pytest.raises(aptrial.UsageError, match="No space"):
-            write_files(tmp_path, {"a": b"new", "b": b"new"}, [])
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old", b"old"]

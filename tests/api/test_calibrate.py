@@ -10,9 +10,7 @@ from aptrial.api.calibrate import calibrate
 from aptrial.api.open_report import OpenReport
 from aptrial.cli.calibrate import calibrate as command
 from aptrial.errors import UsageError
-from aptrial.inputs.codes import with_codes
 from aptrial.inputs.studies import open_study
-from aptrial.output.arm_key import key_folder, write_key
 from aptrial.output.folders import check_closed_folder
 from tests.builders import CASES, SAMPLES, codes
 
@@ -148,19 +146,3 @@ def test_the_command(tmp_path, monkeypatch):
         stored = json.loads((tmp_path / f"{name}-calibration/result.json").read_text())
         assert (stored["format"], stored["kind"]) == (1, "pooled")
         assert all(row["lower_value"] < row["value"] for row in stored["critical_values"])
-
-
-def test_codes_leave_no_name_of_an_arm(tmp_path):
-    table = pd.read_csv(SAMPLES / "binary.csv")
-    table = table.assign(arm=table.arm.replace("sealant", "FX-12"), sealant_batch=1)
-    table = table.rename(columns={"probability": "probability_sealant"})
-    design = {"arms": ["standard care", "sealant"], "values": {"arm": {"FX-12": "sealant"}}}
-    study = open_study(table, design, {}, None)
-    assert "sealant_batch" in repr(study.notices)
-    coded, key = with_codes(study)
-    assert key == {"Group A": "standard care", "Group B": "sealant"}
-    assert coded.design.arms == tuple(key)
-    assert not any(name in repr(coded) for name in ("sealant", "standard care", "FX-12"))
-    path = write_key(key, key_folder(tmp_path / "closed"))
-    assert path == tmp_path.resolve() / "closed-key/arm-key.csv"
-    assert path.read_text() == "code,arm\nGroup A,standard care\nGroup B,sealant\n"

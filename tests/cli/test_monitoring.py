@@ -122,7 +122,7 @@ def test_codes_leave_the_names_only_in_the_key(run, formats):
         assert not re.search("zorblat|placebo", text, re.IGNORECASE), name
     assert all("Group B" in text for name, text in found.items() if name != "stderr")
     assert json.loads(found["result.json"])["confidential"]
-    key = Path("closed-key/arm-key.csv").read_text()
+    key = Path("closed-key/arm-key.csv").read_text(encoding="utf-8-sig")
     assert key == "code,arm\nGroup A,placebo\nGroup B,zorblat\n"
 
 

@@ -1,6 +1,9 @@
 import json
 import os
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 from click.testing import CliRunner
@@ -10,6 +13,7 @@ from aptrial.cli import main
 from aptrial.errors import UsageError
 from aptrial.output import folders
 from aptrial.output.folders import check_closed_folder, check_open_folder
+from aptrial.output.formats import render_files
 from aptrial.output.recognition import kind_of
 from tests.builders import SAMPLES
 
@@ -141,3 +145,65 @@ def test_the_commands_exit_with_2(made, tmp_path, command, out):
     line = [*command.split(), str(SAMPLES / "ecmo.csv"), "--out", str(tmp_path / out)]
     ran = CliRunner().invoke(main, line)
     assert (ran.exit_code, "show the arms" in ran.stderr) == (2, True)
+
+
+def test_a_title_has_no_say_in_the_kind(made, tmp_path):
+    page = (made / "analysis/report.html").read_text(encoding="utf-8")
+    (tmp_path / "a.html").write_text(page.replace("</title>", ": Open report</title>"), "utf-8")
+    assert kind_of(tmp_path / "a.html") == "analysis"
+
+
+@pytest.fixture(scope="module")
+def released(made):
+    """Reports as release 0.2.0 wrote them, with no keyword. All kinds have the same metadata."""
+    page = (made / "pooled/report.html").read_text(encoding="utf-8")
+    page = page.replace('<meta name="keywords" content="aptrial:pooled">', "")
+    return render_files(["html", "pdf", "docx"], "", lambda: page)
+
+
+@pytest.mark.parametrize("name", NAMES[1:])
+def test_a_report_that_states_no_kind_is_closed_unless_its_folder_says_not(
+    made, released, tmp_path, name
+):
+    if name not in released:
+        pytest.skip("This machine cannot make a PDF.")
+    (folder := tmp_path / "old").mkdir()
+    (folder / name).write_bytes(released[name])
+    for out in (tmp_path, folder, folder / "inside"):
+        with pytest.raises(UsageError, match="may show the arms"):
+            check_open_folder(out)
+    place(made, "simulation", "result.json", folder / "result.json")
+    check_open_folder(tmp_path)
+    (folder / "result.json").unlink()
+    place(made, "pooled", "OPEN.txt", folder / "OPEN.txt")
+    for out in (tmp_path, folder, folder / "inside"):
+        check_open_folder(out)
+    (folder / f"copied {name}").write_bytes(released[name])
+    with pytest.raises(UsageError, match=f"copied {name} may show the arms"):
+        check_open_folder(folder)
+
+
+@pytest.mark.parametrize(("open_out", "closed_out"), [("a", "a"), ("a", "a/b")])
+def test_runs_that_overlap_never_leave_closed_files_with_open_ones(
+    report, tmp_path, monkeypatch, open_out, closed_out
+):
+    # Each passes its checks, and then waits for the other. In one folder, the lock keeps that out.
+    together, fsync, waited = threading.Barrier(2, timeout=1), os.fsync, set()
+
+    def when_both_are_writing(file):
+        if threading.get_ident() not in waited:
+            waited.add(threading.get_ident())
+            with suppress(threading.BrokenBarrierError):
+                together.wait()
+        fsync(file)
+
+    monkeypatch.setattr(os, "fsync", when_both_are_writing)
+    results = {"pooled": (report, open_out)}
+    results["analysis"] = aptrial.load_result(STORED / "ecmo.json"), closed_out
+    with ThreadPoolExecutor(2) as pool:
+        runs = {k: pool.submit(x.write, tmp_path / out, "json") for k, (x, out) in results.items()}
+    refusals = [run.exception() for run in runs.values() if run.exception()]
+    assert len(refusals) == 1 if open_out == closed_out else refusals
+    assert all("show the arms" in str(refusal) for refusal in refusals)
+    written = {path for run in runs.values() if not run.exception() for path in run.result()}
+    assert {path for path in tmp_path.rglob("*") if path.is_file()} == written
