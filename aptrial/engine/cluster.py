@@ -1,10 +1,14 @@
 """Running on a Dask cluster. The chunks and seeds are those of a local run, and so the numbers."""
 
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
+import pickle
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager
+from functools import partial
 from importlib import metadata
 from typing import Any
+
+import cloudpickle
 
 from aptrial.engine.progress import Progress
 from aptrial.engine.runner import Runner
@@ -24,7 +28,7 @@ def cluster_runner(seed: int, address: str, progress: Progress | None = None) ->
         try:
             _check_workers(client, address)
             threads = sum(client.nthreads().values())
-            executor = client.get_executor(pure=False)
+            executor = _PicklingExecutor(client.get_executor(pure=False))
             yield Runner(seed, executor, max(threads, 1), progress or Progress())
         except KilledWorker as error:
             raise UsageError(
@@ -39,6 +43,37 @@ def cluster_runner(seed: int, address: str, progress: Progress | None = None) ->
                 f"The scheduler at {address} went away, or cancelled the work. Nothing was "
                 "written. Run the command again once it is back."
             ) from error
+
+
+class _PicklingExecutor(Executor):
+    """Sends each call as bytes, so that a module which it lacks is an ordinary error on the worker.
+
+    Dask would unpack it on the scheduler too, and fail there without saying what is missing.
+    """
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        try:
+            call = cloudpickle.dumps(partial(function, *args, **kwargs))
+        except Exception as error:
+            raise UsageError(
+                f"Your function cannot be sent to the cluster: {error}. Let it open what it needs "
+                "when it is called, or leave out --scheduler."
+            ) from error
+        return self._executor.submit(_unpickle_and_call, call)
+
+
+def _unpickle_and_call(call: bytes) -> Any:
+    try:
+        function = pickle.loads(call)
+    except (ImportError, AttributeError) as error:
+        raise UsageError(
+            f"The cluster lacks a module that your function uses, or has another version: {error}. "
+            "Install it on every worker, or leave out --scheduler."
+        ) from error
+    return function()
 
 
 def _connect(address: str) -> Any:
@@ -66,6 +101,10 @@ def _check_workers(client: Any, address: str) -> None:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError as error:
         raise UsageError(f"The scheduler at {address} has no workers. Start one.") from error
+    try:
+        client.run_on_scheduler(metadata.version, "aptrial")
+    except metadata.PackageNotFoundError as error:
+        raise UsageError(f"The scheduler at {address} lacks aptrial. Install it there.") from error
     versions = client.run(metadata.version, "aptrial", on_error="return")
     if others := [worker for worker, found in versions.items() if found != __version__]:
         raise UsageError(

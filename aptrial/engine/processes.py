@@ -1,7 +1,10 @@
 """Running in worker processes. Threads would queue for the interpreter in a user's function."""
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, Pipe
+from threading import Thread
 
 import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
@@ -12,8 +15,6 @@ from aptrial.errors import UsageError
 
 # Each worker has one core, so its linear algebra gets one thread.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# Should this process be killed, its workers end soon after.
-_IDLE_SECONDS = 20
 _REMEDY = "Run it in this process with --jobs 1"
 
 
@@ -29,7 +30,10 @@ def process_runner(
             f"The rule cannot be sent to other processes: {error}. {_REMEDY}, or let it open "
             "what it needs when it is called."
         ) from error
-    executor = ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    theirs, ours = Pipe(duplex=False)
+    executor = ProcessPoolExecutor(
+        workers, initializer=_end_with_parent, initargs=(theirs,), env=_ONE_THREAD
+    )
     try:
         yield Runner(seed, executor, workers, progress)
     except BrokenProcessPool as error:
@@ -38,3 +42,16 @@ def process_runner(
         ) from error
     finally:
         executor.shutdown(kill_workers=True)
+        theirs.close()
+        ours.close()
+
+
+def _end_with_parent(pipe: Connection) -> None:
+    """However the parent ends, the system closes its end of the pipe."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            pipe.recv()
+        os._exit(1)
+
+    Thread(target=watch, daemon=True).start()

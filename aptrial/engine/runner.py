@@ -26,7 +26,6 @@ _FEWEST_LANES = 16
 _LANES_OF_A_FUNCTION = 10
 _CHUNK_BYTES = 64 * 1024**2
 _NOTES_BYTES = 128 * 1024**2
-_REUSED_BYTES = 31 * 1024**2
 _CHUNKS_AHEAD = 4
 _SECONDS_BETWEEN_REPORTS = 0.5
 
@@ -184,9 +183,6 @@ def local_runner(
             raise CancelledError
         counted.done += trials
 
-    # Once it has freed a block this large, glibc keeps smaller ones for reuse, and no longer has
-    # the system clear new pages for every array.
-    np.empty(_REUSED_BYTES, np.uint8)
     try:
         # The workers fill the cores. Threads of the linear algebra library would only spin.
         with threadpool_limits(1, "blas"):

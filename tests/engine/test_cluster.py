@@ -5,6 +5,8 @@ import os
 import signal
 import socket
 import sys
+import threading
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -89,6 +91,18 @@ def test_a_fault_on_a_worker_comes_back_as_itself(workers):
         aptrial.simulate(
             design, [(0.4, 0.4)], rule=lambda _: [1, 1], scheduler=workers.scheduler_address
         )
+
+
+def test_a_module_that_the_cluster_lacks_is_named(workers, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def allocate(arms):\n    return [0.5, 0.5]\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    design = make_design(12).model_dump(exclude={"allocation": {"rule"}})
+    options = {"rule": import_module("only_here").allocate, "scheduler": workers.scheduler_address}
+    with pytest.raises(aptrial.UsageError, match=r"lacks a module.*'only_here'.*every worker"):
+        aptrial.simulate(design, [(0.4, 0.4)], **options)
+    options["rule"] = lambda arms, lock=threading.Lock(): [0.5, 0.5]  # noqa: B008
+    with pytest.raises(aptrial.UsageError, match="cannot be sent to the cluster"):
+        aptrial.simulate(design, [(0.4, 0.4)], **options)
 
 
 def test_workers_with_another_version_are_refused(workers, monkeypatch):
