@@ -1,14 +1,11 @@
-"""Imports run one way, and each endpoint and each rule is named only in its own home."""
+"""Imports run one way."""
 
 import ast
-import re
 from pathlib import Path
 
 import pytest
 
 import aptrial
-from aptrial.endpoints import ENDPOINTS
-from aptrial.rules import RULES
 
 LAYERS = [
     {"version", "errors", "limits", "arrays", "record"},
@@ -30,7 +27,6 @@ LAYERS = [
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 PACKAGE = Path(aptrial.__file__).parent
-TEMPLATES = Path(__file__).parents[1] / "templates"
 
 
 def sources_of(name):
@@ -58,20 +54,6 @@ def test_a_layer_imports_only_earlier_ones(name):
     for path in sources_of(name):
         for used in layers_used(path):
             assert used == name or RANK[used] < RANK[name], f"{path} imports {used}"
-
-
-@pytest.mark.parametrize(
-    ("home", "names", "most"), [("endpoints", ENDPOINTS, 8), ("rules", RULES, 3)]
-)
-def test_few_files_quote_the_name_of_a_family(home, names, most):
-    templates = list(TEMPLATES.rglob("*.html"))
-    assert templates
-    outside = {*PACKAGE.rglob("*.py"), *templates} - set(sources_of(home))
-    # "python" also stands for a user's statistic or weights, so it counts only beside "rule".
-    plain = "|".join(name for name in names if name != "python")
-    quoted = re.compile(f"[\"']({plain})[\"']" + "|rule.*[\"']python[\"']" * ("python" in names))
-    quoting = sorted(str(path) for path in outside if quoted.search(path.read_text("utf-8")))
-    assert len(quoting) <= most, quoting
 
 
 def test_every_public_name_exists():

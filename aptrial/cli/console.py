@@ -10,12 +10,14 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from aptrial.cli.shortages import explain_shortage
+from aptrial.cli.streams import guarded_streams
 from aptrial.errors import AptrialError, OutputWarning
 from aptrial.words.text import printable
 
@@ -28,6 +30,10 @@ INTERRUPTED = 130
 
 
 class Application(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        with guarded_streams():
+            return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         if threading.current_thread() is threading.main_thread():
             previous = signal.signal(signal.SIGINT, _stop_now)
@@ -35,15 +41,17 @@ class Application(click.Group):
         # Collecting as often as Python would takes a tenth of a report's time.
         gc.set_threshold(100_000)
         atexit.register(_leave_uncollected)
-        if hasattr(sys.stdout, "reconfigure"):
-            # A legacy code page must not turn a finished analysis into a traceback.
-            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except AptrialError as error:
-            for problem in error.problems:
-                tell("Error", problem, "red")
-            ctx.exit(BAD_INPUT)
+            problems = error.problems
+        except Exception as error:
+            if (shortage := explain_shortage(error)) is None:
+                raise
+            problems = (shortage,)
+        for problem in problems:
+            tell("Error", problem, "red")
+        raise click.exceptions.Exit(BAD_INPUT)
 
 
 def tell(label: str, message: str, colour: str) -> None:
@@ -72,9 +80,9 @@ def deliver(document: "Document", notices: Iterable["Notice"], out: Path, format
     with _saying("Writing the report…"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OutputWarning)
         written = document.write(out, formats)
-    for warning in caught:
-        if issubclass(warning.category, OutputWarning):
-            tell("Warning", str(warning.message), "yellow")
+    said = (str(each.message) for each in caught if issubclass(each.category, OutputWarning))
+    for message in dict.fromkeys(said):
+        tell("Warning", message, "yellow")
     tell("Wrote", ", ".join(map(str, written)), "green")
 
 
@@ -98,5 +106,6 @@ def _leave_uncollected() -> None:
 def _stop_now(*_: object) -> None:
     # An exception could be swallowed by the compiler, or wait for it. Files are safe: writing
     # them defers this signal.
-    os.write(2, b"\nInterrupted. No report was left half written.\n")
+    with suppress(OSError):
+        os.write(2, b"\nInterrupted. No report was left half written.\n")
     os._exit(INTERRUPTED)
