@@ -23,7 +23,7 @@ def watch_cache(folder: str) -> None:
 def discard_damaged(folder: Path) -> None:
     for path in folder.glob("*.nb[ic]"):
         checksum = path.with_name(f"{path.name}.crc")
-        with suppress(OSError):
+        with suppress(OSError, MemoryError):
             content = path.read_bytes()
             is_code = path.suffix == ".nbc"
             if not _is_pickled(content) or (is_code and _has_changed(path, content, checksum)):
