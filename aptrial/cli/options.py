@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import functools
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -31,7 +30,6 @@ _DESIGN_FLAGS = {
     "alpha": ("test.alpha", "LEVEL", "The significance level."),
     "t-min": ("test.t_min", "T", "The first block counted in a statistic."),
 }
-_TEXT_KEYS = ("title", "endpoint.name", "file.sheet", "file.paramcd", "file.encoding")
 
 
 def stack(*decorators: Decorator) -> Decorator:
@@ -85,6 +83,8 @@ def design_flags(command: Command) -> Command:
 
     @functools.wraps(command)
     def collect(two_sided: bool, assignments: tuple[str, ...], **options: Any) -> None:
+        from aptrial.cli.settings import parse_setting
+
         pairs = [_split(assignment) for assignment in assignments]
         for flag, (key, _, _) in _DESIGN_FLAGS.items():
             if (text := options.pop(flag.replace("-", "_"))) is not None:
@@ -93,7 +93,7 @@ def design_flags(command: Command) -> Command:
             pairs.append(("test.sides", "2"))
         settings: dict[str, object] = {}
         for key, text in pairs:
-            value = text if _is_bare_text(key, text) else _parse(text)
+            value = parse_setting(key, text)
             if settings.setdefault(key, value) != value:
                 raise click.UsageError(f"{key} is given twice, with different values. Keep one.")
         command(settings=settings, **options)
@@ -130,23 +130,3 @@ def _split(assignment: str) -> tuple[str, str]:
     if not equals:
         raise click.UsageError(f"--set {assignment} has no value. Write --set KEY=VALUE.")
     return key.strip(), text.strip()
-
-
-def _is_bare_text(key: str, text: str) -> bool:
-    """A name stays a name, though it be empty or look like a number or a date."""
-    is_name = key.startswith("columns.") or key in _TEXT_KEYS
-    return is_name and not text.startswith(tuple("\"'{"))
-
-
-def _parse(text: str) -> object:
-    """A value as in a design file, except that quotes and a list's brackets may be left off."""
-    for spelling in (text, f"[{text}]"):
-        try:
-            return tomllib.loads(f"value = {spelling}")["value"]
-        except tomllib.TOMLDecodeError:
-            continue
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        return text
-    return numbers if len(numbers) > 1 else numbers[0]

@@ -1,6 +1,5 @@
 """`aptrial simulate`."""
 
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -115,7 +114,7 @@ def _write_trial(
     """Write the table as the design file expects it, and say how to analyse it."""
     from aptrial.output.files import write_files
     from aptrial.reading.design_file import read_design
-    from aptrial.words.messages import toml
+    from aptrial.words.messages import shell_word, typed
 
     observed = "conduct.delay" not in read_design(design, {}).values
     spec = result.design.file
@@ -130,5 +129,6 @@ def _write_trial(
         command += ["--final"] * bool(result.recruitment.dropout_rate)
     for key, value in settings.items():
         if not (observed and key == "conduct.delay"):
-            command += ["--set", f"{key}={toml(value)}"]
-    tell("Wrote", f"{path}, a simulated trial. Rehearse with: {shlex.join(command)}", "green")
+            command += ["--set", f"{key}={typed(value)}"]
+    line = " ".join(map(shell_word, command))
+    tell("Wrote", f"{path}, a simulated trial. Rehearse with: {line}", "green")

@@ -1,6 +1,5 @@
 """The design's dotted keys: which exist, and how messages name them."""
 
-import shlex
 from collections.abc import Iterator
 from typing import Any, get_args
 
@@ -8,7 +7,7 @@ from pydantic.fields import FieldInfo
 
 from aptrial.design.model import Design
 from aptrial.record import Record
-from aptrial.words.messages import nearest, toml
+from aptrial.words.messages import nearest, shell_word, toml, typed
 
 TABLES: dict[str, type[Record]] = {
     name: kind
@@ -70,10 +69,8 @@ def mention(key: str) -> str:
 
 def setting(key: str, value: object) -> str:
     """How to give a key this value, in a design file and on the command line."""
-    flag = f"{FLAGS[key]} " if key in FLAGS else f"--set {key}="
-    bare = isinstance(value, str) and not value.startswith(tuple("\"'{")) and value.isprintable()
-    typed = str(value) if bare else toml(value)
-    return f"{key} = {toml(value)} ({flag}{shlex.quote(typed)})"
+    words = (FLAGS[key], typed(value)) if key in FLAGS else ("--set", f"{key}={typed(value)}")
+    return f"{key} = {toml(value)} ({' '.join(map(shell_word, words))})"
 
 
 def nearest_key(key: str) -> str | None:

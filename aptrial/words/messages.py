@@ -2,8 +2,9 @@
 
 import json
 import re
+import shlex
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from difflib import get_close_matches
 
@@ -13,6 +14,8 @@ from aptrial.words.text import shortened as cut_to
 
 _LONGEST_QUOTE = 60
 _WHOLE = re.compile(r"\+?0*(\d+)(?:[.,]0{1,2}|\.0+)?")
+_UNQUOTABLE = re.compile(r"[\"“”„$`!]|%(?=.*%)|\\(?=\\|$)")
+"""What double quotes do not protect in one of sh, cmd.exe and PowerShell."""
 
 
 def fold(label: str) -> str:
@@ -49,18 +52,25 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {quoted(close)}?" if close else ""
 
 
-def toml(value: object) -> str:
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def toml(value: object, string: Callable[[str], str] = _string) -> str:
     """The value as it is written in a design file, on one line."""
     match value:
         case BaseModel():
-            return toml(value.model_dump())
+            return toml(value.model_dump(), string)
         case Mapping():
-            pairs = ", ".join(f"{_toml_key(str(k))} = {toml(v)}" for k, v in value.items())
-            return f"{{ {pairs} }}"
+            keys = (k if re.fullmatch(r"[A-Za-z0-9_-]+", k) else string(k) for k in map(str, value))
+            pairs = (f"{k} = {toml(v, string)}" for k, v in zip(keys, value.values(), strict=True))
+            return f"{{ {', '.join(pairs)} }}"
         case list() | tuple():
-            return f"[{', '.join(map(toml, value))}]"
-        case bool() | str():
-            return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+            return f"[{', '.join(toml(item, string) for item in value)}]"
+        case bool():
+            return json.dumps(value)
+        case str():
+            return string(value)
         case date():
             return value.isoformat()
         case float() if value.is_integer() and abs(value) < 1e15:
@@ -68,5 +78,23 @@ def toml(value: object) -> str:
     return str(value)
 
 
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml(key)
+def typed(value: object) -> str:
+    """The value as `--set` reads it, with no character that some shell would change."""
+    text = toml(value, lambda text: f"'{_escaped(text, also=chr(39))}'")
+    if isinstance(value, str) and not re.match(r"['{\s]|.*\s$", value):
+        text = _escaped(value)
+    return text.replace("%", r"\u0025") if text.count("%") > 1 else text
+
+
+def _escaped(text: str, also: str = "") -> str:
+    def is_unsafe(c: str) -> bool:
+        return c in f'"“”„$`!\\{also}' or (not c.isprintable() and ord(c) <= 0xFFFF)
+
+    return "".join(f"\\u{ord(c):04x}" if is_unsafe(c) else c for c in text)
+
+
+def shell_word(text: str) -> str:
+    """One argument, quoted for sh, cmd.exe and PowerShell alike, or failing that for sh."""
+    if re.fullmatch(r"[\w+=:./-]+", text):
+        return text
+    return shlex.quote(text) if _UNQUOTABLE.search(text) else f'"{text}"'
