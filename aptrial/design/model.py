@@ -214,6 +214,8 @@ class ColumnsSpec(Record):
     """Columns of what was known of each patient before randomisation."""
     surrogates: dict[str, str | NonNegative] = Field(default={})
     """Columns of early outcomes, each with its delay or the column of when it became known."""
+    unused: tuple[str, ...] = ()
+    """Columns that play no part, whatever they look like. Nothing is asked about them."""
 
 
 class ValuesSpec(Record):

@@ -124,7 +124,7 @@ def _validated(key: str, value: Any) -> Any:
         value = str(value)
     elif key == "file.rows" and isinstance(value, dict):
         value = {name: list(map(_as_text, _as_list(labels))) for name, labels in value.items()}
-    elif key in ("test.nulls", "test.adjust_for", "columns.covariates"):
+    elif key in ("test.nulls", "test.adjust_for", "columns.covariates", "columns.unused"):
         value = _as_list(value)
     elif key == "conduct.cutoff":
         value = _moment(value)

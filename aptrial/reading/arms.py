@@ -73,7 +73,10 @@ def read_arms(
     codes = np.array([position.get(label, -1) for label in labels], dtype=np.int8)
 
     blank = (codes < 0) & column.missing()
-    column.reject(blank, "no arm", "Fill it in, or remove the row if nobody was randomised.")
+    remedy = "Fill it in, or remove the row if nobody was randomised."
+    if any(other.role == "rows" for other in column.table.columns):
+        remedy += " If it stands on another of the patient's rows, set columns.patient."
+    column.reject(blank, "no arm", remedy)
     # A mapping that leads to no arm is reported as a fault of the design.
     mapped = set(map(fold, mapping))
     unknown = (codes < 0) & ~blank & ~column.where_true(lambda cell: fold(cell) in mapped)

@@ -43,6 +43,9 @@ def unused_column(columns: Columns, name: str, role: str) -> Column | None:
             f"of its own{before}."
         )
         return None
+    if column and any(column in columns.called(other) for other in columns.stated.unused):
+        column.problem(f"columns.{role} names it, and so does columns.unused. Keep one.")
+        return None
     return column
 
 

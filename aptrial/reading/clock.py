@@ -12,7 +12,7 @@ from aptrial.arrays import Floats
 from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec
 from aptrial.errors import UsageError
-from aptrial.reading.dates import Written, possible_orders, split_date
+from aptrial.reading.dates import Written, half_converted, possible_orders, split_date
 from aptrial.reading.digit_dates import holds_digit_dates, punctuated
 from aptrial.reading.numbers import parse_number, read_numbers
 from aptrial.reading.table import Column
@@ -117,6 +117,7 @@ def _from_dates(columns: dict[str, Column], stated_order: str | None, unit: str)
             "not a date",
             f"The column is read as {reading}. Correct it; 2025-01-31 is always understood.",
         )
+        _refuse_half_converted(column, written)
     entries = [moments[cell] for cell in columns["enrolled"].cells if cell in moments]
     if order is None or not entries:
         return Times(np.full(len(columns["enrolled"].cells), np.nan))
@@ -158,10 +159,26 @@ def _settle_order(columns: dict[str, Column], written: dict[str, Written]) -> st
     return None
 
 
+def _refuse_half_converted(column: Column, written: dict[str, Written]) -> None:
+    dates = {cell: written[cell] for cell in column.cells if cell in written}
+    if half_converted(list(dates.values())):
+        text = next(cell for cell, each in dates.items() if each.order is None)
+        column.reject(
+            column.where_true(lambda cell: cell in dates and dates[cell].is_reversible),
+            "day and month seem to have been swapped",
+            f"Every date with a day above 12 is still text, as {quoted(text)} is, and no other: a "
+            "spreadsheet does that when it expects the opposite order. Use the original export, or "
+            "import it again with this column as text. If the dates are right, write them all in "
+            "one way.",
+        )
+
+
 def _in_one_zone(moments: dict[str, datetime]) -> dict[str, datetime]:
-    """Times with a UTC offset are told in the zone of the earliest."""
+    """Times with a UTC offset are told in the zone of the earliest. Midnights alone are dates."""
     zoned = [moment for moment in moments.values() if moment.tzinfo]
-    zone = min(zoned).tzinfo if zoned else None
+    if all(moment.time() == time() for moment in zoned):
+        return {cell: moment.replace(tzinfo=None) for cell, moment in moments.items()}
+    zone = min(zoned).tzinfo
     return {
         cell: moment.astimezone(zone).replace(tzinfo=None) if moment.tzinfo else moment
         for cell, moment in moments.items()

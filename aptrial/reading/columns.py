@@ -1,24 +1,23 @@
 """Decides which column plays which part."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from aptrial.design.keys import setting
 from aptrial.design.model import ColumnsSpec
-from aptrial.reading.names import LAST_RESORT, STANDARD, SYNONYMS, layout_of, name_key, person_name
+from aptrial.reading.names import (
+    LAST_RESORT,
+    STANDARD,
+    SYNONYMS,
+    distance,
+    layout_of,
+    name_key,
+    person_name,
+)
 from aptrial.reading.table import Column, Table
 from aptrial.words.messages import did_you_mean, fold, nearest, quoted
 from aptrial.words.text import listed
-
-LOOKALIKES = {
-    "enrolled": r"enrol|randomi[sz]|recruit|entry|^date$",
-    "observed": r"observ|outcomeknown",
-    "block": r"block|batch|wave",
-    "probability": r"^prob(?!lem)|alloc.*prob",
-}
-"""Parts of names that suggest a role which would change the analysis."""
 
 
 class Columns:
@@ -33,7 +32,23 @@ class Columns:
         self.failed: set[str] = set()
         """Roles whose trouble has been reported."""
         self._found: dict[str, Column | None] = {}
-        self._claimed = [name_key(name) for _, name in stated if name and isinstance(name, str)]
+        names = (name for _, name in stated if name and isinstance(name, str))
+        self._claimed = [c for name in (*names, *stated.unused) for c in self.called(name)]
+
+    def called(self, name: str) -> list[Column]:
+        """The columns of this name. An exact match leaves out those that are merely alike."""
+        alike = self.by_key.get(name_key(name), [])
+        least = min((distance(name, column.name) for column in alike), default=0)
+        return [column for column in alike if distance(name, column.name) == least]
+
+    def set_aside(self) -> None:
+        """Marks the columns that `columns.unused` names."""
+        for name in self.stated.unused:
+            if not (found := self.called(name)):
+                self.table.feedback.unused("columns.unused", f"no column is called {quoted(name)}")
+            for column in found:
+                if column.is_free:
+                    column.use(None, "not used, as columns.unused says")
 
     def find(self, role: str) -> Column | None:
         if role not in self._found:
@@ -46,7 +61,7 @@ class Columns:
             names = [other.name for other in self.table.columns]
             containing = (name for name in names if role in name_key(name))
             example = nearest(role, names, 0.75) or next(containing, "NAME")
-            self._fail(
+            self.fail(
                 role,
                 f"no column is called {quoted(role)}. It has {self._names()}. Name the one that "
                 f"holds {holding}, as in {setting(f'columns.{role}', example)}.",
@@ -66,59 +81,48 @@ class Columns:
 
     def candidates(self, *roles: str) -> list[Column]:
         """The columns that could play these roles. Nothing is decided or reported."""
-        keys: list[str] = []
+        found: list[Column] = []
         for role in roles:
             name = getattr(self.stated, role)
-            usual = (*self.layout.columns.get(role, ()), role, *SYNONYMS[role])
-            keys += usual if name is None else [name_key(name)]
-        return [column for key in dict.fromkeys(keys) for column in self.by_key.get(key, [])]
+            usual = (*self._best(role), *SYNONYMS[role])
+            if name is None:
+                found += (c for key in usual for c in self.called(key) if c not in self._claimed)
+            elif name:
+                found += self.called(name)
+        return list(dict.fromkeys(found))
 
     def named(self, name: str, role: str, table: str = "columns") -> Column | None:
         """The column that the design names for a role."""
-        matches = self.by_key.get(name_key(name), [])
+        matches = self.called(name)
         if not matches:
             hint = did_you_mean(name, (column.name for column in self.table.columns))
             problem = f"no column is called {quoted(name)} ({table}.{role})."
-            self._fail(role, f"{problem} It has {self._names()}.{hint}")
+            self.fail(role, f"{problem} It has {self._names()}.{hint}")
             return None
-        return self.only([column for column in matches if column.name == name] or matches, role)
+        return self.only(matches, role)
 
     def only(self, matches: list[Column], role: str) -> Column | None:
         if len(matches) == 1:
             return matches[0].calculated()
         names = list(dict.fromkeys(column.name for column in matches))
         if len(names) == 1:
-            self._fail(role, f"{len(matches)} columns are called {quoted(names[0])}. Keep one.")
+            self.fail(role, f"{len(matches)} columns are called {quoted(names[0])}. Keep one.")
         else:
             problem = f"the {role} column could be {listed(map(quoted, names), 'or')}."
-            self._fail(role, f"{problem} Choose, as in {setting(f'columns.{role}', names[0])}.")
+            self.fail(role, f"{problem} Choose, as in {setting(f'columns.{role}', names[0])}.")
         return None
 
-    def point_out_lookalikes(self, roles: list[str]) -> None:
-        """Warns of unused columns whose names suggest that they were meant to be used."""
-        for role in roles:
-            if getattr(self.stated, role) is not None or self.find(role):
-                continue
-            for column in self.table.columns:
-                key = name_key(column.name)
-                alike = re.search(LOOKALIKES[role], key) or nearest(key, [role], 0.8)
-                if alike and column.reading == "not used":
-                    self.table.feedback.notice(
-                        "column-unused",
-                        f"The column {quoted(column.name)} was not used. If it is the {role} "
-                        f"column, set {setting(f'columns.{role}', column.name)}; "
-                        f"{setting(f'columns.{role}', '')} says that there is none.",
-                    )
-                    break
+    def _best(self, role: str) -> tuple[str, ...]:
+        return (*self.layout.columns.get(role, ()), role, *STANDARD.get(role, ()))
 
     def _search(self, role: str) -> Column | None:
         name = getattr(self.stated, role)
         if isinstance(name, str):
-            if name and self._claimed.count(name_key(name)) > 1:
-                self._fail(role, f"columns.{role} names {quoted(name)}, as another key does too.")
+            if name and any(self._claimed.count(column) > 1 for column in self.called(name)):
+                self.fail(role, f"columns.{role} names {quoted(name)}, as another key does too.")
                 return None
             return self.named(name, role) if name else None
-        best = (*self.layout.columns.get(role, ()), role, *STANDARD.get(role, ()))
+        best = self._best(role)
         last = (*self.layout.last_resort.get(role, ()), *LAST_RESORT.get(role, ()))
         if role == "patient":
             return self.first_of((*best, *SYNONYMS[role]), role) or self._other_identifier()
@@ -152,20 +156,19 @@ class Columns:
         return first
 
     def _one_of(self, keys: Sequence[str], role: str) -> Column | None:
-        free = [key for key in keys if key not in self._claimed]
-        matches = [column for key in free for column in self.by_key.get(key, [])]
+        matches = [c for key in keys for c in self.by_key.get(key, []) if c not in self._claimed]
         return self.only(matches, role) if matches else None
 
     def _other_identifier(self) -> Column | None:
         """One that is complete and never repeats. Repeats are looked for in every column later."""
-        for key, (column, *_) in self.by_key.items():
-            usable = key not in self._claimed and "patient" not in self.failed
+        for column, *_ in self.by_key.values():
+            usable = column not in self._claimed and "patient" not in self.failed
             if usable and person_name(column.name) and len({*column.cells, ""}) > len(self.table):
                 self.table.feedback.decide(f"{quoted(column.name)} identifies the patients.")
                 return column
         return None
 
-    def _fail(self, role: str, message: str) -> None:
+    def fail(self, role: str, message: str) -> None:
         self.failed.add(role)
         self.table.feedback.problems.append(f"{self.table.name}: {message}")
 

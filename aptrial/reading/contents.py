@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from aptrial.arrays import Arms, Floats, Ints, Labels
+from aptrial.design.faults import Fault
 from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec, ValuesSpec
 from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint, is_replayable
@@ -22,7 +23,7 @@ from aptrial.reading.columns import Columns
 from aptrial.reading.conduct import check_observed
 from aptrial.reading.digit_dates import restore_counted_dates
 from aptrial.reading.logged import read_logged
-from aptrial.reading.names import ADTTE, RARCHITECT, name_key
+from aptrial.reading.names import ADTTE, RARCHITECT, name_key, not_arms
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
 from aptrial.reading.patients import read_patients
@@ -30,7 +31,7 @@ from aptrial.reading.surrogates import read_surrogates
 from aptrial.reading.table import Column
 from aptrial.reading.units import UNIT, convert_durations, unit_of_times
 from aptrial.trial import CLOCK_TOLERANCE, Trial
-from aptrial.words.messages import fold
+from aptrial.words.messages import fold, quoted
 
 ONE_RECRUITMENT_TIME = "Every patient has the same recruitment time"
 ONE_DELAY = "Every outcome time is recruitment plus the same delay"
@@ -106,7 +107,7 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
     contents.stratum, contents.strata = read_stratum(columns)
     contents.covariates = read_covariates(columns, stated.get("file.decimal"))
     contents.surrogates = read_surrogates(columns, contents.times, stated.table(FileSpec))
-    contents.patient = read_patients(columns, contents.arm)
+    contents.patient = read_patients(columns)
     return contents
 
 
@@ -130,6 +131,10 @@ def _read_assignments(
             contents.hints.unknown.add("arms")
             return
         contents.hints.suggested["arms"] = arms
+    elif false := not_arms(arms):
+        real = setting("arms", [arm for arm in arms if arm not in false])
+        message = f"{quoted(min(false))} stands for people with no arm. Set {real}."
+        columns.table.feedback.faults.append(Fault("arms", message))
     if column:
         contents.arm = read_arms(column, arms, mapping, numbered=numbered)
     values, decimal = stated.table(ValuesSpec), stated.get("file.decimal")

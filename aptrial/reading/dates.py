@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 
@@ -17,6 +17,8 @@ MONTH_NUMBERS = {
 YEARS = range(1900, 2200)
 CENTURY_PIVOT = 69
 """As in POSIX: 68 is 2068, and 69 is 1969."""
+FEWEST_DATES = 5
+"""Fewer show no pattern."""
 
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 CLOCK = re.compile(
@@ -35,6 +37,12 @@ class Written:
     """Where the spelling itself settles it."""
     short_year: bool
     clock: time | None
+
+    @property
+    def is_reversible(self) -> bool:
+        """Whether the spelling is certain, but day and month could have changed places before."""
+        moment = self.order and self.under(self.order)
+        return bool(moment and moment.day <= 12 and moment.day != moment.month)
 
     def under(self, order: str) -> datetime | None:
         year, month, day = (self.parts[i] for i in ORDERS[self.order or order])
@@ -114,6 +122,25 @@ def possible_orders(dates: Collection[Written]) -> list[str]:
     return sorted(best, key=lambda order: (readings[order].count(None), _span(readings[order])))
 
 
-def _span(moments: list[datetime | None]) -> int:
+def half_converted(dates: Sequence[Written]) -> bool:
+    """Whether a spreadsheet seems to have read a column's dates in the wrong order.
+
+    It then converts those with a day up to 12, swapping day and month, and leaves the rest as text.
+    """
+    texts = [each for each in dates if each.order is None]
+    if len(dates) < FEWEST_DATES or not texts or not any(each.is_reversible for each in dates):
+        return False
+    order = possible_orders(texts)[0]
+    read = [(moment, each.order is None) for each in dates if (moment := each.under(order))]
+    if any((moment.day > 12) != is_text for moment, is_text in read):
+        return False
+    # A few dates may part so by chance. They then make better sense as they stand.
+    days = [moment.replace(tzinfo=None) for moment, _ in read]
+    swapped = [x if x.day > 12 else x.replace(month=x.day, day=x.month) for x in days]
+    in_order = days in (sorted(days), sorted(days, reverse=True))
+    return not in_order and _span(swapped) <= 2 * _span(days)
+
+
+def _span(moments: Sequence[datetime | None]) -> int:
     days = [moment.toordinal() for moment in moments if moment]
     return max(days, default=0) - min(days, default=0)

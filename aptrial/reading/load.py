@@ -29,6 +29,7 @@ from aptrial.reading.notices import add_notices
 from aptrial.reading.order import doubt_order, enrolment_order
 from aptrial.reading.rows import choose_rows
 from aptrial.reading.sources import Data, open_table
+from aptrial.reading.unused import examine_unused
 from aptrial.reading.value_labels import apply_value_labels
 from aptrial.reading.whole_log import complete_log
 from aptrial.study import ColumnUse, DataSource, Study
@@ -75,11 +76,12 @@ def load_study(
     feedback.notices += stated.notices
     control = None if control is None else str(control)
     _check_control(stated, control)
-    columns, source = _open(data, stated, feedback, blind)
-    label_planned_codes(columns)
     arms = [*(stated.get("arms") or ()), *filter(None, [control])]
+    columns, source = _open(data, stated, arms, feedback, blind)
+    label_planned_codes(columns)
     apply_value_labels(columns, stated.table(ValuesSpec), arms)
     contents = read_contents(columns, stated, control, blind)
+    examine_unused(columns, contents, stated.get("file.rows") or {}, blind=blind)
     _weigh_outcomes(contents, stated, exploratory=design is None)
     completed = complete(stated, contents.hints)
 
@@ -128,7 +130,7 @@ def _check_control(stated: Stated, control: str | None) -> None:
 
 
 def _open(
-    data: Data, stated: Stated, feedback: Feedback, blind: bool
+    data: Data, stated: Stated, arms: list[str], feedback: Feedback, blind: bool
 ) -> tuple[Columns, DataSource]:
     """The table's columns. If it cannot be opened, the design's faults are still reported."""
     names, spec = stated.table(ColumnsSpec), stated.table(FileSpec)
@@ -137,7 +139,9 @@ def _open(
         raise DesignError(_faults_without_table(stated))
     try:
         table, source = open_table(data, spec, names, feedback, log=logged)
-        choose_rows(Columns(table, names), spec.rows or {}, spec.paramcd)
+        whole = Columns(table, names)
+        choose_rows(whole, spec, [*arms, *stated.table(ValuesSpec).arm], blind=blind)
+        whole.set_aside()
         if len(table) > (MAX_LOGGED_PATIENTS if logged else MAX_PATIENTS):
             raise too_many_rows(table.name)
     except DataError as error:

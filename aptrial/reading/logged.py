@@ -1,5 +1,6 @@
 """Reads the allocation probabilities that the trial logged, and how they were rounded."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -10,7 +11,13 @@ from aptrial.arrays import Arms, Floats
 from aptrial.design.keys import setting
 from aptrial.design.model import ValuesSpec
 from aptrial.reading.columns import Columns
-from aptrial.reading.names import ASSIGNED_PROBABILITY, RARCHITECT, is_probability, name_key
+from aptrial.reading.names import (
+    ASSIGNED_PROBABILITY,
+    RARCHITECT,
+    distance,
+    is_probability,
+    name_key,
+)
 from aptrial.reading.numbers import Numbers, parse_number, read_numbers
 from aptrial.reading.table import Column
 from aptrial.words.messages import fold, quoted
@@ -134,18 +141,34 @@ def _find(columns: Columns, arms: Sequence[str], values: ValuesSpec) -> dict[int
 
 
 def _by_arm(columns: Columns, arms: Sequence[str], mapping: Mapping[str, str]) -> dict[int, Column]:
-    found = {}
+    """Each column goes to the arm whose name it has most exactly: 2.5 mg is not 25 mg."""
+    claims: dict[Column, dict[int, int]] = defaultdict(dict)
     for k, arm in enumerate(arms):
         labels = [arm, *(label for label, meant in mapping.items() if fold(meant) == fold(arm))]
-        keys = [name_key(f"probability {label}") for label in labels]
+        names = [f"probability_{label}" for label in labels]
         if columns.layout is RARCHITECT:
             numbers = [fold(label) for label in labels if fold(label).isdecimal()]
-            keys += [f"aparm{number}" for number in numbers or [str(k + 1)]]
-        matches = [c for key in dict.fromkeys(keys) for c in columns.by_key.get(key, [])]
-        if matches and (column := columns.only(matches, "probability")):
-            found[k] = column
-    for key, (column, *_) in columns.by_key.items():
-        if found and is_probability(key) and not any(column is c for c in found.values()):
+            names += [f"AP arm {number}" for number in numbers or [str(k + 1)]]
+        for name in names:
+            for column in (column for column in columns.called(name) if column.is_free):
+                claims[column][k] = distance(name, column.name)
+    pairs = [(k, c) for c, by in claims.items() for k in by if by[k] == min(by.values())]
+    found = {k: column.calculated() for k, column in pairs}
+    if len(pairs) > min(len(found), len(claims)):
+        example = setting("columns.probability", {arms[k]: c.name for k, c in found.items()})
+        names = list(dict.fromkeys(quoted(column.name) for column in claims))
+        columns.fail(
+            "probability",
+            f"cannot tell which arm has which of the columns {listed(names)}. Give each a name "
+            f"of its own, or say which is whose, as in {example}.",
+        )
+    for column in columns.table.columns:
+        if (
+            found
+            and column.is_free
+            and is_probability(name_key(column.name))
+            and column not in claims
+        ):
             columns.table.feedback.notice(
                 "column-unused",
                 f"The column {quoted(column.name)} names none of the arms, and was not used.",

@@ -14,6 +14,12 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_.\-()\[\]'\"]", "", fold(name))
 
 
+def distance(name: str, other: str) -> int:
+    """0 for equal names, and 1 more for each cleaning that it takes to make them so."""
+    cleanings = (str, lambda text: fold(text.replace("_", " ")), name_words, name_key)
+    return next((i for i, clean in enumerate(cleanings) if clean(name) == clean(other)), 4)
+
+
 def name_words(name: str) -> list[str]:
     """The words of "PatientNo", "pt_id2" or "Time (days)"."""
     return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
@@ -35,6 +41,10 @@ _NUMBER = r"id|no|nr|num|number|nummer|code|key|ref|identifier"
 PERSON = re.compile(
     rf"(?:study|trial|unique|u)?(?:{_SOMEONE})(?:study)?(?:{_NUMBER})?|id(?:{_SOMEONE})"
     rf"|(?:{_ABBREVIATED})(?:id|no|nr|num|number)|id(?:no|num|number)?|pid|ssid|mrn|nhs(?:no|number)"
+)
+NO_ARM = re.compile(
+    r"scr(?:ee)?n(?:ing)?fail(?:ed|ures?)?|failedscreening|notassgn|ineligible"
+    r"|(?:not|non|never|un)(?:randomi[sz]ed|assigned|allocated|enrolled|eligible)"
 )
 PLANNED_ARM = ("trtp", "trt01p", "arm", "trtpn", "trt01pn", "armcd")
 ACTUAL_ARM = ("trta", "trt01a", "actarm", "trtan", "trt01an", "actarmcd")
@@ -116,6 +126,15 @@ def known_names(stated: ColumnsSpec) -> frozenset[str]:
     names.update(ACTUAL_ARM)
     names.update(name_key(name) for _, name in stated if isinstance(name, str))
     return frozenset(names - {""})
+
+
+def not_arms(labels: Collection[str]) -> set[str]:
+    """Those labels of the arm that say there is none, as CDISC's "Screen Failure" does.
+
+    Beside a single other, as with "assigned" and "not assigned", such a label is an arm.
+    """
+    found = {label for label in labels if NO_ARM.fullmatch(name_key(label))}
+    return found if len({fold(label) for label in labels if label not in found}) >= 2 else set()
 
 
 def is_probability(key: str) -> bool:

@@ -31,9 +31,6 @@ def add_notices(
     for column in columns.table.columns:
         if column.role and (decision := labels_decision(column)):
             columns.table.feedback.decide(decision)
-    roles = ["enrolled", "observed", "block"]
-    seen = any(column.role == "probability" for column in columns.table.columns)
-    columns.point_out_lookalikes(roles if blind or seen else [*roles, "probability"])
 
 
 def _on_assumptions(completed: Completed, trial: Trial, outcomes: Outcomes) -> None:

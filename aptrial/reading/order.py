@@ -12,6 +12,8 @@ from aptrial.words.numbers import counted
 
 FEWEST_SORTED = 8
 """With this many patients in each of two groups, chance would hardly ever keep them apart."""
+AUTUMN = (3, 4, 10, 11)
+"""The months in which clocks go back, in either hemisphere."""
 
 
 def enrolment_order(patients: int, blocks: Ints | None, enrolled: Floats | None) -> Ints:
@@ -29,7 +31,9 @@ def doubt_order(
     if has_blocks:
         doubt = _overlapping_blocks(trial)
     elif trial.enrolled is not None:
-        doubt = _tied_dates(trial, trial.enrolled, block, order)
+        doubt = _clocks_put_back(trial, trial.enrolled, order) or _tied_dates(
+            trial, trial.enrolled, block, order
+        )
     else:
         doubt = _sorted_otherwise(trial, block, blind)
     if doubt:
@@ -45,6 +49,24 @@ def _overlapping_blocks(trial: Trial) -> str | None:
     return (
         f"The blocks overlap in time: {counted(early, 'patient')} enrolled before the last patient "
         "of an earlier block. The block column was followed. Check it against the dates."
+    )
+
+
+def _clocks_put_back(trial: Trial, enrolled: Floats, order: Ints) -> str | None:
+    """Local times with no zone repeat an hour, early on a Sunday. Only the rows' order shows it."""
+    if trial.calendar is None:
+        return None
+    as_filed = enrolled[np.argsort(order)]
+    hours = np.diff(as_filed) * trial.calendar.days_per_unit * 24
+    if not -1 <= hours.min(initial=0) < 0:
+        return None
+    moments = [trial.calendar.moment(clock) for clock in as_filed[1:][hours < 0]]
+    if not all(x.isoweekday() == 7 and x.hour < 4 and x.month in AUTUMN for x in moments):
+        return None
+    return (
+        "The rows are in order of enrolment, except in a night when clocks may have been put back. "
+        "They were sorted by the times as written. If those are local times, give them in UTC, or "
+        "with their offsets, as in 2025-10-26T02:30+01:00."
     )
 
 

@@ -12,7 +12,7 @@ from aptrial.design.model import ValuesSpec
 from aptrial.endpoints import ENDPOINTS, usual_endpoint
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key
-from aptrial.reading.numbers import parse_number, read_numbers
+from aptrial.reading.numbers import read_numbers
 from aptrial.reading.table import Column
 from aptrial.words.messages import fold, quoted, shortened
 from aptrial.words.text import listed
@@ -218,20 +218,10 @@ def _read_events(
 
 
 def _unnamed_flag(columns: Columns, stated: dict[str, float]) -> Column | None:
-    """A column such as `status`: its labels may say what it means, but its name does not."""
+    """A column such as `status`, whose labels say what it means though its name does not."""
     for column in columns.table.columns:
-        if column.role or not POSSIBLE_FLAG.search(name_key(column.name)):
-            continue
-        labels = column.calculated().labels()
-        if labels and all(fold(label) in EVENT_WORDS | stated for label in labels):
-            return column
-        if 1 <= len(labels) <= 3 or (labels and all(parse_number(x) in range(10) for x in labels)):
-            column.problem(
-                "cannot tell whether this flag marks events or censored times. "
-                f"Set {setting('columns.event', column.name)} if 1 is an event, or "
-                f"columns.censored if 1 is censored. For other labels add values.event. "
-                f"If every time ended in an event, set {setting('columns.event', '')}."
-            )
-            columns.failed.add("event")
-            break
+        if column.is_free and POSSIBLE_FLAG.search(name_key(column.name)):
+            labels = column.calculated().labels()
+            if labels and all(fold(label) in EVENT_WORDS | stated for label in labels):
+                return column
     return None

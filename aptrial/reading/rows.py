@@ -1,32 +1,82 @@
 """Narrows a table with several rows a patient, as `file.rows` and `file.paramcd` ask."""
 
+from collections.abc import Collection
+from itertools import compress
+
 import numpy as np
 
 from aptrial.design.keys import setting
+from aptrial.design.model import FileSpec
 from aptrial.errors import DataError
+from aptrial.reading.baseline_rows import carry_randomisation, is_blank
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.names import person_name
+from aptrial.reading.names import not_arms, person_name, reveals_arms
 from aptrial.reading.table import Column
 from aptrial.words.messages import fold, quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
 
-def choose_rows(columns: Columns, wanted: dict[str, tuple[str, ...]], paramcd: str | None) -> None:
+def choose_rows(columns: Columns, spec: FileSpec, arms: Collection[str], *, blind: bool) -> None:
+    """`arms` are all the names that the user gave for arms."""
     table, stated = columns.table, columns.stated.patient
-    people = [c for c in table.columns if (c.name == stated if stated else person_name(c.name))]
-    before = {cell for column in people[:1] for cell in column.cells if cell}
-    for name, labels in wanted.items():
+    identifiers = (column for column in table.columns if person_name(column.name))
+    people = next(iter(columns.called(stated) if stated else identifiers), None)
+    arm = next((column for column in columns.candidates("arm") if any(column.cells)), None)
+    if people and arm:
+        carry_randomisation(columns, people, arm)
+    randomised = _randomised(people, arm)
+    for name, labels in (spec.rows or {}).items():
         if (column := columns.named(name, "rows", table="file")) is None:
             raise DataError(table.feedback.problems)
-        _keep(column, labels, "rows")
+        if blind:
+            _keep_blind(column, labels, arm, by_arm=_holds_arms(column, columns, arms))
+        else:
+            _keep(column, labels, "rows")
     if parameter := next(iter(columns.by_key.get("paramcd", [])), None):
-        _keep(parameter, (paramcd or _only_parameter(parameter),), "paramcd")
-    elif paramcd is not None:
+        _keep(parameter, (spec.paramcd or _only_parameter(parameter),), "paramcd")
+    elif spec.paramcd is not None:
         table.feedback.unused("file.paramcd", "the table has no PARAMCD column")
     if people:
-        _point_out_lost(before - set(people[0].cells), table.feedback)
+        _point_out_lost(randomised - set(people.cells), table.feedback)
+
+
+def _arms(column: Column) -> set[str]:
+    """The cells that name an arm, by their code or their label."""
+    labels = {c: column.value_labels.get(c, c) for c in set(column.cells) if not is_blank(c)}
+    false = not_arms(set(labels.values()))
+    return {cell for cell, label in labels.items() if label not in false}
+
+
+def _randomised(people: Column | None, arm: Column | None) -> set[str]:
+    cells = people.cells if people else []
+    return set(compress(cells, arm.where_true(_arms(arm).__contains__)) if arm else cells) - {""}
+
+
+def _holds_arms(column: Column, columns: Columns, arms: Collection[str]) -> bool:
+    """Blind work need not be told which column has the arms, so their names count too."""
+    if reveals_arms(column.name, columns.stated):
+        return True
+    names = {label for label in map(fold, arms) if not label.isdecimal()}
+    return len(names.intersection(map(fold, set(column.cells)))) >= 2
+
+
+def _keep_blind(column: Column, labels: tuple[str, ...], arm: Column | None, by_arm: bool) -> None:
+    """Refuses a choice that drops an arm by name, or that leaves one arm by another column."""
+    watched, table = column if by_arm else arm, column.table
+    before = set(map(fold, _arms(watched))) if watched else set()
+    spellings, wanted = _spellings(column), set(map(fold, labels))
+    if by_arm:  # Quietly, as any message would quote the arms.
+        table.keep([i for i, cell in enumerate(column.cells) if spellings[cell] & wanted])
+    else:
+        _keep(column, labels, "rows")
+    after = before.intersection(map(fold, set(watched.cells if watched else ())))
+    if len(after) < (len(before) if by_arm else min(len(before), 2)):
+        raise DataError(
+            f"{table.name}: by choosing on {quoted(column.name)}, file.rows leaves out whole arms. "
+            "An open report must pool them all. Take that column out of file.rows."
+        )
 
 
 def _only_parameter(column: Column) -> str:
@@ -42,9 +92,13 @@ def _present(column: Column) -> str:
     return listed(map(quoted, {fold(cell): cell for cell in column.cells}.values()))
 
 
-def _keep(column: Column, labels: tuple[str, ...], key: str) -> None:
+def _spellings(column: Column) -> dict[str, set[str]]:
     """A coded cell answers to its code and to its label."""
-    spellings = {c: {fold(c), fold(column.value_labels.get(c, c))} for c in set(column.cells)}
+    return {c: {fold(c), fold(column.value_labels.get(c, c))} for c in set(column.cells)}
+
+
+def _keep(column: Column, labels: tuple[str, ...], key: str) -> None:
+    spellings = _spellings(column)
     kept, rows = np.zeros(len(column.cells), dtype=bool), len(column.table)
     for label in labels:
         found = np.array([fold(label) in spellings[cell] for cell in column.calculated().cells])
@@ -54,7 +108,7 @@ def _keep(column: Column, labels: tuple[str, ...], key: str) -> None:
                 f"It holds {_present(column)}."
             )
         kept |= found
-    column.table.keep(kept)
+    column.table.keep(np.flatnonzero(kept).tolist())
     count = f"{len(column.table):,} of the {rows:,} rows"
     column.use(key, f"{listed(dict.fromkeys(column.cells), 'or', most=4)}: {count}")
     if key == "rows":

@@ -21,6 +21,7 @@ MISSING = frozenset(
     | {"-", "--", "–", "—", "missing", "pending", "unknown"}
 )
 """Spellings of "not yet known", folded."""
+NOT_USED = "not used"
 
 
 class Numeral(str):
@@ -56,13 +57,13 @@ def cell_text(value: object) -> str:
     return str(value)
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     name: str
     cells: list[str]
     table: "Table" = field(repr=False)
     role: str | None = None
-    reading: str = "not used"
+    reading: str = NOT_USED
     absent: list[int] = field(default_factory=list)
     """Positions of rows that end before they reach this column."""
     position: int = 0
@@ -85,6 +86,11 @@ class Column:
     @property
     def where(self) -> str:
         return f"{self.table.name}, column {quoted(self.name)}"
+
+    @property
+    def is_free(self) -> bool:
+        """Neither used, nor set aside for a reason."""
+        return self.reading == NOT_USED
 
     def use(self, role: str | None, reading: str) -> None:
         self.role, self.reading = role, reading
@@ -160,9 +166,8 @@ class Table:
             return f"index {listed((self.index[i] for i in positions), most=8)}"
         return row_list([self.rows[i] for i in positions])
 
-    def keep(self, wanted: Bools) -> None:
-        """Narrows the table to some of its rows."""
-        positions = np.flatnonzero(wanted).tolist()
+    def keep(self, positions: list[int]) -> None:
+        """Narrows the table to these rows, in this order."""
         moved = {old: new for new, old in enumerate(positions)}
         self.rows = [self.rows[i] for i in positions]
         self.index = self.index and [self.index[i] for i in positions]
@@ -170,5 +175,5 @@ class Table:
             if column.bulk is None:
                 column.cells = [column.cells[i] for i in positions]
             else:
-                column.bulk = column.bulk[wanted]
+                column.bulk = column.bulk[positions]
             column.absent = [moved[i] for i in column.absent if i in moved]

@@ -95,5 +95,5 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
 def test_units_under_the_header_and_totals_at_the_foot(load, notices):
     study = load("arm,time\n,(weeks)\ncontrol,3\ntreatment,5\nTotal,8\n")
     assert (len(study.trial), study.design.conduct.time_unit) == (2, "weeks")
-    assert "rows 2 and 5 held units or totals" in notices(study)["rows-skipped"]
+    assert "rows 2 and 5 held further headings, units or totals" in notices(study)["rows-skipped"]
     assert len(load("arm,outcome\nTotal,0\nsham,1\nTotal,1\n").trial) == 3

@@ -10,7 +10,8 @@ from itertools import islice
 from aptrial.design.model import FileSpec
 from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.formats.grid import HEADER_WITHIN, MAX_COLUMNS, Row, build_table, find_header
+from aptrial.reading.formats.grid import HEADER_WITHIN, MAX_COLUMNS, build_table, find_header
+from aptrial.reading.formats.margins import Row
 from aptrial.reading.table import Table, cell_text
 from aptrial.reading.text import decode
 from aptrial.words.messages import quoted
@@ -68,7 +69,11 @@ def _detect(text: str, known: Collection[str]) -> str:
         alike = sum(len(row) == width for row in rows[at + 1 :])
         if separator == " ":  # Titles and names hold spaces too, so this one must fit the rows.
             fitting = sum(len(row) - width in (0, 1) for row in rows[at + 1 :] if row)
-            return score if width > 1 and 2 * fitting > len(rows) - at - 1 else 0, 0, 0
+            if width < 2 or 2 * fitting <= len(rows) - at - 1:
+                return 0, 0, 0
+            if re.search(r"[,;\t|]", "".join(rows[at])):
+                return score, 0, 0
+            return score, fitting, width
         return score, alike if width > 1 else 0, width
 
     return max(SEPARATORS, key=merit)

@@ -47,6 +47,8 @@ def read_parquet(content: bytes, name: str, feedback: Feedback) -> Table:
 def _variables(frame: "pd.DataFrame") -> Iterator[Variable]:
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     columns = [(name, frame.index.get_level_values(str(name)).to_series()) for name in levels]
+    if frame.index.names == [None] and frame.index.dtype.kind not in "iu":
+        columns = [("(index)", frame.index.to_series())]
     for name, values in [*columns, *frame.items()]:
         pairs = zip(values.array, values.isna(), strict=True)
         yield Variable(cell_text(name), [None if absent else value for value, absent in pairs])

@@ -7,17 +7,15 @@ from itertools import chain, islice
 from aptrial.errors import DataError
 from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
 from aptrial.reading.feedback import Feedback, row_list
+from aptrial.reading.formats.margins import Row, skip_margins
 from aptrial.reading.names import name_key
 from aptrial.reading.table import Column, Table
 from aptrial.words.messages import quoted
 
-Row = list[str]
 HEADER_WITHIN = 60
 """How many rows may come before the header."""
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
 """The size of a spreadsheet. Blank rows count, and so do those that a filter will leave out."""
-SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "overall"}
-UNIT = re.compile(r"(?i)\([^\d()]+\)|\[[^\d\[\]]+\]|(second|minute|hour|day|week|month|year)s|%")
 
 
 def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, int]:
@@ -57,13 +55,7 @@ def build_table(
     at, _ = find_header(first, known)
     header = first[at]
     body = _body(name, header, enumerate(chain(first[at + 1 :], rows), at + 2), feedback)
-    units = _units_row(body, at + 2)
-    if skipped := [*[at + 2] * bool(units), *_summary_rows(body)]:
-        for number in skipped:
-            del body[number]
-        feedback.notice(
-            "rows-skipped", f"In {name}, {row_list(skipped)} held units or totals, and no patient."
-        )
+    units = skip_margins(name, header, body, feedback)
     # With commas, a cell too many is more probably half of a number.
     if separator not in (None, ",") and _has_row_names(header, list(body.values())):
         header = ["", *header]
@@ -76,34 +68,15 @@ def build_table(
         )
 
     table = Table(name, list(body), feedback, separator=separator)
-    for i, title in enumerate(header[:width]):
-        if title:
+    for i in range(max([width, *map(len, body.values())])):
+        title = header[i] if i < width else ""
+        if title or any(row[i] for row in body.values() if i < len(row)):
             cells = [row[i] if i < len(row) else "" for row in body.values()]
             absent = [n for n, row in enumerate(body.values()) if separator and i >= len(row)]
-            table.columns.append(Column(title, cells, table, absent=absent, position=i))
-            table.columns[-1].label = f"({units[i].strip('()[]')})" if i < len(units) else ""
+            column = Column(title or f"(column {i + 1})", cells, table, absent=absent, position=i)
+            column.label = f"({units[i].strip('()[]')})" if i < len(units) else ""
+            table.columns.append(column)
     return table
-
-
-def _units_row(body: dict[int, Row], number: int) -> Row:
-    """The row under the header, if it holds nothing but the likes of "(days)"."""
-    row = body.get(number, [])
-    # A dash says "no unit". In a narrow table it may be all that a pending patient has.
-    fitting = (UNIT.fullmatch(cell) or (cell == "-" and len(row) > 2) for cell in row if cell)
-    return row if any(row) and all(fitting) and len(body) > 1 else []
-
-
-def _summary_rows(body: dict[int, Row]) -> list[int]:
-    """Those at the foot that begin with a word such as Total. An arm of that name would recur."""
-    numbers: list[int] = []
-    for number, row in reversed(body.items()):
-        word = row[0].casefold().rstrip(":")
-        if word not in SUMMARIES or sum(other[0] == row[0] for other in body.values()) > 1:
-            break
-        if not all(re.fullmatch(r"[-+\d.,% ]*", cell) for cell in row[1:]):
-            break
-        numbers.append(number)
-    return numbers
 
 
 def _has_row_names(header: Row, rows: list[Row]) -> bool:

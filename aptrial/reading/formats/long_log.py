@@ -17,7 +17,8 @@ from aptrial.errors import DataError
 from aptrial.limits import MAX_FILE_BYTES, MAX_LOG_BYTES
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.delimited import SAMPLE, separator_of, unwrapped
-from aptrial.reading.formats.grid import MAX_ROWS, Row, build_table, too_many_rows
+from aptrial.reading.formats.grid import MAX_ROWS, build_table, too_many_rows
+from aptrial.reading.formats.margins import Row
 from aptrial.reading.names import name_key
 from aptrial.reading.table import Column, Table, cell_text
 

@@ -8,7 +8,8 @@ from itertools import chain, islice
 from aptrial.design.keys import setting
 from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.formats.grid import HEADER_WITHIN, Row, build_table, find_header
+from aptrial.reading.formats.grid import HEADER_WITHIN, build_table, find_header
+from aptrial.reading.formats.margins import Row
 from aptrial.reading.table import Table
 from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.numbers import counted

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from aptrial.errors import DataError
-from aptrial.reading.formats.grid import Row
+from aptrial.reading.formats.margins import Row
 from aptrial.reading.formats.sheets import Layout, Sheet
 from aptrial.reading.table import cell_text
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from aptrial.errors import DataError
-from aptrial.reading.formats.grid import Row
+from aptrial.reading.formats.margins import Row
 from aptrial.reading.formats.packed import check_size
 from aptrial.reading.formats.sheets import Layout, Sheet
 from aptrial.reading.table import cell_text
