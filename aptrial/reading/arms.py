@@ -75,7 +75,10 @@ def read_arms(
     blank = (codes < 0) & column.missing()
     remedy = "Fill it in, or remove the row if nobody was randomised."
     if any(other.role == "rows" for other in column.table.columns):
-        remedy += " If it stands on another of the patient's rows, set columns.patient."
+        remedy += (
+            " To take it from another of the patient's rows, set columns.patient, and make sure "
+            "that nobody has two arms."
+        )
     column.reject(blank, "no arm", remedy)
     # A mapping that leads to no arm is reported as a fault of the design.
     mapped = set(map(fold, mapping))

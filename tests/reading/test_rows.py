@@ -32,9 +32,9 @@ def test_the_rows_offered_are_those_with_outcomes(refusal):
 
 
 def test_no_arm_is_taken_from_rows_that_disagree_or_from_nobody(refusal):
-    assert "no arm" in refusal(VISITS.format("") + "1,week 4,treatment,,,\n", **WEEK_8)
-    nameless = VISITS.format("").replace("record_id", "x")
-    assert "set columns.patient" in refusal(nameless, arms=["control", "treatment"], **WEEK_8)
+    two_arms = VISITS.format("") + "1,week 4,treatment,,,\n"
+    for text in (two_arms, VISITS.format("").replace("record_id", "x")):
+        assert "set columns.patient" in refusal(text, arms=["control", "treatment"], **WEEK_8)
 
 
 ARMS = ["control", "low", "high"] * 4
