@@ -1,6 +1,5 @@
 """`aptrial simulate`."""
 
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -97,7 +96,7 @@ def simulate(
     if write_trial and write_trial.exists():
         raise UsageError(f"{write_trial} exists and may hold real data. Name a new file.")
     if write_trial:
-        check_destination(write_trial.parent, [write_trial.name], [design])
+        check_destination([write_trial], [design])
     for key, value in (("conduct.delay", delay), ("conduct.max_follow_up", follow_up)):
         if value is not None and settings.setdefault(key, value) != value:
             raise UsageError(f"{key} is given twice, with different values. Keep one.")
@@ -115,7 +114,7 @@ def _write_trial(
     """Write the table as the design file expects it, and say how to analyse it."""
     from aptrial.output.files import write_files
     from aptrial.reading.design_file import read_design
-    from aptrial.words.messages import toml
+    from aptrial.words.messages import shell_word, typed
 
     observed = "conduct.delay" not in read_design(design, {}).values
     spec = result.design.file
@@ -123,14 +122,13 @@ def _write_trial(
     text = table.to_csv(
         index=False, lineterminator="\n", sep=spec.separator or ",", decimal=spec.decimal or "."
     )
-    write_files(
-        path.parent, {path.name: text.encode(spec.encoding or "utf-8", "replace")}, [design]
-    )
+    write_files({path: text.encode(spec.encoding or "utf-8", "replace")}, [design])
     command = ["aptrial", "analyze", str(path), "--design", str(design)]
     if result.design.monitoring and len(table) == result.design.planned_size:
         # Outcomes that never come would otherwise leave it waiting for its last look.
         command += ["--final"] * bool(result.recruitment.dropout_rate)
     for key, value in settings.items():
         if not (observed and key == "conduct.delay"):
-            command += ["--set", f"{key}={toml(value)}"]
-    tell("Wrote", f"{path}, a simulated trial. Rehearse with: {shlex.join(command)}", "green")
+            command += ["--set", f"{key}={typed(value)}"]
+    line = " ".join(map(shell_word, command))
+    tell("Wrote", f"{path}, a simulated trial. Rehearse with: {line}", "green")
