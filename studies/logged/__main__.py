@@ -59,7 +59,7 @@ def percents(rows, *names):
 
 
 def size(scale, rng):
-    count, shown = round(10_000 * scale), ("score", "rough", "firm", "e-value")
+    count, shown = round(10_000 * scale), ("score", "rough", "e-value")
     for name, plan in ({name: plan for name, (plan, _) in DESIGNS.items()} | OTHER_NULLS).items():
         trials = simulated(plan, count, rng)
         yield name, percents(measures.rejections(plan, trials), *shown)

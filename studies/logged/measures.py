@@ -58,9 +58,7 @@ def rejections(plan, trials, *, adjusted=False):
         pairing = first_arm(design, trial_of(plan, trials, lane))
         score, bet = score_z(pairing) > CRITICAL, e_value(pairing, 1).value >= 1 / ALPHA
         rough = is_rough(pairing, ALPHA, 1)
-        # An arm that closed is judged by the e-value, and a rough rejection is put in doubt.
-        firm = bet if pairing.closed_after else score and (bet or not rough)
-        yield {"score": score, "e-value": bet, "rough": rough, "firm": firm}
+        yield {"score": score, "e-value": bet, "rough": rough}
 
 
 def looks(plan, trials):

@@ -153,7 +153,7 @@ def stopping_cells() -> Iterator[Cell]:
 
 
 def margin_and_late_cells() -> Iterator[Cell]:
-    large = {"patients": 400, "allocation": CLIPPED, "effort": 0.5} | ONE_LOOK
+    large = {"patients": 240, "allocation": CLIPPED | {"block_size": 40}, "effort": 0.5} | ONE_LOOK
     at_margin = POSTERIOR | {"margin": -np.log(1.5)}
     for times in ("exponential", "Weibull 0.5", "Weibull 2"):
         yield Cell(f"Margin, times, {times}", (1, 1.5), times=times, test=at_margin, **large)
