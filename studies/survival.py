@@ -94,9 +94,7 @@ def p_values(design: Design, trial: Trial, rng: np.random.Generator) -> tuple[fl
 
 def models(count: int, rng: np.random.Generator) -> None:
     """The arms never differ, and nothing drifts."""
-    print_row(
-        "Truth", "Better", "Rejects", "And holds", "Both overturn", "Within 2×", "Within 3×"
-    )
+    print_row("Truth", "Better", "Rejects", "And holds", "Both overturn", "Within 2×", "Within 3×")
     for name, draw in TRUTHS.items():
         for better in ("higher", "lower"):
             design = design_of(better, cutoff=1100)

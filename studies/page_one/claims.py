@@ -4,8 +4,6 @@ Each is looked at as a committee would look at it, and stops at the first crossi
 is being counted. Only those trials need the whole analysis.
 """
 
-import os
-from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
@@ -76,8 +74,6 @@ def true_claims(cell: Cell, count: int, replicates: int, seed: int) -> tuple[flo
         any((each.arm, each.status) == (claim.arm, "overturned") for each in result.challenges)
         for result, claim in found
     ]
-    if os.environ.get("WHY"):
-        print(Counter(d for _, claim in found for d in claim.doubts), len(found))
     return len(found) / count, np.mean([bool(claim.doubts) for _, claim in found]), np.mean(failing)
 
 

@@ -44,6 +44,6 @@ def test_an_arm_that_only_outlasts_its_rival_is_pointed_out():
     assert not result.multiplicity.arms[0].holds
     assert "partial-null-sensitive" in codes(result)
     shown = answer(result)
-    assert "does not survive partial nulls" in shown.headline
+    assert "undermined by partial nulls" in shown.headline
     assert "gives evidence" not in shown.headline
     assert shown.table.groups[0][0].cells[-2].text == "Does not hold"

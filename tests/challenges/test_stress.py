@@ -10,7 +10,6 @@ from scipy import optimize, special, stats
 
 from aptrial.challenges.drift import drifting_parameters
 from aptrial.challenges.drift_estimate import estimate_drift
-from aptrial.challenges.judgement import challenges_of
 from aptrial.challenges.wrong_models import scenarios_of
 from aptrial.preparation.case import case_of
 from aptrial.preparation.effort import affordable_replicates
@@ -278,9 +277,7 @@ def test_partial_nulls_challenge_only_an_arm_that_passes():
     arms = np.arange(36) % 3
     design = make_design(36, "normal", arms=3, block_size=15)
     result = run_analysis(design, make_trial(arms, np.array([0, 1.5, -3])[arms]), 200)
-    parts = result.tests, result.sensitivity, result.other_sds, result.exact, result.stress_tests
-    found = challenges_of(design, *parts, result.multiplicity)
-    passing, failing = (each for each in found if each.name == "partial-nulls")
+    passing, failing = (each for each in result.challenges if each.name == "partial-nulls")
     assert passing.p_value == result.multiplicity.arms[0].worst_p_value
     assert (passing.status == "survives") == result.multiplicity.arms[0].holds
     assert failing.status == "not-applicable"

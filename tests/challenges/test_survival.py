@@ -12,7 +12,6 @@ from scipy import stats
 
 import aptrial
 from aptrial.audit.dropouts import dropout_notices, last_contact_notices
-from aptrial.challenges.judgement import challenges_of
 from aptrial.endpoints.exponential.hazards import KaplanMeier
 from aptrial.engine.measures import FromState, Paths
 from aptrial.engine.play import replay
@@ -60,13 +59,15 @@ def test_a_cure_fraction_fails_the_wrong_model_challenge_and_is_no_time_trend(cu
     assert "wrong model" in trends.finding
 
 
-def test_a_trend_is_still_blamed_for_what_the_model_cannot_explain(cure):
-    tests = [
-        row.model_copy(update={"p_value": 0.6}) if row.calibration == "rerandomization" else row
-        for row in cure.tests
-    ]
-    parts = cure.sensitivity, cure.other_sds, cure.exact, cure.stress_tests
-    assert named(challenges_of(cure.design, tests, *parts), "time-trends").status == "overturned"
+def test_a_trend_is_still_blamed_for_what_the_model_cannot_explain():
+    """The arms are alike. Later patients live far longer, and most of them are treated."""
+    rng, late = np.random.default_rng(0), np.arange(200) >= 100
+    treated = np.where(late, np.arange(200) % 10 != 0, np.arange(200) % 2)
+    times = rng.weibull(0.7, 200) * np.where(late, 10, 1) * np.where(treated & ~late, 1.2, 1)
+    allocation = {"burn_in": 100, "block_size": 100, "clip": (0.1, 0.9)}
+    design = make_design(200, "exponential", test={"primary": "posterior"}, **allocation)
+    found = named(run_analysis(design, make_trial(treated, times)).challenges, "time-trends")
+    assert (found.status, found.assessment) == ("overturned", "undermines")
 
 
 def test_dropout_on_one_arm_gets_a_warning_and_a_tipping_point():

@@ -6,7 +6,7 @@ import pytest
 
 import aptrial
 from aptrial.errors import AptrialError
-from tests.builders import SAMPLES, codes, row_of
+from tests.builders import SAMPLES, challenge_of, codes, row_of
 from tests.logged_trials import analyse_log, logged_design, logged_table, primary_names
 
 EFFECTIVE = logged_table(0, effects=(2,))
@@ -23,7 +23,7 @@ EFFECTIVE = logged_table(0, effects=(2,))
         ({"without": ["planned_size"]}, "e-value", "rejected"),
         ({"planned_size": 400}, "e-value", "crossed"),
         ({"planned_size": 400, "test__primary": "score"}, "e-value", "crossed"),
-        ({"planned_size": 400, "conduct__stopped_on_results": False}, "e-value", "crossed"),
+        ({"planned_size": 310, "conduct__stopped_on_results": False}, "score", "rejected"),
     ],
 )
 def test_the_score_test_decides_only_where_the_size_was_fixed(settings, test, decision):
@@ -60,14 +60,12 @@ def test_an_arm_for_one_stratum_has_not_closed():
     assert primary_names(analyse_log(table)) == ["score", "score"]
 
 
-def test_a_rough_rejection_is_in_doubt():
+def test_a_rough_rejection_that_redrawing_bears_out_stands():
     arms = ["control", "t1"] * 5
     result = analyse_log(pd.DataFrame({"arm": arms, "outcome": [0, 1] * 5, "probability": 0.5}))
     assert "rough-approximation" in codes(result)
-    assert (result.verdicts[0].decision, result.verdicts[0].doubts) == (
-        "rejected",
-        ("exact-inference",),
-    )
+    assert (result.verdicts[0].decision, result.verdicts[0].doubts) == ("rejected", ())
+    assert challenge_of(result, "exact-inference").assessment == "cannot-confirm"
 
 
 def test_a_rejection_that_a_wider_spread_explains_is_in_doubt():

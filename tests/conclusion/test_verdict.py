@@ -65,7 +65,7 @@ def test_a_plan_hides_no_failed_challenge():
     (trends,) = (each for each in result.challenges if each.name == "time-trends")
     assert (trends.status, trends.p_value) == ("overturned", pytest.approx(0.13, abs=0.02))
     assert "calibration-sensitive" in codes(result)
-    assert "does not survive time trends" in answer(result).headline
+    assert "undermined by time trends" in answer(result).headline
     assert trends.finding[:30] in str(result)
 
 
@@ -159,7 +159,7 @@ def test_statements_agree():
     assert "survives" not in {x.status for x in several.challenges if x.name == "exact-inference"}
     for name in ("c10", "c29"):
         constant = analysed("report-wording", name, replicates=500)
-        assert answer(constant).headline == "The primary test cannot decide this trial."
+        assert answer(constant).headline.startswith("The primary test cannot decide this trial.")
     assert constant.monitoring.alpha_spent == 0
     overrun = analysed("report-wording", "c106", replicates=500)
     assert answer(overrun).statistic.startswith(f"At look {overrun.monitoring.settled_at} ")
@@ -178,7 +178,12 @@ def test_a_plan_never_lowers_a_p_value_or_removes_a_caution(kind, seed):
     watched = run_analysis(with_plan(design, [24, 36, 48], spending="obrien-fleming"), trial, 500)
     assert set(codes(plain)) <= set(codes(watched))
     for alone, with_looks in zip(plain.challenges, watched.challenges, strict=True):
-        assert with_looks == alone or with_looks.status == "overturned"
+        assert (with_looks.level or 0.05) <= 0.05
+        row = design.tested_arms.index(alone.arm)
+        if alone.assessment == "undermines" and watched.monitoring.looks[-1].standings[row].crossed:
+            assert with_looks.assessment == "undermines"
+        elif alone.status == "overturned" and watched.monitoring.looks[-1].standings[row].crossed:
+            assert with_looks.status == "overturned"
     for alone, now in zip(plain.verdicts, watched.monitoring.looks[-1].standings, strict=True):
         assert now.p_value is None or now.p_value >= alone.p_value
 

@@ -66,15 +66,21 @@ def test_time_trends_give_their_evidence_even_when_no_drift_is_simulated(finishe
     assert text.endswith(skipped.reason)
 
 
-def test_an_overturned_conclusion_is_said_first(finished):
+def test_what_undermines_a_conclusion_is_said_first(finished):
+    found = {"time-trends": "undermines", "other-nulls": "cannot-confirm"}
     challenges = [
-        each.model_copy(update={"status": "overturned"}) if each.name == "time-trends" else each
-        for each in finished.challenges
+        x.model_copy(update={"status": "overturned", "assessment": found[x.name]})
+        if x.name in found
+        else x
+        for x in finished.challenges
     ]
     brief = review_in_brief(finished.model_copy(update={"challenges": challenges}))
-    assert brief.summary.startswith("The conclusion does not survive time trends. It survives")
+    assert brief.summary == (
+        "The conclusion is undermined by time trends. It cannot be confirmed under other nulls, "
+        "which is no evidence against it. It holds under exact inference and missing outcomes."
+    )
     (marked,) = (row for row in brief.table.rows if row.cells[1].strong)
-    assert [cell.text for cell in marked.cells[:2]] == ["Time\u00a0trends", "No"]
+    assert [cell.text for cell in marked.cells[:2]] == ["Time\u00a0trends", "Undermines"]
 
 
 def test_a_running_trial_is_given_no_conclusion():

@@ -56,7 +56,7 @@ def test_page_one_has_the_effect_and_one_figure(result, html):
     (effect,) = result.effects
     ends = effect.calibrated.interval if effect.calibrated else effect.naive_interval
     assert re.search(
-        rf"Hazard ratio {effect.estimate:.2f} .*95% interval {ends.low:.2f} to {ends.high:.2f}",
+        rf"Event-rate ratio {effect.estimate:.2f} .*95% interval {ends.low:.2f} to {ends.high:.2f}",
         words(page),
     )
     (figure,) = page.findall(".//figure")

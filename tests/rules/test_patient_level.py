@@ -139,7 +139,7 @@ def test_an_effect_on_the_surrogate_alone_leaves_a_doubt():
     options = {"settings": {"planned_size": 30}, "replicates": 100, "jobs": 1}
     result = aptrial.analyze(table, DESIGN, rule=follow, **options)
     assert result.verdicts[0].doubts == ("surrogate",)
-    assert "does not survive an effect on the surrogate alone" in " ".join(str(result).split())
+    assert "undermined by an effect on the surrogate alone" in " ".join(str(result).split())
 
 
 def test_three_arms_and_two_sides_get_a_report():

@@ -123,7 +123,7 @@ def is_overstated(result: Result) -> bool:
 
 
 def _is_naive(effect: Effect) -> bool:
-    return effect.quoted_interval is not None and effect.quoted_interval is effect.naive_interval
+    return bool(effect.naive_interval and not (effect.calibrated or effect.leading_regression))
 
 
 def ignores_stopping(result: Result) -> bool:
