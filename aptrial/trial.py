@@ -1,7 +1,7 @@
 """The trial's data as a frozen value: clean arrays, in enrolment order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
@@ -100,3 +100,19 @@ class Trial:
     def signed_outcome(self) -> Floats:
         """Each outcome as one number: a censored time carries a minus sign."""
         return np.where(self.censored, -self.outcome, self.outcome + 0.0)
+
+
+def only(trial: Trial, rows: slice | Ints) -> Trial:
+    """The trial's data on these patients."""
+    columns = {
+        field.name: value[rows]
+        for field in fields(trial)
+        if isinstance(value := getattr(trial, field.name), np.ndarray)
+    }
+    return replace(
+        trial,
+        **columns,  # type: ignore[arg-type]
+        patient=trial.patient and tuple(np.array(trial.patient, dtype=object)[rows]),
+        covariates={name: values[rows] for name, values in trial.covariates.items()},
+        surrogates={name: (x[rows], delay[rows]) for name, (x, delay) in trial.surrogates.items()},
+    )

@@ -28,7 +28,7 @@ from aptrial.design import Design
 from aptrial.engine.runner import local_runner
 from aptrial.planning.plan import Plan
 from aptrial.planning.rehearsal import rehearsal_table
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design, load_study
 from aptrial.result.simulation import Recruitment
 from aptrial.trial import Trial
@@ -185,7 +185,7 @@ def growth(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
 
 
 def null_of(design: Design, trial: Trial, replicates: int) -> None:
-    case = case_of(design, trial, replicates)
+    case = ReplayedTrial(design, trial, replicates)
     with local_runner(1, 1) as runner:
         runner.run(case.job(case.model(case.pooled)))
 
@@ -208,7 +208,7 @@ def engine(kind: str, replicates: int, patients: int = PATIENTS, jobs: int = 1) 
     )
     arms = (np.arange(patients) % 2).astype(np.int8)
     trial = Trial(arm=arms, outcome=np.ones(patients), censored=np.zeros(patients, bool))
-    case = case_of(design, trial, replicates)
+    case = ReplayedTrial(design, trial, replicates)
     with local_runner(1, jobs) as runner:
         return runner.run(case.job(case.model(NULLS[kind])))["timedirect"].mean()
 

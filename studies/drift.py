@@ -16,7 +16,7 @@ from scipy import special
 from aptrial.challenges.drift_estimate import estimate_drift
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Rerandomization
-from aptrial.preparation.case import Case, Stream, case_of
+from aptrial.preparation.replayed import ReplayedTrial, Stream
 
 PATIENTS, BURN_IN, BLOCK = 120, 12, 6
 # With 199 replicates a p-value can be exactly 0.05, so a valid test has its full level.
@@ -37,7 +37,7 @@ SCENARIOS = {
 }
 
 
-def rejections(case: Case, runner: Runner) -> list[bool]:
+def rejections(case: ReplayedTrial, runner: Runner) -> list[bool]:
     """Of the pooled test, then of the re-randomisation test."""
     (test,) = (test for test in case.tests() if test.statistic.name == "last-block")
     jobs = (
@@ -67,7 +67,7 @@ def main() -> None:
         truth = inverse(link(first) + size * (progress if shape == "linear" else progress > 0.5))
         rejected, missed = [], []
         for trial in plan.trials(truth[:, None], options.trials, rng):
-            case, runner = case_of(plan.design, trial, REPLICATES), fresh_runner(rng)
+            case, runner = ReplayedTrial(plan.design, trial, REPLICATES), fresh_runner(rng)
             rejected.append(rejections(case, runner))
             (fit,) = (fit for fit in estimate_drift(case) if fit.shape == shape)
             missed.append((fit.low > size, fit.high < size))

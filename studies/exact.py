@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 from plain_trials import Plan, print_row
 
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.testing.exact.bernstein import binomial
 from aptrial.testing.exact.calibrations import Calibrator, exact_nulls
 from aptrial.trial import Trial
@@ -24,7 +24,7 @@ def largest_sizes(patients: int, burn_in: int) -> list[float]:
     # Only the skeleton matters, so any outcomes will do.
     alternating = np.arange(patients, dtype=np.int8) % 2
     trial = Trial(arm=alternating, outcome=1.0 * alternating, censored=np.zeros(patients, bool))
-    case = case_of(Plan("binary", patients, burn_in, 1).design, trial, replicates=1_000)
+    case = ReplayedTrial(Plan("binary", patients, burn_in, 1).design, trial, replicates=1_000)
     null = next(null for test, null in exact_nulls(case) if test.statistic.name == "last-block")
     calibrator = Calibrator(case)
     given_total = (

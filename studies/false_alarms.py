@@ -17,8 +17,8 @@ from aptrial.audit.design import check_design
 from aptrial.design import Design
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
-from aptrial.engine.sources import Model
-from aptrial.preparation.course import Course
+from aptrial.engine.sources import OutcomeModel
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from aptrial.trial import Trial
 
@@ -74,7 +74,7 @@ def trials_under(
 ) -> list[Trial]:
     arms = (np.arange(PATIENTS) % len(truth)).astype(np.int8)
     experiment = experiment_of(design, Trial(arms, np.zeros(PATIENTS), np.zeros(PATIENTS, bool)))
-    source = Model(experiment.endpoint, np.array(truth, dtype=float))
+    source = OutcomeModel(experiment.endpoint, np.array(truth, dtype=float))
     return rehearse(experiment, source, seed, count)
 
 
@@ -88,7 +88,7 @@ def trial_with_burn_in(design: Design, kind: str, seed: np.random.SeedSequence) 
         start = rng.permuted((np.arange(size) % arms).reshape(-1, length), axis=1).ravel()
     blank = Trial(np.resize(start, PATIENTS), np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
     experiment = experiment_of(design, blank)
-    (trial,) = rehearse(experiment, Model(experiment.endpoint, np.full(arms, 0.5)), seed, 1)
+    (trial,) = rehearse(experiment, OutcomeModel(experiment.endpoint, np.full(arms, 0.5)), seed, 1)
     # The engine shuffled the burn-in. Put its patients back in the order drawn.
     order = np.arange(PATIENTS)
     order[np.argsort(start)] = np.argsort(trial.arm[:size])
@@ -116,7 +116,7 @@ def rounded(trial: Trial) -> Trial:
 
 def alarms(design: Design, trials: list[Trial]) -> tuple[int, int]:
     """How many trials raise design-mismatch, and how many probability-mismatch."""
-    checks = [check_design(Course(design, trial)) for trial in trials]
+    checks = [check_design(ReplayedTrial(design, trial)) for trial in trials]
     return (
         sum(bool(each.assignments and not each.assignments.plausible) for each in checks),
         sum(bool(each.logged and each.logged.blocks_departing) for each in checks),

@@ -12,7 +12,7 @@ import numpy as np
 from plain_trials import Plan, fresh_runner, print_row, share
 
 from aptrial.estimation.inversion import Comparison, Inversion
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.trial import Trial
 
 SCENARIOS = {
@@ -25,7 +25,7 @@ SCENARIOS = {
 
 def analyse(plan: Plan, trial: Trial, replicates: int, rng: np.random.Generator) -> list[float]:
     """The estimate, the adjusted estimate, and the ends of the naive and calibrated intervals."""
-    comparison = Comparison(case_of(plan.design, trial, replicates), arm=1)
+    comparison = Comparison(ReplayedTrial(plan.design, trial, replicates), arm=1)
     inversion = Inversion(comparison, fresh_runner(rng), replicates)
     contrast, bias = comparison.contrast, inversion.bias()
     estimate = contrast.reported(contrast.estimate(comparison.observed).item())

@@ -18,9 +18,9 @@ from aptrial.design import Design
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
 from aptrial.engine.runner import local_runner
-from aptrial.engine.sources import Model
+from aptrial.engine.sources import OutcomeModel
 from aptrial.estimation.effects import estimate_effects
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from aptrial.testing.calibrations import calibrate_tests, start_calibrations
 from aptrial.trial import Trial
@@ -54,7 +54,7 @@ def patients(rng: np.random.Generator, drift: float) -> tuple[Trial, np.ndarray]
 def by_stratum(rng: np.random.Generator, design: Design, drift: float, effect: float) -> Trial:
     blank, rates = patients(rng, drift)
     experiment = experiment_of(design, blank)
-    truth = Model(experiment.endpoint, np.column_stack([rates, rates + effect]))
+    truth = OutcomeModel(experiment.endpoint, np.column_stack([rates, rates + effect]))
     (played,) = rehearse(experiment, truth, np.random.SeedSequence(rng.integers(2**62)), 1)
     return replace(blank, arm=played.arm, outcome=played.outcome)
 
@@ -82,7 +82,9 @@ def by_patient(rng: np.random.Generator, design: Design, drift: float, effect: f
 
 def findings(design: Design, trial: Trial, seed: int, effect: float | None) -> dict[str, bool]:
     """Which tests reject and, given the true effect, whether its interval covers it."""
-    case = case_of(design, trial, REPLICATES if design.allocation.by_stratum else FEW_REPLICATES)
+    case = ReplayedTrial(
+        design, trial, REPLICATES if design.allocation.by_stratum else FEW_REPLICATES
+    )
     table = [np.bincount(trial.outcome[trial.arm == k] > 0, minlength=2) for k in (0, 1)]
     with local_runner(seed, 1) as runner:
         rows = calibrate_tests(case, start_calibrations(case, runner)).rows

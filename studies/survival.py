@@ -18,7 +18,7 @@ from aptrial.audit.dropouts import dropout_notices, last_contact_notices
 from aptrial.challenges.wrong_models import scenarios_of
 from aptrial.design import Design
 from aptrial.engine.sources import Rerandomization, Source
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.trial import Trial
 
 PATIENTS, BURN_IN, BLOCK = 120, 20, 10
@@ -74,9 +74,9 @@ def trials(
 
 def p_values(design: Design, trial: Trial, rng: np.random.Generator) -> tuple[float, float, float]:
     """Pooled; and, if that rejects, the wrong-model challenge's and re-randomisation's."""
-    case, runner = case_of(design, trial, REPLICATES), fresh_runner(rng)
+    case, runner = ReplayedTrial(design, trial, REPLICATES), fresh_runner(rng)
     (test,) = (test for test in case.tests() if test.statistic.name == "last-block")
-    primary = case.experiment.measuring({"last-block": test.statistic.measure})
+    primary = case.experiment.keeping({"last-block": test.statistic.measure})
     case = replace(case, experiment=primary)
 
     def under(source: Source) -> float:

@@ -62,8 +62,12 @@ def table_of(endpoint, route, effect=0.7, seed=1):
     table["arm"] = np.where(new, "new", "control")
     if endpoint == "time":
         time, followed = rng.exponential(10 * np.exp(level)).round(2), SIZE + 40.0 - place
-        table = table.assign(enrolled=place, time=np.minimum(time, followed), event=1 * (time < followed))
+        table = table.assign(
+            enrolled=place, time=np.minimum(time, followed), event=1 * (time < followed)
+        )
     else:
         outcome = level + rng.normal(size=SIZE).round(2)
-        table["outcome"] = np.where(place == 7, np.nan, outcome > 0.5 if endpoint == "binary" else outcome)
+        table["outcome"] = np.where(
+            place == 7, np.nan, outcome > 0.5 if endpoint == "binary" else outcome
+        )
     return table.assign(probability=0.5) if route == "logged" else table

@@ -79,12 +79,6 @@ class CountStress(Stress):
     scale, scale_in_words, quantity, unit = "log-rate", "log rate", "rate", 0.5
     supposed = "With the missing counts’ rate from half to twice their arm’s"
 
-    def link(self, parameter):
-        return math.log(parameter)
-
-    def parameters(self, linear):
-        return np.exp(linear)
-
     def derivatives(self, linear, arms, outcomes):
         return outcomes - np.exp(linear), np.broadcast_to(np.exp(linear), outcomes.shape)
 

@@ -13,7 +13,7 @@ import aptrial
 from aptrial.audit.design import check_design
 from aptrial.engine.runner import local_runner
 from aptrial.monitoring.thresholds import fates_of
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_study
 from aptrial.testing.calibrations import calibrate_tests, start_calibrations
 from tests.builders import codes
@@ -26,12 +26,12 @@ REPLICATES = 4000
 def test_protocol(name):
     expected = json.loads((PROTOCOLS / name / "expected.json").read_text())
     study = load_study(PROTOCOLS / name / "trial.csv")
-    case = case_of(study.design, study.trial, REPLICATES)
+    case = ReplayedTrial(study.design, study.trial, REPLICATES)
     for arm, path in expected["trajectory"].items():
-        found = case.course.trajectory[: len(path), study.design.arms.index(arm)]
+        found = case.trajectory[: len(path), study.design.arms.index(arm)]
         assert found == pytest.approx(path, abs=1e-8)
-    assert not check_design(case.course).failed
-    fates = {each.arm: [each.fate, each.look] for each in fates_of(case.course)}
+    assert not check_design(case).failed
+    fates = {each.arm: [each.fate, each.look] for each in fates_of(case)}
     assert expected.get("fates", {}).items() <= fates.items()
     with local_runner(1, 1) as runner:
         tests = calibrate_tests(case, start_calibrations(case, runner)).rows
@@ -57,7 +57,7 @@ def test_a_stop_on_the_posterior_is_allowed_for_once_it_is_stated():
 def test_a_log_of_a_trial_that_closed_arms_is_explained():
     table = PROTOCOLS / "adaptr-best-of-four" / "trial.csv"
     study = load_study(table, settings={"allocation.tuning": 1})
-    checks = check_design(case_of(study.design, study.trial, 100).course)
+    checks = check_design(ReplayedTrial(study.design, study.trial, 100).course)
     assert checks.logged.explanation == "allocation.tuning = 0.5"
 
 

@@ -140,7 +140,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     overrides = Overrides(settings, nulls, f, w, rule)
     overriding = overrides.settings(design_path(data, design) or design)
     study = overrides.attached(open_study(data, design, overriding, control, as_of))
-    slow_function = rule if rule_of(study.design).sees_patients else None
+    slow_function = rule if rule_of(study.design).is_slow else None
     if slow_function and replicates is None:
         count = PATIENT_LEVEL_REPLICATES
     inputs = input_files(data, design)

@@ -7,7 +7,7 @@ from pathlib import Path
 from aptrial.api.open_report import OpenReport, open_report
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
-from aptrial.errors import UsageError
+from aptrial.errors import DesignError, UsageError
 from aptrial.inputs.studies import Data, DesignSource, Moment, Settings, input_files, open_study
 from aptrial.inputs.totals import Totals, flags, study_of_totals
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
@@ -72,7 +72,8 @@ def calibrate(
             raise UsageError("--as-of and --control are about a table. Leave them out with totals.")
         study = study_of_totals(totals, design, overrides.settings(design))
         inputs = (Path(design).resolve(),) if isinstance(design, str | PathLike) else ()
-    rule_of(study.design).require_replay()
+    if data is None and (why := rule_of(study.design).why_not_simulated):
+        raise DesignError(f"Totals serve only to simulate the design. {why}")
     study = overrides.attached(study)
     with running(seed, jobs, progress, scheduler) as runner:
         report = open_report(study, runner, replicates, overrides.f_function, inputs)

@@ -1,7 +1,7 @@
 """`aptrial.simulate`."""
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from aptrial.api.designs import named_designs, unlike_designs
 from aptrial.api.document import Document
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
-from aptrial.errors import UsageError
+from aptrial.errors import DesignError, UsageError
 from aptrial.inputs.studies import DesignSource, Settings
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.output.simulation_tables import simulation_tables
@@ -22,7 +22,7 @@ from aptrial.planning.rehearsal import rehearsal_table
 from aptrial.planning.requests import Request
 from aptrial.planning.simulation import simulate_design
 from aptrial.preparation.null_sample import most_extreme_allowed
-from aptrial.result.simulation import Recruitment, SimulationResult
+from aptrial.result.simulation import PlannedStratum, Recruitment, SimulationResult
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 
@@ -61,7 +61,9 @@ class Simulation(SimulationResult, Document):
         Args:
             observed: Show the delay as a column, for a design that does not state conduct.delay.
         """
-        plan = Plan(self.design, self.recruitment, self.true_sd, drift=self.drift)
+        plan = Plan(
+            self.design, self.recruitment, self.true_sd, drift=self.drift, strata=self.strata
+        )
         return rehearsal_table(plan, self.scenarios[0].truth, self.seed, observed=observed)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -80,6 +82,7 @@ def simulate(
     minimum_follow_up: float | None = None,
     dropout_rate: float = 0.0,
     drift: float = 0.0,
+    strata: Mapping[str, float | Sequence[float]] | None = None,
     true_sd: float | Sequence[float] | None = None,
     settings: Settings | None = None,
     f: Transform | None = None,
@@ -107,6 +110,8 @@ def simulate(
         dropout_rate: For times to event, the hazard of leaving the trial. For other outcomes, the
             share that is never known.
         drift: The change on every arm over the planned trial, in log-odds, log hazard or mean.
+        strata: Each stratum's share of the patients, by name; or that and its shift from the
+            truths, on the scale of `drift`.
         true_sd: Normal endpoint: the SD of simulated outcomes, if not the design's.
         scheduler: The address of a Dask scheduler to run on. The numbers are the same.
 
@@ -116,12 +121,23 @@ def simulate(
     sources = design if isinstance(design, Sequence) and not isinstance(design, str) else [design]
     recruitment = _recruitment(recruitment_rate, minimum_follow_up, dropout_rate)
     sds = None if true_sd is None else _sds(true_sd)
+    planned_strata = _strata(strata or {})
     asked = _truths(truths), null, _sizes(sizes), target_power, target_error
     designs = named_designs(sources, Overrides(settings, f=f, w=w, rule=rule))
     requests, problems = [], list(unlike_designs(designs))
     for each in designs:
-        rule_of(each.design).require_replay()
-        plan = Plan(each.design, recruitment, sds, null is not None, drift, each.f, each.weigh)
+        if why := rule_of(each.design).why_not_simulated:
+            raise DesignError(why)
+        plan = Plan(
+            each.design,
+            recruitment,
+            sds,
+            null is not None,
+            drift,
+            each.f,
+            each.weigh,
+            planned_strata,
+        )
         requests.append(Request(plan.at_size(each.design.planned_size), *asked))
         problems += map(each.labelled, requests[-1].problems())
     if problems:
@@ -150,6 +166,19 @@ def _sds(sds: float | Sequence[float]) -> tuple[float, ...]:
         return tuple(map(float, np.ravel(sds)))
     except (TypeError, ValueError) as error:
         raise UsageError("true_sd is a number, or a list with one for each arm.") from error
+
+
+def _strata(strata: Mapping[str, float | Sequence[float]]) -> tuple[PlannedStratum, ...]:
+    try:
+        given = {str(name): np.ravel(values).tolist() for name, values in strata.items()}
+        return tuple(
+            PlannedStratum(name=name, share=share, shift=shift)
+            for name, numbers in sorted(given.items())
+            for share, shift in [numbers if numbers[1:] else [*numbers, 0]]
+        )
+    except (AttributeError, TypeError, ValueError) as error:
+        message = "Give each stratum its share, or its share and its shift, as in south=0.4,-0.5."
+        raise UsageError(message) from error
 
 
 def _sizes(sizes: Iterable[int]) -> tuple[int, ...]:

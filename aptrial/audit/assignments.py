@@ -16,7 +16,7 @@ from aptrial.audit.burn_in import burn_in_order_p_value, check_burn_in, starting
 from aptrial.audit.sorting import looks_sorted
 from aptrial.design import Design
 from aptrial.engine.skeleton import Skeleton
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.checks import AssignmentCheck, Part, StratumCheck
 
 # They add up to 1%, which therefore bounds the whole check's false alarms.
@@ -27,7 +27,7 @@ FALSE_ALARM_RATES: dict[Part, float] = {
 }
 
 
-def check_assignments(course: Course) -> AssignmentCheck | None:
+def check_assignments(course: ReplayedTrial) -> AssignmentCheck | None:
     design, trial, skeleton, trajectory = (
         course.design,
         course.trial,
@@ -37,7 +37,7 @@ def check_assignments(course: Course) -> AssignmentCheck | None:
     by_block, shares = np.zeros_like(trajectory), starting_shares(design)
     np.add.at(by_block, (skeleton.block_of, trial.arm), 1)
     stated, counts, before = trajectory[:-1], by_block[1:], by_block[:-1]
-    if course.strata or course.experiment.rule.sees_patients:
+    if course.strata or course.experiment.patients is not None:
         # A block's patients had different probabilities, so each gets a row.
         adaptive = slice(design.allocation.burn_in, None)
         stated, counts = course.by_patient[adaptive], np.eye(len(shares))[trial.arm[adaptive]]
@@ -78,7 +78,9 @@ def check_assignments(course: Course) -> AssignmentCheck | None:
     )
 
 
-def _by_stratum(course: Course, log_stated: Floats, counts: Floats) -> Iterator[StratumCheck]:
+def _by_stratum(
+    course: ReplayedTrial, log_stated: Floats, counts: Floats
+) -> Iterator[StratumCheck]:
     arms, stratum = course.design.arms, course.stratum_of[course.design.allocation.burn_in :]
     for position in range(len(course.strata)):
         own, assigned = log_stated[stratum == position], counts[stratum == position]

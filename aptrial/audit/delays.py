@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.record import Notice
 
 # Standard errors of Spearman's correlation: about one false alarm in a thousand trials.
@@ -18,9 +18,9 @@ _CLEARLY = 3.3
 _DECIMALS = 6
 
 
-def delay_notices(course: Course) -> Iterator[Notice]:
+def delay_notices(course: ReplayedTrial) -> Iterator[Notice]:
     trial, delay = course.trial, course.skeleton.delay
-    if delay is None or not course.replayable or not course.skeleton.holds_outcomes_back:
+    if delay is None or not course.skeleton.holds_outcomes_back:
         return
     import pandas as pd  # Slow to import, and few trials have delays.
 

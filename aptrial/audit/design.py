@@ -5,35 +5,31 @@ from collections.abc import Iterator
 from aptrial.audit.assignments import check_assignments
 from aptrial.audit.explanations import explain
 from aptrial.audit.log import check_logged
-from aptrial.audit.log_alone import check_log, log_check_notices
+from aptrial.audit.log_alone import log_check_notices
 from aptrial.design.keys import setting
 from aptrial.design.model import LOGGED
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import first_patients
 from aptrial.record import Notice
 from aptrial.result.checks import AssignmentCheck, Checks, StratumCheck
-from aptrial.study import Study
 from aptrial.words.text import quoted
 
 _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 
 
-def check_design(course: Course) -> Checks:
-    if not course.replayable:
-        return Checks(logged=None, assignments=None, log=check_log(course))
+def check_design(course: ReplayedTrial) -> Checks:
     if (patients := course.patients_by_the_rules) < len(course.trial):
         # The design says nothing of patients who came after it had ended the trial.
-        course = Course(course.design, first_patients(course.trial, patients))
+        course = ReplayedTrial(course.design, first_patients(course.trial, patients))
     logged = check_logged(course)
     if logged and logged.blocks_departing and (explanation := explain(course)):
         logged = logged.model_copy(update={"explanation": explanation.words})
     return Checks(logged=logged, assignments=check_assignments(course))
 
 
-def proposed_settings(study: Study) -> tuple[dict[str, object], Notice] | None:
-    """For a study with no design: settings under which its logged probabilities come out."""
-    course = Course(study.design, study.trial)
-    logged = check_logged(course) if course.replayable else None
+def proposed_settings(course: ReplayedTrial) -> tuple[dict[str, object], Notice] | None:
+    """For a trial with no design: settings under which its logged probabilities come out."""
+    logged = check_logged(course)
     if not (logged and logged.blocks_departing and (found := explain(course))):
         return None
     if any(slip.late_by for slip in found.slips):

@@ -8,7 +8,7 @@ from scipy import special
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
-from aptrial.preparation.course import Course
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.preparation.timeline import (
     censored_early,
     contact_window_of,
@@ -44,30 +44,30 @@ def last_contact_notices(design: Design, trial: Trial) -> Iterator[Notice]:
     )
 
 
-def losses_differ(course: Course, arm: int) -> bool:
+def losses_differ(course: PreparedTrial, arm: int, control: int = 0) -> bool:
     """Whether the arm's blank outcomes and dropouts together are unlike control's."""
     design, trial = course.design, course.trial
-    missing = lost(design, trial) & np.isin(trial.arm, (0, arm))
+    missing = lost(design, trial) & np.isin(trial.arm, (control, arm))
     if not missing.any():
         return False
     blank, dropouts = missing & ~trial.known, missing & trial.known
-    pair = np.vstack([_allocation(course, blank), _at_risk(design, trial, dropouts)])[:, [0, arm]]
+    pair = np.vstack([_allocation(course, blank), _at_risk(design, trial, dropouts)])[:, [control, arm]]
     chances = pair[:, 1] / np.maximum(pair.sum(axis=1), 1e-300)
     p_value = _two_sided_p(int((trial.arm[missing] == arm).sum()), chances)
     return p_value * (len(design.arms) - 1) <= _FALSE_ALARMS
 
 
-def losses_in_words(course: Course, arm: int) -> str:
+def losses_in_words(course: PreparedTrial, arm: int, control: int = 0) -> str:
     trial, missing = course.trial, lost(course.design, course.trial)
-    own, control = (
+    own, other = (
         f"{int(missing[trial.arm == k].sum()):,} of {int((trial.arm == k).sum()):,} "
         f"on “{course.design.arms[k]}”"
-        for k in (arm, 0)
+        for k in (arm, control)
     )
-    return f"Losses differ by arm: {own} and {control} dropped out or have no outcome."
+    return f"Losses differ by arm: {own} and {other} dropped out or have no outcome."
 
 
-def dropout_notices(course: Course) -> Iterator[Notice]:
+def dropout_notices(course: PreparedTrial) -> Iterator[Notice]:
     design, trial = course.design, course.trial
     for arm in range(1, len(design.arms)) if lost(design, trial).any() else ():
         if losses_differ(course, arm):
@@ -79,11 +79,11 @@ def dropout_notices(course: Course) -> Iterator[Notice]:
             )
 
 
-def _allocation(course: Course, patients: Bools) -> Floats:
+def _allocation(course: PreparedTrial, patients: Bools) -> Floats:
     """Their chances of each arm. Late patients are more often blank, and on the leading arm."""
-    chances = course.by_patient[patients]
-    if course.replayable:
-        chances[course.skeleton.block_of[patients] == 0] = course.skeleton.burn_in
+    chances, burn_in = course.by_patient[patients], course.design.allocation.burn_in
+    dealt = np.bincount(course.trial.arm[:burn_in], minlength=chances.shape[1])
+    chances[np.flatnonzero(patients) < burn_in] = dealt
     return chances
 
 

@@ -15,7 +15,7 @@ from aptrial.audit.log import allowance, departures
 from aptrial.audit.slips import FAMILIES, Slip, with_slips
 from aptrial.drafting.contradictions import contradictions
 from aptrial.errors import UsageError
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import first_patients
 
 Slips = tuple[Slip, ...]
@@ -39,9 +39,9 @@ class Explanation:
         return ", or else ".join("; ".join(slip.words for slip in form) for form in forms)
 
 
-def explain(course: Course) -> Explanation | None:
+def explain(course: ReplayedTrial) -> Explanation | None:
     """The fewest slips under which every logged probability matches, if the log bears them out."""
-    if course.experiment.rule.sees_patients:
+    if course.experiment.rule.is_slow:
         return None  # Its settings are inside the function.
     families = [found for family in FAMILIES if (found := list(family(course)))]
     tried = 0
@@ -65,7 +65,7 @@ def _fitted(slips: Sequence[Slip]) -> int:
     return sum(slip.fitted for slip in slips)
 
 
-def _chance_of_match(course: Course, fitted: int) -> float:
+def _chance_of_match(course: ReplayedTrial, fitted: int) -> float:
     """Of hitting, by luck and to within their rounding, all the values that need explaining.
 
     Rows that repeat a value count once, and each number fitted to the log uses up one value.
@@ -80,17 +80,17 @@ def _chance_of_match(course: Course, fitted: int) -> float:
     return float(np.sort(np.minimum(widths, 1))[fitted:].prod())
 
 
-def _fits(course: Course, slips: Slips) -> bool:
+def _fits(course: ReplayedTrial, slips: Slips) -> bool:
     candidate, trial = with_slips(course.design, slips), course.trial
     if any(fault.key.startswith("allocation.") for fault in contradictions(candidate)):
         return False
     late_by = sum(slip.late_by for slip in slips)
     opening = candidate.allocation.burn_in + sum(candidate.block_sizes[:_OPENING_BLOCKS])
     parts = first_patients(trial, opening), trial
-    return all(_would_log(Course(candidate, part), late_by) for part in parts)
+    return all(_would_log(ReplayedTrial(candidate, part), late_by) for part in parts)
 
 
-def _would_log(course: Course, late_by: int) -> bool:
+def _would_log(course: ReplayedTrial, late_by: int) -> bool:
     """Whether every logged value is what this design would log, `late_by` blocks late."""
     try:
         trajectories = course.trajectories

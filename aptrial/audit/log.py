@@ -4,14 +4,14 @@ import numpy as np
 
 from aptrial.arrays import Bools, Floats
 from aptrial.audit.burn_in import starting_shares
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.checks import Departure, LoggedCheck
 
 # Other software integrates numerically, and may print more digits than it got right.
 _NUMERICAL_ERROR = 1e-6
 
 
-def allowance(course: Course) -> Floats:
+def allowance(course: ReplayedTrial) -> Floats:
     """How far each logged probability may be from the truth: patients × arms."""
     design, trial = course.design, course.trial
     assert trial.logged is not None
@@ -21,14 +21,14 @@ def allowance(course: Course) -> Floats:
     return np.nan_to_num(rounding) + design.conduct.probability_tolerance + _NUMERICAL_ERROR
 
 
-def departures(course: Course, recomputed: Floats) -> Bools:
+def departures(course: ReplayedTrial, recomputed: Floats) -> Bools:
     """The logged entries that are not the `recomputed` ones: patients × arms."""
     assert course.trial.logged is not None
     beyond = np.abs(course.trial.logged - recomputed) > allowance(course)
     return np.asarray(beyond & ~_fits_burn_in(course))
 
 
-def check_logged(course: Course) -> LoggedCheck | None:
+def check_logged(course: ReplayedTrial) -> LoggedCheck | None:
     design, trial = course.design, course.trial
     if trial.logged is None or np.isnan(trial.logged).all():
         return None
@@ -57,7 +57,7 @@ def check_logged(course: Course) -> LoggedCheck | None:
     )
 
 
-def _fits_burn_in(course: Course) -> Bools:
+def _fits_burn_in(course: ReplayedTrial) -> Bools:
     """Entries of the burn-in that log the stated share, the arm's own share, or a fixed list."""
     design, trial, skeleton = course.design, course.trial, course.skeleton
     assert trial.logged is not None

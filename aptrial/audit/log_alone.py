@@ -13,9 +13,10 @@ from scipy import special
 
 from aptrial.arrays import Arms, Floats
 from aptrial.audit.sorting import looks_sorted
-from aptrial.preparation.course import Course
+from aptrial.design import Design
 from aptrial.record import Notice
 from aptrial.result.checks import LogCheck, LogPart
+from aptrial.trial import Trial
 
 # They add up to 1%, which therefore bounds the whole check's false alarms.
 FALSE_ALARM_RATES: dict[LogPart, float] = {"closed-arm": 0.002, "order": 0.0005, "shares": 0.0075}
@@ -24,8 +25,7 @@ _CELLS_AT_ONCE = 2**17
 _FEWEST_STEPS = 50
 
 
-def check_log(course: Course) -> LogCheck:
-    design, trial = course.design, course.trial
+def check_log(design: Design, trial: Trial) -> LogCheck:
     log, patients = trial.logged, len(trial)
     assert log is not None
     rounding = 0.0 if trial.logged_rounding is None else trial.logged_rounding
@@ -65,20 +65,16 @@ def check_log(course: Course) -> LogCheck:
     )
 
 
-def with_sound_log(course: Course) -> Course:
+def sound_log(design: Design, trial: Trial) -> Floats | None:
     """Beside a rule that is replayed, a log is kept for tests only if whole and plausible."""
-    if course.experiment.rule.sees_patients:
-        course = course.as_logged  # Its effects and its surrogates need the score test.
-    design, trial = course.design, course.trial
-    if trial.logged is None or not course.replayable:
-        return course
+    if trial.logged is None:
+        return None
     # Many logs begin after the burn-in, whose probabilities the design states.
     blank = np.isnan(trial.logged).all(axis=1) & (np.arange(len(trial)) < design.allocation.burn_in)
     log = np.where(blank[:, None], design.starting_shares, trial.logged)
-    filled = Course(design, replace(trial, logged=log))
-    if np.isnan(log).any() or check_log(filled).failed_parts:
-        return Course(design, replace(trial, logged=None))
-    return filled
+    if np.isnan(log).any() or check_log(design, replace(trial, logged=log)).failed_parts:
+        return None
+    return log
 
 
 def log_check_notices(check: LogCheck | None) -> Iterator[Notice]:

@@ -11,7 +11,7 @@ from aptrial.audit.log import allowance, departures
 from aptrial.design import Design
 from aptrial.design.keys import value_of
 from aptrial.drafting.contradictions import DELAYS
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.rules import RULES
 from aptrial.words.messages import toml
 
@@ -38,7 +38,7 @@ def with_slips(design: Design, slips: Sequence[Slip]) -> Design:
     return design
 
 
-def _logged(course: Course) -> Floats:
+def _logged(course: ReplayedTrial) -> Floats:
     assert course.trial.logged is not None
     return course.trial.logged
 
@@ -47,7 +47,7 @@ def _setting(key: str, value: object, spelled: str, fitted: int = 0) -> Slip:
     return Slip(f"{key} = {spelled}", {key: value}, fitted=fitted)
 
 
-def _tunings(course: Course) -> Iterator[Slip]:
+def _tunings(course: ReplayedTrial) -> Iterator[Slip]:
     design = course.design
     tunings: dict[str | float, int] = dict.fromkeys(("none", "linear", "thall-wathen", 0.5, 0), 0)
     # A third decimal counts as a second number.
@@ -61,13 +61,15 @@ def _tunings(course: Course) -> Iterator[Slip]:
             yield _setting("allocation.tuning", tuning, spelled + words, fitted)
 
 
-def _exponents(course: Course) -> list[float]:
+def _exponents(course: ReplayedTrial) -> list[float]:
     """The fixed exponent that best carries the untuned log-odds to the logged ones, rounded."""
     design = course.design
     plain = with_slips(design, [Slip("", {"allocation.tuning": "none", "allocation.clip": None})])
     block_of = course.skeleton.block_of
     with np.errstate(all="ignore"):
-        untuned = np.log(Course(plain, course.trial).trajectories)[course.stratum_of, block_of - 1]
+        untuned = np.log(ReplayedTrial(plain, course.trial).trajectories)[
+            course.stratum_of, block_of - 1
+        ]
         logged = np.log(_logged(course))
         x, y = untuned[:, -1] - untuned[:, 0], logged[:, -1] - logged[:, 0]
         usable = (block_of > 0) & (np.abs(x) > 0.3) & (np.abs(x) < 4) & np.isfinite(y)
@@ -77,7 +79,7 @@ def _exponents(course: Course) -> list[float]:
     return [round(exponent, 2), round(exponent, 3)]
 
 
-def _clips(course: Course) -> Iterator[Slip]:
+def _clips(course: ReplayedTrial) -> Iterator[Slip]:
     design = course.design
     stated = design.allocation.clip
     if stated:
@@ -100,7 +102,7 @@ def _clips(course: Course) -> Iterator[Slip]:
             yield _setting("allocation.clip", bounds, f"[{bounds[0]:g}, {bounds[1]:g}]", fitted)
 
 
-def _restrictions(course: Course) -> Iterator[Slip]:
+def _restrictions(course: ReplayedTrial) -> Iterator[Slip]:
     design = course.design
     allocation, share = design.allocation, _fixed_share(course)
     if share is None and allocation.control_share is not None:
@@ -121,7 +123,7 @@ def _restrictions(course: Course) -> Iterator[Slip]:
         yield Slip("no suspension of arms", {"allocation.suspend_below": None})
 
 
-def _fixed_share(course: Course) -> float | None:
+def _fixed_share(course: ReplayedTrial) -> float | None:
     """Control's logged probability, if it never changes after the burn-in."""
     design = course.design
     logged = _logged(course)[design.allocation.burn_in :, 0]
@@ -130,14 +132,14 @@ def _fixed_share(course: Course) -> float | None:
     return float(shares[0]) if fixed else None
 
 
-def _directions(course: Course) -> Iterator[Slip]:
+def _directions(course: ReplayedTrial) -> Iterator[Slip]:
     design = course.design
     other = "lower" if design.endpoint.better == "higher" else "higher"
     swapped = " (or the two arms are swapped in the log)" if len(design.arms) == 2 else ""
     yield _setting("endpoint.better", other, f'"{other}"{swapped}')
 
 
-def _lags(course: Course) -> Iterator[Slip]:
+def _lags(course: ReplayedTrial) -> Iterator[Slip]:
     conduct = course.design.conduct
     if course.trial.observed is None and all(getattr(conduct, key) is None for key in DELAYS):
         yield Slip(
@@ -149,7 +151,7 @@ def _lags(course: Course) -> Iterator[Slip]:
     yield Slip("a one-block lead, each row logging the next block's probability", late_by=-1)
 
 
-def _blockings(course: Course) -> Iterator[Slip]:
+def _blockings(course: ReplayedTrial) -> Iterator[Slip]:
     """Burn-ins and block sizes read from where the logged probability changes."""
     design = course.design
     logged = _logged(course)
@@ -168,7 +170,7 @@ def _blockings(course: Course) -> Iterator[Slip]:
             )
 
 
-def _starting_ratios(course: Course) -> Iterator[Slip]:
+def _starting_ratios(course: ReplayedTrial) -> Iterator[Slip]:
     """The usual ratios of control to each other arm that fit where the stated one does not."""
     design = course.design
 
@@ -186,7 +188,7 @@ def _starting_ratios(course: Course) -> Iterator[Slip]:
             yield slip
 
 
-def _models(course: Course) -> Iterator[Slip]:
+def _models(course: ReplayedTrial) -> Iterator[Slip]:
     design, rule = course.design, course.experiment.rule
     cleared = dict.fromkeys(key for key in rule.own_keys if value_of(design, key) is not None)
     for name, other in RULES.items():

@@ -8,12 +8,12 @@ every p-value is the adjusted one.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from aptrial.design import Design
 from aptrial.monitoring.looks import level_to_reach, settling
-from aptrial.preparation.case import Case
 from aptrial.preparation.null_sample import proportion_se
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.result.monitoring import Look
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import Assessment, Challenge, ChallengeName, Status
@@ -23,14 +23,15 @@ from aptrial.words.text import sentences
 
 _MC_ERRORS = 1.96
 
+Prepared = TypeVar("Prepared", bound=PreparedTrial)
 Row = TypeVar("Row", bound=Calibrated)
 
 
 @dataclass(frozen=True)
-class Conclusion:
+class Conclusion(Generic[Prepared]):
     """One arm's primary test, on today's data taken as one look."""
 
-    case: Case
+    case: Prepared
     primary: TestRow
     level: float
     rerandomized_over_looks: float | None = None
@@ -107,7 +108,9 @@ class Conclusion:
         return sides * proportion_se(p_value / sides, replicates) if replicates else 0.0
 
 
-def conclusions_of(case: Case, tests: Sequence[TestRow], looks: Sequence[Look]) -> list[Conclusion]:
+def conclusions_of(
+    case: Prepared, tests: Sequence[TestRow], looks: Sequence[Look]
+) -> list[Conclusion[Prepared]]:
     """One for each tested arm."""
     found = []
     for row, primary in enumerate(each for each in tests if each.primary):
@@ -115,3 +118,7 @@ def conclusions_of(case: Case, tests: Sequence[TestRow], looks: Sequence[Look]) 
         over_looks = settled[1].rerandomization_p_value if settled else None
         found.append(Conclusion(case, primary, level, over_looks))
     return found
+
+
+def levels_of(conclusions: Iterable[Conclusion[Prepared]]) -> dict[str, float]:
+    return {each.primary.arm: each.level for each in conclusions}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,11 +10,11 @@ from aptrial.arrays import Floats
 from aptrial.challenges.drift_estimate import SHAPES, estimate_drift, positions
 from aptrial.challenges.sensitivity import Scenario, stress_rows
 from aptrial.engine.runner import Runner
-from aptrial.engine.sources import Model
+from aptrial.engine.sources import OutcomeModel
 from aptrial.numerics.roots import root_between
-from aptrial.preparation.case import Case, Test
 from aptrial.preparation.effort import affordable_replicates
 from aptrial.preparation.null_sample import Region
+from aptrial.preparation.replayed import ReplayedTrial, Test
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import Drift, DriftRow, DriftShape, TimeTrends, TrendFinding
 from aptrial.result.tests import TestRow
@@ -26,7 +25,7 @@ _FULL_SIZES = (0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
 
 
 def time_trends(
-    case: Case,
+    case: ReplayedTrial,
     runner: Runner,
     regions: dict[Test, Region],
     tests: Mapping[tuple[str, str], TestRow],
@@ -35,13 +34,13 @@ def time_trends(
     """`tests` holds the primary statistic's rows, by calibration and arm."""
     stress = case.stress
     replicates = affordable_replicates(case, full, "time trends")
-    if not math.isfinite(stress.link(case.pooled)) or case.trial.known.sum() < 2:
+    if not math.isfinite(case.endpoint.link.linear(case.pooled)) or case.trial.known.sum() < 2:
         reason = "The known outcomes do not vary, so there is no drift to match to them."
         replicates = Skipped(cause="not-applicable", reason=reason)
     if isinstance(replicates, Skipped):
         return TimeTrends(skipped=replicates)
 
-    case = replace(case, replicates=replicates)
+    case = case.varied(replicates=replicates)
     sizes = sorted(sign * size for size in (_FULL_SIZES if full else _SIZES) for sign in (-1, 1))
     drifts = [(shape, size * stress.unit) for shape in SHAPES for size in sizes]
     rows = _drift_rows(case, runner, regions, drifts)
@@ -62,26 +61,26 @@ def time_trends(
     )
 
 
-def drifting_parameters(case: Case, shape: DriftShape, size: float) -> Floats:
+def drifting_parameters(case: ReplayedTrial, shape: DriftShape, size: float) -> Floats:
     """Each patient's parameter, at the level that keeps the pooled estimate where it is."""
     pooled, stress = case.pooled, case.stress
-    linear = stress.link(pooled) + size * positions(shape, len(case.trial))
+    linear = case.endpoint.link.linear(pooled) + size * positions(shape, len(case.trial))
     reach = abs(size) + stress.unit
     shift = root_between(
-        lambda shift: stress.pooled_limit(stress.parameters(linear + shift)) - pooled,
+        lambda shift: stress.pooled_limit(case.endpoint.link.mean(linear + shift)) - pooled,
         -reach,
         reach,
         tolerance=1e-10 * reach,
     )
-    return stress.parameters(linear + shift)
+    return case.endpoint.link.mean(linear + shift)
 
 
-def drifting_null(case: Case, parameters: Floats) -> Model:
+def drifting_null(case: ReplayedTrial, parameters: Floats) -> OutcomeModel:
     return case.model(case.null(parameters))
 
 
 def _drift_rows(
-    case: Case,
+    case: ReplayedTrial,
     runner: Runner,
     regions: dict[Test, Region],
     drifts: Sequence[tuple[DriftShape, float]],
@@ -101,7 +100,9 @@ def _described(shape: DriftShape, size: float, parameters: Floats) -> Drift:
     return Drift(shape=shape, size=size, first=parameters[0], last=parameters[-1])
 
 
-def _smallest_overturning(case: Case, pooled: TestRow, rows: Sequence[DriftRow]) -> Drift | None:
+def _smallest_overturning(
+    case: ReplayedTrial, pooled: TestRow, rows: Sequence[DriftRow]
+) -> Drift | None:
     """Go outwards from no drift, in each shape and direction, until p crosses alpha."""
     alpha, crossings = case.design.test.alpha, []
     for shape in SHAPES:

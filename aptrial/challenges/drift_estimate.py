@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.preparation.case import Case
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.stress import DriftEstimate, DriftShape
 
 SHAPES: tuple[DriftShape, ...] = get_args(DriftShape)
@@ -46,29 +46,29 @@ class DriftFit(NamedTuple):
         return self.z(np.eye(self.coefficients.size)[-1])
 
 
-def drift_fits(case: Case) -> dict[DriftShape, DriftFit]:
+def drift_fits(case: ReplayedTrial) -> dict[DriftShape, DriftFit]:
     known = case.trial.known
-    if known.sum() < FEWEST_OUTCOMES or not math.isfinite(case.stress.link(case.pooled)):
+    if known.sum() < FEWEST_OUTCOMES or not math.isfinite(case.endpoint.link.linear(case.pooled)):
         return {}
     return {x: _fit(case, x) for x in SHAPES if np.ptp(positions(x, known.size)[known])}
 
 
-def estimate_drift(case: Case) -> Iterator[DriftEstimate]:
+def estimate_drift(case: ReplayedTrial) -> Iterator[DriftEstimate]:
     for shape, (coefficients, covariance) in drift_fits(case).items():
         size, half = coefficients[-1], special.ndtri((1 + LEVEL) / 2) * np.sqrt(covariance[-1, -1])
         yield DriftEstimate(shape=shape, size=size, low=size - half, high=size + half, level=LEVEL)
 
 
-def _fit(case: Case, shape: DriftShape) -> DriftFit:
+def _fit(case: ReplayedTrial, shape: DriftShape) -> DriftFit:
     """By Newton's method."""
     stress, trial = case.stress, case.trial
     arms, outcomes = trial.arm[trial.known], trial.signed_outcome[trial.known]
-    strata = case.course.stratum_of[trial.known, None] == np.arange(len(case.course.strata))
+    strata = case.stratum_of[trial.known, None] == np.arange(len(case.strata))
     x = np.column_stack(
         [np.eye(case.endpoint.arms)[arms], strata, positions(shape, len(trial))[trial.known]]
     )
     prior = np.eye(x.shape[1]) / (_PRIOR_WIDTH * stress.unit) ** 2
-    centre, coefficients = stress.link(case.pooled), np.zeros(x.shape[1])
+    centre, coefficients = case.endpoint.link.linear(case.pooled), np.zeros(x.shape[1])
     for _ in range(_MOST_STEPS):
         score, weight = stress.derivatives(centre + x @ coefficients, arms, outcomes)
         covariance = np.linalg.inv(x.T * weight @ x + prior)

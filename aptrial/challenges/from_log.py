@@ -9,15 +9,16 @@ from aptrial.challenges.conclusion import Conclusion
 from aptrial.challenges.missing import missing_outcomes_challenge
 from aptrial.design.model import E_VALUE
 from aptrial.endpoints.stress import AS_OBSERVED
-from aptrial.preparation.case import Stream
 from aptrial.preparation.pairing import pairing_of
+from aptrial.preparation.prepared import PreparedTrial
+from aptrial.preparation.replayed import Stream
 from aptrial.result.stress import Challenge, MissingOutcomes
 from aptrial.testing.from_log import LogTests, in_place_of
 from aptrial.testing.score import redrawn_p
 
 
 def challenges_from_log(
-    conclusion: Conclusion, found: LogTests, missing: MissingOutcomes, seed: int
+    conclusion: Conclusion[PreparedTrial], found: LogTests, missing: MissingOutcomes, seed: int
 ) -> Iterator[Challenge]:
     yield conclusion.state("other-nulls", "not-applicable", "The test estimates no null.")
     if len(conclusion.design.arms) > 2:
@@ -29,7 +30,9 @@ def challenges_from_log(
     yield missing_outcomes_challenge(conclusion, conclusion.primary, missing)
 
 
-def _exact_inference(conclusion: Conclusion, found: LogTests, seed: int) -> Challenge:
+def _exact_inference(
+    conclusion: Conclusion[PreparedTrial], found: LogTests, seed: int
+) -> Challenge:
     """Where the normal approximation is rough, a rejection must also stand without it.
 
     The e-value needs none, but has far less power. Redrawing the assignments shows whether the
@@ -54,7 +57,7 @@ def _exact_inference(conclusion: Conclusion, found: LogTests, seed: int) -> Chal
     return conclusion.judge("exact-inference", p, 0, finding, sign)
 
 
-def _wrong_model(conclusion: Conclusion, found: LogTests) -> Challenge:
+def _wrong_model(conclusion: Conclusion[PreparedTrial], found: LogTests) -> Challenge:
     """The null is that no outcome changes, so arms that differ in spread alone can reject it."""
     if not (found.with_own_spreads and conclusion.rejects):
         return conclusion.state("wrong-model", "survives", "The test assumes no distribution.")

@@ -6,6 +6,7 @@ from aptrial.challenges import signs
 from aptrial.challenges.conclusion import Conclusion
 from aptrial.challenges.missing import missing_outcomes_challenge
 from aptrial.endpoints.stress import AS_OBSERVED
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.exact import Exact
 from aptrial.result.multiplicity import Multiplicity
 from aptrial.result.stress import Challenge, ChallengeName, StressTests, TimeTrends, WrongModels
@@ -19,7 +20,7 @@ _PLAUSIBLE = 0.5
 
 
 def challenges_of(
-    conclusion: Conclusion,
+    conclusion: Conclusion[ReplayedTrial],
     tests: Sequence[TestRow],
     sensitivity: Sequence[SensitivityRow],
     other_sds: Sequence[StressRow],
@@ -44,7 +45,9 @@ def challenges_of(
     ]
 
 
-def _other_nulls(conclusion: Conclusion, sensitivity: Sequence[SensitivityRow]) -> Challenge:
+def _other_nulls(
+    conclusion: Conclusion[ReplayedTrial], sensitivity: Sequence[SensitivityRow]
+) -> Challenge:
     case, spec = conclusion.case, conclusion.design.test
     if spec.is_valid_at_every_null:
         finding = "The primary test does not rest on an estimate of the null."
@@ -59,7 +62,7 @@ def _other_nulls(conclusion: Conclusion, sensitivity: Sequence[SensitivityRow]) 
 
 
 def _partial_nulls(
-    conclusion: Conclusion, multiplicity: Multiplicity | None
+    conclusion: Conclusion[ReplayedTrial], multiplicity: Multiplicity | None
 ) -> Iterator[Challenge]:
     if multiplicity is None:
         return
@@ -82,7 +85,9 @@ def _partial_nulls(
     yield conclusion.judge("partial-nulls", worst, mc_se, finding, sign)
 
 
-def _exact_inference(conclusion: Conclusion, rows: dict[str, TestRow], exact: Exact) -> Challenge:
+def _exact_inference(
+    conclusion: Conclusion[ReplayedTrial], rows: dict[str, TestRow], exact: Exact
+) -> Challenge:
     """Asks whether the result is an artefact of estimating the null."""
     name: ChallengeName = "exact-inference"
     if exact.skipped and exact.skipped.cause == "not-applicable":
@@ -114,7 +119,9 @@ def _exact_inference(conclusion: Conclusion, rows: dict[str, TestRow], exact: Ex
     return conclusion.judge(name, max(both, key=conclusion.adversity), 0, finding, sign)
 
 
-def _time_trends(conclusion: Conclusion, rerandomized: TestRow, model: Challenge) -> Challenge:
+def _time_trends(
+    conclusion: Conclusion[ReplayedTrial], rerandomized: TestRow, model: Challenge
+) -> Challenge:
     """Judged by the one test that is valid whatever the trend.
 
     That test assumes no distribution either. So where the data show a wrong model that moves the
@@ -138,7 +145,7 @@ def _time_trends(conclusion: Conclusion, rerandomized: TestRow, model: Challenge
     return conclusion.state("time-trends", "not-assessed", finding)
 
 
-def _drifts(conclusion: Conclusion, trends: TimeTrends) -> Challenge:
+def _drifts(conclusion: Conclusion[ReplayedTrial], trends: TimeTrends) -> Challenge:
     """Re-randomisation cannot test a margin, so the drifts that the data allow are tried."""
     case, primary, level = conclusion.case, conclusion.primary, conclusion.level
     if trends.skipped:
@@ -157,7 +164,7 @@ def _drifts(conclusion: Conclusion, trends: TimeTrends) -> Challenge:
 
 
 def _wrong_model(
-    conclusion: Conclusion, models: WrongModels, other_sds: Sequence[StressRow]
+    conclusion: Conclusion[ReplayedTrial], models: WrongModels, other_sds: Sequence[StressRow]
 ) -> Challenge:
     name: ChallengeName = "wrong-model"
     if models.skipped and models.skipped.cause == "not-applicable":
@@ -181,7 +188,9 @@ def _wrong_model(
     return conclusion.judge_rows(name, rows, tried, sign)
 
 
-def _informative_delay(conclusion: Conclusion, rerandomized: TestRow | None) -> Challenge | None:
+def _informative_delay(
+    conclusion: Conclusion[ReplayedTrial], rerandomized: TestRow | None
+) -> Challenge | None:
     """The model takes delay to be unrelated to the outcome. Re-randomisation does not."""
     if not (conclusion.rejects and (sign := signs.informative_delay(conclusion.case))):
         return None

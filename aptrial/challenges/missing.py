@@ -5,8 +5,12 @@ claim only if it is plausible: the arm's missing patients did as control's did, 
 more patients than the other and those alone are enough.
 """
 
+import numpy as np
+from aptrial.preparation.timeline import follow_up_limits
+from aptrial.challenges.conclusion import Prepared
 from aptrial.challenges import signs
 from aptrial.challenges.conclusion import Conclusion
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.result.stress import (
     Challenge,
     ChallengeName,
@@ -21,7 +25,7 @@ _WELL_PAST = 2
 
 
 def missing_outcomes_challenge(
-    conclusion: Conclusion, tipped: TestRow | None, missing: MissingOutcomes
+    conclusion: Conclusion[Prepared], tipped: TestRow | None, missing: MissingOutcomes
 ) -> Challenge:
     """`tipped` is the test that was run on the completed data, as it is on the known data."""
     name: ChallengeName = "missing-outcomes"
@@ -44,14 +48,18 @@ def missing_outcomes_challenge(
     if point.tipping:
         finding = _supposing(conclusion, point, point.tipping)
     if not (point.unequal_losses and point.unequal_losses.p_value > conclusion.level):
-        jump = point.jump_to_reference
+        # Where nothing says when follow-up ended, every censored time passes for a dropout.
+        limits = follow_up_limits(conclusion.design, conclusion.case.trial)
+        jump = None if point.dropouts and np.isinf(limits).all() else point.jump_to_reference
         like = "the margin from control’s" if conclusion.design.test.margin else "like control’s"
         sign = f"It is enough that the arm’s missing outcomes are {like}."
         sign *= jump is not None and jump.p_value > _WELL_PAST * conclusion.level
     return conclusion.judge(name, worst, conclusion.mc_se(worst, point.replicates), finding, sign)
 
 
-def _supposing(conclusion: Conclusion, point: TippingPoint, completion: Completion) -> str:
+def _supposing(
+    conclusion: Conclusion[Prepared], point: TippingPoint, completion: Completion
+) -> str:
     gaps = [
         (completion.experimental, point.missing_experimental, "the experimental arm"),
         (completion.control, point.missing_control, "control"),

@@ -6,14 +6,14 @@ merely equals control looks good, so a test calibrated with all arms equal can r
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.engine.runner import Runner
-from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import NullSample, Region, proportion_se
+from aptrial.preparation.replayed import ReplayedTrial, Test
 from aptrial.record import Notice
 from aptrial.result.multiplicity import ArmUnderPartialNulls, Multiplicity, PartialNull
 from aptrial.result.tests import TestRow
@@ -32,21 +32,18 @@ class _Null:
 
 
 def multiplicity_of(
-    case: Case, runner: Runner, regions: dict[Test, Region], rows: Sequence[TestRow]
+    case: ReplayedTrial, runner: Runner, regions: dict[Test, Region], rows: Sequence[TestRow]
 ) -> Multiplicity | None:
-    if case.endpoint.arms == 2 or not case.course.modelled:
+    if case.endpoint.arms == 2:
         return None
     spec = case.design.test
     tests = {
         case.design.arms.index(t.arm): t for t in case.tests() if t.statistic.name == spec.primary
     }
-    primary_only = case.experiment.measuring({spec.primary: tests[1].statistic.measure})
     nulls = list(_nulls(case))
     stand_ins = {null: _stand_in(case, null) for null in nulls}
     played = nulls_to_play(case)
-    jobs = (
-        replace(case.job(case.model(np.array(n.truth))), experiment=primary_only) for n in played
-    )
+    jobs = (case.primary_alone.job(case.model(np.array(null.truth))) for null in played)
     summaries = {}
     for stand_in, measured in zip(played, runner.run_all(jobs), strict=True):
         scores = np.array([tests[k].scores(measured) for k in stand_in.arms])
@@ -65,7 +62,7 @@ def multiplicity_of(
     )
 
 
-def nulls_to_play(case: Case) -> list[_Null]:
+def nulls_to_play(case: ReplayedTrial) -> list[_Null]:
     return list(dict.fromkeys(_stand_in(case, null) for null in _nulls(case)))
 
 
@@ -88,7 +85,7 @@ def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:
             )
 
 
-def _nulls(case: Case) -> Iterator[_Null]:
+def _nulls(case: ReplayedTrial) -> Iterator[_Null]:
     """Each arm alone; then, since more true nulls give more chances to err, groups of arms."""
     experimental = range(1, case.endpoint.arms)
     if not case.design.has_control:
@@ -102,7 +99,7 @@ def _nulls(case: Case) -> Iterator[_Null]:
         yield _shifted(case, tuple(experimental[:count]), "far-worse")
 
 
-def _ties_for_best(case: Case) -> Iterator[_Null]:
+def _ties_for_best(case: ReplayedTrial) -> Iterator[_Null]:
     """With no control, a claim is false if another arm is as good. Few rivals make it likelier."""
     arms = case.endpoint.arms
     tied = {tuple(sorted({k, (k + 1) % arms})) for k in (*range(0, arms - 1, 2), arms - 1)}
@@ -113,47 +110,51 @@ def _ties_for_best(case: Case) -> Iterator[_Null]:
             yield _Null(group, others, tuple(truth.tolist()))
 
 
-def _stand_in(case: Case, null: _Null) -> _Null:
+def _stand_in(case: ReplayedTrial, null: _Null) -> _Null:
     """The same null for the first arm that the design treats alike, to be simulated only once."""
     design = case.design
     if (
         len(null.arms) > 1
         or null.others == "as-observed"
-        or case.course.strata
+        or case.strata
         or not case.experiment.rule.treats_arms_alike
     ):
         return null
     sds = design.known_sds or (None,) * len(design.arms)
     joins = map(design.allocation.joins.get, design.arms)
-    traits = list(zip(design.priors, sds, case.experiment.skeleton.burn_in, joins, strict=True))
+    traits = list(zip(design.priors, sds, case.skeleton.burn_in, joins, strict=True))
     return _shifted(case, (traits.index(traits[null.arms[0]], 1),), null.others)
 
 
-def _shifted(case: Case, arms: tuple[int, ...], others: str) -> _Null:
+def _shifted(case: ReplayedTrial, arms: tuple[int, ...], others: str) -> _Null:
     truth = case.null(_moved(case, _BENEFIT_OF_OTHERS[others]))
     truth[[0, *arms]] = case.null(case.pooled)[[0, *arms]]
     return _Null(arms, others, tuple(truth.tolist()))
 
 
-def _moved(case: Case, benefit: float) -> float:
+def _moved(case: ReplayedTrial, benefit: float) -> float:
     """The pooled parameter, made better on the scale that steadies its variance."""
     errors = benefit * case.stress.standard_errors(case.endpoint.arms)
     return case.stress.moved(case.endpoint.benefit_sign * errors)
 
 
-def _as_observed(case: Case, arm: int) -> _Null:
+def _as_observed(case: ReplayedTrial, arm: int) -> _Null:
     """The arm pooled with control, and every other arm at its own estimate."""
     trial, truth = case.trial, []
     for k in range(case.endpoint.arms):
         group = np.isin(trial.arm, (0, arm) if k in (0, arm) else k)
-        estimate = case.course.standardised(group)
+        estimate = case.standardised(group)
         truth.append(case.pooled if estimate is None else estimate)
     truth[0], truth[arm] = case.null(truth[0])[:2].tolist()
     return _Null((arm,), "as-observed", tuple(truth))
 
 
 def _summarise(
-    case: Case, null: _Null, tests: Sequence[Test], regions: dict[Test, Region], scores: Floats
+    case: ReplayedTrial,
+    null: _Null,
+    tests: Sequence[Test],
+    regions: dict[Test, Region],
+    scores: Floats,
 ) -> PartialNull:
     sample, region = NullSample(scores, case.design.test.sides), regions[tests[0]]
     assert region.family is not None

@@ -6,12 +6,13 @@ from aptrial.challenges import signs
 from aptrial.challenges.conclusion import Conclusion
 from aptrial.challenges.missing import missing_outcomes_challenge
 from aptrial.design.model import AP_STATISTICS, SCORE
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.stress import Challenge, MissingOutcomes
 from aptrial.result.tests import TestRow
 
 
 def rerandomised_challenges(
-    conclusion: Conclusion, tests: Sequence[TestRow], missing: MissingOutcomes
+    conclusion: Conclusion[ReplayedTrial], tests: Sequence[TestRow], missing: MissingOutcomes
 ) -> Iterator[Challenge]:
     case, primary, state = conclusion.case, conclusion.primary, conclusion.state
     score = next((row for row in tests if (row.name, row.arm) == (SCORE, primary.arm)), None)
@@ -30,7 +31,7 @@ def rerandomised_challenges(
     yield missing_outcomes_challenge(conclusion, score, missing)
 
 
-def _surrogate(conclusion: Conclusion, score: TestRow | None) -> Challenge:
+def _surrogate(conclusion: Conclusion[ReplayedTrial], score: TestRow | None) -> Challenge:
     """An arm that improves only the surrogate gets more patients too, which can reject the null."""
     if not conclusion.rejects:
         return conclusion.state("surrogate", "not-applicable", "There is no rejection to explain.")

@@ -10,8 +10,8 @@ import numpy as np
 from aptrial.engine.play import Measured
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Source
-from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import Region
+from aptrial.preparation.replayed import ReplayedTrial, Test
 from aptrial.result.tests import Flip, Robustness, SensitivityRow, StressRow
 from aptrial.testing.calibrations import Calibrations, under_null
 
@@ -28,7 +28,7 @@ class Scenario:
     source: Source
 
 
-def null_grid(case: Case) -> dict[float, str]:
+def null_grid(case: ReplayedTrial) -> dict[float, str]:
     """The common nulls to try, in order, each with where it came from."""
     low, high = case.endpoint.interval(case.outcomes, INTERVAL_LEVEL)
     digits = -math.floor(math.log10((high - low) / (_GRID_POINTS - 1) / 4))
@@ -39,19 +39,15 @@ def null_grid(case: Case) -> dict[float, str]:
     return dict(sorted(grid.items()))
 
 
-def start_sensitivity(case: Case, runner: Runner) -> Iterator[Measured]:
-    if not case.course.modelled:
-        return iter(())
+def start_sensitivity(case: ReplayedTrial, runner: Runner) -> Iterator[Measured]:
     others = (null for null in null_grid(case) if null != case.pooled)
     return runner.run_all(case.job(case.model(null)) for null in others)
 
 
 def sensitivity_rows(
-    case: Case, played: Iterator[Measured], calibrations: Calibrations
+    case: ReplayedTrial, played: Iterator[Measured], calibrations: Calibrations
 ) -> tuple[SensitivityRow, ...]:
     """`played` comes from `start_sensitivity`."""
-    if not case.course.modelled:
-        return ()
     return tuple(
         SensitivityRow(**fields, null=null, origin=origin)
         for null, origin in null_grid(case).items()
@@ -64,7 +60,7 @@ def sensitivity_rows(
 
 
 def stress_rows(
-    case: Case, runner: Runner, regions: dict[Test, Region], scenarios: Sequence[Scenario]
+    case: ReplayedTrial, runner: Runner, regions: dict[Test, Region], scenarios: Sequence[Scenario]
 ) -> tuple[StressRow, ...]:
     results = runner.run_all(case.job(scenario.source) for scenario in scenarios)
     return tuple(

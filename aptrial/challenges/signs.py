@@ -12,7 +12,8 @@ from aptrial.audit.dropouts import losses_differ, losses_in_words
 from aptrial.challenges.drift_estimate import drift_fits
 from aptrial.endpoints.stress import CLEAR
 from aptrial.estimation.common_effect import comparison_of
-from aptrial.preparation.case import Case
+from aptrial.preparation.prepared import PreparedTrial
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.skipped import Skipped
 from aptrial.result.tests import TestRow
 from aptrial.words.text import quoted
@@ -25,7 +26,7 @@ _WORSE = 1.5
 _FEW_EVENTS = 10
 
 
-def trend(case: Case, primary: TestRow, level: float, *, clear: bool = False) -> str:
+def trend(case: ReplayedTrial, primary: TestRow, level: float, *, clear: bool = False) -> str:
     """Outcomes drift, within arms, in the direction that flatters the claim."""
     design, trial, fits = case.design, case.trial, drift_fits(case)
     arm, rival = design.arms.index(primary.arm), _rival(case, primary)
@@ -41,22 +42,22 @@ def trend(case: Case, primary: TestRow, level: float, *, clear: bool = False) ->
         return ""
     contrast = np.zeros_like(fit.coefficients)
     contrast[[rival, arm]] = -1, 1
-    control, at_margin = map(case.stress.link, case.null(case.pooled)[:2])
+    control, at_margin = case.endpoint.link.linear(case.null(case.pooled)[:2])
     needed = -special.ndtri(level / design.test.sides / len(design.tested_arms)) + _TO_SPARE
     if claimed * fit.z(contrast, at_margin - control) > needed:
         return ""
     return f"Within arms, outcomes seem to {way} over time, which could account for the result."
 
 
-def few_events(case: Case) -> str:
+def few_events(case: PreparedTrial) -> str:
     """The pooled null is then a poor estimate."""
     if not case.endpoint.has_successes:
         return ""
-    count = int(case.endpoint.contrast.link.informative(case.trial.outcome[case.trial.known]))
+    count = int(case.endpoint.link.informative(case.trial.outcome[case.trial.known]))
     return f"The pooled null rests on only {count} of the rarer outcome." * (count < _FEW_EVENTS)
 
 
-def worse_arm(case: Case, primary: TestRow) -> str:
+def worse_arm(case: ReplayedTrial, primary: TestRow) -> str:
     """A third arm lags behind the claim's comparator, and so leaves more to the rest.
 
     For a claim of harm, it leads.
@@ -74,30 +75,31 @@ def worse_arm(case: Case, primary: TestRow) -> str:
     return ""
 
 
-def misfits(case: Case) -> dict[str, str]:
+def misfits(case: PreparedTrial) -> dict[str, str]:
     """By the label of each rival distribution that the data support."""
     shapes = case.stress.rival_distributions(full=True)
-    sds = case.stress.rival_sds(case.course.arms_within_strata)
+    sds = case.stress.rival_sds(case.arms_within_strata)
     rivals = (*(() if isinstance(shapes, Skipped) else shapes), *sds)
     return {rival.label: rival.sign for rival in rivals if rival.sign}
 
 
-def informative_delay(case: Case) -> str:
-    return "Outcomes of one kind became known sooner." * any(delay_notices(case.course))
+def informative_delay(case: ReplayedTrial) -> str:
+    return "Outcomes of one kind became known sooner." * any(delay_notices(case))
 
 
-def unequal_losses(case: Case, primary: TestRow) -> str:
-    arm = case.design.arms.index(primary.arm) or _rival(case, primary)
-    return losses_in_words(case.course, arm) if losses_differ(case.course, arm) else ""
+def unequal_losses(case: PreparedTrial, primary: TestRow) -> str:
+    arm, arms = case.design.arms.index(primary.arm), range(case.endpoint.arms)
+    rivals = [0] if case.design.has_control else [k for k in arms if k != arm]
+    return next((losses_in_words(case, arm, k) for k in rivals if losses_differ(case, arm, k)), "")
 
 
-def _rival(case: Case, primary: TestRow) -> int:
+def _rival(case: PreparedTrial, primary: TestRow) -> int:
     """Control; or where there is none, the best of the other arms."""
     if case.design.has_control:
         return 0
     others = {
         k: case.endpoint.benefit_sign * each.estimate
-        for k, each in enumerate(case.course.arms)
+        for k, each in enumerate(case.arms)
         if each.arm != primary.arm and each.estimate is not None
     }
     return max(others, key=others.__getitem__, default=0)

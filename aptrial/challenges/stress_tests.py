@@ -1,20 +1,19 @@
 """All the stress tests of one trial."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from aptrial.challenges.drift import time_trends
-from aptrial.challenges.tipping import missing_outcomes
+from aptrial.challenges.tipping import tipping_by_simulation
 from aptrial.challenges.wrong_models import wrong_models
 from aptrial.engine.runner import Runner
-from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import Region
-from aptrial.result.stress import StressTests, TimeTrends, WrongModels
+from aptrial.preparation.replayed import ReplayedTrial, Test
+from aptrial.result.stress import StressTests
 from aptrial.result.tests import TestRow
 
 
 def stress_tests(
-    case: Case,
+    case: ReplayedTrial,
     runner: Runner,
     regions: dict[Test, Region],
     tests: Sequence[TestRow],
@@ -22,20 +21,11 @@ def stress_tests(
     full: bool,
 ) -> StressTests:
     """`regions` are the pooled ones. Only the primary statistic is stressed."""
-    if not case.course.modelled:
-        return StressTests(
-            time_trends=TimeTrends(skipped=case.course.why_no_model),
-            wrong_models=WrongModels(skipped=case.course.why_no_model),
-            missing_outcomes=missing_outcomes(case, runner, tests, levels, full),
-        )
-    (primary,) = (s for s in case.statistics if s.name == case.design.test.primary)
-    experiment = case.experiment.measuring({primary.name: primary.measure})
-    case = replace(
-        case, statistics=(primary,), experiment=experiment, strictest_level=min(levels.values())
-    )
-    rows = {(row.calibration, row.arm): row for row in tests if row.name == primary.name}
+    case = case.primary_alone.varied(strictest_level=min(levels.values()))
+    rows = {(row.calibration, row.arm): row for row in tests if row.name == case.primary.name}
+    pooled = [rows["pooled", arm] for arm in case.design.tested_arms]
     return StressTests(
         time_trends=time_trends(case, runner, regions, rows, full),
         wrong_models=wrong_models(case, runner, regions, full),
-        missing_outcomes=missing_outcomes(case, runner, tests, levels, full),
+        missing_outcomes=tipping_by_simulation(case, runner, pooled, levels, full),
     )

@@ -8,7 +8,7 @@ the allocation probabilities is simply run again on the completed data.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -17,18 +17,20 @@ import numpy as np
 
 from aptrial.arrays import Arms, Floats, Ints
 from aptrial.audit.dropouts import losses_differ
-from aptrial.design.model import LOGGED, SCORE
-from aptrial.engine.play import play
+from aptrial.engine.cohort import Cohort
+from aptrial.engine.play import Experiment, play
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Draw, Source
-from aptrial.preparation.case import Case, Stream, Test
 from aptrial.preparation.effort import affordable_replicates
 from aptrial.preparation.pairing import pairing_of
-from aptrial.preparation.timeline import dropped_out, lost, only
+from aptrial.preparation.prepared import PreparedTrial
+from aptrial.preparation.replayed import ReplayedTrial, Stream
+from aptrial.preparation.timeline import dropped_out, lost
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import Completion, MissingOutcomes, TippingPoint
 from aptrial.result.tests import TestRow
 from aptrial.testing.from_log import in_place_of, p_value_of
+from aptrial.trial import only
 
 _NULLS = 5
 _FULL_NULLS = 13
@@ -58,7 +60,7 @@ class _Completed(Source):
 class _Gap:
     """The missing outcomes of one arm."""
 
-    case: Case
+    case: PreparedTrial
     arm: int
     unequal: bool
     """The losses of the two arms that are compared differ."""
@@ -97,39 +99,54 @@ class _Gap:
         return self.case.stress.departure(value, reference, self.patients.size)
 
 
-def missing_outcomes(
-    case: Case, runner: Runner, tests: Sequence[TestRow], levels: Mapping[str, float], full: bool
+def tipping_by_simulation(
+    case: ReplayedTrial,
+    runner: Runner,
+    tests: Sequence[TestRow],
+    levels: Mapping[str, float],
+    full: bool,
 ) -> MissingOutcomes:
-    """By the pooled test of the primary statistic; or with no model, by the test from the log."""
+    """`tests` are the pooled ones of the case's one statistic."""
+    replicates = _obstacle(case, tests) or affordable_replicates(case, full, "the missing outcomes")
+    if isinstance(replicates, Skipped):
+        return MissingOutcomes(skipped=replicates)
+    case = case.varied(replicates=replicates)
+    points = (
+        _tipping_point(
+            gaps, test, levels[test.arm], *_by_simulation(case, runner, gaps, full), replicates
+        )
+        for test, gaps in _gaps(case, tests)
+    )
+    return MissingOutcomes(arms=tuple(points))
+
+
+def tipping_from_log(
+    case: PreparedTrial,
+    tests: Sequence[TestRow],
+    every: Sequence[TestRow],
+    levels: Mapping[str, float],
+) -> MissingOutcomes:
+    """`tests` has one test from the log for each arm, and `every` has all of them."""
     if skipped := _obstacle(case, tests):
         return MissingOutcomes(skipped=skipped)
-    if case.course.modelled:
-        replicates = affordable_replicates(case, full, "the missing outcomes")
-        if isinstance(replicates, Skipped):
-            return MissingOutcomes(skipped=replicates)
-        case = replace(case, replicates=replicates)
-    found = []
-    for arm, test in enumerate(_tipped_tests(case, tests), start=1):
-        unequal = losses_differ(case.course, arm)
+    points = (
+        _tipping_point(gaps, test, levels[test.arm], _from_the_log(case, gaps, test, every))
+        for test, gaps in _gaps(case, tests)
+    )
+    return MissingOutcomes(arms=tuple(points))
+
+
+def _gaps(
+    case: PreparedTrial, tests: Sequence[TestRow]
+) -> Iterator[tuple[TestRow, Sequence[_Gap]]]:
+    for arm, test in enumerate(tests, start=1):
+        unequal = losses_differ(case, arm)
         gaps = _Gap(case, 0, unequal), _Gap(case, arm, unequal)
-        if not any(gap.patients.size for gap in gaps):
-            continue
-        if case.course.modelled:
-            completions, nulls = _by_simulation(_completed(case, gaps), runner, gaps, full)
-        else:
-            completions, nulls = _from_the_log(case, gaps, test, tests), []
-        found.append(_tipping_point(gaps, test, levels[test.arm], completions, nulls))
-    return MissingOutcomes(arms=found)
+        if any(gap.patients.size for gap in gaps):
+            yield test, gaps
 
 
-def _tipped_tests(case: Case, tests: Sequence[TestRow]) -> list[TestRow]:
-    if not case.replayable:
-        return [row for row in tests if row.primary]
-    key = (case.design.test.primary, "pooled") if case.course.modelled else (SCORE, LOGGED)
-    return [row for row in tests if (row.name, row.calibration) == key]
-
-
-def _obstacle(case: Case, tests: Sequence[TestRow]) -> Skipped | None:
+def _obstacle(case: PreparedTrial, tests: Sequence[TestRow]) -> Skipped | None:
     if not lost(case.design, case.trial).any():
         waiting = case.outcomes.pending
         reason = f"No outcome is missing, though {waiting:,} in follow-up are still awaited."
@@ -140,56 +157,56 @@ def _obstacle(case: Case, tests: Sequence[TestRow]) -> Skipped | None:
         reason = "A tipping point sets an arm against control, and this design has none."
     elif case.endpoint.timed and not case.pooled:
         reason = "No event has happened, so the missing times have no hazard to depart from."
-    elif not _tipped_tests(case, tests):
+    elif not tests:
         reason = "The assignments do not fit the rule, so no test can be run on completed data."
     else:
         return None
     return Skipped(cause="unavailable", reason=reason)
 
 
-def _completed(case: Case, gaps: Sequence[_Gap]) -> Case:
-    """The case in which these gaps are filled in after the last patient."""
-    trial, skeleton, censoring = case.trial, case.experiment.skeleton, case.censoring
-    filled = np.isin(trial.arm, [gap.arm for gap in gaps])
-    blank, dropouts = (
-        filled & ~trial.known & lost(case.design, trial),
-        dropped_out(case.design, trial),
-    )
-    step = case.course.last_step
+def _completed(case: ReplayedTrial, gaps: Sequence[_Gap]) -> tuple[Experiment, Cohort]:
+    """The trial in which these gaps are filled in after the last patient."""
+    trial, skeleton, censoring = case.trial, case.skeleton, case.censoring
+    filled = np.isin(trial.arm, [gap.arm for gap in gaps]) & lost(case.design, trial)
+    blank, dropouts = filled & ~trial.known, dropped_out(case.design, trial)
     skeleton = replace(
-        skeleton,
-        traced_at=step,
-        known=skeleton.known | blank,
-        known_from=np.where(blank, np.maximum(step, skeleton.block_of + 1), skeleton.known_from),
+        skeleton, known=skeleton.known | blank, traced=blank, traced_at=case.last_step.index
     )
     if (traced := filled & dropouts).any():
         assert censoring is not None
         skeleton = replace(skeleton, lost_after=np.where(traced, trial.outcome, np.inf))
         untraced = 1 - traced.sum() / dropouts.sum()
         censoring = replace(censoring, dropout_rate=censoring.dropout_rate * untraced)
-    return replace(
-        case, experiment=replace(case.experiment, skeleton=skeleton), censoring=censoring
-    )
+    return replace(case.testing, skeleton=skeleton), replace(case.cohort, censoring=censoring)
 
 
 def _by_simulation(
-    case: Case, runner: Runner, gaps: Sequence[_Gap], full: bool
+    case: ReplayedTrial, runner: Runner, gaps: Sequence[_Gap], full: bool
 ) -> tuple[list[Completion], list[float]]:
     """The completions, and the nulls that were simulated for them."""
     test = next(each for each in case.tests() if each.row == gaps[1].arm - 1)
     grid = list(product(*(gap.suppositions() for gap in gaps)))
     outcomes = np.column_stack([_filled(case, gaps, supposed) for supposed in grid])
     source, seed = _Completed(case.trial.arm, outcomes), np.random.SeedSequence(0)
-    scores = test.scores(play(case.experiment, source, seed, len(grid)))
+    experiment, cohort = _completed(case, gaps)
+    scores = test.scores(play(experiment, source, seed, len(grid)))
     pooled = np.array([_pooled(case, column) for column in outcomes.T])
     nulls = _nulls_to_simulate(pooled, _FULL_NULLS if full else _NULLS)
-    return _completions(grid, _p_values(case, runner, test, scores, pooled, nulls)), nulls.tolist()
+    jobs = (
+        Job(experiment, case.model(x, cohort), case.replicates, (Stream.TIPPING,)) for x in nulls
+    )
+    samples = (
+        case.family_sample(test, x) or case.null_sample(test, x) for x in runner.run_all(jobs)
+    )
+    by_null = np.array([[sample.p_value(score).value for score in scores] for sample in samples])
+    p_values = (float(np.interp(x, nulls, p)) for x, p in zip(pooled, by_null.T, strict=True))
+    return _completions(grid, p_values), nulls.tolist()
 
 
 def _from_the_log(
-    case: Case, gaps: Sequence[_Gap], test: TestRow, tests: Sequence[TestRow]
+    case: PreparedTrial, gaps: Sequence[_Gap], test: TestRow, tests: Sequence[TestRow]
 ) -> list[Completion]:
-    design, trial, arm = case.design, case.course.as_logged.trial, gaps[1].arm
+    design, trial, arm = case.design, replace(case.trial, logged=case.by_patient), gaps[1].arm
     rows = np.flatnonzero(np.isin(trial.arm, (0, arm)))
     most = max(math.isqrt(_PATIENTS_TESTED // (rows.size * len(design.tested_arms))), 2)
     grid, pair = list(product(*(gap.suppositions(most) for gap in gaps))), only(trial, rows)
@@ -216,7 +233,8 @@ def _tipping_point(
     test: TestRow,
     level: float,
     completions: Sequence[Completion],
-    nulls: Sequence[float],
+    nulls: Sequence[float] = (),
+    replicates: int = 0,
 ) -> TippingPoint:
     control, arm = gaps
     case = control.case
@@ -250,11 +268,11 @@ def _tipping_point(
         jump_to_reference=min(completions, key=from_reference),
         unequal_losses=one_sided,
         nulls=nulls,
-        replicates=case.replicates if nulls else 0,
+        replicates=replicates,
     )
 
 
-def _filled(case: Case, gaps: Sequence[_Gap], supposed: Supposed) -> Floats:
+def _filled(case: PreparedTrial, gaps: Sequence[_Gap], supposed: Supposed) -> Floats:
     outcomes = case.trial.signed_outcome
     for gap, value in zip(gaps, supposed, strict=True):
         if value is not None:
@@ -262,7 +280,7 @@ def _filled(case: Case, gaps: Sequence[_Gap], supposed: Supposed) -> Floats:
     return outcomes
 
 
-def _pooled(case: Case, signed: Floats) -> float | None:
+def _pooled(case: PreparedTrial, signed: Floats) -> float | None:
     if case.endpoint.timed:
         return case.endpoint.describe(np.abs(signed), np.signbit(signed)).estimate
     return case.endpoint.describe(signed, case.trial.censored).estimate
@@ -271,18 +289,6 @@ def _pooled(case: Case, signed: Floats) -> float | None:
 def _nulls_to_simulate(pooled: Floats, most: int) -> Floats:
     distinct = np.unique(pooled)
     return distinct if distinct.size <= most else np.linspace(distinct[0], distinct[-1], most)
-
-
-def _p_values(
-    case: Case, runner: Runner, test: Test, scores: Floats, pooled: Floats, nulls: Floats
-) -> list[float]:
-    jobs = (Job(case.experiment, case.model(n), case.replicates, (Stream.TIPPING,)) for n in nulls)
-    samples = (
-        case.family_sample(test, measured) or case.null_sample(test, measured)
-        for measured in runner.run_all(jobs)
-    )
-    by_null = np.array([[sample.p_value(score).value for score in scores] for sample in samples])
-    return [float(np.interp(null, nulls, p)) for null, p in zip(pooled, by_null.T, strict=True)]
 
 
 def _distance(gaps: Sequence[_Gap], completion: Completion) -> float:

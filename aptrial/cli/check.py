@@ -35,25 +35,25 @@ def check(
     Nothing is simulated or written. The output has counts by arm, so it unblinds its reader.
     """
     from aptrial.api.overrides import Overrides
-    from aptrial.audit.design import check_design, check_notices
+    from aptrial.audit.design import check_notices
     from aptrial.audit.dropouts import last_contact_notices
+    from aptrial.conclusion.methods import method_of
     from aptrial.inputs.studies import open_study
     from aptrial.monitoring.departures import departure_notices
     from aptrial.monitoring.schedule import with_last_look
-    from aptrial.preparation.course import Course
-    from aptrial.preparation.description import describe_trial
     from aptrial.reading import design_path
     from aptrial.report.terminal import check_summary
+    from aptrial.rules import rule_of
 
     overrides = Overrides(settings, rule=function)
     overriding = overrides.settings(design_path(data, design))
     study = overrides.attached(open_study(data, design, overriding, control, as_of))
-    course = Course(study.design, with_last_look(study.design, study.trial))
-    checks = check_design(course)
-    click.echo(check_summary(study, describe_trial(course), course.arms, checks))
-    if course.experiment.rule.sees_patients:
+    method = method_of(study.design, with_last_look(study.design, study.trial))
+    course, checks = method.case, method.check()
+    click.echo(check_summary(study, method.describe(), course.arms, checks))
+    if rule_of(study.design).is_slow:
         started = time.perf_counter()
-        _ = Course(course.design, course.trial).trajectory
+        _ = method_of(course.design, course.trial).case.trajectory
         tell("Note", _time_needed(time.perf_counter() - started), "yellow")
     warn(
         [

@@ -8,6 +8,7 @@ import click
 
 from aptrial.cli import options
 from aptrial.cli.console import deliver, tell
+from aptrial.cli.rule_file import rule_file_option
 from aptrial.errors import UsageError
 
 if TYPE_CHECKING:
@@ -24,6 +25,13 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
             ) from None
 
     return numbers
+
+
+def _strata(_context: object, _option: object, given: tuple[str, ...]) -> dict[str, Any]:
+    pairs = [text.rpartition("=")[::2] for text in given]
+    if not all(name for name, _ in pairs) or len(dict(pairs)) < len(pairs):
+        raise click.BadParameter("name each stratum once, as in south=0.4 or south=0.4,-0.5.")
+    return {name: _numbers(float, "0.4,-0.5")(numbers) for name, numbers in pairs}
 
 
 @click.command(short_help="Find a design's power and patient benefit, with no data.")
@@ -66,6 +74,14 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
     help="The change on all arms over the trial, in log-odds, log hazard or mean.",
 )
 @click.option(
+    "--stratum",
+    "strata",
+    multiple=True,
+    callback=_strata,
+    metavar="NAME=SHARE[,SHIFT]",
+    help="A stratum's share of the patients, and its shift on the scale of --drift. Repeat it.",
+)
+@click.option(
     "--true-sd", type=_numbers(float, "1,2"), metavar="SD[,SD]", help="If not the design's."
 )
 @click.option(
@@ -73,6 +89,7 @@ def _numbers(kind: type[float] | type[int], example: str) -> Callable[[Any], Any
 )
 @options.output_options
 @options.scheduler_option
+@rule_file_option
 @options.design_flags
 def simulate(
     designs: tuple[Path, ...],
@@ -82,6 +99,7 @@ def simulate(
     delay: float | None,
     follow_up: float | None,
     settings: dict[str, object],
+    function: Callable[..., Any] | None,
     **arguments: Any,
 ) -> None:
     """Simulate each DESIGN under each truth, beside equal randomisation and one another."""
@@ -100,7 +118,7 @@ def simulate(
     for key, value in (("conduct.delay", delay), ("conduct.max_follow_up", follow_up)):
         if value is not None and settings.setdefault(key, value) != value:
             raise UsageError(f"{key} is given twice, with different values. Keep one.")
-    result = aptrial.simulate(designs, settings=settings, **arguments)
+    result = aptrial.simulate(designs, settings=settings, rule=function, **arguments)
     deliver(result, every_warning(result), folder, formats)
     if result.threshold:
         settings |= {f"monitoring.{key}": x for key, x in result.threshold.by_rule.items()}
@@ -127,6 +145,8 @@ def _write_trial(
     if result.design.monitoring and len(table) == result.design.planned_size:
         # Outcomes that never come would otherwise leave it waiting for its last look.
         command += ["--final"] * bool(result.recruitment.dropout_rate)
+    if result.design.rule_function is not None:
+        command += ["--rule-file", "FILE:FUNCTION"]
     for key, value in settings.items():
         if not (observed and key == "conduct.delay"):
             command += ["--set", f"{key}={typed(value)}"]

@@ -1,5 +1,6 @@
 """Whether a trial that is taken to have ended really has."""
 
+from datetime import date
 from collections.abc import Iterator
 
 from aptrial.design import Design
@@ -38,12 +39,13 @@ def ending_notices(design: Design, trial: Trial) -> Iterator[Notice]:
             "still running, remove conduct.stopped_on_results, or give --as-of.",
         )
     if _barely_followed(design, trial):
+        followed = int((still_followed(design, trial) | awaited(design, trial)).sum())
+        remedy = "state monitoring.planned_events" if design.monitoring else "set conduct.stopped_on_results = false"
         yield Notice(
             code="short-follow-up",
-            message=f"Enrolment is complete, but {int(still_followed(design, trial).sum()):,} of "
-            f"{len(trial):,} patients are still at risk, some only briefly followed. This is taken "
-            "as the final analysis. If it is, set conduct.stopped_on_results = false. If follow-up "
-            "goes on, give the date of the data as --as-of.",
+            message=f"Enrolment is complete, but {followed:,} of {len(trial):,} patients seem still "
+            f"to be in follow-up. This is taken as the final analysis. If it is, {remedy}. If "
+            "follow-up goes on, give the date of the data as --as-of.",
         )
 
 
@@ -53,5 +55,10 @@ def _ended_short(design: Design, trial: Trial) -> bool:
 
 
 def _barely_followed(design: Design, trial: Trial) -> bool:
-    settled = design.monitoring is not None or design.conduct.stopped_on_results is not None
-    return not (settled or is_running(design, trial)) and is_barely_followed(design, trial)
+    if (plan := design.monitoring) is None:
+        unsaid = design.conduct.stopped_on_results is None and not is_running(design, trial)
+    else:
+        # A plan that counts patients ends as the last enrols, whatever their follow-up.
+        by_date = any(isinstance(when, date) for when in plan.places)
+        unsaid = trial.final and bool(trial.known.all()) and not (plan.planned_events or by_date)
+    return unsaid and is_barely_followed(design, trial)

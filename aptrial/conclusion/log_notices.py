@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from aptrial.design import Design
 from aptrial.design.keys import mention
-from aptrial.preparation.course import Course
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.record import Notice
 from aptrial.result.logged import Logged, LoggedComparison, Stopping
 from aptrial.words.text import listed, quoted
@@ -14,15 +15,16 @@ _COARSE = 0.2
 """A rounding error of this share of the probability. The notice needs a tenth of the patients."""
 
 
-def log_notices(course: Course, logged: Logged | None) -> Iterator[Notice]:
-    if logged is None and course.design.test.adjust_for:
+def unused_adjustment_notices(design: Design) -> Iterator[Notice]:
+    if design.test.adjust_for:
         yield Notice(
             code="setting-unused",
-            message="test.adjust_for has no effect: it is for the score test, which needs a whole "
-            "log that fits the assignments, a control arm, and no margin.",
+            message="test.adjust_for reaches only the regression estimate. No test uses it, as the "
+            "score test needs a whole log that fits the assignments, a control arm, and no margin.",
         )
-    if logged is None or course.replayable:
-        return
+
+
+def log_notices(course: PreparedTrial, logged: Logged) -> Iterator[Notice]:
     comparisons = logged.comparisons
     for reason in dict.fromkeys(each.why_e_value for each in comparisons):
         arms = _names([each for each in comparisons if each.why_e_value == reason])
@@ -49,7 +51,7 @@ def _names(comparisons: Sequence[LoggedComparison]) -> str:
     return listed((quoted(each.arm) for each in comparisons), most=6)
 
 
-def _why_e_value(course: Course, reason: Stopping, arms: str) -> str | None:
+def _why_e_value(course: PreparedTrial, reason: Stopping, arms: str) -> str | None:
     """None where the design itself asked for it."""
     design, trial = course.design, course.trial
     so = "So the e-value decides, which is valid under any stopping but has less power."
@@ -73,7 +75,7 @@ def _why_e_value(course: Course, reason: Stopping, arms: str) -> str | None:
     return None
 
 
-def _rounding_notices(course: Course) -> Iterator[Notice]:
+def _rounding_notices(course: PreparedTrial) -> Iterator[Notice]:
     trial = course.trial
     if trial.logged is None or trial.logged_rounding is None:
         return

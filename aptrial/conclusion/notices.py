@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 
 from aptrial.design import Design
 from aptrial.design.model import AP_STATISTICS
-from aptrial.preparation.case import Case
+from aptrial.preparation.prepared import PreparedTrial
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.record import Notice
-from aptrial.result.data import ArmOutcomes, Progress
+from aptrial.result.data import Progress
 from aptrial.result.tests import Robustness, StressRow, TestRow
 from aptrial.rules import rule_of
 from aptrial.words.numbers import plain_p
 
 
-def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) -> Iterator[Notice]:
+def data_notices(case: PreparedTrial, progress: Progress) -> Iterator[Notice]:
     design = case.design
     yield from _rule_notices(design)
     if progress.pending and not progress.running:
@@ -29,16 +30,17 @@ def data_notices(case: Case, progress: Progress, arms: Sequence[ArmOutcomes]) ->
             message=f"{fact}, so the data cannot tell the arms apart. The statistics reflect "
             "only the prior and the luck of the assignments.",
         )
-    if not case.replayable:
-        return
+
+
+def empty_arm_notices(case: ReplayedTrial) -> Iterator[Notice]:
     # An arm that the rules closed has its fate on page one, and needs no warning too.
-    for arm, fate in zip(arms, case.course.roster.fate[:, 0], strict=True):
+    for arm, fate in zip(case.arms, case.roster.fate[:, 0], strict=True):
         if arm.patients == arm.pending:
             yield Notice(
                 code="empty-arm",
                 message=f"No outcome is known on “{arm.arm}”, so only its prior speaks for it.",
             )
-        elif progress.blocks_begun and arm.patients == arm.burn_in and not fate:
+        elif case.skeleton.blocks[1:] and arm.patients == arm.burn_in and not fate:
             yield Notice(
                 code="empty-arm",
                 message=f"Nobody joined “{arm.arm}” after the burn-in, so all that is known of it "
@@ -72,15 +74,8 @@ def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
         )
 
 
-def decision_notices(
-    design: Design,
-    rows: Sequence[TestRow],
-    robustness: Sequence[Robustness],
-    other_sds: Sequence[StressRow],
-) -> Iterator[Notice]:
+def decision_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
     """What would put the primary p-value on the other side of alpha."""
-    if not design.test.is_valid_at_every_null:
-        yield from _null_notices(design, rows, robustness, other_sds)
     for primary in (row for row in rows if row.primary):
         if primary.borderline:
             yield Notice(code="borderline", message=_borderline(design, primary))
@@ -95,12 +90,14 @@ def decision_notices(
                 )
 
 
-def _null_notices(
+def null_notices(
     design: Design,
     rows: Sequence[TestRow],
     robustness: Sequence[Robustness],
     other_sds: Sequence[StressRow],
 ) -> Iterator[Notice]:
+    if design.test.is_valid_at_every_null:
+        return
     for primary in (row for row in rows if row.primary):
         key = primary.name, primary.arm
         kind = "p-value" if primary.calibration.endswith("pooled") else "model-based p-value"

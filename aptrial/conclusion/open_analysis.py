@@ -15,17 +15,17 @@ from aptrial.arrays import Floats
 from aptrial.audit.dropouts import last_contact_notices
 from aptrial.challenges.sensitivity import INTERVAL_LEVEL, null_grid
 from aptrial.conclusion.analysis import provenance
+from aptrial.conclusion.methods import method_of
 from aptrial.design import Design
+from aptrial.engine.cohort import stand_ins
 from aptrial.engine.play import Measured
 from aptrial.engine.runner import Runner
 from aptrial.limits import MAX_REPLICATES
 from aptrial.monitoring.boundaries import quantile_interval
 from aptrial.monitoring.schedule import events_of, information_of
-from aptrial.preparation.case import Case, case_of
-from aptrial.preparation.description import describe_trial
 from aptrial.preparation.null_sample import NullSample, Region, most_extreme_allowed, proportion_se
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.statistics import Statistic
-from aptrial.preparation.timeline import in_turn
 from aptrial.record import Notice
 from aptrial.result.data import Progress
 from aptrial.result.pooled import CriticalAtNull, CriticalValue, Pooled, Recruited
@@ -50,24 +50,21 @@ def analyse_pooled(
     design, trial = study.design, study.trial
     assert trial.logged is None
     assert np.array_equal(trial.arm, np.arange(len(trial)) % len(design.arms))
-    arms = in_turn(design, len(trial))
-    if design.allocation.by_stratum and trial.stratum is not None:
-        # Dealt stratum by stratum, so that each one's burn-in is balanced too.
-        order = np.argsort(trial.stratum[: design.allocation.burn_in], kind="stable")
-        arms[order] = arms[: order.size].copy()
-    trial = replace(trial, arm=arms)
-    case = case_of(_without_stopping(design), trial, replicates, f)
-    progress = describe_trial(case.course)
-    critical_values, sensitivity = _critical_values(case, runner)
+    trial = replace(trial, arm=stand_ins(design, trial.known, trial.stratum).arm)
+    method = method_of(_without_stopping(design), trial, replicates, f)
+    case, modelled = method.case, method.modelled
+    pooled, progress = case.pooled, method.describe()
+    critical_values, sensitivity = _critical_values(modelled, runner) if modelled else ((), ())
     information = None
     if (spec := design.monitoring) is not None:
         information = information_of(design, int(trial.known.sum()), events_of(design, trial))
     return Pooled(
         warnings=(
-            *_status_notices(study, progress, monitored=spec is not None),
+            *_exploratory_notices(study),
+            *(_status_notices(progress, monitored=spec is not None) if modelled else ()),
             *map(_fit_to_show, study.notices),
             *last_contact_notices(design, trial),
-            *_calibration_notices(case, critical_values),
+            *(_calibration_notices(modelled, critical_values) if modelled else ()),
         ),
         exploratory=study.exploratory,
         assumed=study.assumed,
@@ -75,7 +72,7 @@ def analyse_pooled(
         trial=progress,
         recruitment=_recruitment(trial),
         information=information,
-        pooled=case.pooled,
+        pooled=pooled,
         pooled_interval=case.endpoint.interval(case.outcomes, INTERVAL_LEVEL),
         critical_values=critical_values,
         sensitivity=sensitivity,
@@ -95,11 +92,12 @@ def _without_stopping(design: Design) -> Design:
 
 
 def _critical_values(
-    case: Case, runner: Runner
+    case: ReplayedTrial, runner: Runner
 ) -> tuple[tuple[CriticalValue, ...], tuple[CriticalAtNull, ...]]:
     spec, job = case.design.test, case.job(case.model(case.pooled))
     replicates = min(POOLED_EFFORT * case.replicates, MAX_REPLICATES)
     grid = null_grid(case)
+    most_extreme_allowed(spec.alpha, spec.sides, case.replicates)
     runner.progress.expect(replicates + (len(grid) - 1) * case.replicates)
     measured = runner.run(replace(job, replicates=replicates))
     regions = [NullSample(x, spec.sides).region(spec.alpha) for _, _, x in _tested(case, measured)]
@@ -110,14 +108,19 @@ def _critical_values(
         for null, origin in grid.items()
         for row in (at_pooled if null == case.pooled else _rows(case, next(others), regions))
     )
-    deciding = spec.primary, case.design.arms[1] if len(case.design.tested_arms) == 1 else None
+    deciding = (
+        spec.primary,
+        case.design.tested_arms[0] if len(case.design.tested_arms) == 1 else None,
+    )
     values = (
         CriticalValue(**row, primary=(row["name"], row["arm"]) == deciding) for row in at_pooled
     )
     return tuple(values), sensitivity
 
 
-def _tested(case: Case, measured: Measured) -> Iterator[tuple[Statistic, str | None, Floats]]:
+def _tested(
+    case: ReplayedTrial, measured: Measured
+) -> Iterator[tuple[Statistic, str | None, Floats]]:
     """Each statistic's scores, arms × trials: for each arm alone, then for several together."""
     for statistic in case.statistics:
         scores = measured[statistic.name]
@@ -127,7 +130,9 @@ def _tested(case: Case, measured: Measured) -> Iterator[tuple[Statistic, str | N
             yield statistic, None, scores
 
 
-def _rows(case: Case, measured: Measured, regions: Sequence[Region]) -> Iterator[dict[str, Any]]:
+def _rows(
+    case: ReplayedTrial, measured: Measured, regions: Sequence[Region]
+) -> Iterator[dict[str, Any]]:
     """The fields of `Critical` for each test. Empties `measured`, which may be large."""
     spec = case.design.test
     for (statistic, arm, scores), region in zip(_tested(case, measured), regions, strict=True):
@@ -178,13 +183,16 @@ def _fit_to_show(notice: Notice) -> Notice:
     return Notice(code=notice.code, message=message)
 
 
-def _status_notices(study: Study, progress: Progress, *, monitored: bool) -> Iterator[Notice]:
+def _exploratory_notices(study: Study) -> Iterator[Notice]:
     if study.exploratory:
         yield Notice(
             code="exploratory",
             message="No design was given, so the critical values rest on assumptions. They are "
             "right only if the trial was run as assumed.",
         )
+
+
+def _status_notices(progress: Progress, *, monitored: bool) -> Iterator[Notice]:
     if monitored:
         yield Notice(
             code="single-look",
@@ -199,7 +207,9 @@ def _status_notices(study: Study, progress: Progress, *, monitored: bool) -> Ite
         )
 
 
-def _calibration_notices(case: Case, values: tuple[CriticalValue, ...]) -> Iterator[Notice]:
+def _calibration_notices(
+    case: ReplayedTrial, values: tuple[CriticalValue, ...]
+) -> Iterator[Notice]:
     spec = case.design.test
     if spec.calibration != "pooled":
         yield Notice(

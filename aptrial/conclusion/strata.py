@@ -1,25 +1,23 @@
 """Each stratum's own trajectory, test and effect, which support the combined ones."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from aptrial.engine.runner import Runner
-from aptrial.estimation.effects import estimate_effects
+from aptrial.estimation.effects import effect_with_a_model
 from aptrial.numerics.pooling import stratum_weights
-from aptrial.preparation.case import Case
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.record import Notice
 from aptrial.result.effect import Effect
 from aptrial.result.strata import StratumResult
 from aptrial.testing.calibrations import supporting_rows
-from aptrial.testing.envelopes import null_envelopes
+from aptrial.testing.envelopes import pooled_envelopes
 from aptrial.words.text import listed, quoted
 
 
-def strata_of(case: Case, runner: Runner, full: bool) -> tuple[StratumResult, ...]:
-    strata, arms = case.course.strata, case.design.arms
+def strata_of(case: ReplayedTrial, runner: Runner, full: bool) -> tuple[StratumResult, ...]:
+    strata, arms = case.strata, case.design.arms
     sizes = np.array([each.outcomes.patients - each.outcomes.pending for each in strata], float)
     return tuple(
         StratumResult(
@@ -28,19 +26,19 @@ def strata_of(case: Case, runner: Runner, full: bool) -> tuple[StratumResult, ..
             weight=stratum_weights(sizes)[position],
             arms=course.arms,
             trajectory=dict(zip(arms, course.trajectory.T.tolist(), strict=True)),
-        ).model_copy(update=_inference(case, course, runner, full))
+        ).model_copy(update=_inference(course.primary_alone, runner, full))
         for position, course in enumerate(strata)
         if course.outcomes.patients
     )
 
 
 def strata_notices(
-    case: Case, strata: Sequence[StratumResult], effects: Sequence[Effect]
+    case: ReplayedTrial, strata: Sequence[StratumResult], effects: Sequence[Effect]
 ) -> Iterator[Notice]:
     if len(strata) < 2:
         return
-    contrast, control = case.endpoint.contrast, case.course.arms[0].estimate
-    crude, none = {each.arm: each.estimate for each in case.course.arms}, contrast.reported(0)
+    contrast, control = case.endpoint.contrast, case.arms[0].estimate
+    crude, none = {each.arm: each.estimate for each in case.arms}, contrast.reported(0)
     for effect in effects:
         own, common = crude[effect.arm], effect.quoted_estimate
         if own is None or control is None or common is None:
@@ -63,18 +61,16 @@ def strata_notices(
             )
 
 
-def _inference(whole: Case, course: Course, runner: Runner, full: bool) -> dict[str, object]:
-    if course.outcomes.estimate is None:
+def _inference(case: ReplayedTrial, runner: Runner, full: bool) -> dict[str, object]:
+    """Of the stratum's data as they stand, whatever the whole trial's rules made of them."""
+    if case.outcomes.estimate is None:
         return {}
-    (primary,) = (each for each in whole.statistics if each.name == whole.design.test.primary)
-    experiment = course.experiment.measuring({primary.name: primary.measure})
-    case = replace(whole, course=course, experiment=experiment, statistics=(primary,))
     tests = supporting_rows(case, runner)
-    compared_with = [row.model_copy(update={"primary": True}) for row in tests]
+    compared = (row for row in tests if row.arm != case.design.arms[0])
     return {
         "tests": tuple(tests),
-        "effects": estimate_effects(case, runner, compared_with, full),
-        "envelopes": null_envelopes(case, runner),
+        "effects": tuple(effect_with_a_model(case, runner, row, None, full) for row in compared),
+        "envelopes": pooled_envelopes(case, runner),
     }
 
 

@@ -1,29 +1,23 @@
 """The verdict on each experimental arm. Every trial comes to it this way, with one look or many."""
 
+from scipy import special
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from aptrial.conclusion.ending import end_is_assumed, has_run_its_course
-from aptrial.design.model import E_VALUE, LOGGED, SCORE
-from aptrial.estimation.common_effect import comparison_of
+from aptrial.conclusion.methods import Method
+from aptrial.design.model import E_VALUE
 from aptrial.monitoring.looks import settling
-from aptrial.monitoring.monitor import strongest
-from aptrial.monitoring.schedule import events_of
-from aptrial.preparation.case import Case
-from aptrial.preparation.pairing import pairing_of
+from aptrial.monitoring.monitor import Monitor, strongest
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.record import Notice
 from aptrial.result.checks import Checks
-from aptrial.result.data import ArmOutcomes
 from aptrial.result.effect import Effect
 from aptrial.result.monitoring import Look, Monitoring
 from aptrial.result.stress import Challenge
 from aptrial.result.tests import TestRow
 from aptrial.result.verdict import Decision, Doubt, Verdict, Withheld
-from aptrial.rules.roster import Fate
-from aptrial.testing.score import score_z
 from aptrial.words.numbers import plain_p
 
 
@@ -31,18 +25,22 @@ from aptrial.words.numbers import plain_p
 class Grounds:
     """All that the verdicts rest on."""
 
-    case: Case
+    method: Method
+    monitor: Monitor
     looks: Sequence[Look]
     tests: Sequence[TestRow]
-    arms: Sequence[ArmOutcomes]
     checks: Checks
     challenges: Sequence[Challenge]
     effects: Sequence[Effect]
     size_assumed: bool
 
     @property
+    def case(self) -> PreparedTrial:
+        return self.method.case
+
+    @property
     def ended(self) -> bool:
-        return any(look.final for look in self.looks) or not self.case.course.roster.running[0]
+        return any(look.final for look in self.looks) or not self.case.roster.running[0]
 
     def row(self, arm: str, calibration: str, name: str | None = None) -> TestRow:
         """By default the arm's primary statistic, on today's data taken as a single look."""
@@ -135,7 +133,7 @@ def _withheld(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Withh
         return "design-check"
     if not case.endpoint.varies(case.outcomes):
         return "no-variation"
-    if _left_for_another_reason(case, primary, look):
+    if grounds.monitor.left_for_another_reason(primary, look):
         return "left-early"
     if look is not grounds.looks[-1] and not _still_shown(primary, look, row):
         return None  # The rest judge today's data, which no longer bear out the crossing.
@@ -164,17 +162,29 @@ def _doubts(grounds: Grounds, primary: TestRow, look: Look, row: int) -> Iterato
 
 
 def _points_to_harm(grounds: Grounds, arm: str) -> bool:
-    """The interval on page one shows harm, and the estimate in which drift cancels agrees."""
+    """Page one's interval shows harm, even if widened for the number of arms.
+
+    At least half of that harm must remain in the estimate from which drift cancels.
+    """
     case, effect = grounds.case, next((x for x in grounds.effects if x.arm == arm), None)
     if effect is None or not case.design.has_control or grounds.checks.failed:
         return False
     if (interval := effect.quoted_interval) is None:
         return False
-    sign, none = case.endpoint.benefit_sign, case.endpoint.contrast.reported(0)
-    best_end = interval.high if sign > 0 else interval.low
-    regressed = None if effect.regression is None else effect.regression.estimate
-    agrees = regressed is None or sign * (regressed - none) < 0
-    return best_end is not None and sign * (best_end - none) < 0 and agrees
+
+    def benefit(value: float | None) -> float:
+        working = case.endpoint.contrast.working(math.inf if value is None else value)
+        return case.endpoint.benefit_sign * working
+
+    best_end = interval.high if case.endpoint.benefit_sign > 0 else interval.low
+    if best_end is None or (end := benefit(best_end)) >= 0:
+        return False
+    if math.isinf(estimate := benefit(effect.quoted_estimate)):
+        return True
+    tail = (1 - effect.level) / 2
+    wider = special.ndtri(tail / len(grounds.effects)) / special.ndtri(tail)
+    regressed = benefit(effect.regression.estimate) if effect.regression else estimate
+    return bool(estimate + wider * (end - estimate) < 0 and regressed <= estimate / 2)
 
 
 def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
@@ -183,80 +193,17 @@ def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
 
 def _against_outcomes(grounds: Grounds, primary: TestRow) -> bool:
     """A statistic can be extreme for reasons other than benefit, under any rule."""
-    if primary.calibration == LOGGED:
-        # The arms' plain estimates are no guide here: they mix early patients with late ones.
-        z = grounds.row(primary.arm, LOGGED, SCORE).statistic
-        return not (z > 0 if primary.direction == "better" else z < 0)
-    design, k = grounds.case.design, grounds.case.design.arms.index(primary.arm)
-    if not grounds.case.course.modelled:
-        # Nor are they where the rule gave the arms different kinds of patient.
-        z = score_z(pairing_of(design, grounds.case.course.as_logged.trial, k))
-        return not (z > 0 if primary.direction == "better" else z < 0)
-    if gains := _gains_by_regression(grounds, primary.arm):
-        return not any(gain > 0 if primary.direction == "better" else gain < 0 for gain in gains)
-    if grounds.case.course.strata:
-        # An arm can be ahead in every stratum and behind in all, as the arms' mixes differ.
-        within = comparison_of(grounds.case, k).observed.estimates
-        gain = grounds.case.endpoint.benefit_sign * (within[1] - within[0])
-        return not (gain > 0 if primary.direction == "better" else gain < 0).any()
-    rivals = grounds.arms[:1] if design.has_control else (*grounds.arms[:k], *grounds.arms[k + 1 :])
-    estimates = [each.estimate for each in rivals if each.estimate is not None]
-    if (own := grounds.arms[k].estimate) is None or not estimates:
-        return True
-    endpoint = grounds.case.endpoint
-    at_margin = endpoint.contrast.shifted(
-        np.array(estimates), endpoint.benefit_sign * design.test.margin
-    )
-    benefits = endpoint.benefit_sign * (own - at_margin)
-    return not (benefits > 0 if primary.direction == "better" else benefits < 0).any()
-
-
-def _gains_by_regression(grounds: Grounds, arm: str) -> list[float]:
-    """The arm's benefit beyond the margin over each comparator, if page one is by regression."""
-    design, endpoint = grounds.case.design, grounds.case.endpoint
-    contrast, effects = endpoint.contrast, {each.arm: each for each in grounds.effects}
-    rivals = design.arms[:1] if design.has_control else [x for x in design.arms if x != arm]
-    if not any(effects[x].leading_regression for x in (arm, *rivals) if x in effects):
-        return []
-    estimates = {design.arms[0]: contrast.reported(0)} | {
-        name: math.inf if each.regression.estimate is None else each.regression.estimate
-        for name, each in effects.items()
-        if each.regression
-    }
-    if arm not in estimates:
-        return []
-    against = np.array([estimates[name] for name in rivals if name in estimates])
-    at_margin = contrast.shifted(against, endpoint.benefit_sign * design.test.margin)
-    return [endpoint.benefit_sign * (estimates[arm] - each) for each in at_margin.tolist()]
-
-
-def _left_for_another_reason(case: Case, primary: TestRow, look: Look) -> bool:
-    """Where null trials seldom last, or seldom end, so long, that alone gives a small p-value.
-
-    Under spending, a boundary can come down to the statistic with which a closed arm left.
-    """
-    roster, k = case.course.roster, case.design.arms.index(primary.arm)
-    skeleton, left_at = case.course.skeleton, int(roster.left_at[k, 0])
-    if left_at == roster.final_look:
-        return False
-    known_then = skeleton.known_by_step[skeleton.step_of_look.get(left_at, skeleton.last_step)]
-    if not case.design.is_stage_wise and known_then >= look.known:
-        return False
-    if primary.direction == "better":
-        return not roster.won[k, 0]
-    return roster.fate[k, 0] not in (Fate.INFERIOR, Fate.FUTILE)
+    gains = grounds.method.gains(primary, grounds.effects)
+    return not any(gain > 0 if primary.direction == "better" else gain < 0 for gain in gains)
 
 
 def _overrun_disagrees(grounds: Grounds, primary: TestRow) -> bool:
     """Outcomes came after the rules had ended the trial, and with them no textbook test rejects."""
-    case, last = grounds.case, grounds.looks[-1]
-    now = int(case.trial.known.sum()), events_of(case.design, case.trial)
-    if not case.design.is_stage_wise or not grounds.ended or (last.known, last.events) == now:
-        return False
     textbook = [x for x in grounds.tests if (x.arm, x.calibration) == (primary.arm, "nominal")]
-    return bool(textbook) and not any(row.reject for row in textbook)
+    is_lost = bool(textbook) and not any(row.reject for row in textbook)
+    return is_lost and grounds.monitor.has_overrun(grounds.looks)
 
 
-def _sds_differ_by_design(case: Case) -> bool:
+def _sds_differ_by_design(case: PreparedTrial) -> bool:
     """If so, the null of a model-free test is false whatever the means are."""
     return case.design.test.is_model_free and len(set(case.design.known_sds)) > 1

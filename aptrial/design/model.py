@@ -313,7 +313,9 @@ class Design(Record):
 
     @property
     def has_control(self) -> bool:
-        return self.monitoring is None or self.monitoring.compare == "control"
+        return (
+            self.monitoring.compare == "control" if self.monitoring else self.test.primary != "best"
+        )
 
     @property
     def tested_arms(self) -> tuple[str, ...]:

@@ -18,7 +18,6 @@ from aptrial.drafting.monitoring import monitoring_faults
 from aptrial.drafting.stopping import margin_faults, stopping_faults
 from aptrial.drafting.strata import strata_faults
 from aptrial.endpoints import endpoint_of
-from aptrial.limits import MAX_ARMS, MAX_PATIENTS
 from aptrial.rules import rule_of
 from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.numbers import counted
@@ -84,11 +83,11 @@ def _arm_names(design: Design) -> Iterator[Fault]:
 @_check
 def _small_enough_to_replay(design: Design) -> Iterator[Fault]:
     sizes = {
-        "arms": (len(design.arms), MAX_ARMS, "arms"),
-        "planned_size": (design.planned_size, MAX_PATIENTS, "patients"),
+        "arms": (len(design.arms), rule_of(design).most_arms, "arms"),
+        "planned_size": (design.planned_size, rule_of(design).most_patients, "patients"),
     }
     for key, (size, most, noun) in sizes.items():
-        if size > most and rule_of(design).replayable:
+        if size > most:
             message = (
                 f"a rule can be replayed for up to {most:,} {noun}, and there are {size:,}. If the "
                 f"table logs the probabilities, set {setting('allocation.rule', LOGGED)}."

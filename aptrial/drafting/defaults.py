@@ -69,6 +69,9 @@ def complete(stated: Stated, hints: Hints) -> Completed:
             "thresholds on the posterior, give monitoring.superiority instead."
         )
         if not _has_thresholds(draft):
+            if len(draft.values["monitoring.looks"]) == 1:
+                # Every function spends all of alpha at the only look.
+                draft.values.setdefault("monitoring.spending", "pocock")
             draft.require("monitoring.spending", "pocock", remedy)
     for key, value in hints.suggested.items():
         draft.assume(key, value)
@@ -85,7 +88,7 @@ def complete(stated: Stated, hints: Hints) -> Completed:
 
 def is_replayable(stated: Stated) -> bool:
     """If not, the table's log stands in for the rule."""
-    return RULES.get(stated.get("allocation.rule"), Rule).replayable
+    return issubclass(RULES.get(stated.get("allocation.rule"), Rule), Rule)
 
 
 def implied_endpoint(stated: Stated) -> str | None:
@@ -123,10 +126,11 @@ def _fill_families(draft: Draft) -> None:
     rule = RULES[draft.assume("allocation.rule", keys.FIELDS["allocation.rule"].default)]
     remedy = f"Give {expected('endpoint.type')}."
     kind = draft.require("endpoint.type", next(iter(ENDPOINTS)), remedy)
-    if not rule.replayable and "endpoint.sd" in ENDPOINTS[kind].own_keys:
+    if not issubclass(rule, Rule) and "endpoint.sd" in ENDPOINTS[kind].own_keys:
         values.setdefault("endpoint.sd", "unknown")
     endpoint = ENDPOINTS[kind].variant(values.get("endpoint.sd"))
-    uses_prior = rule.bayesian or _has_thresholds(draft)
+    finds_best = values.get("test.primary") == "best" or values.get("monitoring.compare") == "all"
+    uses_prior = rule.bayesian or finds_best or _has_thresholds(draft)
     endpoint.complete(draft, uses_prior=uses_prior)
     if not uses_prior:
         draft.assumed.discard("endpoint.prior")
@@ -134,9 +138,11 @@ def _fill_families(draft: Draft) -> None:
     primary = rule.default_primary(
         endpoint.conventional_test, clipped="allocation.clip" in values, arms=len(values["arms"])
     )
-    if values.get("monitoring.compare") == "all":
+    if not issubclass(rule, Rule):
+        pass  # Nothing else in the design can give it another test.
+    elif values.get("monitoring.compare") == "all":
         primary = "best"
-    elif values.get("test.margin"):
+    elif values.get("test.margin") and rule.inference == "model":
         primary = "posterior" if uses_prior else endpoint.margin_test
     elif uses_prior and (_has_thresholds(draft) or any(map(values.get, _TEMPERING))):
         primary = "posterior"

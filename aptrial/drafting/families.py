@@ -6,7 +6,7 @@ from aptrial.design.faults import Fault
 from aptrial.design.keys import mention, setting, value_of
 from aptrial.design.model import AP_STATISTICS, E_VALUE, LOGGED, SCORE, Design
 from aptrial.endpoints import ENDPOINTS, Endpoint, endpoint_of
-from aptrial.rules import RULES, Rule, rule_of
+from aptrial.rules import RULES, Allocation, Rule, rule_of
 from aptrial.words.messages import quoted, toml
 from aptrial.words.text import listed
 
@@ -48,13 +48,13 @@ def rule_faults(design: Design) -> Iterator[Fault]:
         message = f"{name} needs a binary endpoint, and this one is {design.endpoint.type}."
         yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
     yield from rule.faults()
-    if rule.replayable:
-        yield from _ending(design)
+    yield from _ending(design, is_replayed=isinstance(rule, Rule))
+    if isinstance(rule, Rule):
         yield from _primary_test(design, rule)
 
 
 def _keys_of_others(
-    design: Design, families: Mapping[str, type[Endpoint | Rule]], chosen: str
+    design: Design, families: Mapping[str, type[Endpoint | Allocation]], chosen: str
 ) -> Iterator[tuple[str, str]]:
     """Each stated key that belongs to another family, with that family's name."""
     owners = {key: name for name, each in reversed(list(families.items())) for key in each.own_keys}
@@ -63,12 +63,12 @@ def _keys_of_others(
             yield key, name
 
 
-def _ending(design: Design) -> Iterator[Fault]:
+def _ending(design: Design, *, is_replayed: bool) -> Iterator[Fault]:
     key, on_results = "conduct.stopped_on_results", design.conduct.stopped_on_results
     if on_results is not None and design.monitoring is not None:
         message = "[monitoring] says how the trial ends. Remove it, and to end early pass --final."
         yield Fault(key, message, ("monitoring.looks",))
-    elif on_results:
+    elif on_results and is_replayed:
         message = "a rule that is replayed must also replay how the trial stopped. State that in"
         yield Fault(key, f"{message} [monitoring], or set {setting(*RULE, LOGGED)}.", RULE)
 
@@ -84,8 +84,11 @@ def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     if primary in {SCORE, E_VALUE} - {conventional}:
         yield Fault("test.primary", f"{primary} does not use the stated rule. {by_log}", RULE)
     elif (primary == "best") == design.has_control:
-        message = '"best" is the test of monitoring.compare = "all", and its only one.'
-        yield Fault("test.primary", f"{message} Change either.", ("monitoring.compare",))
+        message = '"best" is the test of a trial with no control, and its only one.'
+        remedy = (
+            f"Set {setting('monitoring.compare', 'all')}." if design.has_control else "Remove it."
+        )
+        yield Fault("test.primary", f"{message} {remedy}", ("monitoring.compare",))
     elif margin and primary not in at_margin:
         choices = listed(map(quoted, at_margin[not rule.uses_prior :]), "or")
         yield Fault(

@@ -6,6 +6,7 @@ from itertools import chain, pairwise
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
+from aptrial.design.model import LOGGED
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.limits import MAX_LOOKS
@@ -25,7 +26,7 @@ def monitoring_faults(design: Design) -> Iterator[Fault]:
     )
     for key, message in found:
         yield Fault(key, message, (*involves, "test.alpha", "endpoint.type"))
-    if design.test.calibration not in ("pooled", "rerandomization"):
+    if design.test.calibration not in ("pooled", "rerandomization", LOGGED):
         message = f'boundaries cannot come from "{design.test.calibration}".'
         remedy = 'Set it to "pooled" or "rerandomization", or remove [monitoring].'
         yield Fault("test.calibration", f"{message} {remedy}", involves)

@@ -6,12 +6,16 @@ from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.endpoints import endpoint_of
+from aptrial.rules import rule_of
 from aptrial.words.numbers import counted
 
 _INVOLVES = ("arms", "monitoring.looks", "monitoring.compare", "monitoring.spending")
 
 
 def stopping_faults(design: Design) -> Iterator[Fault]:
+    if not design.has_control and design.test.sides == 2:
+        message = "with no control, there is none for an arm to be worse than. Set it to 1."
+        yield Fault("test.sides", message, ("monitoring.compare", "test.primary"))
     if (spec := design.monitoring) is None:
         return
     found = [*_lists(spec)] or [*_thresholds(design, spec)]
@@ -31,15 +35,15 @@ def margin_faults(design: Design) -> Iterator[Fault]:
             yield Fault(key, f"{message} Give a fraction, such as 0.05.", ("endpoint.type",))
     if margins.get("monitoring.equivalence", 1) <= 0:
         yield Fault("monitoring.equivalence", "can never be met. Give a margin above 0.")
-    if not test.margin:
-        return
+    if not test.margin or rule_of(design).inference != "model":
+        return  # Where there is no model, the rule refuses a margin in words of its own.
     if test.sides == 2:
         yield Fault("test.margin", "is for a one-sided test. Set test.sides = 1, and halve alpha.")
     if test.calibration != "pooled":
         message = f'"{test.calibration}" tests for no difference, and not test.margin.'
         yield Fault("test.calibration", f'{message} Use "pooled".')
     if not design.has_control:
-        yield Fault("test.margin", 'needs a control, and monitoring.compare is "all". Remove it.')
+        yield Fault("test.margin", "needs a control, and this trial has none. Remove it.")
     if spec and spec.after_superiority == "promote" and test.margin < 0:
         message = '"promote" would make a worse arm the control, as test.margin is below 0.'
         yield Fault("monitoring.after_superiority", f'{message} Use "stop" or "graduate".')
@@ -88,8 +92,6 @@ def _kinds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
             yield "superiority", "monitoring.spending sets the boundary for benefit too. Keep one."
         if not spec.places and isinstance(spec.looks, str):
             yield "looks", "monitoring.spending needs a list of looks. List them."
-        if spec.compare == "all":
-            yield "compare", '"all" stops on thresholds. Give superiority in place of spending.'
     if spec.after_superiority != "stop":
         if spec.superiority is None:
             yield "after_superiority", "there is no monitoring.superiority. Add it, or remove this."
@@ -100,9 +102,9 @@ def _kinds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
             )
     if spec.compare == "all" and spec.futility:
         yield "futility", 'needs a control, and compare is "all". Use inferiority or equivalence.'
-    if design.test.sides == 2 and (spec.compare == "all" or spec.after_superiority == "promote"):
-        key = "compare" if spec.compare == "all" else "after_superiority"
-        yield key, "leaves no fixed control for an arm to be worse than. Set test.sides = 1."
+    if design.test.sides == 2 and spec.after_superiority == "promote":
+        message = "leaves no fixed control for an arm to be worse than. Set test.sides = 1."
+        yield "after_superiority", message
     advice = spec.futility and not spec.futility.binding
     if advice and design.test.sides == 2 and design.is_stage_wise:
         message = "is not binding, so no p-value for harm would hold."

@@ -18,20 +18,12 @@ def strata_faults(design: Design) -> Iterator[Fault]:
         message = 'needs the column of strata. Name it, as in columns.stratum = "site".'
         yield Fault(_KEY, message, ("columns.stratum",))
     by_log = f"test from the logged probabilities: set {setting('allocation.rule', LOGGED)}"
-    for key, why in _not_offered(design):
-        message = f"is not offered with {key}: {why}. If the trial had both, {by_log}."
-        yield Fault(_KEY, message, (key.partition(" ")[0],))
+    if design.allocation.assignment == "quota":
+        why = "how many of a block's patients a stratum will have is not known when it opens"
+        message = (
+            f'is not offered with allocation.assignment = "quota": {why}. If the trial had both,'
+        )
+        yield Fault(_KEY, f"{message} {by_log}.", ("allocation.assignment",))
     if design.test.calibration.startswith("exact"):
         message = f'is not offered with {_KEY}. Use "permutation", which is exact within strata.'
         yield Fault("test.calibration", f"{design.test.calibration} {message}", (_KEY,))
-    if design.test.margin:
-        message = f"is not offered with {_KEY}. Remove it, and read the common effect's interval."
-        yield Fault("test.margin", message, (_KEY,))
-
-
-def _not_offered(design: Design) -> Iterator[tuple[str, str]]:
-    for name in design.stopping.thresholds if design.stopping else ():
-        yield f"monitoring.{name}", "each stratum has its own posterior, and none is the trial's"
-    if design.allocation.assignment == "quota":
-        why = "how many of a block's patients a stratum will have is not known when it opens"
-        yield 'allocation.assignment = "quota"', why

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from aptrial.design import keys
 from aptrial.design.model import Design
 from aptrial.endpoints import ENDPOINTS, endpoint_of
-from aptrial.rules import RULES, rule_of
+from aptrial.rules import RULES, Rule, rule_of
 from aptrial.words.messages import quoted, spelled_out, toml
 from aptrial.words.text import listed
 
@@ -149,7 +149,9 @@ def _examples(design: Design) -> dict[str, object]:
         examples["allocation.assignment"] = "quota"
     examples |= endpoint_of(design).examples | rule.examples
     of_a_replay = "allocation.", "test.nulls", "conduct.delay"
-    return {k: x for k, x in examples.items() if rule.replayable or not k.startswith(of_a_replay)}
+    return {
+        k: x for k, x in examples.items() if isinstance(rule, Rule) or not k.startswith(of_a_replay)
+    }
 
 
 def _comment(text: str) -> list[str]:

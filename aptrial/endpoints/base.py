@@ -15,6 +15,7 @@ from aptrial.design.faults import Draft, Fault
 from aptrial.design.priors import Prior
 from aptrial.endpoints.contrast import Contrast
 from aptrial.endpoints.evidence import Evidence, PatientTest
+from aptrial.endpoints.regression import Link
 from aptrial.endpoints.stress import Stress
 from aptrial.result.data import Outcomes
 
@@ -88,6 +89,11 @@ class Endpoint(ABC):
     def priors(self) -> Floats:
         """The prior's numbers × arms."""
         return np.array([list(dict(prior).values()) for prior in self.design.priors], float).T
+
+    @property
+    def link(self) -> Link:
+        """The scale on which strata and drift move the parameter."""
+        return self.contrast.link
 
     @property
     def timed(self) -> bool:

@@ -138,6 +138,10 @@ class Contrast(ABC):
     def reported(self, effect: float) -> float:
         return effect
 
+    def working(self, reported: float) -> float:
+        """The inverse of `reported`."""
+        return float(special.xlogy(1, reported)) if self.is_ratio else reported
+
     def shifted(self, control: Floats, effect: Floats | float) -> Floats:
         """The parameter of an arm that has this effect."""
         return np.asarray(control * np.exp(effect) if self.is_ratio else control + effect)

@@ -72,22 +72,18 @@ class Evidence(ABC):
 
 @dataclass(frozen=True)
 class PatientTest(ABC):
-    """A test that needs every patient's outcome, where `Evidence` keeps only each arm's totals.
-
-    Its notes are patients × lanes: one number for each, in a form of its own choosing.
-    """
+    """A test that needs every patient's outcome, where `Evidence` keeps only each arm's totals."""
 
     benefit_sign: int
     margin: float = 0.0
     """The benefit under the null."""
 
     @abstractmethod
-    def note(self, notes: Floats, known: Bools, arms: Arms, outcomes: Floats) -> None:
-        """Fill in the notes of some patients. Those not `known` are pending, and must not count."""
+    def z(self, known: Bools, assigned: Arms, outcomes: Floats, arms: int) -> Floats:
+        """Each experimental arm against control as a normal deviate, positive if better.
 
-    @abstractmethod
-    def z(self, notes: Floats, arms: int) -> Floats:
-        """Each experimental arm against control as a normal deviate, positive if better."""
+        Patients who are not `known` are pending, and must not count.
+        """
 
 
 def normal_p(z: Floats, sides: int) -> Floats:

@@ -7,7 +7,7 @@ patients. Without covariates that is the arm's own weighted mean.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -41,13 +41,16 @@ class WeightedSample:
     censored: Bools
     covariates: Floats
     """Patients × columns, of which there may be none."""
+    stratum: Ints
+    """Counted from 0. Each has its own baseline."""
     sizes: Floats
     """How many unweighted patients control and the arm are each worth."""
 
-    @cached_property
-    def terms(self) -> Floats:
-        """An indicator for each arm, then the covariates that vary, centred and scaled."""
-        varying = self.covariates[:, np.ptp(self.covariates, axis=0) > 0]
+    def terms(self, *, with_strata: bool) -> Floats:
+        """An indicator for each arm, then the other columns that vary, centred and scaled."""
+        strata = self.stratum[:, None] == np.arange(1, 1 + self.stratum.max() * with_strata)
+        columns = np.hstack([self.covariates, strata])
+        varying = columns[:, np.ptp(columns, axis=0) > 0]
         scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
         return np.column_stack([self.arm[:, None] == np.unique(self.arm), scaled]).astype(float)
 
@@ -55,16 +58,17 @@ class WeightedSample:
     def arms(self) -> int:
         return np.unique(self.arm).size
 
-    @property
-    def penalty(self) -> Floats:
-        """The ridge, as a matrix over `terms`. The arms get only enough to keep it invertible."""
-        is_arm = np.arange(self.terms.shape[1]) < self.arms
+    def penalty(self, terms: Floats) -> Floats:
+        """The ridge, as a matrix over the terms. The arms get only enough to keep it invertible."""
+        is_arm = np.arange(terms.shape[1]) < self.arms
         return np.diag(np.where(is_arm, 1e-9, _RIDGE) * self.weights.mean())
 
 
 class Link(NamedTuple):
     """The canonical link of a generalised linear model."""
 
+    linear: Callable[[Any], Floats]
+    """The linear predictor of a mean. It is infinite at an end of the mean's range."""
     mean: Callable[[Floats], Floats]
     """From the linear predictor."""
     slope: Callable[[Floats], Floats]
@@ -73,9 +77,11 @@ class Link(NamedTuple):
     """How many of these outcomes can inform a coefficient."""
 
 
-IDENTITY = Link(np.asarray, np.ones_like, np.size)
-LOG = Link(np.exp, np.asarray, np.count_nonzero)
-LOGIT = Link(special.expit, lambda p: p * (1 - p), lambda y: min(y.sum(), y.size - y.sum()))
+IDENTITY = Link(np.asarray, np.asarray, np.ones_like, np.size)
+LOG = Link(lambda mean: special.xlogy(1, mean), np.exp, np.asarray, np.count_nonzero)
+LOGIT = Link(
+    special.logit, special.expit, lambda p: p * (1 - p), lambda y: min(y.sum(), y.size - y.sum())
+)
 
 
 class ArmMeans(NamedTuple):
@@ -102,10 +108,11 @@ def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
         sizes=sample.sizes,
         patients=np.bincount(arm)[:2],
     )
-    if sample.terms.shape[1] == 2 or not plain.variances.any():
+    x = sample.terms(with_strata=True)
+    if x.shape[1] == 2 or not plain.variances.any():
         return plain
-    standardised, influence = _standardised(sample, link)
-    patients, terms = sample.terms.shape
+    standardised, influence = _standardised(sample, x, link)
+    patients, terms = x.shape
     on_scale = 1 / np.maximum(standardised, 1e-9) if link is LOG else np.ones(2)
     unadjusted = np.bincount(arm, (shares * errors) ** 2)[:2] @ on_scale**2
     relative = float(np.sum((influence @ (on_scale * [-1, 1])) ** 2) / unadjusted)
@@ -128,9 +135,9 @@ def newton(derivatives: Callable[[Floats], tuple[Floats, Floats]], penalty: Floa
     return coefficients
 
 
-def _standardised(sample: WeightedSample, link: Link) -> tuple[Floats, Floats]:
+def _standardised(sample: WeightedSample, x: Floats, link: Link) -> tuple[Floats, Floats]:
     """Control's and the arm's means, and each patient's influence on them: patients × 2."""
-    x, weights, outcome = sample.terms, sample.weights, sample.outcome
+    weights, outcome = sample.weights, sample.outcome
     # A measurement is fitted in its own SDs, so that the steps and the ridge suit any unit.
     centre, unit = (outcome.mean(), outcome.std()) if link is IDENTITY else (0.0, 1.0)
     y = (outcome - centre) / unit
@@ -139,8 +146,8 @@ def _standardised(sample: WeightedSample, link: Link) -> tuple[Floats, Floats]:
         fitted = link.mean(x @ coefficients)
         return x.T @ (weights * (y - fitted)), x.T * (weights * link.slope(fitted)) @ x
 
-    coefficients = newton(derivatives, sample.penalty)
-    information = derivatives(coefficients)[1] + sample.penalty
+    coefficients = newton(derivatives, sample.penalty(x))
+    information = derivatives(coefficients)[1] + sample.penalty(x)
     residuals, shares = weights * (y - link.mean(x @ coefficients)), weights / weights.sum()
     means, influence = np.empty(2), np.empty((len(x), 2))
     for arm in range(2):

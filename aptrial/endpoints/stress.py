@@ -80,13 +80,6 @@ class Stress(ABC):
     def unit(self) -> float:
         """A shift on `scale` of about one SD of the outcome."""
 
-    @abstractmethod
-    def link(self, parameter: float) -> float: ...
-
-    @abstractmethod
-    def parameters(self, linear: Floats) -> Floats:
-        """The inverse of `link`."""
-
     def pooled_limit(self, parameters: Floats) -> float:
         """What the pooled estimate would tend to if each patient had their own parameter."""
         return float(parameters[self.sample.trial.known].mean())

@@ -21,8 +21,8 @@ class Ledger(Protocol):
     def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
         """Note what will become of newly enrolled patients."""
 
-    def advance(self, t: int) -> None:
-        """Bring the evidence up to step t."""
+    def advance(self, step: int) -> None:
+        """Bring the evidence up to this step. Call it for each in turn."""
 
 
 def open_ledger(skeleton: Skeleton, evidence: Evidence) -> Ledger:
@@ -32,12 +32,12 @@ def open_ledger(skeleton: Skeleton, evidence: Evidence) -> Ledger:
 
 def ledger_bytes_per_lane(skeleton: Skeleton) -> int:
     if skeleton.accruing:
-        return 24 * len(skeleton.burn_in) * skeleton.last_step * len(skeleton.parts)
+        return 24 * len(skeleton.burn_in) * len(skeleton.steps) * len(skeleton.parts)
     return 9 * skeleton.most_waiting
 
 
 class ScheduledLedger:
-    """Each outcome becomes known whole, at a block that the skeleton fixes."""
+    """Each outcome becomes known whole, at a step that the skeleton fixes."""
 
     def __init__(self, skeleton: Skeleton, evidence: Evidence) -> None:
         self._deliveries = skeleton.deliveries
@@ -45,11 +45,11 @@ class ScheduledLedger:
         self._due: defaultdict[int, list[tuple[Arms, Floats]]] = defaultdict(list)
 
     def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
-        for t, rows in self._deliveries[patients.start]:
-            self._due[t].append((arms[rows], outcomes[rows]))
+        for step, rows in self._deliveries[patients.start]:
+            self._due[step].append((arms[rows], outcomes[rows]))
 
-    def advance(self, t: int) -> None:
-        for arms, outcomes in self._due.pop(t, ()):
+    def advance(self, step: int) -> None:
+        for arms, outcomes in self._due.pop(step, ()):
             self._evidence.absorb(arms, outcomes)
 
 
@@ -60,7 +60,7 @@ class AccruingLedger:
         assert skeleton.origin is not None
         self._skeleton, self._enrolled, self._evidence = skeleton, skeleton.origin, evidence
         arms, lanes = evidence.sums()[0].shape
-        self._changes = np.zeros((skeleton.last_step, lanes, arms, 3))
+        self._changes = np.zeros((len(skeleton.steps), lanes, arms, 3))
         self._totals = np.zeros((lanes, arms, 3))
 
     def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
@@ -70,16 +70,16 @@ class AccruingLedger:
             skeleton.step_times,
             self._enrolled[patients],
             skeleton.known[patients],
-            skeleton.known_from[patients],
+            skeleton.due[patients],
             arms,
             outcomes,
         )
 
-    def advance(self, t: int) -> None:
-        opening_times = self._skeleton.step_times
-        # The hypothetical block knows everything: nobody is left at risk, so its time is moot.
-        now = opening_times[t - 1] if t <= len(opening_times) else 0.0
-        _settle(self._totals, self._changes[t - 1], now, *self._evidence.sums())
+    def advance(self, step: int) -> None:
+        times = self._skeleton.step_times
+        # The last step knows everything: nobody is left at risk, so its time is moot.
+        now = times[step] if step < len(times) else 0.0
+        _settle(self._totals, self._changes[step], now, *self._evidence.sums())
 
 
 class TracingLedger:
@@ -102,9 +102,9 @@ class TracingLedger:
             rest = np.where(unseen > 0, np.copysign(unseen, outcomes), -0.0)
             self._traced.append((arms[rows], rest[rows]))
 
-    def advance(self, t: int) -> None:
-        self._during.advance(t)
-        if t == self._last:
+    def advance(self, step: int) -> None:
+        self._during.advance(step)
+        if step == self._last:
             for arms, rest in self._traced:
                 self._evidence.absorb(arms, rest)
 
@@ -112,25 +112,25 @@ class TracingLedger:
 @kernel
 def _post_follow_up(
     changes: Floats,
-    opening_times: Floats,
+    step_times: Floats,
     enrolled: Floats,
     known: Bools,
-    known_from: Ints,
+    due: Ints,
     arms: Arms,
     times: Floats,
 ) -> None:
     for row in range(arms.shape[0]):
         if not known[row]:
             continue
-        entry = known_from[row] - 1
+        entry = due[row]
         for lane in range(arms.shape[1]):
             arm, time = arms[row, lane], times[row, lane]
             end = enrolled[row] + abs(time)
-            # A bisection without branches: the first block from `entry` on that opens by `end`.
-            leaving, span = entry, opening_times.size - entry + 1
+            # A bisection without branches: the first step from `entry` on that comes by `end`.
+            leaving, span = entry, step_times.size - entry + 1
             while span > 1:
                 half = span // 2
-                leaving += half * (opening_times[leaving + half - 1] < end - CLOCK_TOLERANCE)
+                leaving += half * (step_times[leaving + half - 1] < end - CLOCK_TOLERANCE)
                 span -= half
             changes[entry, lane, arm, _OFFSET] -= enrolled[row]
             changes[entry, lane, arm, _AT_RISK] += 1

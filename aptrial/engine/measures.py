@@ -1,78 +1,27 @@
-"""What is kept of a played trial. A measure gives rows × lanes: usually a row for each arm."""
+"""The statistics that the engine can measure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats
+from aptrial.arrays import Arms, Floats
 from aptrial.endpoints import Endpoint, Evidence
 from aptrial.endpoints.contrast import Pair
-from aptrial.endpoints.evidence import PatientTest
+from aptrial.endpoints.evidence import PatientTest, normal_p
+from aptrial.engine.ledgers import Ledger, open_ledger
+from aptrial.engine.skeleton import Skeleton
+from aptrial.engine.snapshots import Interim, Measure, Output, Snapshot
 from aptrial.numerics.kernel import kernel
-from aptrial.numerics.pooling import pooled_log_odds, pooled_mean, pooled_z
+from aptrial.numerics.pooling import pooled_log_odds, pooled_z
 from aptrial.numerics.shares import log_of_rest
-from aptrial.rules import Block, Rule, TrialState
-from aptrial.rules.stopping import DueLook
+from aptrial.rules import TrialState
 
 # A probability of exactly 1/K must not count as above it, whatever rounding does.
 ROUNDING = 1e-11
 
 Transform = Literal["indicator", "probability"] | Callable[[Floats], Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Ending:
-    """Played trials at their end, or as a look opens."""
-
-    state: TrialState
-    rule: Rule
-    next_block: Block
-
-    @cached_property
-    def probabilities(self) -> Floats:
-        return self.rule.probabilities(self.state, self.next_block)
-
-    @property
-    def tested(self) -> slice:
-        """The rows of the arms that are tested."""
-        return slice(self.rule.design.has_control, None)
-
-
-class Measure:
-    """It may take notes while the trials are played."""
-
-    @property
-    def core(self) -> "Measure":
-        """Itself, or the measure that it wraps."""
-        return self
-
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> Any:
-        return None
-
-    def enrol(
-        self, notes: Any, patients: slice, known: Bools, arms: Arms, outcomes: Floats
-    ) -> None:
-        """Some patients have been assigned. Those not `known` must never count."""
-
-    def look(self, notes: Any, ending: Ending, look: DueLook) -> None:
-        """A look is about to be taken."""
-
-    def watch(self, notes: Any, t: int, probabilities: Floats, state: TrialState) -> None:
-        """Block t has its probabilities."""
-
-    def finish(self, ending: Ending, notes: Any) -> Floats:
-        raise NotImplementedError
-
-    def so_far(self, ending: Ending, notes: Any) -> Floats:
-        """The result, were the trials to end before the next block."""
-        return self.finish(ending, notes)
-
-    def combine(self, results: Floats, sizes: Floats) -> Floats:
-        """One result from each stratum's, given how many outcomes each knows."""
-        return pooled_mean(results, sizes)
 
 
 class LogOdds(Measure):
@@ -92,13 +41,13 @@ class Deviate(Measure):
 class Watcher(Measure):
     """A measure of the trajectory."""
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
         return notes
 
-    def so_far(self, ending: Ending, notes: Floats) -> Floats:
+    def so_far(self, snapshot: Snapshot, notes: Floats) -> Floats:
         notes = notes.copy()
-        self.watch(notes, ending.next_block.t, ending.probabilities, ending.state)
-        return self.finish(ending, notes)
+        self.watch(notes, snapshot)
+        return self.finish(snapshot, notes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,36 +56,52 @@ class WeightedSum(Watcher):
 
     f: Transform
     weights: Floats
-    """For t = 1, 2, …; zero before t_min."""
+    """For t = 1, 2, …, T + 1; zero before t_min."""
 
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
+    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
         return np.zeros((arms - 1, lanes))
 
-    def watch(self, notes: Floats, t: int, probabilities: Floats, state: TrialState) -> None:
-        if weight := self.weights[t - 1]:
-            _add_term(notes, self.f, weight, probabilities)
+    def watch(self, notes: Floats, opening: Snapshot) -> None:
+        if weight := self.weights[opening.step.block.t - 1]:
+            _add_term(notes, self.f, weight, opening.probabilities)
 
 
 @dataclass(frozen=True, eq=False)
-class TimeAtRiskAverage(Watcher):
-    """The mean of f(π_t), weighted by the time at risk that lay behind each π_t."""
+class LastTerm(Measure):
+    """f(π) in the hypothetical next block, for each experimental arm."""
+
+    f: Transform
+
+    def finish(self, snapshot: Snapshot, notes: None) -> Floats:
+        term = np.zeros_like(snapshot.probabilities[1:])
+        _add_term(term, self.f, 1.0, snapshot.probabilities)
+        return term
+
+
+@dataclass(frozen=True, eq=False)
+class ObservationAverage(Watcher):
+    """The mean of f(π_t), weighted by the observation time that lay behind each π_t."""
 
     f: Transform
     t_min: int
+    is_timed: bool
+    """The outcome is itself a time at risk. Otherwise each counts for its delay."""
 
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
+    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
         """The total weight, then each experimental arm's weighted sum."""
         return np.zeros((arms, lanes))
 
-    def watch(self, notes: Floats, t: int, probabilities: Floats, state: TrialState) -> None:
-        if t >= self.t_min:
-            weight = state.evidence.sums()[1].sum(axis=0)
-            term = np.zeros_like(notes[1:])
-            _add_term(term, self.f, 1.0, probabilities)
-            notes[0] += weight
-            notes[1:] += weight * term
+    def watch(self, notes: Floats, opening: Snapshot) -> None:
+        if opening.step.block.t < self.t_min:
+            return
+        weight, skeleton = opening.state.evidence.sums()[1].sum(axis=0), opening.skeleton
+        if not self.is_timed:
+            assert skeleton.delay is not None
+            weight = skeleton.delay[skeleton.known_at_step(opening.step)].sum()
+        notes[0] += weight
+        notes[1:] += weight * LastTerm(self.f).finish(opening, None)
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
         return notes[1:] / np.maximum(notes[:1], 1e-300)
 
 
@@ -146,33 +111,43 @@ class Paths(Watcher):
 
     row_of_block: dict[int, int]
 
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
+    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
         return np.empty((len(self.row_of_block), arms, lanes))
 
-    def watch(self, notes: Floats, t: int, probabilities: Floats, state: TrialState) -> None:
-        if t in self.row_of_block:
-            notes[self.row_of_block[t]] = probabilities
+    def watch(self, notes: Floats, opening: Snapshot) -> None:
+        if (t := opening.step.block.t) in self.row_of_block:
+            notes[self.row_of_block[t]] = opening.probabilities
 
 
-class OwnProbabilities(Measure):
-    """Under a rule that sees patients, those of the adaptive blocks: patients × arms × lanes."""
+@dataclass(frozen=True, eq=False)
+class PatientProbabilities(Watcher):
+    """The probabilities with which each patient was assigned: patients × arms × lanes."""
 
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> list[Floats]:
-        return [np.empty((0, arms, lanes))]
+    starting_shares: tuple[float, ...]
+    needs_patients = supporting = True
 
-    def watch(self, notes: list[Floats], t: int, probabilities: Floats, state: TrialState) -> None:
-        assert state.by_patient is not None
-        notes.append(state.by_patient)
+    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
+        return np.tile(np.array(self.starting_shares)[:, None], (skeleton.patients, 1, lanes))
 
-    def finish(self, ending: Ending, notes: list[Floats]) -> Floats:
-        return np.concatenate(notes[:-1])
+    def watch(self, notes: Floats, opening: Snapshot) -> None:
+        block, own = opening.step.block, opening.state.by_patient
+        if block.enrolled < len(notes):
+            rows = slice(block.enrolled, block.enrolled + block.size)
+            notes[rows] = opening.probabilities if own is None else own
+
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
+        members = snapshot.skeleton.members
+        return notes if members is None else notes * members[:, None, None]
+
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        return np.asarray(results.sum(axis=0))
 
 
 class LastBlock(LogOdds):
     """The log-odds of each experimental arm in the hypothetical next block."""
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return ending.rule.log_odds(ending.state, ending.next_block)[1:]
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
+        return snapshot.rule.log_odds(snapshot.state, snapshot.step.block, snapshot.is_open)[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,18 +156,18 @@ class BeatsControl(LogOdds):
 
     margin: float = 0.0
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        roster = ending.state.roster
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
+        roster = snapshot.state.roster
         wanted = (roster.left_at == 0) & ~roster.is_control
-        return ending.state.posteriors.beats(roster.control, wanted, self.margin)[1:]
+        return snapshot.state.posteriors.beats(roster.control, wanted, self.margin)[1:]
 
 
 class Best(LogOdds):
     """The posterior log-odds that each arm is the best of those open."""
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        roster = ending.state.roster
-        logs = ending.state.posteriors.log_best(roster.open & roster.watched)
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
+        roster = snapshot.state.roster
+        logs = snapshot.state.posteriors.log_best(roster.open & roster.watched)
         return logs - log_of_rest(logs)
 
 
@@ -202,8 +177,8 @@ class TotalsZ(Deviate):
     def z(self, evidence: Evidence) -> Floats:
         raise NotImplementedError
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return self.z(ending.state.evidence)
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
+        return self.z(snapshot.state.evidence)
 
 
 class ConventionalZ(TotalsZ):
@@ -212,31 +187,34 @@ class ConventionalZ(TotalsZ):
 
 
 @dataclass(frozen=True, eq=False)
-class NominalP(Measure):
+class NominalP(Output):
+    """A deviate's textbook p-value, as if allocation had been fixed."""
+
+    deviate: Deviate
     sides: int
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return ending.state.evidence.nominal_p(self.sides)
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        return (self.deviate,)
+
+    def result(self, record: list[Any], end: Interim) -> Floats:
+        if isinstance(self.deviate, ConventionalZ) and len(end.strata) == 1:
+            return end.strata[0].state.evidence.nominal_p(self.sides)
+        return normal_p(end.value(self.deviate), self.sides)
 
 
 @dataclass(frozen=True, eq=False)
 class PatientZ(Deviate):
-    """A test that takes a note of every patient."""
+    """A test that needs every patient's outcome."""
 
     test: PatientTest
     supporting: bool
-    """If so its notes have no say in the lanes, so that it leaves other tests' numbers alone."""
+    needs_patients = True
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return self.test.z(notes[: ending.next_block.enrolled], len(ending.state.assigned))
-
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
-        return np.empty((patients, lanes))
-
-    def enrol(
-        self, notes: Floats, patients: slice, known: Bools, arms: Arms, outcomes: Floats
-    ) -> None:
-        self.test.note(notes[patients], known, arms, outcomes)
+    def finish(self, snapshot: Snapshot, notes: None) -> Floats:
+        assert snapshot.patients is not None
+        known = snapshot.patients.as_known(snapshot.skeleton, snapshot.step)
+        return self.test.z(*known, len(snapshot.state.assigned))
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,27 +240,47 @@ class Concurrent(Deviate):
 
     endpoint: Endpoint
     test: TotalsZ
-    starts: tuple[int, ...]
-    """The first such patient of each experimental arm."""
 
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> dict[int, Evidence]:
-        return {start: self.endpoint.no_evidence(lanes) for start in self.starts}
+    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> dict[int, "_Since"]:
+        """By the block at which an arm joins."""
+        notes = {}
+        for t in skeleton.joins[1:]:
+            known, evidence = (
+                skeleton.known & (skeleton.block_of >= t),
+                self.endpoint.no_evidence(lanes),
+            )
+            ledger = open_ledger(replace(skeleton, known=known), evidence)
+            notes[t] = _Since(evidence, ledger)
+        return notes
 
     def enrol(
-        self,
-        notes: dict[int, Evidence],
-        patients: slice,
-        known: Bools,
-        arms: Arms,
-        outcomes: Floats,
+        self, notes: dict[int, "_Since"], patients: slice, arms: Arms, outcomes: Floats
     ) -> None:
-        for start, evidence in notes.items():
-            if patients.start >= start:
-                evidence.absorb(arms[known], outcomes[known])
+        for each in notes.values():
+            each.ledger.post(patients, arms, outcomes)
 
-    def finish(self, ending: Ending, notes: dict[int, Evidence]) -> Floats:
-        z = {start: self.test.z(evidence) for start, evidence in notes.items()}
-        return np.array([z[start][row] for row, start in enumerate(self.starts)])
+    def watch(self, notes: dict[int, "_Since"], opening: Snapshot) -> None:
+        for each in notes.values():
+            each.at(opening.step.index)  # So that no outcome waits longer than it must.
+
+    def finish(self, snapshot: Snapshot, notes: dict[int, "_Since"]) -> Floats:
+        z = {t: self.test.z(each.at(snapshot.step.index)) for t, each in notes.items()}
+        return np.array([z[t][row] for row, t in enumerate(snapshot.skeleton.joins[1:])])
+
+
+@dataclass(eq=False)
+class _Since:
+    """The evidence from the patients who enrolled since some arm joined."""
+
+    evidence: Evidence
+    ledger: Ledger
+    steps_taken: int = 0
+
+    def at(self, step: int) -> Evidence:
+        for each in range(self.steps_taken, step + 1):
+            self.ledger.advance(each)
+        self.steps_taken = step + 1
+        return self.evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -291,8 +289,8 @@ class FromState(Measure):
 
     function: Callable[[TrialState], Floats]
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return self.function(ending.state)
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
+        return self.function(snapshot.state)
 
     def combine(self, results: Floats, sizes: Floats) -> Floats:
         """The strata are kept apart, along a new first axis."""

@@ -1,8 +1,10 @@
 """Playing one chunk of trials, block by block."""
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,14 +14,16 @@ from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.evidence import in_lanes
 from aptrial.engine.assignment import EachOwn, Independent, Lottery, Places, count_arms, quota
 from aptrial.engine.ledgers import open_ledger
-from aptrial.engine.measures import Ending, FromState, Measure, PatientZ
+from aptrial.engine.looks import scheduled
+from aptrial.engine.outputs import Reading
 from aptrial.engine.rows import Rows
-from aptrial.engine.schedule import scheduled
-from aptrial.engine.skeleton import Skeleton, skeleton_of
+from aptrial.engine.skeleton import DueLook, Skeleton, Step, skeleton_of
+from aptrial.engine.snapshots import Interim, Measure, Output, Patients, Snapshot
 from aptrial.engine.sources import Replay, Source, generator
+from aptrial.engine.stopping import Criterion, Dropping, StoppingRule, stopping_of
 from aptrial.numerics.draws import random_bits
-from aptrial.rules import Block, Rule, TrialState, rule_of
-from aptrial.rules.stopping import Stopping, stopping_of
+from aptrial.rules import Rule, TrialState, rule_of
+from aptrial.rules.roster import Fate, Roster
 from aptrial.trial import Trial
 
 Measured = dict[str, Floats]
@@ -31,31 +35,44 @@ OnBlock = Callable[[float], None]
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """A trial without its outcomes, and what to keep of each play."""
+    """A trial without its outcomes: its skeleton, its rules, and what to keep of each play."""
 
     skeleton: Skeleton
     endpoint: Endpoint
     rule: Rule
-    measures: Mapping[str, Measure]
-    stopping: Stopping | None = None
+    stopping: StoppingRule
+    outputs: Mapping[str, Output]
     patients: Trial | None = None
     """For a rule that sees their covariates and surrogates."""
 
-    def measuring(self, measures: Mapping[str, Measure]) -> Self:
-        return replace(self, measures=measures)
+    def keeping(self, outputs: Mapping[str, Output]) -> Self:
+        return replace(self, outputs=outputs)
 
-    @property
-    def patient_measures(self) -> dict[str, PatientZ]:
-        cores = ((name, each.core) for name, each in self.measures.items())
-        return {name: core for name, core in cores if isinstance(core, PatientZ)}
+    def stopping_at(self, *criteria: Criterion) -> Self:
+        """With these criteria as well."""
+        stopping = replace(self.stopping, criteria=(*self.stopping.criteria, *criteria))
+        return replace(self, stopping=stopping)
+
+    @cached_property
+    def measures(self) -> tuple[Measure, ...]:
+        of_outputs = (measure for each in self.outputs.values() for measure in each.measures)
+        return tuple(dict.fromkeys([*of_outputs, *self.stopping.measures]))
+
+
+class Stages(NamedTuple):
+    """An experiment with the looks that a trial has had, by which trials can be ranked."""
+
+    experiment: Experiment
+    looks: int
+    """The most that there can be."""
 
 
 def experiment_of(design: Design, trial: Trial) -> Experiment:
-    """The trial's own skeleton under its design, with nothing yet to measure."""
-    skeleton = scheduled(skeleton_of(design, trial), design, trial)
-    rule = rule_of(design)
+    """The trial's own skeleton under its design, with nothing yet to keep."""
+    skeleton, rule = scheduled(skeleton_of(design, trial), design, trial), rule_of(design)
+    assert isinstance(rule, Rule)
     patients = trial if rule.sees_patients else None
-    return Experiment(skeleton, endpoint_of(design), rule, {}, stopping_of(design), patients)
+    return Experiment(skeleton, endpoint_of(design), rule, stopping_of(design), {}, patients)
 
 
 def replay(experiment: Experiment, trial: Trial) -> Measured:
@@ -64,16 +81,16 @@ def replay(experiment: Experiment, trial: Trial) -> Measured:
     return {name: values[..., 0] for name, values in measured.items()}
 
 
-def replayed_state(experiment: Experiment, trial: Trial) -> TrialState:
+def replayed_end(experiment: Experiment, trial: Trial) -> Interim:
     """The real trial at its end, in one lane."""
-    states = []
+    ends = []
 
-    def keep(state: TrialState) -> Floats:
-        states.append(state)
-        return state.assigned
+    def keep(end: Interim) -> Floats:
+        ends.append(end)
+        return end.assigned
 
-    replay(experiment.measuring({"": FromState(keep)}), trial)
-    return states[0]
+    replay(experiment.keeping({"": Reading(keep)}), trial)
+    return ends[0]
 
 
 def play(
@@ -83,110 +100,151 @@ def play(
     lanes: int,
     on_block: OnBlock | None = None,
 ) -> Measured:
-    """Play `lanes` trials.
+    """Play `lanes` trials. Looks use no random numbers, so adding one plays the same trials."""
+    skeleton, given_arms = experiment.skeleton, source.given_arms
+    rng, draw = generator(seed, 0), source.start(seed, lanes)
+    trials, steps = _Trials(experiment, source, rng, lanes), deque(skeleton.steps)
 
-    Random numbers are used in order of enrolment. So with the same seed and lanes, a skeleton cut
-    short plays the same trials as the whole one, seen earlier.
-    """
-    skeleton = experiment.skeleton
-    parts = [_Part(experiment, each, lanes) for each in skeleton.parts]
-    rng, draw, given_arms = generator(seed, 0), source.start(seed, lanes), source.given_arms
-    for runs, next_block in zip(skeleton.runs, skeleton.blocks, strict=True):
-        if on_block is not None:
-            on_block(lanes / len(skeleton.blocks))
-        for patients in runs:
-            arms = _assign(
-                parts, patients, random_bits(rng, (patients.stop - patients.start, lanes))
-            )
-            if patients.start < len(given_arms):
-                given = given_arms[patients]
-                arms[: len(given)] = given[:, None]
-            outcomes = draw(patients, arms)
-            for part in parts:
-                part.enrol(patients, arms, outcomes)
-        for part in parts:
-            part.open(next_block, source, rng)
+    def reach(enrolled: int) -> None:
+        while steps and steps[0].block.enrolled == enrolled:
+            if on_block is not None:
+                on_block(lanes / len(skeleton.steps))
+            trials.take(steps.popleft())
 
-    results = [part.finish() for part in parts]
-    if len(parts) == 1:
-        return results[0]
-    sizes = np.array([each.known.sum() for each in skeleton.parts], dtype=float)
-    return {
-        name: measure.combine(np.array([each[name] for each in results]), sizes)
-        for name, measure in experiment.measures.items()
-    }
+    reach(0)
+    for (first, end), pieces in skeleton.runs.items():
+        run = slice(first, end)
+        arms = _assign(trials.strata, run, random_bits(rng, (end - first, lanes)))
+        if first < len(given_arms):
+            arms[: len(given_arms[run])] = given_arms[run, None]
+        outcomes = draw(run, arms)
+        for piece in pieces:
+            rows = slice(piece.start - first, piece.stop - first)
+            trials.enrol(piece, arms[rows], outcomes[rows])
+            reach(piece.stop)
+    return trials.results()
 
 
-class _Part:
+class _Trials:
+    """The trials in play: their strata, their arms' status, and the outputs' records."""
+
+    def __init__(
+        self, experiment: Experiment, source: Source, rng: np.random.Generator, lanes: int
+    ) -> None:
+        self._experiment, self._source, self._rng = experiment, source, rng
+        self._patients, shape = None, (experiment.skeleton.patients, lanes)
+        if experiment.rule.sees_patients or any(x.needs_patients for x in experiment.measures):
+            self._patients = Patients(np.zeros(shape, np.int8), np.zeros(shape))
+        self.strata = [
+            _Stratum(experiment, each, self._patients, lanes) for each in experiment.skeleton.parts
+        ]
+        self._roster = (
+            Roster(experiment.endpoint.arms, lanes)
+            if self.strata[1:]
+            else self.strata[0].state.roster
+        )
+        self._joins = np.array(experiment.skeleton.joins or [0] * experiment.endpoint.arms)[:, None]
+        self._records: dict[str, list[Any]] = {name: [] for name in experiment.outputs}
+        self._join(0)
+
+    def enrol(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
+        if self._patients:
+            self._patients.arms[patients], self._patients.outcomes[patients] = arms, outcomes
+        for stratum in self.strata:
+            stratum.enrol(patients, arms, outcomes)
+
+    def take(self, step: Step) -> None:
+        """Take in what is known by now, take any looks, and open any block."""
+        experiment = self._experiment
+        for stratum in self.strata:
+            stratum.learn(step)
+        for look in step.looks:
+            interim = self._interim(step, look)
+            for name, output in experiment.outputs.items():
+                output.look(self._records[name], interim)
+            gone = self._source.gone(step.block.enrolled, experiment.endpoint.arms)
+            experiment.stopping.take(interim, gone)
+        if step.opens:
+            if experiment.skeleton.joins:
+                self._join(step.block.t)
+            for stratum in self.strata:
+                stratum.open(step, self._rng)
+
+    def results(self) -> Measured:
+        end, outputs = self._interim(self._experiment.skeleton.steps[-1]), self._experiment.outputs
+        return {name: output.result(self._records[name], end) for name, output in outputs.items()}
+
+    def _interim(self, step: Step, look: DueLook | None = None) -> Interim:
+        snapshots = [stratum.snapshot(step) for stratum in self.strata]
+        return Interim(snapshots, self._roster, [stratum.notes for stratum in self.strata], look)
+
+    def _join(self, t: int) -> None:
+        for roster in (self._roster, *(stratum.state.roster for stratum in self.strata)):
+            roster.joined = self._joins <= t
+
+
+class _Stratum:
     """The patients among whom the rule is run: the whole trial, or one stratum."""
 
-    def __init__(self, experiment: Experiment, skeleton: Skeleton, lanes: int) -> None:
-        self._experiment, self._skeleton, endpoint = experiment, skeleton, experiment.endpoint
-        self.members = skeleton.members
+    def __init__(
+        self, experiment: Experiment, skeleton: Skeleton, patients: Patients | None, lanes: int
+    ) -> None:
+        endpoint, self._rule = experiment.endpoint, experiment.rule
+        self._skeleton, self._patients, self.members = skeleton, patients, skeleton.members
         self.lottery: Lottery = Places(in_lanes(np.array(skeleton.burn_in, dtype=float), lanes))
         assigned = np.zeros((endpoint.arms, lanes))
-        self._state = TrialState(endpoint.no_evidence(lanes), assigned, endpoint.benefit_sign)
-        self._ledger = open_ledger(skeleton, self._state.evidence)
-        self._noting = [
-            (measure, measure.blank_notes(endpoint.arms, skeleton.patients, lanes))
-            for measure in experiment.measures.values()
-        ]
-        self._joins = np.array(skeleton.joins or [0] * endpoint.arms)[:, None]
-        self._state.roster.joined = self._joins == 0
+        self.state = TrialState(endpoint.no_evidence(lanes), assigned, endpoint.benefit_sign)
+        self._ledger = open_ledger(skeleton, self.state.evidence)
+        self.notes = {x: x.blank_notes(skeleton, endpoint.arms, lanes) for x in experiment.measures}
+        below = self._rule.design.allocation.drop_below
+        self._dropping = Dropping(decision=Fate.INFERIOR, below=below) if below else None
         self._rows = None
-        if experiment.patients is not None:
-            self._rows = Rows(experiment.rule, skeleton, experiment.patients, lanes)
+        if experiment.patients is not None and patients is not None:
+            self._rows = Rows(self._rule, skeleton, experiment.patients, patients)
 
     def enrol(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
         own = arms if self.members is None else arms[self.members[patients]]
-        count_arms(self._state.assigned, own)
+        count_arms(self.state.assigned, own)
         self._ledger.post(patients, arms, outcomes)
-        if self._rows:
-            self._rows.post(patients, arms, outcomes)
-        known = self._skeleton.known[patients]
-        for measure, notes in self._noting:
-            measure.enrol(notes, patients, known, arms, outcomes)
+        for measure, notes in self.notes.items():
+            measure.enrol(notes, patients, arms, outcomes)
 
-    def open(self, block: Block, source: Source, rng: np.random.Generator) -> None:
-        """Take in what is known by now, take any looks, and find the block's probabilities."""
-        experiment, skeleton, state = self._experiment, self._skeleton, self._state
-        for step in skeleton.steps_before(block):
-            self._ledger.advance(step)
-            state.refresh()
-            for look in skeleton.looks.get(step, ()):
-                assert experiment.stopping is not None
-                opening = Ending(state, experiment.rule, block)
-                for measure, notes in self._noting:
-                    measure.look(notes, opening, look)
-                gone = source.gone(block.enrolled, experiment.endpoint.arms)
-                experiment.stopping.take(look, state, gone)
-        if skeleton.joins:
-            state.roster.joined = self._joins <= block.t
+    def learn(self, step: Step) -> None:
+        self._ledger.advance(step.index)
+        self.state.refresh()
         if self._rows:
-            state.by_patient = self._rows.probabilities(block)
-        probabilities = experiment.rule.probabilities(state, block)
-        for measure, notes in self._noting:
-            measure.watch(notes, block.t, probabilities, state)
-        if state.by_patient is not None:
-            self.lottery = EachOwn(state.by_patient)
-        elif skeleton.quota:
-            self.lottery = quota(probabilities, block.size, rng)
+            self.state.by_patient = self._rows.probabilities(step)
+
+    def snapshot(self, step: Step) -> Snapshot:
+        found = Snapshot(self.state, self._rule, self._skeleton, step, self._patients)
+        if self._dropping is None:
+            return found
+        roster = self.state.roster
+        dropped = self._dropping.met(Interim([found], roster), roster.open & ~roster.is_control)
+        return replace(found, is_open=roster.open & ~dropped)
+
+    def open(self, step: Step, rng: np.random.Generator) -> None:
+        opening, roster = self.snapshot(step), self.state.roster
+        probabilities = opening.probabilities
+        if opening.is_open is not None:
+            roster.closed |= roster.open & ~opening.is_open
+        for measure, notes in self.notes.items():
+            measure.watch(notes, opening)
+        if self.state.by_patient is not None:
+            self.lottery = EachOwn(self.state.by_patient)
+        elif self._skeleton.quota:
+            self.lottery = quota(probabilities, step.block.size, rng)
         else:
             self.lottery = Independent(probabilities)
 
-    def finish(self) -> Measured:
-        ending = Ending(self._state, self._experiment.rule, self._skeleton.blocks[-1])
-        results = (measure.finish(ending, notes) for measure, notes in self._noting)
-        return dict(zip(self._experiment.measures, results, strict=True))
 
-
-def _assign(parts: Sequence[_Part], patients: slice, bits: Bits) -> Arms:
+def _assign(strata: Sequence[_Stratum], patients: slice, bits: Bits) -> Arms:
     """Each patient is drawn by the lottery of their own stratum."""
-    if parts[0].members is None:
-        return parts[0].lottery(bits)
+    if strata[0].members is None:
+        return strata[0].lottery(bits)
     arms = np.zeros(bits.shape, np.int8)
-    for part in parts:
-        assert part.members is not None
-        if (rows := part.members[patients]).any():
-            arms[rows] = part.lottery(bits[rows])
+    for stratum in strata:
+        assert stratum.members is not None
+        if (rows := stratum.members[patients]).any():
+            arms[rows] = stratum.lottery(bits[rows])
     return arms

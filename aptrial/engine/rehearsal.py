@@ -1,57 +1,45 @@
 """Simulated trials kept whole, patient by patient, to be analysed like real ones."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
-from aptrial.arrays import Arms, Floats
-from aptrial.engine.leaving import Enrolled
-from aptrial.engine.measures import Paths
+from aptrial.arrays import Floats
+from aptrial.engine.measures import PatientProbabilities
+from aptrial.engine.outputs import Enrolled, Reading
 from aptrial.engine.play import Experiment, play
-from aptrial.engine.sources import Draw, Source
-from aptrial.trial import Trial
-
-
-@dataclass(frozen=True)
-class _Recorded(Source):
-    source: Source
-    arms: list[Arms] = field(default_factory=list)
-    outcomes: list[Floats] = field(default_factory=list)
-
-    def start(self, seed: np.random.SeedSequence, lanes: int) -> Draw:
-        draw = self.source.start(seed, lanes)
-
-        def record(patients: slice, arms: Arms) -> Floats:
-            self.arms.append(arms)
-            self.outcomes.append(draw(patients, arms))
-            return self.outcomes[-1]
-
-        return record
+from aptrial.engine.snapshots import Interim
+from aptrial.engine.sources import Source
+from aptrial.trial import Trial, only
 
 
 def rehearse(
-    experiment: Experiment,
-    source: Source,
-    seed: np.random.SeedSequence,
-    count: int,
+    experiment: Experiment, cohort: Trial, source: Source, seed: np.random.SeedSequence, count: int
 ) -> list[Trial]:
-    """Play `count` trials, logging their probabilities. Each stops where its rules stop it."""
-    skeleton, recorded = experiment.skeleton, _Recorded(source)
-    paths = Paths({block.t: block.t - 1 for block in skeleton.blocks})
-    measured = play(experiment.measuring({"paths": paths, "n": Enrolled()}), recorded, seed, count)
-    trajectory, sizes = measured["paths"], measured["n"].sum(axis=0).astype(int)
-    logged = np.concatenate([np.full_like(trajectory[:1], np.nan), trajectory])
-    arms, outcomes = np.concatenate(recorded.arms), np.concatenate(recorded.outcomes)
-    outcomes[~skeleton.known] = np.nan
+    """Play `count` trials of these patients, and log their probabilities after the burn-in.
+
+    Each stops where its rules stop it.
+    """
+    log = PatientProbabilities(experiment.rule.design.starting_shares)
+    outputs = {"log": log, "sizes": Enrolled(), "patients": Reading(_patients)}
+    played = play(experiment.keeping(outputs), source, seed, count)
+    (arms, outcomes), logged = played["patients"], played["log"]
+    outcomes[~cohort.known], logged[experiment.skeleton.block_of == 0] = np.nan, np.nan
     censored = np.signbit(outcomes) & experiment.endpoint.timed
-    outcomes = np.where(censored, -outcomes, outcomes)
-    return [
-        Trial(
-            arm=arms[:size, lane].copy(),
-            outcome=outcomes[:size, lane].copy(),
-            censored=censored[:size, lane].copy(),
-            enrolled=None if skeleton.enrolled is None else skeleton.enrolled[:size],
-            logged=logged[skeleton.block_of[:size], :, lane],
+    trials = (
+        replace(
+            cohort,
+            arm=arms[:, lane].astype(np.int8),
+            outcome=np.where(censored[:, lane], -outcomes[:, lane], outcomes[:, lane]),
+            censored=censored[:, lane].copy(),
+            logged=logged[:, :, lane],
+            final=False,
         )
-        for lane, size in enumerate(sizes)
-    ]
+        for lane in range(count)
+    )
+    sizes = played["sizes"].sum(axis=0).astype(int)
+    return [only(trial, slice(size)) for trial, size in zip(trials, sizes, strict=True)]
+
+
+def _patients(end: Interim) -> Floats:
+    return np.array(end.strata[0].patients, dtype=float)

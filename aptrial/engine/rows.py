@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aptrial.arrays import Arms, Floats
+from aptrial.arrays import Floats
 from aptrial.endpoints import endpoint_of
-from aptrial.engine.skeleton import Skeleton
+from aptrial.engine.skeleton import Skeleton, Step
+from aptrial.engine.snapshots import Patients
 from aptrial.errors import UsageError
-from aptrial.rules import Block, Rule
+from aptrial.rules import Rule
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 if TYPE_CHECKING:
@@ -21,11 +22,10 @@ _SAME = 1e-9
 class Rows:
     """Covariates and surrogates are the real patients'. Arms and outcomes are each lane's."""
 
-    def __init__(self, rule: Rule, skeleton: Skeleton, trial: Trial, lanes: int) -> None:
+    def __init__(self, rule: Rule, skeleton: Skeleton, trial: Trial, patients: Patients) -> None:
         self._rule, self._skeleton, self._trial = rule, skeleton, trial
         self._timed = endpoint_of(rule.design).timed
-        self._arms = np.zeros((skeleton.patients, lanes), dtype=np.int64)
-        self._outcomes = np.zeros((skeleton.patients, lanes))
+        self._patients = patients
         self._baseline: Cells = {"block": skeleton.block_of}
         if skeleton.enrolled is not None:
             self._baseline["enrolled"] = skeleton.enrolled
@@ -33,22 +33,19 @@ class Rows:
             self._baseline["stratum"] = np.array(trial.strata, dtype=object)[trial.stratum]
         self._baseline |= trial.covariates
 
-    def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
-        self._arms[patients], self._outcomes[patients] = arms, outcomes
-
-    def probabilities(self, block: Block) -> Floats:
-        """Of the block's patients: patients × arms × lanes."""
-        seen, lanes = block.enrolled, self._arms.shape[1]
-        shared = {name: values[:seen] for name, values in self._baseline.items()}
-        shared |= self._surrogates(block)
-        outcomes, coming = self._known_outcomes(block), self._coming(block)
+    def probabilities(self, step: Step) -> Floats:
+        """Of the patients of the step's block: patients × arms × lanes."""
+        block, lanes = step.block, self._patients.arms.shape[1]
+        shared = {name: values[: block.enrolled] for name, values in self._baseline.items()}
+        shared |= self._surrogates(step)
+        outcomes, coming = self._arms_and_outcomes(step), self._coming(step)
 
         def ask(lane: int) -> Floats:
             import pandas as pd  # Slow to import, and seldom needed.
 
             # Fresh copies, so that nothing the function does can reach another call.
             own = {name: values[:, lane] for name, values in outcomes.items()}
-            earlier = pd.DataFrame({"arm": self._arms[:seen, lane], **own, **shared}, copy=True)
+            earlier = pd.DataFrame(own | shared, copy=True)
             return self._rule.for_patients(earlier, coming.copy(), block.t)
 
         answers = [ask(lane) for lane in range(lanes)]
@@ -61,12 +58,12 @@ class Rows:
             )
         return np.stack(answers, axis=-1)
 
-    def _coming(self, block: Block) -> "pd.DataFrame":
-        """The hypothetical block has no patients of its own, so all who enrolled stand in."""
+    def _coming(self, step: Step) -> "pd.DataFrame":
+        """A hypothetical block has no patients of its own, so all who enrolled stand in."""
         import pandas as pd  # Slow to import, and seldom needed.
 
-        blocks, first = self._skeleton.blocks, block.enrolled
-        is_real = block.t < len(blocks)
+        blocks, block, first = self._skeleton.blocks, step.block, step.block.enrolled
+        is_real = step.opens and block.t < len(blocks)
         rows = slice(first, blocks[block.t].enrolled) if is_real else slice(first)
         coming = pd.DataFrame({name: values[rows] for name, values in self._baseline.items()})
         coming["block"] = block.t
@@ -74,25 +71,17 @@ class Rows:
             coming["enrolled"] = coming["enrolled"].max()
         return coming
 
-    def _known_outcomes(self, block: Block) -> Cells:
-        skeleton, seen = self._skeleton, slice(block.enrolled)
-        known = (skeleton.known & (skeleton.known_from <= block.t))[seen, None]
-        outcomes = self._outcomes[seen]
-        if not self._timed:
-            return {"outcome": np.where(known, outcomes, np.nan)}
-        times, censored = np.abs(outcomes), np.signbit(outcomes)
-        if skeleton.accruing and block.t < len(skeleton.blocks):
-            assert skeleton.origin is not None
-            elapsed = skeleton.opening_times[block.t - 1] - skeleton.origin[seen, None]
-            censored = censored | (times > elapsed + CLOCK_TOLERANCE)
-            times = np.minimum(times, np.maximum(elapsed, 0))
-        return {"outcome": np.where(known, times, np.nan), "censored": censored & known}
+    def _arms_and_outcomes(self, step: Step) -> Cells:
+        known, arms, signed = self._patients.as_known(self._skeleton, step)
+        outcomes = np.where(known[:, None], np.abs(signed) if self._timed else signed, np.nan)
+        cells = {"arm": arms.astype(np.int64), "outcome": outcomes}
+        return cells | {"censored": np.signbit(signed) & known[:, None]} if self._timed else cells
 
-    def _surrogates(self, block: Block) -> Cells:
-        skeleton, trial, seen = self._skeleton, self._trial, slice(block.enrolled)
+    def _surrogates(self, step: Step) -> Cells:
+        skeleton, trial, seen = self._skeleton, self._trial, slice(step.block.enrolled)
         elapsed = np.full(skeleton.patients, np.inf)
-        if skeleton.enrolled is not None and block.t < len(skeleton.blocks):
-            elapsed = skeleton.opening_times[block.t - 1] - skeleton.enrolled
+        if skeleton.enrolled is not None and np.isfinite(step.time):
+            elapsed = step.time - skeleton.enrolled
         elif trial.enrolled is not None and trial.as_of is not None:
             elapsed = trial.as_of - trial.enrolled
         cells = {}

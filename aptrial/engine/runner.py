@@ -52,17 +52,14 @@ class Job:
 
 
 def lanes_for(experiment: Experiment, source: Source) -> int:
-    if experiment.rule.sees_patients:
+    if experiment.rule.is_slow:
         return _LANES_OF_A_FUNCTION
     skeleton = experiment.skeleton
-    run = skeleton.patients // sum(map(len, skeleton.runs))
+    run = skeleton.patients // len(skeleton.runs)
     wanted = max(_ENOUGH_LANES, _PATIENTS_IN_A_CALL // (run * (experiment.endpoint.arms - 1) ** 3))
     needed = ledger_bytes_per_lane(skeleton) + source.bytes_per_lane
-    needed += sum(
-        8 * skeleton.patients * len(skeleton.parts)
-        for each in experiment.patient_measures.values()
-        if not each.supporting
-    )
+    if any(each.needs_patients and not each.supporting for each in experiment.measures):
+        needed += 8 * skeleton.patients * len(skeleton.parts)
     return max(_FEWEST_LANES, min(wanted, _CHUNK_BYTES // max(needed, 1)))
 
 
@@ -74,17 +71,18 @@ def play_chunk(
     on_block: OnBlock | None = None,
 ) -> Measured:
     """`play`; but patients' notes that would outgrow the memory get their own, smaller plays."""
-    apart = experiment.patient_measures
+    outputs = experiment.outputs
+    apart = {name: x for name, x in outputs.items() if any(m.needs_patients for m in x.measures)}
     rows = experiment.skeleton.patients * len(experiment.skeleton.parts)
     parts = -(-8 * len(apart) * rows * lanes // _NOTES_BYTES)
     if parts <= 1:
         return play(experiment, source, seed, lanes, on_block)
     # Every trial is now played twice.
     halved = on_block and (lambda trials: on_block(trials / 2))
-    others = {name: each for name, each in experiment.measures.items() if name not in apart}
+    others = {name: each for name, each in outputs.items() if name not in apart}
     pieces = (
         play(
-            experiment.measuring({name: experiment.measures[name] for name in apart}),
+            experiment.keeping(apart),
             source,
             np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, part)),
             (lanes + part) // parts,
@@ -92,7 +90,7 @@ def play_chunk(
         )
         for part in range(parts)
     )
-    measured = play(experiment.measuring(others), source, seed, lanes, halved)
+    measured = play(experiment.keeping(others), source, seed, lanes, halved)
     return measured | join_chunks(pieces, lanes)
 
 

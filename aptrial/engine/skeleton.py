@@ -1,9 +1,9 @@
 """What every replay of a trial shares with it: blocks, dates, and what is known when."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections import defaultdict, deque
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,7 +16,6 @@ from aptrial.endpoints import endpoint_of
 from aptrial.errors import DesignError
 from aptrial.limits import MAX_STRATA
 from aptrial.rules import Block, rule_of
-from aptrial.rules.stopping import DueLook
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 # Patients are drawn a few at a time, so that a large block does not outgrow the cache.
@@ -28,8 +27,46 @@ class Stratum(NamedTuple):
     burn_in: tuple[int, ...]
 
 
+class DueLook(NamedTuple):
+    """A look, as the stopping rule knows it."""
+
+    number: int
+    """Counted from 1."""
+    is_last: bool = False
+    spends: bool = False
+    """It is a look of a spending plan. Thresholds beside such a plan keep their own looks."""
+
+
+class PlacedLook(NamedTuple):
+    """A look and its place in the trial."""
+
+    look: DueLook
+    patients: int
+    """Enrolled before it. That may be in the middle of a block."""
+    seen: Bools | None = None
+    """Whose outcomes count. None if it is taken as a block opens, on what that block knows."""
+    time: float = np.inf
+
+
+class Step(NamedTuple):
+    """A moment at which the known outcomes are read: for looks, to open a block, or both."""
+
+    index: int  # type: ignore[assignment]
+    block: Block
+    """The block that opens; or at a look between openings, the one that would."""
+    time: float
+    """Infinite where there are no times, and at the end, when everything is known."""
+    looks: tuple[DueLook, ...]
+    opens: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Skeleton:
+    """When each patient enrols and becomes known, and when blocks open and looks are taken.
+
+    Arrays have an entry for each patient, in order of enrolment.
+    """
+
     burn_in: tuple[int, ...]
     """Patients on each arm in the burn-in; their order is shuffled."""
     blocks: tuple[Block, ...]
@@ -47,15 +84,14 @@ class Skeleton:
     """Times at risk count as they pass, and not only when they end."""
     origin: Floats | None = None
     """If `accruing`, when each time at risk began, on the scale of `enrolled`."""
-    lost_after: Floats | None = None
-    """Each patient's time at risk beyond this is known only from step `traced_at`."""
+    traced: Bools | None = None
+    """Patients who were lost, and whose outcomes are found in time for step `traced_at`."""
     traced_at: int = 0
+    lost_after: Floats | None = None
+    """Each patient's time at risk beyond this is known only from that step."""
     joins: tuple[int, ...] = ()
     """The first t at which each arm is open; empty if all are from the start."""
-    looks: Mapping[int, Sequence[DueLook]] = field(default_factory=dict)
-    """By step, as `schedule` finds them."""
-    pauses: tuple[float, ...] = ()
-    """The times of the steps between the last block begun and the hypothetical one."""
+    looks: tuple[PlacedLook, ...] = ()
     strata: tuple[Stratum, ...] = ()
     """Those in which the rule is run separately. Patients of no such stratum count for nothing."""
     members: Bools | None = None
@@ -70,46 +106,90 @@ class Skeleton:
             for members, burn_in in cut
         ) or (self,)
 
-    @property
-    def last_step(self) -> int:
-        return len(self.blocks) + len(self.pauses)
-
-    def steps_before(self, block: Block) -> range:
-        return range(block.t, 1 + (self.last_step if block.t == len(self.blocks) else block.t))
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """In order. The opening of the hypothetical block is the last."""
+        times = np.full(len(self.blocks), np.inf)
+        if self.enrolled is not None:
+            times[:-1] = self.opening_times
+        at_opening = defaultdict(list)
+        for each in self.looks:
+            if each.seen is None:
+                at_opening[each.patients].append(each.look)
+        steps: list[Step] = []
+        between = deque(self._between_openings)
+        for block, time in zip(self.blocks, times.tolist(), strict=True):
+            while between and between[0].patients <= block.enrolled:
+                look, patients, _, moment = between.popleft()
+                # Times must never run backwards, even if a date has since been corrected.
+                moment = min(max(moment, steps[-1].time if steps else moment), time)
+                steps.append(
+                    Step(len(steps), block._replace(enrolled=patients), moment, (look,), False)
+                )
+            steps.append(Step(len(steps), block, time, tuple(at_opening[block.enrolled]), True))
+        return tuple(steps)
 
     @cached_property
-    def step_of_look(self) -> dict[int, int]:
-        """By the look's number."""
-        return {look.number: step for step, due in self.looks.items() for look in due}
+    def _between_openings(self) -> list[PlacedLook]:
+        looks = (each for each in self.looks if each.seen is not None)
+        return sorted(looks, key=lambda each: (each.patients, each.time))
+
+    @cached_property
+    def due(self) -> Ints:
+        """The first step at which each outcome counts. No look sees what the next block does not."""
+        openings = np.array([-1, *(step.index for step in self.steps if step.opens)])
+        due, place = openings[self.known_from], np.arange(self.patients)
+        between = (step for step in self.steps if not step.opens)
+        for step, (_, patients, seen, _) in zip(between, self._between_openings, strict=True):
+            counts = (self.known_from == step.block.t) & (place < patients) & seen
+            due = np.where(counts, np.minimum(due, step.index), due)
+        if self.traced is None:
+            return np.asarray(due)
+        after_own_block = openings[self.block_of] + 1
+        return np.where(self.traced, np.maximum(self.traced_at, after_own_block), due)
+
+    def known_at_step(self, step: Step) -> Bools:
+        return self.known & (self.due <= step.index)
+
+    def step_of(self, number: int) -> Step | None:
+        """Of the thresholds' look with this number, if it has been taken."""
+        steps = ((look, step) for step in self.steps for look in step.looks if not look.spends)
+        return next((step for look, step in steps if look.number == number), None)
 
     @cached_property
     def known_by_step(self) -> Ints:
-        """How many patients count at step 0, 1, …"""
-        return np.cumsum(np.bincount(self.known_from[self.known], minlength=self.last_step + 1))
+        """How many patients count at each step."""
+        return np.cumsum(np.bincount(self.due[self.known], minlength=len(self.steps)))
 
     @cached_property
     def step_times(self) -> Floats:
         """Of every step but the last."""
-        return np.append(self.opening_times, self.pauses)
+        return np.array([step.time for step in self.steps[:-1]])
 
     @property
     def patients(self) -> int:
         return len(self.known)
 
     @cached_property
-    def runs(self) -> tuple[tuple[slice, ...], ...]:
-        """The patients of block 0, 1, …, each block cut into short runs."""
-        ends = [block.enrolled for block in self.blocks]
-        return tuple(
-            tuple(slice(i, min(i + _RUN, end)) for i in range(start, end, _RUN))
-            for start, end in zip([0, *ends], ends, strict=False)
+    def runs(self) -> dict[tuple[int, int], list[slice]]:
+        """The first and last places of each short run within a block, and the run cut at looks."""
+        ends, cuts = [block.enrolled for block in self.blocks], {x.patients for x in self.looks}
+        runs = (
+            (first, min(first + _RUN, end))
+            for start, end in pairwise([0, *ends])
+            for first in range(start, end, _RUN)
         )
+        return {
+            (first, end): [slice(*each) for each in pairwise([first, *inside, end])]
+            for first, end in runs
+            for inside in [[place for place in range(first + 1, end) if place in cuts]]
+        }
 
     @cached_property
     def deliveries(self) -> dict[int, list[tuple[int, slice | Ints]]]:
-        """By a run's first patient: each t at which some of it becomes known, and those rows."""
-        due = np.where(self.known, self.known_from, 0)
-        return {run.start: _group_rows(due[run]) for block in self.runs for run in block}
+        """By a run's first patient: each step at which some of it becomes known, and those rows."""
+        due = np.where(self.known, self.due, -1)
+        return {run.start: _group_rows(due[run]) for cut in self.runs.values() for run in cut}
 
     @cached_property
     def block_of(self) -> Ints:
@@ -191,8 +271,8 @@ def is_accruing(design: Design, trial: Trial) -> bool:
 def _strata(design: Design, trial: Trial) -> tuple[Stratum, ...]:
     if trial.stratum is None:
         raise DesignError(
-            "allocation.by_stratum needs each patient's stratum, so it cannot be used without a "
-            "table of patients. Give the table, or take one stratum as a trial of its own."
+            "allocation.by_stratum needs each patient's stratum, which totals do not give. Give "
+            "the table of patients."
         )
     if len(trial.strata) > MAX_STRATA:
         raise DesignError(
@@ -208,8 +288,6 @@ def _strata(design: Design, trial: Trial) -> tuple[Stratum, ...]:
 
 
 def _blocks(design: Design, patients: int) -> tuple[Block, ...]:
-    if not rule_of(design).replayable:
-        return (Block(1, patients, 1),)
     sizes = design.block_sizes
     starts = accumulate(sizes, initial=design.allocation.burn_in)
     begun = [
@@ -227,7 +305,7 @@ def _usual_size(design: Design) -> int:
 
 
 def _group_rows(due: Ints) -> list[tuple[int, slice | Ints]]:
-    """Rows by when they are due, leaving out those never due (0)."""
-    if due[0] and (due == due[0]).all():
+    """Rows by when they are due, leaving out those never due (−1)."""
+    if due[0] >= 0 and (due == due[0]).all():
         return [(int(due[0]), slice(None))]
-    return [(int(t), np.flatnonzero(due == t)) for t in np.unique(due[due > 0])]
+    return [(int(step), np.flatnonzero(due == step)) for step in np.unique(due[due >= 0])]

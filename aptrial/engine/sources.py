@@ -46,7 +46,7 @@ class Source(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Model(Source):
+class OutcomeModel(Source):
     """Outcomes drawn from the endpoint's model, or from a rival to it."""
 
     distribution: Distribution

@@ -1,15 +1,16 @@
 """Each arm's effect: by regression, and by the endpoint's model with its bias and two intervals."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
+from aptrial.engine.play import Stages
 from aptrial.engine.runner import Runner
 from aptrial.estimation.common_effect import comparison_of
 from aptrial.estimation.inversion import LEVEL, Comparison, Inversion
 from aptrial.estimation.regression import control_left, regression_of
-from aptrial.preparation.case import Case
 from aptrial.preparation.effort import affordable_replicates
+from aptrial.preparation.prepared import PreparedTrial
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.effect import CalibratedEffect, Effect, Interval, WhyRegression
 from aptrial.result.skipped import Skipped
 from aptrial.result.tests import TestRow
@@ -17,64 +18,76 @@ from aptrial.result.tests import TestRow
 _TOO_LITTLE = Skipped(
     cause="unavailable", reason="Too little is known of patients who could have had either arm."
 )
-_NOT_THE_TOTALS: dict[WhyRegression | None, str] = {
+_NOT_THE_TOTALS: dict[WhyRegression, str] = {
     "late-arm": "The arms’ totals would include controls from before an arm joined.",
+    "dropped-arm": "The arms’ totals would include controls from after an arm was dropped.",
     "control-left": "The arms’ totals would include patients from after the first arm left.",
     "no-distribution": "The arms’ totals would assume a constant hazard, and the test does not.",
 }
 
 
-def estimate_effects(
-    case: Case, runner: Runner, tests: Sequence[TestRow], full: bool
-) -> tuple[Effect, ...]:
-    """One for each primary row of `tests`."""
-    control = case.design.arms[0]
-    return tuple(_effect(case, runner, x, full) for x in tests if x.primary and x.arm != control)
+def effect_by_regression(
+    case: PreparedTrial, arm: int, why: WhyRegression, skipped: Skipped
+) -> Effect:
+    """`skipped` says why the model's figures are left out."""
+    effect = _with_regression(case, arm, why)
+    if (found := effect.regression) is None:
+        return effect.model_copy(update={"skipped": _TOO_LITTLE})
+    figures = {"estimate": found.estimate, "weighted_interval": found.interval, "skipped": skipped}
+    return effect.model_copy(update=figures)
 
 
-def why_regression(case: Case, arm: int) -> WhyRegression | None:
+def effect_with_a_model(
+    case: ReplayedTrial, runner: Runner, primary: TestRow, stages: Stages | None, full: bool
+) -> Effect:
+    """`stages` are the looks that the estimate must allow for."""
+    arm = case.design.arms.index(primary.arm)
+    why = _why_regression(case, arm, stages is not None)
+    if why in _NOT_THE_TOTALS:
+        skipped = Skipped(cause="not-applicable", reason=_NOT_THE_TOTALS[why])
+        return effect_by_regression(case, arm, why, skipped)
+    return _by_the_model(
+        _with_regression(case, arm, why), comparison_of(case, arm), runner, primary, stages, full
+    )
+
+
+def _why_regression(case: ReplayedTrial, arm: int, has_stages: bool) -> WhyRegression | None:
     """Why the model's estimate, from the arms' totals, does not answer the test's question."""
     design, spec, timed = case.design, case.design.test, case.endpoint.timed
-    if not case.course.modelled:
-        return "no-model"
-    if control_left(case.course):
+    if control_left(case):
         return "control-left"
     # For times the two are different measures, which one table must not mix.
     if design.arms[arm] in design.allocation.joins or (timed and design.allocation.joins):
         return "late-arm"
+    # An estimate in stage-wise order already stops counting controls when the arm leaves.
+    closed = case.closed_early[1:] if timed else case.closed_early[[arm]]
+    if closed.any() and not has_stages:
+        return "dropped-arm"
     if timed and (spec.is_model_free or spec.primary in case.endpoint.patient_tests):
         return "no-distribution"
     # After stopping, the estimate that allows for that matters more.
-    return "drift" if spec.calibration == "rerandomization" and not design.is_stage_wise else None
+    return "drift" if spec.calibration == "rerandomization" and not has_stages else None
 
 
-def _effect(case: Case, runner: Runner, primary: TestRow, full: bool) -> Effect:
-    arm = case.design.arms.index(primary.arm)
-    why = why_regression(case, arm)
-    effect = Effect(
-        arm=primary.arm,
+def _with_regression(case: PreparedTrial, arm: int, why: WhyRegression | None) -> Effect:
+    return Effect(
+        arm=case.design.arms[arm],
         measure=case.endpoint.contrast.measure,
         benefit="higher" if case.endpoint.benefit_sign > 0 else "lower",
         level=LEVEL,
         estimate=None,
         naive_interval=None,
-        regression=(regression := regression_of(case.course, arm, why)),
+        regression=regression_of(case, arm, why),
     )
-    if why in (None, "drift"):
-        return _by_the_model(effect, comparison_of(case, arm), runner, primary, full)
-    if regression is None:
-        return effect.model_copy(update={"skipped": _TOO_LITTLE})
-    reason = _NOT_THE_TOTALS.get(why, case.course.why_no_model.reason)
-    found = {
-        "estimate": regression.estimate,
-        "weighted_interval": regression.interval,
-        "skipped": Skipped(cause="not-applicable", reason=reason),
-    }
-    return effect.model_copy(update=found)
 
 
 def _by_the_model(
-    effect: Effect, comparison: Comparison, runner: Runner, primary: TestRow, full: bool
+    effect: Effect,
+    comparison: Comparison,
+    runner: Runner,
+    primary: TestRow,
+    stages: Stages | None,
+    full: bool,
 ) -> Effect:
     case, contrast, observed = comparison.case, comparison.contrast, comparison.observed
     if skipped := _lacking_data(comparison):
@@ -86,7 +99,7 @@ def _by_the_model(
     }
     replicates = affordable_replicates(case, full, "the bias and the interval")
     # Trials are ranked as they stood on leaving, and later data may lie far from that.
-    ranked = replace(comparison, at_leaving=True) if case.design.is_stage_wise else comparison
+    ranked = replace(comparison, stages=stages) if stages else comparison
     if isinstance(replicates, Skipped):
         found["skipped"] = replicates
     elif _lacking_data(ranked):
@@ -118,7 +131,7 @@ def _calibrated(
     # The simulated trials never stop early, so their bias is not that of a monitored trial.
     plan = case.design.monitoring
     bias = inversion.bias() if plan is None or plan.is_single_look else None
-    median = inversion.median() if case.design.is_stage_wise and varies else None
+    median = inversion.median() if comparison.stages and varies else None
     (null,) = inversion.simulate([no_benefit := _null_effect(comparison)])
     better, worse = (
         inversion.p_value(no_benefit, null, s * case.endpoint.benefit_sign) for s in (1, -1)

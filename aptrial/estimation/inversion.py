@@ -15,14 +15,14 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
-from aptrial.engine.leaving import PairAtLeaving, in_order
 from aptrial.engine.measures import FromState
-from aptrial.engine.play import Experiment, replay
+from aptrial.engine.outputs import AtPairLeaving, PairTier, in_order
+from aptrial.engine.play import Experiment, Measured, Stages, replay
 from aptrial.engine.runner import Job, Runner
-from aptrial.engine.sources import Model
+from aptrial.engine.sources import OutcomeModel
 from aptrial.numerics.roots import root_between
-from aptrial.preparation.case import Case, Stream
 from aptrial.preparation.null_sample import NullSample
+from aptrial.preparation.replayed import ReplayedTrial, Stream
 from aptrial.result.effect import Interval
 from aptrial.rules import TrialState
 
@@ -46,12 +46,12 @@ _SUMS = FromState(_sums)
 class Comparison:
     """One experimental arm and control."""
 
-    case: Case
+    case: ReplayedTrial
     arm: int
-    at_leaving: bool = False
-    """Whether only what was known when the first of the two left counts as observed."""
     control: int = 0
     """Another arm can stand in for it in what was observed, though not in a simulation."""
+    stages: Stages | None = None
+    """If given, trials are ranked stage-wise, by what was known when the first of the two left."""
 
     @property
     def contrast(self) -> Contrast:
@@ -59,27 +59,34 @@ class Comparison:
 
     @cached_property
     def experiment(self) -> Experiment:
-        measure = PairAtLeaving(self.arm) if self.case.design.is_stage_wise else _SUMS
-        return self.case.experiment.measuring({"sums": measure})
+        if self.stages is None:
+            return self.case.experiment.keeping({"sums": _SUMS})
+        tier = PairTier(self.arm, self.stages.looks)
+        return self.stages.experiment.keeping(
+            {"sums": AtPairLeaving(_SUMS, self.arm), "tier": tier}
+        )
 
     @cached_property
     def observed(self) -> Pair:
         """One lane, or none if nothing is known of one of the two arms."""
-        return self.pair(self._ranked_sums if self.at_leaving else self._observed_sums[..., None])
+        return self.pair(self._ranked["sums"]).informative()
 
     def pair(self, sums: Floats) -> Pair:
-        return Pair(*sums[:3, [self.control, self.arm]]).informative()
+        """In every lane, informative or not."""
+        return Pair(*sums[:, [self.control, self.arm]])
 
-    def scores(self, sums: Floats, effect: float) -> Floats:
+    def scores(self, measured: Measured, effect: float) -> Floats:
         """How far each trial speaks for more than this effect: by its stopping, then its root."""
-        roots = self.contrast.signed_root(self.pair(sums), effect)
-        if not self.case.design.is_stage_wise:
+        pair = self.pair(measured["sums"])
+        roots = self.contrast.signed_root(pair.informative(), effect)
+        if self.stages is None:
             return roots
-        kept = Pair(*sums[:3, [0, self.arm]]).is_informative
-        return in_order(self.case.endpoint.benefit_sign * sums[3, 0, kept], roots)
+        return in_order(
+            self.case.endpoint.benefit_sign * measured["tier"][pair.is_informative], roots
+        )
 
     def observed_score(self, effect: float) -> float:
-        scores = self.scores(self._ranked_sums, effect)
+        scores = self.scores(self._ranked, effect)
         return scores.item() if scores.size else 0.0
 
     def root(self, effect: float) -> float:
@@ -106,7 +113,7 @@ class Comparison:
         root = self.contrast.naive_root(self.observed, LEVEL)
         return self.interval(side * root for side in _SIDES)
 
-    def model(self, effect: float) -> Model:
+    def model(self, effect: float) -> OutcomeModel:
         """Every arm at its likeliest parameter, given the effect."""
         totals, exposures, variances = self._observed_sums
         truth = np.full(totals.size, self.case.pooled)
@@ -121,11 +128,12 @@ class Comparison:
 
     @cached_property
     def _observed_sums(self) -> Floats:
-        return replay(self.experiment.measuring({"sums": _SUMS}), self.case.trial)["sums"]
+        """Of all the data, whenever the arms left."""
+        return replay(self.case.experiment.keeping({"sums": _SUMS}), self.case.trial)["sums"]
 
     @cached_property
-    def _ranked_sums(self) -> Floats:
-        return replay(self.experiment, self.case.trial)["sums"][..., None]
+    def _ranked(self) -> Measured:
+        return {name: x[..., None] for name, x in replay(self.experiment, self.case.trial).items()}
 
 
 class Bias(NamedTuple):
@@ -146,7 +154,7 @@ class Inversion:
         self._deviates = {side: {0.0: 0.0} for side in _SIDES}
         self.effects_tried: list[float] = []
 
-    def simulate(self, effects: Collection[float]) -> Iterator[Floats]:
+    def simulate(self, effects: Collection[float]) -> Iterator[Measured]:
         comparison = self._comparison
         models = map(comparison.model, effects)
         self.effects_tried += effects
@@ -154,9 +162,9 @@ class Inversion:
             Job(comparison.experiment, model, self._replicates, (Stream.ESTIMATION,))
             for model in models
         )
-        return (measured["sums"] for measured in self._runner.run_all(jobs))
+        return self._runner.run_all(jobs)
 
-    def p_value(self, effect: float, simulated: Floats, side: int) -> float:
+    def p_value(self, effect: float, simulated: Measured, side: int) -> float:
         """How often a trial lies as far to this side as the observed one."""
         sample = NullSample(side * self._comparison.scores(simulated, effect), sides=1)
         return sample.p_value(side * self._comparison.observed_score(effect)).value
@@ -168,7 +176,8 @@ class Inversion:
         if not math.isfinite(estimate):
             return None
         (simulated,) = self.simulate([estimate])
-        errors = contrast.finite_estimate(self._comparison.pair(simulated)) - estimate
+        pair = self._comparison.pair(simulated["sums"]).informative()
+        errors = contrast.finite_estimate(pair) - estimate
         if errors.size < 2 or not np.ptp(errors):
             return None
         mc_se = errors.std(ddof=1) / math.sqrt(errors.size)
@@ -177,7 +186,7 @@ class Inversion:
     def interval(self) -> Interval:
         """Step outwards until an effect is rejected, then close in on each end."""
         self._try((side, root) for side in _SIDES for root in _FIRST_ROOTS)
-        if self._comparison.case.design.is_stage_wise:
+        if self._comparison.stages:
             self._try((side, 0.0) for side in _SIDES)  # Stopping moves the centre.
         for root in _FURTHER_ROOTS:
             self._try((side, root) for side in _SIDES if self._end(side) == math.inf)

@@ -13,7 +13,7 @@ from aptrial.endpoints.contrast import Contrast
 from aptrial.numerics.gaps import gap_above
 from aptrial.numerics.laws import Law
 from aptrial.numerics.roots import root_between
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.data import Outcomes
 from aptrial.result.effect import Effect, Interval
 from aptrial.result.posterior import SCEPTICS_SHARE, Posterior, Stance
@@ -24,10 +24,8 @@ _POINTS = 60
 _WIDEST_LOG_RATIO = 30.0
 
 
-def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
+def posteriors_of(course: ReplayedTrial, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
     """None where only a prior would speak: an arm has no outcomes, or the two arms' are alike."""
-    if not course.modelled:
-        return ()  # A model of steady arms would bring back the drift that the log removes.
     if len(course.strata) > 1:
         return ()  # One posterior for each arm would take the gaps between strata for an effect.
     trial, rows = course.trial, []
@@ -49,7 +47,7 @@ def posteriors_of(course: Course, effects: Sequence[Effect]) -> tuple[Posterior,
     return tuple(rows)
 
 
-def _stances(course: Course, pooled: Outcomes) -> Iterator[tuple[Stance, Endpoint]]:
+def _stances(course: ReplayedTrial, pooled: Outcomes) -> Iterator[tuple[Stance, Endpoint]]:
     design, endpoint = course.design, course.endpoint
 
     def imagining(patients: float) -> Endpoint:

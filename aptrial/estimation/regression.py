@@ -13,15 +13,15 @@ from aptrial.arrays import Floats, Ints
 from aptrial.endpoints.regression import WeightedSample
 from aptrial.estimation.inversion import LEVEL
 from aptrial.preparation.baseline import covariate_columns
-from aptrial.preparation.course import Course
 from aptrial.preparation.pairing import SMALLEST_PROBABILITY
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.result.effect import Interval, Regression, WhyRegression
 
 # Beyond this, a ratio leaves floating point.
 _WIDEST_LOG_RATIO = 700
 
 
-def regression_of(course: Course, arm: int, why: WhyRegression | None) -> Regression | None:
+def regression_of(course: PreparedTrial, arm: int, why: WhyRegression | None) -> Regression | None:
     """None where too little is known of the arm or of its concurrent controls."""
     contrast = course.endpoint.contrast
     if (sample := sample_of(course, arm)) is None or not (found := contrast.regress(sample, LEVEL)):
@@ -40,18 +40,16 @@ def regression_of(course: Course, arm: int, why: WhyRegression | None) -> Regres
     )
 
 
-def control_left(course: Course) -> bool:
-    """Whether the rules closed the first arm, and the trial went on without it."""
-    if not course.roster.closed[0, 0]:
-        return False
-    later = course.by_patient[: course.patients_by_the_rules, 0] == 0
-    return bool(course.trial.known[: later.size][later].any())
+def control_left(course: PreparedTrial) -> bool:
+    """Whether the rules closed the first arm, and left others to be compared among themselves."""
+    return bool(course.roster.closed[0, 0]) and course.endpoint.arms > 2
 
 
-def sample_of(course: Course, arm: int) -> WeightedSample | None:
+def sample_of(course: PreparedTrial, arm: int) -> WeightedSample | None:
     """The arm and control. Where control left, every arm takes part, and links the periods.
 
-    A period is a set of open arms. It is a covariate then, and so is a stratum with its own rule.
+    A period is a set of open arms. Patients are compared within it, and within a stratum that has
+    its own rule.
     """
     trial, linked = course.trial, control_left(course)
     others = [k for k in range(1, course.endpoint.arms) if k != arm and linked]
@@ -71,16 +69,12 @@ def sample_of(course: Course, arm: int) -> WeightedSample | None:
     # Large weights are rare, so their squares may fall far short of what was to be expected.
     squares = np.maximum(np.bincount(own, weights**2)[:2], h**2 @ inverse[:, :2])
     periods = is_open @ 2 ** np.arange(taking_part.size)
-    covariates = covariate_columns(course.design, trial, rows)
     return WeightedSample(
         arm=np.unique(own, return_inverse=True)[1],
         weights=weights,
         outcome=trial.outcome[rows],
         censored=trial.censored[rows],
-        covariates=np.hstack([covariates, *map(_indicators, (periods, course.stratum_of[rows]))]),
+        covariates=covariate_columns(course.design, trial, rows),
+        stratum=np.unique(periods * (len(course.strata) + 1) + course.stratum_of[rows], return_inverse=True)[1],
         sizes=np.bincount(own, weights)[:2] ** 2 / squares,
     )
-
-
-def _indicators(labels: Ints) -> Floats:
-    return np.asarray(labels[:, None] == np.unique(labels)[1:], dtype=float)

@@ -12,11 +12,11 @@ from aptrial.audit.log import check_logged
 from aptrial.design import Design
 from aptrial.design.keys import setting
 from aptrial.errors import AptrialError
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import trial_as_of
 from aptrial.reading import design_path, load_study, read_moment
 from aptrial.record import Notice
-from aptrial.rules import rule_of
+from aptrial.rules import Rule, rule_of
 from aptrial.study import Study
 from aptrial.words.messages import quoted
 
@@ -39,9 +39,11 @@ def open_study(
     blind: bool = False,
 ) -> Study:
     study = load_study(data, design, settings=settings, control=control, blind=blind)
-    if study.exploratory:
-        study = _with_proposal(study, data, settings, control)
-    study = _with_assigned_arm_log(study, data, design, settings, control)
+    # With no rule at hand to confirm it, another reading of the log would be a guess.
+    if isinstance(rule := rule_of(study.design), Rule) and not rule.needs_function:
+        if study.exploratory:
+            study = _with_proposal(study, data, settings, control)
+        study = _with_assigned_arm_log(study, data, design, settings, control)
     if as_of is None:
         return study
     trial = trial_as_of(study.design, study.trial, read_moment(as_of, study.trial))
@@ -59,7 +61,7 @@ def input_files(data: Data, design: DesignSource) -> tuple[Path, ...]:
 
 def _with_proposal(study: Study, data: Data, settings: Settings, control: str | None) -> Study:
     """Prefer what the logged probabilities show to the defaults, but never to what was stated."""
-    if (proposal := proposed_settings(study)) is None:
+    if (proposal := proposed_settings(ReplayedTrial(study.design, study.trial))) is None:
         return study
     proposed, notice = proposal
     if any(settings.get(key, value) != value for key, value in proposed.items()):
@@ -78,11 +80,7 @@ def _with_assigned_arm_log(
     study: Study, data: Data, design: DesignSource, settings: Settings, control: str | None
 ) -> Study:
     """A lone log that fits only as the probability of the arm assigned is read as that."""
-    if not rule_of(study.design).replayable:
-        return study  # With no rule to confirm it, the other reading would be a guess.
     logs = [use.column for use in study.source.columns if use.role == "probability"]
-    if rule_of(study.design).needs_function:
-        return study  # The function has not been attached yet.
     if len(logs) != 1 or study.design.values.probability or _log_fits(study):
         return study
     key = "values.probability"
@@ -101,5 +99,5 @@ def _with_assigned_arm_log(
 
 
 def _log_fits(study: Study) -> bool:
-    check = check_logged(Course(study.design, study.trial))
+    check = check_logged(ReplayedTrial(study.design, study.trial))
     return not (check and check.blocks_departing)

@@ -12,6 +12,7 @@ from aptrial.design.keys import mention
 from aptrial.drafting.contradictions import idle_settings
 from aptrial.drafting.defaults import Hints, complete
 from aptrial.endpoints import endpoint_of, usual_endpoint
+from aptrial.engine.cohort import stand_ins
 from aptrial.errors import DesignError, UsageError
 from aptrial.inputs.studies import DesignSource, Settings
 from aptrial.limits import MAX_PATIENTS
@@ -131,8 +132,7 @@ def _trial(totals: Totals, design: Design) -> Trial:
         outcome, censored = np.full(len(row), totals.time_at_risk / totals.known), known & ~event
     else:
         outcome = event.astype(float) if totals.mean is None else np.full(len(row), totals.mean)
-    arm = (row % len(design.arms)).astype(np.int8)
-    return Trial(arm=arm, outcome=np.where(known, outcome, np.nan), censored=censored)
+    return stand_ins(design, known, outcome=np.where(known, outcome, np.nan), censored=censored)
 
 
 def _notice(totals: Totals, design: Design) -> Notice:

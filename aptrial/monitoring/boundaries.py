@@ -1,8 +1,8 @@
 """Boundaries from simulated trials, each found among the trials that have crossed no other."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,15 @@ from aptrial.result.monitoring import Boundary, Stop
 
 _Z_95 = 1.959964
 _NOTHING_SEEN = np.empty(0)
+
+
+class Spent(NamedTuple):
+    """The fields of `Stop` that say what a look spends, and where."""
+
+    alpha: float
+    cumulative_alpha: float
+    upper: Boundary | None = None
+    lower: Boundary | None = None
 
 
 def above(boundary: Boundary | None, scores: Floats) -> Bools:
@@ -41,17 +50,17 @@ class SequentialNull:
     it at the time. Scores are arms × trials, and a trial crosses as soon as any arm does.
     """
 
-    def __init__(self, earlier: Sequence[Stop], scores: Sequence[Floats], sides: int) -> None:
+    def __init__(self, earlier: Sequence[Stop | Spent], scores: Floats, sides: int) -> None:
         """`scores` has an entry for each earlier look, then one for this look."""
         self._sides = sides
         self._tails = [_Tail(sign, earlier, scores) for sign in (1, -1)[:sides]]
 
     def boundaries(
         self, statistic: Statistic, allowed: float, observed: Floats = _NOTHING_SEEN
-    ) -> dict[str, Any]:
-        """The fields of `Stop` that say what is spent, and where."""
-        found = (tail.boundary(statistic, allowed, self._sides, observed) for tail in self._tails)
-        return spent(sum(tail.charged for tail in self._tails), *found)
+    ) -> Spent:
+        found = [tail.boundary(statistic, allowed, self._sides, observed) for tail in self._tails]
+        alpha = sum(boundary.alpha for boundary in found if boundary)
+        return Spent(alpha, alpha + sum(tail.charged for tail in self._tails), *found)
 
     def p_value(self, score: float) -> PValue:
         """By stage-wise ordering: the chance of crossing earlier, or of going as far now."""
@@ -62,7 +71,7 @@ class SequentialNull:
 class _Tail:
     """One side of the test, with its scores signed so that larger is more extreme."""
 
-    def __init__(self, sign: int, earlier: Sequence[Stop], scores: Sequence[Floats]) -> None:
+    def __init__(self, sign: int, earlier: Sequence[Stop | Spent], scores: Floats) -> None:
         *before, now = scores
         self._sign, self.trials = sign, now.shape[-1]
         stopped = np.zeros(self.trials, dtype=bool)
@@ -102,8 +111,26 @@ class _Tail:
         )
 
 
-def spent(
-    charged: float, upper: Boundary | None = None, lower: Boundary | None = None
-) -> dict[str, Any]:
-    alpha = sum(boundary.alpha for boundary in (upper, lower) if boundary)
-    return {"alpha": alpha, "cumulative_alpha": charged + alpha, "upper": upper, "lower": lower}
+def solve_boundaries(
+    statistic: Statistic,
+    earlier: Sequence[Stop],
+    scores: Floats,
+    allowed: Sequence[float],
+    sides: int,
+) -> list[Spent]:
+    """Of the looks still to come, each allowed so much alpha in all. `scores` has every look's."""
+    found: list[Spent] = []
+    for alpha in allowed:
+        before: list[Stop | Spent] = [*earlier, *found]
+        found.append(
+            SequentialNull(before, scores[: len(before) + 1], sides).boundaries(statistic, alpha)
+        )
+    return found
+
+
+def bounds_of(stops: Mapping[int, Stop | Spent]) -> tuple[dict[int, float], dict[int, float]]:
+    """The upper and the lower boundaries as the engine takes them, by the look's number."""
+    return (
+        {number: stop.upper.score for number, stop in stops.items() if stop.upper},
+        {number: stop.lower.score for number, stop in stops.items() if stop.lower},
+    )

@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+import numpy as np
+
 from aptrial.monitoring.previous import Previous
-from aptrial.monitoring.thresholds import fates_of, minutes_of
-from aptrial.preparation.course import Course
+from aptrial.monitoring.thresholds import fates_of, standings_of
+from aptrial.preparation.prepared import PreparedTrial
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.record import Notice
 from aptrial.result.monitoring import Estimate, Look
 from aptrial.words.numbers import counted, percent
@@ -17,9 +20,9 @@ _CLEARLY = 3
 _NOT_BINDING = " If the protocol lets futility be overruled, add binding = false to that rule."
 
 
-def departure_notices(course: Course) -> Iterator[Notice]:
+def departure_notices(course: PreparedTrial) -> Iterator[Notice]:
     """These need no simulation."""
-    if course.design.stopping is None:
+    if not (isinstance(course, ReplayedTrial) and course.experiment.stopping.criteria):
         return
     yield from _late_patients(course)
     yield from _overrun(course)
@@ -28,7 +31,9 @@ def departure_notices(course: Course) -> Iterator[Notice]:
     yield from _settings(course)
 
 
-def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) -> Iterator[Notice]:
+def rule_notices(
+    course: ReplayedTrial, looks: Sequence[Look], error: Estimate | None
+) -> Iterator[Notice]:
     design, look = course.design, looks[-1]
     if error and error.value > design.alpha_of_thresholds + _CLEARLY * error.mc_se:
         yield Notice(
@@ -52,7 +57,7 @@ def rule_notices(course: Course, looks: Sequence[Look], error: Estimate | None) 
         )
 
 
-def changed_fate_notices(course: Course, previous: Previous) -> Iterator[Notice]:
+def changed_fate_notices(course: PreparedTrial, previous: Previous) -> Iterator[Notice]:
     """Every look is taken afresh, so corrections or a later block can undo what one found."""
     assert previous.monitoring is not None
     now = {each.arm: (each.fate, each.look) for each in fates_of(course)}
@@ -71,11 +76,13 @@ def changed_fate_notices(course: Course, previous: Previous) -> Iterator[Notice]
             )
 
 
-def _late_patients(course: Course) -> Iterator[Notice]:
+def _late_patients(course: ReplayedTrial) -> Iterator[Notice]:
     skeleton, design = course.skeleton, course.design
-    steps, by_the_rules = skeleton.step_of_look, slice(course.patients_by_the_rules)
+    by_the_rules = slice(course.patients_by_the_rules)
     for each in fates_of(course):
-        k, since = design.arms.index(each.arm), skeleton.block_of >= steps[each.look]
+        step = skeleton.step_of(each.look)
+        assert step is not None
+        k, since = design.arms.index(each.arm), np.arange(skeleton.patients) >= step.block.enrolled
         late = int(((course.trial.arm == k) & since)[by_the_rules].sum())
         if late and course.roster.closed[k, 0]:
             yield Notice(
@@ -88,7 +95,7 @@ def _late_patients(course: Course) -> Iterator[Notice]:
             )
 
 
-def _overrun(course: Course) -> Iterator[Notice]:
+def _overrun(course: ReplayedTrial) -> Iterator[Notice]:
     if extra := len(course.trial) - course.patients_by_the_rules:
         look = int(course.roster.ended_at[0])
         futile = any((each.fate, each.look) == ("futile", look) for each in fates_of(course))
@@ -102,14 +109,14 @@ def _overrun(course: Course) -> Iterator[Notice]:
         )
 
 
-def _advice(course: Course) -> Iterator[Notice]:
+def _advice(course: ReplayedTrial) -> Iterator[Notice]:
     """The latest look at which each arm met the rule, even if the trial has gone on since."""
-    spec, fated_at = course.design.stopping, {each.arm: each.look for each in fates_of(course)}
+    spec, fated_at = course.design.monitoring, {each.arm: each.look for each in fates_of(course)}
     if not (spec and spec.futility) or spec.futility.binding:
         return
     latest = {
         arm: look.number
-        for look, (standings, _) in minutes_of(course).items()
+        for look, (standings, _) in standings_of(course).items()
         for arm, standing in zip(course.design.tested_arms, standings, strict=True)
         if look and look.number < fated_at.get(arm, math.inf)
         if standing.chances.get("futility", 0) > spec.thresholds_at(look.number)["futility"]
@@ -124,9 +131,9 @@ def _advice(course: Course) -> Iterator[Notice]:
         )
 
 
-def _moved_looks(course: Course) -> Iterator[Notice]:
+def _moved_looks(course: ReplayedTrial) -> Iterator[Notice]:
     """Where outcomes come at once, a reader expects a look at exactly its planned size."""
-    skeleton, spec, trial = course.skeleton, course.design.stopping, course.trial
+    skeleton, spec, trial = course.skeleton, course.design.monitoring, course.trial
     assert spec is not None
     if skeleton.holds_outcomes_back or skeleton.delay is not None or skeleton.accruing:
         return
@@ -134,8 +141,8 @@ def _moved_looks(course: Course) -> Iterator[Notice]:
     for number, size in enumerate((*held, *spec.places[len(held) : -1]), start=1):
         if isinstance(size, date) or size > len(trial) or number > ended_at:
             return
-        step = skeleton.step_of_look.get(number)
-        known = skeleton.known_by_step[step or skeleton.last_step]
+        step = skeleton.step_of(number)
+        known = skeleton.known_by_step[step.index if step else -1]
         if known != size:
             yield Notice(
                 code="look-moved",
@@ -147,11 +154,11 @@ def _moved_looks(course: Course) -> Iterator[Notice]:
             return
 
 
-def _settings(course: Course) -> Iterator[Notice]:
-    skeleton, spec = course.skeleton, course.design.stopping
+def _settings(course: ReplayedTrial) -> Iterator[Notice]:
+    skeleton, spec = course.skeleton, course.design.monitoring
     assert spec is not None
     by_size = spec.places and not isinstance(spec.places[0], date)
-    shared = [due for due in skeleton.looks.values() if len(due) > 1 and not due[-1].is_last]
+    shared = [x.looks for x in skeleton.steps if len(x.looks) > 1 and not x.looks[-1].is_last]
     if shared and by_size:
         yield Notice(
             code="looks-coincide",

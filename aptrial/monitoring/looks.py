@@ -1,6 +1,7 @@
 """Taking one look: its boundaries, and whether each arm crosses them."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -8,66 +9,54 @@ import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.design import Design
-from aptrial.engine.runner import Runner
-from aptrial.monitoring.boundaries import SequentialNull, above, below, spent
+from aptrial.design.model import E_VALUE, LOGGED
+from aptrial.monitoring.boundaries import SequentialNull, Spent, above, below
 from aptrial.monitoring.schedule import events_of, information_of, is_final, moment_of
+from aptrial.monitoring.sequential import SequentialTest
 from aptrial.monitoring.spending import alpha_allowed
-from aptrial.monitoring.stages import Player, present_stage, stage_of
-from aptrial.preparation.case import case_of
-from aptrial.preparation.course import Course
 from aptrial.result.monitoring import Boundary, Look, Standing
 from aptrial.result.tests import TestRow
 from aptrial.trial import Trial
 
 
 def take_look(
-    player: Player, earlier: Sequence[Look], tests: Sequence[TestRow] = (), *, final: bool = False
+    test: SequentialTest,
+    earlier: Sequence[Look],
+    rows: Sequence[TestRow] = (),
+    *,
+    final: bool = False,
 ) -> Look:
-    """The next look, at the player's trial. The earlier boundaries stay as they were.
+    """The next look, at the test's trial. The earlier boundaries stay as they were.
 
-    A trial with no plan has one look, with all of alpha. That look is its primary `tests`, under
-    whatever calibration, so nothing is simulated twice.
+    A trial with no plan has one look, with all of alpha. That look is its primary tests' `rows`,
+    under whatever calibration, so nothing is simulated twice. An e-value decides at any look.
     """
-    case, design = player.case, player.case.design
+    case, design = test.case, test.case.design
     fields = _unbounded(design, case.trial, earlier, final)
-    fields |= {"pooled": case.pooled, "seed": player.runner.seed, "replicates": case.replicates}
-    if not case.replayable:
-        # Before the end the primary tests are e-values, which decide at any look.
-        judged = [by_test(Standing(statistic=test.statistic), test) for test in tests]
-        return look_of(design, fields, judged)
-    statistic = player.statistic
-    scores = case.observed[statistic.name]
+    fields |= {
+        "pooled": case.outcomes.estimate,
+        "seed": test.runner.seed,
+        "replicates": test.replicates,
+    }
+    if not test.is_testable:
+        return look_of(design, fields, [Standing(statistic=None)] * len(design.tested_arms))
+    statistic, scores, planned = test.statistic, test.scores, design.monitoring is not None
     standings = [
-        Standing(
-            statistic=statistic.value(score), log_odds=score if statistic.is_probability else None
-        )
+        Standing(statistic=None)
+        if math.isnan(score)
+        else Standing(statistic=statistic.value(score), log_odds=statistic.log_odds(score))
         for score in scores.tolist()
     ]
     if fields["final"] and not is_final(design, case.trial):
-        fields["as_interim"] = take_look(player, earlier)
-    if fields["final"] and design.monitoring is None:
-        return look_of(design, fields, [*map(by_test, standings, tests)])
-    if any(look.final for look in earlier) or not fields["alpha_allowed"]:
-        return look_of(design, fields, standings)
-    return _stage_wise(player, earlier, fields, standings)
-
-
-def look_at(
-    design: Design,
-    trial: Trial,
-    earlier: Sequence[Look],
-    runner: Runner,
-    replicates: int,
-    f: Callable[..., object] | None = None,
-) -> Look:
-    """Like `take_look`, but a trial with nothing to test yet just spends nothing."""
-    course = Course(design, trial)
-    estimate = course.outcomes.estimate
-    if estimate is not None and len(course.skeleton.blocks) >= design.test.t_min:
-        return take_look(Player(case_of(design, trial, replicates, f), runner, f), earlier)
-    fields = _unbounded(design, trial, earlier, False)
-    fields |= {"pooled": estimate, "seed": runner.seed, "replicates": replicates}
-    return look_of(design, fields, [Standing(statistic=None)] * (len(design.arms) - 1))
+        fields["as_interim"] = take_look(test, earlier, rows)
+    if planned and fields["alpha_allowed"] and not any(look.final for look in earlier):
+        spent, standings = _against_boundaries(test, scores, earlier, fields, standings)
+        fields |= spent._asdict()
+    for arm, row in enumerate(rows):
+        is_anytime = row.name == E_VALUE
+        if (is_anytime or not planned) and (fields["final"] or (is_anytime and row.decides)):
+            standings[arm] = by_test(standings[arm], row)
+    return look_of(design, fields, standings)
 
 
 def settling(looks: Sequence[Look], row: int) -> tuple[Look, Standing] | None:
@@ -91,7 +80,7 @@ def _unbounded(
     information, moment = information_of(design, known, events), moment_of(design, trial)
     over = any(look.final for look in earlier)
     final = final or over or is_final(design, trial)
-    return spent(earlier[-1].cumulative_alpha if earlier else 0.0) | {
+    return Spent(0.0, earlier[-1].cumulative_alpha if earlier else 0.0)._asdict() | {
         "number": len(earlier) + 1,
         "alpha_allowed": alpha_allowed(design, trial, information, final=final),
         "origin": "present",
@@ -115,33 +104,37 @@ def by_test(standing: Standing, test: TestRow) -> Standing:
     return standing.model_copy(update=found)
 
 
-def _stage_wise(
-    player: Player, earlier: Sequence[Look], fields: dict[str, Any], standings: Sequence[Standing]
-) -> Look:
-    case, spec = player.case, player.case.design.test
+def _against_boundaries(
+    test: SequentialTest,
+    scores: Floats,
+    earlier: Sequence[Look],
+    fields: dict[str, Any],
+    standings: Sequence[Standing],
+) -> tuple[Spent, list[Standing]]:
+    case, spec = test.case, test.case.design.test
     bounded = [look for look in earlier if look.alpha]
-    stages = [*(stage_of(case, look) for look in bounded), present_stage(case)]
 
     @cache
     def null(calibration: str) -> SequentialNull:
-        return SequentialNull(bounded, player.null_scores(stages, calibration), spec.sides)
+        return SequentialNull(bounded, test.null_scores(bounded, calibration), spec.sides)
 
     # While all outcomes are alike, only the luck of the assignments could cross a boundary.
     allowed = fields["alpha_allowed"] * (fields["final"] or case.endpoint.varies(case.outcomes))
-    scores = case.observed[player.statistic.name]
-    fields = fields | null(spec.calibration).boundaries(player.statistic, allowed, scores)
-    judged = []
-    for row, standing in enumerate(standings):
-        found = _against(fields["upper"], fields["lower"], standing, scores[row])
+    spent, judged = (
+        null(spec.calibration).boundaries(test.statistic, allowed, scores),
+        list(standings),
+    )
+    for row in np.flatnonzero(~np.isnan(scores)).tolist():
+        found = _against(spent.upper, spent.lower, standings[row], scores[row])
         if (found["crossed"] or fields["final"]) and not settling(earlier, row):
             p = null(spec.calibration).p_value(scores[row])
             found |= {"p_value": p.value, "mc_se": p.mc_se}
-            if found["crossed"] and not spec.margin:
+            if found["crossed"] and not spec.margin and spec.calibration != LOGGED:
                 found["rerandomization_p_value"] = (
                     null("rerandomization").p_value(scores[row]).value
                 )
-        judged.append(standing.model_copy(update=found))
-    return look_of(case.design, fields, judged)
+        judged[row] = standings[row].model_copy(update=found)
+    return spent, judged
 
 
 def _against(
@@ -177,6 +170,6 @@ def level_to_reach(design: Design, looks: Sequence[Look], row: int, test: TestRo
     if settling(looks[:-1], row) and not now.standings[row].crossed:
         boundary = None
     is_only_look = now.final and len(looks) == 1
-    if is_only_look or boundary is None or boundary.nominal_level is None:
+    if is_only_look or test.name == E_VALUE or boundary is None or boundary.nominal_level is None:
         return design.test.alpha
     return boundary.nominal_level

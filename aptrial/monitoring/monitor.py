@@ -1,13 +1,20 @@
-"""The course of one trial's test: every look so far, and the outlook."""
+"""The course of one trial's test: every look so far, and the outlook.
+
+This is where the kind of monitoring is chosen. A trial with no plan has one look, with all of alpha.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from aptrial.arrays import Floats
 from aptrial.design.monitoring import MonitoringSpec, When
+from aptrial.engine.play import Stages
+from aptrial.engine.stopping import crossings
+from aptrial.monitoring.boundaries import bounds_of
 from aptrial.monitoring.departures import changed_fate_notices, departure_notices, rule_notices
-from aptrial.monitoring.forecasts import forecasts, forecasts_by_rules
-from aptrial.monitoring.looks import look_at, settling, take_look
+from aptrial.monitoring.forecasts import forecasts
+from aptrial.monitoring.looks import settling, take_look
 from aptrial.monitoring.notices import (
     history_notices,
     look_notices,
@@ -18,101 +25,203 @@ from aptrial.monitoring.previous import Previous, carried_over, rows_of
 from aptrial.monitoring.projection import Future, projected_stops
 from aptrial.monitoring.schedule import (
     check_dates,
+    events_of,
     is_final,
     place_of,
     planned_around,
     position_of,
     trial_at,
 )
-from aptrial.monitoring.stages import Player
+from aptrial.monitoring.sequential import (
+    SequentialTest,
+    last_look,
+    placed,
+    with_looks,
+)
 from aptrial.monitoring.thresholds import error_of, fates_of, first_claims, looks_by_rules
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.record import Notice
-from aptrial.result.monitoring import Change, Look, Monitoring, Outlook, Stop
+from aptrial.result.monitoring import Look, Monitoring, Outlook
 from aptrial.result.tests import TestRow
+from aptrial.rules.roster import Fate
 
 
-@dataclass(frozen=True)
-class History:
-    """What came before the present look."""
+class Monitor:
+    """The looks of a trial that spends its alpha: all at once, or by a plan."""
 
-    looks: Sequence[Look] = ()
-    changes: tuple[Change, ...] | None = None
-    planned_before: Sequence[When] = ()
-    planned_after: Sequence[When] = ()
-    notices: Sequence[Notice] = ()
+    effect_of_changes = "Its statistic and boundary stay as they were; this look uses"
 
+    def __init__(self, test: SequentialTest, previous: Previous | None, *, final: bool) -> None:
+        """Whatever can refuse `previous` or the plan's dates does so here, before any long wait."""
+        self.test, self.case, self.design = test, test.case, test.case.design
+        self._previous, self._declared_final = previous, final
+        self._carried: list[Look] = []
+        self._changes = None
+        if self.design.monitoring is not None:
+            check_dates(self.design.monitoring, self.case.trial)
+        if previous is not None:
+            self._carried, self._changes = carried_over(self.design, self.case.trial, previous)
 
-def history_of(player: Player, previous: Previous | None = None, *, final: bool = False) -> History:
-    """The earlier looks: from `previous`, or else recomputed from the trial as it then stood."""
-    design, trial = player.case.design, player.case.trial
-    if (spec := design.monitoring) is None:
-        return History()
-    check_dates(spec, trial)
-    looks, changes = ([], None) if previous is None else carried_over(design, trial, previous)
-    notices = () if previous is None else (*changed_fate_notices(player.case.course, previous),)
-    if design.is_stage_wise:
-        return History(changes=changes, notices=notices)  # The replay takes every look afresh.
-    before, after = planned_around(design, spec, trial, final=final or is_final(design, trial))
-    unrecorded = before if previous is None else ()
-    for when in unrecorded if spec.held is None else spec.held[len(looks) :]:
-        passed = place_of(trial, when) < position_of(design, trial, when)
-        if passed and (then := trial_at(design, trial, when)) is not trial:
-            look = look_at(design, then, looks, player.runner, player.case.replicates, player.f)
-            looks.append(look.model_copy(update={"origin": "recomputed"}))
-    return History(looks, changes, before, after, notices)
+    @cached_property
+    def earlier(self) -> list[Look]:
+        """From the previous result, or else recomputed from the trial as it then stood."""
+        design, trial, looks = self.design, self.case.trial, list(self._carried)
+        held = design.monitoring.held if design.monitoring else None
+        unrecorded = self._planned[0] if self._previous is None else ()
+        for when in unrecorded if held is None else held[len(looks) :]:
+            passed = place_of(trial, when) < position_of(design, trial, when)
+            if passed and (then := trial_at(design, trial, when)) is not trial:
+                look = take_look(self.test.at(then), looks)
+                looks.append(look.model_copy(update={"origin": "recomputed"}))
+        return looks
 
+    def looks(self, rows: Sequence[TestRow]) -> tuple[Look, ...]:
+        """Every look, given today's primary tests."""
+        return (*self.earlier, take_look(self.test, self.earlier, rows, final=self._declared_final))
 
-def course_of_test(
-    player: Player, history: History, tests: Sequence[TestRow], *, final: bool = False
-) -> tuple[tuple[Look, ...], Monitoring | None]:
-    """Every look, given the primary `tests`; and what is kept of them, if there is a plan."""
-    case, design, roster = player.case, player.case.design, player.case.course.roster
-    claims = first_claims(case, player.runner)
-    if design.is_stage_wise:
-        looks = looks_by_rules(case, player.runner.seed, tests, claims)
-    else:
-        looks = (*history.looks, take_look(player, history.looks, tests, final=final))
-    if (spec := design.monitoring) is None:
-        return looks, None
-    stopped = not roster.running[0] and roster.ended_at[0] != roster.final_look
-    ended = stopped or any(look.final for look in looks)
-    outlook = None if ended else _outlook(player, spec, looks, history.planned_after)
-    notices = [*history.notices, *departure_notices(case.course)]
-    if design.is_stage_wise:
-        notices += rule_notices(case.course, looks, error_of(claims))
-    else:
-        notices += [*look_notices(case, looks), *passed_look_notices(spec, looks)]
-    notices += history_notices(spec, looks, history.planned_before, history.changes)
-    return looks, Monitoring(
-        name=design.test.primary,
-        **strongest({arm: row for row, arm in enumerate(design.tested_arms)}, looks, ended),
-        alpha_spent=looks[-1].cumulative_alpha,
-        alpha_left=0 if ended else max(design.test.alpha - looks[-1].cumulative_alpha, 0),
-        looks=looks,
-        outlook=outlook,
-        changes=history.changes,
-        fates=fates_of(case.course),
-        stopped=stopped,
-        type_i_error=error_of(claims),
-        warnings=(*notices, *(() if ended else outlook_notices(outlook))),
-        rows=rows_of(case.trial),
-    )
+    def record(self, looks: Sequence[Look], case: ReplayedTrial | None) -> Monitoring | None:
+        """What is kept of the looks, if there is a plan. Given a `case`, it has forecasts."""
+        design, roster = self.design, self.case.roster
+        if (spec := design.monitoring) is None:
+            return None
+        stopped = not roster.running[0] and roster.ended_at[0] != roster.final_look
+        ended = stopped or any(look.final for look in looks)
+        notices = (
+            [] if self._previous is None else [*changed_fate_notices(self.case, self._previous)]
+        )
+        notices += [*departure_notices(self.case), *self._notices(spec, looks)]
+        notices += history_notices(
+            spec, looks, self._planned[0], self._changes, self.effect_of_changes
+        )
+        outlook = None
+        if case is not None and not ended:
+            if case.outcomes.events or not case.endpoint.timed:
+                outlook = self._outlook(case, Future(case, spec), looks)
+            notices += outlook_notices(outlook)
+        return Monitoring(
+            name=design.test.primary,
+            **strongest({arm: row for row, arm in enumerate(design.tested_arms)}, looks, ended),
+            alpha_spent=looks[-1].cumulative_alpha,
+            alpha_left=0 if ended else max(design.test.alpha - looks[-1].cumulative_alpha, 0),
+            looks=looks,
+            outlook=outlook,
+            changes=self._changes,
+            fates=fates_of(self.case),
+            stopped=stopped,
+            type_i_error=error_of(self._claims_under_the_null),
+            warnings=notices,
+            rows=rows_of(self.case.trial),
+        )
 
+    def stages(self, case: ReplayedTrial, looks: Sequence[Look], row: int) -> Stages | None:
+        """The looks that an arm's estimate must allow for. None until its test is settled."""
+        spec = self.design.monitoring
+        if spec is None or spec.is_single_look or not settling(looks, row):
+            return None
+        bounded = [look for look in looks[:-1] if look.alpha]
+        bounds = bounds_of({look.number: look for look in bounded})
+        experiment = with_looks(case.experiment, placed(case.trial, bounded))
+        criteria = crossings(case.primary.measure, *bounds, acted_on=False)
+        return Stages(experiment.stopping_at(*criteria), max(len(looks), self.design.most_looks))
 
-def _outlook(
-    player: Player, spec: MonitoringSpec, looks: Sequence[Look], planned: Sequence[When]
-) -> Outlook | None:
-    case = player.case
-    if case.endpoint.timed and not case.outcomes.events:
+    def left_for_another_reason(self, primary: TestRow, look: Look) -> bool:
+        """Where null trials seldom last, or seldom end, so long, that alone gives a small p-value."""
+        roster, k = self.case.roster, self.design.arms.index(primary.arm)
+        if (left_at := int(roster.left_at[k, 0])) == roster.final_look or self._saw_all(
+            look, left_at
+        ):
+            return False
+        if primary.direction == "better":
+            return not roster.won[k, 0]
+        return roster.fate[k, 0] not in (Fate.INFERIOR, Fate.FUTILE)
+
+    def has_overrun(self, looks: Sequence[Look]) -> bool:
+        """Whether outcomes came after the rules had ended the trial, which the test cannot use."""
+        return False
+
+    @cached_property
+    def _planned(self) -> tuple[Sequence[When], Sequence[When]]:
+        """The plan's interim looks before the present one, and after it."""
+        design, trial = self.design, self.case.trial
+        if design.monitoring is None:
+            return (), ()
+        final = self._declared_final or is_final(design, trial)
+        return planned_around(design, design.monitoring, trial, final=final)
+
+    @cached_property
+    def _claims_under_the_null(self) -> Floats | None:
         return None
-    future, stops = Future(case, spec), tuple[Stop, ...]()
-    if case.design.is_stage_wise:
-        found = forecasts_by_rules(case, player.runner, spec, future)
-    else:
-        coming = future.looks(planned)
-        stops = projected_stops(player, looks, coming)
-        found = forecasts(player, spec, future, coming, stops)
-    return Outlook(looks=stops, forecasts=tuple(found), enrolment_rate=future.enrolment_rate)
+
+    def _saw_all(self, look: Look, left_at: int) -> bool:
+        """Otherwise a later boundary has come down to the statistic with which a closed arm left."""
+        assert isinstance(self.case, ReplayedTrial)
+        step = self.case.skeleton.step_of(left_at)
+        return bool(self.case.skeleton.known_by_step[step.index if step else -1] >= look.known)
+
+    def _notices(self, spec: MonitoringSpec, looks: Sequence[Look]) -> list[Notice]:
+        return [*look_notices(self.case, looks), *passed_look_notices(spec, looks)]
+
+    def _outlook(self, case: ReplayedTrial, future: Future, looks: Sequence[Look]) -> Outlook:
+        coming, runner = future.looks(self._planned[1]), self.test.runner
+        stops = projected_stops(case, runner, future, looks, coming)
+        ahead = [
+            *future.placed(coming, stops[0].number),
+            last_look(future.cohort.patients, stops[-1].number),
+        ]
+        bounds = bounds_of({stop.number: stop for stop in stops})
+        criteria = crossings(case.primary.measure, *bounds, acted_on=False)
+        found = forecasts(
+            case, runner, future, with_looks(future.experiment, ahead).stopping_at(*criteria)
+        )
+        # Each arm's own chance is given only where a rule would declare it superior.
+        overall = tuple(each.model_copy(update={"superior": {}}) for each in found)
+        return Outlook(looks=stops, forecasts=overall, enrolment_rate=future.enrolment_rate)
+
+
+class ThresholdMonitor(Monitor):
+    """The looks of a trial whose thresholds are its whole plan. The replay takes each afresh."""
+
+    case: ReplayedTrial
+    effect_of_changes = "Every look is taken afresh, on"
+
+    @cached_property
+    def earlier(self) -> list[Look]:
+        return []
+
+    def looks(self, rows: Sequence[TestRow]) -> tuple[Look, ...]:
+        return looks_by_rules(self.case, self.test.runner.seed, rows, self._claims_under_the_null)
+
+    def stages(self, case: ReplayedTrial, looks: Sequence[Look], row: int) -> Stages:
+        return Stages(case.experiment, self.design.most_looks)
+
+    def has_overrun(self, looks: Sequence[Look]) -> bool:
+        now = int(self.case.trial.known.sum()), events_of(self.design, self.case.trial)
+        return not self.case.roster.running[0] and (looks[-1].known, looks[-1].events) != now
+
+    @cached_property
+    def _planned(self) -> tuple[Sequence[When], Sequence[When]]:
+        return (), ()
+
+    @cached_property
+    def _claims_under_the_null(self) -> Floats | None:
+        return first_claims(self.case, self.test.runner)
+
+    def _saw_all(self, look: Look, left_at: int) -> bool:
+        return False
+
+    def _notices(self, spec: MonitoringSpec, looks: Sequence[Look]) -> list[Notice]:
+        return [*rule_notices(self.case, looks, error_of(self._claims_under_the_null))]
+
+    def _outlook(self, case: ReplayedTrial, future: Future, looks: Sequence[Look]) -> Outlook:
+        found = tuple(forecasts(case, self.test.runner, future, future.experiment))
+        return Outlook(looks=(), forecasts=found, enrolment_rate=future.enrolment_rate)
+
+
+def monitor_of(
+    test: SequentialTest, previous: Previous | None = None, *, final: bool = False
+) -> Monitor:
+    kind = ThresholdMonitor if test.case.design.is_stage_wise else Monitor
+    return kind(test, previous, final=final)
 
 
 def strongest(rows: Mapping[str, int], looks: Sequence[Look], ended: bool) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.monitoring.looks import settling
-from aptrial.preparation.case import Case
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.record import Notice
 from aptrial.result.monitoring import Change, Look, Outlook
 from aptrial.words.numbers import counted
@@ -20,7 +20,7 @@ _MISSING_FORECASTS = {
 }
 
 
-def look_notices(case: Case, looks: Sequence[Look]) -> Iterator[Notice]:
+def look_notices(case: PreparedTrial, looks: Sequence[Look]) -> Iterator[Notice]:
     design, (*earlier, look) = case.design, looks
     yield from _ending_notices(looks)
     if final := next((look for look in earlier if look.final), None):
@@ -32,7 +32,7 @@ def look_notices(case: Case, looks: Sequence[Look]) -> Iterator[Notice]:
         return
     for row, now in enumerate(look.standings):
         if (first := settling(earlier, row)) and first[1].crossed != now.crossed:
-            of_arm = f" of “{design.arms[1 + row]}”" if look.arms else ""
+            of_arm = f" of “{design.tested_arms[row]}”" if look.arms else ""
             yield Notice(
                 code="crossed-earlier",
                 message=f"The boundary was crossed at look {first[0].number}, but the statistic"
@@ -66,7 +66,7 @@ def _ending_notices(looks: Sequence[Look]) -> Iterator[Notice]:
             )
 
 
-def _why_no_boundary(case: Case, look: Look, available: float) -> str:
+def _why_no_boundary(case: PreparedTrial, look: Look, available: float) -> str:
     if available < 0:
         return (
             f"Under today's null the earlier boundaries spend {look.cumulative_alpha:.3g}, more "
@@ -82,7 +82,7 @@ def _why_no_boundary(case: Case, look: Look, available: float) -> str:
     return f"The statistic is too discrete to spend the {available:.2g} of alpha that it may."
 
 
-def _boundary_notices(case: Case, look: Look) -> Iterator[Notice]:
+def _boundary_notices(case: PreparedTrial, look: Look) -> Iterator[Notice]:
     available = (look.alpha_allowed - look.cumulative_alpha + look.alpha) / case.design.test.sides
     if look.upper is None:
         lacking = "no boundary for benefit" if look.lower else "no boundary, and spends nothing"
@@ -113,15 +113,11 @@ def history_notices(
     looks: Sequence[Look],
     planned: Sequence[When],
     changes: Sequence[Change] | None,
+    effect: str,
 ) -> Iterator[Notice]:
-    """`planned` are the looks that the plan puts before this one."""
+    """`planned` are the looks that the plan puts before this one. `effect` is of changed rows."""
     if changes:
         patients = counted(len({change.patient for change in changes}), "patient")
-        effect = (
-            "Every look is taken afresh, on"
-            if spec.thresholds and spec.spending is None
-            else "Its statistic and boundary stay as they were; this look uses"
-        )
         yield Notice(
             code="rows-changed",
             message=f"The data of {patients} have changed since the previous look. {effect} the "

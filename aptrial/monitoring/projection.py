@@ -3,25 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from aptrial.arrays import Arms, Floats
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.endpoints.censoring import Censoring
-from aptrial.engine.schedule import scheduled
-from aptrial.engine.skeleton import skeleton_of
-from aptrial.monitoring.boundaries import SequentialNull
+from aptrial.engine.cohort import Cohort, follow_up_until, stand_ins
+from aptrial.engine.looks import scheduled
+from aptrial.engine.outputs import AtSpendingLooks
+from aptrial.engine.play import Experiment
+from aptrial.engine.runner import Job, Runner
+from aptrial.engine.skeleton import PlacedLook, skeleton_of
+from aptrial.monitoring.boundaries import solve_boundaries
 from aptrial.monitoring.schedule import (
     information_of,
     moment_of,
     place_of,
     trial_at,
+    with_last_look,
 )
+from aptrial.monitoring.sequential import placed, spending_look, with_looks
 from aptrial.monitoring.spending import alpha_allowed
-from aptrial.monitoring.stages import Player, Stage, stage_of
 from aptrial.numerics.roots import root_between
-from aptrial.preparation.case import Case
+from aptrial.preparation.replayed import ReplayedTrial, Stream
 from aptrial.preparation.timeline import follow_up_limits, still_followed, wind_back
 from aptrial.result.monitoring import Look, Stop
 from aptrial.trial import CLOCK_TOLERANCE, Trial
@@ -36,7 +42,6 @@ class Coming:
 
     trial: Trial
     """Its outcomes are placeholders."""
-    stage: Stage
     moment: float | None
     events: float | None
 
@@ -44,11 +49,11 @@ class Coming:
 class Future:
     """The whole planned trial, of which today's is the beginning."""
 
-    def __init__(self, case: Case, spec: MonitoringSpec) -> None:
+    def __init__(self, case: ReplayedTrial, spec: MonitoringSpec) -> None:
         self._case, self._design, self._spec = case, case.design, spec
         trial, self._to_come = case.trial, case.design.planned_size - len(case.trial)
         self._now = moment_of(case.design, trial)
-        self._accruing = case.experiment.skeleton.accruing
+        self._accruing = case.skeleton.accruing
         self._dropout_rate = case.censoring.dropout_rate if case.censoring else 0.0
         self.enrolment_rate = self._enrolment_rate()
         self.open = self._padded(~trial.known | still_followed(case.design, trial), True)
@@ -56,37 +61,58 @@ class Future:
         self.so_far = self._padded(np.nan_to_num(trial.signed_outcome), 0.0)
         """Today's outcomes, censored times negative; zero where there is none."""
         self.given_arms = self._given_arms()
-        self.stratum = np.resize(case.course.stratum_of, case.design.planned_size)
-        """Newcomers repeat the strata of the patients so far."""
         enrolled = self._enrolled()
-        self._whole = Trial(
+        self._whole = stand_ins(
+            case.design,
+            np.ones(case.design.planned_size, dtype=bool),
+            # Newcomers repeat the strata of the patients so far.
+            np.resize(case.stratum_of, case.design.planned_size),
             arm=np.resize(self.given_arms, case.design.planned_size),
             outcome=np.full(case.design.planned_size, np.inf),
-            censored=np.zeros(case.design.planned_size, dtype=bool),
             enrolled=enrolled,
             observed=None if enrolled is None else self._observed(enrolled),
             started=None if enrolled is None else np.append(trial.origin, enrolled[len(trial) :]),
             calendar=trial.calendar,
-            stratum=self.stratum,
             strata=trial.strata,
-            final=case.design.is_stage_wise,
         )
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        """Every planned patient, as followed by the final look."""
+        trial, censoring = self.final.trial, None
+        if self._case.endpoint.timed:
+            censoring = Censoring(self._limits(self.final.moment), self._dropout_rate)
+        return Cohort(
+            with_last_look(self._design, trial, declared=True),
+            censoring,
+            self._case.cohort.stratum_shifts,
+        )
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        case, trial = self._case, self.cohort.patients
+        skeleton = skeleton_of(self._design, trial)
+        # However overdue an outcome is, no block already opened can have used it.
+        earliest = np.where(self._padded(~case.trial.known, False), len(case.skeleton.blocks), 0)
+        skeleton = replace(skeleton, known_from=np.maximum(skeleton.known_from, earliest))
+        return replace(case.experiment, skeleton=scheduled(skeleton, self._design, trial))
 
     def looks(self, planned: Sequence[When]) -> list[Coming]:
         """The planned interim looks that will come before the final one, and then that."""
-        final = self.final()
         interim = (self._coming(trial_at(self._design, self._whole, when)) for when in planned)
-        first_block = self._design.test.t_min
+        blocks, t_min = self.experiment.skeleton.blocks, self._design.test.t_min
+        first_tested = blocks[t_min - 2].enrolled if t_min > 1 else 0
+        before_last = (look for look in interim if _progress(look) < _progress(self.final))
+        return [*(look for look in before_last if len(look.trial) > first_tested), self.final]
+
+    def placed(self, coming: Sequence[Coming], first: int) -> list[PlacedLook]:
+        """The interim ones among `coming`, numbered from `first`."""
         return [
-            *(
-                look
-                for look in interim
-                if _progress(look) < _progress(final)
-                and len(look.stage.skeleton.blocks) >= first_block
-            ),
-            final,
+            spending_look(self._whole, number, len(look.trial), look.trial.known, look.moment)
+            for number, look in enumerate(coming[:-1], start=first)
         ]
 
+    @cached_property
     def final(self) -> Coming:
         whole, last = self._whole, (None, *self._spec.places)[-1]
         if whole.enrolled is None or self._now is None:
@@ -95,8 +121,7 @@ class Future:
         end = max(place_of(whole, last), everyone, self._now) if isinstance(last, date) else np.inf
         if self._accruing:
             end = min(end, self._when_events_suffice(self._now, everyone))
-        last_seen = whole if np.isinf(end) else wind_back(self._design, whole, end)
-        return self._coming(replace(last_seen, final=whole.final))
+        return self._coming(whole if np.isinf(end) else wind_back(self._design, whole, end))
 
     def _when_events_suffice(self, now: float, everyone: float) -> float:
         """When the planned events are expected; failing that, when all follow-up ends."""
@@ -114,29 +139,19 @@ class Future:
         return now if surplus(now) >= 0 else root_between(surplus, now, end)
 
     def _coming(self, trial: Trial) -> Coming:
-        case, count = self._case, len(trial)
-        skeleton = skeleton_of(self._design, trial)
-        # However overdue an outcome is, no block already opened can have used it.
-        waiting = self._padded(~case.trial.known, False)[:count]
-        earliest = np.where(waiting, len(case.experiment.skeleton.blocks), 0)
-        skeleton = replace(skeleton, known_from=np.maximum(skeleton.known_from, earliest))
-        skeleton = scheduled(skeleton, self._design, trial)
         moment = trial.as_of if self._accruing else moment_of(self._design, trial)
-        if not case.endpoint.timed:
-            return Coming(trial, Stage(skeleton, None), moment, None)
-        limit = self._limits(moment)[:count]
-        events = self._expected_events(np.where(trial.known, limit, 0))
-        return Coming(trial, Stage(skeleton, Censoring(limit, self._dropout_rate)), moment, events)
+        if not self._case.endpoint.timed:
+            return Coming(trial, moment, None)
+        limit = np.where(trial.known, self._limits(moment)[: len(trial)], 0)
+        return Coming(trial, moment, self._expected_events(limit))
 
     def _limits(self, moment: float | None) -> Floats:
         """The longest that each patient can have been followed."""
+        if self._accruing:
+            return follow_up_until(self._design, self._whole.origin, moment)
         longest = self._design.conduct.max_follow_up or np.inf
-        if not self._accruing:
-            today = self._padded(follow_up_limits(self._design, self._case.trial), longest)
-            return np.where(self.open, longest, today)
-        assert self._whole.enrolled is not None
-        elapsed = (np.inf if moment is None else moment) - self._whole.origin
-        return np.clip(elapsed, 0, longest)
+        today = self._padded(follow_up_limits(self._design, self._case.trial), longest)
+        return np.where(self.open, longest, today)
 
     def _expected_events(self, limit: Floats) -> float:
         hazard, count = self._case.pooled, len(limit)
@@ -189,34 +204,43 @@ class Future:
 
 
 def projected_stops(
-    player: Player, looks: Sequence[Look], coming: Sequence[Coming]
+    case: ReplayedTrial,
+    runner: Runner,
+    future: Future,
+    looks: Sequence[Look],
+    coming: Sequence[Coming],
 ) -> tuple[Stop, ...]:
-    """The boundaries that those looks would get, were the pooled estimate to stay as it is."""
-    case, design = player.case, player.case.design
-    bounded = [look for look in looks if look.alpha]
-    stages = [*(stage_of(case, look) for look in bounded), *(look.stage for look in coming)]
-    scores = player.null_scores(stages)
-    stops: list[Stop] = []
-    for look in coming:
-        known, final = int(look.trial.known.sum()), look is coming[-1]
-        information = information_of(design, known, look.events)
-        allowed = alpha_allowed(design, look.trial, information, final=final or information >= 1)
-        earlier = [*bounded, *stops]
-        null = SequentialNull(earlier, scores[: len(earlier) + 1], design.test.sides)
-        stops.append(
-            Stop(
-                **null.boundaries(player.statistic, allowed),
-                number=len(looks) + len(stops) + 1,
-                alpha_allowed=allowed,
-                final=final,
-                as_of=_roughly(look.trial, look.moment),
-                patients=len(look.trial),
-                known=known,
-                events=look.events,
-                information=information,
-            )
+    """The boundaries that the coming looks would get, were the pooled estimate to stay as it is."""
+    design, bounded, first = case.design, [look for look in looks if look.alpha], len(looks) + 1
+    every = [*placed(future.cohort.patients, bounded), *future.placed(coming, first)]
+    experiment = with_looks(future.experiment, every).keeping(
+        {"": AtSpendingLooks(case.primary.measure)}
+    )
+    job = Job(experiment, case.model(case.pooled, future.cohort), case.replicates, (Stream.MODEL,))
+    known = [int(look.trial.known.sum()) for look in coming]
+    reached = [
+        information_of(design, count, look.events)
+        for count, look in zip(known, coming, strict=True)
+    ]
+    allowed = [
+        alpha_allowed(design, look.trial, information, final=look is coming[-1] or information >= 1)
+        for look, information in zip(coming, reached, strict=True)
+    ]
+    spent = solve_boundaries(case.primary, bounded, runner.run(job)[""], allowed, design.test.sides)
+    return tuple(
+        Stop(
+            **spent[at]._asdict(),
+            number=first + at,
+            alpha_allowed=allowed[at],
+            final=look is coming[-1],
+            as_of=_roughly(look.trial, look.moment),
+            patients=len(look.trial),
+            known=known[at],
+            events=look.events,
+            information=reached[at],
         )
-    return tuple(stops)
+        for at, look in enumerate(coming)
+    )
 
 
 def _progress(look: Coming) -> tuple[int, float]:

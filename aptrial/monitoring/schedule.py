@@ -143,5 +143,5 @@ def trial_at(design: Design, trial: Trial, when: When) -> Trial:
 
 
 def with_last_look(design: Design, trial: Trial, *, declared: bool = False) -> Trial:
-    """Marked as final, where stopping thresholds are to be applied for the last time."""
-    return replace(trial, final=design.is_stage_wise and (declared or is_final(design, trial)))
+    """Marked as final, where these are the data of a plan's last look."""
+    return replace(trial, final=design.monitoring is not None and (declared or is_final(design, trial)))

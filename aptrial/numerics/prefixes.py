@@ -17,9 +17,10 @@ def less_earlier_mean(values: Floats) -> Floats:
 
 
 def earlier_means(values: Floats, counted: Bools) -> Floats:
-    """The mean of the counted values before each one; 0 where there is none."""
-    sums = np.cumsum(np.append(0.0, np.where(counted, values, 0)))[:-1]
-    return np.asarray(sums / np.maximum(np.cumsum(counted) - counted, 1))
+    """The mean of the counted values before each one, down the first axis; 0 if there is none."""
+    sums = np.zeros(values.shape)
+    np.cumsum(np.where(counted, values, 0)[:-1], axis=0, out=sums[1:])
+    return np.asarray(sums / np.maximum(np.cumsum(counted, axis=0) - counted, 1))
 
 
 def growing_batches(size: int) -> Iterator[slice]:

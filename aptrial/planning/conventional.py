@@ -3,26 +3,23 @@
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint, endpoint_of
-from aptrial.endpoints.evidence import normal_p
-from aptrial.engine.leaving import AtLeaving
-from aptrial.engine.measures import Ending, MarginZ, Measure, NominalP
+from aptrial.engine.measures import ConventionalZ, MarginZ, NominalP
+from aptrial.engine.outputs import AtLeaving
+from aptrial.engine.snapshots import Output
 from aptrial.planning.rejections import Rejections
-
-
-class _MarginP(MarginZ):
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return normal_p(super().finish(ending, notes), sides=1)
 
 
 def conventional_name(endpoint: Endpoint) -> str:
     return endpoint.margin_test if endpoint.design.test.margin else endpoint.conventional_test
 
 
-def nominal_p(design: Design) -> Measure:
+def nominal_p(design: Design) -> Output:
     """For each arm as it left, with no allowance for the looks."""
     margin = design.test.margin
-    measure = _MarginP(endpoint_of(design), margin) if margin else NominalP(design.test.sides)
-    return AtLeaving(measure) if design.stopping else measure
+    found = NominalP(
+        MarginZ(endpoint_of(design), margin) if margin else ConventionalZ(), design.test.sides
+    )
+    return AtLeaving(found) if design.monitoring else found
 
 
 def nominal_level(design: Design) -> float:

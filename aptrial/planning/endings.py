@@ -1,74 +1,43 @@
-"""What is kept of simulated trials that may end early. Ended lanes play on, and must not count."""
+"""What is kept of simulated trials that may end early."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats
+from aptrial.arrays import Arms, Floats
 from aptrial.design import Design
-from aptrial.engine.measures import Ending, Measure
+from aptrial.engine.skeleton import Skeleton
+from aptrial.engine.snapshots import Interim, Measure, Output, Snapshot
 from aptrial.result.simulation import ArmFates, Enrolment
-from aptrial.rules import TrialState
 from aptrial.rules.roster import Fate
-from aptrial.rules.stopping import DueLook
-
-
-@dataclass(frozen=True, eq=False)
-class AtEnd(Measure):
-    """One number for each trial, from its state when it ended."""
-
-    function: Callable[[TrialState], Floats]
-
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
-        return np.zeros(lanes)
-
-    def look(self, notes: Floats, ending: Ending, look: DueLook | None) -> None:
-        np.copyto(notes, self.function(ending.state), where=ending.state.roster.running)
-
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        self.look(notes, ending, None)
-        return notes
 
 
 @dataclass(frozen=True, eq=False)
 class TotalOutcome(Measure):
-    """The sum of what each patient could expect, where that changes as the trial goes on."""
+    """The sum of what each patient could expect, where that differs from patient to patient."""
 
     expected: Floats
     """Patients × arms."""
 
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> tuple[Floats, Bools]:
-        return np.zeros(lanes), np.ones(lanes, dtype=bool)
+    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
+        return np.zeros(lanes)
 
-    def enrol(
-        self,
-        notes: tuple[Floats, Bools],
-        patients: slice,
-        known: Bools,
-        arms: Arms,
-        outcomes: Floats,
-    ) -> None:
-        total, running = notes
-        total += running * np.take_along_axis(self.expected[patients], arms, axis=1).sum(axis=0)
+    def enrol(self, notes: Floats, patients: slice, arms: Arms, outcomes: Floats) -> None:
+        notes += np.take_along_axis(self.expected[patients], arms, axis=1).sum(axis=0)
 
-    def watch(
-        self, notes: tuple[Floats, Bools], t: int, probabilities: Floats, state: TrialState
-    ) -> None:
-        notes[1][:] = state.roster.running
-
-    def finish(self, ending: Ending, notes: tuple[Floats, Bools]) -> Floats:
-        return notes[0]
+    def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
+        return notes
 
 
-class Unclaimed(Measure):
+class Unclaimed(Output):
     """The arms that left early with no fate that a test could confirm. `analyze` claims nothing."""
 
-    def finish(self, ending: Ending, notes: None) -> Floats:
-        roster, two_sided = ending.state.roster, ending.rule.design.test.sides == 2
-        lost = np.isin(roster.fate, (Fate.INFERIOR, Fate.FUTILE)) & two_sided
+    def result(self, record: list[Any], end: Interim) -> Floats:
+        roster = end.roster
+        lost = np.isin(roster.fate, (Fate.INFERIOR, Fate.FUTILE)) & (end.design.test.sides == 2)
         unclaimed = (roster.left_at != roster.final_look) & ~roster.won & ~lost
-        return np.asarray(unclaimed[ending.tested], dtype=float)
+        return np.asarray(unclaimed[end.tested], dtype=float)
 
 
 def fates_by_arm(design: Design, patients: Floats, fates: Floats | None) -> dict[str, ArmFates]:

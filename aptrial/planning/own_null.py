@@ -9,32 +9,37 @@ from functools import partial
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.endpoints import Endpoint
+from aptrial.endpoints import endpoint_of
 from aptrial.engine.runner import Job, Runner
+from aptrial.engine.snapshots import Interim
 from aptrial.planning.plan import Arena, Plan
 from aptrial.planning.rejections import Rejections, fewer_replicates, plain_regions
-from aptrial.preparation.case import Stream
-from aptrial.rules import TrialState
+from aptrial.preparation.replayed import Stream
 
 _QUANTILES = (0.01, 0.1, 0.35, 0.65, 0.9, 0.99)
 
 
-def own_nulls(endpoint: Endpoint, state: TrialState) -> Floats:
+def own_nulls(interim: Interim) -> Floats:
     """Control's parameter in each trial's null: the pooled estimate, less its part of a margin."""
-    numerator, denominator = state.evidence.sums()
-    pooled = np.asarray(numerator.sum(axis=0) / np.maximum(denominator.sum(axis=0), 1e-300))
-    if not (margin := endpoint.design.test.margin):
+    numerator, denominator = interim.totals.sum(axis=1)
+    pooled = np.asarray(numerator / np.maximum(denominator, 1e-300))
+    if not (margin := interim.design.test.margin):
         return pooled
-    experimental = 1 - state.assigned[0] / np.maximum(state.assigned.sum(axis=0), 1)
+    endpoint, assigned = endpoint_of(interim.design), interim.assigned
+    experimental = 1 - assigned[0] / np.maximum(assigned.sum(axis=0), 1)
     return endpoint.contrast.shifted(pooled, -endpoint.benefit_sign * margin * experimental)
+
+
+def nulls_to_calibrate(pooled: Floats) -> Floats:
+    return np.unique(np.quantile(pooled, _QUANTILES, method="nearest"))
 
 
 def own_null_trials(plan: Plan, replicates: int) -> int:
     """The most that `own_null_rejections` simulates."""
-    return len(_QUANTILES) * _replicates_for_each(plan, replicates)
+    return len(_QUANTILES) * replicates_for_each(plan, replicates)
 
 
-def _replicates_for_each(plan: Plan, replicates: int) -> int:
+def replicates_for_each(plan: Plan, replicates: int) -> int:
     # The calibrations' errors are independent and average out, so each can be smaller.
     return fewer_replicates(replicates, 4, plan.design.test)
 
@@ -43,10 +48,15 @@ def own_null_rejections(
     plan: Plan, arena: Arena, scores: Floats, pooled: Floats, runner: Runner, replicates: int
 ) -> list[Rejections]:
     test, experiment = plan.design.test, arena.primary_only().experiment
-    nulls = np.unique(np.quantile(pooled, _QUANTILES, method="nearest"))
-    replicates = _replicates_for_each(plan, replicates)
+    nulls = nulls_to_calibrate(pooled)
+    replicates = replicates_for_each(plan, replicates)
     jobs = (
-        Job(experiment, plan.assumed_null(null), replicates, (Stream.SIMULATION, index))
+        Job(
+            experiment,
+            plan.assumed_null(plan.null_with_estimate(null)),
+            replicates,
+            (Stream.SIMULATION, index),
+        )
         for index, null in enumerate(nulls)
     )
 

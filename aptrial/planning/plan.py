@@ -1,7 +1,8 @@
 """A design with no data, made ready to simulate."""
 
+import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -10,22 +11,19 @@ from typing import Self
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.challenges.drift_estimate import positions
 from aptrial.design import Design
 from aptrial.design.model import AllocationSpec
+from aptrial.design.monitoring import When
 from aptrial.drafting.families import rule_faults
 from aptrial.endpoints import Endpoint, endpoint_of
-from aptrial.endpoints.censoring import Censoring
-from aptrial.endpoints.stress import Sample
+from aptrial.engine.cohort import Cohort, censoring_by, follow_up_until, in_turn, shifted, stand_ins
 from aptrial.engine.play import Experiment, experiment_of
-from aptrial.engine.sources import Model
+from aptrial.engine.sources import OutcomeModel
 from aptrial.limits import MAX_PATIENTS
 from aptrial.planning.conventional import conventional_name
 from aptrial.preparation.statistics import Statistic, statistics_of
-from aptrial.preparation.timeline import in_turn
-from aptrial.result.simulation import Recruitment
+from aptrial.result.simulation import PlannedStratum, Recruitment
 from aptrial.rules import Block, Rule, TrialState
-from aptrial.trial import Trial
 
 Truth = tuple[float, ...]
 """Each arm's true parameter, control first."""
@@ -47,17 +45,25 @@ class Arena:
     primary: str
     nominal_primary: bool = False
     """Whether the primary test goes uncalibrated, as it may under equal randomisation."""
+    has_boundaries: bool = False
+    """If so, the primary test rejects where the stopping rule makes a claim."""
 
     def is_conventional(self, name: str) -> bool:
         return name == conventional_name(self.experiment.endpoint)
 
+    def with_statistics(self, statistics: tuple[Statistic, ...]) -> "Arena":
+        return replace(
+            self, experiment=_measuring(self.experiment, statistics), statistics=statistics
+        )
+
     def primary_only(self) -> "Arena":
-        primary = tuple(s for s in self.statistics if s.name == self.primary)
-        return replace(self, experiment=_measuring(self.experiment, primary), statistics=primary)
+        return self.with_statistics(tuple(s for s in self.statistics if s.name == self.primary))
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A design, with all that a simulation must suppose of its patients."""
+
     design: Design
     recruitment: Recruitment
     true_sd: tuple[float, ...] | None = None
@@ -70,6 +76,7 @@ class Plan:
     """The user's function, for a generalised statistic."""
     weigh: Callable[[Design], Design] | None = None
     """Lists the user's weights in a design of any size."""
+    strata: tuple[PlannedStratum, ...] = ()
 
     @cached_property
     def endpoint(self) -> Endpoint:
@@ -90,10 +97,23 @@ class Plan:
 
         None where looks or joins fall as blocks open, so that the design's own must be kept.
         """
-        if self.design.stopping or self.design.allocation.joins:
+        if self.design.monitoring or self.design.allocation.joins:
             return None
         arms = len(self.design.arms)
         return -(-_PERMUTED_BLOCK // arms) * arms
+
+    @property
+    def smallest_size(self) -> int:
+        """At which the looks still differ, and every arm joins after the burn-in."""
+        design = self.design
+        looks = [
+            x for x in (design.monitoring.places if design.monitoring else ()) if isinstance(x, int)
+        ]
+        joins = [x for x in design.allocation.joins.values() if isinstance(x, int)]
+        ratios = [1 / gap for gap in np.diff([0, *looks])] + [
+            design.allocation.burn_in / x for x in joins
+        ]
+        return max(math.ceil(min(max(ratios, default=0), 1) * design.planned_size), 2)
 
     @property
     def largest_size(self) -> int:
@@ -105,25 +125,48 @@ class Plan:
         )
 
     def at_size(self, size: int) -> Self:
-        design = self.design.model_copy(update={"planned_size": size})
+        """Looks and joins keep their shares of the trial."""
+        design, ratio = self.design, size / self.design.planned_size
+        joins = {arm: _scaled([when], ratio)[0] for arm, when in design.allocation.joins.items()}
+        changes = {
+            "planned_size": size,
+            "allocation": design.allocation.model_copy(update={"joins": joins}),
+        }
+        if spec := design.monitoring:
+            events = spec.planned_events and max(round(spec.planned_events * ratio), 1)
+            plan = {"looks": _scaled(spec.places, ratio) or spec.looks, "planned_events": events}
+            changes["monitoring"] = spec.model_copy(update=plan)
+        design = design.model_copy(update=changes)
         return replace(self, design=self.weigh(design) if self.weigh else design)
 
-    def blank_trial(self) -> Trial:
-        """Every patient enrolled, with a balanced burn-in. Only its shape matters."""
-        order, rate = np.arange(self.design.planned_size), self.recruitment.rate
-        # Lost outcomes are evenly spaced, as enrolments are.
-        share_lost = 0.0 if self.endpoint.timed else self.recruitment.dropout_rate
-        lost = np.diff(np.floor((order + 1) * share_lost + 0.5), prepend=0) > 0
-        return Trial(
-            arm=in_turn(self.design, order.size),
-            final=True,
-            outcome=np.where(lost, np.nan, 0.0),
-            censored=np.zeros(order.size, bool),
-            enrolled=None if rate is None else order / rate,
+    @cached_property
+    def cohort(self) -> Cohort:
+        """Enrolments, strata and lost outcomes are all evenly spread."""
+        design, recruitment, timed = self.design, self.recruitment, self.endpoint.timed
+        order = np.arange(design.planned_size)
+        share_lost = 0.0 if timed else recruitment.dropout_rate
+        known = np.diff(np.floor((order + 1) * share_lost + 0.5), prepend=0) == 0
+        enrolled = None if recruitment.rate is None else order / recruitment.rate
+        names, shares, shifts = (
+            [getattr(x, key) for x in self.strata] for key in ("name", "share", "shift")
         )
+        stratum = in_turn(np.array(shares), order.size).astype(int) if names else None
+        patients = stand_ins(
+            design,
+            known,
+            stratum,
+            strata=tuple(names),
+            enrolled=enrolled,
+            final=True,
+        )
+        limits = follow_up_until(
+            design, np.zeros(order.size) if enrolled is None else patients.origin, self.cutoff()
+        )
+        censoring = censoring_by(limits, recruitment.dropout_rate) if timed else None
+        return Cohort(patients, censoring, np.array(shifts) if names else None)
 
     def experiment(self) -> Experiment:
-        return experiment_of(self.design, self.blank_trial())
+        return experiment_of(self.design, self.cohort.patients)
 
     def adaptive(self) -> Arena:
         experiment = self.experiment()
@@ -145,34 +188,40 @@ class Plan:
         )
         test = self.design.test.model_copy(update={"t_min": 1, "f": None, "weights": None})
         design = self.design.model_copy(update={"allocation": allocation, "test": test})
-        experiment = replace(Plan(design, self.recruitment).experiment(), rule=_EqualShares(design))
-        # No textbook test allows for stopping at a threshold, or does without a control.
-        nominal = design.has_control and not design.is_stage_wise
-        names = [conventional_name(self.endpoint)] if nominal else ["posterior", "best"]
+        experiment = replace(replace(self, design=design).experiment(), rule=_EqualShares(design))
+        # Thresholds rest on the posterior, and no textbook test does without a control.
+        textbook = design.has_control and not design.is_stage_wise
+        names = [conventional_name(self.endpoint)] if textbook else ["posterior", "best"]
+        nominal = textbook and design.monitoring is None
         statistics = tuple(s for s in statistics_of(design, experiment) if s.name in names)
         return Arena(_measuring(experiment, statistics), statistics, statistics[0].name, nominal)
 
-    def model(self, truth: Truth) -> Model:
-        return Model(self._with_sd(self.true_sd), self.parameters(truth), self._censoring())
-
-    def parameters(self, truth: Truth) -> Floats:
-        """Each arm's. Under drift they are patients × arms, and the truth holds halfway."""
-        if not self.drift:
-            return np.array(truth, dtype=float)
-        blank = self.blank_trial()
-        outcomes = self.endpoint.describe(blank.outcome, blank.censored)
-        stress = self.endpoint.stress(Sample(blank, outcomes, None, self._with_sd(self.true_sd)))
-        shift = self.drift * positions("linear", len(blank))
-        return stress.parameters(shift[:, None] + [stress.link(value) for value in truth])
+    def model(self, truth: Truth) -> OutcomeModel:
+        """Under drift, the truth holds halfway."""
+        return self.cohort.model(
+            self._with_sd(self.true_sd), np.array(truth, dtype=float), self.drift
+        )
 
     def null_truth(self, null: float) -> Truth:
         """Control at `null`, and the other arms there too, or the margin away."""
         return tuple(self.endpoint.at_margin(float(null)).tolist())
 
-    def assumed_null(self, null: float) -> Model:
+    def assumed_null(self, null: float) -> OutcomeModel:
         """The null from which an analysis would take its critical values."""
         sd = self._assumed_sd() if self.misjudges_sd else self.true_sd
-        return Model(self._with_sd(sd), np.array(self.null_truth(null)), self._censoring())
+        return self.cohort.model(self._with_sd(sd), np.array(self.null_truth(null)))
+
+    def null_with_estimate(self, pooled: float) -> float:
+        """The null whose strata together have this parameter."""
+        if not (shifts := np.array([each.shift for each in self.strata])).any():
+            return pooled
+        nulls = shifted(
+            self.endpoint, np.array(pooled), -np.linspace(shifts.max(), shifts.min(), 50)
+        )
+        mixed = [each.share for each in self.strata] @ shifted(
+            self.endpoint, nulls, shifts[:, None]
+        )
+        return float(np.interp(pooled, mixed, nulls))
 
     def reference(self, truth: Truth) -> float:
         """The value to be beaten: control's or, where there is none, the runner-up's."""
@@ -182,13 +231,17 @@ class Plan:
 
     def effects(self, truth: Truth) -> Floats:
         """For each tested arm, above 0 where it is right to reject its null hypothesis."""
+        benefits = self.benefits(truth)
+        return benefits if self.design.test.sides == 1 else np.abs(benefits)
+
+    def benefits(self, truth: Truth) -> Floats:
+        """Each tested arm's, beyond the margin."""
         sign, own = self.endpoint.benefit_sign, np.array(truth[self.design.has_control :])
         margin, reference = self.design.test.margin, np.array(self.reference(truth))
         bar = self.endpoint.contrast.shifted(reference, sign * margin)
         # An arm that is exactly the margin away must not pass it by rounding.
         rounding = 1e-12 * max(map(abs, truth)) if margin else 0
-        benefit = np.where(np.abs(own - bar) <= rounding, 0, sign * (own - bar))
-        return np.asarray(benefit if self.design.test.sides == 1 else np.abs(benefit))
+        return np.where(np.abs(own - bar) <= rounding, 0, sign * (own - bar))
 
     def cutoff(self) -> float | None:
         """When follow-up ends for everyone, counted from the first enrolment."""
@@ -209,25 +262,15 @@ class Plan:
         sds = np.array(self.true_sd)
         return sds if np.ptp(sds) == 0 else np.sqrt(np.mean(sds**2, keepdims=True))
 
-    def _censoring(self) -> Censoring | None:
-        if not self.endpoint.timed:
-            return None
-        limit = np.full(self.design.planned_size, self.design.conduct.max_follow_up or np.inf)
-        if (cutoff := self.cutoff()) is not None:
-            enrolled = self.blank_trial().enrolled
-            assert enrolled is not None
-            limit = np.minimum(limit, np.maximum(cutoff - enrolled, 0))
-        if np.isinf(limit).all() and not self.recruitment.dropout_rate:
-            return None
-        return Censoring(limit, self.recruitment.dropout_rate)
-
 
 def as_conducted(experiment: Experiment) -> Experiment:
     """A committee follows a futility rule that is not binding, though no calibration may."""
-    if experiment.stopping is None:
-        return experiment
     return replace(experiment, stopping=replace(experiment.stopping, heeds_advice=True))
 
 
 def _measuring(experiment: Experiment, statistics: tuple[Statistic, ...]) -> Experiment:
-    return experiment.measuring({statistic.name: statistic.measure for statistic in statistics})
+    return experiment.keeping({statistic.name: statistic.output for statistic in statistics})
+
+
+def _scaled(places: Sequence[When], ratio: float) -> tuple[When, ...]:
+    return tuple(max(round(x * ratio), 1) if isinstance(x, int) else x for x in places)

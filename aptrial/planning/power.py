@@ -1,20 +1,26 @@
 """How often each test rejects, and who is given what, under stated truths."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.engine.leaving import Declared, Enrolled, Fates
-from aptrial.engine.measures import Measure
+from aptrial.design.model import SCORE
+from aptrial.endpoints.evidence import normal_p
+from aptrial.engine.measures import PatientProbabilities
+from aptrial.engine.outputs import AtEnd, Declared, Enrolled, Fates, Reading
 from aptrial.engine.runner import Job, Runner
-from aptrial.planning import conventional
-from aptrial.planning.endings import AtEnd, TotalOutcome, Unclaimed, enrolment_of, fates_by_arm
-from aptrial.planning.own_null import own_null_rejections, own_null_trials, own_nulls
+from aptrial.planning import conventional, score_test
+from aptrial.planning.endings import TotalOutcome, Unclaimed, enrolment_of, fates_by_arm
+from aptrial.planning.own_null import (
+    own_null_rejections,
+    own_null_trials,
+    own_nulls,
+    replicates_for_each,
+)
 from aptrial.planning.plan import Arena, Plan, Truth, as_conducted
 from aptrial.planning.rejections import (
     Rejections,
@@ -22,10 +28,12 @@ from aptrial.planning.rejections import (
     null_replicates,
     plain_regions,
     rate_of,
+    with_error_of_boundaries,
 )
 from aptrial.planning.shelf import Shelf
-from aptrial.preparation.case import Stream
+from aptrial.planning.spending import with_boundaries
 from aptrial.preparation.null_sample import RandomisedRegion, Region
+from aptrial.preparation.replayed import Stream
 from aptrial.preparation.statistics import Statistic
 from aptrial.result.simulation import Performance, Power, Primary, Rate
 
@@ -45,6 +53,11 @@ class Question:
     def rows(self) -> range:
         """One for each tested arm."""
         return range(len(self.plan.design.tested_arms))
+
+    def ready(self, runner: Runner, replicates: int) -> "Question":
+        """With the boundaries of any spending plan."""
+        arena = with_boundaries(self.plan, self.arena, self.null, self.truths, runner, replicates)
+        return replace(self, arena=arena)
 
 
 @dataclass(frozen=True)
@@ -66,13 +79,14 @@ def performances(
     questions: Sequence[Question], runner: Runner, replicates: int
 ) -> Iterator[list[Performance]]:
     """For each question, the performance under each truth. All are queued at once."""
+    questions = [question.ready(runner, replicates) for question in questions]
     jobs = [job for question in questions for job in _jobs(question, replicates)]
     results = map(Shelf, runner.run_in_chunks(jobs))
     runner.progress.expect(
         sum(
             (1 + len(each.truths)) * own_null_trials(each.plan, replicates)
             for each in questions
-            if not (each.plan.fixed_null or each.arena.nominal_primary)
+            if not (each.plan.fixed_null or each.arena.nominal_primary or each.arena.has_boundaries)
         )
     )
     for question in questions:
@@ -80,8 +94,13 @@ def performances(
         assumed = next(results) if plan.misjudges_null else null
         tests = _calibrate(question, null, assumed)
         sizes = [rate_of([test.rejections(plan, null)], rows).value for test in tests]
-        error = rate_of(_primary_rejections(question, tests, null, runner, replicates), rows)
-        by_rules = rate_of(_declared(null), rows) if "declared" in null else None
+        no_effect = plan.null_truth(question.null)
+        error = rate_of(
+            _primary_rejections(question, no_effect, tests, null, runner, replicates), rows
+        )
+        has_threshold = plan.design.monitoring and plan.design.monitoring.superiority is not None
+        by_rules = rate_of([_declared(plan, no_effect, null)], rows) if has_threshold else None
+        by_score = _score_powers(question, runner, replicates)
         null.close()
         assumed.close()
         found = []
@@ -93,16 +112,19 @@ def performances(
                         question,
                         truth,
                         question.arena.primary,
-                        _primary_rejections(question, tests, measured, runner, replicates),
+                        _primary_rejections(question, truth, tests, measured, runner, replicates),
                         error,
                     ),
                     by_rules=by_rules
-                    and _primary(question, truth, "superiority", _declared(measured), by_rules),
+                    and _primary(
+                        question, truth, "superiority", [_declared(plan, truth, measured)], by_rules
+                    ),
                     tests=[
                         power
                         for test, size in zip(tests, sizes, strict=True)
                         for power in _powers(plan, test, size, measured)
-                    ],
+                    ]
+                    + by_score.get(truth, []),
                 )
             )
             measured.close()
@@ -111,41 +133,42 @@ def performances(
 
 def primary_power(question: Question, row: int, runner: Runner, replicates: int) -> Rate:
     """One arm's entry in `Performance.primary`, by the same numbers and with less work."""
-    plan, arena = question.plan, question.arena
+    question = question.ready(runner, replicates)
+    plan, arena, (truth,) = question.plan, question.arena, question.truths
     *nulls, job = _jobs(question, replicates)
     tests = []
     if plan.fixed_null and not arena.nominal_primary:
         null = runner.run(nulls[-1])
         tests = _calibrate(question, null, null)
-    return rate_of(_primary_rejections(question, tests, runner.run(job), runner, replicates), [row])
+    return rate_of(
+        _primary_rejections(question, truth, tests, runner.run(job), runner, replicates), [row]
+    )
 
 
 def _jobs(question: Question, replicates: int) -> Iterator[Job]:
     """The true null; the null that the analysis assumes, if that differs; then each truth."""
     plan, arena = question.plan, question.arena
-    measures = dict[str, Measure](arena.experiment.measures)
+    measures = dict(arena.experiment.outputs)
     if any(map(arena.is_conventional, measures)):
         measures["nominal"] = conventional.nominal_p(plan.design)
     if not plan.fixed_null:
-        measures["pooled"] = AtEnd(partial(own_nulls, plan.endpoint))
-    if plan.design.is_stage_wise:
-        measures["unclaimed"] = Unclaimed()
-    if plan.design.stopping and plan.design.stopping.superiority is not None:
-        measures["declared"] = Declared()
+        measures["pooled"] = AtEnd(Reading(own_nulls))
+    if can_stop := bool(arena.experiment.stopping.criteria):
+        measures |= {"unclaimed": Unclaimed(), "declared": Declared()}
     for_null = null_replicates(replicates)
     null = plan.model(plan.null_truth(question.null))
-    yield Job(arena.experiment.measuring(measures), null, for_null, (Stream.MODEL,))
+    yield Job(arena.experiment.keeping(measures), null, for_null, (Stream.MODEL,))
     if plan.misjudges_null:
         assumed = plan.assumed_null(question.null)
         yield Job(arena.experiment, assumed, for_null, (Stream.MODEL,))
     measures["patients"] = Enrolled()
-    if plan.design.stopping:
+    if can_stop:
         measures["fates"] = Fates()
     for truth in question.truths:
         model = plan.model(truth)
-        if plan.drift:
-            measures["outcome"] = TotalOutcome(plan.endpoint.mean_outcome(model.truth))
-        experiment = as_conducted(arena.experiment).measuring(measures.copy())
+        if model.truth.ndim > 1:
+            measures["outcome"] = AtEnd(TotalOutcome(plan.endpoint.mean_outcome(model.truth)))
+        experiment = as_conducted(arena.experiment).keeping(measures.copy())
         yield Job(experiment, model, replicates, (Stream.SIMULATION,))
 
 
@@ -155,7 +178,7 @@ def _patients(plan: Plan, truth: Truth, measured: Measured) -> dict[str, Any]:
     totals = patients.sum(axis=0)
     shares = [(share.mean(), share.std()) for share in (each / totals for each in patients)]
     share, share_sd = np.array(shares).T
-    if plan.drift:
+    if "outcome" in measured:
         mean_outcome = (measured["outcome"] / totals).mean()
     else:
         # An outcome is drawn after its arm is, so this is their mean, with less noise.
@@ -169,8 +192,36 @@ def _patients(plan: Plan, truth: Truth, measured: Measured) -> dict[str, Any]:
     }
 
 
-def _declared(measured: Measured) -> list[Rejections]:
-    return [Rejections(measured["declared"], [lambda looks: looks != 0])]
+def _declared(plan: Plan, truth: Truth, measured: Measured) -> Rejections:
+    """The stopping rule's claims. Where an arm has an effect, only the right direction counts."""
+    looks, signs = measured["declared"], np.sign(plan.benefits(truth))[:, None]
+    return Rejections(
+        np.where(plan.effects(truth)[:, None] > 0, signs * looks, np.abs(looks)), [lambda x: x > 0]
+    )
+
+
+def _score_powers(question: Question, runner: Runner, replicates: int) -> dict[Truth, list[Power]]:
+    plan, design = question.plan, question.plan.design
+    if question.arena.nominal_primary or not score_test.has_score_test(design):
+        return {}
+    output = score_test.ScoreZ(PatientProbabilities(design.starting_shares))
+    experiment, count = (
+        question.arena.experiment.keeping({SCORE: output}),
+        min(replicates, score_test.MOST_TRIALS),
+    )
+    models = enumerate(map(plan.model, (plan.null_truth(question.null), *question.truths)))
+    jobs = (
+        Job(experiment, model, count, (Stream.SIMULATION, len(Stream), at)) for at, model in models
+    )
+    null, *others = (
+        x | {"nominal": normal_p(x[SCORE], design.test.sides)} for x in runner.run_all(jobs)
+    )
+    test = _Test(Statistic(SCORE, output.log), True, [], adjusted_regions(null[SCORE], design.test))
+    size = rate_of([test.rejections(plan, null)], question.rows).value
+    return {
+        x: [*_powers(plan, test, size, found)]
+        for x, found in zip(question.truths, others, strict=True)
+    }
 
 
 def _claimable(measured: Measured, name: str) -> Floats:
@@ -194,11 +245,25 @@ def _calibrate(question: Question, true_null: Measured, assumed_null: Measured) 
 
 
 def _primary_rejections(
-    question: Question, tests: Sequence[_Test], measured: Measured, runner: Runner, replicates: int
+    question: Question,
+    truth: Truth,
+    tests: Sequence[_Test],
+    measured: Measured,
+    runner: Runner,
+    replicates: int,
 ) -> list[Rejections]:
     plan, arena = question.plan, question.arena
     if arena.nominal_primary:
         return [conventional.nominal_rejections(plan.design, measured["nominal"])]
+    if arena.has_boundaries:
+        trials = (
+            null_replicates(replicates)
+            if plan.fixed_null
+            else replicates_for_each(plan, replicates)
+        )
+        return [
+            with_error_of_boundaries(_declared(plan, truth, measured), plan.design.test, trials)
+        ]
     if plan.fixed_null:
         (test,) = (test for test in tests if test.statistic.name == arena.primary)
         return [Rejections.within(test.plain, _claimable(measured, arena.primary))]

@@ -10,7 +10,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.engine.rehearsal import rehearse
 from aptrial.errors import UsageError
 from aptrial.planning.plan import Plan, Truth, as_conducted
-from aptrial.preparation.case import Stream
+from aptrial.preparation.replayed import Stream
 from aptrial.trial import Trial
 
 
@@ -18,12 +18,14 @@ def rehearsal_table(plan: Plan, truth: Truth, seed: int, *, observed: bool = Fal
     """With the design's own column names and labels. `observed` shows the delay as a column."""
     design, experiment = plan.design, as_conducted(plan.experiment())
     sequence = np.random.SeedSequence(seed, spawn_key=(Stream.REHEARSAL,))
-    (trial,) = rehearse(experiment, plan.model(truth), sequence, 1)
+    (trial,) = rehearse(experiment, plan.cohort.patients, plan.model(truth), sequence, 1)
     by_role: dict[str, object] = {
         "patient": [f"SIMULATED-{i + 1}" for i in range(len(trial))],
         "block": experiment.skeleton.block_of[: len(trial)],
         "arm": _labelled((design.arms[k] for k in trial.arm), design.values.arm),
     }
+    if trial.stratum is not None:
+        by_role["stratum"] = np.array(trial.strata)[trial.stratum]
     if trial.enrolled is not None:
         by_role["enrolled"] = trial.enrolled
         if observed and design.conduct.delay is not None:

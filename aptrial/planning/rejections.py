@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design.model import TestSpec
@@ -28,6 +29,8 @@ class Rejections:
     tests: Sequence[Callable[[Floats], Floats | Bools]]
     """At alpha; then, if the critical value was simulated, at a stricter and a looser level."""
     weight: Weight | None = None
+    error_in_z: float = 0.0
+    """Of simulated boundaries, which `tests` cannot vary: their error as a normal deviate."""
 
     @classmethod
     def within(cls, regions: Regions, scores: Floats, weight: Weight | None = None) -> "Rejections":
@@ -63,11 +66,23 @@ def rate_of(parts: Sequence[Rejections], rows: Sequence[int]) -> Rate:
     for part in parts:
         share, *others = part.shares(rows)
         value += share
+        variance += (part.error_in_z * _density_at(share)) ** 2
         if others:
             variance += ((others[1] - others[0]) / 2) ** 2
     value = min(value, 1.0)
     sampling = proportion_se(value, parts[0].scores.shape[-1])
     return Rate(value=value, mc_se=math.sqrt(sampling**2 + variance))
+
+
+def with_error_of_boundaries(found: Rejections, test: TestSpec, trials: int) -> Rejections:
+    """They were found from so many null trials."""
+    tail = test.alpha / test.sides
+    return replace(found, error_in_z=proportion_se(tail, trials) / _density_at(tail))
+
+
+def _density_at(share: float) -> float:
+    """The normal density where its tail has this share."""
+    return math.exp(-(float(special.ndtri(min(share, 1))) ** 2) / 2) / math.sqrt(2 * math.pi)
 
 
 def null_replicates(replicates: int) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from aptrial.design.model import AP_STATISTICS
+from aptrial.limits import MAX_STRATA
 from aptrial.planning.plan import Plan, Truth
 from aptrial.record import Notice
 from aptrial.rules import rule_of
@@ -36,6 +37,7 @@ class Request:
         yield from self._truth_problems()
         yield from self._size_problems()
         yield from self._schedule_problems()
+        yield from self._strata_problems()
         yield from self._threshold_problems()
         yield from self._timing_problems()
         yield from self._cutoff_problems()
@@ -64,19 +66,15 @@ class Request:
 
     def _departures(self) -> Iterator[str]:
         design = self.plan.design
-        if design.monitoring is not None and design.monitoring.spending is not None:
-            but = " but for its thresholds" * bool(design.stopping)
-            yield (
-                f"[monitoring] is not simulated{but}. No trial stops at a boundary from spending, "
-                "and each arm is tested once, at the full alpha, so a monitored trial will have "
-                "somewhat less power and fewer patients."
-            )
         if design.test.calibration != "pooled":
             where = "the stated null" if self.plan.fixed_null else "each trial's pooled estimate"
             yield (
                 f'test.calibration = "{design.test.calibration}" is not simulated. The primary '
                 f"test is calibrated at {where} instead, so its real power may differ."
             )
+        schedule = (design.monitoring and design.monitoring.places) or design.allocation.joins
+        if schedule and (self.sizes or self.target_power is not None):
+            yield "At other sizes, each look and each arm's joining keeps its share of the trial."
         if design.test.nulls:
             yield (
                 "test.nulls is used only in an analysis of data. To find the type I error at "
@@ -88,7 +86,8 @@ class Request:
         if rule_of(design).needs_function and design.rule_function is None:
             yield (
                 'allocation.rule = "python" stands for a function, and a design file never runs '
-                "code. Pass the function as aptrial.simulate(..., rule=function)."
+                "code. Name it with --rule-file model.py:allocate, or pass it in Python as "
+                "rule=function."
             )
         functions = ("f", test.f, "f", self.plan.f), ("weights", test.weights, "w", self.plan.weigh)
         for key, value, argument, function in functions:
@@ -147,18 +146,20 @@ class Request:
                 "--target-power."
             )
             return
-        smallest = max(design.allocation.burn_in + step * max(design.test.t_min - 2, 0) + 1, 2)
+        smallest = max(
+            design.allocation.burn_in + step * max(design.test.t_min - 2, 0) + 1,
+            self.plan.smallest_size,
+        )
         largest = self.plan.largest_size
         for size in self.sizes:
             if not smallest <= size <= largest:
                 yield f"--sizes has {size}. Give {smallest} to {largest:,} patients."
 
     def _schedule_problems(self) -> Iterator[str]:
-        spec = self.plan.design.stopping
+        design, spec = self.plan.design, self.plan.design.monitoring
         schedules = {
             "monitoring.looks": spec.places if spec else (),
-            "monitoring.held": (spec and spec.held) or (),
-            "allocation.joins": tuple(self.plan.design.allocation.joins.values()),
+            "allocation.joins": tuple(design.allocation.joins.values()),
         }
         for key, places in schedules.items():
             if any(isinstance(when, date) for when in places):
@@ -166,11 +167,23 @@ class Request:
                     f"{key} gives dates, and simulated trials have no calendar. Give the numbers "
                     "of patients that are expected by then."
                 )
-            elif places and (self.sizes or self.target_power is not None):
-                yield (
-                    f"{key} fits one sample size only. Leave out --sizes and --target-power, and "
-                    "compare a design file for each size: aptrial simulate a.toml b.toml."
-                )
+        if (
+            spec
+            and spec.held
+            and (self.sizes or self.target_power or isinstance(spec.held[0], date))
+        ):
+            yield "monitoring.held tells of one real trial, which this is not. Remove it."
+
+    def _strata_problems(self) -> Iterator[str]:
+        strata, design = self.plan.strata, self.plan.design
+        example = "--stratum north=0.6 --stratum south=0.4,-0.5"
+        if design.allocation.by_stratum and not strata:
+            yield f"allocation.by_stratum needs each stratum's share of the patients, as in {example}."
+        shares = [each.share for each in strata]
+        if strata and not (min(shares) > 0 and math.isclose(sum(shares), 1, abs_tol=0.011)):
+            yield f"The strata's shares add up to {sum(shares):g}. Give fractions above 0 that add up to 1."
+        if len(strata) > MAX_STRATA:
+            yield f"There are {len(strata)} strata. Give at most {MAX_STRATA}."
 
     def _threshold_problems(self) -> Iterator[str]:
         if (target := self.target_error) is None:

@@ -42,6 +42,7 @@ def find_sample_size(
     step, arms = design.allocation.block_size, len(design.arms)
     assert isinstance(step, int)
     smallest = design.allocation.burn_in + step * design.test.t_min
+    smallest += step * max(-((smallest - plan.smallest_size) // step), 0)
     sizes = range(smallest, largest_searched(plan) + 1, step)
     equal_sizes = range(2 * arms, _LARGEST_SIZE + 1, arms) if plan.equal_block_size else sizes
     size = search(Plan.adaptive, sizes)

@@ -45,6 +45,7 @@ def simulate_design(
         null_replicates=null_replicates(replicates),
         provenance=provenance(),
         drift=plan.drift,
+        strata=plan.strata,
         threshold=threshold,
     )
 
@@ -52,7 +53,7 @@ def simulate_design(
 def _with_threshold(
     request: Request, runner: Runner, replicates: int
 ) -> tuple[Request, Threshold | None]:
-    plan, spec = request.plan, request.plan.design.stopping
+    plan, spec = request.plan, request.plan.design.monitoring
     if request.target_error is None or spec is None:
         return request, None
     nulls = list(dict.fromkeys(map(request.null_for, request.truths)))

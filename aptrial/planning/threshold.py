@@ -6,22 +6,24 @@ goes for inferiority, and both thresholds keep the ratio of their distances from
 """
 
 from collections.abc import Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from decimal import ROUND_FLOOR, Context, Decimal
+from typing import Any
 
 import numpy as np
 
 from aptrial.arrays import Floats
-from aptrial.engine.measures import Ending, Measure
 from aptrial.engine.runner import Job, Runner
+from aptrial.engine.snapshots import Interim, Output
+from aptrial.engine.stopping import StoppingRule, contenders, thresholds_of
 from aptrial.errors import UsageError
 from aptrial.planning.plan import Plan
 from aptrial.planning.rejections import null_replicates
-from aptrial.preparation.case import Stream
 from aptrial.preparation.null_sample import proportion_se
+from aptrial.preparation.replayed import Stream
 from aptrial.result.simulation import Threshold
-from aptrial.rules.stopping import DueLook, Stopping
+from aptrial.rules.roster import Fate
 from aptrial.words.numbers import percent
 
 _LOWEST = 0.5
@@ -31,36 +33,42 @@ _THREE_DIGITS = Context(prec=3, rounding=ROUND_FLOOR)
 
 
 @dataclass(frozen=True, eq=False)
-class _NearestWin(Measure):
+class _NearestWin(Output):
     """The least, over looks and arms, of 1 − the chance, as a multiple of that look's gap."""
 
-    dropping: Stopping
+    dropping: StoppingRule
     """The rule that comes before superiority at a look: it can raise the others' P(best)."""
     gaps: Floats
     """1 − the stated threshold, for all looks or for each."""
     gaps_below: Floats
     """In a two-sided design, the stated thresholds for inferiority. Otherwise 0."""
 
-    def blank_notes(self, arms: int, patients: int, lanes: int) -> Floats:
-        return np.full(lanes, np.inf)
-
-    def look(self, notes: Floats, ending: Ending, look: DueLook) -> None:
-        gap, below = (x[min(look.number, len(x)) - 1] for x in (self.gaps, self.gaps_below))
-        if not (gap or below):
-            return
-        arms, state = self.dropping.contenders(ending.state), replace(ending.state)
-        state.roster, state.posteriors = deepcopy(ending.state.roster), ending.state.posteriors
-        self.dropping.take(look, state)
-        arms &= state.roster.open
+    def look(self, record: list[Any], interim: Interim) -> None:
+        assert interim.look is not None
+        gap, below = (x[min(interim.look.number, len(x)) - 1] for x in (self.gaps, self.gaps_below))
+        arms, after = contenders(interim), _with_own_roster(interim)
+        ended_at = interim.roster.ended_at
+        self.dropping.take(after)
+        arms &= after.roster.open
         # Where the drop has ended a trial, the engine no longer works out its chances.
-        state.roster.ended_at = ending.state.roster.ended_at
-        chance = self.dropping.chance("superiority", state, arms)
+        after.roster.ended_at[:] = ended_at
+        chance = thresholds_of(interim.design)["superiority"].statistic(after, arms)
         for short, unit in ((1 - chance, gap), (chance, below)):
             if unit:
-                np.minimum(notes, np.where(arms, short, np.inf).min(axis=0) / unit, out=notes)
+                nearest = np.where(arms, short, np.inf).min(axis=0) / unit
+                record[:] = [np.min([*record, nearest], axis=0)]
 
-    def finish(self, ending: Ending, notes: Floats) -> Floats:
-        return notes
+    def result(self, record: list[Any], end: Interim) -> Floats:
+        return np.asarray(record[0])
+
+
+def _with_own_roster(interim: Interim) -> Interim:
+    """A copy on which a look can be tried."""
+    whole, *rosters = deepcopy([interim.roster, *(each.state.roster for each in interim.strata)])
+    strata = [replace(each, state=copy(each.state)) for each in interim.strata]
+    for stratum, roster, original in zip(strata, rosters, interim.strata, strict=True):
+        stratum.state.roster, stratum.state.posteriors = roster, original.state.posteriors
+    return replace(interim, strata=strata, roster=whole)
 
 
 def find_threshold(
@@ -68,14 +76,14 @@ def find_threshold(
 ) -> Threshold:
     """It holds the error at every null. A list keeps the ratios of its distances from 1."""
     experiment, replicates = plan.experiment(), null_replicates(replicates)
-    assert experiment.stopping is not None
-    stated = experiment.stopping.spec.superiority
-    lower = experiment.stopping.spec.inferiority if plan.design.errs_both_ways else None
+    assert plan.design.monitoring is not None
+    stated = plan.design.monitoring.superiority
+    lower = plan.design.monitoring.inferiority if plan.design.errs_both_ways else None
     below = np.atleast_1d(lower or 0.0)
     gaps = 1 - np.atleast_1d(stated) if stated else below if lower else np.array([1 - _LOWEST])
-    never = _without(experiment.stopping, "superiority", *["inferiority"] * bool(lower))
-    nearest = _NearestWin(_without(never, "equivalence", "futility"), gaps, below)
-    experiment = replace(experiment, stopping=never, measures={"nearest": nearest})
+    never = experiment.stopping.without(Fate.SUPERIOR, *[Fate.INFERIOR] * bool(lower))
+    nearest = _NearestWin(never.without(Fate.EQUIVALENT, Fate.FUTILE), gaps, below)
+    experiment = replace(experiment, stopping=never, outputs={"nearest": nearest})
     jobs = (
         Job(experiment, plan.model(plan.null_truth(null)), replicates, (Stream.WHOLE_PLAN,))
         for null in nulls
@@ -98,10 +106,6 @@ def find_threshold(
 
 def _one_or_each(found: Sequence[Decimal], stated: object) -> float | tuple[float, ...]:
     return tuple(map(float, found)) if isinstance(stated, tuple) else float(found[0])
-
-
-def _without(stopping: Stopping, *rules: str) -> Stopping:
-    return replace(stopping, spec=stopping.spec.model_copy(update=dict.fromkeys(rules)))
 
 
 def _check_reach(sample: Floats, multiple: float, gaps: Floats, target: float) -> None:

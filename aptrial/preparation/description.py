@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from aptrial.engine.skeleton import delay_of
-from aptrial.preparation.course import Course
+from aptrial.engine.skeleton import Skeleton, delay_of, is_accruing
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.preparation.timeline import count_dropouts, cutoff_of, is_running
 from aptrial.result.data import FollowUp, Progress
 
 
-def describe_trial(course: Course) -> Progress:
-    design, trial, skeleton = course.design, course.trial, course.skeleton
+def describe_trial(course: PreparedTrial, skeleton: Skeleton | None) -> Progress:
+    design, trial = course.design, course.trial
     delay, enrolled = delay_of(design, trial), trial.enrolled
-    late = np.minimum(skeleton.known_from, len(skeleton.blocks)) > skeleton.block_of + 1
-    lagging = delay is not None or late.any()
+    lagging = delay is not None or bool(
+        skeleton and (skeleton.known_from > skeleton.block_of + 1).any()
+    )
     return Progress(
         **dict(course.outcomes),
         running=is_running(design, trial) and bool(course.roster.running[0]),
-        blocks_begun=len(skeleton.blocks) - 1,
-        planned_blocks=len(design.block_sizes) if course.replayable else 0,
-        timing="accruing" if skeleton.accruing else "delayed" if lagging else "immediate",
+        blocks_begun=len(skeleton.blocks) - 1 if skeleton else 0,
+        planned_blocks=len(design.block_sizes) if skeleton else 0,
+        timing="accruing" if is_accruing(design, trial) else "delayed" if lagging else "immediate",
         first_enrolled=None if enrolled is None else trial.spell(enrolled.min()),
         last_enrolled=None if enrolled is None else trial.spell(enrolled.max()),
         as_of=None if trial.as_of is None else trial.spell(trial.as_of),
@@ -31,7 +32,7 @@ def describe_trial(course: Course) -> Progress:
     )
 
 
-def _follow_up(course: Course) -> FollowUp | None:
+def _follow_up(course: PreparedTrial) -> FollowUp | None:
     design, trial = course.design, course.trial
     if (censoring := course.censoring) is None:
         return None

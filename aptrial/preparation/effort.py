@@ -8,7 +8,7 @@ import math
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.limits import DEFAULT_REPLICATES
-from aptrial.preparation.case import Case
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.skipped import Skipped
 from aptrial.rules import rule_of
 
@@ -24,12 +24,12 @@ _FEWEST_REPLICATES = 1_000
 _FEWEST_IN_TAIL = 20
 
 
-def affordable_replicates(case: Case, full: bool, subject: str) -> int | Skipped:
+def affordable_replicates(case: ReplayedTrial, full: bool, subject: str) -> int | Skipped:
     """The replicates for each scenario. Only a run with too few of its own goes without."""
     fewest = max(_FEWEST_REPLICATES, replicates_for_tail(case.design))
     budget = within_budget(case.design, len(case.trial), case.replicates, full)
     # After stopping, no plain estimate can stand in.
-    if case.replicates >= fewest or budget == case.replicates or case.design.is_stage_wise:
+    if case.replicates >= fewest or budget == case.replicates or case.primary.is_stage_wise:
         resolving = replicates_for_tail(case.design, case.strictest_level)
         return min(max(budget, fewest, resolving), case.replicates)
     reason = f"Simulating {subject} needs more replicates: raise --replicates to {fewest:,}."

@@ -9,7 +9,7 @@ from aptrial.arrays import Floats
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.exponential.hazards import KaplanMeier
 from aptrial.errors import DataError
-from aptrial.preparation.course import Course
+from aptrial.preparation.prepared import PreparedTrial
 from aptrial.preparation.timeline import dropped_out
 from aptrial.result.course import Accrual, Flow, Period, SurvivalCurve
 from aptrial.result.data import Outcomes
@@ -23,7 +23,7 @@ _MOST_TIMES_AT_RISK = 8
 _ROUNDING = 1e-12
 
 
-def flow_of(course: Course) -> tuple[Flow, ...]:
+def flow_of(course: PreparedTrial) -> tuple[Flow, ...]:
     trial = course.trial
     left = dropped_out(course.design, trial) if course.endpoint.timed else None
     return tuple(
@@ -38,7 +38,7 @@ def flow_of(course: Course) -> tuple[Flow, ...]:
     )
 
 
-def accrual_of(course: Course) -> tuple[Accrual, ...]:
+def accrual_of(course: PreparedTrial) -> tuple[Accrual, ...]:
     trial, arms = course.trial, course.design.arms
     rows = _thinned(len(trial), _MOST_POINTS)
     runs = np.split(trial.arm, np.add(rows[:-1], 1).astype(int))
@@ -55,7 +55,7 @@ def accrual_of(course: Course) -> tuple[Accrual, ...]:
     )
 
 
-def periods_of(course: Course) -> tuple[Period, ...]:
+def periods_of(course: PreparedTrial) -> tuple[Period, ...]:
     """Equal runs of patients. A trial too small for two has none."""
     trial, arms = course.trial, course.design.arms
     count = min(len(trial) // (_PER_ARM_AND_PERIOD * len(arms)), _MOST_PERIODS)
@@ -71,7 +71,7 @@ def periods_of(course: Course) -> tuple[Period, ...]:
     return tuple(periods)
 
 
-def survival_of(course: Course) -> tuple[SurvivalCurve, ...]:
+def survival_of(course: PreparedTrial) -> tuple[SurvivalCurve, ...]:
     trial = course.trial
     if not course.endpoint.timed or not (trial.outcome > 0).any():
         return ()

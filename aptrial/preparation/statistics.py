@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -9,23 +10,24 @@ from scipy import special
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
-from aptrial.engine.leaving import AtLeaving, statistic_in
 from aptrial.engine.measures import (
     BeatsControl,
     Best,
     Concurrent,
     ConventionalZ,
     LastBlock,
+    LastTerm,
     MarginZ,
-    Measure,
+    ObservationAverage,
     PatientZ,
-    TimeAtRiskAverage,
     TotalsZ,
     Transform,
     WeightedSum,
 )
+from aptrial.engine.outputs import AtLeaving, statistic_in
 from aptrial.engine.play import Experiment
 from aptrial.engine.skeleton import Skeleton
+from aptrial.engine.snapshots import Measure, Output
 from aptrial.errors import DesignError, UsageError
 from aptrial.limits import MAX_LOOKS
 
@@ -36,16 +38,24 @@ class Statistic:
 
     name: str
     measure: Measure
+    freezes: bool = False
+    """Each arm keeps the score with which it left."""
+    looks: int | None = None
+    """For stage-wise order, the most looks that there can be."""
+
+    @cached_property
+    def output(self) -> Output:
+        return AtLeaving(self.measure, self.looks) if self.freezes else self.measure
 
     @property
     def is_probability(self) -> bool:
         """If so, it is ranked by its log-odds."""
-        return isinstance(self.measure.core, LastBlock | BeatsControl | Best)
+        return isinstance(self.measure, LastBlock | BeatsControl | Best)
 
     @property
     def is_stage_wise(self) -> bool:
         """If so, no one critical value stands for a test."""
-        return isinstance(self.measure, AtLeaving) and self.measure.looks is not None
+        return self.looks is not None
 
     def values(self, scores: Floats) -> Floats:
         scores = statistic_in(scores) if self.is_stage_wise else scores
@@ -73,29 +83,28 @@ def statistics_of(
     measures: dict[str, Measure] = {"best": Best()}
     if design.has_control:
         measures = _of_allocation(design, experiment.skeleton, f) | _of_outcomes(design, experiment)
-    if design.stopping:
-        looks = design.most_looks if design.is_stage_wise else None
-        measures = {name: AtLeaving(measure, looks) for name, measure in measures.items()}
-    return tuple(Statistic(name, measure) for name, measure in measures.items())
+    freezes = bool(experiment.stopping.criteria)
+    looks = design.most_looks if freezes and design.is_stage_wise else None
+    return tuple(Statistic(name, measure, freezes, looks) for name, measure in measures.items())
 
 
 def _of_allocation(
     design: Design, skeleton: Skeleton, f: Callable[..., object] | None
 ) -> dict[str, Measure]:
-    t = np.arange(1, len(skeleton.blocks) + 1, dtype=np.float64)
-    counted = t >= design.test.t_min
-    if not counted.any():
+    if (reached := len(skeleton.blocks)) < design.test.t_min:
         raise DesignError(
-            f"test.t_min is {design.test.t_min}, but the trial has only reached block {len(t)}, "
+            f"test.t_min is {design.test.t_min}, but the trial has only reached block {reached}, "
             "so there is nothing to test yet. Analyse it later, or lower test.t_min."
         )
+    t = np.arange(1, len(design.block_sizes) + 2, dtype=np.float64)
+    counted = t >= design.test.t_min
     measures: dict[str, Measure] = {
         "original": WeightedSum("indicator", counted.astype(float)),
         "timedirect": WeightedSum("probability", t * counted),
         "last-block": LastBlock(),
     }
     if design.test.f is not None:
-        measures["generalised"] = _generalised(design, skeleton, _transform(design, f))
+        measures["generalised"] = _generalised(design, t, _transform(design, f))
     return measures
 
 
@@ -112,14 +121,11 @@ def _of_outcomes(design: Design, experiment: Experiment) -> dict[str, Measure]:
         if not supporting or len(skeleton.looks) <= MAX_LOOKS:
             measures[name] = PatientZ(test(endpoint.benefit_sign, margin), supporting)
     if skeleton.joins:
-        firsts = [0, *(block.enrolled for block in skeleton.blocks), skeleton.patients]
-        starts = tuple(firsts[t] for t in skeleton.joins[1:])
-        measures["concurrent"] = Concurrent(endpoint, conventional, starts)
+        measures["concurrent"] = Concurrent(endpoint, conventional)
     return measures
 
 
-def _generalised(design: Design, skeleton: Skeleton, f: Transform) -> Measure:
-    t = np.arange(1, len(skeleton.blocks) + 1, dtype=np.float64)
+def _generalised(design: Design, t: Floats, f: Transform) -> Measure:
     counted = t >= design.test.t_min
     match design.test.weights:
         case "equal":
@@ -127,28 +133,13 @@ def _generalised(design: Design, skeleton: Skeleton, f: Transform) -> Measure:
         case "time":
             return WeightedSum(f, t * counted)
         case "last-block":
-            return LastBlock() if f == "probability" else WeightedSum(f, (t == t[-1]).astype(float))
-        case "observation-time" if endpoint_of(design).timed:
-            return TimeAtRiskAverage(f, design.test.t_min)
+            return LastBlock() if f == "probability" else LastTerm(f)
         case "observation-time":
-            weights = _observation_times(skeleton) * counted
-            return WeightedSum(f, weights / max(weights.sum(), 1e-300))
+            return ObservationAverage(f, design.test.t_min, endpoint_of(design).timed)
         case tuple(listed):
             return WeightedSum(f, np.array(listed[: len(t)]) * counted)
         case _:
             raise DesignError(_NEEDS_PYTHON.format(key="weights", argument="w"))
-
-
-def _observation_times(skeleton: Skeleton) -> Floats:
-    """For each block, how long its known outcomes had taken to observe, added up."""
-    assert skeleton.delay is not None
-    known = skeleton.known
-    arriving = np.bincount(
-        np.minimum(skeleton.known_from[known], len(skeleton.blocks)),
-        skeleton.delay[known],
-        minlength=len(skeleton.blocks) + 1,
-    )
-    return np.cumsum(arriving, dtype=np.float64)[1:]
 
 
 _NEEDS_PYTHON = (

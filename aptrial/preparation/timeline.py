@@ -1,22 +1,27 @@
 """Follow-up, and the trial as it stood at an earlier time."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.endpoints.censoring import Censoring
+from aptrial.engine.cohort import censoring_by, follow_up_until
 from aptrial.engine.skeleton import delay_of, is_accruing
 from aptrial.errors import UsageError
 from aptrial.preparation.last_contact import apparent_window
-from aptrial.trial import CLOCK_TOLERANCE, Trial
+from aptrial.trial import CLOCK_TOLERANCE, Trial, only
 
 _MANY_FOLLOWED = 0.25
 # Of the first patient's follow-up. Planned analyses seldom come so soon after the last enrolment.
 _BRIEF = 0.1
+# So long a run of blanks at the end of a table is no chance loss.
+_MANY_LAST, _FEWEST_LAST = 0.05, 8
+# A quantile, so that one very late record does not keep every blank awaited.
+_USUAL_DELAY = 0.95
 
 
 def is_running(design: Design, trial: Trial) -> bool:
@@ -41,11 +46,8 @@ def cutoff_of(design: Design, trial: Trial) -> float | None:
 
 def follow_up_limits(design: Design, trial: Trial) -> Floats:
     """The longest that each patient could have been followed; infinite if nothing limits it."""
-    limits = np.full(len(trial), design.conduct.max_follow_up or np.inf)
-    if (cutoff := cutoff_of(design, trial)) is not None:
-        assert trial.enrolled is not None
-        limits = np.minimum(limits, np.maximum(cutoff - trial.origin, 0))
-    return limits
+    origins = np.zeros(len(trial)) if trial.enrolled is None else trial.origin
+    return follow_up_until(design, origins, cutoff_of(design, trial))
 
 
 def censored_early(design: Design, trial: Trial) -> Bools:
@@ -89,22 +91,27 @@ def count_dropouts(design: Design, trial: Trial) -> int:
 
 def awaited(design: Design, trial: Trial) -> Bools:
     """Patients still in follow-up: their outcomes are blank, and not yet overdue."""
-    if design.monitoring is None and not is_running(design, trial):
-        return np.zeros(len(trial), dtype=bool)
     place, delay = np.arange(len(trial)), delay_of(design, trial)
     recent = place > np.flatnonzero(trial.known).max(initial=-1)
+    if trial.final or (design.monitoring is None and not is_running(design, trial)):
+        # At the end nothing more is to come, unless so many last patients say otherwise.
+        return recent & (recent.sum() >= max(_MANY_LAST * len(trial), _FEWEST_LAST))
     if delay is not None and trial.enrolled is not None and trial.known.any():
         last_recorded = max(trial.enrolled.max(), (trial.enrolled + delay)[trial.known].max())
         waited = (last_recorded if trial.as_of is None else trial.as_of) - trial.enrolled
-        recent = waited <= delay[trial.known].max() + CLOCK_TOLERANCE
+        recent |= waited <= np.quantile(delay[trial.known], _USUAL_DELAY) + CLOCK_TOLERANCE
     elif design.conduct.delay_patients:
         recent |= place >= len(trial) - design.conduct.delay_patients
     return np.asarray(recent & ~trial.known)
 
 
 def lost(design: Design, trial: Trial) -> Bools:
-    """Patients whose outcome is missing: it is blank and overdue, or they dropped out."""
-    return (~trial.known & ~awaited(design, trial)) | dropped_out(design, trial)
+    """Patients whose outcome is missing: it is blank and overdue, or they dropped out.
+
+    Those censored at the longest time of all were followed to the end, whether or not that is stated.
+    """
+    to_the_end = trial.outcome >= trial.outcome[trial.known].max(initial=0)
+    return (~trial.known & ~awaited(design, trial)) | (dropped_out(design, trial) & ~to_the_end)
 
 
 def still_followed(design: Design, trial: Trial) -> Bools:
@@ -117,7 +124,9 @@ def still_followed(design: Design, trial: Trial) -> Bools:
 
 
 def is_barely_followed(design: Design, trial: Trial) -> bool:
-    """Many are still at risk, and the last to enrol have had little of their follow-up."""
+    """The last to enrol have no outcome yet; or many are at risk, and they have had little time."""
+    if awaited(design, trial).any():
+        return True
     if still_followed(design, trial).mean() < _MANY_FOLLOWED:
         return False
     limits, longest = follow_up_limits(design, trial), design.conduct.max_follow_up
@@ -127,9 +136,7 @@ def is_barely_followed(design: Design, trial: Trial) -> bool:
 def censoring_of(design: Design, trial: Trial) -> Censoring | None:
     """How to censor simulated times, if at all."""
     limits, dropouts = follow_up_limits(design, trial), count_dropouts(design, trial)
-    if not dropouts and np.isinf(limits).all():
-        return None
-    return Censoring(limits, dropouts / float(np.nansum(trial.outcome)) if dropouts else 0.0)
+    return censoring_by(limits, dropouts and dropouts / float(np.nansum(trial.outcome)))
 
 
 def censoring_depends_on_entry(design: Design, trial: Trial) -> bool:
@@ -141,22 +148,6 @@ def censoring_depends_on_entry(design: Design, trial: Trial) -> bool:
 def first_patients(trial: Trial, count: int) -> Trial:
     """The first `count` patients, with all that is known of them now."""
     return replace(only(trial, slice(count)), final=trial.final and count >= len(trial))
-
-
-def only(trial: Trial, rows: slice | Ints) -> Trial:
-    """The trial's data on these patients."""
-    columns = {
-        field.name: value[rows]
-        for field in fields(trial)
-        if isinstance(value := getattr(trial, field.name), np.ndarray)
-    }
-    return replace(
-        trial,
-        **columns,  # type: ignore[arg-type]
-        patient=trial.patient and tuple(np.array(trial.patient, dtype=object)[rows]),
-        covariates={name: values[rows] for name, values in trial.covariates.items()},
-        surrogates={name: (x[rows], delay[rows]) for name, (x, delay) in trial.surrogates.items()},
-    )
 
 
 def wind_back(design: Design, trial: Trial, moment: float) -> Trial:
@@ -215,11 +206,3 @@ def _hide_later_outcomes(design: Design, trial: Trial, moment: float, enrolling:
         censored=trial.censored & ~later,
         observed=None if trial.observed is None else np.where(later, np.nan, trial.observed),
     )
-
-
-def in_turn(design: Design, patients: int) -> Arms:
-    """Arms for so many patients, dealt so that every start of the list is nearest the ratio."""
-    shares = np.array(design.starting_shares)
-    arms = np.flatnonzero(shares)
-    turns = (np.arange(patients)[:, None] + 0.5) / shares[arms]
-    return arms[np.argsort(turns, axis=None, kind="stable")[:patients] % arms.size].astype(np.int8)

@@ -20,6 +20,16 @@ class Recruitment(Record):
     """For times to event, the hazard of leaving. Otherwise the share of outcomes never known."""
 
 
+class PlannedStratum(Record):
+    """A stratum of simulated patients."""
+
+    name: str
+    share: float
+    """Of the patients, who join the strata in turn."""
+    shift: float = 0.0
+    """Added to every arm's truth, in log-odds, log hazard or mean."""
+
+
 class Rate(Record):
     """A share of the simulated trials."""
 
@@ -189,6 +199,7 @@ class SimulationResult(Record):
     provenance: Provenance
     drift: float = 0.0
     """On every arm, from the first patient to the last planned: in log-odds, log hazard or mean."""
+    strata: tuple[PlannedStratum, ...] = ()
     threshold: Threshold | None = None
     name: str | None = None
     """What a comparison of designs calls this one."""

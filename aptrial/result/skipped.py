@@ -12,10 +12,3 @@ class Skipped(Record):
     """The question does not arise; or `full` would answer it; or aptrial cannot answer it."""
     reason: str
     """A sentence for the reader."""
-
-
-NO_REPLAY = Skipped(cause="not-applicable", reason="The rule is not known, so it is not replayed.")
-NO_MODEL = Skipped(
-    cause="not-applicable",
-    reason="A patient-level rule is only re-randomised, so nothing is simulated from a model.",
-)

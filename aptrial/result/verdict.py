@@ -28,7 +28,7 @@ class Verdict(Record):
     doubts: tuple[Doubt, ...] = ()
     """Of a claim: the challenges that undermine it, and the conditions that it rests on."""
     points_to_harm: bool = False
-    """The effect's whole interval lies on the side of harm, whatever the test looks for."""
+    """The effect's interval lies on the side of harm, even if widened for the number of arms."""
 
     @property
     def claims(self) -> bool:

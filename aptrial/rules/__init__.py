@@ -1,6 +1,7 @@
 """Allocation rules. Each is one module, registered here and named nowhere else."""
 
 from aptrial.design import Design
+from aptrial.rules.allocation import Allocation
 from aptrial.rules.base import Block, Rule, TrialState
 from aptrial.rules.brar import Brar
 from aptrial.rules.custom import Custom
@@ -11,9 +12,9 @@ from aptrial.rules.logged import Logged
 from aptrial.rules.patient_level import PatientLevel
 from aptrial.rules.play_the_winner import PlayTheWinner
 
-__all__ = ["RULES", "Block", "Rule", "TrialState", "rule_of"]
+__all__ = ["RULES", "Allocation", "Block", "Rule", "TrialState", "rule_of"]
 
-RULES: dict[str, type[Rule]] = {
+RULES: dict[str, type[Allocation]] = {
     "brar": Brar,
     "play-the-winner": PlayTheWinner,
     "exploration": Exploration,
@@ -25,5 +26,5 @@ RULES: dict[str, type[Rule]] = {
 }
 
 
-def rule_of(design: Design) -> Rule:
+def rule_of(design: Design) -> Allocation:
     return RULES[design.allocation.rule](design)

@@ -1,13 +1,13 @@
-"""A rule that is known only by the probabilities that it gave."""
+"""An allocation that is known only by the probabilities that it gave."""
 
 from collections.abc import Iterator
 from typing import ClassVar
 
-from aptrial.arrays import Floats
 from aptrial.design.faults import Fault
 from aptrial.design.keys import FIELDS, setting, value_of
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
-from aptrial.rules.base import Block, Rule, TrialState
+from aptrial.limits import MAX_LOGGED_ARMS, MAX_LOGGED_PATIENTS
+from aptrial.rules.allocation import Allocation
 
 _CHECKED = "allocation.rule", "allocation.burn_in", "allocation.burn_in_ratio", "allocation.joins"
 _OF_A_REPLAY = (
@@ -16,14 +16,19 @@ _OF_A_REPLAY = (
 )
 
 
-class Logged(Rule):
+class Logged(Allocation):
     label = "logged probabilities"
     method = (
         "Each patient’s allocation probabilities are taken from the table. The rule that made "
         "them is neither known nor replayed."
     )
     examples: ClassVar = {"conduct.stopped_on_results": False}
-    replayable = False
+    inference = "martingale"
+    most_arms, most_patients = MAX_LOGGED_ARMS, MAX_LOGGED_PATIENTS
+    why_not_simulated = (
+        "A log holds the probabilities of one trial, so no other can be simulated from it. State "
+        "the rule in allocation.rule."
+    )
     needs_no_settings = False
     implied: ClassVar = {
         "allocation.burn_in": 0,
@@ -37,7 +42,7 @@ class Logged(Rule):
         return SCORE
 
     def faults(self) -> Iterator[Fault]:
-        test = self.design.test
+        test, plan = self.design.test, self.design.monitoring
         if test.primary not in (SCORE, E_VALUE):
             message = f"{test.primary} cannot be calibrated without the rule. Set"
             yield Fault("test.primary", f'{message} {setting("test.primary", SCORE)} or "e-value".')
@@ -45,19 +50,25 @@ class Logged(Rule):
             message = f"{test.calibration} needs a rule that can be replayed. Remove it, or set"
             yield Fault("test.calibration", f"{message} {setting('test.calibration', LOGGED)}.")
         if test.margin:
-            message = "the tests from a log are of no effect. Remove it, or state the rule."
-            yield Fault("test.margin", message)
+            message = "a log alone can test only that no outcome changes. Remove it, and compare"
+            yield Fault("test.margin", f"{message} the effect's interval with the margin.")
         if self.design.allocation.joins:
             yield Fault("allocation.joins", "the log says when arms joined. Remove it.")
-        if self.design.monitoring is not None:
-            yield Fault(
-                "monitoring.looks",
-                "boundaries need a rule that can be replayed. Remove [monitoring], and set "
-                f"{setting('test.primary', E_VALUE)}, which allows any looks.",
+        for key in plan.thresholds if plan else ():
+            message = "a threshold's error comes from replaying the rule, and a log has none."
+            yield Fault(f"monitoring.{key}", f"{message} Remove it, and state monitoring.spending.")
+        if plan and plan.compare == "all":
+            message = "a log alone compares each arm with control. Remove it."
+            yield Fault("monitoring.compare", message)
+        if plan and test.primary == E_VALUE:
+            message = (
+                "the e-value holds at any look, and has no boundaries. Remove it, or [monitoring]."
             )
+            yield Fault("test.primary", message)
 
     def unused_keys(self) -> Iterator[str]:
         return (key for key in _OF_A_REPLAY if value_of(self.design, key) != FIELDS[key].default)
 
-    def shares(self, state: TrialState, block: Block) -> Floats:
-        raise NotImplementedError("Callers ask `replayable` first.")
+    @property
+    def runs_by_stratum(self) -> bool:
+        return False

@@ -39,7 +39,13 @@ class PatientLevel(Rule):
         "the mean over its patients, and the hypothetical block’s the mean over all who enrolled."
     )
     own_keys = ("columns.surrogates",)
-    needs_function = sees_patients = True
+    inference = "rerandomisation"
+    why_not_simulated = (
+        "A patient-level rule reads the trial's own covariates and outcomes, and no model gives "
+        "those. To plan, write the rule as a function of the arms' totals, with "
+        f"{setting('allocation.rule', 'python')}."
+    )
+    needs_function = sees_patients = is_slow = True
     quick = treats_arms_alike = needs_no_settings = False
     implied: ClassVar = {"test.calibration": "rerandomization"}
 
@@ -57,9 +63,11 @@ class PatientLevel(Rule):
         no_model = "needs a model of the outcomes, and a patient-level rule is only re-randomised."
         if design.test.calibration not in ("rerandomization", LOGGED):
             yield Fault("test.calibration", f"{design.test.calibration} {no_model} Remove it.")
-        for key in ("test.nulls", "test.margin"):
-            if value_of(design, key):
-                yield Fault(key, f"{no_model} Remove it.", rule)
+        if design.test.nulls:
+            yield Fault("test.nulls", f"{no_model} Remove it.", rule)
+        if design.test.margin:
+            remedy = "Remove it, and compare the effect's interval with the margin."
+            yield Fault("test.margin", f"{no_model} {remedy}", rule)
         if len(set(design.known_sds)) > 1:
             message = "re-randomisation tests that the arms are alike in every way, SDs included."
             yield Fault("endpoint.sd", f'{message} Give one SD, or "unknown".', rule)
@@ -67,8 +75,11 @@ class PatientLevel(Rule):
             "is not offered with a patient-level rule. If the trial had it, test from the logged "
             f"probabilities: set {setting('allocation.rule', LOGGED)}."
         )
-        if design.monitoring is not None:
-            yield Fault("monitoring.looks", f"a monitoring plan {by_log}", rule)
+        for key in design.monitoring.thresholds if design.monitoring else ():
+            message = "reads the posterior of the arms' totals, which is not this rule's model."
+            yield Fault(
+                f"monitoring.{key}", f"{message} Remove it, and state monitoring.spending.", rule
+            )
         if design.allocation.assignment == "quota":
             yield Fault("allocation.assignment", f'"quota" {by_log}', rule)
         for key in ("columns.covariates", "columns.surrogates"):

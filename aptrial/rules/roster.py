@@ -16,6 +16,8 @@ class Fate(IntEnum):
 
 
 class Roster:
+    """Each arm's status in each lane: whether it is open, and when and why it left."""
+
     def __init__(self, arms: int, lanes: int) -> None:
         self.joined = np.ones((arms, 1), dtype=bool)
         self.closed = np.zeros((arms, lanes), dtype=bool)
@@ -26,8 +28,8 @@ class Roster:
         """The number of the look."""
         self.left_at = np.zeros((arms, lanes), dtype=np.int64)
         """The look that settled the arm's test: that of its first fate, or of the trial's end."""
-        self.won = np.zeros((arms, lanes), dtype=bool)
-        """Its first fate was to be superior. A promoted arm may yet be displaced."""
+        self.claim = np.zeros((arms, lanes), dtype=np.int8)
+        """What was claimed of it as it left: 1 for benefit, −1 for harm. Displacement undoes none."""
         self.ended_at = np.zeros(lanes, dtype=np.int64)
         self.final_look = 0
         """The number of the last planned look, once it has been taken."""
@@ -52,12 +54,22 @@ class Roster:
         """The lanes worth work: those running; or a lone one, which may be a real trial."""
         return self.running | (self.ended_at.size == 1)
 
-    def give(self, arms: Bools, fate: Fate, look: int, *, close: bool = True) -> None:
+    @property
+    def won(self) -> Bools:
+        return np.asarray(self.claim > 0)
+
+    def give(
+        self, arms: Bools, fate: Fate, look: int, *, claim: int = 0, close: bool = True
+    ) -> None:
         self.fate[arms], self.fate_at[arms] = fate, look
         leaving = arms & (self.left_at == 0)
-        self.left_at[leaving], self.won[leaving] = look, fate == Fate.SUPERIOR
+        self.left_at[leaving], self.claim[leaving] = look, claim
         if close:
             self.closed |= arms
+
+    def follow(self, whole: "Roster") -> None:
+        """Make a stratum's roster that of the whole trial, but for the arms that it has dropped."""
+        vars(self).update(vars(whole), closed=self.closed | whole.closed)
 
     def end(self, lanes: Bools, look: int, assigned: Floats) -> None:
         lanes = lanes & self.running

@@ -8,14 +8,13 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.endpoints.evidence import normal_p
 from aptrial.engine.measures import ConventionalZ, MarginZ, NominalP, PatientZ
 from aptrial.engine.play import Measured, replay
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.sources import Permutation, Rerandomization
 from aptrial.errors import DesignError
-from aptrial.preparation.case import Case, Stream, Test
 from aptrial.preparation.null_sample import NullSample, Region, proportion_se
+from aptrial.preparation.replayed import ReplayedTrial, Stream, Test
 from aptrial.preparation.timeline import censoring_depends_on_entry
 from aptrial.result.tests import NullDistribution, TestRow
 
@@ -38,16 +37,16 @@ class Calibrations:
     """What `under_null` gives for the pooled null, which so need not be played again."""
 
 
-def start_calibrations(case: Case, runner: Runner) -> Iterator[tuple[str, Measured]]:
-    jobs = _jobs(case) if case.replayable else {}
+def start_calibrations(
+    case: ReplayedTrial, runner: Runner, calibrations: Iterable[str]
+) -> Iterator[tuple[str, Measured]]:
+    jobs = {name: null_job(case, name) for name in calibrations}
     return zip(jobs, runner.run_all(jobs.values()), strict=True)
 
 
-def calibrate_tests(case: Case, played: Iterable[tuple[str, Measured]]) -> Calibrations:
+def calibrate_tests(case: ReplayedTrial, played: Iterable[tuple[str, Measured]]) -> Calibrations:
     """`played` comes from `start_calibrations`."""
     found = Calibrations()
-    if not case.replayable:
-        return found
     for calibration, measured in played:
         for test in case.tests():
             sample, family = case.null_sample(test, measured), case.family_sample(test, measured)
@@ -64,7 +63,9 @@ def calibrate_tests(case: Case, played: Iterable[tuple[str, Measured]]) -> Calib
     return found
 
 
-def under_null(case: Case, measured: Measured, regions: dict[Test, Region]) -> list[dict[str, Any]]:
+def under_null(
+    case: ReplayedTrial, measured: Measured, regions: dict[Test, Region]
+) -> list[dict[str, Any]]:
     """The fields of `OtherNull` for each test. Empties `measured`, which may be large."""
     rows = []
     for test in case.tests():
@@ -86,10 +87,10 @@ def under_null(case: Case, measured: Measured, regions: dict[Test, Region]) -> l
     return rows
 
 
-def supporting_rows(case: Case, runner: Runner) -> list[TestRow]:
+def supporting_rows(case: ReplayedTrial, runner: Runner) -> list[TestRow]:
     """The case's tests under the design's own calibration alone, none of them deciding."""
     calibration = case.design.test.calibration
-    measured = runner.run(_jobs(case)[calibration])
+    measured = runner.run(null_job(case, calibration))
     rows = (
         _test_row(case, x, calibration, case.null_sample(x, measured), None) for x in case.tests()
     )
@@ -97,7 +98,7 @@ def supporting_rows(case: Case, runner: Runner) -> list[TestRow]:
 
 
 def calibrated_fields(
-    case: Case, test: Test, sample: NullSample, family: NullSample | None = None
+    case: ReplayedTrial, test: Test, sample: NullSample, family: NullSample | None = None
 ) -> dict[str, Any]:
     """The fields of `Calibrated` for the observed score against one null."""
     score = case.observed_score(test)
@@ -112,7 +113,7 @@ def calibrated_fields(
     return fields | {f"adjusted_{key}": v for key, v in _judge(case, test, family).items()}
 
 
-def _judge(case: Case, test: Test, sample: NullSample) -> dict[str, Any]:
+def _judge(case: ReplayedTrial, test: Test, sample: NullSample) -> dict[str, Any]:
     score, alpha = case.observed_score(test), case.design.test.alpha
     p, region, value = sample.p_value(score), sample.region(alpha, score), test.statistic.critical
     return {
@@ -124,28 +125,29 @@ def _judge(case: Case, test: Test, sample: NullSample) -> dict[str, Any]:
     }
 
 
-def _jobs(case: Case) -> dict[str, Job]:
-    if not case.course.modelled:
-        return {"rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION)}
-    jobs = {"pooled": case.job(case.model(case.pooled))}
-    if case.design.test.margin:
-        return jobs  # The others suppose that the arms do not differ.
+def null_job(case: ReplayedTrial, calibration: str) -> Job:
+    if calibration == "pooled":
+        return case.job(case.model(case.pooled))
+    if calibration == "rerandomization":
+        return case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION)
     within = case.trial.stratum if case.design.allocation.by_stratum else None
-    jobs |= {
-        "permutation": case.job(Permutation(case.trial, within), Stream.PERMUTATION),
-        "rerandomization": case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION),
-    }
-    if censoring_depends_on_entry(case.design, case.trial):
-        if case.design.test.calibration == "permutation":
-            raise DesignError(
-                f'{NO_PERMUTATION} Set test.calibration to "pooled" or "rerandomization".'
-            )
-        del jobs["permutation"]
-    return jobs
+    return case.job(Permutation(case.trial, within), Stream.PERMUTATION)
+
+
+def calibrations_with_a_model(case: ReplayedTrial) -> tuple[str, ...]:
+    if case.design.test.margin:
+        return ("pooled",)  # The others suppose that the arms do not differ.
+    if not censoring_depends_on_entry(case.design, case.trial):
+        return "pooled", "permutation", "rerandomization"
+    if case.design.test.calibration == "permutation":
+        raise DesignError(
+            f'{NO_PERMUTATION} Set test.calibration to "pooled" or "rerandomization".'
+        )
+    return "pooled", "rerandomization"
 
 
 def _test_row(
-    case: Case, test: Test, calibration: str, sample: NullSample, family: NullSample | None
+    case: ReplayedTrial, test: Test, calibration: str, sample: NullSample, family: NullSample | None
 ) -> TestRow:
     spec, score = case.design.test, case.observed_score(test)
     p, region = (family or sample).p_value(score), sample.region(spec.alpha, score)
@@ -168,20 +170,15 @@ def _test_row(
     )
 
 
-def _nominal_rows(case: Case) -> list[TestRow]:
+def _nominal_rows(case: ReplayedTrial) -> list[TestRow]:
     """The endpoint's own tests as a textbook would do them, as if allocation had been fixed."""
-    sides, cores = case.design.test.sides, {s.name: s.measure.core for s in case.statistics}
-    own = {name: each for name, each in cores.items() if isinstance(each, _ON_Z_SCALE)}
-    z = replay(case.experiment.measuring(own | {"p": NominalP(sides)}), case.trial)
-    rows = []
-    for name, measure in own.items():
-        own_p = isinstance(measure, ConventionalZ) and not case.course.strata
-        p_values = z["p"] if own_p else normal_p(z[name], sides)
-        rows += _textbook(case, name, p_values, z[name])
-    return rows
+    own = {x.name: x.measure for x in case.statistics if isinstance(x.measure, _ON_Z_SCALE)}
+    p_values = {f"{name} p": NominalP(each, case.design.test.sides) for name, each in own.items()}
+    found = replay(case.experiment.keeping({**own, **p_values}), case.trial)
+    return [row for name in own for row in _textbook(case, name, found[f"{name} p"], found[name])]
 
 
-def _textbook(case: Case, name: str, p_values: Floats, deviates: Floats) -> list[TestRow]:
+def _textbook(case: ReplayedTrial, name: str, p_values: Floats, deviates: Floats) -> list[TestRow]:
     spec = case.design.test
     critical = float(-special.ndtri(spec.alpha / spec.sides))
     rows = []

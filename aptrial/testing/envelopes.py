@@ -2,32 +2,32 @@
 
 import numpy as np
 
-from aptrial.engine.leaving import Enrolled
 from aptrial.engine.measures import Paths
+from aptrial.engine.outputs import Enrolled
 from aptrial.engine.runner import Job, Runner
-from aptrial.engine.sources import Rerandomization, Source
-from aptrial.limits import MIN_REPLICATES
-from aptrial.preparation.case import Case, Stream
+from aptrial.engine.sources import Source
+from aptrial.preparation.replayed import ReplayedTrial, Stream
 from aptrial.result.tests import Envelope
 
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MOST_BLOCKS = 150
-_MOST_REPLICATES = 10_000
+MOST_REPLICATES = 10_000
+"""The bands only illustrate."""
 
 
-def null_envelopes(case: Case, runner: Runner) -> tuple[Envelope, ...]:
-    if not case.replayable:
-        return ()
-    last = len(case.experiment.skeleton.blocks)
+def pooled_envelopes(case: ReplayedTrial, runner: Runner) -> tuple[Envelope, ...]:
+    return null_envelopes(
+        case, runner, case.model(case.pooled), min(case.replicates, MOST_REPLICATES)
+    )
+
+
+def null_envelopes(
+    case: ReplayedTrial, runner: Runner, source: Source, replicates: int
+) -> tuple[Envelope, ...]:
+    last = len(case.skeleton.blocks)
     blocks = np.unique(np.linspace(1, last, _MOST_BLOCKS).round()).astype(int).tolist()
     measures = {"paths": Paths({t: i for i, t in enumerate(blocks)}), "size": Enrolled()}
-    replicates = min(case.replicates, _MOST_REPLICATES)
-    if case.course.modelled:
-        source: Source = case.model(case.pooled)
-    else:
-        # Each trial is dear, and the bands only illustrate.
-        source, replicates = Rerandomization(case.trial), max(replicates // 10, MIN_REPLICATES)
-    experiment = case.experiment.measuring(measures)
+    experiment = case.experiment.keeping(measures)
     played = runner.run(Job(experiment, source, replicates, (Stream.ENVELOPE,)))
     # Only the trials that reached a block had a probability in it.
     sizes, starts = (

@@ -1,6 +1,6 @@
 """The tests that need only the logged probabilities, for every arm, with Holm's adjustment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +9,16 @@ from scipy import special
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
+from aptrial.endpoints import endpoint_of
 from aptrial.endpoints.evidence import normal_p
-from aptrial.preparation.course import Course, patients_per_point
 from aptrial.preparation.pairing import Pairing, pairings_of
+from aptrial.preparation.prepared import patients_per_point
 from aptrial.preparation.timeline import is_running
 from aptrial.result.logged import Logged, LoggedComparison, Stopping
 from aptrial.result.tests import TestRow
 from aptrial.testing.e_value import EValue, e_value
 from aptrial.testing.score import is_rough, score_z, z_with_own_spreads
+from aptrial.trial import Trial
 
 # An equal share that was rounded up, as 1/6 is to 0.17, is not above it.
 _ABOVE = 1.025
@@ -30,11 +32,12 @@ class LogTests:
     """The score test of equal means, where arms can differ in spread alone."""
 
 
-def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
-    """Beside a rule that can be replayed, one is given as a check: the e-value if arms can stop."""
-    design, trial, spec = course.design, course.trial, course.design.test
-    if trial.logged is None or spec.margin or not design.has_control:
-        return LogTests()
+def log_tests(
+    design: Design, trial: Trial, reason: Callable[[Pairing], Stopping | None] = lambda _: None
+) -> LogTests:
+    """Both tests of every arm. The score test is marked as primary, unless there is a `reason`."""
+    spec = design.test
+    assert trial.logged is not None
     tail = spec.alpha / spec.sides / (len(design.arms) - 1)
     equal_share = 1 / np.maximum(np.count_nonzero(trial.logged, axis=1), 1)
     comparisons, z, own_z, bets = [], [], [], []
@@ -52,24 +55,20 @@ def tests_from_log(course: Course, *, size_assumed: bool) -> LogTests:
                 smallest_probability=rarer.min() if rarer.size else None,
                 rough=is_rough(pairing, tail, spec.sides),
                 closed_after=pairing.closed_after,
-                why_e_value=_why_e_value(course, pairing, size_assumed),
+                why_e_value=reason(pairing),
                 mean_probability=column.mean(),
                 last_probability=column[-1],
                 above_equal_share=np.mean(column > equal_share * _ABOVE),
             )
         )
-    rows, e_values = _score_rows(design, z), _e_value_rows(design, bets)
-    if course.replayable:
-        rows = e_values if design.stopping else rows
-    else:
-        deciding = {each.arm: E_VALUE if each.why_e_value else SCORE for each in comparisons}
-        rows = tuple(
-            row.model_copy(update={"primary": row.name == deciding[row.arm]})
-            for pair in zip(rows, e_values, strict=True)
-            for row in pair
-        )
+    deciding = {each.arm: E_VALUE if each.why_e_value else SCORE for each in comparisons}
+    rows = tuple(
+        row.model_copy(update={"primary": row.name == deciding[row.arm]})
+        for pair in zip(_score_rows(design, z), _e_value_rows(design, bets), strict=True)
+        for row in pair
+    )
     summary = Logged(comparisons=comparisons, patients_per_point=patients_per_point(trial))
-    return LogTests(rows, summary, _score_rows(design, own_z) if course.endpoint.has_sd else ())
+    return LogTests(rows, summary, _score_rows(design, own_z) if endpoint_of(design).has_sd else ())
 
 
 def holm(p_values: Floats) -> Floats:
@@ -92,18 +91,19 @@ def p_value_of(name: str, pairing: Pairing, sides: int) -> float:
     return max(float(normal_p(np.array(score_z(pairing)), sides)), float(np.finfo(float).tiny))
 
 
-def _why_e_value(course: Course, pairing: Pairing, size_assumed: bool) -> Stopping | None:
-    """The score test needs a comparison whose size was fixed without regard to its results."""
-    design, on_results = course.design, course.design.conduct.stopped_on_results
+def why_e_value(
+    design: Design, trial: Trial, size_assumed: bool, pairing: Pairing
+) -> Stopping | None:
+    """The score test needs a size that was fixed without regard to the results, or a plan."""
+    on_results = design.conduct.stopped_on_results
     reasons: dict[Stopping, bool] = {
-        "running": is_running(design, course.trial),
+        "running": is_running(design, trial) and design.monitoring is None,
         "stopped-on-results": bool(on_results),
         "stated": design.test.primary == E_VALUE,
         "size-assumed": size_assumed,
         "closed": pairing.closed_after is not None and on_results is None,
     }
-    found = (reason for reason, holds in reasons.items() if holds)
-    return None if course.replayable else next(found, None)
+    return next((reason for reason, holds in reasons.items() if holds), None)
 
 
 def _score_rows(design: Design, z: Sequence[float]) -> tuple[TestRow, ...]:

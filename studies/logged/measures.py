@@ -7,8 +7,8 @@ from scipy import special
 
 from aptrial.endpoints import endpoint_of
 from aptrial.estimation.regression import sample_of
-from aptrial.preparation.course import Course
 from aptrial.preparation.pairing import pairings_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from aptrial.testing.e_value import STAKES, e_value, log_gains
 from aptrial.testing.score import is_rough, score_z
@@ -85,7 +85,7 @@ def intervals(plan, trials, *, adjusted=False):
         means = trials.patients.means[lane, pairing.rows]
         effects = (means[:, 1] - means[:, 0]) * endpoint.benefit_sign
         truth = np.average(effects, weights=pairing.spread)
-        sample = sample_of(Course(design, trial), 1)
+        sample = sample_of(ReplayedTrial(design, trial), 1)
         estimate = sample and endpoint.contrast.regress(sample, 0.95)
         value, low, high = estimate or (np.nan, -np.inf, np.inf)
         found = {"covers": low <= truth <= high, "width": high - low, "error": value - truth}

@@ -12,6 +12,7 @@ from itertools import islice
 from unittest.mock import patch
 
 import numpy as np
+from aptrial.monitoring.stages import Player
 
 from aptrial.challenges.drift import time_trends
 from aptrial.challenges.sensitivity import null_grid
@@ -24,9 +25,7 @@ from aptrial.estimation.effects import estimate_effects
 from aptrial.estimation.inversion import Comparison
 from aptrial.monitoring.looks import take_look
 from aptrial.monitoring.schedule import trial_at
-from aptrial.monitoring.stages import Player
-from aptrial.preparation.case import Case, Stream, case_of
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial, Stream
 from aptrial.result.analysis import Result
 from aptrial.result.exact import Exact
 from aptrial.result.skipped import Skipped
@@ -34,7 +33,7 @@ from aptrial.result.stress import TimeTrends
 from aptrial.study import DataSource, Study
 from aptrial.testing.calibrations import supporting_rows
 from aptrial.testing.exact import exact_inference
-from aptrial.testing.from_log import tests_from_log
+from aptrial.testing.from_log import log_tests
 from aptrial.trial import Trial
 from studies.page_one.cells import Cell
 from studies.page_one.trials import trials_of
@@ -148,14 +147,14 @@ def _first_crossing(
     design, looks = cell.design, []
     if cell.logged:
         design, trial = _as_logged(design, trial)
-        rows = tests_from_log(Course(design, trial), size_assumed=False).rows
+        rows = log_tests(ReplayedTrial(design, trial), size_assumed=False).rows
         return (design, trial) if any(row.primary and row.decides for row in rows) else None
     if cell.rules or cell.looks == 1:
         case = _with_primary_alone(cell, trial, replicates)
         return (design, trial) if _rejects(case, counts, runner) else None
     for when in design.monitoring.looks:
         then = trial if when == cell.patients else trial_at(design, trial, when)
-        player = Player(case_of(design, then, replicates), runner)
+        player = Player(ReplayedTrial(design, then, replicates), runner)
         looks.append(take_look(player, looks, final=when == cell.patients))
         if any(counts(row, arm.crossed) for row, arm in enumerate(looks[-1].standings)):
             return design, then
@@ -170,15 +169,15 @@ def _as_logged(design: Design, trial: Trial) -> tuple[Design, Trial]:
     )
 
 
-def _with_primary_alone(cell: Cell, trial: Trial, replicates: int) -> Case:
+def _with_primary_alone(cell: Cell, trial: Trial, replicates: int) -> ReplayedTrial:
     final = bool(cell.rules) and len(trial) == cell.patients
-    case = case_of(cell.design, replace(trial, final=final), replicates)
+    case = ReplayedTrial(cell.design, replace(trial, final=final), replicates)
     (primary,) = (each for each in case.statistics if each.name == case.design.test.primary)
-    experiment = case.experiment.measuring({primary.name: primary.measure})
+    experiment = case.experiment.keeping({primary.name: primary.measure})
     return replace(case, statistics=(primary,), experiment=experiment)
 
 
-def _rejects(case: Case, counts: Counts, runner: Runner) -> bool:
+def _rejects(case: ReplayedTrial, counts: Counts, runner: Runner) -> bool:
     job = case.job(case.model(case.pooled))
     if case.design.test.calibration == "rerandomization":
         job = case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION)

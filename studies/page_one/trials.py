@@ -8,7 +8,7 @@ from scipy import special
 
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
-from aptrial.engine.sources import Model, Source, generator
+from aptrial.engine.sources import OutcomeModel, Source, generator
 from aptrial.trial import Trial
 from studies.page_one.cells import TIMES, Cell
 
@@ -61,4 +61,4 @@ def _batch(cell: Cell, count: int, seed: np.random.SeedSequence) -> list[Trial]:
     places = np.linspace(-0.5, 0.5, size)[:, None]
     drift = cell.drift * (np.sign(places) / 2 if cell.step else places)
     chances = special.expit(special.logit(cell.truth) + drift)
-    return rehearse(experiment, Model(experiment.endpoint, chances), seed, count)
+    return rehearse(experiment, OutcomeModel(experiment.endpoint, chances), seed, count)

@@ -9,8 +9,8 @@ from aptrial.audit.burn_in import burn_in_order_p_value, check_burn_in
 from aptrial.audit.design import check_design, check_notices
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
-from aptrial.engine.sources import Model
-from aptrial.preparation.course import Course
+from aptrial.engine.sources import OutcomeModel
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_study
 from aptrial.report.sections.checks import design_checks
 from tests.builders import make_design, make_trial
@@ -21,7 +21,7 @@ FAULTS = Path(__file__).parents[1] / "faults"
 def trials_under(design, count=1, truth=(0.4, 0.7), digits=3):
     size = design.planned_size
     experiment = experiment_of(design, make_trial(np.arange(size) % 2, np.zeros(size)))
-    source = Model(experiment.endpoint, np.array(truth))
+    source = OutcomeModel(experiment.endpoint, np.array(truth))
     return [
         replace(
             trial,
@@ -38,7 +38,7 @@ def codes_of(checks):
 
 def test_rounded_probabilities_of_the_true_design_agree():
     design = make_design(80, tuning="linear", block_size=4)
-    checks = check_design(Course(design, trials_under(design, digits=2)[0]))
+    checks = check_design(ReplayedTrial(design, trials_under(design, digits=2)[0]))
     assert (checks.logged.blocks_compared, checks.logged.blocks_departing) == (19, 0)
     assert codes_of(checks) == []
 
@@ -47,12 +47,12 @@ def test_the_first_departure_is_shown_and_a_stated_tolerance_allowed():
     design = make_design(80, block_size=4)
     (trial,) = trials_under(design)
     trial.logged[[21, 60]] += [0.004, -0.004]
-    checks = check_design(Course(design, trial))
+    checks = check_design(ReplayedTrial(design, trial))
     assert (checks.logged.first_departure.block, checks.logged.blocks_departing) == (5, 2)
     assert checks.logged.explanation is None
     assert codes_of(checks) == ["probability-mismatch"]
     tolerant = make_design(80, block_size=4, conduct={"probability_tolerance": 0.005})
-    assert codes_of(check_design(Course(tolerant, trial))) == []
+    assert codes_of(check_design(ReplayedTrial(tolerant, trial))) == []
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,9 @@ def test_the_first_departure_is_shown_and_a_stated_tolerance_allowed():
 )
 def test_the_usual_slips_are_named(really, named):
     (trial,) = trials_under(make_design(80, **{"block_size": 4} | really))
-    explanation = check_design(Course(make_design(80, block_size=4), trial)).logged.explanation
+    explanation = check_design(
+        ReplayedTrial(make_design(80, block_size=4), trial)
+    ).logged.explanation
     assert all(words in explanation for words in named)
     assert all(form.count(";") < 2 for form in explanation.split("or else"))
 
@@ -86,7 +88,7 @@ def test_a_log_that_is_one_block_out(shift, named):
     logged[[0, -1]] = np.nan
     assert (
         f"one-block {named}"
-        in check_design(Course(design, replace(trial, logged=logged))).logged.explanation
+        in check_design(ReplayedTrial(design, replace(trial, logged=logged))).logged.explanation
     )
 
 
@@ -95,25 +97,28 @@ def test_true_designs_seldom_raise_an_alarm(settings):
     design = make_design(40, **settings)
     trials = [replace(trial, logged=None) for trial in trials_under(design, 400)]
     assert (
-        sum(not check_design(Course(design, trial)).assignments.plausible for trial in trials) <= 4
+        sum(
+            not check_design(ReplayedTrial(design, trial)).assignments.plausible for trial in trials
+        )
+        <= 4
     )
 
 
 def test_equal_randomisation_declared_as_brar_is_caught():
     for trial in trials_under(make_design(150, tuning=0), 10):
-        checks = check_design(Course(make_design(150), replace(trial, logged=None)))
+        checks = check_design(ReplayedTrial(make_design(150), replace(trial, logged=None)))
         assert codes_of(checks) == ["design-mismatch"]
 
 
 def test_counts_that_no_quota_gives_are_caught():
     (trial,) = trials_under(make_design(404, block_size=100, tuning=0))
     declared = make_design(404, block_size=100, tuning=0, assignment="quota")
-    assert check_design(Course(declared, trial)).assignments.p_value == 0
+    assert check_design(ReplayedTrial(declared, trial)).assignments.p_value == 0
 
 
 def checks_of_fault(name):
     study = load_study(FAULTS / name / "trial.csv")
-    return check_design(Course(study.design, study.trial))
+    return check_design(ReplayedTrial(study.design, study.trial))
 
 
 def test_a_table_sorted_by_arm_is_a_mismatch():
@@ -133,14 +138,14 @@ def test_sorting_is_caught_where_the_burn_in_is_too_short_to_show_it(arms, burn_
     design = make_design(120, arms=arms, burn_in=burn_in, tuning="linear")
     for _ in range(10):
         trial = make_trial(np.sort(rng.integers(arms, size=120)), rng.integers(2, size=120))
-        assert "order" in check_design(Course(design, trial)).assignments.failed_parts
+        assert "order" in check_design(ReplayedTrial(design, trial)).assignments.failed_parts
 
 
 def failed_parts(arms, size=20, *, balanced=False, **columns):
     """Of a trial that is still in its burn-in."""
     design = make_design(40, arms=max(*arms, 1) + 1, burn_in=size, balanced_burn_in=balanced)
     trial = make_trial(arms, np.zeros(len(arms)), **columns)
-    check = check_design(Course(design, trial)).assignments
+    check = check_design(ReplayedTrial(design, trial)).assignments
     return check.failed_parts if check else ()
 
 
@@ -194,7 +199,7 @@ def test_a_lag_that_would_log_another_value_is_not_offered():
 def explanation_of(design, trial, treatment, rounding=5e-5):
     logged = np.column_stack([1 - treatment, treatment])
     trial = replace(trial, logged=logged, logged_rounding=np.full_like(logged, rounding))
-    return check_design(Course(design, trial)).logged.explanation
+    return check_design(ReplayedTrial(design, trial)).logged.explanation
 
 
 @pytest.mark.parametrize("blocks", [1, 2])
@@ -226,5 +231,5 @@ def test_the_opening_of_a_shifted_log_is_tested_too(shift, rows):
 
 def test_a_bound_that_was_never_reached_is_not_asserted():
     (trial,) = trials_under(make_design(80, burn_in=40, clip=(0.2, 0.8)), truth=(0.1, 0.9))
-    explanation = check_design(Course(make_design(80, burn_in=40), trial)).logged.explanation
+    explanation = check_design(ReplayedTrial(make_design(80, burn_in=40), trial)).logged.explanation
     assert "clip = [0.2, 0.8], or else allocation.clip = [0, 0.8]" in explanation

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from aptrial.audit.delays import delay_notices
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from tests.builders import codes, make_design, make_trial, run_analysis
 
 SIZE = 40
@@ -23,7 +23,7 @@ def test_the_analysis_warns():
 
 @pytest.mark.parametrize(("of_ones", "of_zeros", "sooner"), [(3, 1, "Lower"), (1, 3, "Higher")])
 def test_the_warning_says_which_came_first(of_ones, of_zeros, sooner):
-    (notice,) = delay_notices(Course(DESIGN, delayed(np.where(OUTCOMES, of_ones, of_zeros))))
+    (notice,) = delay_notices(ReplayedTrial(DESIGN, delayed(np.where(OUTCOMES, of_ones, of_zeros))))
     assert notice.message.startswith(sooner)
 
 
@@ -33,7 +33,7 @@ def test_the_warning_says_which_came_first(of_ones, of_zeros, sooner):
     ids=["fixed delay", "one outcome", "all known by the next block"],
 )
 def test_harmless_delays(trial):
-    assert not list(delay_notices(Course(DESIGN, trial)))
+    assert not list(delay_notices(ReplayedTrial(DESIGN, trial)))
 
 
 def test_it_warns_when_spearman_says_so():
@@ -41,6 +41,6 @@ def test_it_warns_when_spearman_says_so():
     for shift in np.linspace(0, 2, 30):
         delay = rng.random(SIZE) * 3 + shift * OUTCOMES
         z = stats.spearmanr(delay, OUTCOMES).statistic * np.sqrt(SIZE - 1)
-        warned.append(bool(list(delay_notices(Course(DESIGN, delayed(delay))))))
+        warned.append(bool(list(delay_notices(ReplayedTrial(DESIGN, delayed(delay))))))
         assert warned[-1] == (abs(z) > 3.3)
     assert 0 < sum(warned) < len(warned)

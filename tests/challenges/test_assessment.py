@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import aptrial
 from aptrial.endpoints.exponential.hazards import shape_z
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import awaited
 from aptrial.report.sections.answer import answer
 from aptrial.report.sections.first_page import first_page
@@ -131,7 +131,7 @@ def test_the_sign_of_a_changing_hazard_agrees_with_the_likelihood_ratio(shape):
 
     best = optimize.minimize_scalar(loss, bounds=(0.2, 5))
     root = np.sign(best.x - 1) * np.sqrt(2 * (loss(1) - best.fun))
-    case = case_of(make_design(2000, "exponential"), make_trial(arm, time, ~event), 100)
+    case = ReplayedTrial(make_design(2000, "exponential"), make_trial(arm, time, ~event), 100)
     assert shape_z(case.stress.sample) == pytest.approx(root, rel=0.08, abs=0.02)
 
 

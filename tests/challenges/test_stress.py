@@ -11,8 +11,8 @@ from scipy import optimize, special, stats
 from aptrial.challenges.drift import drifting_parameters
 from aptrial.challenges.drift_estimate import estimate_drift
 from aptrial.challenges.wrong_models import scenarios_of
-from aptrial.preparation.case import case_of
 from aptrial.preparation.effort import affordable_replicates
+from aptrial.preparation.replayed import ReplayedTrial
 from tests import reference
 from tests.builders import make_design, make_trial, random_trial, row_of, run_analysis
 from tests.plain_brar import exponential_chance, normal_chance, play_brar
@@ -83,7 +83,9 @@ def censored_case():
     times, dropout = rng.exponential(10, 200), rng.exponential(30, 200)
     followed = np.minimum(dropout, 12)
     trial = make_trial(np.arange(200) % 2, np.minimum(times, followed), times > followed)
-    return case_of(make_design(200, "exponential", conduct={"max_follow_up": 12}), trial, 1000)
+    return ReplayedTrial(
+        make_design(200, "exponential", conduct={"max_follow_up": 12}), trial, 1000
+    )
 
 
 def test_drifting_and_weibull_times_keep_the_pooled_hazard_under_censoring():
@@ -105,7 +107,7 @@ def test_drifting_and_weibull_times_keep_the_pooled_hazard_under_censoring():
 
 def test_drifting_chances_keep_the_pooled_rate():
     trial = make_trial(np.arange(SIZE) % 2, np.arange(SIZE) > 2)
-    chances = drifting_parameters(case_of(make_design(SIZE), trial, 1000), "step", -2.0)
+    chances = drifting_parameters(ReplayedTrial(make_design(SIZE), trial, 1000), "step", -2.0)
     assert chances.mean() == pytest.approx(0.9)
     assert np.diff(special.logit(chances[[0, -1]])) == pytest.approx(-2)
 
@@ -143,7 +145,7 @@ def test_the_drift_estimate_is_that_of_a_regression_on_arm_and_order(kind):
         for a in steps
     ]
     se = math.sqrt(np.linalg.inv(np.array(curvature) / 1e-6)[2, 2])
-    fit, _ = estimate_drift(case_of(make_design(size, kind), trial, 1000))
+    fit, _ = estimate_drift(ReplayedTrial(make_design(size, kind), trial, 1000))
     # The weak prior that keeps the fit finite moves it by far less than its standard error.
     assert fit.size == pytest.approx(best[2], abs=0.02 * se)
     assert fit.high - fit.low == pytest.approx(2 * 1.96 * se, rel=0.01)
@@ -152,7 +154,7 @@ def test_the_drift_estimate_is_that_of_a_regression_on_arm_and_order(kind):
 def test_the_drift_estimate_stays_finite_when_an_arm_never_fails():
     arms = np.arange(SIZE) % 2
     trial = make_trial(arms, arms | (np.arange(SIZE) >= SIZE // 2))
-    for fit in estimate_drift(case_of(make_design(SIZE), trial, 1000)):
+    for fit in estimate_drift(ReplayedTrial(make_design(SIZE), trial, 1000)):
         assert 0 < fit.size < fit.high < 100
 
 
@@ -291,7 +293,7 @@ def test_outcomes_that_do_not_vary_have_no_drift():
 def test_effort_is_counted_and_says_when_more_is_needed():
     def replicates(size, asked, full=False, **settings):
         trial = random_trial(np.random.default_rng(1), size)
-        case = case_of(make_design(size, **settings), trial, asked)
+        case = ReplayedTrial(make_design(size, **settings), trial, asked)
         return affordable_replicates(case, full, "this")
 
     assert replicates(121, 100_000) == 8_000

@@ -17,8 +17,7 @@ from aptrial.engine.measures import FromState, Paths
 from aptrial.engine.play import replay
 from aptrial.errors import DesignError
 from aptrial.inputs.studies import open_study
-from aptrial.preparation.case import case_of
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import contact_window_of, count_dropouts, dropped_out
 from tests.builders import SAMPLES, codes, make_design, make_trial, random_trial, run_analysis
 
@@ -104,7 +103,7 @@ def test_tracing_dropouts_changes_the_final_evidence_and_no_allocation(enrolled)
     study = open_study(DROPOUT, None, {}, None)
     trial = study.trial if enrolled else replace(study.trial, enrolled=None)
     lost = dropped_out(study.design, study.trial)
-    experiment = case_of(study.design, trial, 100).experiment.measuring(
+    experiment = ReplayedTrial(study.design, trial, 100).experiment.keeping(
         {
             "paths": Paths({t: t - 1 for t in range(1, 11)}),
             "sums": FromState(lambda state: np.array(state.evidence.sums())),
@@ -127,7 +126,7 @@ def test_blank_outcomes_that_differ_by_arm_are_warned_of(kind, arm, warnings):
     trial = random_trial(np.random.default_rng(3), 120, kind, arms=3)
     trial = replace(trial, arm=(np.arange(120) % 3).astype(np.int8))
     trial.outcome[np.flatnonzero((trial.arm == arm) | (arm is None))[:12]] = np.nan
-    found = list(dropout_notices(Course(make_design(120, kind, arms=3, burn_in=120), trial)))
+    found = list(dropout_notices(ReplayedTrial(make_design(120, kind, arms=3, burn_in=120), trial)))
     assert [each.code for each in found] == ["dropout-differs"] * warnings
 
 
@@ -135,7 +134,7 @@ def test_late_blanks_on_the_leading_arm_are_no_sign_of_dropout():
     arms = np.append(np.arange(20) % 2, np.ones(40))
     outcomes = np.where(np.arange(60) < 40, arms, np.nan)
     assert not list(
-        dropout_notices(Course(make_design(60, burn_in=20), make_trial(arms, outcomes)))
+        dropout_notices(ReplayedTrial(make_design(60, burn_in=20), make_trial(arms, outcomes)))
     )
 
 

@@ -14,8 +14,7 @@ from aptrial.engine.sources import Permutation
 from aptrial.errors import DesignError
 from aptrial.estimation.common_effect import comparison_of
 from aptrial.inputs.studies import open_study
-from aptrial.preparation.case import case_of
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.report.html import render_html
 from tests import plain_strata
 from tests.builders import codes, make_design, random_trial, row_of, run_analysis
@@ -37,7 +36,7 @@ def in_strata(trial, stratum):
 
 def course_of(table, **settings):
     study = open_study(table, DESIGN, settings, None)
-    return Course(study.design, study.trial)
+    return ReplayedTrial(study.design, study.trial)
 
 
 def checks_of(table, **settings):
@@ -107,14 +106,14 @@ def test_other_common_effects_are_mantel_and_haenszels(kind):
     else:
         cross = (n * total[::-1] / total.sum(0)).sum(axis=1)
         expected = np.log(cross[1] / cross[0])
-    comparison = comparison_of(case_of(make_design(80, kind, by_stratum=True), trial, 100), 1)
+    comparison = comparison_of(ReplayedTrial(make_design(80, kind, by_stratum=True), trial, 100), 1)
     assert comparison.contrast.estimate(comparison.observed).item() == pytest.approx(expected)
 
 
 def test_nulls_keep_the_strata_apart():
     trial = in_strata(random_trial(np.random.default_rng(4), 30), np.arange(30) % 3)
     trial.outcome[trial.stratum == 2] = 0
-    case = case_of(make_design(30, by_stratum=True), trial, 100)
+    case = ReplayedTrial(make_design(30, by_stratum=True), trial, 100)
     own = np.array([trial.outcome[trial.stratum == s].mean() for s in range(3)])
     np.testing.assert_array_equal(case.model(case.pooled).truth[:, 1], own[trial.stratum])
     odds = 4 * (1 - case.pooled) / case.pooled * own / (1 - own)

@@ -10,7 +10,7 @@ import aptrial
 from aptrial.engine import runner as running
 from aptrial.errors import DesignError
 from aptrial.inputs.studies import open_study
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import wind_back
 from tests.builders import SAMPLES, make_design, make_trial, random_trial, row_of, run_analysis
 
@@ -33,18 +33,18 @@ def test_the_value_is_scipys_with_ties_censoring_and_blanks(seed):
     design = make_design(60, "exponential", arms=arms, endpoint={"better": better})
     sign = 1 if better == "lower" else -1
     expected = [sign * scipy_z(trial, arm) for arm in range(1, arms)]
-    assert case_of(design, trial, 100).observed["log-rank"] == pytest.approx(expected)
+    assert ReplayedTrial(design, trial, 100).observed["log-rank"] == pytest.approx(expected)
 
 
 def test_times_that_differ_only_by_rounding_are_tied():
     trial = make_trial([0, 1, 0, 1], [0.1 + 0.2, 0.3, 1, 2], [0, 1, 0, 0])
-    found = case_of(make_design(4, "exponential"), trial, 100).observed["log-rank"]
+    found = ReplayedTrial(make_design(4, "exponential"), trial, 100).observed["log-rank"]
     assert found == pytest.approx([-scipy_z(replace(trial, outcome=trial.outcome.round(9)))])
 
 
 def test_without_events_it_is_zero():
     trial = make_trial([0, 1, 0, 1], [1, 2, 3, 4], [1, 1, 1, 1])
-    assert case_of(make_design(4, "exponential"), trial, 100).observed["log-rank"] == [0]
+    assert ReplayedTrial(make_design(4, "exponential"), trial, 100).observed["log-rank"] == [0]
 
 
 @pytest.mark.parametrize("sides", [1, 2])
@@ -85,9 +85,9 @@ def test_each_look_has_the_statistic_of_what_was_known_then():
 def test_it_changes_no_other_test_and_keeps_within_its_memory(monkeypatch, memory):
     monkeypatch.setattr(running, "_NOTES_BYTES", memory)
     trial = random_trial(np.random.default_rng(1), 40, "exponential")
-    case = case_of(make_design(40, "exponential", burn_in=40), trial, 4001)
+    case = ReplayedTrial(make_design(40, "exponential", burn_in=40), trial, 4001)
     job = case.job(case.model(1.0))
-    alone = case.experiment.measuring({"last-block": case.experiment.measures["last-block"]})
+    alone = case.experiment.keeping({"last-block": case.experiment.measures["last-block"]})
     with running.local_runner(1, 1) as runner:
         together, apart = runner.run_all([job, replace(job, experiment=alone)])
     assert np.array_equal(together["last-block"], apart["last-block"])

@@ -10,6 +10,6 @@ def test_successes_on_ecmo_give_the_published_randomisation_p_value():
     """All eleven survivors fall to ECMO with chance 2/39, the 0.051 known from Wei (1988)."""
     trial = make_trial([1, 0] + [1] * 10, [1, 0] + [1] * 10)
     experiment = experiment_of(make_design(12, rule="play-the-winner", burn_in=0), trial)
-    experiment = experiment.measuring({"ones": FromState(lambda state: state.evidence.sums()[0])})
+    experiment = experiment.keeping({"ones": FromState(lambda state: state.evidence.sums()[0])})
     ones = play(experiment, Rerandomization(trial), np.random.SeedSequence(1), 400_000)["ones"]
     assert abs((ones[1] == 11).mean() - 2 / 39) < 3 * np.sqrt(0.051 * 0.949 / 400_000)

@@ -8,8 +8,8 @@ from aptrial.endpoints.censoring import Censoring
 from aptrial.engine.measures import FromState, Paths
 from aptrial.engine.play import experiment_of, play
 from aptrial.engine.runner import Job, local_runner
-from aptrial.engine.sources import Model, Permutation
-from aptrial.preparation.course import Course
+from aptrial.engine.sources import OutcomeModel, Permutation
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import first_patients
 from tests import reference
 from tests.builders import make_design, make_trial, random_trial
@@ -32,7 +32,7 @@ def test_delayed_outcomes_count_from_the_first_block_opened_at_or_after_them(see
     for start in [*range(4, 45, 11), 45]:
         known = (np.arange(45) < start) & (observed <= (enrolled[start] if start < 45 else np.inf))
         expected.append(reference.binary_posterior(trial.arm[known], outcome[known]))
-    found = Course(make_design(60, block_size=11), trial).trajectory[:, 1]
+    found = ReplayedTrial(make_design(60, block_size=11), trial).trajectory[:, 1]
     assert found == pytest.approx(expected, abs=1e-12)
 
 
@@ -53,24 +53,30 @@ def test_time_at_risk_accrues(seed):
     design = make_design(
         40, "exponential", block_size=3, endpoint={"prior": {"shape": 2, "rate": 5}}
     )
-    found = Course(design, make_trial(arms, times, ~events, enrolled=enrolled)).trajectory[:, 1]
+    found = ReplayedTrial(design, make_trial(arms, times, ~events, enrolled=enrolled)).trajectory[
+        :, 1
+    ]
     assert found == pytest.approx(expected, abs=1e-11)
 
 
 def test_a_fixed_delay_is_an_observed_column():
     trial = replace(random_trial(np.random.default_rng(0), 30), enrolled=np.arange(30) * 0.1)
-    by_column = Course(make_design(30), replace(trial, observed=trial.enrolled + 0.3)).trajectory
-    assert (Course(make_design(30, conduct={"delay": 0.3}), trial).trajectory == by_column).all()
+    by_column = ReplayedTrial(
+        make_design(30), replace(trial, observed=trial.enrolled + 0.3)
+    ).trajectory
+    assert (
+        ReplayedTrial(make_design(30, conduct={"delay": 0.3}), trial).trajectory == by_column
+    ).all()
     # Known when the third patient after enrols, so after two more have been assigned.
     assert (
-        Course(make_design(30, conduct={"delay_patients": 2}), trial).trajectory == by_column
+        ReplayedTrial(make_design(30, conduct={"delay_patients": 2}), trial).trajectory == by_column
     ).all()
 
 
 def test_normal_posterior_with_a_prior_and_an_sd_for_each_arm():
     prior = [{"mean": 1, "sd": 2}, {"mean": -1, "sd": 0.5}]
     design = make_design(4, "normal", endpoint={"prior": prior, "sd": (1, 3), "better": "lower"})
-    found = Course(design, make_trial([0, 1, 1, 0], [0.5, 2, 4, -1.5])).trajectory
+    found = ReplayedTrial(design, make_trial([0, 1, 1, 0], [0.5, 2, 4, -1.5])).trajectory
     variance = 1 / (1 / 4 + 2), 1 / (4 + 2 / 9)
     mean = variance[0] * (1 / 4 - 1), variance[1] * (-4 + 6 / 9)
     assert found[0, 1] == pytest.approx(stats.norm.cdf(mean[0] - mean[1], 0, sum(variance) ** 0.5))
@@ -78,8 +84,8 @@ def test_normal_posterior_with_a_prior_and_an_sd_for_each_arm():
 
 def test_the_burn_in_keeps_its_split_and_is_shuffled():
     trial = make_trial([0, 0, 0, 1], [1, 0, 0, 0])
-    experiment = experiment_of(make_design(4), trial).measuring({"n": ASSIGNED, "sums": SUMS})
-    first_only = Model(experiment.endpoint, np.array([[1.0, 1]] + [[0, 0]] * 3))
+    experiment = experiment_of(make_design(4), trial).keeping({"n": ASSIGNED, "sums": SUMS})
+    first_only = OutcomeModel(experiment.endpoint, np.array([[1.0, 1]] + [[0, 0]] * 3))
     measured = play(experiment, first_only, SEED, 20_000)
     assert (measured["n"].T == [3, 1]).all()
     assert measured["sums"][0, 1].mean() == pytest.approx(1 / 4, abs=0.012)
@@ -88,15 +94,17 @@ def test_the_burn_in_keeps_its_split_and_is_shuffled():
 def test_a_quota_block_gets_its_shares():
     trial = make_trial([0, 1] * 12, [1, 0] * 12)
     design = make_design(24, block_size=20, assignment="quota", clip=(0.2, 0.33))
-    experiment = experiment_of(design, trial).measuring({"n": ASSIGNED})
-    joined = play(experiment, Model(experiment.endpoint, np.ones(2)), SEED, 20_000)["n"][1] - 2
+    experiment = experiment_of(design, trial).keeping({"n": ASSIGNED})
+    joined = (
+        play(experiment, OutcomeModel(experiment.endpoint, np.ones(2)), SEED, 20_000)["n"][1] - 2
+    )
     assert set(joined) == {6, 7}
     assert joined.mean() == pytest.approx(6.6, abs=0.014)
 
 
 def test_permutation_keeps_the_outcomes_and_the_pending_places():
     trial = make_trial([0, 1, 0, 1, 1, 0], [np.nan, 3, 0, 5, np.nan, 9], [0, 0, 1, 1, 0, 0])
-    experiment = experiment_of(make_design(6, "exponential"), trial).measuring({"sums": SUMS})
+    experiment = experiment_of(make_design(6, "exponential"), trial).keeping({"sums": SUMS})
     events, time = play(experiment, Permutation(trial), SEED, 200)["sums"].sum(axis=1)
     assert set(events) == {2}
     assert set(time) == {17}
@@ -104,9 +112,9 @@ def test_permutation_keeps_the_outcomes_and_the_pending_places():
 
 def test_censoring_gives_the_expected_events():
     trial = random_trial(np.random.default_rng(0), 20, "exponential")
-    experiment = experiment_of(make_design(20, "exponential"), trial).measuring({"sums": SUMS})
+    experiment = experiment_of(make_design(20, "exponential"), trial).keeping({"sums": SUMS})
     limit = np.linspace(0, 3, 20)
-    source = Model(experiment.endpoint, np.full(2, 0.8), Censoring(limit, 0.2))
+    source = OutcomeModel(experiment.endpoint, np.full(2, 0.8), Censoring(limit, 0.2))
     events, time = play(experiment, source, SEED, 20_000)["sums"].sum(axis=1).mean(axis=1)
     at_risk = (1 - np.exp(-limit)).sum()
     assert (events, time) == pytest.approx((0.8 * at_risk, at_risk), rel=0.006)
@@ -119,15 +127,17 @@ def test_a_skeleton_cut_short_plays_the_same_trials(kind, assignment):
     trial = random_trial(np.random.default_rng(0), 60, kind)
     paths = []
     for seen in (trial, first_patients(trial, 33)):
-        experiment = experiment_of(design, seen).measuring({"p": Paths({1: 0, 2: 1, 3: 2})})
-        paths.append(play(experiment, Model(experiment.endpoint, np.full(2, 0.5)), SEED, 50)["p"])
+        experiment = experiment_of(design, seen).keeping({"p": Paths({1: 0, 2: 1, 3: 2})})
+        paths.append(
+            play(experiment, OutcomeModel(experiment.endpoint, np.full(2, 0.5)), SEED, 50)["p"]
+        )
     assert (paths[0] == paths[1]).all()
 
 
 def test_workers_change_nothing_and_chunks_do_not_repeat():
     trial = random_trial(np.random.default_rng(0), 10, "normal")
-    experiment = experiment_of(make_design(10, "normal"), trial).measuring({"sums": SUMS})
-    job = Job(experiment, Model(experiment.endpoint, np.zeros(2)), 1003, (0,), lanes=64)
+    experiment = experiment_of(make_design(10, "normal"), trial).keeping({"sums": SUMS})
+    job = Job(experiment, OutcomeModel(experiment.endpoint, np.zeros(2)), 1003, (0,), lanes=64)
     results = []
     for seed, jobs in [(1, 1), (1, 3), (2, 1)]:
         with local_runner(seed, jobs) as runner:

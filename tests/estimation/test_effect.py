@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from aptrial.engine.runner import local_runner
 from aptrial.estimation.inversion import Comparison, Inversion
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from tests.builders import make_design, make_trial, random_trial, run_analysis
 from tests.plain_brar import play_brar
 
@@ -30,7 +30,7 @@ def fixed_allocation(kind, control, treatment, **endpoint):
     size = len(control) + len(treatment)
     trial = make_trial([0] * len(control) + [1] * len(treatment), [*control, *treatment])
     design = make_design(size, kind, burn_in=size, endpoint=endpoint)
-    return Comparison(case_of(design, trial, REPLICATES), arm=1)
+    return Comparison(ReplayedTrial(design, trial, REPLICATES), arm=1)
 
 
 def test_known_sds_give_the_z_interval(runner):
@@ -85,7 +85,7 @@ def test_under_adaptation_each_end_is_rejected_at_its_level(runner):
     rng = np.random.default_rng(3)
     arms, outcomes, _ = play_brar(rng, 1, 30, lambda i, arm: rng.normal(0.8 * arm))
     trial = make_trial(arms[:, 0], outcomes[:, 0])
-    comparison = Comparison(case_of(make_design(30, "normal"), trial, REPLICATES), arm=1)
+    comparison = Comparison(ReplayedTrial(make_design(30, "normal"), trial, REPLICATES), arm=1)
     inversion = Inversion(comparison, runner, REPLICATES)
 
     def estimate_and_z(arms, outcomes, effect):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from aptrial.estimation.posteriors import posteriors_of
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.result.effect import Effect
 from tests.builders import make_design, make_trial, random_trial, row_of, run_analysis
 
@@ -16,7 +16,7 @@ UNKNOWN_SD = {"sd": "unknown", "prior": {"mean": 1, "mean_weight": 2, "sd": 3, "
 def posteriors(design, trial):
     known = {"level": 0.95, "estimate": 0, "naive_interval": {"low": None, "high": None}}
     effects = [Effect(arm=arm, measure="", benefit="higher", **known) for arm in design.arms[1:]]
-    return {(x.arm, x.stance): x for x in posteriors_of(Course(design, trial), effects)}
+    return {(x.arm, x.stance): x for x in posteriors_of(ReplayedTrial(design, trial), effects)}
 
 
 def draws(prior, values, censored, rng):

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from aptrial.monitoring.stages import SCORE, Player, present_stage, stage_of
 from scipy import integrate, special, stats
 
 from aptrial.design.monitoring import MonitoringSpec
@@ -17,8 +18,7 @@ from aptrial.errors import DesignError, UsageError
 from aptrial.monitoring.monitor import course_of_test, history_of
 from aptrial.monitoring.projection import Future
 from aptrial.monitoring.schedule import trial_at
-from aptrial.monitoring.stages import SCORE, Player, present_stage, stage_of
-from aptrial.preparation.case import Stream, case_of
+from aptrial.preparation.replayed import ReplayedTrial, Stream
 from aptrial.preparation.timeline import first_patients, wind_back
 from aptrial.result.monitoring import Monitoring
 from aptrial.trial import Calendar
@@ -38,7 +38,7 @@ def look(design, trial, previous=None, replicates=1000, seed=1, **options):
         monitoring=Monitoring.model_validate_json(previous.model_dump_json()),
     )
     with local_runner(seed, 1) as runner:
-        player = Player(case_of(design, trial, replicates), runner)
+        player = Player(ReplayedTrial(design, trial, replicates), runner)
         history = history_of(player, stored, **options)
         return course_of_test(player, history, (), **options)[1]
 
@@ -90,7 +90,7 @@ class Recorder(Source):
 @pytest.mark.parametrize("design", [{}, {"burn_in": 30}, {"block_size": 11, "assignment": "quota"}])
 def test_each_look_of_a_simulated_trial_is_that_trial_wound_back(timing, design):
     design, trial = example(timing, **design)
-    case, earlier = case_of(design, trial, 100), look(design, trial).looks[:2]
+    case, earlier = ReplayedTrial(design, trial, 100), look(design, trial).looks[:2]
     recorders = []
 
     def source(stage):
@@ -105,7 +105,7 @@ def test_each_look_of_a_simulated_trial_is_that_trial_wound_back(timing, design)
         signed = outcomes[:, lane]
         whole = replace(trial, arm=arms[:, lane], outcome=abs(signed), censored=signed < 0)
         for when, measured in zip((20, 40), played, strict=False):
-            then = case_of(design, trial_at(design, whole, when), 100)
+            then = ReplayedTrial(design, trial_at(design, whole, when), 100)
             assert measured[SCORE][0, lane] == pytest.approx(then.observed["last-block"][0])
 
 
@@ -299,7 +299,7 @@ def test_any_look_keeps_its_books(timing, seed):
 def test_a_single_look_is_the_fixed_sample_test():
     design, trial = example("immediate")
     design = planned(design, [30, 60], [0, 0.05])
-    found, case = look(design, trial), case_of(design, trial, 1000)
+    found, case = look(design, trial), ReplayedTrial(design, trial, 1000)
     with local_runner(1, 1) as runner:
         measured = runner.run(case.job(case.model(case.pooled)))
     test = next(test for test in case.tests() if test.statistic.name == "last-block")
@@ -372,7 +372,7 @@ def test_an_overdue_outcome_does_not_rewrite_past_allocations():
     design, trial = example("immediate", test={"primary": "timedirect"})
     design = planned(design, [30, 60], alternative=[0, 1], held=[])
     trial = replace(trial, outcome=np.where(np.arange(60) == 1, np.nan, trial.outcome))
-    (final,) = Future(case_of(design, trial, 100), design.monitoring).looks(())
+    (final,) = Future(ReplayedTrial(design, trial, 100), design.monitoring).looks(())
     assert final.stage.skeleton.known.all()
     assert final.stage.skeleton.known_from[1] == len(experiment_of(design, trial).skeleton.blocks)
 

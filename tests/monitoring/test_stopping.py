@@ -6,7 +6,7 @@ from scipy import optimize, stats
 import aptrial
 from aptrial.monitoring.schedule import with_last_look
 from aptrial.monitoring.thresholds import fates_of
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from tests import plain_protocol
 from tests.builders import codes, make_trial
@@ -52,7 +52,7 @@ def test_the_replay_follows_plain_code(seed):
     sign = (1, -1)[seed % 2]
     design, _ = load_design(stated, settings={"endpoint.better": "higher" if sign > 0 else "lower"})
     trial = make_trial(plain.arms, sign * np.array(plain.outcomes))
-    course = Course(design, with_last_look(design, trial))
+    course = ReplayedTrial(design, with_last_look(design, trial))
     assert course.trajectory[:-1] == pytest.approx(np.array(plain.trajectory), abs=1e-6)
     assert {design.arms.index(x.arm): (x.fate, x.look) for x in fates_of(course)} == plain.fates
     assert not course.roster.running[0]

@@ -13,8 +13,7 @@ from aptrial.audit.design import check_design, check_notices
 from aptrial.monitoring.departures import departure_notices
 from aptrial.monitoring.projection import Future
 from aptrial.monitoring.schedule import with_last_look
-from aptrial.preparation.case import case_of
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from aptrial.trial import Calendar
 from tests.builders import codes, make_trial
@@ -57,7 +56,7 @@ def test_an_arm_has_no_say_in_the_allocation_before_it_joins(rule):
     def trajectory(arms, **allocation):
         allocation |= {"burn_in": 8, "block_size": 2, **rule}
         design = {"arms": arms, "planned_size": 30, "endpoint": BINARY, "allocation": allocation}
-        return Course(load_design(design)[0], trial).trajectory
+        return ReplayedTrial(load_design(design)[0], trial).trajectory
 
     waiting = trajectory(["a", "b", "c"], joins={"c": 20})
     assert waiting[:, :2] == pytest.approx(trajectory(["a", "b"]))
@@ -66,7 +65,7 @@ def test_an_arm_has_no_say_in_the_allocation_before_it_joins(rule):
 def test_a_run_of_controls_does_not_end_a_trial_that_overruled_futility():
     design, _ = load_design(stated(**ADVICE))
     trial = make_trial([0, 1] * 20 + [0, 0], [0.1, -0.1] * 20 + [0, 0])
-    assert Course(design, trial).roster.running[0]
+    assert ReplayedTrial(design, trial).roster.running[0]
 
 
 def test_stopping_on_advice_at_the_first_look_leaves_the_usual_interval():
@@ -109,7 +108,7 @@ def test_a_trial_declared_over_does_not_take_the_looks_of_later_dates():
     design, _ = load_design(stated(looks=days, superiority=[0.999, 0.9, 0.9, 0.99]))
     trial = make_trial([0, 1] * 20, [-0.25, 0.25] * 20, enrolled=np.arange(40))
     trial = replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
-    course = Course(design, with_last_look(design, trial, declared=True))
+    course = ReplayedTrial(design, with_last_look(design, trial, declared=True))
     assert list(course.skeleton.step_of_look) == [1, 4]
     assert not course.roster.won.any()
 
@@ -118,23 +117,25 @@ def test_a_time_that_starts_after_a_look_takes_nothing_from_it():
     design, _ = load_design(stated(endpoint=TIMED, looks=[date(2024, 2, 20), date(2024, 12, 1)]))
     days, starts = np.arange(40), np.append(np.arange(39), 90)
     trial = make_trial([0, 1] * 20, [5] * 40, enrolled=days, started=starts)
-    skeleton = Course(design, replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))).skeleton
+    skeleton = ReplayedTrial(
+        design, replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
+    ).skeleton
     assert skeleton.known_by_step[skeleton.step_of_look[1]] == 39
 
 
 def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends():
     design, _ = load_design(stated(endpoint=TIMED, planned_events=60))
     trial = make_trial([0, 1] * 20, [0.5] * 40, enrolled=np.arange(40))
-    final = Future(case_of(design, trial, 200), design.monitoring).final()
+    final = Future(ReplayedTrial(design, trial, 200), design.monitoring).final()
     assert len(final.trial) < 120
     assert 3 in final.stage.skeleton.step_of_look
 
 
 def test_forecasts_keep_a_past_look_where_a_blank_outcome_put_it():
     design, _ = load_design(stated(looks=[40, 120]))
-    case = case_of(design, make_trial([0, 1] * 45, [np.nan] + [0] * 89), 200)
+    case = ReplayedTrial(design, make_trial([0, 1] * 45, [np.nan] + [0] * 89), 200)
     foreseen = Future(case, design.monitoring).final().stage.skeleton
-    assert foreseen.step_of_look[1] == case.course.skeleton.step_of_look[1] == 2
+    assert foreseen.step_of_look[1] == case.skeleton.step_of_look[1] == 2
 
 
 def test_a_boundary_that_comes_down_to_a_closed_arm_claims_nothing():
@@ -175,7 +176,7 @@ def test_futility_that_is_not_binding_is_told_under_spending_and_once_overruled(
 )
 def test_a_look_that_is_not_at_its_planned_size_is_pointed_out(plan, patients, blanks, words):
     trial = make_trial(np.arange(patients) % 2, [np.nan] * blanks + [0] * (patients - blanks))
-    notices = departure_notices(Course(load_design(stated(**plan))[0], trial))
+    notices = departure_notices(ReplayedTrial(load_design(stated(**plan))[0], trial))
     found = [words in x.message for x in notices if x.code == "look-moved"]
     assert found == [True] * bool(words)
 
@@ -201,7 +202,7 @@ def test_the_log_of_an_unequal_burn_in_leads_to_its_key(share, words):
     logged = [[1 - share, share]] * 40 + [[0.5, 0.5]] * 40
     arms = [1] * 8 + [0, 1] * 36
     trial = make_trial(arms, [0] * 80, logged=logged, logged_rounding=np.full((80, 2), 5e-5))
-    (notice,) = check_notices(check_design(Course(load_design(stated())[0], trial)))
+    (notice,) = check_notices(check_design(ReplayedTrial(load_design(stated())[0], trial)))
     assert words in notice.message
 
 

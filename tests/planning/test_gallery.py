@@ -8,7 +8,7 @@ import pytest
 
 import aptrial
 from aptrial.monitoring.schedule import with_last_look
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_study
 from tests.builders import SAMPLES, codes
 
@@ -33,7 +33,7 @@ def test_the_gallery(design, expected):
     assert set(scenario.enrolment.sizes) <= sizes
 
     study = load_study(result.example_trial(), design)
-    course = Course(study.design, with_last_look(study.design, study.trial))
+    course = ReplayedTrial(study.design, with_last_look(study.design, study.trial))
     assert course.patients_by_the_rules == len(study.trial)
     for patient, block in enumerate(course.skeleton.block_of):
         assert not block or study.trial.logged[patient] == pytest.approx(
@@ -46,7 +46,7 @@ def test_the_gallery(design, expected):
 
 def test_the_stopped_sample_drops_an_arm_and_ends_early():
     study = load_study(SAMPLES / "stopped.csv")
-    course = Course(study.design, study.trial)
+    course = ReplayedTrial(study.design, study.trial)
     assert course.roster.fate_at[:, 0].tolist() == [0, 1, 0, 3]
     assert course.roster.won[:, 0].tolist() == [False, False, False, True]
     assert course.patients_by_the_rules == len(study.trial) == 360

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aptrial.errors import UsageError
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import (
     censoring_depends_on_entry,
     censoring_of,
@@ -55,8 +55,8 @@ def test_winding_back_censors_times():
     then = wind_back(design, SURVIVAL, 9)
     assert then.signed_outcome.tolist() == [3, -7, -5, -3, -1]
     assert censoring_of(design, then).limit.tolist() == [9, 7, 5, 3, 1]
-    assert Course(design, then).trajectory[0] == pytest.approx(
-        Course(design, SURVIVAL).trajectory[0]
+    assert ReplayedTrial(design, then).trajectory[0] == pytest.approx(
+        ReplayedTrial(design, SURVIVAL).trajectory[0]
     )
 
 

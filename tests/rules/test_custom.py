@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from aptrial.errors import DesignError, UsageError
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from tests.builders import make_design, make_trial, random_trial, run_analysis
 
 ROOT = Path(__file__).parents[2]
@@ -28,7 +28,7 @@ def test_a_copy_of_brar_gives_brars_analysis():
 def test_summaries_of_times_are_events_and_time_at_risk():
     seen = []
     trial = make_trial([0, 0, 1, 1, 2, 2], [2, 3, 4, np.nan, 5, 6], censored=[0, 1, 0, 0, 1, 1])
-    _ = Course(
+    _ = ReplayedTrial(
         own(lambda arms: seen.append(arms) or [0.2, 0.3, 0.5], "exponential"), trial
     ).trajectory
     found = [values[:, 0].tolist() for values in (seen[0].assigned, seen[0].known, seen[0].total)]
@@ -37,7 +37,7 @@ def test_summaries_of_times_are_events_and_time_at_risk():
 
 def test_a_design_alone_runs_no_code():
     with pytest.raises(DesignError, match="never runs code"):
-        _ = Course(own(None), TRIAL).trajectory
+        _ = ReplayedTrial(own(None), TRIAL).trajectory
 
 
 def by_every_trial(arms):

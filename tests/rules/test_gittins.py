@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 
 from aptrial.numerics.gittins_index import gittins_indices
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from tests.builders import make_design, make_trial
 
 
@@ -76,4 +76,4 @@ def test_block_probabilities_agree_with_enumeration(counts, size):
     settings = {"rule": "gittins", "discount": 0.9, "burn_in": len(arms), "block_size": size}
     design = make_design(len(arms) + size, arms=len(counts), **settings)
     expected = expected_patients(counts, size) / size
-    assert Course(design, trial).trajectory[-1] == pytest.approx(expected, abs=1e-12)
+    assert ReplayedTrial(design, trial).trajectory[-1] == pytest.approx(expected, abs=1e-12)

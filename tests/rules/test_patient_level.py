@@ -15,7 +15,7 @@ from aptrial.cli import main
 from aptrial.drafting.write import design_text
 from aptrial.errors import AptrialError, DataError, DesignError, UsageError
 from aptrial.inputs.studies import open_study
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.report.html import render_html
 from tests import plain_patients
 from tests.builders import make_design, make_trial, random_trial, row_of, run_analysis
@@ -32,7 +32,7 @@ def result():
 
 def course_of(function, table=TABLE, as_of=None, **settings):
     study = open_study(table, DESIGN, settings, None, as_of)
-    return Course(study.design.with_rule_function(function), study.trial)
+    return ReplayedTrial(study.design.with_rule_function(function), study.trial)
 
 
 def equally(earlier, coming):
@@ -100,7 +100,7 @@ def test_an_earlier_date_hides_later_surrogates():
 def test_times_are_censored_when_the_block_opens():
     trial = make_trial([0, 1, 0, 1, 0], [2, 9, 1, 9, 1], [0, 0, 1, 0, 0], enrolled=range(5))
     design = make_design(5, "exponential", rule="patient-level")
-    earlier, _ = tables_seen(lambda spy: Course(design.with_rule_function(spy), trial))[1]
+    earlier, _ = tables_seen(lambda spy: ReplayedTrial(design.with_rule_function(spy), trial))[1]
     assert earlier["outcome"].tolist() == [2, 3, 1, 1]
     assert earlier["censored"].tolist() == [False, True, True, True]
 

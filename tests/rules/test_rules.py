@@ -7,7 +7,7 @@ from scipy import optimize, special
 from aptrial.engine.measures import LastBlock
 from aptrial.engine.play import experiment_of, replay
 from aptrial.numerics.shares import share_out
-from aptrial.preparation.course import Course
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.rules import RULES, rule_of
 from tests.builders import make_design, make_trial
 
@@ -21,8 +21,8 @@ def binary_trial(*arms):
 def next_block(*arms, **settings):
     trial = binary_trial(*arms)
     design = make_design(len(trial), arms=len(arms), burn_in=len(trial), **settings)
-    experiment = experiment_of(design, trial).measuring({"odds": LastBlock()})
-    probabilities = Course(design, trial).trajectory[-1]
+    experiment = experiment_of(design, trial).keeping({"odds": LastBlock()})
+    probabilities = ReplayedTrial(design, trial).trajectory[-1]
     assert special.expit(replay(experiment, trial)["odds"]) == pytest.approx(probabilities[1:])
     return probabilities
 
@@ -36,7 +36,7 @@ def test_esett(block_size):
     """Kapur et al. 2019, NEJM 381:2103, report 0.41, 0.24 and 0.35."""
     trial = binary_trial(*ESETT)
     design = make_design(20_000, arms=3, burn_in=len(trial), block_size=block_size)
-    best = Course(design, trial).trajectory[-1]
+    best = ReplayedTrial(design, trial).trajectory[-1]
     assert best.round(2).tolist() == [0.41, 0.24, 0.35]
     assert best == pytest.approx([0.407835, 0.239762, 0.352402], abs=1e-6)
 
@@ -108,8 +108,8 @@ def test_an_arm_stays_dropped_when_its_chances_recover(arms):
         [*range(arms)] * 4 + others * 40, [k != 1 for k in range(arms)] * 4 + [0] * 40 * len(others)
     )
     settings = {"arms": arms, "burn_in": 4 * arms}
-    assert Course(make_design(len(trial), **settings), trial).trajectory[-1, 1] > 0.4
-    dropping = Course(make_design(len(trial), drop_below=0.02, **settings), trial).trajectory
+    assert ReplayedTrial(make_design(len(trial), **settings), trial).trajectory[-1, 1] > 0.4
+    dropping = ReplayedTrial(make_design(len(trial), drop_below=0.02, **settings), trial).trajectory
     assert not dropping[:, 1].any()
     assert dropping.sum(axis=1) == pytest.approx(1)
 
@@ -148,7 +148,7 @@ def test_the_neyman_target_follows_the_sds(kind, endpoint):
     settings = {"rule": "dbcd", "target": "neyman", "gamma": 0, "burn_in": 4000}
     design = make_design(4000, kind, endpoint=endpoint, **settings)
     sds = [(np.mean if kind == "exponential" else np.std)(outcomes[arms == k]) for k in (0, 1)]
-    found = Course(design, make_trial(arms, outcomes)).trajectory[-1]
+    found = ReplayedTrial(design, make_trial(arms, outcomes)).trajectory[-1]
     assert found == pytest.approx(sds / np.sum(sds), abs=1e-3)
 
 
@@ -158,5 +158,5 @@ def test_a_rule_is_bayesian_if_the_prior_moves_it(rule):
     settings = {"rule": rule, "target": "rsihr", "gamma": 2, "discount": 0.5}
     priors = ([{"a": a, "b": 1} for a in (1, 1, last)] for last in (1, 30))
     designs = [make_design(9, arms=3, endpoint={"prior": prior}, **settings) for prior in priors]
-    plain, hopeful = (Course(design, trial).trajectory for design in designs)
+    plain, hopeful = (ReplayedTrial(design, trial).trajectory for design in designs)
     assert rule_of(designs[0]).bayesian == (not np.allclose(plain, hopeful))

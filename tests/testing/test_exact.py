@@ -11,7 +11,7 @@ from scipy import stats
 
 import aptrial
 from aptrial.errors import DesignError
-from aptrial.preparation.case import case_of
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.testing.exact import EXACT_CALIBRATIONS, exact_inference
 from aptrial.testing.exact.bernstein import binomial
 from aptrial.testing.exact.calibrations import Calibrator, exact_nulls
@@ -33,7 +33,7 @@ NULLS = np.linspace(0, 1, 20_001)
 
 
 def exact_of(design, trial, full=False):
-    rows, exact = exact_inference(case_of(design, trial, 1000), full)
+    rows, exact = exact_inference(ReplayedTrial(design, trial, 1000), full)
     return {(row.name, row.calibration): row for row in rows}, exact
 
 
@@ -75,7 +75,7 @@ def test_an_exact_primary_test_survives_but_dissent_is_shown():
 )
 def test_true_sizes_are_the_independently_computed_ones(size, burn_in, expected):
     trial = make_trial(np.arange(size) % 2, np.arange(size) % 2)
-    case = case_of(make_design(size, burn_in=burn_in), trial, 1000)
+    case = ReplayedTrial(make_design(size, burn_in=burn_in), trial, 1000)
     null = next(null for test, null in exact_nulls(case) if test.statistic.name == "last-block")
     tests = Calibrator(case)
     given_total = (

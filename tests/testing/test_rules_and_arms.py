@@ -10,10 +10,9 @@ from aptrial.conclusion.notices import data_notices
 from aptrial.conclusion.verdict import Grounds, verdict_notices
 from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
-from aptrial.engine.sources import Model
-from aptrial.preparation.case import case_of
-from aptrial.preparation.course import Course
+from aptrial.engine.sources import OutcomeModel
 from aptrial.preparation.description import describe_trial
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.report.sections import design as design_section
 from aptrial.report.sections import sensitivity, tests
 from aptrial.words import numbers
@@ -30,7 +29,7 @@ def three_arms(**settings):
 def trial_under(design, truth=(0.3, 0.2, 0.7)):
     size = design.planned_size
     experiment = experiment_of(design, make_trial(np.arange(size) % len(truth), np.zeros(size)))
-    source = Model(experiment.endpoint, np.array(truth))
+    source = OutcomeModel(experiment.endpoint, np.array(truth))
     return rehearse(experiment, source, np.random.SeedSequence(3), 1)[0]
 
 
@@ -51,14 +50,14 @@ def trial_under(design, truth=(0.3, 0.2, 0.7)):
 )
 def test_the_design_that_ran_passes_and_is_named(stated, really, named):
     trial = trial_under(three_arms(**really))
-    assert not list(check_notices(check_design(Course(three_arms(**really), trial))))
-    assert check_design(Course(three_arms(**stated), trial)).logged.explanation == named
+    assert not list(check_notices(check_design(ReplayedTrial(three_arms(**really), trial))))
+    assert check_design(ReplayedTrial(three_arms(**stated), trial)).logged.explanation == named
 
 
 def test_a_broken_quota_is_named_though_the_totals_are_right():
     arms = [0, 1, 2] * 2 + [0] * 14 + [1] * 10 + [2] * 6 + [0] * 6 + [1] * 10 + [2] * 14
     design = make_design(66, arms=3, block_size=30, tuning=0, assignment="quota")
-    (notice,) = check_notices(check_design(Course(design, make_trial(arms, np.zeros(66)))))
+    (notice,) = check_notices(check_design(ReplayedTrial(design, make_trial(arms, np.zeros(66)))))
     assert notice.code == "design-mismatch"
     assert "quotas" in notice.message
 
@@ -75,8 +74,8 @@ def test_a_broken_quota_is_named_though_the_totals_are_right():
 )
 def test_allocation_that_is_no_sign_of_benefit(settings, primary, warns):
     design = three_arms(test={"primary": primary}, **settings)
-    case = case_of(design, trial_under(design), 100)
-    found = data_notices(case, describe_trial(case.course), case.course.arms)
+    case = ReplayedTrial(design, trial_under(design), 100)
+    found = data_notices(case, describe_trial(case), case.arms)
     assert ("allocation-not-benefit" in [notice.code for notice in found]) == warns
 
 
@@ -105,7 +104,9 @@ def test_outcomes_point_the_way_of_their_estimates(better, direction, ones, warn
     result = run_analysis(design, trial, 100)
     claim = {"reject": True, "direction": direction}
     rows = [row.model_copy(update=claim) for row in result.tests]
-    grounds = Grounds(case_of(design, trial, 100), (), rows, result.arms, result.checks, (), False)
+    grounds = Grounds(
+        ReplayedTrial(design, trial, 100), (), rows, result.arms, result.checks, (), False
+    )
     found = [notice.code for notice in verdict_notices(grounds, result.verdicts)]
     assert ("against-outcomes" in found) == warns
 

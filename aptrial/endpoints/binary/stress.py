@@ -21,12 +21,6 @@ class BinaryStress(Stress):
     def unit(self) -> float:
         return 2.0
 
-    def link(self, parameter: float) -> float:
-        return float(special.logit(parameter))
-
-    def parameters(self, linear: Floats) -> Floats:
-        return special.expit(linear)
-
     def derivatives(self, linear: Floats, arms: Arms, outcomes: Floats) -> tuple[Floats, Floats]:
         chance = special.expit(linear)
         return outcomes - chance, chance * (1 - chance)

@@ -13,29 +13,34 @@ _WIDEST_LOG_RATIO = 60.0
 
 
 class _RiskSets:
-    """Sums over the patients, for each distinct time at which an event happened."""
+    """Sums over the patients, for each distinct time of an event in each stratum in turn."""
 
     def __init__(self, sample: WeightedSample) -> None:
         self.event = ~sample.censored
-        times = np.unique(sample.outcome[self.event])
-        self._count = times.size
-        # How many of those times each patient was at risk for.
-        self._passed = np.searchsorted(times, sample.outcome, side="right")
+        # The place, counted from 1, of the last such time for which each patient was at risk.
+        self._last, self._count, self._starts = np.zeros(self.event.size, int), 0, []
+        for members in sample.stratum == np.arange(sample.stratum.max() + 1)[:, None]:
+            times = np.unique(sample.outcome[members & self.event])
+            passed = np.searchsorted(times, sample.outcome[members], side="right")
+            self._last[members] = np.where(passed, self._count + passed, 0)
+            self._starts.append(self._count)
+            self._count += times.size
 
     def at_risk(self, values: Floats) -> Floats:
-        return self._leaving(values)[::-1].cumsum()[::-1]
+        by_stratum = np.split(self._leaving(values), self._starts)
+        return np.concatenate([each[::-1].cumsum()[::-1] for each in by_stratum])
 
     def failing(self, values: Floats) -> Floats:
         return self._leaving(values * self.event)
 
     def at_own_time(self, by_time: Floats) -> Floats:
-        return np.asarray(np.append(0.0, by_time)[self._passed])
+        return np.asarray(np.append(0.0, by_time)[self._last])
 
     def up_to_own_time(self, by_time: Floats) -> Floats:
-        return self.at_own_time(by_time.cumsum())
+        return self.at_own_time(np.concatenate([x.cumsum() for x in np.split(by_time, self._starts)]))
 
     def _leaving(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self._passed, values, self._count + 1)[1:], dtype=float)
+        return np.asarray(np.bincount(self._last, values, self._count + 1)[1:], dtype=float)
 
 
 def cox(sample: WeightedSample, level: float) -> Estimate | None:
@@ -49,12 +54,15 @@ def cox(sample: WeightedSample, level: float) -> Estimate | None:
     at_risk = np.array([sets.at_risk(each) for each in of_arms])
     failing = np.array([sets.failing(each) for each in of_arms])
     comparable = (at_risk > 0).all(axis=0)
-    if not failing[:, comparable].any():
+    # Other arms can link two that were never at risk together.
+    is_linked = sample.arms > 2 and failing.any(axis=1).all()
+    if not (is_linked or failing[:, comparable].any()):
         return None
-    if not failing[:, comparable].any(axis=1).all():
+    if not (is_linked or failing[:, comparable].any(axis=1).all()):
         return _at_a_limit(sample, at_risk[:, comparable], failing[:, comparable], level)
 
-    x, penalty, events = sample.terms[:, 1:], sample.penalty[1:, 1:], sets.failing(weights)
+    terms = sample.terms(with_strata=False)
+    x, penalty, events = terms[:, 1:], sample.penalty(terms)[1:, 1:], sets.failing(weights)
 
     def fitted(coefficients: Floats) -> tuple[Floats, Floats, Floats]:
         """Each patient's relative hazard; and by time, the baseline hazard and the mean terms."""

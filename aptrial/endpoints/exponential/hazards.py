@@ -13,6 +13,7 @@ from aptrial.trial import Trial
 _NODES, _WEIGHTS = special.roots_sh_legendre(64)
 # Survival, or staying in the trial, is negligible once its cumulative hazard is this large.
 _SPENT = 30.0
+_EVENTS_IN_A_PERIOD, _MOST_PERIODS = 10, 8
 
 
 @dataclass(frozen=True)
@@ -92,3 +93,18 @@ def shape_z(sample: Sample) -> float:
     score = event @ (1 + logs) - expected @ logs
     through_rates = np.bincount(cells, expected * logs) ** 2 @ (1 / np.maximum(events, 1))
     return float(score / np.sqrt(events.sum() + expected @ logs**2 - through_rates))
+
+
+def piecewise_p(sample: Sample) -> float:
+    """Pearson's test of a constant hazard within arms, over periods with equal numbers of events."""
+    trial, cells = sample.trial, sample.cells
+    times, event = trial.outcome[trial.known], ~trial.censored[trial.known]
+    periods = min(int(event.sum()) // _EVENTS_IN_A_PERIOD, _MOST_PERIODS)
+    if periods < 3:
+        return 1.0
+    rates = (np.bincount(cells, event) / np.maximum(np.bincount(cells, times), 1e-300))[cells]
+    ends = np.append(np.unique(np.quantile(times[event], np.arange(1, periods) / periods)), np.inf)
+    observed = np.diff([np.sum(event & (times <= end)) for end in ends], prepend=0)
+    expected = np.diff([rates @ np.minimum(times, end) for end in ends], prepend=0)
+    squares = (observed - expected) ** 2 / np.maximum(expected, 1)
+    return float(special.chdtrc(ends.size - 1, squares.sum()))

@@ -22,27 +22,28 @@ _IN_CACHE = 2**16
 
 
 class LogRank(PatientTest):
-    def note(self, notes: Floats, known: Bools, arms: Arms, outcomes: Floats) -> None:
-        _pack(notes.view(np.int64), known, arms, np.ascontiguousarray(outcomes).view(np.int64))
-
-    def z(self, notes: Floats, arms: int) -> Floats:
-        patients, lanes = notes.shape
-        z, step = np.empty((arms - 1, lanes)), max(8, _IN_CACHE // patients)
+    def z(self, known: Bools, assigned: Arms, outcomes: Floats, arms: int) -> Floats:
+        patients, lanes = outcomes.shape
+        z, step = np.empty((arms - 1, lanes)), max(8, _IN_CACHE // max(patients, 1))
         ratio = float(np.exp(self.benefit_sign * self.margin))
+        times = np.ascontiguousarray(outcomes).view(np.int64)
         for first in range(0, lanes, step):
-            by_lane = notes.view(np.int64)[:, first : first + step].T.copy()
+            by_lane = _pack(known, assigned, times, first, min(step, lanes - first))
             by_lane.sort(axis=1)
             z[:, first : first + step] = _excess_events(by_lane, arms, ratio)
         return self.benefit_sign * z + 0.0
 
 
 @kernel
-def _pack(patients: Ints, known: Bools, arms: Arms, signed_times: Ints) -> None:
+def _pack(known: Bools, arms: Arms, signed_times: Ints, first: int, lanes: int) -> Ints:
+    """Some lanes' patients: lanes × patients."""
+    patients = np.empty((lanes, arms.shape[0]), np.int64)
     for row in range(arms.shape[0]):
-        for lane in range(arms.shape[1]):
-            bits = signed_times[row, lane]
-            packed = (bits & _TIME) | (_EVENT * (bits >= 0)) | arms[row, lane]
-            patients[row, lane] = packed if known[row] else _PENDING
+        for lane in range(lanes):
+            bits = signed_times[row, first + lane]
+            packed = (bits & _TIME) | (_EVENT * (bits >= 0)) | arms[row, first + lane]
+            patients[lane, row] = packed if known[row] else _PENDING
+    return patients
 
 
 @kernel

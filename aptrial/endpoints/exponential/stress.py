@@ -1,5 +1,7 @@
 """Drift on the log hazard, missing times, and hazards that are not constant."""
 
+from scipy import special
+from aptrial.endpoints.exponential.hazards import piecewise_p
 import math
 from collections.abc import Sequence
 
@@ -30,12 +32,6 @@ class ExponentialStress(Stress):
     def unit(self) -> float:
         return 1.0
 
-    def link(self, parameter: float) -> float:
-        return float(np.log(parameter)) if parameter else -np.inf
-
-    def parameters(self, linear: Floats) -> Floats:
-        return np.exp(linear)
-
     def pooled_limit(self, parameters: Floats) -> float:
         return pooled_hazard(self.sample, parameters)
 
@@ -48,7 +44,7 @@ class ExponentialStress(Stress):
 
     def extremes(self, estimate: float) -> Floats:
         """Next to no event after leaving, and one almost at once."""
-        return (estimate or self.sample.pooled) * np.array([0.01, 100])
+        return np.asarray((estimate or self.sample.pooled) * np.array([0.01, 100]))
 
     def departure(self, value: float, estimate: float, missing: int) -> float:
         return float(np.log(value / (estimate or self.sample.pooled)))
@@ -78,10 +74,11 @@ class ExponentialStress(Stress):
             reason = "No event has happened, so there is no distribution to match."
             return Skipped(cause="not-applicable", reason=reason)
         own_curve = KaplanMeier.of(self.sample.trial, self.sample.pooled)
-        z = shape_z(self.sample)
-        sign = f"In the data the hazard {'rises' if z > 0 else 'falls'} over time." * (
-            abs(z) > CLEAR
-        )
+        z, sign = shape_z(self.sample), ""
+        if abs(z) > CLEAR:
+            sign = f"In the data the hazard {'rises' if z > 0 else 'falls'} over time."
+        elif piecewise_p(self.sample) < special.ndtr(-CLEAR):
+            sign = "In the data the hazard changes over time."
         return [
             *map(self._weibull, _WEIBULL_SHAPES[full]),
             Rival("kaplan-meier", "Times from the pooled Kaplan–Meier curve", own_curve, sign),

@@ -33,12 +33,6 @@ class NormalStress(Stress):
     def unit(self) -> float:
         return float(self.sd.mean())
 
-    def link(self, parameter: float) -> float:
-        return parameter
-
-    def parameters(self, linear: Floats) -> Floats:
-        return linear
-
     def derivatives(self, linear: Floats, arms: Arms, outcomes: Floats) -> tuple[Floats, Floats]:
         precision = (self.sd**-2).take(arms)
         return (outcomes - linear) * precision, precision
@@ -47,7 +41,7 @@ class NormalStress(Stress):
         return estimate + self.unit * STEPS
 
     def extremes(self, estimate: float) -> Floats:
-        return estimate + self.unit * np.array([-2.0, 2.0])
+        return np.array([estimate - 2 * self.unit, estimate + 2 * self.unit])
 
     def departure(self, value: float, estimate: float, missing: int) -> float:
         return value - estimate

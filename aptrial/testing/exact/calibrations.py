@@ -8,8 +8,8 @@ import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.errors import DesignError
-from aptrial.preparation.case import Case, Test
 from aptrial.preparation.null_sample import one_tail_only
+from aptrial.preparation.replayed import ReplayedTrial, Test
 from aptrial.result.exact import Exact, ExactCurve
 from aptrial.result.tests import TestRow
 from aptrial.testing.exact.bernstein import NullRange, binomial
@@ -22,14 +22,12 @@ GAMMA = 0.001
 _CURVE_STEPS = 200
 
 
-def exact_inference(case: Case, full: bool) -> tuple[tuple[TestRow, ...], Exact]:
+def exact_inference(case: ReplayedTrial, full: bool) -> tuple[tuple[TestRow, ...], Exact]:
     """Rows to add to `tests`, and the rest of what was found.
 
     Raises:
         DesignError: The primary test is to be exact, and cannot be.
     """
-    if not case.course.modelled:
-        return (), Exact(skipped=case.course.why_no_model)
     is_primary = case.design.test.calibration in EXACT_CALIBRATIONS
     if is_primary:
         _check_primary(case)
@@ -52,11 +50,11 @@ def exact_inference(case: Case, full: bool) -> tuple[tuple[TestRow, ...], Exact]
     )
 
 
-def exact_nulls(case: Case) -> Iterator[tuple[Test, ExactNull]]:
+def exact_nulls(case: ReplayedTrial) -> Iterator[tuple[Test, ExactNull]]:
     """For each test whose statistic depends on the final state alone."""
     tests = [test for test in case.tests() if is_of_final_state(test.statistic)]
     measures = {test.statistic.name: test.statistic.measure for test in tests}
-    states = final_states(case.experiment.measuring(measures))
+    states = final_states(case.experiment.keeping(measures))
     return ((test, ExactNull(states, test.statistic.name)) for test in tests)
 
 
@@ -64,7 +62,7 @@ def exact_nulls(case: Case) -> Iterator[tuple[Test, ExactNull]]:
 class Calibrator:
     """Makes one trial's exact tests."""
 
-    case: Case
+    case: ReplayedTrial
 
     @cached_property
     def patients(self) -> int:
@@ -114,7 +112,7 @@ class Calibrator:
         return ExactTest(null, combine, spec.sides, spec.alpha, penalty)
 
 
-def _check_primary(case: Case) -> None:
+def _check_primary(case: ReplayedTrial) -> None:
     spec = case.design.test
     remedy = f'Change test.calibration from "{spec.calibration}" to "pooled" or "rerandomization"'
     if skipped := obstacle(case, requested=True):
@@ -126,7 +124,7 @@ def _check_primary(case: Case) -> None:
         )
 
 
-def _row(case: Case, test: Test, calibration: str, exact: ExactTest) -> TestRow:
+def _row(case: ReplayedTrial, test: Test, calibration: str, exact: ExactTest) -> TestRow:
     spec, statistic, score = case.design.test, test.statistic, case.observed_score(test)
     rank, region = exact.null.rank_of(score), exact.region(score)
     p_value, extremes = exact.p_value(rank), exact.smallest_p_values()

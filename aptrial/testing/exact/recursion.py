@@ -13,8 +13,8 @@ import numpy as np
 
 from aptrial.arrays import Floats, Ints
 from aptrial.endpoints.binary.endpoint import Binary
-from aptrial.engine.measures import Ending
 from aptrial.engine.play import Experiment
+from aptrial.engine.snapshots import Snapshot
 from aptrial.numerics.kernel import kernel
 from aptrial.testing.exact.states import batches, slab_starts
 
@@ -39,9 +39,11 @@ def final_states(experiment: Experiment) -> FinalStates:
     assert isinstance(endpoint, Binary)
     weights = _final_weights(experiment, endpoint)
     totals = np.empty(weights.size, np.int64)
-    scores = {name: np.empty(weights.size) for name in experiment.measures}
+    scores = {name: np.empty(weights.size) for name in measures}
     for batch in batches(int(skeleton.known.sum())):
-        ending = Ending(batch.trial_state(endpoint), experiment.rule, skeleton.blocks[-1])
+        ending = Snapshot(
+            batch.trial_state(endpoint), experiment.rule, skeleton, skeleton.steps[-1]
+        )
         ones, _ = ending.state.evidence.sums()
         totals[batch.states] = ones.sum(axis=0)
         for name, measure in experiment.measures.items():

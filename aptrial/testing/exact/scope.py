@@ -1,7 +1,7 @@
 """Which trials and statistics can be treated exactly."""
 
 from aptrial.engine.measures import BeatsControl, ConventionalZ, LastBlock
-from aptrial.preparation.case import Case
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.statistics import Statistic
 from aptrial.result.skipped import Skipped
 
@@ -27,7 +27,7 @@ def is_of_final_state(statistic: Statistic) -> bool:
     return isinstance(statistic.measure, LastBlock | BeatsControl | ConventionalZ)
 
 
-def obstacle(case: Case, requested: bool) -> Skipped | None:
+def obstacle(case: ReplayedTrial, requested: bool) -> Skipped | None:
     """Why there is no exact inference for this trial, if there is none."""
     if not case.endpoint.has_successes:
         return Skipped(cause="not-applicable", reason="Exact inference is for binary outcomes.")
@@ -39,14 +39,16 @@ def obstacle(case: Case, requested: bool) -> Skipped | None:
     return None
 
 
-def _unsupported(case: Case) -> str | None:
-    allocation, skeleton = case.design.allocation, case.experiment.skeleton
+def _unsupported(case: ReplayedTrial) -> str | None:
+    allocation, skeleton = case.design.allocation, case.skeleton
     rule = case.experiment.rule
     if case.endpoint.arms > 2:
         return "needs two arms"
-    if case.design.stopping or case.design.test.margin:
+    if not case.design.has_control:
+        return "needs a control"
+    if case.experiment.stopping.criteria or case.design.test.margin:
         return "is not offered with stopping rules or a margin"
-    if case.design.allocation.weight and not case.experiment.skeleton.known.all():
+    if case.design.allocation.weight and not case.skeleton.known.all():
         return "needs every outcome where allocation.weight is given"
     if rule.needs_function or not rule.quick:
         return f"is not offered for the {allocation.rule} rule"

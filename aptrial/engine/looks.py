@@ -1,10 +1,9 @@
-"""At which step of a trial each look is taken, and each arm joins.
+"""Where in a trial each of the thresholds' looks is taken, and when each arm joins.
 
-Step t is the opening of block t. A look that falls due after the last block has opened gets a step
-of its own, a *pause*, which knows only what was known by then. The hypothetical block comes last.
+A look is taken as the first block opens by which it is due. One that falls due after the last block
+has opened gets a step of its own, which knows only what was known by then.
 """
 
-from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 
@@ -13,9 +12,8 @@ import numpy as np
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
-from aptrial.engine.skeleton import Skeleton
+from aptrial.engine.skeleton import DueLook, PlacedLook, Skeleton
 from aptrial.errors import DesignError
-from aptrial.rules.stopping import DueLook
 from aptrial.trial import CLOCK_TOLERANCE, Trial
 
 
@@ -36,49 +34,49 @@ def _joining(skeleton: Skeleton, trial: Trial, when: When) -> int:
 
 
 def _with_looks(skeleton: Skeleton, design: Design, spec: MonitoringSpec, trial: Trial) -> Skeleton:
-    begun, known = len(skeleton.blocks) - 1, skeleton.known_by_step
+    begun, patients = len(skeleton.blocks) - 1, len(trial)
+    known = np.cumsum(np.bincount(skeleton.known_from[skeleton.known], minlength=begun + 2))
     arrivals, next_opening = _arrivals(skeleton, design, trial)
-    ends = np.cumsum([design.allocation.burn_in, *design.block_sizes])
-    between_blocks = len(trial) in ends
-    looks: dict[int, list[DueLook]] = defaultdict(list)
-    pauses: list[float] = []
+    between_blocks = patients in np.cumsum([design.allocation.burn_in, *design.block_sizes])
+    looks: list[PlacedLook] = []
 
-    def pause(number: int, moment: float) -> None:
-        pauses.append(max(moment, *pauses[-1:], -np.inf))
-        looks[begun + len(pauses)].append(DueLook(number, False))
+    def as_block_opens(number: int, t: int) -> None:
+        looks.append(PlacedLook(DueLook(number), skeleton.blocks[t - 1].enrolled))
+
+    def after_last_opening(number: int, moment: float) -> None:
+        moment = max([moment, *(each.time for each in looks if each.seen is not None)])
+        seen = arrivals - CLOCK_TOLERANCE <= moment
+        looks.append(PlacedLook(DueLook(number), patients, seen, moment))
 
     if not spec.places:
-        updates = (step for step in range(1, begun + 1) if known[step])
-        looks |= {step: [DueLook(n, False)] for n, step in enumerate(updates, start=1)}
+        for t in np.flatnonzero(known[: begun + 1]).tolist():
+            as_block_opens(len(looks) + 1, t)
         arrived = (arrivals[skeleton.known] <= next_opening).any()
-        if between_blocks and arrived and len(trial) < design.planned_size:
-            pause(len(looks) + 1, next_opening)
+        if between_blocks and arrived and patients < design.planned_size:
+            after_last_opening(len(looks) + 1, next_opening)
     held = spec.held or ()
     # A table need record nothing on the day of the look that ended its trial.
-    may_end_at_next_date = trial.final and trial.as_of is None
+    is_last = trial.final and spec.spending is None  # A spending plan takes its own last look.
+    may_end_at_next_date = is_last and trial.as_of is None
     for number, when in enumerate((*held, *spec.places[len(held) : -1]), start=1):
         if isinstance(when, date):
             moment = _on_clock(trial, when, "monitoring.looks")
-            step = 1 + int(np.searchsorted(skeleton.opening_times, moment - CLOCK_TOLERANCE))
+            t = 1 + int(np.searchsorted(skeleton.opening_times, moment - CLOCK_TOLERANCE))
             reached = moment <= _present(skeleton, trial) + CLOCK_TOLERANCE
             if not reached and may_end_at_next_date:
                 reached, may_end_at_next_date = True, False
             moment = moment if design.conduct.delay_patients is None else next_opening
         else:
-            step = int(np.searchsorted(known, when))
+            t = int(np.searchsorted(known, when))
             reached = known[-1] >= when if between_blocks else known[-1] == when
             moment = np.sort(arrivals[skeleton.known])[when - 1] if reached else np.inf
-        if step <= begun:
-            looks[step].append(DueLook(number, False))
+        if t <= begun:
+            as_block_opens(number, t)
         elif reached:
-            pause(number, max(moment, next_opening))
-    if trial.final:
-        last = DueLook(len(spec.places) or len(looks) + 1, True)
-        looks[begun + len(pauses) + 1].append(last)
-    # Those that the hypothetical block alone would have known now wait for their own step.
-    late = begun + 1 + np.searchsorted(pauses, arrivals - CLOCK_TOLERANCE)
-    known_from = np.where(skeleton.known_from > begun, late, skeleton.known_from)
-    return replace(skeleton, looks=dict(looks), pauses=tuple(pauses), known_from=known_from)
+            after_last_opening(number, max(moment, next_opening))
+    if is_last:
+        looks.append(PlacedLook(DueLook(len(spec.places) or len(looks) + 1, True), patients))
+    return replace(skeleton, looks=tuple(looks))
 
 
 def _arrivals(skeleton: Skeleton, design: Design, trial: Trial) -> tuple[Floats, float]:

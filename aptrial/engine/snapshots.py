@@ -1,0 +1,157 @@
+"""Simulated trials at one step, as the measures and the stopping rule read them.
+
+Arrays about arms are arms × lanes, and those about patients are patients × lanes.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aptrial.arrays import Arms, Bools, Floats
+from aptrial.design import Design
+from aptrial.engine.skeleton import DueLook, Skeleton, Step
+from aptrial.numerics.pooling import pooled_mean
+from aptrial.rules import Rule, TrialState
+from aptrial.rules.roster import Roster
+from aptrial.trial import CLOCK_TOLERANCE
+
+
+class Patients(NamedTuple):
+    """Every patient's arm and outcome. A censored time has a minus sign."""
+
+    arms: Arms
+    outcomes: Floats
+
+    def as_known(self, skeleton: Skeleton, step: Step) -> tuple[Bools, Arms, Floats]:
+        """Of those enrolled by the step: whose outcomes count, and those as far as followed."""
+        enrolled = slice(step.block.enrolled)
+        outcomes = self.outcomes[enrolled]
+        if skeleton.origin is not None and np.isfinite(step.time):
+            elapsed = np.maximum(step.time - skeleton.origin[enrolled, None], 0)
+            outcomes = np.where(np.abs(outcomes) > elapsed + CLOCK_TOLERANCE, -elapsed, outcomes)
+        return skeleton.known_at_step(step)[enrolled], self.arms[enrolled], outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The patients among whom the rule is run, as they stand at one step."""
+
+    state: TrialState
+    rule: Rule
+    skeleton: Skeleton
+    step: Step
+    patients: Patients | None = None
+    """Kept only if a measure or the rule needs them."""
+    is_open: Bools | None = None
+    """The arms that the next block may use, where the roster does not yet show those dropped."""
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return self.rule.probabilities(self.state, self.step.block, self.is_open)
+
+
+@dataclass(frozen=True, eq=False)
+class Interim:
+    """The whole trial as a look opens, or at its end."""
+
+    strata: Sequence[Snapshot]
+    """Just one, unless the rule is run in each stratum."""
+    roster: Roster
+    notes: Sequence[Mapping["Measure", Any]] = ()
+    """Each stratum's."""
+    look: DueLook | None = None
+    """None at the end."""
+    _values: dict["Measure", Floats] = field(default_factory=dict)
+
+    @property
+    def design(self) -> Design:
+        return self.strata[0].rule.design
+
+    @property
+    def tested(self) -> slice:
+        """The rows of the arms that are tested."""
+        return slice(self.design.has_control, None)
+
+    @property
+    def assigned(self) -> Floats:
+        return np.asarray(sum(each.state.assigned for each in self.strata))
+
+    @property
+    def totals(self) -> Floats:
+        """`Evidence.sums` of all strata together: 2 × arms × lanes."""
+        return np.asarray(np.sum([each.state.evidence.sums() for each in self.strata], axis=0))
+
+    @property
+    def sizes(self) -> Floats:
+        """How many outcomes each stratum knows."""
+        return np.array([x.skeleton.known_by_step[x.step.index] for x in self.strata], dtype=float)
+
+    def value(self, measure: "Measure") -> Floats:
+        """The measure of the whole trial, were it to end here."""
+        if measure not in self._values:
+            read = measure.so_far if self.look else measure.finish
+            found = [
+                read(*each)
+                for each in zip(self.strata, (x[measure] for x in self.notes), strict=True)
+            ]
+            self._values[measure] = (
+                measure.combine(np.array(found), self.sizes) if found[1:] else found[0]
+            )
+        return self._values[measure]
+
+
+class Output:
+    """Something that is kept of each simulated trial: an array whose last axis is the lanes."""
+
+    @property
+    def measures(self) -> tuple["Measure", ...]:
+        """Those whose values it reads."""
+        return ()
+
+    def look(self, record: list[Any], interim: Interim) -> None:
+        """A look is about to be taken. `record` starts empty, and is the output's own."""
+
+    def result(self, record: list[Any], end: Interim) -> Floats:
+        raise NotImplementedError
+
+
+class Measure(Output):
+    """A statistic that is found in each stratum, and then combined: usually tested arms × lanes.
+
+    It may take notes while the trials are played.
+    """
+
+    needs_patients = False
+    supporting = False
+    """If so, the memory that it needs has no say in the lanes, nor so in other tests' numbers."""
+
+    @property
+    def measures(self) -> tuple["Measure", ...]:
+        return (self,)
+
+    def result(self, record: list[Any], end: Interim) -> Floats:
+        return end.value(self)
+
+    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Any:
+        return None
+
+    def enrol(self, notes: Any, patients: slice, arms: Arms, outcomes: Floats) -> None:
+        """Some patients have been assigned, in this stratum or another."""
+
+    def watch(self, notes: Any, opening: Snapshot) -> None:
+        """A block has its probabilities."""
+
+    def finish(self, snapshot: Snapshot, notes: Any) -> Floats:
+        """The result, once the hypothetical block has been watched."""
+        raise NotImplementedError
+
+    def so_far(self, snapshot: Snapshot, notes: Any) -> Floats:
+        """The result, were the trials to end before the next block."""
+        return self.finish(snapshot, notes)
+
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        """One result from each stratum's, given how many outcomes each knows."""
+        return pooled_mean(results, sizes)
