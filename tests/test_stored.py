@@ -1,5 +1,6 @@
 """Files written by a release open, whole, in every later one."""
 
+import html
 import json
 import tomllib
 from pathlib import Path
@@ -14,6 +15,10 @@ from aptrial.stored.schema import result_schema
 STORED = Path(__file__).parent / "stored"
 RESULTS, DESIGNS = sorted(STORED.glob("*/*.json")), sorted(STORED.glob("*/*.toml"))
 SCHEMA = json.loads((STORED.parents[1] / "docs/result.schema.json").read_text(encoding="utf-8"))
+
+
+def named(path):
+    return f"{path.parent.name}/{path.stem}"
 
 
 def holds(new, old):
@@ -35,7 +40,7 @@ def test_every_kind_is_stored():
     )
 
 
-@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", RESULTS, ids=named)
 def test_a_stored_result_opens_whole_and_fits_the_schema(path):
     stored, result = json.loads(path.read_text(encoding="utf-8")), aptrial.load_result(path)
     assert holds(json.loads(result.to_json()), stored)
@@ -43,9 +48,17 @@ def test_a_stored_result_opens_whole_and_fits_the_schema(path):
     jsonschema.validate(stored, SCHEMA)
 
 
-@pytest.mark.parametrize("path", DESIGNS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", DESIGNS, ids=named)
 def test_a_stored_design_opens_whole(path):
     design, _ = load_design(path)
     stored = tomllib.loads(path.read_text(encoding="utf-8"))
     with_dates_as_text = json.loads(json.dumps(stored, default=str))
     assert holds(design.model_dump(mode="json"), with_dates_as_text)
+
+
+@pytest.mark.parametrize("path", RESULTS, ids=named)
+def test_a_stored_result_renders(path):
+    result = aptrial.load_result(path)
+    page = html.unescape(result.to_html())
+    assert result.design.title in page
+    assert "<table" in page

@@ -33,7 +33,8 @@ def verify(
     """Recompute a result from its stored design and seed, and compare the two.
 
     Numbers agree if they match to nine significant digits, which allows for other processors.
-    The result of an earlier release agrees if it differs only where a later one corrected it.
+    The result of an earlier release agrees if it differs only where a later one corrected it,
+    or in simulated values that have moved within their Monte Carlo error.
 
     Args:
         result: The result, or its result.json.

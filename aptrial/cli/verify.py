@@ -26,7 +26,8 @@ def verify(context: click.Context, /, result: Path, data: Path, **arguments: Any
     """Recompute RESULT, a result.json, from DATA with its stored design and seed.
 
     The exit status is 0 if the data's hash and every value agree, and 1 if not. A value that
-    a later release corrected is named, and is no failure.
+    a later release corrected is named, and is no failure. Nor is a simulated value of an earlier
+    release that has moved within its Monte Carlo error.
     """
     import aptrial
 
@@ -40,10 +41,24 @@ def verify(context: click.Context, /, result: Path, data: Path, **arguments: Any
         click.echo(f"Verified: the data's hash and {found.compared - 1:,} values agree{but}.")
         for correction in found.corrections:
             click.echo(f"  {printable(correction)}")
+        if found.within_error:
+            click.echo(
+                f"Simulated values that agree only within the Monte Carlo error of the two runs: "
+                f"{found.within_error:,}."
+            )
+        if found.close_calls:
+            click.echo(
+                "These follow from such values, and differ. More replicates may settle them."
+            )
+            _list(found.close_calls)
         return
     click.echo("Not verified.")
-    for difference in found.differences[:_MOST_SHOWN]:
-        click.echo(f"  {printable(difference)}")
-    if (more := len(found.differences) - _MOST_SHOWN) > 0:
-        click.echo(f"  and {more:,} more.")
+    _list(found.differences)
     context.exit(DIFFERENT)
+
+
+def _list(sentences: tuple[str, ...]) -> None:
+    for sentence in sentences[:_MOST_SHOWN]:
+        click.echo(f"  {printable(sentence)}")
+    if (more := len(sentences) - _MOST_SHOWN) > 0:
+        click.echo(f"  and {more:,} more.")

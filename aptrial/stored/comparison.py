@@ -7,16 +7,12 @@ from typing import Any
 
 from aptrial.result.analysis import Result
 from aptrial.result.pooled import Pooled
+from aptrial.stored.close_calls import CloseCalls
+from aptrial.stored.corrections import CORRECTIONS, Correction
 from aptrial.stored.digest import digest_fits
 from aptrial.stored.leaves import Absent, Pair, Place, pairs
-from aptrial.stored.releases import (
-    CORRECTIONS,
-    FIRST_WITH_DIGEST,
-    VOCABULARIES,
-    Correction,
-    Release,
-    release_of,
-)
+from aptrial.stored.monte_carlo import has_unknown_error, is_within_error
+from aptrial.stored.releases import FIRST_WITH_DIGEST, VOCABULARIES, Release, release_of
 from aptrial.stored.retired import retired_warnings
 from aptrial.version import __version__
 
@@ -31,6 +27,7 @@ _NEW = "The stored result predates"
 _REWORDED = "The wording has changed in"
 _NOT_RECOMPUTED = "A rerun cannot reproduce"
 _RETIRED = "This release no longer warns about supporting tests:"
+_UNKNOWN_ERROR = "Simulated values have moved, with no known Monte Carlo error to judge by, in"
 _KEPT = "This release would assume otherwise, so the stored value was taken for"
 
 
@@ -48,6 +45,10 @@ class Verification:
     """Each later correction that changes this result, with the values that no longer stand."""
     not_compared: tuple[str, ...] = ()
     """What could not be compared, and why."""
+    within_error: int = 0
+    """How many of `compared` are simulated, and agree only within their Monte Carlo error."""
+    close_calls: tuple[str, ...] = ()
+    """Decisions and labels that differ because a simulated value has moved within its error."""
 
     @property
     def agrees(self) -> bool:
@@ -68,13 +69,24 @@ def compare(
     passed_over = {_KEPT: list(kept)} if kept else {}
     if earlier and (retired := [each.code for each in retired_warnings(stored)]):
         passed_over[_RETIRED] = retired
+    unequal = []
     for pair in pairs(*_contents(stored, again, kept), Place()):
         if _agree(pair.stored, pair.recomputed):
             compared += pair.stored is not None
-        elif why := _why_not_compared(pair, earlier):
-            passed_over.setdefault(why, []).append(".".join(pair.place.keys) + _rows_of(pair))
-        elif by := next((c for c in corrections if c.covers(pair.place)), None):
+        else:
+            unequal.append(pair)
+    # The same release draws the same random numbers, so nothing of its own may move.
+    moved = {pair.place: pair for pair in unequal if earlier and is_within_error(pair)}
+    calls, close = CloseCalls(moved.values()), []
+    for pair in (each for each in unequal if each.place not in moved):
+        by = next((c for c in corrections if c.adds(pair)), None)
+        why = None if by else _why_not_compared(pair, earlier)
+        if why is None and by is None and calls.explain(pair):
+            close.append(pair)
+        elif why is None and (by := by or _covering(corrections, pair.place)):
             corrected.setdefault(by, []).append(pair)
+        elif why := why or (_UNKNOWN_ERROR if earlier and has_unknown_error(pair) else None):
+            passed_over.setdefault(why, []).append(".".join(pair.place.keys) + _rows_of(pair))
         else:
             compared += 1
             differences.append(f"{_change(pair)}.")
@@ -93,7 +105,7 @@ def compare(
     then, now = stored.provenance.versions, again.provenance.versions
     return Verification(
         differences=tuple(differences),
-        compared=compared + 1,
+        compared=compared + len(moved) + 1,
         other_software=tuple(
             f"{name} {then[name]}, now {now.get(name)}"
             for name in then
@@ -101,6 +113,8 @@ def compare(
         ),
         corrections=tuple(_told(correction, changed) for correction, changed in corrected.items()),
         not_compared=tuple(not_compared),
+        within_error=len(moved),
+        close_calls=tuple(f"{_change(pair)}." for pair in _verdicts_first(close)),
     )
 
 
@@ -118,6 +132,10 @@ def _corrections_since(release: Release | None, again: Result | Pooled) -> list[
     if release is None or not isinstance(again, Result):
         return []
     return [each for each in CORRECTIONS if release < each.release and each.applies(again)]
+
+
+def _covering(corrections: list[Correction], place: Place) -> Correction | None:
+    return next((each for each in corrections if each.covers(place)), None)
 
 
 def _contents(
@@ -163,10 +181,13 @@ def _rows_of(pair: Pair) -> str:
     return f" ({', '.join(sorted(pair.place.terms))})" if named and pair.place.terms else ""
 
 
+def _verdicts_first(changed: list[Pair]) -> list[Pair]:
+    """The verdict is what a reader most needs to hear of."""
+    return sorted(changed, key=lambda pair: not pair.place.under("verdicts"))
+
+
 def _told(correction: Correction, changed: list[Pair]) -> str:
-    # The verdict is what a reader most needs to hear of.
-    changed = sorted(changed, key=lambda pair: not pair.place.under("verdicts"))
-    quoted = [_change(pair) for pair in changed[:_MOST_QUOTED]]
+    quoted = [_change(pair) for pair in _verdicts_first(changed)[:_MOST_QUOTED]]
     if more := len(changed) - len(quoted):
         quoted.append(f"and {more:,} more")
     release = ".".join(map(str, correction.release))

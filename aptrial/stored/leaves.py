@@ -55,6 +55,10 @@ class Absent:
     """What the other result has, and this one lacks."""
 
 
+Records = tuple[dict[str, Any], dict[str, Any]]
+"""A record as stored, and as recomputed."""
+
+
 @dataclass(frozen=True)
 class Pair:
     """One value as stored and as recomputed; or a whole part that only one of them has."""
@@ -63,15 +67,29 @@ class Pair:
     stored: Any
     recomputed: Any
     is_row: bool = False
+    within: tuple[Records, ...] = ()
+    """The records that hold it, from the nearest out to the whole result."""
+
+    def holder(self, key: str) -> Records:
+        """The nearest of those that has this key, as recomputed; or an empty one."""
+        return next((each for each in self.within if key in each[1]), ({}, {}))
+
+    def beside(self, key: str) -> Any:
+        """The recomputed value of the nearest such key, which no edit can have reached."""
+        return self.holder(key)[1].get(key)
 
 
-def pairs(stored: Any, again: Any, place: Place, is_row: bool = False) -> Iterator[Pair]:
+def pairs(
+    stored: Any, again: Any, place: Place, is_row: bool = False, within: tuple[Records, ...] = ()
+) -> Iterator[Pair]:
     if isinstance(stored, dict) and isinstance(again, dict):
+        within = (stored, again), *within
         for key in stored | again:
-            yield from pairs(stored.get(key, Absent), again.get(key, Absent), place.key(key))
+            old, new = stored.get(key, Absent), again.get(key, Absent)
+            yield from pairs(old, new, place.key(key), False, within)
     elif isinstance(stored, list) and isinstance(again, list):
         then, now = rows(place, stored), rows(place, again)
         for row in then | now:
-            yield from pairs(then.get(row, Absent), now.get(row, Absent), row, is_row=True)
+            yield from pairs(then.get(row, Absent), now.get(row, Absent), row, True, within)
     else:
-        yield Pair(place, stored, again, is_row)
+        yield Pair(place, stored, again, is_row, within)

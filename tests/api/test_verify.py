@@ -1,6 +1,8 @@
 """What `verify` notices. tests/cli/test_verify.py runs it as a command."""
 
+import hashlib
 import json
+import re
 import shutil
 from collections import Counter
 from functools import cache
@@ -13,11 +15,12 @@ import aptrial
 from aptrial.api.rerun import rerun
 from aptrial.stored import comparison
 from aptrial.stored.comparison import EDITED, compare
+from aptrial.stored.corrections import CORRECTIONS
 from aptrial.stored.digest import digest_fits, with_digest
-from aptrial.stored.releases import CORRECTIONS
 from tests.builders import SAMPLES
 
 STORED = SAMPLES.parent / "tests/stored/format-1"
+SECOND = STORED.with_name("release-0.2.0")
 FAULTS = SAMPLES.parent / "tests/faults"
 QUICK = {"replicates": 200, "jobs": 1}
 # Mutated results are not validated, so they may hold words that no design allows.
@@ -186,14 +189,14 @@ def test_what_cannot_be_compared_is_said(tmp_path):
 @pytest.mark.parametrize(
     ("name", "change"),
     [
-        ("ecmo", lambda r: r["verdicts"][0].update(p_value=0.001)),
+        ("ecmo", lambda r: r["verdicts"][0].update(p_value=0.5)),
         ("ecmo", lambda r: r["verdicts"][0].update(p_value=None)),
         ("normal", lambda r: r["verdicts"][0].update(decision="nominal")),
         ("normal", lambda r: r["effects"][0]["calibrated"].update(adjusted=9.0)),
         ("ecmo", lambda r: r["challenges"].pop()),
         ("ecmo", lambda r: r["warnings"].pop(0)),
         ("ecmo", lambda r: r["tests"].pop()),
-        ("running", lambda r: r["tests"][0].update(p_value=0.001)),
+        ("running", lambda r: r["tests"][0].update(p_value=0.9)),
         ("three-arms", lambda r: r["verdicts"][0].update(p_value=0.001)),
         ("three-arms", lambda r: r["tests"][0].pop("adjusted_p_value")),
     ],
@@ -235,3 +238,130 @@ def test_every_correction_names_keys_that_exist():
         assert correction.release <= comparison.release_of(aptrial.__version__)
         for path in correction.paths + correction.spares:
             assert set(path.partition(":")[0].split(".")) <= known, path
+
+
+def test_every_correction_is_in_the_upgrade_guide():
+    guide = (SAMPLES.parent / "docs/how-to/upgrading.md").read_text(encoding="utf-8")
+    for correction in CORRECTIONS:
+        assert correction.sentence in guide.replace("`", "")
+
+
+@cache
+def second_rerun(name, seed=None):
+    """Under another seed it stands for a later engine, which draws other random numbers."""
+    stored = aptrial.load_result(SECOND / f"{name}.json")
+    asked = stored.model_copy(update={"seed": seed or stored.seed})
+    again, kept = rerun(asked, SECOND / f"{name.removesuffix('-pooled')}.csv", None, None, jobs=1)
+    content = re.sub(r'"seed": ?\d+', f'"seed": {stored.seed}', again.to_json())
+    return type(again).model_validate_json(content), kept
+
+
+def verify_second(name, seed=None, change=None):
+    """An edit comes with a new digest, so that only the recomputation can show it."""
+    content = json.loads((SECOND / f"{name}.json").read_bytes())
+    again, kept = second_rerun(name, seed)
+    if change:
+        change(content)
+        del content["provenance"]["digest"]
+        written = json.dumps(content, sort_keys=True, separators=(",", ":"))
+        content["provenance"]["digest"] = hashlib.sha256(written.encode()).hexdigest()
+    found = compare(type(again).model_validate_json(json.dumps(content)), again, kept)
+    assert EDITED not in found.differences
+    return found
+
+
+# With words of each correction that it must be told of.
+CORRECTED = {
+    "adjusted-log": ["adjusted by regression", "Clear harm"],
+    "harm": ["Clear harm"],
+    "late-arm": ["The effect is by regression", "bear out a claim"],
+    "log-rank": ["The effect is by regression"],
+    "logged-missing": ["tipping points", "in doubt"],
+    "logged-short": ["ends a trial"],
+    "margin": ["shapes of the hazard", "also made at a margin", "in doubt"],
+    "missing": ["in doubt"],
+    "no-events": ["no events", "tipping points"],
+    "not-sorted": ["look sorted"],
+    "platform": ["Clear harm"],
+    "promoted": ["The effect is by regression"],
+    "running": ["still in follow-up", "at the level"],
+    "short-follow-up": ["barely followed"],
+    "strata": ["shapes of the hazard", "tipping points"],
+    "two-sided": ["both tails", "explains a dissent"],
+    "withheld-crossing": ["monitoring.decision"],
+}
+
+
+@pytest.mark.parametrize(
+    "name", sorted(path.stem for path in SECOND.glob("*.json") if "simulation" not in path.stem)
+)
+def test_a_result_of_the_second_release_verifies_with_its_own_corrections(name):
+    found, expected = verify_second(name), CORRECTED.get(name, [])
+    assert found.differences == ()
+    assert found.compared > 800
+    assert len(found.corrections) == len(expected)
+    assert all(any(words in told for told in found.corrections) for words in expected)
+
+
+@pytest.mark.parametrize(
+    "name", ["normal", "running", "spending-missing", "stopped", "survival-pooled"]
+)
+def test_other_random_numbers_agree_within_their_error(name):
+    found = verify_second(name, seed=1)
+    assert found.differences == ()
+    assert found.within_error > 10
+    assert any("no known Monte Carlo error" in line for line in found.not_compared)
+
+
+def test_a_verdict_within_error_of_alpha_may_differ_and_that_is_said():
+    def change(result):
+        result["verdicts"][0].update(p_value=0.06, decision="not-rejected")
+
+    found = verify_second("normal", change=change)
+    assert found.agrees
+    assert found.close_calls[0].startswith('verdicts[active].decision: stored "not-rejected"')
+
+
+def primary(result):
+    return next(row for row in result["tests"] if row["primary"])
+
+
+def nudge(record, key):
+    record[key] *= 1 + 1e-6
+
+
+def nominal(result):
+    return next(row for row in result["tests"] if row["calibration"] == "nominal")
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+@pytest.mark.parametrize(
+    ("name", "change", "told"),
+    [
+        ("normal", lambda r: primary(r).update(p_value=0.3), "].p_value"),
+        ("normal", lambda r: r["verdicts"][0].update(p_value=0.3), "verdicts[active].p_value"),
+        ("normal", lambda r: r["verdicts"][0].update(decision="not-rejected"), "decision"),
+        ("normal", lambda r: primary(r).update(reject=False), "reject"),
+        ("normal", lambda r: nudge(primary(r), "statistic"), "statistic"),
+        ("normal", lambda r: nudge(nominal(r), "p_value"), "nominal].p_value"),
+        ("normal", lambda r: nudge(r["effects"][0], "estimate"), "estimate"),
+        ("normal", lambda r: r["effects"][0]["calibrated"]["interval"].update(low=-15.0), "low"),
+        ("normal", lambda r: r["effects"][0]["calibrated"].update(bias=2.0), "bias"),
+        ("normal", lambda r: r["challenges"].pop(), "challenges"),
+        ("running", lambda r: nudge(r["monitoring"]["looks"][1], "alpha_allowed"), "allowed"),
+        ("running", lambda r: r["monitoring"]["looks"][1]["upper"].update(value=-1.0), "value"),
+        ("stopped", lambda r: r["monitoring"]["type_i_error"].update(value=0.5), "type_i_error"),
+        ("stopped", lambda r: nudge(r["monitoring"]["looks"][0]["upper"], "value"), "value"),
+        ("late-arm", lambda r: primary(r).update(statistic=9.0), "statistic"),
+        ("platform", lambda r: nudge(r["verdicts"][0], "p_value"), "verdicts[A].p_value"),
+    ],
+)
+def test_neither_chance_nor_a_correction_excuses_an_edit(name, change, told, seed):
+    found = verify_second(name, None if name == "late-arm" else seed, change)
+    assert any(told in line for line in found.differences)
+
+
+def test_the_digest_shows_an_edit_that_is_within_the_error(tmp_path):
+    content = (SECOND / "normal.json").read_bytes()
+    path = edited_file(content, lambda r: nudge(r["verdicts"][0], "p_value"), tmp_path)
+    assert compare(aptrial.load_result(path), second_rerun("normal")[0]).differences == (EDITED,)

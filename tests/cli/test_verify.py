@@ -68,3 +68,13 @@ def test_other_data_are_not(run):
     _, only_difference = run("verify out/result.json resaved.csv", status=1).stdout.splitlines()
     assert "SHA-256" in only_difference
     assert "do not fit" in run("verify out/result.json normal.csv", status=1).stdout
+
+
+def test_a_result_of_an_earlier_release_is_compared_within_its_error(run):
+    stored = Path(__file__).parents[1] / "stored/format-1/normal.json"
+    result = json.loads(stored.read_bytes())
+    result["verdicts"][0].update(p_value=0.06, decision="not-rejected")
+    Path("moved.json").write_text(json.dumps(result))
+    said = run("verify moved.json normal.csv --jobs 1").stdout
+    assert "within the Monte Carlo error of the two runs" in said
+    assert 'verdicts[active].decision: stored "not-rejected", recomputed "rejected"' in said
