@@ -15,6 +15,7 @@ from aptrial.stored.schema import result_schema
 STORED = Path(__file__).parent / "stored"
 RESULTS, DESIGNS = sorted(STORED.glob("*/*.json")), sorted(STORED.glob("*/*.toml"))
 SCHEMA = json.loads((STORED.parents[1] / "docs/result.schema.json").read_text(encoding="utf-8"))
+VALIDATOR = jsonschema.validators.validator_for(SCHEMA)(SCHEMA)
 
 
 def named(path):
@@ -31,6 +32,7 @@ def holds(new, old):
 
 
 def test_the_published_schema_is_current():
+    VALIDATOR.check_schema(SCHEMA)
     assert result_schema() == SCHEMA, "python -m aptrial.stored.schema > docs/result.schema.json"
 
 
@@ -45,7 +47,7 @@ def test_a_stored_result_opens_whole_and_fits_the_schema(path):
     stored, result = json.loads(path.read_text(encoding="utf-8")), aptrial.load_result(path)
     assert holds(json.loads(result.to_json()), stored)
     assert result.design.title in str(result)
-    jsonschema.validate(stored, SCHEMA)
+    VALIDATOR.validate(stored)
 
 
 @pytest.mark.parametrize("path", DESIGNS, ids=named)
@@ -56,9 +58,12 @@ def test_a_stored_design_opens_whole(path):
     assert holds(design.model_dump(mode="json"), with_dates_as_text)
 
 
-@pytest.mark.parametrize("path", RESULTS, ids=named)
-def test_a_stored_result_renders(path):
-    result = aptrial.load_result(path)
+# Drawing is slow, so these stand for the rest: each lacks keys that its part of the report now has.
+@pytest.mark.parametrize(
+    "name", ["logged-missing", "missing", "two-sided", "survival-pooled", "stopped-simulation"]
+)
+def test_a_stored_result_renders_as_html(name):
+    result = aptrial.load_result(STORED / f"release-0.2.0/{name}.json")
     page = html.unescape(result.to_html())
     assert result.design.title in page
     assert "<table" in page

@@ -79,14 +79,16 @@ def compare(
     moved = {pair.place: pair for pair in unequal if earlier and is_within_error(pair)}
     calls, close = CloseCalls(moved.values()), []
     for pair in (each for each in unequal if each.place not in moved):
-        by = next((c for c in corrections if c.adds(pair)), None)
-        why = None if by else _why_not_compared(pair, earlier)
-        if why is None and by is None and calls.explain(pair):
-            close.append(pair)
-        elif why is None and (by := by or _covering(corrections, pair.place)):
+        if by := next((each for each in corrections if each.adds(pair)), None):
             corrected.setdefault(by, []).append(pair)
-        elif why := why or (_UNKNOWN_ERROR if earlier and has_unknown_error(pair) else None):
-            passed_over.setdefault(why, []).append(".".join(pair.place.keys) + _rows_of(pair))
+        elif why := _why_not_compared(pair, earlier):
+            passed_over.setdefault(why, []).append(_name(pair))
+        elif calls.explain(pair):
+            close.append(pair)
+        elif by := next((each for each in corrections if each.covers(pair.place)), None):
+            corrected.setdefault(by, []).append(pair)
+        elif earlier and has_unknown_error(pair):
+            passed_over.setdefault(_UNKNOWN_ERROR, []).append(_name(pair))
         else:
             compared += 1
             differences.append(f"{_change(pair)}.")
@@ -134,10 +136,6 @@ def _corrections_since(release: Release | None, again: Result | Pooled) -> list[
     return [each for each in CORRECTIONS if release < each.release and each.applies(again)]
 
 
-def _covering(corrections: list[Correction], place: Place) -> Correction | None:
-    return next((each for each in corrections if each.covers(place)), None)
-
-
 def _contents(
     stored: Result | Pooled, again: Result | Pooled, kept: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -175,10 +173,11 @@ def _why_not_compared(pair: Pair, earlier: Release | None) -> str | None:
     return _REWORDED if both_text and place.keys[-1] in _PROSE else None
 
 
-def _rows_of(pair: Pair) -> str:
-    """The warning or the kind of row, where that is what is missing or reworded."""
+def _name(pair: Pair) -> str:
+    """Its keys, with the warning or the kind of row where that is what is missing or reworded."""
     named = pair.is_row or pair.place.keys[-1] in _PROSE
-    return f" ({', '.join(sorted(pair.place.terms))})" if named and pair.place.terms else ""
+    terms = f" ({', '.join(sorted(pair.place.terms))})" if named and pair.place.terms else ""
+    return ".".join(pair.place.keys) + terms
 
 
 def _verdicts_first(changed: list[Pair]) -> list[Pair]:

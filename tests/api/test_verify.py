@@ -288,7 +288,7 @@ CORRECTED = {
     "short-follow-up": ["barely followed"],
     "strata": ["shapes of the hazard", "tipping points"],
     "two-sided": ["both tails", "explains a dissent"],
-    "withheld-crossing": ["monitoring.decision"],
+    "withheld-crossing": ["monitoring.decision", "look sorted"],
 }
 
 
@@ -315,11 +315,11 @@ def test_other_random_numbers_agree_within_their_error(name):
 
 def test_a_verdict_within_error_of_alpha_may_differ_and_that_is_said():
     def change(result):
-        result["verdicts"][0].update(p_value=0.06, decision="not-rejected")
+        result["verdicts"][0].update(p_value=0.04, decision="rejected")
 
     found = verify_second("normal", change=change)
     assert found.agrees
-    assert found.close_calls[0].startswith('verdicts[active].decision: stored "not-rejected"')
+    assert found.close_calls[0].startswith('verdicts[active].decision: stored "rejected"')
 
 
 def primary(result):
@@ -338,10 +338,11 @@ def nominal(result):
 @pytest.mark.parametrize(
     ("name", "change", "told"),
     [
-        ("normal", lambda r: primary(r).update(p_value=0.3), "].p_value"),
-        ("normal", lambda r: r["verdicts"][0].update(p_value=0.3), "verdicts[active].p_value"),
-        ("normal", lambda r: r["verdicts"][0].update(decision="not-rejected"), "decision"),
-        ("normal", lambda r: primary(r).update(reject=False), "reject"),
+        ("normal", lambda r: primary(r).update(p_value=0.5), "].p_value"),
+        ("normal", lambda r: primary(r).update(p_value=0.0025), "].p_value"),
+        ("normal", lambda r: r["verdicts"][0].update(p_value=0.5), "verdicts[active].p_value"),
+        ("normal", lambda r: r["verdicts"][0].update(decision="rejected"), "decision"),
+        ("normal", lambda r: primary(r).update(reject=True), "reject"),
         ("normal", lambda r: nudge(primary(r), "statistic"), "statistic"),
         ("normal", lambda r: nudge(nominal(r), "p_value"), "nominal].p_value"),
         ("normal", lambda r: nudge(r["effects"][0], "estimate"), "estimate"),

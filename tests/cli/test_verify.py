@@ -71,10 +71,10 @@ def test_other_data_are_not(run):
 
 
 def test_a_result_of_an_earlier_release_is_compared_within_its_error(run):
-    stored = Path(__file__).parents[1] / "stored/format-1/normal.json"
+    stored = Path(__file__).parents[1] / "stored/format-1/ecmo.json"
     result = json.loads(stored.read_bytes())
     result["verdicts"][0].update(p_value=0.06, decision="not-rejected")
     Path("moved.json").write_text(json.dumps(result))
-    said = run("verify moved.json normal.csv --jobs 1").stdout
+    said = run("verify moved.json ecmo.csv --jobs 1").stdout
     assert "within the Monte Carlo error of the two runs" in said
-    assert 'verdicts[active].decision: stored "not-rejected", recomputed "rejected"' in said
+    assert 'verdicts[ECMO].decision: stored "not-rejected", recomputed "rejected"' in said
