@@ -100,14 +100,6 @@ def _incomplete(result: Result) -> bool:
     return bool(trial.pending or (trial.follow_up and trial.follow_up.dropouts))
 
 
-def _tipping_revised(result: Result) -> bool:
-    """Only a finished trial of one part, tested on the totals of a model, was tipped rightly."""
-    unfinished = result.trial.running or _monitored(result)
-    by_patient = _unmodelled(result) or bool(result.design.allocation.joins)
-    lost = _incomplete(result) or (_timed(result) and _unmodelled(result))
-    return lost and (unfinished or by_patient or bool(result.strata))
-
-
 def _model_in_question(result: Result) -> bool:
     failing = (x.name for x in result.challenges if x.status in ("overturned", "not-assessed"))
     return not set(_OF_THE_MODEL).isdisjoint(failing) or _warns(result, "delay-follows-outcome")
@@ -312,13 +304,13 @@ CORRECTIONS = (
     ),
     Correction(
         (0, 3, 0),
-        _tipping_revised,
+        lambda result: _incomplete(result) or (_timed(result) and _unmodelled(result)),
         (
             *("stress_tests.missing_outcomes", "challenges:missing-outcomes"),
             "warnings:dropout-differs",
         ),
-        "Patients still in follow-up are not missing, and logs, strata and patient-level rules "
-        "have tipping points.",
+        "Patients still in follow-up are not missing, tipping points try more plausible cases, and "
+        "logs, strata and patient-level rules have them too.",
     ),
     Correction(
         (0, 3, 0),

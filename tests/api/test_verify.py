@@ -273,6 +273,7 @@ def verify_second(name, seed=None, change=None):
 # With words of each correction that it must be told of.
 CORRECTED = {
     "adjusted-log": ["adjusted by regression", "Clear harm"],
+    "dropouts": ["tipping points"],
     "harm": ["Clear harm"],
     "late-arm": ["The effect is by regression", "bear out a claim"],
     "log-rank": ["The effect is by regression"],
