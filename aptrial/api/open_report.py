@@ -8,7 +8,7 @@ from aptrial.api.document import Document, assumed_design_file
 from aptrial.conclusion.open_analysis import analyse_pooled
 from aptrial.engine.runner import Runner
 from aptrial.output.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
-from aptrial.report.open_terminal import pooled_summary
+from aptrial.report.open_report.terminal import pooled_summary
 from aptrial.result.pooled import Pooled
 from aptrial.study import Study
 
@@ -24,7 +24,7 @@ class OpenReport(Pooled, Document):
         return pooled_summary(self)
 
     def to_html(self) -> str:
-        from aptrial.report.open_report import render_pooled_html
+        from aptrial.report.open_report.html import render_pooled_html
 
         return render_pooled_html(self)
 

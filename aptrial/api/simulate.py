@@ -34,12 +34,12 @@ class Simulation(SimulationResult, Document):
     """A design's operating characteristics. Its attributes are the keys of result.json."""
 
     def __str__(self) -> str:
-        from aptrial.report.simulation_terminal import simulation_summary
+        from aptrial.report.simulation.terminal import simulation_summary
 
         return simulation_summary(self)
 
     def to_html(self) -> str:
-        from aptrial.report.simulation import render_simulation_html
+        from aptrial.report.simulation.html import render_simulation_html
 
         return render_simulation_html(self)
 
@@ -51,7 +51,7 @@ class Simulation(SimulationResult, Document):
         return canvases(of_simulation(self), self)
 
     def _repr_html_(self) -> str:
-        from aptrial.report.simulation import simulation_notebook_html
+        from aptrial.report.simulation.html import simulation_notebook_html
 
         return simulation_notebook_html(self)
 

@@ -87,7 +87,7 @@ def simulate(
     """Simulate each DESIGN under each truth, beside equal randomisation and one another."""
     import aptrial
     from aptrial.output.files import check_destination
-    from aptrial.report.sections.simulation_comparison import every_warning
+    from aptrial.report.simulation.comparison import every_warning
 
     design, kind = designs[0], "comparison" if designs[1:] else "simulation"
     folder = options.checked_folder(out, f"{design.stem}-{kind}-report", formats, *designs)

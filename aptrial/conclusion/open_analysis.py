@@ -29,18 +29,13 @@ from aptrial.preparation.timeline import in_turn
 from aptrial.record import Notice
 from aptrial.result.data import Progress
 from aptrial.result.pooled import CriticalAtNull, CriticalValue, Pooled, Recruited
+from aptrial.result.warning_codes import kind_of
 from aptrial.study import DataSource, Study
 from aptrial.trial import Trial
 
 POOLED_EFFORT = 4
 """The critical values themselves get this many times the replicates of their sensitivity."""
 _MOST_POINTS = 100
-_OPEN_NOTICES = {
-    *("blocks-differ", "column-unused", "direction-assumed", "direction-doubtful"),
-    *("encoding-assumed", "order-uncertain", "setting-unused", "short-rows"),
-    *("time-unit-assumed", "totals", "rows-hidden", "formulas-doubtful"),
-}
-"""Notices known to say nothing of the arms. Any other may quote the table, and is withheld."""
 
 
 def analyse_pooled(
@@ -172,7 +167,7 @@ def _pooled_source(study: Study) -> DataSource:
 
 
 def _fit_to_show(notice: Notice) -> Notice:
-    if notice.code in _OPEN_NOTICES:
+    if kind_of(notice.code).open:
         return notice
     message = "This remark on the table may quote it, so it is shown only in the closed report."
     return Notice(code=notice.code, message=message)

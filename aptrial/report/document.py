@@ -12,6 +12,7 @@ from markupsafe import Markup
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
+from aptrial.report.approach import route_of, scheme_of
 from aptrial.report.numbering import Numbering
 from aptrial.report.references import Bibliography
 from aptrial.rules import rule_of
@@ -28,6 +29,7 @@ def render_document(template: str, *, marking: str | None = None, **context: Any
             marking=marking,
             numbering=numbering,
             ref=numbering.ref,
+            has=numbering.has,
             bibliography=bibliography,
             cite=bibliography.cite,
             **context,
@@ -40,8 +42,17 @@ def render_document(template: str, *, marking: str | None = None, **context: Any
 
 
 def render_fragment(template: str, *, design: Design, **context: object) -> str:
-    families = {"endpoint": endpoint_of(design), "rule": rule_of(design)}
-    return _environment().get_template(template).render(context | families, design=design)
+    of_design = {
+        "design": design,
+        "endpoint": endpoint_of(design),
+        "rule": rule_of(design),
+        "route": route_of(design),
+        "scheme": scheme_of(design),
+        "many_arms": vocabulary.has_many_arms(design),
+        "adjusted": vocabulary.adjusted(design),
+        "error_name": vocabulary.error_name(design),
+    }
+    return _environment().get_template(template).render(context | of_design)
 
 
 def _without_trailing_spaces(html: str) -> str:

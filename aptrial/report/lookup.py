@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from aptrial.design.model import E_VALUE
 from aptrial.limits import MAX_ARMS
 from aptrial.report import vocabulary
+from aptrial.report.approach import scheme_of
 from aptrial.report.table import Cell, Row, Table
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import ArmUnderPartialNulls
 from aptrial.result.pooled import Pooled
 from aptrial.result.tests import Calibrated, Robustness, SensitivityRow, TestRow
-from aptrial.rules import rule_of
 from aptrial.words import numbers
 from aptrial.words.text import capital
 
@@ -40,18 +41,13 @@ def title(result: Result | Pooled) -> str:
 
 
 def has_many_arms(result: Result | Pooled) -> bool:
-    return len(result.design.tested_arms) > 1
-
-
-def is_from_log(result: Result) -> bool:
-    """The tests rest on the logged probabilities alone, and nothing was simulated."""
-    return not rule_of(result.design).replayable
+    return vocabulary.has_many_arms(result.design)
 
 
 def leading_arms(result: Result) -> list[str]:
     """The tested arms; of more than a page can show, those with the smallest p-values."""
     arms = [verdict.arm for verdict in result.verdicts]
-    if len(arms) < MAX_ARMS or not is_from_log(result):
+    if len(result.design.arms) <= MAX_ARMS:
         return arms
     return sorted(arms, key=lambda arm: primary_row(result, arm).p_value)[:_LEADING]
 
@@ -64,13 +60,23 @@ def is_nominal(result: Result) -> bool:
     """
     if result.monitoring is None:
         return result.verdicts[0].decision == "nominal"
-    looked_before = len(result.monitoring.looks) > 1 and not result.design.is_stage_wise
+    looked_before = len(result.monitoring.looks) > 1 and scheme_of(result.design).has_boundaries
     return looked_before or is_interim(result)
+
+
+def nominal(result: Result) -> str:
+    """To stand before "p-value", where the tests ignore repeated looks."""
+    return "nominal " * is_nominal(result)
 
 
 def is_interim(result: Result) -> bool:
     """The trial is monitored, and has not ended."""
     return result.monitoring is not None and not result.monitoring.ended
+
+
+def e_value_decides(result: Result) -> bool:
+    """For some arm, at least. It is valid under any stopping."""
+    return any(row.primary and row.name == E_VALUE for row in result.tests)
 
 
 def under_partial_nulls(result: Result, arm: str) -> ArmUnderPartialNulls | None:
@@ -147,8 +153,15 @@ def floor_note(*groups: Iterable[Row]) -> list[str]:
 
 
 def p_cell(result: Result, row: Calibrated, *, strong: bool = False) -> Cell:
-    text = numbers.p_value(row.p_value, result.design.test.alpha)
-    return Cell(text, mark=AT_FLOOR if at_floor(result, row) else "", strong=strong)
+    return p_value_cell(result, row.p_value, row.replicates, strong=strong)
+
+
+def p_value_cell(
+    result: Result, p_value: float, replicates: int, *, strong: bool = False, level: float = 0
+) -> Cell:
+    """Marked if it is at the floor, and with the digits that tell it from `level`, or alpha."""
+    text = numbers.p_value(p_value, level or result.design.test.alpha)
+    return Cell(text, mark=AT_FLOOR * is_floor(result, p_value, replicates), strong=strong)
 
 
 def statistic_cells(test: TestRow) -> tuple[Cell, Cell]:
@@ -167,10 +180,14 @@ def statistic_cells(test: TestRow) -> tuple[Cell, Cell]:
     return Cell(*observed), Cell(" and ".join(texts), " and ".join(filter(None, glosses)))
 
 
-def for_the_design(result: Result, table: Table) -> Table:
-    """Stopping thresholds leave no critical values to show."""
-    unfit = ("Critical value", "Critical values") if result.design.is_stage_wise else ()
-    return table.without(*unfit)
+def has_critical_values(result: Result) -> bool:
+    """A test that ranks arms by when they left has none."""
+    return any(row.critical_value is not None for row in result.tests if row.replicates)
+
+
+def without_absent_critical_values(result: Result, table: Table) -> Table:
+    absent = () if has_critical_values(result) else ("Critical value", "Critical values")
+    return table.without(*absent)
 
 
 def inline(cell: Cell) -> str:

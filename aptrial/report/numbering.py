@@ -44,6 +44,10 @@ class Numbering:
         label = self.earlier.labels[anchor]
         return Markup('<a href="#{}">{}\u00a0{}</a>').format(anchor, label.kind, label.number)
 
+    def has(self, anchor: str) -> bool:
+        """Whether there is such a thing to refer to. Nothing that is numbered may depend on it."""
+        return self.earlier is not None and anchor in self.earlier.labels
+
     @property
     def contents(self) -> list[Label]:
         labels = self.earlier.labels.values() if self.earlier else ()

@@ -1,6 +1,6 @@
 """Lays out paragraphs and tables as plain text, under 80 columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from aptrial.report.table import Cell, Table
 from aptrial.words import numbers
@@ -25,8 +25,20 @@ def labelled(label: str, text: str) -> list[str]:
     return paragraph(text, label.ljust(_LABEL_WIDTH), " " * _LABEL_WIDTH)
 
 
-def table(source: Table) -> list[str]:
+def facts(found: Mapping[str, str]) -> list[str]:
+    """Each text beside its label. Empty ones are left out."""
+    return [line for label, text in found.items() if text for line in labelled(label, text)]
+
+
+def page(*blocks: Sequence[str]) -> str:
+    """Blocks of lines, a blank line apart. Empty ones are left out."""
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def table(source: Table | None, heading: str = "") -> list[str]:
     """Columns too wide for the terminal wrap; nothing is cut off."""
+    if source is None:
+        return []
     marked = [
         any(row.cells[index].mark for row in source.rows) for index in range(len(source.columns))
     ]
@@ -38,7 +50,8 @@ def table(source: Table) -> list[str]:
     widths = _fit(grid)
     numeric = [column.numeric for column in source.columns]
     lines = [line for cells in grid for line in _row(cells, widths, numeric)]
-    return lines + [line for note in source.notes for line in paragraph(note)]
+    notes = [line for note in source.notes for line in paragraph(note)]
+    return (paragraph(heading) if heading else []) + lines + notes
 
 
 def _plain(text: str) -> str:

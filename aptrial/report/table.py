@@ -1,4 +1,4 @@
-"""A table of finished text, which the HTML report and the terminal both lay out."""
+"""Tables and key figures of finished text, which the HTML report and the terminal both lay out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -51,6 +51,16 @@ class Table:
         return Table([*compress(self.columns, kept)], groups, self.notes)
 
 
+@dataclass(frozen=True)
+class KeyFigure:
+    """A number in large type, under the headline."""
+
+    label: str
+    value: str
+    gloss: str
+    caution: bool = False
+
+
 def row(*cells: Cell | str, highlight: bool = False) -> Row:
     return Row([Cell(cell) if isinstance(cell, str) else cell for cell in cells], highlight)
 
@@ -63,3 +73,8 @@ def words(*headings: str) -> list[Column]:
 def figures(*headings: str) -> list[Column]:
     """Columns of numbers, aligned right."""
     return [Column(heading) for heading in headings]
+
+
+def unbroken(text: str) -> str:
+    """Kept on one line."""
+    return text.replace(" ", "\u00a0")

@@ -37,15 +37,18 @@ EVIDENCE = {
     "best": "the probability, given the outcomes, that an arm is the best of those open",
 }
 
+EXACT_CALIBRATIONS = {
+    "exact-pooled": "pooled",
+    "exact-conditional": "conditional",
+    "exact-berger-boos": "Berger–Boos",
+    "exact-worst-case": "worst-case",
+}
 CALIBRATIONS = {
     "pooled": "pooled",
     "permutation": "permutation",
     "rerandomization": "re-randomisation",
     "nominal": "nominal",
-    "exact-pooled": "exact pooled",
-    "exact-conditional": "exact conditional",
-    "exact-berger-boos": "exact Berger–Boos",
-    "exact-worst-case": "exact worst-case",
+    **{name: f"exact {words}" for name, words in EXACT_CALIBRATIONS.items()},
 }
 CALIBRATED_BY = {
     "pooled": "at the pooled estimate",
@@ -123,8 +126,17 @@ def calibration_name(name: str) -> str:
     return CALIBRATIONS.get(name, name)
 
 
+def has_many_arms(design: Design) -> bool:
+    return len(design.tested_arms) > 1
+
+
+def adjusted(design: Design) -> str:
+    """To stand before "p-value" or "test", where there is an adjustment for several arms."""
+    return "adjusted " * has_many_arms(design)
+
+
 def error_name(design: Design) -> str:
-    return "family-wise error" if len(design.tested_arms) > 1 else "type\u00a0I error"
+    return "family-wise error" if has_many_arms(design) else "type\u00a0I error"
 
 
 def arm_tag(design: Design, arm: str) -> str:
@@ -153,9 +165,9 @@ def margin(design: Design, size: float) -> str:
     return stated(abs(size))
 
 
-def beats(design: Design) -> str:
+def beats(design: Design, control: str = "") -> str:
     """What is claimed of an arm whose null is rejected, after "is" or "are"."""
-    control, size = quoted(design.arms[0]), design.test.margin
+    control, size = control or quoted(design.arms[0]), design.test.margin
     if not design.has_control:
         return "the best arm"
     relation = "not worse" if size < 0 else "better"

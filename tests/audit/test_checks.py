@@ -12,7 +12,7 @@ from aptrial.engine.rehearsal import rehearse
 from aptrial.engine.sources import Model
 from aptrial.preparation.course import Course
 from aptrial.reading import load_study
-from aptrial.report.sections.checks import design_checks
+from aptrial.report.design.checks import design_checks
 from tests.builders import make_design, make_trial
 
 FAULTS = Path(__file__).parents[1] / "faults"

@@ -9,8 +9,8 @@ import aptrial
 from aptrial.endpoints.exponential.hazards import shape_z
 from aptrial.preparation.case import case_of
 from aptrial.preparation.timeline import awaited
-from aptrial.report.sections.answer import answer
-from aptrial.report.sections.first_page import first_page
+from aptrial.report.page_one.answer import answer
+from aptrial.report.sensitivity import challenges
 from tests.builders import FAULTS, analysed, challenge_of, codes, make_design, make_trial
 from tests.logged_trials import analyse_log
 
@@ -38,7 +38,7 @@ def test_a_failure_without_a_reason_leaves_the_headline_firm(folder, name, words
     assert found.assessment in ("cannot-confirm", "holds" if found.borderline else "")
     assert said.headline == "The trial gives evidence that “new” is better than “control”."
     if found.assessment == "cannot-confirm":
-        assert f"cannot be confirmed under {words}" in first_page(result, said).robustness
+        assert f"cannot be confirmed under {words}" in challenges.summary(result)
 
 
 @both_ways

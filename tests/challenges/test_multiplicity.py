@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aptrial.preparation.null_sample import NullSample
-from aptrial.report.sections.answer import answer
+from aptrial.report.page_one.answer import answer
 from tests.builders import codes, make_design, make_trial, random_trial, row_of, run_analysis
 
 

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.preparation.timeline import first_patients
-from aptrial.report.sections.answer import answer
+from aptrial.report.page_one.answer import answer
 from aptrial.result.monitoring import Boundary
 from tests.builders import (
     analysed,

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import aptrial
-from aptrial.report.sections.answer import answer
+from aptrial.report.page_one.answer import answer
 from tests.builders import FAULTS, SAMPLES, analysed, codes
 from tests.logged_trials import analyse_log, logged_table
 

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import optimize, stats
 
 import aptrial
-from aptrial.report.sections.answer import answer
+from aptrial.report.page_one.answer import answer
 from tests.builders import FAULTS, analysed, codes
 from tests.logged_trials import analyse_log, logged_table
 

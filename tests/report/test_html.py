@@ -8,11 +8,11 @@ import pytest
 import aptrial
 from aptrial.design.model import AllocationSpec, ConductSpec, EndpointSpec
 from aptrial.design.model import TestSpec as Spec
+from aptrial.report.design.settings import design_table
 from aptrial.report.html import notebook_html, render_html
 from aptrial.report.numbering import Numbering
-from aptrial.report.sections.answer import answer
-from aptrial.report.sections.design import design_table
-from aptrial.report.sections.notices import notices
+from aptrial.report.page_one.answer import answer
+from aptrial.report.page_one.notices import notices
 
 
 class Page(HTMLParser):

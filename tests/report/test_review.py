@@ -8,8 +8,11 @@ import pytest
 
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.engine.runner import Runner
+from aptrial.report import monte_carlo, terminal
+from aptrial.report.effect import estimates
 from aptrial.report.html import render_html
-from aptrial.report.review import effect, review_in_brief, review_lines, scenarios, stress
+from aptrial.report.sensitivity import misspecification
+from aptrial.report.sensitivity.challenges import summary, table
 from aptrial.result.effect import Interval
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import TimeTrends
@@ -26,10 +29,12 @@ def text_of(html):
 
 
 def our_parts(html):
-    grounds = html[html.index("<dt>Effect") : html.index("</section>")]
-    sections = re.findall(r'<section id="\w+-review">.*?</section>', html, flags=re.DOTALL)
+    basis = html[html.index("<dt>Effect") : html.index("</section>")]
+    sections = re.findall(
+        r'<section id="\w+-(?:challenges|simulations)">.*?</section>', html, flags=re.DOTALL
+    )
     assert len(sections) == 2
-    return [text_of(part) for part in (grounds, *sections)]
+    return [text_of(part) for part in (basis, *sections)]
 
 
 @pytest.fixture(scope="module")
@@ -37,29 +42,29 @@ def finished():
     return run_analysis(make_design(24), make_trial(ARMS, OUTCOMES))
 
 
-def test_the_grounds_and_the_section_give_the_results_numbers(finished):
-    grounds, section, _ = our_parts(render_html(finished))
+def test_the_basis_and_the_section_give_the_results_numbers(finished):
+    basis, section, _ = our_parts(render_html(finished))
     found = finished.effects[0].calibrated
     line = (
         f"Risk difference 0.88 (95% confidence interval {found.interval.low:.2f} to "
         f"{found.interval.high:.2f}), or {found.adjusted:.2f} adjusted for bias."
     )
-    assert line in grounds
+    assert line in basis
     assert f"{found.interval.low:.2f} to {found.interval.high:.2f}" in section
-    assert line in " ".join(" ".join(review_lines(finished)).split())
+    assert line in " ".join(terminal.summary(finished).split())
     for each in finished.challenges:
-        assert (each.finding in grounds) == (each.status != "not-applicable")
-    assert "Not applicable: a wrong model." in grounds
+        assert (each.finding in basis) == (each.status != "not-applicable")
+    assert "Not applicable: a wrong model." in basis
     conditional = row_of(finished, "last-block", "exact-conditional").p_value
     assert f"Conditional {conditional:.2g}" in section
     assert "Outcomes not known: 0 on “control” and 4 on “treatment”." in section
-    assert "\n".join(review_lines(finished)).isascii()
+    assert terminal.summary(finished).isascii()
 
 
 def test_time_trends_give_their_evidence_even_when_no_drift_is_simulated(finished):
     skipped = Skipped(cause="not-applicable", reason="No drift was simulated.")
     stressed = finished.stress_tests.model_copy(update={"time_trends": TimeTrends(skipped=skipped)})
-    text = stress.trend_finding(finished.model_copy(update={"stress_tests": stressed}))
+    text = misspecification.trend_finding(finished.model_copy(update={"stress_tests": stressed}))
     shown = float(re.search(r"=\s(\d\.\d+)", text)[1])
     valid = row_of(finished, "last-block", "rerandomization").p_value
     assert shown == pytest.approx(valid, rel=0.05)
@@ -74,18 +79,18 @@ def test_what_undermines_a_conclusion_is_said_first(finished):
         else x
         for x in finished.challenges
     ]
-    brief = review_in_brief(finished.model_copy(update={"challenges": challenges}))
-    assert brief.summary == (
+    result = finished.model_copy(update={"challenges": challenges})
+    assert summary(result) == (
         "The conclusion is undermined by time trends. It cannot be confirmed under other nulls, "
         "which is no evidence against it. It holds under exact inference and missing outcomes."
     )
-    (marked,) = (row for row in brief.table.rows if row.cells[1].strong)
+    (marked,) = (row for row in table(result).rows if row.cells[1].strong)
     assert [cell.text for cell in marked.cells[:2]] == ["Time\u00a0trends", "Undermines"]
 
 
 def test_a_running_trial_is_given_no_conclusion():
     result = run_analysis(make_design(60), make_trial(ARMS, OUTCOMES), 400)
-    for text in (*our_parts(render_html(result))[:2], " ".join(review_lines(result))):
+    for text in (*our_parts(render_html(result))[:2], terminal.summary(result)):
         assert "nominal" in text
         assert not re.search("conclusion|surviv|rejected|rejection", text.lower())
 
@@ -105,7 +110,9 @@ def test_rounding_never_makes_an_end_look_like_no_effect(
     (real,), interval = finished.effects, Interval(low=low, high=high)
     changes = {"measure": measure, "estimate": estimate, "naive_interval": interval}
     changes["calibrated"] = real.calibrated.model_copy(update={"interval": interval})
-    assert effect.with_interval(real.model_copy(update=changes)).replace("\u00a0", " ") == expected
+    assert (
+        estimates.with_interval(real.model_copy(update=changes)).replace("\u00a0", " ") == expected
+    )
 
 
 def many_arms(arms, **settings):
@@ -127,7 +134,7 @@ def test_every_simulated_trial_is_in_the_list(monkeypatch):
     monkeypatch.setattr(Runner, "run_in_chunks", counting)
     # Arms that the design treats alike would share the simulation of their partial nulls.
     result = run_analysis(*many_arms(3, endpoint={"sd": (1, 1.1, 1.2)}), 100)
-    assert sorted(each.replicates for each in scenarios.simulated(result)) == sorted(played)
+    assert sorted(each.replicates for each in monte_carlo.simulated(result)) == sorted(played)
 
 
 def test_page_one_of_six_arms_has_the_forest_and_the_cautions_and_names_stay_text(awkward_names):
@@ -148,6 +155,6 @@ def test_with_no_control_each_arm_keeps_its_own_challenges():
         each.model_copy(update={"status": "overturned" if each.arm == "treatment" else "survives"})
         for each in result.challenges
     ]
-    table = review_in_brief(result.model_copy(update={"challenges": challenges})).table
-    found = {row.cells[0].text: row.cells[2].text for row in table.rows}
+    rows = table(result.model_copy(update={"challenges": challenges})).rows
+    found = {row.cells[0].text: row.cells[2].text for row in rows}
     assert found == {"control": "Yes", "treatment": "No", "third": "Yes"}

@@ -11,10 +11,10 @@ from docx.oxml.ns import qn
 from lxml.html import fromstring
 
 import aptrial
+from aptrial.report.data.milestones import Milestone, fate, milestones
 from aptrial.report.figures.catalogue import OF_ANALYSIS
 from aptrial.report.figures.panel import arm_labels, arm_mark
-from aptrial.report.milestones import Milestone, fate, milestones
-from aptrial.report.sections.tests import featured_table
+from aptrial.report.inference.calibrated import featured_table
 from aptrial.report.word import render_docx
 from tests.builders import SAMPLES
 

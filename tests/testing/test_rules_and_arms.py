@@ -14,8 +14,8 @@ from aptrial.engine.sources import Model
 from aptrial.preparation.case import case_of
 from aptrial.preparation.course import Course
 from aptrial.preparation.description import describe_trial
-from aptrial.report.sections import design as design_section
-from aptrial.report.sections import sensitivity, tests
+from aptrial.report.inference import calibrated
+from aptrial.report.sensitivity import nulls
 from aptrial.words import numbers
 from tests.builders import codes, make_design, make_trial, row_of, run_analysis
 
@@ -120,12 +120,12 @@ def test_tables_show_raw_and_adjusted_figures(result):
     row = row_of(result, "last-block", arm="third")
     assert row.adjusted_p_value > 1.3 * row.p_value
     raw, adjusted = (numbers.p_value(p, 0.05) for p in (row.p_value, row.adjusted_p_value))
-    cells = [cell.text for cell in tests.featured_table(result).groups[1][0].cells]
+    cells = [cell.text for cell in calibrated.featured_table(result).groups[1][0].cells]
     assert float(cells[3]) == pytest.approx(row.adjusted_critical_value, abs=1e-4)
     errors = [numbers.standard_error(error) for error in (row.mc_se, row.adjusted_mc_se)]
     assert cells[4:8] == [raw, errors[0], adjusted, errors[1]]
-    assert tests.p_value_table(result).rows[1].cells[1].text == adjusted
-    grids = sensitivity.grid_tables(result)
+    assert calibrated.p_value_table(result).rows[1].cells[1].text == adjusted
+    grids = nulls.grid_tables(result)
     assert next(r for r in grids["p_value"].rows if r.highlight).cells[2].text == adjusted
     worst = numbers.p_value(result.multiplicity.arms[1].worst_p_value, 0.05)
     assert grids["partial_p_value"].rows[1].cells[6].text == worst
@@ -153,6 +153,6 @@ def test_only_arms_that_are_alike_share_a_partial_null(result):
     ],
 )
 def test_the_design_table_has_every_setting(settings, shown):
-    table = design_section.design_table(three_arms(**settings), ())
+    table = settings.design_table(three_arms(**settings), ())
     text = " ".join(row.cells[1].text for row in table.rows)
     assert all(value in text for value in shown)

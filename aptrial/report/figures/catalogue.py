@@ -4,16 +4,18 @@ from collections.abc import Callable
 
 from aptrial.limits import MAX_ARMS
 from aptrial.report import lookup
-from aptrial.report.figures import course, effects, open_report, power
-from aptrial.report.figures.boundaries import boundaries_figure
-from aptrial.report.figures.distributions import distributions_figure
-from aptrial.report.figures.enrolment import enrolment_figure
-from aptrial.report.figures.flow import flow_figure
+from aptrial.report.data import course_figures as course
+from aptrial.report.data.allocation_figures import strata_figure, trajectory_figure
+from aptrial.report.data.enrolment_figure import enrolment_figure
+from aptrial.report.data.flow_figure import flow_figure
+from aptrial.report.data.survival_figure import survival_figure
+from aptrial.report.effect import figures as effects
 from aptrial.report.figures.panel import Figure
-from aptrial.report.figures.sensitivity import sensitivity_figure
-from aptrial.report.figures.survival import survival_figure
-from aptrial.report.figures.trajectory import strata_figure, trajectory_figure
-from aptrial.report.review.figures import drift_figure, exact_figure
+from aptrial.report.inference.figures import distributions_figure
+from aptrial.report.monitoring.figures import boundaries_figure
+from aptrial.report.sensitivity.challenge_figures import drift_figure, exact_figure
+from aptrial.report.sensitivity.null_figures import calibration_figure, sensitivity_figure
+from aptrial.report.simulation import figures as power
 from aptrial.result.analysis import Result
 from aptrial.result.pooled import Pooled
 from aptrial.result.simulation import SimulationResult
@@ -25,12 +27,6 @@ def _summary(result: Result) -> Figure | None:
     return survival_figure(result, fitted=False) or effects.comparison_figure(result)
 
 
-def _boundaries(result: Result) -> Figure | None:
-    if result.monitoring is None or result.design.is_stage_wise:
-        return None
-    return boundaries_figure(result.design, result.monitoring)
-
-
 def _if_arms_fit(build: Callable[[Result], Figure | None]) -> Callable[[Result], Figure | None]:
     """A line or a row for each of dozens of arms would show nothing."""
     return lambda result: build(result) if len(result.design.arms) <= MAX_ARMS else None
@@ -38,7 +34,7 @@ def _if_arms_fit(build: Callable[[Result], Figure | None]) -> Callable[[Result],
 
 OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
     "summary": _summary,
-    "boundaries": _boundaries,
+    "boundaries": boundaries_figure,
     "flow": _if_arms_fit(flow_figure),
     "recruitment": _if_arms_fit(course.recruitment_figure),
     "trajectory": trajectory_figure,
@@ -52,8 +48,8 @@ OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
     "drift": drift_figure,
 }
 OF_OPEN_REPORT: dict[str, Callable[[Pooled], Figure | None]] = {
-    "recruitment": open_report.recruitment_figure,
-    "calibration": open_report.calibration_figure,
+    "recruitment": enrolment_figure,
+    "calibration": calibration_figure,
 }
 
 
@@ -66,5 +62,5 @@ def of_simulation(
         return lambda source: power.size_figures(source)[index][-1]
 
     sizes = {f"size-{n + 1}": by_size(n) for n in range(len(power.size_figures(result)))}
-    last = {"enrolment": enrolment_figure, "trade": power.trade_figure}
+    last = {"enrolment": power.enrolment_figure, "trade": power.trade_figure}
     return {"effect": power.effect_figure, **sizes, **last}

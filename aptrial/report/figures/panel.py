@@ -95,6 +95,10 @@ class Mark:
         }
 
 
+Estimates = tuple[Mark, Sequence[tuple[float, float]]]
+"""Simulated values, each with its Monte Carlo error."""
+Z_95 = 1.96
+
 OBSERVED = Mark(BLUE, 1.5)
 THRESHOLD = Mark(RUST, 1.1, (4, 2))
 REFERENCE = Mark(MUTED, 0.8, (1, 1.6))
@@ -147,6 +151,8 @@ shared_canvas: ContextVar[Canvas | None] = ContextVar("shared_canvas", default=N
 
 @dataclass(frozen=True)
 class Panel:
+    """One drawing, with its title."""
+
     title: str
     svg: Markup
     subtitle: str = ""
@@ -157,6 +163,8 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
+    """Panels of one size, with the legend that they share."""
+
     size: Size
     panels: Sequence[Panel]
     legend: Sequence[tuple[Mark, str]]
@@ -183,6 +191,14 @@ def new_axes(size: Size, height: float | None = None) -> Iterator[Axes]:
         canvas = shared_canvas.get() or Canvas(dpi=72)
         canvas.set_size_inches(_SIZES[size][0] / 72, (height or _SIZES[size][1]) / 72)
         yield canvas.add_axes((0, 0, 1, 1))
+
+
+def plot_estimates(axes: Axes, xs: Sequence[float], estimates: Estimates) -> None:
+    """A line through simulated values, with their 95% Monte Carlo intervals."""
+    mark, points = estimates
+    lows, highs = ([value + sign * Z_95 * error for value, error in points] for sign in (-1, 1))
+    axes.vlines(xs, lows, highs, color=mark.colour, linewidth=0.6)
+    axes.plot(xs, [value for value, _ in points], clip_on=False, zorder=3, **mark.line)
 
 
 def points_of(axes: Axes) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from lxml.html import HtmlElement, document_fromstring
 
 from aptrial.report.raster import Rasteriser, rasteriser
 from aptrial.report.word import inline
-from aptrial.report.word.inline import Look
+from aptrial.report.word.inline import Font
 from aptrial.report.word.pictures import add_picture
 from aptrial.report.word.styles import TEXT_WIDTH, blank_document
 from aptrial.report.word.tables import add_table, side_by_side, styled
@@ -58,12 +58,12 @@ def _add_margins(document: Document, page: HtmlElement) -> None:
     header, footer = section.header.paragraphs[0], section.footer.paragraphs[0]
     header.add_run(f"{title.get('data-short')}\t")
     for marking in page.find_class("marking"):
-        inline.text(header, marking.text.upper(), Look(bold=True, style="Caution"))
-    inline.text(footer, title.get("data-status"), Look(style="Caution"))
+        inline.text(header, marking.text.upper(), Font(bold=True, style="Caution"))
+    inline.text(footer, title.get("data-status"), Font(style="Caution"))
     footer.add_run("\tPage ")
-    inline.field(footer, "PAGE", "1", Look())
+    inline.field(footer, "PAGE", "1", Font())
     footer.add_run(" of ")
-    inline.field(footer, "NUMPAGES", "1", Look())
+    inline.field(footer, "NUMPAGES", "1", Font())
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class _Writer:
         named = (_STYLE_OF_CLASS[name] for name in node.classes if name in _STYLE_OF_CLASS)
         paragraph = self._paragraph(next(named, _STYLE_OF_TAG[node.tag]))
         doubtful = "headline" in node.classes and "doubtful" in node.getparent().classes
-        inline.write(paragraph, node, Look(style="Caution" if doubtful else None))
+        inline.write(paragraph, node, Font(style="Caution" if doubtful else None))
         if node.tag == "p" and node.getnext() is not None and "table" in node.getnext().classes:
             paragraph.paragraph_format.keep_with_next = True
         if node.tag == "h2":
@@ -153,13 +153,13 @@ class _Writer:
         cells = side_by_side(self.document, len(node), max(len(node), 1))
         for cell, (label, value) in zip(cells, node, strict=True):
             inline.write(_next_in(cell, "Note"), label)
-            look = Look(style="Caution" if "caution" in value.classes else None)
-            inline.write(_next_in(cell, "Key Figure"), value, look)
+            font = Font(style="Caution" if "caution" in value.classes else None)
+            inline.write(_next_in(cell, "Key Figure"), value, font)
 
     def _facts(self, node: HtmlElement) -> None:
         for label, value in node:
             paragraph = self._paragraph("Fact")
-            inline.write(paragraph, label, Look(bold=True))
+            inline.write(paragraph, label, Font(bold=True))
             paragraph.add_run("\t")
             inline.write(paragraph, value)
 
@@ -183,7 +183,7 @@ def _next_in(cell: _Cell, style: str, *, keep: bool = False) -> Paragraph:
 
 def _caption(paragraph: Paragraph, node: HtmlElement) -> None:
     """It opens with a label such as "Table 3."."""
-    label, bold = node[0], Look(bold=True)
+    label, bold = node[0], Font(bold=True)
     kind, number = label.text.removesuffix(".").split()
     inline.text(paragraph, f"{kind} ", bold)
     inline.field(paragraph, rf"SEQ {kind} \* ARABIC", number, bold)

@@ -14,37 +14,37 @@ _LONGEST_BOOKMARK = 40
 
 
 @dataclass(frozen=True)
-class Look:
+class Font:
     bold: bool | None = None
     italic: bool | None = None
     style: str | None = None
 
 
-def write(paragraph: Paragraph, node: HtmlElement, look: Look | None = None) -> None:
+def write(paragraph: Paragraph, node: HtmlElement, font: Font | None = None) -> None:
     """Add what is inside `node`, with white space collapsed as a browser would."""
-    look = look or Look()
-    text(paragraph, node.text, look)
+    font = font or Font()
+    text(paragraph, node.text, font)
     for child in node:
-        _write_element(paragraph, child, look)
-        text(paragraph, child.tail, look)
+        _write_element(paragraph, child, font)
+        text(paragraph, child.tail, font)
 
 
-def text(paragraph: Paragraph, content: str | None, look: Look) -> None:
+def text(paragraph: Paragraph, content: str | None, font: Font) -> None:
     content = re.sub(r"[ \t\r\n]+", " ", content or "")
     if paragraph.text[-1:] in ("", " ", "\t", "\n"):
         content = content.lstrip(" ")
     if content:
-        _styled(paragraph.add_run(content), look)
+        _styled(paragraph.add_run(content), font)
 
 
-def field(paragraph: Paragraph, instruction: str, shown: str, look: Look) -> None:
+def field(paragraph: Paragraph, instruction: str, shown: str, font: Font) -> None:
     """Word works it out again when the text is moved, or pasted into a study report."""
     code = element("instrText")
     code.text = instruction
     begin, separate, end = (element("fldChar", fldCharType=x) for x in ("begin", "separate", "end"))
     for part in (begin, code, separate):
-        _styled(paragraph.add_run(), look).element.append(part)
-    _styled(paragraph.add_run(shown), look)
+        _styled(paragraph.add_run(), font).element.append(part)
+    _styled(paragraph.add_run(shown), font)
     paragraph.add_run().element.append(end)
 
 
@@ -60,37 +60,37 @@ def _bookmark_name(anchor: str) -> str:
     return anchor.removeprefix("#").replace("-", "_")[:_LONGEST_BOOKMARK]
 
 
-def _styled(run: Run, look: Look) -> Run:
-    run.bold, run.italic = look.bold, look.italic
-    if look.style:
+def _styled(run: Run, font: Font) -> Run:
+    run.bold, run.italic = font.bold, font.italic
+    if font.style:
         # By its id: the library's search by name takes most of a report's time.
-        run.element.style = look.style
+        run.element.style = font.style
     return run
 
 
-def _write_element(paragraph: Paragraph, node: HtmlElement, look: Look) -> None:
+def _write_element(paragraph: Paragraph, node: HtmlElement, font: Font) -> None:
     if node.tag == "svg":
         return
     if node.tag == "a":
-        _link(paragraph, node, replace(look, style="Link"))
+        _link(paragraph, node, replace(font, style="Link"))
         return
-    style = next((_STYLE_OF_CLASS[x] for x in node.classes if x in _STYLE_OF_CLASS), look.style)
-    look = Look(node.tag == "strong" or look.bold, node.tag == "i" or look.italic, style)
+    style = next((_STYLE_OF_CLASS[x] for x in node.classes if x in _STYLE_OF_CLASS), font.style)
+    font = Font(node.tag == "strong" or font.bold, node.tag == "i" or font.italic, style)
     if node.tag == "small":
         paragraph.add_run().add_break()
-        look = Look(bold=False, style="Gloss")
+        font = Font(bold=False, style="Gloss")
     before, after = "[]" if {"tag", "code"} & set(node.classes) else ("", "")
-    text(paragraph, before, look)
-    write(paragraph, node, look)
-    text(paragraph, " " if "number" in node.classes else after, look)
+    text(paragraph, before, font)
+    write(paragraph, node, font)
+    text(paragraph, " " if "number" in node.classes else after, font)
 
 
-def _link(paragraph: Paragraph, node: HtmlElement, look: Look) -> None:
+def _link(paragraph: Paragraph, node: HtmlElement, font: Font) -> None:
     name = _bookmark_name(node.get("href"))
     if name.startswith(("table_", "figure_")):
-        field(paragraph, rf"REF {name} \h \* MERGEFORMAT", node.text_content(), look)
+        field(paragraph, rf"REF {name} \h \* MERGEFORMAT", node.text_content(), font)
         return
     link, earlier = element("hyperlink", anchor=name), len(paragraph.runs)
-    write(paragraph, node, look)
+    write(paragraph, node, font)
     link.extend(run.element for run in paragraph.runs[earlier:])
     paragraph._p.append(link)

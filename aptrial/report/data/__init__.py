@@ -1,0 +1,1 @@
+"""The trial as it was run: its patients, their allocation and their outcomes."""

@@ -1,0 +1,1 @@
+"""The stated design, and the checks that it is the one that was run."""

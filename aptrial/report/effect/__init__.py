@@ -1,0 +1,1 @@
+"""The treatment effect: its estimates and intervals, frequentist and Bayesian."""

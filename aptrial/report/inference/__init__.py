@@ -1,0 +1,1 @@
+"""The hypothesis tests, calibrated by simulation or taken from the logged probabilities."""

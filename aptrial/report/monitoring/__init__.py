@@ -1,0 +1,1 @@
+"""Interim looks, under alpha spending or stopping thresholds, and the outlook from them."""

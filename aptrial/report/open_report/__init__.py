@@ -1,0 +1,1 @@
+"""The open report, made from a `Pooled` result, which holds nothing by arm."""

@@ -1,0 +1,32 @@
+"""The open report as HTML."""
+
+from aptrial.report import lookup
+from aptrial.report.data import description
+from aptrial.report.design.settings import design_table
+from aptrial.report.document import render_document
+from aptrial.report.figures.catalogue import OF_OPEN_REPORT
+from aptrial.report.open_report import critical_values
+from aptrial.result.pooled import Pooled
+
+
+def render_pooled_html(result: Pooled) -> str:
+    """One self-contained page."""
+    return render_document(
+        "open_report.html",
+        result=result,
+        design=result.design,
+        title=lookup.title(result),
+        size=description.size(result.design, result.trial),
+        headline=critical_values.headline(result),
+        pooled_only=critical_values.POOLED_ONLY,
+        figures_in_brief=critical_values.key_figures(result),
+        facts=critical_values.facts(result),
+        notices=[notice for notice in result.warnings if notice.code != "exploratory"],
+        primary=critical_values.primary(result),
+        critical=critical_values.critical_table(result),
+        grids=critical_values.grid_tables(result),
+        settings=design_table(result.design, result.assumed),
+        columns=description.columns_table(result.data),
+        simulated=bool(result.critical_values),
+        figures={name: build(result) for name, build in OF_OPEN_REPORT.items()},
+    )

@@ -1,0 +1,18 @@
+"""What `calibrate` and the open report print on standard output."""
+
+from aptrial.report import lookup, plain
+from aptrial.report.data import description
+from aptrial.report.open_report import critical_values
+from aptrial.result.pooled import Pooled
+from aptrial.words.text import sentences
+
+
+def pooled_summary(result: Pooled) -> str:
+    """The pooled facts and the critical values. Warnings are left to the caller."""
+    assumed = "EXPLORATORY: the design was assumed." * result.exploratory
+    return plain.page(
+        plain.paragraph(f"{lookup.title(result)}: {description.size(result.design, result.trial)}"),
+        plain.paragraph(sentences(critical_values.POOLED_ONLY, assumed)),
+        plain.facts(critical_values.facts(result)),
+        plain.table(critical_values.critical_table(result)),
+    )

@@ -1,0 +1,1 @@
+"""Sensitivity analyses: whether the conclusion holds under other assumptions."""
