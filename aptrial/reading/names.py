@@ -42,9 +42,11 @@ PERSON = re.compile(
     rf"(?:study|trial|unique|u)?(?:{_SOMEONE})(?:study)?(?:{_NUMBER})?|id(?:{_SOMEONE})"
     rf"|(?:{_ABBREVIATED})(?:id|no|nr|num|number)|id(?:no|num|number)?|pid|ssid|mrn|nhs(?:no|number)"
 )
+NOT_RANDOMISED = re.compile(
+    r"scr(?:ee)?n(?:ing)?fail(?:ed|ures?)?|failedscreening|(?:not|non|never|un)randomi[sz]ed"
+)
 NO_ARM = re.compile(
-    r"scr(?:ee)?n(?:ing)?fail(?:ed|ures?)?|failedscreening|notassgn|ineligible"
-    r"|(?:not|non|never|un)(?:randomi[sz]ed|assigned|allocated|enrolled|eligible)"
+    rf"{NOT_RANDOMISED.pattern}|notassgn|(?:not|non|un|in)(?:assigned|allocated|enrolled|eligible)"
 )
 PLANNED_ARM = ("trtp", "trt01p", "arm", "trtpn", "trt01pn", "armcd")
 ACTUAL_ARM = ("trta", "trt01a", "actarm", "trtan", "trt01an", "actarmcd")

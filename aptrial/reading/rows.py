@@ -56,7 +56,8 @@ def _randomised(people: Column | None, arm: Column | None) -> set[str]:
 
 def _holds_arms(column: Column, columns: Columns, arms: Collection[str]) -> bool:
     """Blind work need not be told which column has the arms, so their names count too."""
-    if reveals_arms(column.name, columns.stated):
+    is_subgroup = fold(column.name) == "group" and column not in columns.candidates("arm")[:1]
+    if reveals_arms(column.name, columns.stated) and not is_subgroup:
         return True
     names = {label for label in map(fold, arms) if not label.isdecimal()}
     return len(names.intersection(map(fold, set(column.cells)))) >= 2

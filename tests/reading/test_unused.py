@@ -54,6 +54,12 @@ def test_labels_or_a_common_end_of_follow_up_make_a_flag_certain(table, remarks)
     assert "Refused" in remarks(table(time=ended, v7=[int(time < 600) for time in ended]))
 
 
+def test_names_that_only_hint_at_an_event(table, remarks):
+    assert "Refused" in remarks(table(time=TIMES, fustat=[i % 3 for i in range(SIZE)]))
+    for name in ("heart_failure", "prevention", "prior_relapse", "left_hospital"):
+        assert remarks(table(time=TIMES, **{name: FLAGS})).startswith(f'The column "{name}"')
+
+
 def test_baseline_columns_beside_times_are_no_flags(table, remarks):
     others = {
         "sex": FLAGS,
@@ -114,6 +120,7 @@ def test_counts_where_the_contents_show_less(table, remarks):
     two_by_two = counted("Anzahl", blocks=1)
     del two_by_two["block"]
     assert "may hold counts" in remarks(table(**two_by_two))
+    assert "may hold counts" in remarks(table(**counted("Anzahl", blocks=3)))
     assert "may hold counts" in remarks(table(**counted("freq")), blind=True)
 
 
@@ -138,6 +145,8 @@ def test_a_time_stamp_against_the_rows(table, load, remarks, written):
 
 def test_a_sequence_number_that_counts_down(table, remarks):
     assert 'columns.enrolled = "seq"' in remarks(table(seq=range(SIZE, 0, -1)))
+    assert "falls down the rows" in remarks(table(t=[45_400.5 - i / 4 for i in range(SIZE)]))
+    assert not remarks(table(epsilon=[round(0.9**i, 5) for i in range(SIZE)]))
 
 
 def test_other_dates_do_not_contradict_the_rows(table, remarks):
@@ -184,6 +193,8 @@ def test_only_the_flag_of_randomisation_is_doubted_by_its_name(table, remarks):
     text = table(**screened(None, "RANDFL"))
     assert "10 rows may be of people who were never randomised" in remarks(text)
     assert not remarks(text, columns__unused=["RANDFL"])
+    status = screened(None, "disposition", ("Screen failure", "Completed"))
+    assert 'file.rows = { disposition = "Completed" }' in remarks(table(**status))
     for flag in ("SAFFL", "per_protocol", "completed"):
         assert not remarks(table(**screened(None, flag)))
 

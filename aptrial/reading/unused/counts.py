@@ -12,10 +12,11 @@ from aptrial.reading.unused.doubt import Doubt, Reading
 COUNT = re.compile(
     r"n{1,2}|n?obs|counts?|freq(?:uency)?|fweight|n(?:o|um|umber)?(?:of)?(?:pat(?:ient)?s|pts|subjects|rows)"
 )
-COINCIDENCE = 1e-3
-"""Rows are counts if patients would all differ from each other less often than this."""
+COINCIDENCE, UNLIKELY = 1e-3, 0.02
+"""Rows are counts, or may be, if patients would all differ less often than this."""
 TWO_BY_TWO = 0.25
 """That chance for the smallest table of counts, with two arms and two outcomes."""
+KEYS = ("arm", "block", "stratum", "enrolled", "covariate", "probability", "event", "censored")
 SAMPLE = 2000
 """Patients would repeat each other well within so many rows."""
 
@@ -26,15 +27,15 @@ def counts_of_patients(reading: Reading) -> Iterator[Doubt]:
         return
     whole = [column for column in reversed(reading.unused) if _could_count(column)]
     named = [column for column in whole if COUNT.fullmatch(name_key(column.name))]
-    used = reading.used_as("arm", "block", "stratum", "enrolled", "covariate", "probability")
-    keys = [column for column in used if column.cells]
+    keys = [column for column in reading.used_as(*KEYS) if column.cells]
     # Counts may also be split by a column that is not used, such as the site.
     groups = [column for column in reading.unused if whole and _has_few_values(column)]
     for column in named or whole[:5]:
         splits = keys, [*keys, *(group for group in groups if group is not column)]
         plain, split = (_chance_of_no_repeat(by, outcomes.column) for by in splits)
         certain = min(plain, split) < COINCIDENCE or (bool(named) and plain <= TWO_BY_TWO)
-        if certain or (not identified and (named or (plain <= TWO_BY_TWO and len(keys) == 1))):
+        hinted = not identified and (named or (plain <= TWO_BY_TWO and len(keys) == 1))
+        if certain or hinted or min(plain, split) < UNLIKELY:
             yield Doubt(
                 column,
                 "each arm and outcome stands once, beside what look like counts of patients"

@@ -13,17 +13,22 @@ from aptrial.reading.outcomes import POSSIBLE_FLAG
 from aptrial.reading.table import Column
 from aptrial.reading.unused.doubt import Doubt, Reading, coded
 from aptrial.words.messages import fold, quoted
+from aptrial.words.text import listed
 
 EVENTS = re.compile(
-    r"stat$|^ev(?:n?t)$|event|dth|death|dead|died|deceas|alive|mortal|relaps|progress|recur|fail|cens"
+    r"(?:f|fu|v|d|os|[dpre]fs)?stat|evn?t|events?|dth.*|deaths?|dead|died|deceased|alive|mortality"
+    r"|fail(?:ed)?|(?:relaps|progress|recurr|cens).*"
 )
-"""In the name or the labels of a column with two values, these leave little doubt."""
+"""As a word of a column's name or labels, these leave little doubt."""
 BASELINE = re.compile(
-    r"(?:fe)?male|(?:wo)?m[ae]n|sexe?|gender|race|ethnic(?:ity)?|age|site|cent(?:er|re)|hospital"
-    r"|country|region|strat(?:um|a)?|cohort|baseline|prior|previous|history|smok(?:er|ing)"
-    r"|(?:itt|saf|fas|pprot|rand|enrl|eff)fl|itt|randomi[sz]ed"
+    r"(?:fe)?male|(?:wo)?m[ae]n|sexe?|gender|race|ethnic(?:ity)?|age|strat(?:um|a)?|baseline|prior"
+    r"|previous|history|smok(?:er|ing)|(?:itt|saf|fas|pprot|rand|enrl|eff)fl|itt|randomi[sz]ed"
 )
 """Words for what is known before follow-up begins."""
+PLACE = re.compile(
+    r"(?:study)?(?:site|cent(?:er|re)|hospital|country|region|cohort)(?:id|no|code)?"
+)
+"""Whole names only, since a discharge from hospital is an event."""
 FEWEST_AT_THE_END = 5
 """So many patients with the longest time, and all with one value, were censored there."""
 
@@ -39,9 +44,8 @@ def event_flags(reading: Reading) -> Iterator[Doubt]:
     for column in (likely or possible)[:1]:
         finding = "cannot tell whether this flag marks events or censored times"
         if not likely:
-            others = "".join(f", as has {quoted(other.name)}" for other in possible[1:2])
-            others += f" and {len(possible) - 2:,} more" * (len(possible) > 2)
-            finding = f"it has two values{others}, and no column says which times were censored"
+            names = listed((quoted(other.name) for other in possible[1:]), "or", most=5)
+            finding = f"it{f', or {names},' * bool(names)} could say which times were censored"
         yield Doubt(
             column,
             finding,
@@ -52,27 +56,31 @@ def event_flags(reading: Reading) -> Iterator[Doubt]:
         )
 
 
+def _says(pattern: re.Pattern[str], column: Column) -> bool:
+    texts = (column.name, *column.labels()[:3])
+    return any(pattern.fullmatch(word) for text in texts for word in name_words(text))
+
+
 def _could_be_a_flag(column: Column, reading: Reading) -> bool:
     labels = column.labels()
-    if labels and POSSIBLE_FLAG.search(name_key(column.name)):
+    if labels and (POSSIBLE_FLAG.search(name_key(column.name)) or _says(EVENTS, column)):
         return len(labels) <= 3 or all(parse_number(label) in range(10) for label in labels)
     # A mark for each event, and nothing for the rest, makes two values too.
     if not (len(labels) == 2 or (len(labels) == 1 and column.missing().any())):
         return False
-    words = {*name_words(column.name), *map(fold, labels)}
-    if any(map(BASELINE.fullmatch, words)) or set(map(fold, labels)) == {"m", "f"}:
+    is_sex = set(map(fold, labels)) == {"m", "f"}
+    if is_sex or _says(BASELINE, column) or PLACE.fullmatch(name_key(column.name)):
         return False
-    arm = reading.contents.arm
-    follows_arm = arm is not None and len({*zip(arm.tolist(), column.cells, strict=True)}) == len(
-        set(arm.tolist())
-    )
-    return not follows_arm
+    if (arm := reading.contents.arm) is None:
+        return True
+    return len(set(zip(arm.tolist(), column.cells, strict=True))) > len(np.unique(arm))
 
 
 def _is_likely(column: Column, times: Floats) -> bool:
-    key = name_key(column.name)
-    if POSSIBLE_FLAG.search(key) or any(map(EVENTS.search, [key, *map(fold, column.labels())])):
+    if POSSIBLE_FLAG.search(name_key(column.name)):
         return True
+    if _says(EVENTS, column):
+        return not _says(BASELINE, column)
     values, last = coded(column.cells), times == np.fmax.reduce(times)
     shares = np.bincount(values) / len(values)
     alike = last.sum() >= FEWEST_AT_THE_END and np.ptp(values[last]) == 0

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import compress
 
 from aptrial.arrays import Bools
-from aptrial.reading.names import name_key, not_arms
+from aptrial.reading.names import NOT_RANDOMISED, name_key, not_arms
 from aptrial.reading.outcomes import YES_NO
 from aptrial.reading.table import Column
 from aptrial.reading.unused.doubt import Doubt, Reading
@@ -32,9 +32,7 @@ def people_not_randomised(reading: Reading) -> Iterator[Doubt]:
         if arm and (apart := _without_an_arm(column, arm, reading)) is not None:
             yield _refusal(reading, column, apart, dismissible=True)
             return
-        values = {FLAG_VALUES.get(fold(cell)) for cell in set(column.cells)}
-        if values == {0, 1} and RANDOMISED.fullmatch(name_key(column.name)):
-            no = column.where_true(lambda cell: FLAG_VALUES[fold(cell)] == 0)
+        if (no := _not_randomised(column)).any() and not no.all():
             yield Doubt(
                 column,
                 f"it says that {counted(int(no.sum()), 'row')} may be of people who were never "
@@ -43,6 +41,14 @@ def people_not_randomised(reading: Reading) -> Iterator[Doubt]:
                 f"were randomised, set {reading.dismissing(column)}.",
             )
             return
+
+
+def _not_randomised(column: Column) -> Bools:
+    """The rows of which the column says so, by a label, or as a flag that is named for it."""
+    values = {FLAG_VALUES.get(fold(cell)) for cell in set(column.cells)}
+    if values == {0, 1} and RANDOMISED.fullmatch(name_key(column.name)):
+        return column.where_true(lambda cell: FLAG_VALUES[fold(cell)] == 0)
+    return column.where_true(lambda cell: bool(NOT_RANDOMISED.fullmatch(name_key(cell))))
 
 
 def _labels(column: Column, rows: Bools) -> list[str]:

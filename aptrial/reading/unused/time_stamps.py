@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC
-from itertools import pairwise
 
 import numpy as np
 
@@ -57,9 +56,12 @@ def _trend(column: Column) -> float | None:
         return None
     if readings := _as_times(cells):
         return max(map(_rank_correlation, readings))
-    if all(map(str.isdecimal, cells)) and len(set(cells)) >= FEWEST_ROWS:
-        return -1.0 if all(float(a) >= float(b) for a, b in pairwise(cells)) else None
-    return None
+    if not all(re.fullmatch(r"\d+(\.\d+)?", cell) for cell in cells):
+        return None
+    numbers = np.array(cells, dtype=float)
+    # A probability or a weight may well decay.
+    counts_down = numbers[0] > 1 and np.all(np.diff(numbers) <= 0)
+    return -1.0 if counts_down and len(set(cells)) >= FEWEST_ROWS else None
 
 
 def _as_times(cells: list[str]) -> list[Floats]:
