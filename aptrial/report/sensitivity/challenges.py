@@ -40,6 +40,8 @@ def _concludes(result: Result) -> bool:
 
 def summary(result: Result, alpha: str = "α") -> str:
     """What fails comes first. With several arms, those for which it fails are named."""
+    if not result.challenges:
+        return ""
     many_arms, decided = lookup.has_many_arms(result), _concludes(result)
     found: dict[str | None, list[str]] = defaultdict(list)
     for name, of_arms in _arising(result).items():
