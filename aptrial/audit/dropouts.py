@@ -51,7 +51,9 @@ def losses_differ(course: PreparedTrial, arm: int, control: int = 0) -> bool:
     if not missing.any():
         return False
     blank, dropouts = missing & ~trial.known, missing & trial.known
-    pair = np.vstack([_allocation(course, blank), _at_risk(design, trial, dropouts)])[:, [control, arm]]
+    pair = np.vstack([_allocation(course, blank), _at_risk(design, trial, dropouts)])[
+        :, [control, arm]
+    ]
     chances = pair[:, 1] / np.maximum(pair.sum(axis=1), 1e-300)
     p_value = _two_sided_p(int((trial.arm[missing] == arm).sum()), chances)
     return p_value * (len(design.arms) - 1) <= _FALSE_ALARMS

@@ -6,11 +6,10 @@ more patients than the other and those alone are enough.
 """
 
 import numpy as np
-from aptrial.preparation.timeline import follow_up_limits
-from aptrial.challenges.conclusion import Prepared
+
 from aptrial.challenges import signs
-from aptrial.challenges.conclusion import Conclusion
-from aptrial.preparation.prepared import PreparedTrial
+from aptrial.challenges.conclusion import Conclusion, Prepared
+from aptrial.preparation.timeline import follow_up_limits
 from aptrial.result.stress import (
     Challenge,
     ChallengeName,

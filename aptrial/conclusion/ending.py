@@ -1,7 +1,7 @@
 """Whether a trial that is taken to have ended really has."""
 
-from datetime import date
 from collections.abc import Iterator
+from datetime import date
 
 from aptrial.design import Design
 from aptrial.preparation.timeline import (
@@ -40,11 +40,15 @@ def ending_notices(design: Design, trial: Trial) -> Iterator[Notice]:
         )
     if _barely_followed(design, trial):
         followed = int((still_followed(design, trial) | awaited(design, trial)).sum())
-        remedy = "state monitoring.planned_events" if design.monitoring else "set conduct.stopped_on_results = false"
+        remedy = (
+            "state monitoring.planned_events"
+            if design.monitoring
+            else "set conduct.stopped_on_results = false"
+        )
         yield Notice(
             code="short-follow-up",
-            message=f"Enrolment is complete, but {followed:,} of {len(trial):,} patients seem still "
-            f"to be in follow-up. This is taken as the final analysis. If it is, {remedy}. If "
+            message=f"Enrolment is complete, but {followed:,} of {len(trial):,} patients seem "
+            f"still to be in follow-up. This is taken as the final analysis. If it is, {remedy}. If "
             "follow-up goes on, give the date of the data as --as-of.",
         )
 

@@ -188,9 +188,7 @@ class Martingale(Method):
             arm for row, arm in enumerate(design.tested_arms) if settling(monitor.earlier, row)
         }
         reason = partial(why_e_value, design, trial, size_assumed)
-        self._found = log_tests(
-            design, trial, lambda x: None if x.arm in settled else reason(x)
-        )
+        self._found = log_tests(design, trial, lambda x: None if x.arm in settled else reason(x))
         return self._found.rows
 
     def examine(self, monitor: Monitor, looks: Sequence[Look], *, full: bool) -> Findings:

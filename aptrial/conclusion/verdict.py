@@ -1,9 +1,10 @@
 """The verdict on each experimental arm. Every trial comes to it this way, with one look or many."""
 
-from scipy import special
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+from scipy import special
 
 from aptrial.conclusion.ending import end_is_assumed, has_run_its_course
 from aptrial.conclusion.methods import Method

@@ -19,7 +19,7 @@ from aptrial.trial import Trial
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Patients apart from their arms and outcomes: when they enter, their strata, their follow-up."""
+    """Patients apart from their arms and outcomes: their entry, strata and follow-up."""
 
     patients: Trial
     """Only its shape counts: the times, the strata, the burn-in's totals and who has an outcome."""
@@ -67,7 +67,11 @@ def stand_ins(design: Design, known: Bools, stratum: Ints | None = None, **field
     if design.allocation.by_stratum and stratum is not None:
         order = np.argsort(stratum[: design.allocation.burn_in], kind="stable")
         arms[order] = arms[: order.size].copy()
-    blank: dict[str, Any] = {"arm": arms, "outcome": np.where(known, 0.0, np.nan), "censored": np.zeros_like(known)}
+    blank: dict[str, Any] = {
+        "arm": arms,
+        "outcome": np.where(known, 0.0, np.nan),
+        "censored": np.zeros_like(known),
+    }
     return Trial(stratum=stratum, **blank | fields)
 
 

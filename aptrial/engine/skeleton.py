@@ -136,7 +136,7 @@ class Skeleton:
 
     @cached_property
     def due(self) -> Ints:
-        """The first step at which each outcome counts. No look sees what the next block does not."""
+        """The first step at which each outcome counts. No look sees more than the next block."""
         openings = np.array([-1, *(step.index for step in self.steps if step.opens)])
         due, place = openings[self.known_from], np.arange(self.patients)
         between = (step for step in self.steps if not step.opens)

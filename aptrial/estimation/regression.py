@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from aptrial.arrays import Floats, Ints
 from aptrial.endpoints.regression import WeightedSample
 from aptrial.estimation.inversion import LEVEL
 from aptrial.preparation.baseline import covariate_columns
@@ -75,6 +74,8 @@ def sample_of(course: PreparedTrial, arm: int) -> WeightedSample | None:
         outcome=trial.outcome[rows],
         censored=trial.censored[rows],
         covariates=covariate_columns(course.design, trial, rows),
-        stratum=np.unique(periods * (len(course.strata) + 1) + course.stratum_of[rows], return_inverse=True)[1],
+        stratum=np.unique(
+            periods * (len(course.strata) + 1) + course.stratum_of[rows], return_inverse=True
+        )[1],
         sizes=np.bincount(own, weights)[:2] ** 2 / squares,
     )

@@ -1,6 +1,6 @@
 """The course of one trial's test: every look so far, and the outlook.
 
-This is where the kind of monitoring is chosen. A trial with no plan has one look, with all of alpha.
+This is where the kind of monitoring is chosen. A trial with no plan spends alpha at one look.
 """
 
 from collections.abc import Mapping, Sequence
@@ -125,7 +125,7 @@ class Monitor:
         return Stages(experiment.stopping_at(*criteria), max(len(looks), self.design.most_looks))
 
     def left_for_another_reason(self, primary: TestRow, look: Look) -> bool:
-        """Where null trials seldom last, or seldom end, so long, that alone gives a small p-value."""
+        """Where null trials seldom last, or seldom end, so long, that alone makes p small."""
         roster, k = self.case.roster, self.design.arms.index(primary.arm)
         if (left_at := int(roster.left_at[k, 0])) == roster.final_look or self._saw_all(
             look, left_at
@@ -153,7 +153,7 @@ class Monitor:
         return None
 
     def _saw_all(self, look: Look, left_at: int) -> bool:
-        """Otherwise a later boundary has come down to the statistic with which a closed arm left."""
+        """Otherwise a later boundary has come down to a closed arm's last statistic."""
         assert isinstance(self.case, ReplayedTrial)
         step = self.case.skeleton.step_of(left_at)
         return bool(self.case.skeleton.known_by_step[step.index if step else -1] >= look.known)

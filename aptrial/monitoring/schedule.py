@@ -144,4 +144,6 @@ def trial_at(design: Design, trial: Trial, when: When) -> Trial:
 
 def with_last_look(design: Design, trial: Trial, *, declared: bool = False) -> Trial:
     """Marked as final, where these are the data of a plan's last look."""
-    return replace(trial, final=design.monitoring is not None and (declared or is_final(design, trial)))
+    return replace(
+        trial, final=design.monitoring is not None and (declared or is_final(design, trial))
+    )

@@ -178,10 +178,13 @@ class Request:
         strata, design = self.plan.strata, self.plan.design
         example = "--stratum north=0.6 --stratum south=0.4,-0.5"
         if design.allocation.by_stratum and not strata:
-            yield f"allocation.by_stratum needs each stratum's share of the patients, as in {example}."
+            yield f"allocation.by_stratum needs each stratum's share of patients, as in {example}."
         shares = [each.share for each in strata]
         if strata and not (min(shares) > 0 and math.isclose(sum(shares), 1, abs_tol=0.011)):
-            yield f"The strata's shares add up to {sum(shares):g}. Give fractions above 0 that add up to 1."
+            yield (
+                f"The strata's shares add up to {sum(shares):g}. "
+                "Give fractions above 0 that add up to 1."
+            )
         if len(strata) > MAX_STRATA:
             yield f"There are {len(strata)} strata. Give at most {MAX_STRATA}."
 

@@ -84,8 +84,8 @@ class PreparedTrial:
         if self.outcomes.estimate is None:
             nothing = self.outcomes.pending == len(self.trial)
             raise DataError(
-                f"No {'outcome is known' if nothing else 'time at risk has passed'} yet, so there is "
-                "no pooled null to test against. Analyse the trial once outcomes have arrived."
+                f"No {'outcome is known' if nothing else 'time at risk has passed'} yet, so there "
+                "is no pooled null to test against. Analyse the trial once outcomes have arrived."
             )
         return self.outcomes.estimate
 

@@ -132,7 +132,7 @@ class ReplayedTrial(PreparedTrial):
         """The arms that had closed by the time of the last control patient who has an outcome."""
         last = np.flatnonzero(self.trial.known & (self.trial.arm == 0))[-1:]
         can_close = self.design.allocation.drop_below is not None or self.roster.closed.any()
-        return (self.by_patient[last] == 0).any(axis=0) & can_close
+        return np.asarray((self.by_patient[last] == 0).any(axis=0) & can_close)
 
     @property
     def last_step(self) -> Step:

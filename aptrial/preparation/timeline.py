@@ -95,7 +95,7 @@ def awaited(design: Design, trial: Trial) -> Bools:
     recent = place > np.flatnonzero(trial.known).max(initial=-1)
     if trial.final or (design.monitoring is None and not is_running(design, trial)):
         # At the end nothing more is to come, unless so many last patients say otherwise.
-        return recent & (recent.sum() >= max(_MANY_LAST * len(trial), _FEWEST_LAST))
+        return np.asarray(recent & (recent.sum() >= max(_MANY_LAST * len(trial), _FEWEST_LAST)))
     if delay is not None and trial.enrolled is not None and trial.known.any():
         last_recorded = max(trial.enrolled.max(), (trial.enrolled + delay)[trial.known].max())
         waited = (last_recorded if trial.as_of is None else trial.as_of) - trial.enrolled
@@ -108,10 +108,11 @@ def awaited(design: Design, trial: Trial) -> Bools:
 def lost(design: Design, trial: Trial) -> Bools:
     """Patients whose outcome is missing: it is blank and overdue, or they dropped out.
 
-    Those censored at the longest time of all were followed to the end, whether or not that is stated.
+    Those censored at the longest time of all were followed to the end, stated or not.
     """
     to_the_end = trial.outcome >= trial.outcome[trial.known].max(initial=0)
-    return (~trial.known & ~awaited(design, trial)) | (dropped_out(design, trial) & ~to_the_end)
+    overdue = ~trial.known & ~awaited(design, trial)
+    return np.asarray(overdue | (dropped_out(design, trial) & ~to_the_end))
 
 
 def still_followed(design: Design, trial: Trial) -> Bools:

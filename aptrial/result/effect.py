@@ -39,7 +39,9 @@ class CalibratedEffect(Record):
     """The true effects at which the design was simulated."""
 
 
-WhyRegression = Literal["no-model", "late-arm", "dropped-arm", "control-left", "no-distribution", "drift"]
+WhyRegression = Literal[
+    "no-model", "late-arm", "dropped-arm", "control-left", "no-distribution", "drift"
+]
 
 
 class Regression(Record):

@@ -29,7 +29,7 @@ class Roster:
         self.left_at = np.zeros((arms, lanes), dtype=np.int64)
         """The look that settled the arm's test: that of its first fate, or of the trial's end."""
         self.claim = np.zeros((arms, lanes), dtype=np.int8)
-        """What was claimed of it as it left: 1 for benefit, −1 for harm. Displacement undoes none."""
+        """The claim as it left: 1 for benefit, −1 for harm. Displacement undoes none."""
         self.ended_at = np.zeros(lanes, dtype=np.int64)
         self.final_look = 0
         """The number of the last planned look, once it has been taken."""

@@ -7,7 +7,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.preparation.effort import replicates_for_tail, within_budget
 from aptrial.result.analysis import Result
 from aptrial.result.effect import WhyRegression
-from aptrial.result.skipped import NO_MODEL, NO_REPLAY
+from aptrial.rules import rule_of
 from aptrial.stored.leaves import Absent, Pair, Place
 from aptrial.stored.releases import Release
 
@@ -92,7 +92,7 @@ def _totals_unfit(result: Result) -> bool:
 
 
 def _unmodelled(result: Result) -> bool:
-    return result.stress_tests.time_trends.skipped in (NO_REPLAY, NO_MODEL)
+    return rule_of(result.design).inference != "model"
 
 
 def _incomplete(result: Result) -> bool:

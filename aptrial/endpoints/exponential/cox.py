@@ -37,7 +37,9 @@ class _RiskSets:
         return np.asarray(np.append(0.0, by_time)[self._last])
 
     def up_to_own_time(self, by_time: Floats) -> Floats:
-        return self.at_own_time(np.concatenate([x.cumsum() for x in np.split(by_time, self._starts)]))
+        return self.at_own_time(
+            np.concatenate([x.cumsum() for x in np.split(by_time, self._starts)])
+        )
 
     def _leaving(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self._last, values, self._count + 1)[1:], dtype=float)

@@ -96,7 +96,7 @@ def shape_z(sample: Sample) -> float:
 
 
 def piecewise_p(sample: Sample) -> float:
-    """Pearson's test of a constant hazard within arms, over periods with equal numbers of events."""
+    """Pearson's test of a constant hazard within arms, over periods with equally many events."""
     trial, cells = sample.trial, sample.cells
     times, event = trial.outcome[trial.known], ~trial.censored[trial.known]
     periods = min(int(event.sum()) // _EVENTS_IN_A_PERIOD, _MOST_PERIODS)

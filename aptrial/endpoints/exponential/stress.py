@@ -1,14 +1,19 @@
 """Drift on the log hazard, missing times, and hazards that are not constant."""
 
-from scipy import special
-from aptrial.endpoints.exponential.hazards import piecewise_p
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from aptrial.arrays import Arms, Floats, Ints
-from aptrial.endpoints.exponential.hazards import KaplanMeier, Weibull, pooled_hazard, shape_z
+from aptrial.endpoints.exponential.hazards import (
+    KaplanMeier,
+    Weibull,
+    piecewise_p,
+    pooled_hazard,
+    shape_z,
+)
 from aptrial.endpoints.stress import CLEAR, STEPS, Rival, Stress, spread_levels
 from aptrial.numerics.roots import root_between
 from aptrial.result.skipped import Skipped
