@@ -73,9 +73,10 @@ def trials_under(
     design: Design, truth: tuple[float, ...], count: int, seed: np.random.SeedSequence
 ) -> list[Trial]:
     arms = (np.arange(PATIENTS) % len(truth)).astype(np.int8)
-    experiment = experiment_of(design, Trial(arms, np.zeros(PATIENTS), np.zeros(PATIENTS, bool)))
+    blank = Trial(arms, np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
+    experiment = experiment_of(design, blank)
     source = OutcomeModel(experiment.endpoint, np.array(truth, dtype=float))
-    return rehearse(experiment, source, seed, count)
+    return rehearse(experiment, blank, source, seed, count)
 
 
 def trial_with_burn_in(design: Design, kind: str, seed: np.random.SeedSequence) -> Trial:
@@ -88,7 +89,9 @@ def trial_with_burn_in(design: Design, kind: str, seed: np.random.SeedSequence) 
         start = rng.permuted((np.arange(size) % arms).reshape(-1, length), axis=1).ravel()
     blank = Trial(np.resize(start, PATIENTS), np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
     experiment = experiment_of(design, blank)
-    (trial,) = rehearse(experiment, OutcomeModel(experiment.endpoint, np.full(arms, 0.5)), seed, 1)
+    (trial,) = rehearse(
+        experiment, blank, OutcomeModel(experiment.endpoint, np.full(arms, 0.5)), seed, 1
+    )
     # The engine shuffled the burn-in. Put its patients back in the order drawn.
     order = np.arange(PATIENTS)
     order[np.argsort(start)] = np.argsort(trial.arm[:size])

@@ -19,7 +19,7 @@ from aptrial.engine.play import experiment_of
 from aptrial.engine.rehearsal import rehearse
 from aptrial.engine.runner import local_runner
 from aptrial.engine.sources import OutcomeModel
-from aptrial.estimation.effects import estimate_effects
+from aptrial.estimation.effects import effect_with_a_model
 from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from aptrial.testing.calibrations import calibrate_tests, start_calibrations
@@ -55,7 +55,7 @@ def by_stratum(rng: np.random.Generator, design: Design, drift: float, effect: f
     blank, rates = patients(rng, drift)
     experiment = experiment_of(design, blank)
     truth = OutcomeModel(experiment.endpoint, np.column_stack([rates, rates + effect]))
-    (played,) = rehearse(experiment, truth, np.random.SeedSequence(rng.integers(2**62)), 1)
+    (played,) = rehearse(experiment, blank, truth, np.random.SeedSequence(rng.integers(2**62)), 1)
     return replace(blank, arm=played.arm, outcome=played.outcome)
 
 
@@ -86,12 +86,14 @@ def findings(design: Design, trial: Trial, seed: int, effect: float | None) -> d
         design, trial, REPLICATES if design.allocation.by_stratum else FEW_REPLICATES
     )
     table = [np.bincount(trial.outcome[trial.arm == k] > 0, minlength=2) for k in (0, 1)]
+    calibrations = ["pooled"] * design.allocation.by_stratum + ["rerandomization"]
     with local_runner(seed, 1) as runner:
-        rows = calibrate_tests(case, start_calibrations(case, runner)).rows
+        rows = calibrate_tests(case, start_calibrations(case, runner, calibrations)).rows
         found = {row.calibration: row.reject for row in rows if row.name == design.test.primary}
         found["Fisher, ignoring strata"] = stats.fisher_exact(table, "greater").pvalue <= 0.05
         if effect is not None:
-            (common,) = estimate_effects(case, runner, rows, full=False)
+            primary = next(row for row in rows if row.primary)
+            common = effect_with_a_model(case, runner, primary, None, full=False)
             interval = common.calibrated.interval
             found["interval covers"] = interval.low <= effect <= interval.high
     return found

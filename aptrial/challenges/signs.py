@@ -1,7 +1,7 @@
 """Signs in the data that an assumption fails. Each is a sentence, or empty where there is none.
 
 A challenge that has less power than the primary test often fails to confirm a true result. Only
-with a sign does its failure count against the claim. `studies/page_one.py` measures both sides.
+with a sign does its failure count against the claim. `studies.page_one` measures both sides.
 """
 
 import numpy as np

@@ -48,8 +48,8 @@ def ending_notices(design: Design, trial: Trial) -> Iterator[Notice]:
         yield Notice(
             code="short-follow-up",
             message=f"Enrolment is complete, but {followed:,} of {len(trial):,} patients seem "
-            f"still to be in follow-up. This is taken as the final analysis. If it is, {remedy}. If "
-            "follow-up goes on, give the date of the data as --as-of.",
+            f"still to be in follow-up. This is taken as the final analysis. If it is, {remedy}. "
+            "If follow-up goes on, give the date of the data as --as-of.",
         )
 
 

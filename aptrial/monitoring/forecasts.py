@@ -48,7 +48,7 @@ class Continuation(Source):
         ahead, stratum = self.future.cohort.censoring, self.future.cohort.patients.stratum
         assert stratum is not None
         if ahead is not None:
-            left = np.maximum(ahead.limit - survived[:, 0], 0)
+            left = np.maximum(ahead.limit - survived[: ahead.limit.size, 0], 0)
             ahead = Censoring(left, ahead.dropout_rate)
 
         def draw(patients: slice, arms: Arms) -> Floats:

@@ -78,10 +78,10 @@ class Future:
 
     @cached_property
     def cohort(self) -> Cohort:
-        """Every planned patient, as followed by the final look."""
+        """The patients enrolled by the final look, as followed by then."""
         trial, censoring = self.final.trial, None
         if self._case.endpoint.timed:
-            censoring = Censoring(self._limits(self.final.moment), self._dropout_rate)
+            censoring = Censoring(self._limits(self.final.moment)[: len(trial)], self._dropout_rate)
         return Cohort(
             with_last_look(self._design, trial, declared=True),
             censoring,
@@ -93,7 +93,8 @@ class Future:
         case, trial = self._case, self.cohort.patients
         skeleton = skeleton_of(self._design, trial)
         # However overdue an outcome is, no block already opened can have used it.
-        earliest = np.where(self._padded(~case.trial.known, False), len(case.skeleton.blocks), 0)
+        waiting = self._padded(~case.trial.known, False)[: len(trial)]
+        earliest = np.where(waiting, len(case.skeleton.blocks), 0)
         skeleton = replace(skeleton, known_from=np.maximum(skeleton.known_from, earliest))
         return replace(case.experiment, skeleton=scheduled(skeleton, self._design, trial))
 
@@ -108,7 +109,9 @@ class Future:
     def placed(self, coming: Sequence[Coming], first: int) -> list[PlacedLook]:
         """The interim ones among `coming`, numbered from `first`."""
         return [
-            spending_look(self._whole, number, len(look.trial), look.trial.known, look.moment)
+            spending_look(
+                self.cohort.patients, number, len(look.trial), look.trial.known, look.moment
+            )
             for number, look in enumerate(coming[:-1], start=first)
         ]
 

@@ -122,6 +122,7 @@ def false_cells() -> Iterator[Cell]:
     named = {"primary": "last-block"}
     yield Cell("3 arms, last-block named", (0.6, 0.6, 0.2), test=named, effort=0.5)
     yield from stopping_cells()
+    yield from logged_cells()
 
 
 def stopping_cells() -> Iterator[Cell]:
@@ -170,6 +171,19 @@ def margin_and_late_cells() -> Iterator[Cell]:
         yield Cell(f"Log alone, drift {drift}", (0.5, 0.5), drift=drift, logged=True, **large)
 
 
+def logged_cells() -> Iterator[Cell]:
+    """Spending boundaries from the log alone."""
+    looked = {"logged": True, "schedules": (3,)}
+    clipped = looked | {"patients": 400, "allocation": CLIPPED}
+    for rate in (0.05, 0.5, 0.95):
+        yield Cell(f"Log alone, clipped, rate {rate}", (rate, rate), **clipped)
+        yield Cell(f"Log alone, unclipped, rate {rate}", (rate, rate), **looked)
+    yield Cell("Log alone, clipped, drift 2", (0.5, 0.5), drift=2, **clipped)
+    yield Cell("Log alone, clipped, two-sided", (0.5, 0.5), test={"sides": 2}, **clipped)
+    yield Cell("Log alone, unclipped, 3 arms", (0.5,) * 3, **looked)
+    yield Cell("Log alone, clipped, times", times="Weibull 0.5", **clipped)
+
+
 def true_cells() -> Iterator[Cell]:
     """The model holds in each."""
     clipped = {"patients": 400, "allocation": CLIPPED, "test": POSTERIOR}
@@ -208,3 +222,6 @@ def coverage_cells() -> Iterator[Cell]:
         yield Cell(f"{times}, hazard ratio 0.5", (1, 0.5), times=times, **log_rank)
     unclipped = {"times": "Weibull 2", "test": log_rank["test"]}
     yield Cell("Weibull 2, hazard ratio 0.7, unclipped", (1, 0.7), **unclipped)
+    for truth in ((0.4, 0.4), (0.4, 0.7)):
+        name = f"Several looks, {truth[0]} and {truth[1]}"
+        yield Cell(name, truth, looks=3, test=POSTERIOR, effort=0.5)

@@ -12,19 +12,21 @@ from itertools import islice
 from unittest.mock import patch
 
 import numpy as np
-from aptrial.monitoring.stages import Player
 
 from aptrial.challenges.drift import time_trends
 from aptrial.challenges.sensitivity import null_grid
 from aptrial.challenges.signs import few_events
 from aptrial.conclusion.analysis import Request, analyse
+from aptrial.conclusion.methods import method_of
 from aptrial.design import Design
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Rerandomization
-from aptrial.estimation.effects import estimate_effects
+from aptrial.estimation.effects import effect_with_a_model
 from aptrial.estimation.inversion import Comparison
 from aptrial.monitoring.looks import take_look
+from aptrial.monitoring.monitor import monitor_of
 from aptrial.monitoring.schedule import trial_at
+from aptrial.monitoring.sequential import SimulatedTest
 from aptrial.preparation.replayed import ReplayedTrial, Stream
 from aptrial.result.analysis import Result
 from aptrial.result.exact import Exact
@@ -81,9 +83,14 @@ def coverage(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float,
     control, arm = cell.truth[0], cell.truth[-1]
     truth, covered = arm / control if cell.times else arm - control, []
     for trial, runner in _trials(cell, count, seed):
-        case = _with_primary_alone(cell, trial, replicates)
-        test = supporting_rows(case, runner)[-1].model_copy(update={"primary": True})
-        (effect,) = estimate_effects(case, runner, [test], full=False)
+        if crossing := cell.looks > 1 and not cell.rules:
+            crossing = _first_crossing(cell, lambda _, way: bool(way), trial, runner, replicates)
+        case = _with_primary_alone(cell, crossing[1] if crossing else trial, replicates)
+        rows = [x.model_copy(update={"primary": True}) for x in supporting_rows(case, runner)]
+        monitor = monitor_of(SimulatedTest(case, runner, replicates))
+        looks = monitor.looks(rows) if cell.looks > 1 and not cell.rules else ()
+        stages = monitor.stages(case, looks, len(rows) - 1)
+        effect = effect_with_a_model(case, runner, rows[-1], stages, full=False)
         intervals = effect.quoted_interval, Comparison(case, len(cell.truth) - 1).naive_interval()
         covered.append(
             [
@@ -131,12 +138,13 @@ def _only_what_bears_on_the_verdict() -> Iterator[None]:
 
     with (
         patch("aptrial.challenges.sensitivity.null_grid", nulls),
-        patch("aptrial.conclusion.analysis.exact_inference", exact),
+        patch("aptrial.conclusion.methods.exact_inference", exact),
         patch("aptrial.challenges.stress_tests.time_trends", trends),
-        patch("aptrial.conclusion.analysis.null_envelopes", lambda *_: ()),
-        patch("aptrial.conclusion.analysis.posteriors_of", lambda *_: ()),
+        patch("aptrial.conclusion.methods.pooled_envelopes", lambda *_: ()),
+        patch("aptrial.conclusion.methods.posteriors_of", lambda *_: ()),
         patch("aptrial.estimation.effects.affordable_replicates", lambda *_: skipped),
-        patch("aptrial.monitoring.monitor._outlook", lambda *_: None),
+        patch("aptrial.monitoring.monitor.Monitor._outlook", lambda *_: None),
+        patch("aptrial.monitoring.monitor.ThresholdMonitor._outlook", lambda *_: None),
     ):
         yield
 
@@ -147,15 +155,16 @@ def _first_crossing(
     design, looks = cell.design, []
     if cell.logged:
         design, trial = _as_logged(design, trial)
-        rows = log_tests(ReplayedTrial(design, trial), size_assumed=False).rows
+    if cell.logged and cell.looks == 1:
+        rows = log_tests(design, trial).rows
         return (design, trial) if any(row.primary and row.decides for row in rows) else None
     if cell.rules or cell.looks == 1:
         case = _with_primary_alone(cell, trial, replicates)
         return (design, trial) if _rejects(case, counts, runner) else None
     for when in design.monitoring.looks:
         then = trial if when == cell.patients else trial_at(design, trial, when)
-        player = Player(ReplayedTrial(design, then, replicates), runner)
-        looks.append(take_look(player, looks, final=when == cell.patients))
+        test = method_of(design, then, replicates).sequential_test(runner)
+        looks.append(take_look(test, looks, final=when == cell.patients))
         if any(counts(row, arm.crossed) for row, arm in enumerate(looks[-1].standings)):
             return design, then
     return None
@@ -163,7 +172,7 @@ def _first_crossing(
 
 def _as_logged(design: Design, trial: Trial) -> tuple[Design, Trial]:
     keys = {"allocation": {"rule": "logged", "burn_in": 0}}
-    keys["test"] = {"primary": "score", "calibration": "logged"}
+    keys["test"] = {"primary": "score", "calibration": "logged", "sides": design.test.sides}
     return Design(**dict(design) | keys), replace(
         trial, logged=np.nan_to_num(trial.logged, nan=0.5)
     )
@@ -171,10 +180,7 @@ def _as_logged(design: Design, trial: Trial) -> tuple[Design, Trial]:
 
 def _with_primary_alone(cell: Cell, trial: Trial, replicates: int) -> ReplayedTrial:
     final = bool(cell.rules) and len(trial) == cell.patients
-    case = ReplayedTrial(cell.design, replace(trial, final=final), replicates)
-    (primary,) = (each for each in case.statistics if each.name == case.design.test.primary)
-    experiment = case.experiment.keeping({primary.name: primary.measure})
-    return replace(case, statistics=(primary,), experiment=experiment)
+    return ReplayedTrial(cell.design, replace(trial, final=final), replicates).primary_alone
 
 
 def _rejects(case: ReplayedTrial, counts: Counts, runner: Runner) -> bool:

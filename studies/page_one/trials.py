@@ -54,11 +54,10 @@ def _batch(cell: Cell, count: int, seed: np.random.SeedSequence) -> list[Trial]:
         final=bool(cell.rules),
     )
     experiment = experiment_of(design, blank)
-    if experiment.stopping:
-        experiment = replace(experiment, stopping=replace(experiment.stopping, heeds_advice=True))
+    experiment = replace(experiment, stopping=replace(experiment.stopping, heeds_advice=True))
     if cell.times:
-        return rehearse(experiment, Times(cell), seed, count)
+        return rehearse(experiment, blank, Times(cell), seed, count)
     places = np.linspace(-0.5, 0.5, size)[:, None]
     drift = cell.drift * (np.sign(places) / 2 if cell.step else places)
     chances = special.expit(special.logit(cell.truth) + drift)
-    return rehearse(experiment, OutcomeModel(experiment.endpoint, chances), seed, count)
+    return rehearse(experiment, blank, OutcomeModel(experiment.endpoint, chances), seed, count)

@@ -20,7 +20,8 @@ FAULTS = Path(__file__).parents[1] / "faults"
 
 def trials_under(design, count=1, truth=(0.4, 0.7), digits=3):
     size = design.planned_size
-    experiment = experiment_of(design, make_trial(np.arange(size) % 2, np.zeros(size)))
+    blank = make_trial(np.arange(size) % 2, np.zeros(size))
+    experiment = experiment_of(design, blank)
     source = OutcomeModel(experiment.endpoint, np.array(truth))
     return [
         replace(
@@ -28,7 +29,7 @@ def trials_under(design, count=1, truth=(0.4, 0.7), digits=3):
             logged=np.nan_to_num(trial.logged, nan=0.5).round(digits),
             logged_rounding=np.full_like(trial.logged, 0.5 * 10**-digits),
         )
-        for trial in rehearse(experiment, source, np.random.SeedSequence(7), count)
+        for trial in rehearse(experiment, blank, source, np.random.SeedSequence(7), count)
     ]
 
 

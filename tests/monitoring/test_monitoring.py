@@ -7,18 +7,19 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from aptrial.monitoring.stages import SCORE, Player, present_stage, stage_of
 from scipy import integrate, special, stats
 
 from aptrial.design.monitoring import MonitoringSpec
-from aptrial.engine.play import experiment_of
+from aptrial.engine.outputs import AtSpendingLooks
+from aptrial.engine.play import experiment_of, play
 from aptrial.engine.runner import local_runner
 from aptrial.engine.sources import Source
 from aptrial.errors import DesignError, UsageError
-from aptrial.monitoring.monitor import course_of_test, history_of
+from aptrial.monitoring.monitor import monitor_of
 from aptrial.monitoring.projection import Future
 from aptrial.monitoring.schedule import trial_at
-from aptrial.preparation.replayed import ReplayedTrial, Stream
+from aptrial.monitoring.sequential import SimulatedTest, placed, with_looks
+from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.preparation.timeline import first_patients, wind_back
 from aptrial.result.monitoring import Monitoring
 from aptrial.trial import Calendar
@@ -38,9 +39,9 @@ def look(design, trial, previous=None, replicates=1000, seed=1, **options):
         monitoring=Monitoring.model_validate_json(previous.model_dump_json()),
     )
     with local_runner(seed, 1) as runner:
-        player = Player(ReplayedTrial(design, trial, replicates), runner)
-        history = history_of(player, stored, **options)
-        return course_of_test(player, history, (), **options)[1]
+        case = ReplayedTrial(design, trial, replicates)
+        monitor = monitor_of(SimulatedTest(case, runner, replicates), stored, **options)
+        return monitor.record(monitor.looks(()), case)
 
 
 def example(timing, seed=0, spending="pocock", **design):
@@ -91,22 +92,17 @@ class Recorder(Source):
 def test_each_look_of_a_simulated_trial_is_that_trial_wound_back(timing, design):
     design, trial = example(timing, **design)
     case, earlier = ReplayedTrial(design, trial, 100), look(design, trial).looks[:2]
-    recorders = []
-
-    def source(stage):
-        recorders.append(Recorder(replace(case.model(case.pooled), censoring=stage.censoring)))
-        return recorders[-1]
-
-    with local_runner(3, 1) as runner:
-        stages = [*(stage_of(case, then) for then in earlier), present_stage(case)]
-        played = Player(case, runner).play(stages, source, Stream.MODEL)
-    arms, outcomes = np.vstack(recorders[-1].arms), np.vstack(recorders[-1].outcomes)
+    recorder = Recorder(case.model(case.pooled))
+    experiment = with_looks(case.experiment, placed(trial, earlier))
+    experiment = experiment.keeping({"": AtSpendingLooks(case.primary.measure)})
+    played = play(experiment, recorder, np.random.SeedSequence(3), 8)[""]
+    arms, outcomes = np.vstack(recorder.arms), np.vstack(recorder.outcomes)
     for lane in range(8):
         signed = outcomes[:, lane]
         whole = replace(trial, arm=arms[:, lane], outcome=abs(signed), censored=signed < 0)
         for when, measured in zip((20, 40), played, strict=False):
             then = ReplayedTrial(design, trial_at(design, whole, when), 100)
-            assert measured[SCORE][0, lane] == pytest.approx(then.observed["last-block"][0])
+            assert measured[0, lane] == pytest.approx(then.observed["last-block"][0])
 
 
 # Equal allocation, a known SD and a flat prior give the textbook group sequential trial.

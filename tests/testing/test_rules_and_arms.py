@@ -28,9 +28,10 @@ def three_arms(**settings):
 
 def trial_under(design, truth=(0.3, 0.2, 0.7)):
     size = design.planned_size
-    experiment = experiment_of(design, make_trial(np.arange(size) % len(truth), np.zeros(size)))
+    blank = make_trial(np.arange(size) % len(truth), np.zeros(size))
+    experiment = experiment_of(design, blank)
     source = OutcomeModel(experiment.endpoint, np.array(truth))
-    return rehearse(experiment, source, np.random.SeedSequence(3), 1)[0]
+    return rehearse(experiment, blank, source, np.random.SeedSequence(3), 1)[0]
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,7 @@ def test_a_broken_quota_is_named_though_the_totals_are_right():
 def test_allocation_that_is_no_sign_of_benefit(settings, primary, warns):
     design = three_arms(test={"primary": primary}, **settings)
     case = ReplayedTrial(design, trial_under(design), 100)
-    found = data_notices(case, describe_trial(case), case.arms)
+    found = data_notices(case, describe_trial(case, case.skeleton))
     assert ("allocation-not-benefit" in [notice.code for notice in found]) == warns
 
 
