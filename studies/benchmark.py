@@ -26,6 +26,8 @@ from scipy import special
 
 from aptrial.design import Design
 from aptrial.engine.runner import local_runner
+from aptrial.engine.running import running
+from aptrial.limits import DEFAULT_REPLICATES
 from aptrial.planning.plan import Plan
 from aptrial.planning.rehearsal import rehearsal_table
 from aptrial.preparation.replayed import ReplayedTrial
@@ -59,7 +61,10 @@ def made_trial(folder: Path, endpoint: dict, arms: int, patients: int, block: in
     table.with_suffix(".toml").write_text(tomli_w.dumps(keys))
     plan = Plan(load_design(keys)[0], Recruitment())
     truth = (0.4,) * (arms - 1) + (0.45,)
-    rehearsal_table(plan, truth, 1)[["arm", "outcome"]].to_csv(table, index=False)
+    with running(1, 1, False) as runner:
+        rehearsal_table(plan, truth, runner, DEFAULT_REPLICATES)[["arm", "outcome"]].to_csv(
+            table, index=False
+        )
     return table
 
 

@@ -1,13 +1,14 @@
 """`aptrial.simulate`."""
 
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from pydantic import PrivateAttr
 
 from aptrial.api.designs import named_designs, unlike_designs
 from aptrial.api.document import Document
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 class Simulation(SimulationResult, Document):
     """A design's operating characteristics. Its attributes are the keys of result.json."""
 
+    _f: Callable[..., object] | None = PrivateAttr(default=None)
+
     def __str__(self) -> str:
         from aptrial.report.simulation.terminal import simulation_summary
 
@@ -56,15 +59,23 @@ class Simulation(SimulationResult, Document):
         return simulation_notebook_html(self)
 
     def example_trial(self, *, observed: bool = False) -> pd.DataFrame:
-        """One simulated trial under the first truth, to rehearse with. It stops where the rules do.
+        """One simulated trial under the first truth, to rehearse with. It stops where the plan does.
 
         Args:
             observed: Show the delay as a column, for a design that does not state conduct.delay.
         """
         plan = Plan(
-            self.design, self.recruitment, self.true_sd, drift=self.drift, strata=self.strata
+            self.design,
+            self.recruitment,
+            self.true_sd,
+            drift=self.drift,
+            f=self._f,
+            strata=self.strata,
         )
-        return rehearsal_table(plan, self.scenarios[0].truth, self.seed, observed=observed)
+        with running(self.seed, 1, False) as runner:
+            return rehearsal_table(
+                plan, self.scenarios[0].truth, runner, self.replicates, observed=observed
+            )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return simulation_tables(self) | super()._tables()
@@ -151,6 +162,7 @@ def simulate(
         )
     simulation = Simulation(**first | {"others": [Simulation(**other) for other in others]})
     simulation._inputs = tuple(Path(s).resolve() for s in sources if isinstance(s, str | PathLike))
+    simulation._f = designs[0].f
     return simulation
 
 

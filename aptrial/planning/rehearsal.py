@@ -8,16 +8,25 @@ import pandas as pd
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.engine.rehearsal import rehearse
+from aptrial.engine.runner import Runner
 from aptrial.errors import UsageError
 from aptrial.planning.plan import Plan, Truth, as_conducted
+from aptrial.planning.spending import with_boundaries
 from aptrial.preparation.replayed import Stream
 from aptrial.trial import Trial
 
 
-def rehearsal_table(plan: Plan, truth: Truth, seed: int, *, observed: bool = False) -> pd.DataFrame:
+def rehearsal_table(
+    plan: Plan, truth: Truth, runner: Runner, replicates: int, *, observed: bool = False
+) -> pd.DataFrame:
     """With the design's own column names and labels. `observed` shows the delay as a column."""
-    design, experiment = plan.design, as_conducted(plan.experiment())
-    sequence = np.random.SeedSequence(seed, spawn_key=(Stream.REHEARSAL,))
+    design, experiment = plan.design, plan.experiment()
+    if design.monitoring and design.monitoring.spending:
+        null = plan.reference(truth)
+        arena = with_boundaries(plan, plan.adaptive(), null, [truth], runner, replicates)
+        experiment = arena.experiment
+    experiment = as_conducted(experiment)
+    sequence = np.random.SeedSequence(runner.seed, spawn_key=(Stream.REHEARSAL,))
     (trial,) = rehearse(experiment, plan.cohort.patients, plan.model(truth), sequence, 1)
     by_role: dict[str, object] = {
         "patient": [f"SIMULATED-{i + 1}" for i in range(len(trial))],
