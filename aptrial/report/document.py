@@ -50,6 +50,7 @@ def render_fragment(template: str, *, design: Design, **context: object) -> str:
         "scheme": scheme_of(design),
         "many_arms": vocabulary.has_many_arms(design),
         "adjusted": vocabulary.adjusted(design),
+        "density": "dense" * vocabulary.has_many_arms(design),
         "error_name": vocabulary.error_name(design),
     }
     return _environment().get_template(template).render(context | of_design)

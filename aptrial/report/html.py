@@ -21,6 +21,7 @@ def render_html(result: Result) -> str:
     # Matplotlib is slow to import, and the notebook fragment does without it.
     from aptrial.report.figures.catalogue import OF_ANALYSIS
 
+    looks = result.monitoring.looks if result.monitoring else ()
     return render_document(
         "analysis.html",
         **_shared(result),
@@ -34,7 +35,7 @@ def render_html(result: Result) -> str:
         challenges=challenges_section(result),
         scenarios=monte_carlo.table(result),
         columns=description.columns_table(result.data),
-        simulated=any(row.replicates for row in result.tests),
+        simulated=any(row.replicates for row in result.tests) or any(x.replicates for x in looks),
         figures={name: build(result) for name, build in OF_ANALYSIS.items()},
     )
 
@@ -113,7 +114,7 @@ def _tests(result: Result) -> dict[str, object]:
 def _sensitivity(result: Result) -> dict[str, object]:
     return {
         "summary": challenges.summary(result),
-        "undermined": any(each.reading == "undermines" for each in result.challenges),
+        "findings": challenges.findings(result),
         "challenges": challenges.table(result),
         "show_null": lookup.null_format(result),
         "extremes": nulls.summary_table(result),

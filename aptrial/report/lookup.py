@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from aptrial.design import Design
 from aptrial.design.model import E_VALUE
 from aptrial.limits import MAX_ARMS
 from aptrial.report import vocabulary
 from aptrial.report.approach import scheme_of
-from aptrial.report.table import Cell, Row, Table
+from aptrial.report.table import Cell, Row, TextTable
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import ArmUnderPartialNulls
 from aptrial.result.pooled import Pooled
@@ -42,6 +43,11 @@ def title(result: Result | Pooled) -> str:
 
 def has_many_arms(result: Result | Pooled) -> bool:
     return vocabulary.has_many_arms(result.design)
+
+
+def naming_arms(design: Design, table: TextTable) -> TextTable:
+    """The column of arms is left out where there is only one."""
+    return table if vocabulary.has_many_arms(design) else table.without("Arm")
 
 
 def leading_arms(result: Result) -> list[str]:
@@ -185,7 +191,7 @@ def has_critical_values(result: Result) -> bool:
     return any(row.critical_value is not None for row in result.tests if row.replicates)
 
 
-def without_absent_critical_values(result: Result, table: Table) -> Table:
+def without_absent_critical_values(result: Result, table: TextTable) -> TextTable:
     absent = () if has_critical_values(result) else ("Critical value", "Critical values")
     return table.without(*absent)
 

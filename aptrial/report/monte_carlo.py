@@ -8,7 +8,7 @@ from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import route_of, scheme_of
 from aptrial.report.sensitivity import misspecification
 from aptrial.report.sensitivity.misspecification import Tested
-from aptrial.report.table import Table, figures, row, words
+from aptrial.report.table import TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.tests import StressRow
 from aptrial.words import numbers
@@ -26,7 +26,7 @@ class Simulated(NamedTuple):
     mc_se: float
 
 
-def table(result: Result) -> Table:
+def table(result: Result) -> TextTable:
     """Scenarios that differ only in their name and their error share a row."""
     grouped: dict[tuple[str, int, str], list[Simulated]] = {}
     for each in simulated(result):
@@ -40,7 +40,7 @@ def table(result: Result) -> Table:
         *figures("Trials each"),
         *words("Error of", "Scenarios (Monte Carlo error)"),
     ]
-    return Table(columns, groups)
+    return TextTable(columns, groups)
 
 
 def simulated(result: Result) -> Iterator[Simulated]:
@@ -90,10 +90,6 @@ def _label(scenario: StressRow) -> str:
     return scenario.label if scenario.kind in ("sd", "weibull") else uncapital(scenario.label)
 
 
-def _for_arm(result: Result, purpose: str, arm: str) -> str:
-    return f"{purpose}, {quoted(arm)}" if lookup.has_many_arms(result) else purpose
-
-
 def _partial_nulls(result: Result) -> Iterator[Simulated]:
     for null in result.multiplicity.partial_nulls if result.multiplicity else ():
         yield Simulated(
@@ -108,7 +104,10 @@ def _partial_nulls(result: Result) -> Iterator[Simulated]:
 def _tipping(result: Result) -> Iterator[Simulated]:
     spec = result.design.test
     for point in result.stress_tests.missing_outcomes.arms:
-        purpose, show = _for_arm(result, "Tipping point", point.arm), numbers.scale(point.nulls)
+        purpose, show = (
+            "Tipping point" + vocabulary.naming(result.design, point.arm, ", "),
+            numbers.scale(point.nulls),
+        )
         for null in point.nulls:
             error = spec.sides * proportion_se(spec.alpha / spec.sides, point.replicates)
             yield Simulated(purpose, point.replicates, "p\u00a0near\u00a0α", show(null), error)
@@ -117,7 +116,10 @@ def _tipping(result: Result) -> Iterator[Simulated]:
 def _effects(result: Result) -> Iterator[Simulated]:
     for each in result.effects:
         if found := each.calibrated:
-            purpose, show = _for_arm(result, "Effect", each.arm), numbers.scale(found.effects_tried)
+            purpose, show = (
+                "Effect" + vocabulary.naming(result.design, each.arm, ", "),
+                numbers.scale(found.effects_tried),
+            )
             for tried in found.effects_tried:
                 yield _tail(purpose, found.replicates, (1 - each.level) / 2, show(tried))
 

@@ -9,6 +9,8 @@ from markupsafe import Markup
 
 @dataclass(frozen=True)
 class Label:
+    """The number of one section, appendix, table or figure."""
+
     kind: str
     """"Section", "Appendix", "Table" or "Figure"."""
     key: str
@@ -22,7 +24,7 @@ class Label:
 
 @dataclass
 class Numbering:
-    """Counts during one pass over a document. References use the labels of the pass before."""
+    """The labels of one pass over a document. References use those of the pass before."""
 
     earlier: "Numbering | None" = None
     labels: dict[str, Label] = field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from aptrial.report.table import Cell, Table
+from aptrial.report.table import Cell, TextTable
 from aptrial.words import numbers
 from aptrial.words.text import printable, width
 
@@ -35,7 +35,7 @@ def page(*blocks: Sequence[str]) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def table(source: Table | None, heading: str = "") -> list[str]:
+def table(source: TextTable | None, heading: str = "") -> list[str]:
     """Columns too wide for the terminal wrap; nothing is cut off."""
     if source is None:
         return []

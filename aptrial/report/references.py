@@ -7,6 +7,8 @@ from markupsafe import Markup
 
 @dataclass(frozen=True)
 class Work:
+    """A publication that a report may cite."""
+
     authors: str
     title: str
     journal: str
@@ -84,7 +86,7 @@ WORKS = {
 
 @dataclass
 class Bibliography:
-    """Numbers works in the order in which they are first cited."""
+    """The works that a document cites, numbered in the order of first citation."""
 
     cited: dict[str, Work] = field(default_factory=dict)
 

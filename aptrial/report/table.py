@@ -6,13 +6,17 @@ from itertools import compress
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
+    """A heading, and whether what stands under it is aligned as numbers."""
+
     heading: str
     numeric: bool = True
 
 
 @dataclass(frozen=True)
 class Cell:
+    """One entry of a table."""
+
     text: str
     gloss: str = ""
     """Smaller print under the text."""
@@ -25,15 +29,17 @@ class Cell:
 
 @dataclass(frozen=True)
 class Row:
-    """Its first cell is its heading."""
+    """One line of a table. Its first cell is its heading."""
 
     cells: Sequence[Cell]
     highlight: bool = False
 
 
 @dataclass(frozen=True)
-class Table:
-    columns: Sequence[Column]
+class TextTable:
+    """Columns, rows and notes, ready to lay out."""
+
+    columns: Sequence[TextColumn]
     groups: Sequence[Sequence[Row]]
     """Rows that are ruled off together, and kept on one page."""
     notes: Sequence[str] = ()
@@ -42,13 +48,13 @@ class Table:
     def rows(self) -> list[Row]:
         return [row for group in self.groups for row in group]
 
-    def without(self, *headings: str) -> "Table":
+    def without(self, *headings: str) -> "TextTable":
         kept = [column.heading not in headings for column in self.columns]
         groups = [
             [Row([*compress(each.cells, kept)], each.highlight) for each in group]
             for group in self.groups
         ]
-        return Table([*compress(self.columns, kept)], groups, self.notes)
+        return TextTable([*compress(self.columns, kept)], groups, self.notes)
 
 
 @dataclass(frozen=True)
@@ -65,14 +71,14 @@ def row(*cells: Cell | str, highlight: bool = False) -> Row:
     return Row([Cell(cell) if isinstance(cell, str) else cell for cell in cells], highlight)
 
 
-def words(*headings: str) -> list[Column]:
+def words(*headings: str) -> list[TextColumn]:
     """Columns of text, aligned left."""
-    return [Column(heading, numeric=False) for heading in headings]
+    return [TextColumn(heading, numeric=False) for heading in headings]
 
 
-def figures(*headings: str) -> list[Column]:
+def figures(*headings: str) -> list[TextColumn]:
     """Columns of numbers, aligned right."""
-    return [Column(heading) for heading in headings]
+    return [TextColumn(heading) for heading in headings]
 
 
 def unbroken(text: str) -> str:

@@ -12,7 +12,7 @@ from aptrial.report.inference.calibrated import p_value_table
 from aptrial.report.monitoring.section import looks_table
 from aptrial.report.page_one.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
 from aptrial.report.sensitivity import challenges
-from aptrial.report.table import Table
+from aptrial.report.table import TextTable
 from aptrial.result.analysis import Result
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes, Progress
@@ -84,7 +84,7 @@ def _facts(result: Result, found: Answer) -> dict[str, str]:
     return facts | found.facts
 
 
-def _supporting_table(result: Result) -> Table:
+def _supporting_table(result: Result) -> TextTable:
     if result.monitoring is None:
         return p_value_table(result)
     return looks_table(result.design, result.monitoring, brief=True)

@@ -135,6 +135,11 @@ def adjusted(design: Design) -> str:
     return "adjusted " * has_many_arms(design)
 
 
+def naming(design: Design, arm: str, lead: str = " for ") -> str:
+    """To say which arm is meant. Empty where there is only one."""
+    return (lead + quoted(arm)) * has_many_arms(design)
+
+
 def error_name(design: Design) -> str:
     return "family-wise error" if has_many_arms(design) else "type\u00a0I error"
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import matplotlib as mpl
 import pytest
+from lxml.html import fromstring
 
 import aptrial
 from aptrial.design.model import AllocationSpec, ConductSpec, EndpointSpec
 from aptrial.design.model import TestSpec as Spec
 from aptrial.report.design.settings import design_table
 from aptrial.report.html import notebook_html, render_html
-from aptrial.report.numbering import Numbering
 from aptrial.report.page_one.answer import answer
 from aptrial.report.page_one.notices import notices
 
@@ -48,19 +48,21 @@ def test_ids_are_unique_and_every_link_stays_in_the_page(html):
     assert not page.values("src")
 
 
-def test_tables_and_figures_are_numbered_in_order_and_cited_rightly(html):
-    for kind in ("Table", "Figure"):
-        numbers = re.findall(rf"<strong>{kind} (\d+)\.</strong>", html)
-        assert numbers == [str(index + 1) for index in range(max(len(numbers), 3))]
-    cited = re.findall(r'<a href="#(table-[\w-]+)">Table\u00a0(\d+)</a>', html)
-    assert cited
-    for anchor, number in cited:
-        assert re.search(rf'id="{anchor}"[^>]*>\s*<figcaption><strong>Table {number}\.', html)
+@pytest.mark.parametrize("kind", ["Table", "Figure"])
+def test_tables_and_figures_are_numbered_in_order(html, kind):
+    found = fromstring(html).xpath(f"//figure[starts-with(@id, '{kind.lower()}-')]")
+    labels = [each.findtext("figcaption/strong") for each in found]
+    assert len(labels) >= 3
+    assert labels == [f"{kind} {number}." for number in range(1, len(labels) + 1)]
 
 
-def test_a_dangling_reference_is_an_error():
-    with pytest.raises(KeyError):
-        Numbering(earlier=Numbering()).ref("table-absent")
+def test_a_reference_gives_the_number_of_the_table_that_it_leads_to(html):
+    page = fromstring(html)
+    links = page.xpath("//a[starts-with(@href, '#table-')]")
+    assert links
+    for link in links:
+        label = page.get_element_by_id(link.get("href")[1:]).findtext("figcaption/strong")
+        assert f"{link.text}.".split() == label.split()
 
 
 def test_every_figure_is_described(html):
@@ -130,8 +132,8 @@ def test_a_non_rejection_is_set_against_the_smallest_p_value(make_result):
 
 @pytest.mark.parametrize("calibration", ["pooled", "rerandomization"])
 def test_the_pooled_tests_error_is_not_laid_on_another_test(make_result, calibration):
-    (finding,) = answer(make_result(primary={"calibration": calibration})).findings
-    assert bool(finding.across_nulls.type_i_error) == (calibration == "pooled")
+    text = Page(render_html(make_result(primary={"calibration": calibration}))).text
+    assert ("gives a false positive is at most 5.7%" in text) == (calibration == "pooled")
 
 
 def test_methods_cover_only_this_trial(html):

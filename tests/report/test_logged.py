@@ -11,6 +11,7 @@ import aptrial
 from aptrial.cli import main
 from tests.builders import SAMPLES
 from tests.logged_trials import analyse_log, logged_table
+from tests.report.pages import read
 
 APART = pd.DataFrame(
     {"arm": ["control"] * 3 + ["t1"] * 3, "outcome": [0, 1] * 3, "probability": [0] * 3 + [1] * 3}
@@ -37,12 +38,12 @@ def test_a_test_from_the_log_has_no_column_under_other_nulls():
 @pytest.mark.parametrize("case", CASES)
 def test_nothing_is_said_of_a_replay(case):
     result = CASES[case]()
-    page = re.sub(r"(?s)<(style|svg).*?</\1>|<[^>]+>", " ", result.to_html())
+    page = read(result.to_html())
     for text in (page, str(result)):
         assert "only descriptive here" in " ".join(text.split())
         assert not re.search(r"Monte Carlo|[Ss]imulated|recomputed|[Pp]ooled|\bnan\b|\?\?", text)
     assert "Effective size" in page
-    assert result._repr_html_()
+    assert "Effective size" in read(result._repr_html_())
 
 
 def test_the_sample_can_be_checked_stored_and_verified(tmp_path):

@@ -2,9 +2,15 @@
 
 import pytest
 
+import aptrial
+from aptrial.design.monitoring import MonitoringSpec
 from aptrial.report.html import notebook_html, render_html
 from aptrial.report.terminal import summary
 from aptrial.result.monitoring import Monitoring
+from tests.builders import SAMPLES
+from tests.logged_trials import analyse_log, logged_table
+from tests.report.pages import page_one, read
+from tests.report.test_effect import effect
 from tests.report.test_html import Page
 from tests.report.test_terminal import prose
 
@@ -82,11 +88,10 @@ def monitored(make_result):
         verdict = {"arm": "sealant", "decision": decision, "p_value": p, "direction": "better"}
         return make_result(
             p=0.001,
-            design=PLAN,
             verdicts=[verdict],
             monitoring=monitoring,
             confidential=not final,
-            **changes,
+            **{"design": PLAN} | changes,
         )
 
     return make
@@ -138,3 +143,46 @@ def test_no_single_look_test_decides_at_the_final_look(monitored):
     assert "p-value, one-sided 0.062" in first_page
     assert "0.0010" not in first_page
     assert "reject" not in rest.lower()
+
+
+@pytest.mark.parametrize("median", [None, 0.17])
+def test_an_estimate_that_allows_for_the_looks_is_not_called_nominal(monitored, median):
+    challenge = {"name": "time-trends", "arm": "sealant", "status": "survives", "finding": "So."}
+    found = effect(calibrated={"median_unbiased": median})
+    result = monitored((10, 55), effects=[found], challenges=[challenge])
+    html = render_html(result)
+    for text in (page_one(html), prose(summary(result))):
+        assert ("nominal 95%" in text.lower()) == ("overstate" in text) == (median is None)
+        assert f"Risk difference {median or 0.2:.2f}" in text
+    assert ("median-unbiased" in read(html, "section-monitoring")) == bool(median)
+    assert ("intervals do not allow for repeated looks" in read(html)) == (median is None)
+
+
+@pytest.mark.parametrize("statistics", [(1.1, 1.9), (1.1, 2.6), (1.1, 1.9, 2.5)])
+def test_a_log_with_boundaries_is_judged_by_them(monitored, statistics):
+    made_up = monitored(statistics, (2.9, 2.4, 2.1))
+    looks = [x.model_copy(update={"replicates": 0}) for x in made_up.monitoring.looks]
+    changes = {"name": "score", "arm": "t1", "looks": looks, "outlook": None, "mc_se": 0}
+    logged = analyse_log(logged_table())
+    plan = MonitoringSpec(**PLAN["monitoring"])
+    result = logged.model_copy(
+        update={
+            "design": logged.design.model_copy(update={"monitoring": plan}),
+            "monitoring": made_up.monitoring.model_copy(update=changes),
+            "verdicts": (made_up.verdicts[0].model_copy(update={"arm": "t1"}),),
+        }
+    )
+    html = render_html(result)
+    for text in (read(html), prose(summary(result))):
+        assert "with boundaries from the normal approximation" in text
+        assert f"{statistics[-1]}" in text
+        for absent in ("Monte Carlo", "simulated", "exact,", "onditional power"):
+            assert absent not in text
+    assert "Only the boundaries in Section 2 test the hypothesis" in read(html, "section-tests")
+
+
+def test_a_notebook_shows_the_looks_of_thresholds_as_the_report_does():
+    result = aptrial.analyze(SAMPLES / "stopped.csv", replicates=100, jobs=1)
+    heading = f"Look Outcomes {' '.join(result.design.tested_arms)} Null chance so far"
+    assert heading in read(result.to_html(), "table-looks")
+    assert heading in read(notebook_html(result))

@@ -4,17 +4,14 @@ import pytest
 
 import aptrial
 from aptrial.words.numbers import percent
-from tests.builders import make_design
+from tests.builders import SAMPLES, make_design
+from tests.report.pages import page_one, read
 
 HOSTILE = "<script>x</script> $a$"
 
 
 def simulate(design, *truths, **options):
     return aptrial.simulate(design, truths, replicates=400, jobs=1, **options)
-
-
-def text_of(html):
-    return " ".join(re.sub(r"<style.*?</style>|<[^>]+>", " ", html, flags=re.DOTALL).split())
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +27,7 @@ def test_every_output_opens_with_the_answer(sweep):
     )
     power = f"Power is {percent(lead.primary.power['treatment'].value)} with 20 patients"
     html = sweep.to_html()
-    for text in (" ".join(str(sweep).split()), text_of(html), text_of(sweep._repr_html_())):
+    for text in (" ".join(str(sweep).split()), read(html), read(sweep._repr_html_())):
         assert headline in text[:400]
         assert power in text
         assert percent(lead.share["treatment"]) in text
@@ -42,7 +39,7 @@ def test_every_output_opens_with_the_answer(sweep):
 
 def test_an_error_rate_is_never_called_power():
     result = simulate(make_design(12), (0.9, 0.3))
-    for text in (" ".join(str(result).split()), text_of(result.to_html())):
+    for text in (" ".join(str(result).split()), read(result.to_html())):
         assert "The type I error is" in text
         assert "Power is" not in text
 
@@ -70,8 +67,34 @@ def test_stopping_and_a_comparison_reach_every_output():
         html = each.to_html()
         assert "<script" not in html
         assert max(map(len, str(each).splitlines())) < 80
-        for text in (str(each), text_of(html), text_of(each._repr_html_())):
+        for text in (str(each), read(html), read(each._repr_html_())):
             assert by_rules in text
             assert f"{scenario.enrolment.mean:.1f}" in text
     assert percent(scenario.arms["third"].inferior) in str(other)
     assert "enrolment" in other.figures()
+
+
+def test_trials_that_stop_at_a_boundary_are_reported_as_stopping():
+    fixed = simulate(make_design(20), (0.3, 0.9))
+    content = fixed.model_dump()
+    content["design"]["monitoring"] = {"looks": (10, 20), "spending": "pocock"}
+    (scenario,) = content["scenarios"]
+    scenario["enrolment"] = {"mean": 16, "sd": 4.9, "sizes": (10, 20), "chances": (0.4, 0.6)}
+    scenario["arms"]["treatment"]["superior"] = 0.731
+    result = type(fixed).model_validate(content)
+    html = result.to_html()
+    for text in (" ".join(str(result).split()), read(html)):
+        assert "with at most 20 patients" in text
+        assert "The mean is 16.0 and the median 20; 40.0% stop early." in text
+        assert "73.1%" in text
+    assert "a Pocock-type function" in read(html, "section-stopping")
+    assert "tested once" in read(fixed.to_html())
+    assert "tested once" not in read(html)
+    assert "threshold" not in read(html)
+
+
+def test_the_first_releases_warning_of_a_supporting_test_is_only_a_note():
+    stored = aptrial.load_result(SAMPLES.parent / "tests/stored/format-1/binary-simulation.json")
+    html = stored.to_html()
+    assert "too discrete to reject" not in page_one(html)
+    assert "The supporting original test is too discrete" in read(html, "section-power")

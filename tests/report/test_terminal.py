@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from aptrial.report import plain
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.report.terminal import check_summary, summary
 from aptrial.study import Study
 from aptrial.trial import Trial
@@ -161,6 +161,6 @@ def test_a_wide_table_wraps_between_words():
     headings = ["Pooled", "Permutation", "Re-randomisation", "Exact Berger-Boos", "Nominal"]
     cells = [Cell("0.00010", mark="†")] * len(headings)
     rows = [row(Cell("Posterior probability", tag="primary"), *cells)]
-    lines = plain.table(Table([*words("p-values"), *figures(*headings)], [rows]))
+    lines = plain.table(TextTable([*words("p-values"), *figures(*headings)], [rows]))
     assert max(map(len, lines)) < 80
     assert {*" ".join(headings).split(), "probability"} <= {*" ".join(lines).split()}

@@ -16,7 +16,9 @@ from aptrial.report.figures.catalogue import OF_ANALYSIS
 from aptrial.report.figures.panel import arm_labels, arm_mark
 from aptrial.report.inference.calibrated import featured_table
 from aptrial.report.word import render_docx
+from aptrial.result.monitoring import ArmFate, Monitoring
 from tests.builders import SAMPLES
+from tests.report.pages import read
 
 QUICK = {"replicates": 200, "jobs": 1}
 STORED = SAMPLES.parent / "tests/stored/format-1"
@@ -176,3 +178,21 @@ def test_no_output_of_an_open_report_depends_on_the_arms(tmp_path):
 def test_a_report_that_cannot_be_made_is_refused(options, told):
     with pytest.raises(aptrial.UsageError, match=told):
         aptrial.analyze(SAMPLES / "ecmo.csv", **options)
+
+
+def test_an_open_report_needs_no_critical_values():
+    stored = aptrial.load_result(STORED / "survival-pooled.json")
+    report = stored.model_copy(update={"critical_values": (), "sensitivity": ()})
+    for text in (" ".join(str(report).split()), read(report.to_html())):
+        assert f"{report.trial.events} events" in text
+        assert "critical value" not in text.lower()
+        assert "simulated trial" not in text
+    assert list(report.figures()) == ["recruitment"]
+
+
+def test_a_promoted_arm_that_is_displaced_is_not_called_inferior(make_result):
+    rules = {"looks": (60, 120, 180), "superiority": 0.99, "after_superiority": "promote"}
+    fates = [ArmFate(arm="b", fate="inferior", look=2), ArmFate(arm="c", fate="superior", look=2)]
+    found = make_result(arms=("a", "b", "c"), design={"monitoring": rules}, p=0.01)
+    found = found.model_copy(update={"monitoring": Monitoring.model_construct(fates=fates)})
+    assert (fate(found, "b"), fate(found, "c")) == ("displaced at look 2", "superior at look 2")

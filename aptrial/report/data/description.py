@@ -6,7 +6,7 @@ from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.approach import route_of
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.data import ArmOutcomes, Outcomes, Progress
 from aptrial.study import DataSource
@@ -71,7 +71,7 @@ def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> st
     return f"{heading}{crude}: {listed(parts)}."
 
 
-def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> Table:
+def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> TextTable:
     measures = list(_measures(design, trial, arms))
     shown = route_of(design).has_blocks or design.allocation.burn_in > 0
 
@@ -93,15 +93,15 @@ def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> 
     ]
     total = row("All arms", *cells(trial, sum(arm.burn_in for arm in arms)))
     headings = ["Patients", "Share", *["Burn-in"] * shown, *(heading for heading, _ in measures)]
-    return Table([*words("Arm"), *figures(*headings)], [rows, [total]])
+    return TextTable([*words("Arm"), *figures(*headings)], [rows, [total]])
 
 
-def columns_table(source: DataSource) -> Table:
+def columns_table(source: DataSource) -> TextTable:
     """The columns that were used. The rest are named in a note."""
     rows = [row(use.column, use.role, use.reading) for use in source.columns if use.role]
     unused = [use.column for use in source.columns if not use.role]
     notes = [f"Not used: {', '.join(unused)}."] if unused else []
-    return Table(words("Column", "Used as", "Read as"), [rows], [*source.decisions, *notes])
+    return TextTable(words("Column", "Used as", "Read as"), [rows], [*source.decisions, *notes])
 
 
 def _measures(design: Design, trial: Progress, arms: Sequence[Outcomes]) -> Iterator[Measure]:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal
 
-from aptrial.report.approach import route_of
+from aptrial.report.approach import route_of, scheme_of
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import ArmFate
 
 
 @dataclass(frozen=True)
 class Milestone:
+    """The point at which an arm joined or closed."""
+
     kind: Literal["joined", "closed"]
     arm: str
     patients: int
@@ -30,7 +32,7 @@ def fate(result: Result, arm: str) -> str:
     if not route_of(result.design).has_blocks:
         return ""
     if met := _rule_met(result, arm):
-        return f"{met.fate} at look {met.look}"
+        return f"{'displaced' if _was_displaced(result, met) else met.fate} at look {met.look}"
     if closing := next((each for each in _of_arm(result, arm) if each.kind == "closed"), None):
         # Its probability alone does not tell a dropped arm from one that is still suspended.
         how = "none" if result.design.allocation.suspend_below else "dropped"
@@ -47,6 +49,15 @@ def block_starts(result: Result) -> list[int]:
 def _rule_met(result: Result, arm: str) -> ArmFate | None:
     fates = result.monitoring.fates if result.monitoring else ()
     return next((each for each in fates if each.arm == arm), None)
+
+
+def _was_displaced(result: Result, met: ArmFate) -> bool:
+    """A promoted arm is inferior only to the next control, and did beat the first."""
+    rules = scheme_of(result.design).rules
+    if rules is None or rules.after_superiority != "promote" or met.fate != "inferior":
+        return False
+    won = any(x.arm == met.arm and x.claims and x.direction == "better" for x in result.verdicts)
+    return won or rules.inferiority is None
 
 
 def _of_arm(result: Result, arm: str) -> Iterator[Milestone]:

@@ -1,14 +1,14 @@
 """The strata of a trial whose rule was run separately in each."""
 
 from aptrial.report.data.description import estimate_format
-from aptrial.report.table import Table, figures, row, words
+from aptrial.report.table import TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.data import ArmOutcomes
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING
 
 
-def outcomes_table(result: Result) -> Table | None:
+def outcomes_table(result: Result) -> TextTable | None:
     """Each arm's estimate in each stratum, and how many outcomes it rests on."""
     if not result.strata:
         return None
@@ -23,4 +23,6 @@ def outcomes_table(result: Result) -> Table | None:
         row(x.stratum, numbers.count(x.patients), numbers.percent(x.weight), *map(cell, x.arms))
         for x in result.strata
     ]
-    return Table([*words("Stratum"), *figures("Patients", "Weight", *result.design.arms)], [rows])
+    return TextTable(
+        [*words("Stratum"), *figures("Patients", "Weight", *result.design.arms)], [rows]
+    )

@@ -3,7 +3,7 @@
 import math
 
 from aptrial.report import lookup, vocabulary
-from aptrial.report.table import Table, figures, row, words
+from aptrial.report.table import TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING
@@ -11,7 +11,7 @@ from aptrial.words.numbers import MISSING
 _TEST = "log-rank"
 
 
-def survival_table(result: Result) -> Table | None:
+def survival_table(result: Result) -> TextTable | None:
     if not result.survival:
         return None
     tests = {curve.arm: lookup.rows_of(result, _TEST, curve.arm) for curve in result.survival}
@@ -30,4 +30,4 @@ def survival_table(result: Result) -> Table | None:
     ]
     headings = (f"Log-rank\u00a0p ({vocabulary.calibration_name(name)})" for name in calibrations)
     columns = [*words("Arm"), *figures("Median", "Fitted median", *headings)]
-    return Table(columns, [rows], lookup.floor_note(rows))
+    return TextTable(columns, [rows], lookup.floor_note(rows))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from aptrial.audit.log_alone import symptoms
-from aptrial.report.table import Table, figures, row, words
+from aptrial.report.table import TextTable, figures, row, words
 from aptrial.result.checks import AssignmentCheck, Checks, LogCheck, LoggedCheck
 from aptrial.words import numbers
 from aptrial.words.text import capital, quoted, sentences
@@ -12,6 +12,8 @@ from aptrial.words.text import capital, quoted, sentences
 
 @dataclass(frozen=True)
 class Check:
+    """The outcome of one design check, in words."""
+
     name: str
     status: str
     failed: bool
@@ -38,7 +40,7 @@ def checks_in_brief(checks: Checks) -> str:
     return sentences(*parts)
 
 
-def assignments_table(checks: Checks) -> Table | None:
+def assignments_table(checks: Checks) -> TextTable | None:
     check = checks.log or checks.assignments
     if check is None or not any(check.actual.values()):
         return None
@@ -50,12 +52,12 @@ def assignments_table(checks: Checks) -> Table | None:
             ]
             for each in check.strata
         ]
-        return Table([*words("Stratum", "Arm"), *figures("Expected", "Assigned")], groups)
+        return TextTable([*words("Stratum", "Arm"), *figures("Expected", "Assigned")], groups)
     rows = [
         row(arm, numbers.fixed(expected, 1), numbers.count(check.actual[arm]))
         for arm, expected in check.expected.items()
     ]
-    return Table([*words("Arm"), *figures("Expected", "Assigned")], [rows])
+    return TextTable([*words("Arm"), *figures("Expected", "Assigned")], [rows])
 
 
 def _log_alone(check: LogCheck) -> Check:

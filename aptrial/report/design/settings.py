@@ -7,7 +7,7 @@ from aptrial.design.model import LOGGED, SCORE
 from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.approach import route_of
-from aptrial.report.table import Cell, Table, row, words
+from aptrial.report.table import Cell, TextTable, row, words
 from aptrial.rules import rule_of
 from aptrial.words.numbers import count, counted, stated
 from aptrial.words.text import capital, listed, quoted
@@ -22,7 +22,7 @@ _CONTROL = {
 }
 
 
-def design_table(design: Design, assumed: Sequence[str]) -> Table:
+def design_table(design: Design, assumed: Sequence[str]) -> TextTable:
     def tag(keys: Sequence[str]) -> str:
         hit = any(name == key or name.startswith(f"{key}.") for name in assumed for key in keys)
         return "assumed" if hit else ""
@@ -32,7 +32,7 @@ def design_table(design: Design, assumed: Sequence[str]) -> Table:
         [row(label, Cell(text, tag=tag(keys))) for label, text, keys in part] for part in parts
     ]
     notes = [f"Assumed, because no design stated them: {', '.join(assumed)}."] if assumed else []
-    return Table(words("Setting", "Value"), groups, notes)
+    return TextTable(words("Setting", "Value"), groups, notes)
 
 
 def _outcome(design: Design) -> Iterator[Setting]:

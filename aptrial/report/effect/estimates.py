@@ -2,9 +2,9 @@
 
 from aptrial.endpoints import ENDPOINTS, endpoint_of
 from aptrial.endpoints.contrast import Contrast
-from aptrial.report import lookup
+from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import scheme_of
-from aptrial.report.table import KeyFigure, Table, figures, row, unbroken, words
+from aptrial.report.table import KeyFigure, TextTable, figures, row, unbroken, words
 from aptrial.result.analysis import Result
 from aptrial.result.effect import Effect, Interval, WhyRegression
 from aptrial.words import numbers
@@ -42,9 +42,10 @@ def caution(result: Result) -> str:
     if calibrated is None:
         return sentences("The interval makes no allowance for the adaptive design.", notes(result))
     adjusted = _adjusted_for_bias(result, found)
+    is_biased = abs(calibrated.bias or 0) > 2 * (calibrated.bias_mc_se or 0)
     return sentences(
         f"Adaptive allocation biases the estimate: adjusted for that, it is {adjusted}."
-        * (adjusted not in ("", estimate_text(found))),
+        * (is_biased and adjusted not in ("", estimate_text(found))),
         f"The {numbers.level(found.level)} interval allows for the adaptive design, but not for "
         "drift over time.",
         "" if calibrated.agrees else calibrated.relation,
@@ -98,15 +99,15 @@ def label(effect: Effect) -> str:
 def _beside(result: Result) -> str:
     """The regression's estimates, where they measure something else than those on page one."""
     others = [
-        text + f" for {quoted(each.arm)}" * lookup.has_many_arms(result)
+        text + vocabulary.naming(result.design, each.arm)
         for each in result.effects
         if label(each) != contrast_of(each).regression_label and (text := _by_regression(each))
     ]
     if not others:
         return ""
     return (
-        "That ratio is of events per time at risk, and assumes constant hazards. The Cox hazard "
-        f"ratio, which does not, is {listed(others)}."
+        "The event-rate ratio is of events per time at risk, and assumes constant hazards. The Cox "
+        f"hazard ratio, which does not, is {listed(others)}."
     )
 
 
@@ -149,8 +150,14 @@ def _by_regression(effect: Effect) -> str:
 
 
 def heading(result: Result) -> str:
-    first = result.effects[0]
-    return f"{capital(label(first))} ({numbers.level(first.level)}\u00a0interval)"
+    level = numbers.level(result.effects[0].level)
+    return f"{capital(shared_label(result))} ({level}\u00a0interval)"
+
+
+def shared_label(result: Result) -> str:
+    """Of all arms' estimates. Where they are of two kinds, it is the name that covers both."""
+    first, *others = dict.fromkeys(map(label, result.effects))
+    return contrast_of(result.effects[0]).label if others else first
 
 
 def with_interval(effect: Effect) -> str:
@@ -249,7 +256,7 @@ def finding(result: Result) -> str:
     )
 
 
-def table(result: Result) -> Table | None:
+def table(result: Result) -> TextTable | None:
     rows = []
     for each in result.effects:
         if each.naive_interval is None and each.regression is None:
@@ -285,13 +292,13 @@ def table(result: Result) -> Table | None:
     empty = (
         x.heading for at, x in enumerate(columns) if {r.cells[at].text for r in rows} == {MISSING}
     )
-    return Table(columns, [rows]).without(*empty)
+    return TextTable(columns, [rows]).without(*empty)
 
 
-def brief_table(result: Result) -> Table:
+def brief_table(result: Result) -> TextTable:
     shown = lookup.leading_arms(result)
     rows = [row(each.arm, with_interval(each)) for each in result.effects if each.arm in shown]
-    return Table(words("Arm", heading(result)), [rows], [notes(result)])
+    return TextTable(words("Arm", heading(result)), [rows], [notes(result)])
 
 
 def notes(result: Result) -> str:

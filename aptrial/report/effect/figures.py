@@ -37,6 +37,8 @@ _AXIS, _ROW, _STACKED_ROW = 28, 24, 44
 
 @dataclass(frozen=True)
 class _Line:
+    """One row of a forest plot."""
+
     label: str
     estimate: float | None
     interval: Interval | None
@@ -131,7 +133,7 @@ def _forest(result: Result, lines: Sequence[_Line], size: Size, key: str, rows: 
     with panel.new_axes(size, pitch * rows + sum(margins[2:])) as axes:
         ends = [end for x in lines if x.interval for end in (x.interval.low, x.interval.high)]
         low, high = _effect_axis(
-            axes, first, estimates.label(first), [*ends, *(x.estimate for x in lines)], 5
+            axes, first, estimates.shared_label(result), [*ends, *(x.estimate for x in lines)], 5
         )
         spare = (rows - len(lines)) / 2
         axes.set_ylim(len(lines) - 0.5 + spare, -0.5 - spare - 0.2 * (not wide))

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from aptrial.endpoints import endpoint_of
-from aptrial.report import lookup
+from aptrial.report import lookup, vocabulary
 from aptrial.report.effect import estimates
-from aptrial.report.table import Cell, Row, Table, figures, row, unbroken, words
+from aptrial.report.table import Row, TextTable, figures, row, unbroken, words
 from aptrial.result.analysis import Result
 from aptrial.result.effect import Effect
 from aptrial.result.posterior import SCEPTICS_SHARE, Posterior
@@ -21,28 +21,33 @@ class BayesianReading:
     """The words and table of the section on the posterior."""
 
     finding: str
-    table: Table
+    table: TextTable
     priors: str
 
 
 def bayesian_reading(result: Result) -> BayesianReading | None:
-    by_arm = {
-        effect.arm: (effect, rows)
+    by_arm = [
+        (effect, rows)
         for effect in result.effects
         if (rows := [each for each in result.posteriors if each.arm == effect.arm])
-    }
+    ]
     if not by_arm:
         return None
-    first, many = result.effects[0], lookup.has_many_arms(result)
-    label, level = capital(estimates.contrast_of(first).model_label), numbers.level(first.level)
+    first = result.effects[0]
+    label, level = estimates.contrast_of(first).model_label, numbers.level(first.level)
     columns = [
-        *words(*["Arm"] * many, "Reading"),
-        *figures(label, f"{level} interval", "Probability of being better"),
+        *words("Arm", "Reading"),
+        *figures(capital(label), f"{level} interval", "Probability of being better"),
     ]
-    table = Table(columns, [_rows(result, *pair) for pair in by_arm.values()])
-    findings = [_finding(result, *pair) for pair in by_arm.values()]
+    others = {estimates.label(effect) for effect, _ in by_arm} - {label}
+    notes = [f"Page one gives the {x}, which is another quantity than the {label}." for x in others]
+    table = TextTable(columns, [_rows(result, *pair) for pair in by_arm], notes)
+    findings = [_finding(result, *pair) for pair in by_arm] if len(by_arm) < 4 else []
+    read = {effect.arm for effect, _ in by_arm}
+    if unread := [quoted(effect.arm) for effect in result.effects if effect.arm not in read]:
+        findings.append(f"No posterior is given for {listed(unread)}.")
     return BayesianReading(
-        sentences(*findings) if len(findings) < 4 else "", table, _priors(result)
+        sentences(*findings), lookup.naming_arms(result.design, table), _priors(result)
     )
 
 
@@ -61,39 +66,36 @@ def _finding(result: Result, effect: Effect, posteriors: list[Posterior]) -> str
 
 
 def _rows(result: Result, effect: Effect, posteriors: list[Posterior]) -> list[Row]:
-    interval, show = effect.quoted_interval, estimates.format_of(effect)
-    assert interval is not None
-    kind = ["nominal"] * estimates.is_nominal(result, effect)
-    kind += (
-        ["weighted regression"]
-        if effect.leading_regression
-        else ["naive"] * (not effect.calibrated)
-    )
-    readings = [
+    show, readings = estimates.format_of(effect), _frequentist(result, effect)
+    readings += [
         (
-            f"Frequentist ({', '.join(kind)})" if kind else "Frequentist",
-            estimates.quoted_estimate_text(effect),
-            unbroken(estimates.interval_text(effect, interval)),
-            MISSING,
-        ),
-        *(
-            (
-                PRIORS[each.stance],
-                MISSING if each.median is None else show(each.median),
-                unbroken(estimates.interval_text(effect, each.interval)),
-                _chance(each),
-            )
-            for each in posteriors
-        ),
+            PRIORS[each.stance],
+            MISSING if each.median is None else show(each.median),
+            unbroken(estimates.interval_text(effect, each.interval)),
+            _chance(each),
+        )
+        for each in posteriors
     ]
-    return [
-        row(*[Cell("" if index else effect.arm)] * lookup.has_many_arms(result), *cells)
-        for index, cells in enumerate(readings)
-    ]
+    return [row("" if index else effect.arm, *cells) for index, cells in enumerate(readings)]
+
+
+def _frequentist(result: Result, effect: Effect) -> list[tuple[str, ...]]:
+    """The estimate of the quantity that the posterior is about, if there is one."""
+    if estimates.label(effect) != estimates.contrast_of(effect).model_label:
+        if effect.naive_interval is None:
+            return []
+        effect = effect.model_copy(update={"regression": None, "weighted_interval": None})
+    assert effect.quoted_interval is not None
+    kind = ["nominal"] * estimates.is_nominal(result, effect)
+    if effect.leading_regression or not effect.calibrated:
+        kind.append("weighted regression" if effect.leading_regression else "naive")
+    name = f"Frequentist ({', '.join(kind)})" if kind else "Frequentist"
+    interval = unbroken(estimates.interval_text(effect, effect.quoted_interval))
+    return [(name, estimates.quoted_estimate_text(effect), interval, MISSING)]
 
 
 def _priors(result: Result) -> str:
-    design, many = result.design, lookup.has_many_arms(result)
+    design = result.design
     sceptic = next(each for each in result.posteriors if each.stance == "sceptical")
     effect = next(each for each in result.effects if each.arm == sceptic.arm)
     imagined = numbers.stated(round(SCEPTICS_SHARE * design.planned_size / len(design.arms), 1))
@@ -103,7 +105,7 @@ def _priors(result: Result) -> str:
         f"likely. The sceptical one adds to it an imagined trial, {numbers.level(SCEPTICS_SHARE)} "
         f"of the planned size ({imagined} patients an arm), in which the arm and control both had "
         "their pooled outcomes.",
-        f"Before the data, it gives the effect{f' of {quoted(sceptic.arm)}' * many} a "
+        f"Before the data, it gives the effect{vocabulary.naming(design, sceptic.arm, ' of ')} a "
         f"{numbers.level(sceptic.level)} interval of "
         f"{estimates.interval_text(effect, sceptic.prior_interval)}.",
         "Neither was specified in the design.",

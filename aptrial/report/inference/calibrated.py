@@ -7,7 +7,7 @@ from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.inference import logged
 from aptrial.report.lookup import Series
-from aptrial.report.table import Cell, Row, Table, figures, row, words
+from aptrial.report.table import Cell, Row, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.tests import TestRow
 from aptrial.rules import rule_of
@@ -23,7 +23,7 @@ _DOES_NOT = "Does not reject", "No"
 _CANNOT = "Cannot reject", "Cannot"
 
 
-def featured_table(result: Result) -> Table:
+def featured_table(result: Result) -> TextTable:
     """Every test of a two-arm trial; with more arms, the primary test of each."""
     if _is_log_alone(result):
         return logged.tests_table(result)
@@ -31,7 +31,7 @@ def featured_table(result: Result) -> Table:
     return _table(result, heading, lookup.featured(result))
 
 
-def tables_by_arm(result: Result) -> dict[str, Table]:
+def tables_by_arm(result: Result) -> dict[str, TextTable]:
     """The supporting tests of each arm, where the featured table has no room for them."""
     names = lookup.names_of_tests(result)[1:]
     if not (names and lookup.has_many_arms(result)) or _is_log_alone(result):
@@ -43,7 +43,7 @@ def tables_by_arm(result: Result) -> dict[str, Table]:
     return {each.arm: _table(result, "Test", series(each.arm)) for each in result.verdicts}
 
 
-def p_value_table(result: Result) -> Table:
+def p_value_table(result: Result) -> TextTable:
     """The p-values that decide, with a column for each calibration."""
     if _is_log_alone(result):
         return logged.tests_table(result)
@@ -70,14 +70,14 @@ def p_value_table(result: Result) -> Table:
         BORDERLINE: f"within Monte Carlo error of {alpha}",
     }
     used = [f"{mark}\u00a0{note}" for mark, note in notes.items() if mark in marks]
-    return Table(columns, [rows], ["; ".join(used)] if used else [])
+    return TextTable(columns, [rows], ["; ".join(used)] if used else [])
 
 
 def _is_log_alone(result: Result) -> bool:
     return all(test.calibration == LOGGED for test in result.tests)
 
 
-def _table(result: Result, heading: str, series: Sequence[Series]) -> Table:
+def _table(result: Result, heading: str, series: Sequence[Series]) -> TextTable:
     decides = not lookup.is_nominal(result)
     test, many = result.design.test, lookup.has_many_arms(result)
     columns = [
@@ -90,7 +90,7 @@ def _table(result: Result, heading: str, series: Sequence[Series]) -> Table:
     tests = [[*lookup.rows_of(result, each.name, each.arm).values()] for each in series]
     groups = [[*_group(result, each, rows)] for each, rows in zip(series, tests, strict=True)]
     return lookup.without_absent_critical_values(
-        result, Table(columns, groups, [*_notes(result, series, tests)])
+        result, TextTable(columns, groups, [*_notes(result, series, tests)])
     )
 
 

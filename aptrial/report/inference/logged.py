@@ -4,7 +4,7 @@ from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.report import lookup, vocabulary
 from aptrial.report.monitoring.spending import origin
 from aptrial.report.page_one import conclusion
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.logged import LoggedComparison, Stopping
 from aptrial.result.tests import TestRow
@@ -70,7 +70,7 @@ def basis(test: TestRow) -> str:
     return "1 over the e-value" if test.name == E_VALUE else NORMAL
 
 
-def verdict_table(result: Result) -> Table:
+def verdict_table(result: Result) -> TextTable:
     """For page one."""
     shown, found, rows = lookup.leading_arms(result), _comparisons(result), []
     for verdict in (each for each in result.verdicts if each.arm in shown):
@@ -86,10 +86,10 @@ def verdict_table(result: Result) -> Table:
         )
     columns = [*words("Arm", "Test"), *figures("Effective size", "Raw p", "Adjusted p")]
     some = f"The {len(shown)} of {len(found)} arms with the smallest p-values."
-    return Table([*columns, *words("Decision")], [rows], [some] * (len(shown) < len(found)))
+    return TextTable([*columns, *words("Decision")], [rows], [some] * (len(shown) < len(found)))
 
 
-def tests_table(result: Result) -> Table:
+def tests_table(result: Result) -> TextTable:
     """Both tests of every arm."""
     found, many, groups = _comparisons(result), lookup.has_many_arms(result), []
     for arm, comparison in found.items():
@@ -114,10 +114,10 @@ def tests_table(result: Result) -> Table:
     stopped = "Where the e-value decides, the score test’s p-value does not allow for stopping."
     notes = [rough] * any(each.rough for each in found.values())
     notes += [stopped] * any(each.why_e_value for each in found.values())
-    return Table([*columns, *figures("Statistic", *p_values)], groups, notes)
+    return TextTable([*columns, *figures("Statistic", *p_values)], groups, notes)
 
 
-def allocation_table(result: Result) -> Table:
+def allocation_table(result: Result) -> TextTable:
     """Each arm's logged probability, described."""
     rows = [
         row(
@@ -129,7 +129,7 @@ def allocation_table(result: Result) -> Table:
         for each in _comparisons(result).values()
     ]
     headings = "Mean probability", "Last patient’s", "Above an equal share"
-    return Table([*words("Arm"), *figures(*headings)], [rows])
+    return TextTable([*words("Arm"), *figures(*headings)], [rows])
 
 
 def _comparisons(result: Result) -> dict[str, LoggedComparison]:

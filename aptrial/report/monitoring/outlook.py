@@ -6,7 +6,7 @@ from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.approach import scheme_of
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.monitoring import Forecast, Monitoring, Outlook
 from aptrial.words import numbers
 from aptrial.words.numbers import percent
@@ -36,7 +36,7 @@ def summary(monitoring: Monitoring) -> str:
     )
 
 
-def forecasts_table(design: Design, outlook: Outlook) -> Table:
+def forecasts_table(design: Design, outlook: Outlook) -> TextTable:
     forecasts, two_sided = outlook.forecasts, any(each.harm for each in outlook.forecasts)
     values = [value for each in forecasts for value in each.parameters or ()]
     show = numbers.scale([], unit=max(map(abs, values), default=1))
@@ -70,7 +70,7 @@ def forecasts_table(design: Design, outlook: Outlook) -> Table:
         f"at most {numbers.fixed(100 * chances, 2)} percentage points, and "
         f"{numbers.significant(patients, 1)} patients."
     )
-    return Table(columns, [[row(*cells(each)) for each in forecasts]], [note])
+    return TextTable(columns, [[row(*cells(each)) for each in forecasts]], [note])
 
 
 def _chance(share: float) -> str:

@@ -7,7 +7,7 @@ from aptrial.report import lookup
 from aptrial.report.approach import scheme_of
 from aptrial.report.monitoring import outlook, spending, thresholds
 from aptrial.report.monitoring.plan import plan
-from aptrial.report.table import Table, row, words
+from aptrial.report.table import TextTable, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Change, Monitoring
 from aptrial.words import numbers
@@ -29,14 +29,15 @@ class MonitoringSection:
     """The words and tables of the section. What is empty or None is left out."""
 
     plan: str
-    rules: Table | None
+    rules: TextTable | None
     fates: str
     """What the rules did, and their type I error."""
-    looks: Table
+    looks: TextTable
+    by_normal_theory: bool
     precision: str
-    margins: Table | None
-    forecasts: Table | None
-    changes: Table | None
+    margins: TextTable | None
+    forecasts: TextTable | None
+    changes: TextTable | None
 
 
 def monitoring_section(design: Design, monitoring: Monitoring) -> MonitoringSection:
@@ -47,6 +48,7 @@ def monitoring_section(design: Design, monitoring: Monitoring) -> MonitoringSect
         rules=rules,
         fates=thresholds.summary(design, monitoring) if rules else "",
         looks=looks_table(design, monitoring),
+        by_normal_theory=spending.by_normal_theory(monitoring),
         precision=spending.precision(monitoring.looks[-1]),
         margins=thresholds.margins_table(design, monitoring),
         forecasts=forecasts,
@@ -54,7 +56,7 @@ def monitoring_section(design: Design, monitoring: Monitoring) -> MonitoringSect
     )
 
 
-def looks_table(design: Design, monitoring: Monitoring, *, brief: bool = False) -> Table:
+def looks_table(design: Design, monitoring: Monitoring, *, brief: bool = False) -> TextTable:
     """`brief` leaves out what would not fit a terminal."""
     if scheme_of(design).has_boundaries:
         return spending.looks_table(monitoring, brief=brief)
@@ -73,7 +75,7 @@ def footer(result: Result) -> str:
     return "Running trial"
 
 
-def _changes_table(changes: tuple[Change, ...]) -> Table:
+def _changes_table(changes: tuple[Change, ...]) -> TextTable:
     rows = [
         row(each.patient, _FIELDS[each.field], each.before, each.after)
         for each in changes[:_MOST_CHANGES]
@@ -81,4 +83,4 @@ def _changes_table(changes: tuple[Change, ...]) -> Table:
     rest = len(changes) - len(rows)
     notes = [f"result.json has {numbers.counted(rest, 'more change')}."] if rest else []
     # Each row is a group, so that a long list can break across pages.
-    return Table(words("Patient", "What changed", "Before", "Now"), [[x] for x in rows], notes)
+    return TextTable(words("Patient", "What changed", "Before", "Now"), [[x] for x in rows], notes)

@@ -5,7 +5,7 @@ from aptrial.design.model import SCORE
 from aptrial.report import lookup
 from aptrial.report.monitoring.plan import spent
 from aptrial.report.page_one import conclusion
-from aptrial.report.table import Cell, KeyFigure, Row, Table, figures, row, words
+from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Look, Monitoring, Stop
 from aptrial.words import numbers
@@ -13,9 +13,14 @@ from aptrial.words.numbers import MISSING, count, percent
 from aptrial.words.text import listed, moment, sentences
 
 
+def by_normal_theory(monitoring: Monitoring) -> bool:
+    """The score test's boundaries need no replay of the rule."""
+    return monitoring.name == SCORE
+
+
 def origin(design: Design, monitoring: Monitoring) -> str:
     """Where the boundaries come from, to follow "with"."""
-    if monitoring.name == SCORE:
+    if by_normal_theory(monitoring):
         return "boundaries from the normal approximation"
     how = "by re-randomisation" if design.test.is_model_free else "at the pooled estimate"
     return f"boundaries simulated {how}"
@@ -64,7 +69,7 @@ def comparison(settling: Look, present: Look) -> str:
     return f"{subject} {statistic}, against {against} of {boundary}."
 
 
-def arms_table(result: Result, monitoring: Monitoring) -> Table:
+def arms_table(result: Result, monitoring: Monitoring) -> TextTable:
     """Each of several arms at the look that settled its test, or else at the present one."""
     rows = []
     for index, verdict in enumerate(result.verdicts):
@@ -82,7 +87,7 @@ def arms_table(result: Result, monitoring: Monitoring) -> Table:
     note = (
         "The p-values allow for the looks and the arms. An arm gets one when its test is settled."
     )
-    return Table([*words("Arm"), *columns, *words("Decision")], [rows], [note])
+    return TextTable([*words("Arm"), *columns, *words("Decision")], [rows], [note])
 
 
 def present_look(design: Design, monitoring: Monitoring) -> str:
@@ -106,7 +111,7 @@ def present_look(design: Design, monitoring: Monitoring) -> str:
     )
 
 
-def looks_table(monitoring: Monitoring, *, brief: bool = False) -> Table:
+def looks_table(monitoring: Monitoring, *, brief: bool = False) -> TextTable:
     """`brief` leaves out the dates and counts, to fit a terminal."""
     present = monitoring.looks[-1]
     coming = monitoring.outlook.looks if monitoring.outlook else ()
@@ -134,7 +139,9 @@ def looks_table(monitoring: Monitoring, *, brief: bool = False) -> Table:
         *figures("Boundaries" if two_sided else "Boundary", "Total alpha"),
         *words("Crossed"),
     ]
-    return Table(columns, [[*map(line, stops)] for stops in (monitoring.looks, coming) if stops])
+    return TextTable(
+        columns, [[*map(line, stops)] for stops in (monitoring.looks, coming) if stops]
+    )
 
 
 def precision(look: Look) -> str:

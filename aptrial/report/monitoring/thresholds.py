@@ -9,7 +9,7 @@ from aptrial.report.approach import scheme_of
 from aptrial.report.data import milestones
 from aptrial.report.monitoring.plan import spent
 from aptrial.report.page_one import conclusion
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Look, Monitoring, Standing
 from aptrial.words import numbers
@@ -24,18 +24,18 @@ _AFTER = {
 }
 
 
-def rules_table(design: Design) -> Table | None:
+def rules_table(design: Design) -> TextTable | None:
     if (spec := scheme_of(design).rules) is None:
         return None
-    return Table(words("Fate", "When", "Then"), [[row(*each) for each in _rules(design, spec)]])
+    return TextTable(words("Fate", "When", "Then"), [[row(*each) for each in _rules(design, spec)]])
 
 
 def summary(design: Design, monitoring: Monitoring) -> str:
     """What the rules did, and their type I error."""
-    return sentences(_fates(monitoring), _error(design, monitoring))
+    return sentences(_fates(design, monitoring), _error(design, monitoring))
 
 
-def arms_table(result: Result, monitoring: Monitoring) -> Table:
+def arms_table(result: Result, monitoring: Monitoring) -> TextTable:
     """Each arm against each rule, at the latest look or in the present."""
     design, look = result.design, monitoring.looks[-1]
     spec = scheme_of(design).rules
@@ -62,7 +62,7 @@ def arms_table(result: Result, monitoring: Monitoring) -> Table:
     ]
     when = f"at look {look.number}" if look.thresholds else "today, which is between looks"
     note = f"Each rule’s posterior probability {when}. An arm gets its p-value when it leaves."
-    table = Table(columns, [rows], [note])
+    table = TextTable(columns, [rows], [note])
     return (
         table
         if any(x.p_value for x in result.verdicts)
@@ -70,7 +70,7 @@ def arms_table(result: Result, monitoring: Monitoring) -> Table:
     )
 
 
-def looks_table(design: Design, monitoring: Monitoring) -> Table:
+def looks_table(design: Design, monitoring: Monitoring) -> TextTable:
     """Each arm's chance of beating control, or of being best, at each look."""
     fates = {(each.arm, each.look): each.fate for each in monitoring.fates}
     rows = [
@@ -87,11 +87,11 @@ def looks_table(design: Design, monitoring: Monitoring) -> Table:
     ]
     columns = [*words("Look"), *figures("Outcomes", *design.tested_arms, "Null chance so far")]
     notes = ["Only some of the looks are shown."] * (len(rows) < len(monitoring.looks))
-    table = Table(columns, [rows], notes)
+    table = TextTable(columns, [rows], notes)
     return table if monitoring.type_i_error else table.without("Null chance so far")
 
 
-def margins_table(design: Design, monitoring: Monitoring) -> Table | None:
+def margins_table(design: Design, monitoring: Monitoring) -> TextTable | None:
     """The probability that each rule with a margin reads, at each look."""
     spec = scheme_of(design).rules
     rules = [rule for rule in ("equivalence", "futility") if spec and rule in spec.thresholds]
@@ -108,7 +108,7 @@ def margins_table(design: Design, monitoring: Monitoring) -> Table | None:
         for looks in [_thinned(monitoring)]
     ]
     columns = [*words("Rule", "Look"), *figures(*design.tested_arms)]
-    return Table(columns, groups) if groups else None
+    return TextTable(columns, groups) if groups else None
 
 
 def _thinned(monitoring: Monitoring) -> Sequence[Look]:
@@ -160,14 +160,16 @@ def _side(rule: str) -> str:
     return "below" if rule == "inferiority" else "above"
 
 
-def _fates(monitoring: Monitoring) -> str:
+def _fates(design: Design, monitoring: Monitoring) -> str:
     met = listed(
         f"{quoted(x.arm)} {x.fate} at look {x.look}"
         for x in sorted(monitoring.fates, key=lambda x: x.look)
     )
-    last = monitoring.looks[-1]
+    last, spec = monitoring.looks[-1], scheme_of(design).rules
+    promotes = bool(met and spec and spec.after_superiority == "promote")
     return sentences(
         f"The rules found {met}." if met else "No arm has met a rule.",
+        "A control that is displaced counts as inferior." * promotes,
         f"They ended the trial early, with {count(last.patients)} patients." * monitoring.stopped,
     )
 

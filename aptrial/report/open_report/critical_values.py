@@ -6,7 +6,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
 from aptrial.report.data import description
 from aptrial.report.monitoring.plan import plan
-from aptrial.report.table import Cell, KeyFigure, Row, Table, figures, row, words
+from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
 from aptrial.result.pooled import Critical, CriticalAtNull, CriticalValue, Pooled
 from aptrial.words import numbers
 from aptrial.words.numbers import count, percent
@@ -71,7 +71,7 @@ def curve_of(result: Pooled, value: Critical) -> list[CriticalAtNull]:
     return sorted(same, key=lambda each: each.null)
 
 
-def critical_table(result: Pooled) -> Table | None:
+def critical_table(result: Pooled) -> TextTable | None:
     if not result.critical_values:
         return None
     nulls, show = [each.null for each in result.sensitivity], lookup.null_format(result)
@@ -83,7 +83,7 @@ def critical_table(result: Pooled) -> Table | None:
     ]
     if lookup.has_many_arms(result):
         notes.append("The values are adjusted for several arms. result.json has each arm’s alone.")
-    return Table(
+    return TextTable(
         [
             *words("Test"),
             *figures(f"Rejects {beyond}", "MC interval", "Error", "Largest error"),
@@ -93,7 +93,7 @@ def critical_table(result: Pooled) -> Table | None:
     )
 
 
-def grid_tables(result: Pooled) -> dict[str, Table]:
+def grid_tables(result: Pooled) -> dict[str, TextTable]:
     """Every null's critical values and errors."""
     if not result.sensitivity:
         return {}
@@ -146,7 +146,7 @@ def _rows(result: Pooled, value: CriticalValue) -> list[Row]:
     ]
 
 
-def _grid(result: Pooled, text: Callable[[Critical], str], notes: list[str]) -> Table:
+def _grid(result: Pooled, text: Callable[[Critical], str], notes: list[str]) -> TextTable:
     values, show = _deciding(result), lookup.null_format(result)
     rows = [
         row(
@@ -158,7 +158,7 @@ def _grid(result: Pooled, text: Callable[[Critical], str], notes: list[str]) -> 
     ]
     names = (capital(vocabulary.test_name(value.name)) for value in values)
     parameter = capital(endpoint_of(result.design).parameter)
-    return Table([*words(parameter), *figures(*names)], [rows], notes)
+    return TextTable([*words(parameter), *figures(*names)], [rows], notes)
 
 
 def _bounds(critical: Critical) -> list[tuple[str, str]]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from aptrial.design import Design
-from aptrial.design.model import LOGGED, SCORE
+from aptrial.design.model import LOGGED
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import scheme_of
@@ -14,7 +14,7 @@ from aptrial.report.inference import logged
 from aptrial.report.monitoring import outlook, spending, thresholds
 from aptrial.report.page_one import conclusion
 from aptrial.report.sensitivity.nulls import AcrossNulls, across_nulls
-from aptrial.report.table import Cell, KeyFigure, Table, figures, row, words
+from aptrial.report.table import Cell, KeyFigure, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.tests import TestRow
@@ -63,7 +63,7 @@ class Answer:
     """What only some trials have to say, by label."""
     key_figures: Sequence[KeyFigure] = ()
     findings: Sequence[Finding] = ()
-    table: Table | None = None
+    table: TextTable | None = None
     """The findings side by side, for a trial with several experimental arms."""
 
 
@@ -235,7 +235,7 @@ def _by_boundaries(shared: Answer, result: Result, monitoring: Monitoring) -> An
     sides = vocabulary.SIDES[design.test.sides]
     error, in_short = (
         logged.NORMAL
-        if monitoring.name == SCORE
+        if spending.by_normal_theory(monitoring)
         else _error(monitoring.mc_se or 0, settling.replicates, name)
         for name in ("Monte Carlo", "MC")
     )
@@ -292,7 +292,7 @@ def _floor(replicates: int) -> str:
     )
 
 
-def _table(result: Result, findings: list[Finding]) -> Table:
+def _table(result: Result, findings: list[Finding]) -> TextTable:
     nominal, has_rules = lookup.is_nominal(result), bool(scheme_of(result.design).rules)
     columns = [
         *words("Arm", "Fate"),
@@ -316,9 +316,9 @@ def _table(result: Result, findings: list[Finding]) -> Table:
         "The worst p is the adjusted one, over nulls that also let other arms differ."
         if has_rules
         else "The Monte Carlo (MC) error and worst p are of the adjusted p-value. The nulls let "
-        "other arms differ from control."
+        f"other arms differ{' from control' * result.design.has_control}."
     ]
-    table = Table(columns, [rows], notes + lookup.floor_note(rows))
+    table = TextTable(columns, [rows], notes + lookup.floor_note(rows))
     return table.without("MC error") if has_rules else table.without("Fate")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from aptrial.endpoints import endpoint_of
-from aptrial.report import lookup, vocabulary
+from aptrial.report import vocabulary
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
 from aptrial.report.sensitivity import exact, misspecification
@@ -56,14 +56,12 @@ def drift_figure(result: Result) -> Figure | None:
         sizes = sorted(rows)
         p_values.append((mark, sizes, [rows[size].deciding_p for size in sizes]))
         errors.append((mark, sizes, [rows[size].deciding_error for size in sizes]))
-    many_arms = lookup.has_many_arms(result)
     label = f"Change in the {misspecification.scale_name(result)}, first patient to last"
     error = f"True {vocabulary.error_name(result.design)}"
     first = _panel(result, "drift-p", "p-value", p_values, label, 0)
-    panels = [
-        Panel("Adjusted p-value", first.svg, subtitle=still.arm) if many_arms else first,
-        _panel(result, "drift-error", error, errors, label, 0, rate=True),
-    ]
+    if still.adjusted_p_value is not None:
+        first = Panel("Adjusted p-value", first.svg, subtitle=still.arm)
+    panels = [first, _panel(result, "drift-error", error, errors, label, 0, rate=True)]
     legend = [*_SHAPES.values(), _alpha(result), (panel.REFERENCE, "No drift")]
     return Figure("half", panels, legend)
 

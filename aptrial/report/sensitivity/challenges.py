@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from aptrial.report import lookup
 from aptrial.report.effect import estimates
-from aptrial.report.table import Cell, Table, figures, row, unbroken, words
+from aptrial.report.table import Cell, TextTable, figures, row, unbroken, words
 from aptrial.report.vocabulary import CHALLENGES
 from aptrial.result.analysis import Result
 from aptrial.result.stress import Challenge
@@ -39,9 +39,13 @@ def _concludes(result: Result) -> bool:
 
 
 def summary(result: Result, alpha: str = "α") -> str:
-    """What fails comes first. With several arms, those for which it fails are named."""
+    return sentences(*findings(result, alpha).values())
+
+
+def findings(result: Result, alpha: str = "α") -> dict[str, str]:
+    """A sentence for each reading, the worst first. It names the arms for which it fails."""
     if not result.challenges:
-        return ""
+        return {}
     many_arms, decided = lookup.has_many_arms(result), _concludes(result)
     found: dict[str | None, list[str]] = defaultdict(list)
     for name, of_arms in _arising(result).items():
@@ -54,22 +58,22 @@ def summary(result: Result, alpha: str = "α") -> str:
     names = {reading: listed(each) for reading, each in found.items()}
     level, forms = _level(result, alpha), _ON_A_CONCLUSION if decided else _ON_A_P_VALUE
     subject = "conclusion" if decided else f"{lookup.nominal(result)}p-value"
-    parts: list[str] = []
+    parts: dict[str, str] = {}
     for reading in (reading for reading in forms if reading in names):
         whose = "Each arm’s" if many_arms and reading == "holds" else "The"
         predicate = forms[reading].format(names[reading], level=level)
-        parts.append(f"It {predicate}." if parts else f"{whose} {subject} {predicate}.")
-    return sentences(*parts, f"Not assessed: {names[None]}." if None in names else "")
+        parts[reading] = f"It {predicate}." if parts else f"{whose} {subject} {predicate}."
+    return parts | ({"not-assessed": f"Not assessed: {names[None]}."} if None in names else {})
 
 
-def table(result: Result, alpha: str = "α") -> Table | None:
+def table(result: Result, alpha: str = "α") -> TextTable | None:
     """The challenges in brief: with their evidence for one experimental arm, or else by arm."""
     if not result.challenges:
         return None
     return _by_arm(result) if lookup.has_many_arms(result) else _with_evidence(result, alpha)
 
 
-def _with_evidence(result: Result, alpha: str) -> Table:
+def _with_evidence(result: Result, alpha: str) -> TextTable:
     """For one experimental arm."""
     shown = [each for (each,) in _arising(result).values()]
     rows = [row(_heading(each.name), _answer(result, each), _evidence(each)) for each in shown]
@@ -77,10 +81,10 @@ def _with_evidence(result: Result, alpha: str) -> Table:
         "Finding" if _concludes(result) else f"Same\u00a0side of\u00a0{_level(result, alpha)}"
     )
     columns = words("Challenge", question, f"{lookup.nominal(result)}evidence".capitalize())
-    return Table(columns, [rows], _notes(result))
+    return TextTable(columns, [rows], _notes(result))
 
 
-def _by_arm(result: Result) -> Table:
+def _by_arm(result: Result) -> TextTable:
     """Each experimental arm's effect, and its answer to each challenge."""
     arising = {
         name: of_arms
@@ -103,12 +107,11 @@ def _by_arm(result: Result) -> Table:
         "" if _concludes(result) else f"Yes: p keeps its side of {_level(result, 'α')}.",
         f"Not assessed: {listed(unknown)}." if unknown else "",
         *_notes(result),
-        estimates.notes(result),
     )
-    return Table(words("Arm", estimates.heading(result), *headings), [rows], [note])
+    return TextTable(words("Arm", estimates.heading(result), *headings), [rows], [note])
 
 
-def p_values(result: Result) -> Table | None:
+def p_values(result: Result) -> TextTable | None:
     """With several experimental arms, the evidence for which page one has no room."""
     if not lookup.has_many_arms(result) or not result.challenges:
         return None
@@ -126,7 +129,7 @@ def p_values(result: Result) -> Table | None:
             for each in of_arms
         )
         rows.append(row(_heading(name), *cells))
-    return Table([*words("Challenge"), *figures(*(v.arm for v in result.verdicts))], [rows])
+    return TextTable([*words("Challenge"), *figures(*(v.arm for v in result.verdicts))], [rows])
 
 
 def _arising(result: Result) -> dict[str, list[Challenge]]:

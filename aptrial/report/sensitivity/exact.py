@@ -2,7 +2,7 @@
 
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.exact import ExactCurve
 from aptrial.words import numbers
@@ -39,7 +39,7 @@ def finding(result: Result) -> str:
     )
 
 
-def p_values(result: Result) -> Table | None:
+def p_values(result: Result) -> TextTable | None:
     found = {(each.name, each.calibration): each for each in result.tests}
     names = [name for name in lookup.names_of_tests(result) if (name, "exact-pooled") in found]
     if not names:
@@ -51,4 +51,4 @@ def p_values(result: Result) -> Table | None:
         cells = (lookup.p_cell(result, test, strong=test.primary) for test in tests)
         rows.append(row(Cell(capital(label), tag="primary" * primary), *cells, highlight=primary))
     headings = (capital(vocabulary.test_name(name)) for name in names)
-    return Table([*words("Calibration"), *figures(*headings)], [rows])
+    return TextTable([*words("Calibration"), *figures(*headings)], [rows])

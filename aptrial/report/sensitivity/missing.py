@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from aptrial.design.model import LOGGED
 from aptrial.report import lookup
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.stress import TippingPoint
 from aptrial.words import numbers
@@ -35,11 +35,11 @@ def finding(result: Result) -> str:
     )
 
 
-def tables(result: Result) -> dict[str, Table]:
+def tables(result: Result) -> dict[str, TextTable]:
     return {point.arm: _table(result, point) for point in result.stress_tests.missing_outcomes.arms}
 
 
-def _table(result: Result, point: TippingPoint) -> Table:
+def _table(result: Result, point: TippingPoint) -> TextTable:
     kept = point.tipping or point.completions[0]
     p_values = {(each.control, each.experimental): each.p_value for each in point.completions}
     controls = _thinned([control for control, _ in p_values], kept.control)
@@ -66,7 +66,9 @@ def _table(result: Result, point: TippingPoint) -> Table:
     rows = [row(show(c), *(cell(p_values[c, other]) for other in others)) for c in controls]
     quantity = result.design.endpoint.ones if point.quantity == "ones" else point.quantity
     corner = f"{capital(quantity)} on control"
-    return Table([*words(corner), *figures(*map(show, others))], [rows], lookup.floor_note(rows))
+    return TextTable(
+        [*words(corner), *figures(*map(show, others))], [rows], lookup.floor_note(rows)
+    )
 
 
 def _thinned(values: Sequence[float | None], kept: float | None) -> list[float | None]:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
-from aptrial.report.table import Cell, Column, Table, figures, row, words
+from aptrial.report.table import Cell, TextColumn, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.stress import Drift, TrendFinding
 from aptrial.result.tests import Calibrated, OtherNull
@@ -78,7 +78,7 @@ def drift_in_data(result: Result) -> str:
     return f"In the data, adjusted for arm, the {scale} changed by {listed(parts, 'or')}."
 
 
-def drift_table(result: Result) -> Table | None:
+def drift_table(result: Result) -> TextTable | None:
     trends = result.stress_tests.time_trends
     if trends.scale is None:
         return None
@@ -91,7 +91,7 @@ def drift_table(result: Result) -> Table | None:
         for shape in _SHAPES
     ]
     headings = f"Change in {scale_name(result)}", "First patient", "Last patient"
-    return Table(
+    return TextTable(
         [*words("Drift"), *figures(*headings), *_columns(result)],
         groups,
         lookup.floor_note(*groups),
@@ -122,11 +122,11 @@ def model_finding(result: Result) -> str:
     )
 
 
-def model_table(result: Result) -> Table | None:
+def model_table(result: Result) -> TextTable | None:
     scenarios = _by_scenario(result, result.stress_tests.wrong_models.rows)
     rows = [row(first.label, *cells) for first, cells in scenarios]
     columns = [*words("True distribution"), *_columns(result)]
-    return Table(columns, [rows], lookup.floor_note(rows)) if rows else None
+    return TextTable(columns, [rows], lookup.floor_note(rows)) if rows else None
 
 
 def _p_cell(result: Result, test: OtherNull) -> Cell:
@@ -152,7 +152,7 @@ def _by_scenario(result: Result, rows: Iterable[Scenario]) -> list[tuple[Scenari
     return found
 
 
-def _columns(result: Result) -> list[Column]:
+def _columns(result: Result) -> list[TextColumn]:
     arms = [each.arm for each in result.verdicts] if lookup.has_many_arms(result) else ["p-value"]
     return figures(*arms, capital(vocabulary.error_name(result.design)))
 

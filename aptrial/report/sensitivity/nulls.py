@@ -7,7 +7,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.sensitivity.partial_nulls import partial_null_tables
-from aptrial.report.table import Cell, Row, Table, figures, row, words
+from aptrial.report.table import Cell, Row, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.tests import OtherNull, Robustness, SensitivityRow, TestRow
 from aptrial.words import numbers
@@ -19,7 +19,7 @@ _MOST_FLIPS_LISTED = 3
 
 @dataclass(frozen=True)
 class AcrossNulls:
-    """Whether a test's p-value stays on its side of alpha."""
+    """A test's p-value over the nulls tried: whether it stays on its side of alpha."""
 
     holds: bool
     verdict: str
@@ -71,7 +71,7 @@ def across_nulls(result: Result, test: TestRow) -> AcrossNulls | None:
     )
 
 
-def summary_table(result: Result) -> Table:
+def summary_table(result: Result) -> TextTable:
     alpha, show = result.design.test.alpha, lookup.null_format(result)
     rows = [
         row(
@@ -98,10 +98,10 @@ def summary_table(result: Result) -> Table:
         ),
         *words("p crosses α"),
     ]
-    return Table(columns, [rows])
+    return TextTable(columns, [rows])
 
 
-def grid_tables(result: Result) -> dict[str, Table]:
+def grid_tables(result: Result) -> dict[str, TextTable]:
     """Every null's p-values, critical values and type I errors, partial nulls included."""
     decides = not lookup.is_nominal(result)
     featured = {each.name for each in lookup.featured(result)}
@@ -137,22 +137,21 @@ def grid_tables(result: Result) -> dict[str, Table]:
     columns = [*p_values.columns, *figures("Critical value", "Family-wise error")]
     first, *others = p_notes
     notes = [f"{first} Those of the family-wise error are at most {points}.", *others]
-    table = lookup.without_absent_critical_values(result, Table(columns, [rows], notes))
+    table = lookup.without_absent_critical_values(result, TextTable(columns, [rows], notes))
     return {"p_value": table, **partial_null_tables(result)}
 
 
-def other_sds_table(result: Result) -> Table | None:
+def other_sds_table(result: Result) -> TextTable | None:
     """The primary test in each scenario. `other_sds_grid` has the supporting tests."""
     shown = [adjusted(each) for each in result.other_sds if each.name == result.design.test.primary]
     if not shown:
         return None
-    many = lookup.has_many_arms(result)
     groups: dict[str, list[Row]] = {}
     for each in shown:
         groups.setdefault(each.arm, []).append(
             row(
                 capital(each.label),
-                *([each.arm] if many else []),
+                each.arm,
                 lookup.p_cell(result, each),
                 numbers.standard_error(each.mc_se),
                 _critical_cell(result, each),
@@ -160,16 +159,16 @@ def other_sds_table(result: Result) -> Table | None:
             )
         )
     columns = [
-        *words("Scenario", *(["Arm"] if many else [])),
+        *words("Scenario", "Arm"),
         *figures(
             "p-value", "MC error", "Critical value", capital(vocabulary.error_name(result.design))
         ),
     ]
-    table = Table(columns, [*groups.values()], lookup.floor_note(*groups.values()))
-    return lookup.without_absent_critical_values(result, table)
+    table = TextTable(columns, [*groups.values()], lookup.floor_note(*groups.values()))
+    return lookup.without_absent_critical_values(result, lookup.naming_arms(result.design, table))
 
 
-def other_sds_grid(result: Result) -> Table | None:
+def other_sds_grid(result: Result) -> TextTable | None:
     """Each test's p-value, over its type I error, in each scenario of a two-arm trial."""
     if not result.other_sds or lookup.has_many_arms(result):
         return None
@@ -185,7 +184,7 @@ def other_sds_grid(result: Result) -> Table | None:
         for label in dict.fromkeys(each.label for each in result.other_sds)
     ]
     columns = [*words("Scenario"), *figures(*(each.label for each in series))]
-    return Table(columns, [rows], lookup.floor_note(rows))
+    return TextTable(columns, [rows], lookup.floor_note(rows))
 
 
 def _varied(result: Result) -> list[lookup.Series]:
@@ -194,7 +193,9 @@ def _varied(result: Result) -> list[lookup.Series]:
     return [each for each in lookup.featured(result) if each.name in names]
 
 
-def _grid(result: Result, cell: Callable[[SensitivityRow], Cell], notes: Sequence[str]) -> Table:
+def _grid(
+    result: Result, cell: Callable[[SensitivityRow], Cell], notes: Sequence[str]
+) -> TextTable:
     series, show = _varied(result), lookup.null_format(result)
     found = {(each.null, each.name, each.arm): adjusted(each) for each in result.sensitivity}
     origins = {each.null: each.origin for each in result.sensitivity}
@@ -205,7 +206,7 @@ def _grid(result: Result, cell: Callable[[SensitivityRow], Cell], notes: Sequenc
         cells = (cell(test) if test else MISSING for test in tests)
         rows.append(row(heading, *cells, highlight=origin == "pooled"))
     parameter = capital(endpoint_of(result.design).parameter)
-    return Table([*words(parameter), *figures(*(each.label for each in series))], [rows], notes)
+    return TextTable([*words(parameter), *figures(*(each.label for each in series))], [rows], notes)
 
 
 def _critical_cell(result: Result, other: OtherNull) -> Cell:

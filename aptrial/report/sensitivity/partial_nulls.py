@@ -3,7 +3,7 @@
 from aptrial.preparation.null_sample import proportion_se
 from aptrial.report import lookup
 from aptrial.report.adjusted import adjusted
-from aptrial.report.table import Cell, Table, figures, row, words
+from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import Multiplicity, PartialNull
 from aptrial.words import numbers
@@ -18,14 +18,14 @@ _OTHERS = {
 }
 
 
-def partial_null_tables(result: Result) -> dict[str, Table]:
+def partial_null_tables(result: Result) -> dict[str, TextTable]:
     found = result.multiplicity
     if found is None:
         return {}
     return {"partial_p_value": _p_values(result, found), "partial_error": _errors(result, found)}
 
 
-def _p_values(result: Result, found: Multiplicity) -> Table:
+def _p_values(result: Result, found: Multiplicity) -> TextTable:
     alpha, sides = result.design.test.alpha, result.design.test.sides
     decides = not lookup.is_nominal(result)
 
@@ -59,10 +59,10 @@ def _p_values(result: Result, found: Multiplicity) -> Table:
         for p in null.p_values.values()
     )
     note = f"Monte Carlo errors under partial nulls are at most {numbers.standard_error(error)}."
-    return Table(columns, [rows], [note] * bool(error) + lookup.floor_note(rows))
+    return TextTable(columns, [rows], [note] * bool(error) + lookup.floor_note(rows))
 
 
-def _errors(result: Result, found: Multiplicity) -> Table:
+def _errors(result: Result, found: Multiplicity) -> TextTable:
     def cell(null: PartialNull | None) -> Cell:
         return Cell(numbers.percent(null.family_error) if null else MISSING)
 
@@ -73,7 +73,7 @@ def _errors(result: Result, found: Multiplicity) -> Table:
     error = max(null.family_error_mc_se for null in found.partial_nulls)
     note = f"Monte Carlo errors are at most {numbers.fixed(100 * error, 2)} percentage points."
     heading = "Equal to control" if result.design.has_control else "Tied for best"
-    return Table([*words(heading), *figures(*_kinds(found).values())], [rows], [note])
+    return TextTable([*words(heading), *figures(*_kinds(found).values())], [rows], [note])
 
 
 def _kinds(found: Multiplicity) -> dict[str, str]:

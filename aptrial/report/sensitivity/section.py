@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from aptrial.report.sensitivity import challenges, exact, missing, misspecification
-from aptrial.report.table import Table
+from aptrial.report.table import TextTable
 from aptrial.result.analysis import Result
 
 
@@ -11,18 +11,18 @@ from aptrial.result.analysis import Result
 class ChallengesSection:
     """Each challenge's finding, and the table behind it. What is empty or None is left out."""
 
-    p_values: Table | None
+    p_values: TextTable | None
     exact: str
     exact_test: str
     """The name of the test whose exact curves are drawn."""
-    exact_table: Table | None
+    exact_table: TextTable | None
     trends: str
     drift_in_data: str
-    drift_table: Table | None
+    drift_table: TextTable | None
     models: str
-    models_table: Table | None
+    models_table: TextTable | None
     missing: str
-    tipping_tables: dict[str, Table]
+    tipping_tables: dict[str, TextTable]
     """By arm."""
 
 

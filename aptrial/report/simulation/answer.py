@@ -175,14 +175,13 @@ def _of_supporting_tests(result: SimulationResult) -> list[Notice]:
 def _findings(result: SimulationResult, scenario: Scenario) -> tuple[str, str]:
     equal, patients = scenario.equal_randomization, patients_text(result, scenario.size)
     ours, theirs = percent(main_rate(scenario).value), percent(main_rate(equal).value)
-    many = vocabulary.has_many_arms(result.design)
     given = _truth_in_words(result, scenario)
     if not scenario.primary.effective:
         return (
             f"The {error_name(result)} is {ours} with {patients}.",
             f"Under equal randomisation it is {theirs}. {given} There is no effect to detect.",
         )
-    arm = f" for {quoted(scenario.primary.effective[0])}" * many
+    arm = vocabulary.naming(result.design, scenario.primary.effective[0])
     power = f"Power{arm} is {ours} with {patients}, against {theirs} under equal randomisation."
     found = next((row for row in result.sample_sizes if row.truth == scenario.truth), None)
     if found is None:
@@ -237,11 +236,7 @@ def _key_figures(result: SimulationResult, scenario: Scenario) -> Iterator[Paire
 
 
 def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, str]]:
-    design, equal, many = (
-        result.design,
-        scenario.equal_randomization,
-        vocabulary.has_many_arms(result.design),
-    )
+    design, equal = result.design, scenario.equal_randomization
     among_all = f"There is no control: an arm must be best. {endpoint_of(design).benefit}"
     yield "Comparison", vocabulary.comparison(design) if design.has_control else among_all
     if design.test.margin:
@@ -259,7 +254,7 @@ def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, 
         test += f" in {scheme.ordering} order"
     elif stops_by(result):
         test += " at each look"
-    test += f", {level}{' family-wise' * many}"
+    test += f", {level}{' family-wise' * vocabulary.has_many_arms(design)}"
     yield "Primary test", f"{test}, {how}."
     yield "Comparator", _comparator(result, equal)
     if scenario.primary.effective:

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 from aptrial.record import Notice
 from aptrial.report.simulation import answer
-from aptrial.report.table import Row, Table, figures, row, words
+from aptrial.report.table import Row, TextTable, figures, row, words
 from aptrial.result.simulation import Scenario, SimulationResult
 from aptrial.words.numbers import MISSING, count, fixed, percent
 from aptrial.words.text import capital, listed, quoted
 
 
-def comparison_table(result: SimulationResult) -> Table | None:
+def comparison_table(result: SimulationResult) -> TextTable | None:
     if not result.others:
         return None
     designs, show = (result, *result.others), answer.outcome_format(result)
@@ -46,7 +46,7 @@ def comparison_table(result: SimulationResult) -> Table | None:
         + f"Monte Carlo errors are at most {error} points."
     )
     columns = figures(*headings, "On best arm", capital(answer.outcome_name(result)))
-    return Table([*words("Truth", "Design"), *columns], groups, [note, *_findings(result)])
+    return TextTable([*words("Truth", "Design"), *columns], groups, [note, *_findings(result)])
 
 
 def every_warning(result: SimulationResult) -> list[Notice]:

@@ -15,7 +15,7 @@ from aptrial.report.simulation.tables import (
     by_scenario,
     rate_text,
 )
-from aptrial.report.table import Cell, Table, figures, words
+from aptrial.report.table import Cell, TextTable, figures, words
 from aptrial.result.simulation import Performance, Scenario, SimulationResult
 from aptrial.words.numbers import count, fixed, percent
 from aptrial.words.text import capital, listed
@@ -28,7 +28,7 @@ _FATE_OF_RULE = {
 }
 
 
-def stated_rules(design: Design) -> Table | None:
+def stated_rules(design: Design) -> TextTable | None:
     spec, table = scheme_of(design).rules, rules_table(design)
     if spec is None or table is None:
         return None
@@ -36,7 +36,7 @@ def stated_rules(design: Design) -> Table | None:
     return replace(table, notes=[f"A look is due {looks if spec.places else 'at every update'}."])
 
 
-def claims_table(result: SimulationResult) -> Table | None:
+def claims_table(result: SimulationResult) -> TextTable | None:
     if result.scenarios[0].by_rules is None:
         return None
 
@@ -52,7 +52,7 @@ def claims_table(result: SimulationResult) -> Table | None:
     return by_allocation(result, figures(*headings), cells, [note])
 
 
-def fates_table(result: SimulationResult) -> Table | None:
+def fates_table(result: SimulationResult) -> TextTable | None:
     """The fates that the rules can give, and any other that an arm met."""
     if not answer.stops_by(result):
         return None
@@ -76,7 +76,7 @@ def fates_table(result: SimulationResult) -> Table | None:
     return by_scenario(result, [*words("Arm"), *figures("Patients", *map(capital, fates))], lines)
 
 
-def enrolment_table(result: SimulationResult) -> Table | None:
+def enrolment_table(result: SimulationResult) -> TextTable | None:
     if not answer.stops_by(result):
         return None
 

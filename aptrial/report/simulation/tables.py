@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from aptrial.report import vocabulary
+from aptrial.report import lookup, vocabulary
 from aptrial.report.simulation import answer
-from aptrial.report.table import Cell, Column, Row, Table, figures, row, words
+from aptrial.report.table import Cell, Row, TextColumn, TextTable, figures, row, words
 from aptrial.result.simulation import Performance, Power, Rate, Scenario, SimulationResult
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING, count, percent
@@ -13,7 +13,7 @@ from aptrial.words.text import capital
 ERRORS = "Monte Carlo errors are in brackets, in percentage points."
 
 
-def overview_table(result: SimulationResult) -> Table:
+def overview_table(result: SimulationResult) -> TextTable:
     """A line for each scenario: the design, then equal randomisation."""
     show = answer.outcome_format(result)
 
@@ -44,33 +44,30 @@ def overview_table(result: SimulationResult) -> Table:
     if not all(s.primary.effective for s in result.scenarios):
         notes.append(f"†\u00a0No effect to detect: this is the {answer.error_name(result)}.")
     size = _size_heading(result)
-    return Table(
+    return TextTable(
         [*words("Truth"), *figures(size, "Power", "Equal", share, "Equal", outcome, "Equal")],
         [[line(s) for s in group] for group in by_truth(result, split=is_sweep(result))],
         notes,
     )
 
 
-def every_test_table(result: SimulationResult, scenario: Scenario) -> Table:
-    """With two arms, a row for each test. With more, a group of them for each arm."""
-    arms = result.design.tested_arms
-    many, effective = len(arms) > 1, scenario.primary.effective
-    heading = "Rejects" if many else "Power" if effective else "Type I error"
+def every_test_table(result: SimulationResult, scenario: Scenario) -> TextTable:
+    """A group of rows for each tested arm, with a row for each test."""
+    arms, effective = result.design.tested_arms, scenario.primary.effective
+    heading = "Rejects" if len(arms) > 1 else "Power" if effective else "Type I error"
     groups = [
         [
-            Row([Cell(arm if index == 0 else "")] * many + [*line.cells], line.highlight)
+            row("" if index else arm, *line.cells, highlight=line.highlight)
             for index, line in enumerate(_test_rows(result, scenario, arm))
         ]
         for arm in arms
     ]
-    null = numbers.stated(scenario.null)
-    columns = words(*["Arm"] * many, "Test", "Calibration")
-    return Table(
-        [*columns, *figures(heading, "Size-adjusted", f"Size at {null}")], groups, [ERRORS]
-    )
+    rates = figures(heading, "Size-adjusted", f"Size at {numbers.stated(scenario.null)}")
+    table = TextTable([*words("Arm", "Test", "Calibration"), *rates], groups, [ERRORS])
+    return lookup.naming_arms(result.design, table)
 
 
-def shares_table(result: SimulationResult) -> Table:
+def shares_table(result: SimulationResult) -> TextTable:
     show, arms = answer.outcome_format(result), result.design.arms
 
     def share(p: Performance, arm: str) -> Cell:
@@ -83,7 +80,7 @@ def shares_table(result: SimulationResult) -> Table:
     return by_allocation(result, figures(*arms, capital(answer.outcome_name(result))), cells)
 
 
-def family_table(result: SimulationResult) -> Table | None:
+def family_table(result: SimulationResult) -> TextTable | None:
     if not vocabulary.has_many_arms(result.design):
         return None
 
@@ -96,14 +93,13 @@ def family_table(result: SimulationResult) -> Table | None:
     return by_allocation(result, figures(*headings), cells, [ERRORS])
 
 
-def sample_size_table(result: SimulationResult) -> Table | None:
+def sample_size_table(result: SimulationResult) -> TextTable | None:
     if not result.sample_sizes:
         return None
-    many = vocabulary.has_many_arms(result.design)
     rows = [
         row(
             answer.truth_text(found.truth),
-            *[found.arm] * many,
+            found.arm,
             Cell(count(found.size), strong=True) if found.size else "out of reach",
             MISSING if found.power is None else _with_error(found.power, found.mc_se or 0),
             count(size) if (size := found.equal_randomization_size) else "out of reach",
@@ -111,7 +107,8 @@ def sample_size_table(result: SimulationResult) -> Table | None:
         for found in result.sample_sizes
     ]
     headings = "Patients needed", "Power reached", "Equal randomisation needs"
-    return Table([*words("Truth", *["Arm"] * many), *figures(*headings)], [rows])
+    table = TextTable([*words("Truth", "Arm"), *figures(*headings)], [rows])
+    return lookup.naming_arms(result.design, table)
 
 
 def is_sweep(result: SimulationResult) -> bool:
@@ -130,10 +127,10 @@ def both(scenario: Scenario) -> dict[str, Performance]:
 
 def by_scenario(
     result: SimulationResult,
-    columns: Sequence[Column],
+    columns: Sequence[TextColumn],
     lines: Callable[[Scenario], Iterable[Sequence[Cell | str]]],
     notes: Sequence[str] = (),
-) -> Table:
+) -> TextTable:
     """A group of rows for each scenario, headed by its truth and, if sizes differ, its size."""
     sweep, groups = is_sweep(result), []
     for s in (scenario for group in by_truth(result) for scenario in group):
@@ -142,15 +139,15 @@ def by_scenario(
             [row(*(name * (not k) for name in names), *x) for k, x in enumerate(lines(s))]
         )
     lead = [*words("Truth"), *figures(*[_size_heading(result)] * sweep)]
-    return Table([*lead, *columns], groups, notes)
+    return TextTable([*lead, *columns], groups, notes)
 
 
 def by_allocation(
     result: SimulationResult,
-    columns: Sequence[Column],
+    columns: Sequence[TextColumn],
     cells: Callable[[Performance], list[Cell]],
     notes: Sequence[str] = (),
-) -> Table:
+) -> TextTable:
     """For each scenario: the design, then equal randomisation."""
 
     def lines(scenario: Scenario) -> list[list[Cell]]:

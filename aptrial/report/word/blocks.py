@@ -68,6 +68,8 @@ def _add_margins(document: Document, page: HtmlElement) -> None:
 
 @dataclass(frozen=True)
 class _Writer:
+    """A Word document that is being written, block by block."""
+
     document: Document
     painter: Rasteriser
 

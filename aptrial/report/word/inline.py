@@ -15,6 +15,8 @@ _LONGEST_BOOKMARK = 40
 
 @dataclass(frozen=True)
 class Font:
+    """The weight, slant and character style of a run of text."""
+
     bold: bool | None = None
     italic: bool | None = None
     style: str | None = None

@@ -1,4 +1,4 @@
-"""The challenges and the effect as they are shown, from real analyses of small made-up trials."""
+"""The challenges as they are shown, from real analyses of small made-up trials."""
 
 import math
 import re
@@ -7,34 +7,23 @@ import numpy as np
 import pytest
 
 from aptrial.design.monitoring import MonitoringSpec
-from aptrial.engine.runner import Runner
-from aptrial.report import monte_carlo, terminal
-from aptrial.report.effect import estimates
+from aptrial.report import terminal
 from aptrial.report.html import render_html
 from aptrial.report.sensitivity import misspecification
 from aptrial.report.sensitivity.challenges import summary, table
-from aptrial.result.effect import Interval
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import TimeTrends
+from aptrial.words.numbers import standard_error
 from tests.builders import make_design, make_trial, row_of, run_analysis
+from tests.report.pages import read
 from tests.report.test_pdf import pages_of
 
 ARMS = (0, 1, 0, 1, 1, 1, 0, 1, 1, 1, 1, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1)
 OUTCOMES = (0, 1, 0, 1, 1, 1, 0, 1, 0, 1, 1, 0, 1, 1, 1, 0, 1, 1, 1, 1, *[math.nan] * 4)
 
 
-def text_of(html):
-    words = re.sub(r"<svg.*?</svg>|<style.*?</style>|<[^>]+>", " ", html, flags=re.DOTALL).split()
-    return " ".join(words)
-
-
 def our_parts(html):
-    basis = html[html.index("<dt>Effect") : html.index("</section>")]
-    sections = re.findall(
-        r'<section id="\w+-(?:challenges|simulations)">.*?</section>', html, flags=re.DOTALL
-    )
-    assert len(sections) == 2
-    return [text_of(part) for part in (basis, *sections)]
+    return read(html, "section-basis"), read(html, "section-challenges")
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +32,7 @@ def finished():
 
 
 def test_the_basis_and_the_section_give_the_results_numbers(finished):
-    basis, section, _ = our_parts(render_html(finished))
+    basis, section = our_parts(render_html(finished))
     found = finished.effects[0].calibrated
     line = (
         f"Risk difference 0.88 (95% confidence interval {found.interval.low:.2f} to "
@@ -90,29 +79,9 @@ def test_what_undermines_a_conclusion_is_said_first(finished):
 
 def test_a_running_trial_is_given_no_conclusion():
     result = run_analysis(make_design(60), make_trial(ARMS, OUTCOMES), 400)
-    for text in (*our_parts(render_html(result))[:2], terminal.summary(result)):
+    for text in (*our_parts(render_html(result)), terminal.summary(result)):
         assert "nominal" in text
         assert not re.search("conclusion|surviv|rejected|rejection", text.lower())
-
-
-@pytest.mark.parametrize(
-    ("measure", "estimate", "low", "high", "expected"),
-    [
-        ("risk-difference", 0.2, 0.0004, 0.35, "0.20 (0.0004 to 0.35)"),
-        ("hazard-ratio", 2.5, 1.0004, 120.3, "2.50 (1.0004 to 120)"),
-        ("hazard-ratio", None, 0.052, None, "infinite (0.052 to infinity)"),
-        ("mean-difference", -1234.5, -2400.2, -68.8, "−1,234 (−2,400 to −69)"),
-    ],
-)
-def test_rounding_never_makes_an_end_look_like_no_effect(
-    finished, measure, estimate, low, high, expected
-):
-    (real,), interval = finished.effects, Interval(low=low, high=high)
-    changes = {"measure": measure, "estimate": estimate, "naive_interval": interval}
-    changes["calibrated"] = real.calibrated.model_copy(update={"interval": interval})
-    assert (
-        estimates.with_interval(real.model_copy(update=changes)).replace("\u00a0", " ") == expected
-    )
 
 
 def many_arms(arms, **settings):
@@ -123,18 +92,27 @@ def many_arms(arms, **settings):
     return design, make_trial(assigned, outcomes)
 
 
-def test_every_simulated_trial_is_in_the_list(monkeypatch):
-    played, run_in_chunks = [], Runner.run_in_chunks
+def test_the_appendix_gives_each_simulated_null_with_its_monte_carlo_error(finished):
+    listing = read(render_html(finished), "table-scenarios")
+    for calibration in ("Pooled", "permutation", "re-randomisation"):
+        assert calibration in listing
+    others = [x for x in finished.sensitivity if x.name == "last-block" and x.origin != "pooled"]
+    assert others
+    for each in others:
+        assert f"{each.null:.3f}" in listing
+        assert f"{standard_error(each.mc_se)})" in listing
 
-    def counting(runner, jobs):
-        jobs = list(jobs)
-        played.extend(job.replicates for job in jobs)
-        return run_in_chunks(runner, jobs)
 
-    monkeypatch.setattr(Runner, "run_in_chunks", counting)
-    # Arms that the design treats alike would share the simulation of their partial nulls.
-    result = run_analysis(*many_arms(3, endpoint={"sd": (1, 1.1, 1.2)}), 100)
-    assert sorted(each.replicates for each in monte_carlo.simulated(result)) == sorted(played)
+def test_a_tipping_point_that_needed_no_simulation_is_not_listed_as_one(finished):
+    missing = finished.stress_tests.missing_outcomes
+    (point,) = missing.arms
+    missing = missing.model_copy(
+        update={"arms": (point.model_copy(update={"nulls": (), "replicates": 0}),)}
+    )
+    stressed = finished.stress_tests.model_copy(update={"missing_outcomes": missing})
+    assert "Tipping point" in read(render_html(finished), "table-scenarios")
+    html = render_html(finished.model_copy(update={"stress_tests": stressed}))
+    assert "Tipping point" not in read(html, "table-scenarios")
 
 
 def test_page_one_of_six_arms_has_the_forest_and_the_cautions_and_names_stay_text(awkward_names):
