@@ -13,6 +13,7 @@ from aptrial.words.text import capital, listed, quoted, sentences, uncapital
 
 _WHY: dict[WhyRegression, str] = {
     "late-arm": "Only concurrent controls count.",
+    "dropped-arm": "An arm that closed is compared with the controls of its own time.",
     "control-left": "The first arm left early, so one regression compares all arms within the "
     "periods that they shared.",
 }
@@ -124,8 +125,11 @@ def _unbounded(result: Result) -> str:
     if not contrast_of(lacking[0]).is_ratio:
         return "The outcomes vary too little to give an interval."
     control = result.design.arms[0]
-    spared = dict.fromkeys(quoted(control if x.quoted_estimate is None else x.arm) for x in lacking)
-    return f"No event was seen on {listed(spared, most=6)}, so the interval has only one limit."
+    spared = dict.fromkeys(control if x.quoted_estimate is None else x.arm for x in lacking)
+    names = listed(map(quoted, spared), most=6)
+    if any(each.events for each in result.arms if each.arm in spared):
+        names += " while the other arm had concurrent patients at risk"
+    return f"No event was seen on {names}, so the interval has only one limit."
 
 
 def _why_regression(result: Result) -> str:
