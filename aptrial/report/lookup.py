@@ -144,10 +144,10 @@ def null_format(result: Result | Pooled) -> numbers.Format:
 
 def at_floor(result: Result, row: Calibrated) -> bool:
     """Whether no simulated trial was as extreme as the real one."""
-    return is_floor(result, row.p_value, row.replicates)
+    return _is_floor(result, row.p_value, row.replicates)
 
 
-def is_floor(result: Result, p_value: float, replicates: int) -> bool:
+def _is_floor(result: Result, p_value: float, replicates: int) -> bool:
     floor = result.design.test.sides / (replicates + 1)
     return replicates > 0 and math.isclose(p_value, floor, rel_tol=1e-9)
 
@@ -167,7 +167,7 @@ def p_value_cell(
 ) -> Cell:
     """Marked if it is at the floor, and with the digits that tell it from `level`, or alpha."""
     text = numbers.p_value(p_value, level or result.design.test.alpha)
-    return Cell(text, mark=AT_FLOOR * is_floor(result, p_value, replicates), strong=strong)
+    return Cell(text, mark=AT_FLOOR * _is_floor(result, p_value, replicates), strong=strong)
 
 
 def statistic_cells(test: TestRow) -> tuple[Cell, Cell]:

@@ -1,5 +1,8 @@
 """Each arm's allocation probability, block by block, over its null envelope."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from markupsafe import Markup
 
@@ -20,26 +23,17 @@ _MOST_POINTS_MARKED = 40
 
 
 def trajectory_figure(result: Result) -> Figure:
-    if not route_of(result.design).has_blocks:
-        return _logged_figure(result)
-    arms, legend = result.design.arms, _legend(result)
-    if lookup.has_many_arms(result):
-        size: Size = "half" if len(arms) == 4 else "third"
-        panels = [
-            Panel(arm, _draw(result, arm, size), tag=vocabulary.arm_tag(result.design, arm))
-            for arm in arms
-        ]
-        return Figure(size, panels, legend)
-    title = f"Probability of allocation to {quoted(arms[1])}"
-    wide, narrow = _draw(result, arms[1], "full"), _draw(result, arms[1], "half")
-    return Figure("full", [Panel(title, wide, narrow_svg=narrow)], legend)
+    """Block by block where the rule is replayed, and otherwise as logged."""
+    if route_of(result.design).has_blocks:
+        return _by_arm(result, _draw, "Probability of allocation to", _legend(result))
+    return _by_arm(result, _draw_logged, "Logged probability of", [])
 
 
 def strata_figure(result: Result) -> Figure | None:
     if not result.strata:
         return None
     arms = result.design.tested_arms
-    size: Size = "half" if len(arms) * len(result.strata) in (1, 2, 4) else "third"
+    size = panel.size_for(len(arms) * len(result.strata))
     panels = []
     for number, each in enumerate(result.strata):
         own = result.model_copy(update={"trajectory": each.trajectory, "envelopes": each.envelopes})
@@ -64,19 +58,22 @@ def _legend(result: Result) -> list[tuple[Mark, str]]:
     return legend
 
 
-def _logged_figure(result: Result) -> Figure:
-    control, *others = result.design.arms
-    if len(others) == 1:
-        title = f"Logged probability of {quoted(others[0])}"
-        drawing = panel.wide_and_narrow(title, lambda size: _draw_logged(result, others[0], size))
-        return Figure("full", [drawing], [])
-    arms = [control, *lookup.leading_arms(result)]
-    size: Size = "half" if len(arms) == 4 else "third"
-    panels = [
-        Panel(arm, _draw_logged(result, arm, size), tag=vocabulary.arm_tag(result.design, arm))
-        for arm in arms
-    ]
-    return Figure(size, panels, [])
+def _by_arm(
+    result: Result,
+    draw: Callable[[Result, str, Size], Markup],
+    title: str,
+    legend: list[tuple[Mark, str]],
+) -> Figure:
+    """Control's panel would only mirror that of a single experimental arm."""
+    design = result.design
+    if not lookup.has_many_arms(result):
+        arm = design.arms[1]
+        drawing = panel.wide_and_narrow(f"{title} {quoted(arm)}", partial(draw, result, arm))
+        return Figure("full", [drawing], legend)
+    arms = dict.fromkeys([design.arms[0], *lookup.leading_arms(result)])
+    size = panel.size_for(len(arms))
+    panels = [Panel(x, draw(result, x, size), tag=vocabulary.arm_tag(design, x)) for x in arms]
+    return Figure(size, panels, legend)
 
 
 def _draw_logged(result: Result, arm: str, size: Size) -> Markup:

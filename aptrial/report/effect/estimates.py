@@ -45,7 +45,7 @@ def caution(result: Result) -> str:
     is_biased = abs(calibrated.bias or 0) > 2 * (calibrated.bias_mc_se or 0)
     return sentences(
         f"Adaptive allocation biases the estimate: adjusted for that, it is {adjusted}."
-        * (is_biased and adjusted not in ("", estimate_text(found))),
+        * (is_biased and adjusted not in ("", _estimate(found, found.estimate))),
         f"The {numbers.level(found.level)} interval allows for the adaptive design, but not for "
         "drift over time.",
         "" if calibrated.agrees else calibrated.relation,
@@ -265,7 +265,7 @@ def table(result: Result) -> TextTable | None:
         rows.append(
             row(
                 each.arm,
-                estimate_text(each) if naive else MISSING,
+                _estimate(each, each.estimate) if naive else MISSING,
                 _bias(each),
                 MISSING if not found or found.adjusted is None else show(found.adjusted),
                 MISSING
@@ -321,10 +321,6 @@ def format_of(effect: Effect) -> numbers.Format:
     width = ends.high - ends.low if ends.high is not None and ends.low is not None else 1
     unit = width if contrast_of(effect).limits[1] is None else min(width, 0.5)
     return lambda value: numbers.scale([value, 0], unit=unit, digits=2)(value)
-
-
-def estimate_text(effect: Effect) -> str:
-    return _estimate(effect, effect.estimate)
 
 
 def _estimate(effect: Effect, value: float | None) -> str:

@@ -87,7 +87,7 @@ def posterior_figure(result: Result) -> Figure | None:
         drawing = panel.wide_and_narrow(title, lambda x: _densities(result, drawn, drawn[0].arm, x))
         return Figure("full", [drawing], legend)
     arms = list(dict.fromkeys(each.arm for each in drawn))
-    size: Size = "half" if len(arms) in (1, 2, 4) else "third"
+    size = panel.size_for(len(arms))
     return Figure(size, [Panel(x, _densities(result, drawn, x, size)) for x in arms], legend)
 
 

@@ -170,6 +170,11 @@ class Figure:
     legend: Sequence[tuple[Mark, str]]
 
 
+def size_for(panels: int) -> Size:
+    """Three abreast, unless two abreast fill the rows better."""
+    return "half" if panels in (1, 2, 4) else "third"
+
+
 def wide_and_narrow(title: str, draw: Callable[[Size], Markup]) -> Panel:
     return Panel(title, draw("full"), narrow_svg=draw("half"))
 

@@ -6,6 +6,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
 from aptrial.report.data import description
 from aptrial.report.monitoring.plan import plan
+from aptrial.report.sensitivity.nulls import by_null
 from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
 from aptrial.result.pooled import Critical, CriticalAtNull, CriticalValue, Pooled
 from aptrial.words import numbers
@@ -147,18 +148,11 @@ def _rows(result: Pooled, value: CriticalValue) -> list[Row]:
 
 
 def _grid(result: Pooled, text: Callable[[Critical], str], notes: list[str]) -> TextTable:
-    values, show = _deciding(result), lookup.null_format(result)
-    rows = [
-        row(
-            Cell(show(at[0].null), tag="" if at[0].origin == "grid" else at[0].origin),
-            *map(text, at),
-            highlight=at[0].origin == "pooled",
-        )
-        for at in zip(*(curve_of(result, value) for value in values), strict=True)
-    ]
+    values, found = _deciding(result), {(x.null, x.name, x.arm): x for x in result.sensitivity}
     names = (capital(vocabulary.test_name(value.name)) for value in values)
-    parameter = capital(endpoint_of(result.design).parameter)
-    return TextTable([*words(parameter), *figures(*names)], [rows], notes)
+    return by_null(
+        result, names, lambda null: (text(found[null, x.name, x.arm]) for x in values), notes
+    )
 
 
 def _bounds(critical: Critical) -> list[tuple[str, str]]:

@@ -82,7 +82,7 @@ def drift_table(result: Result) -> TextTable | None:
     trends = result.stress_tests.time_trends
     if trends.scale is None:
         return None
-    size, end = drift_format(result), _parameter_format(result, trends.rows)
+    size, end = _drift_format(result), _parameter_format(result, trends.rows)
     groups = [
         [
             row(capital(_SHAPES[shape]), size(a.size), end(a.first), end(a.last), *cells)
@@ -98,14 +98,14 @@ def drift_table(result: Result) -> TextTable | None:
     )
 
 
-def drift_format(result: Result) -> numbers.Format:
+def _drift_format(result: Result) -> numbers.Format:
     sizes = [each.size for each in result.stress_tests.time_trends.rows]
     least = min(map(abs, sizes))
     return numbers.scale(sizes, unit=least, digits=2 if float(f"{least:.2g}") == least else 3)
 
 
 def drift_name(result: Result, drift: Drift) -> str:
-    return f"{_SHAPES[drift.shape]}\u00a0{drift_format(result)(drift.size)}"
+    return f"{_SHAPES[drift.shape]}\u00a0{_drift_format(result)(drift.size)}"
 
 
 def model_finding(result: Result) -> str:

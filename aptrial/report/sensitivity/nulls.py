@@ -1,6 +1,6 @@
 """How the tests fare under nulls other than the pooled one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from aptrial.endpoints import endpoint_of
@@ -9,6 +9,7 @@ from aptrial.report.adjusted import adjusted
 from aptrial.report.sensitivity.partial_nulls import partial_null_tables
 from aptrial.report.table import Cell, Row, TextTable, figures, row, words
 from aptrial.result.analysis import Result
+from aptrial.result.pooled import Pooled
 from aptrial.result.tests import OtherNull, Robustness, SensitivityRow, TestRow
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING
@@ -193,20 +194,36 @@ def _varied(result: Result) -> list[lookup.Series]:
     return [each for each in lookup.featured(result) if each.name in names]
 
 
+def by_null(
+    result: Result | Pooled,
+    headings: Iterable[str],
+    cells: Callable[[float], Iterable[Cell | str]],
+    notes: Sequence[str] = (),
+) -> TextTable:
+    """A row for each null tried, with the pooled one shaded."""
+    show, origins = (
+        lookup.null_format(result),
+        {each.null: each.origin for each in result.sensitivity},
+    )
+    rows = [
+        row(Cell(show(null), tag=why * (why != "grid")), *cells(null), highlight=why == "pooled")
+        for null, why in sorted(origins.items())
+    ]
+    parameter = capital(endpoint_of(result.design).parameter)
+    return TextTable([*words(parameter), *figures(*headings)], [rows], notes)
+
+
 def _grid(
     result: Result, cell: Callable[[SensitivityRow], Cell], notes: Sequence[str]
 ) -> TextTable:
-    series, show = _varied(result), lookup.null_format(result)
-    found = {(each.null, each.name, each.arm): adjusted(each) for each in result.sensitivity}
-    origins = {each.null: each.origin for each in result.sensitivity}
-    rows = []
-    for null, origin in sorted(origins.items()):
-        tests = [found.get((null, each.name, each.arm)) for each in series]
-        heading = Cell(show(null), tag="" if origin == "grid" else origin)
-        cells = (cell(test) if test else MISSING for test in tests)
-        rows.append(row(heading, *cells, highlight=origin == "pooled"))
-    parameter = capital(endpoint_of(result.design).parameter)
-    return TextTable([*words(parameter), *figures(*(each.label for each in series))], [rows], notes)
+    series = _varied(result)
+    found = {(x.null, x.name, x.arm): adjusted(x) for x in result.sensitivity}
+
+    def cells(null: float) -> list[Cell | str]:
+        tests = (found.get((null, each.name, each.arm)) for each in series)
+        return [cell(test) if test else MISSING for test in tests]
+
+    return by_null(result, (each.label for each in series), cells, notes)
 
 
 def _critical_cell(result: Result, other: OtherNull) -> Cell:
