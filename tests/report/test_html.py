@@ -132,7 +132,14 @@ def test_a_non_rejection_is_set_against_the_smallest_p_value(make_result):
 
 @pytest.mark.parametrize("calibration", ["pooled", "rerandomization"])
 def test_the_pooled_tests_error_is_not_laid_on_another_test(make_result, calibration):
-    text = Page(render_html(make_result(primary={"calibration": calibration}))).text
+    result = make_result(design={"test": {"primary": "last-block", "calibration": calibration}})
+    tests = [
+        row.model_copy(
+            update={"primary": (row.name, row.calibration) == ("last-block", calibration)}
+        )
+        for row in result.tests
+    ]
+    text = Page(render_html(result.model_copy(update={"tests": tests}))).text
     assert ("gives a false positive is at most 5.7%" in text) == (calibration == "pooled")
 
 
