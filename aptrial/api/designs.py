@@ -9,12 +9,13 @@ from typing import Any
 from aptrial.api.overrides import Overrides
 from aptrial.design import Design
 from aptrial.design.keys import value_of
-from aptrial.errors import UsageError
+from aptrial.errors import DesignError, UsageError
 from aptrial.inputs.studies import DesignSource
 from aptrial.reading import load_design
 from aptrial.reading.design_file import read_design
 from aptrial.record import Notice
 from aptrial.result.simulation import SimulationResult
+from aptrial.rules import RULES
 from aptrial.words.messages import toml
 
 _KEY_OF_FUNCTION = {"f": "test.f", "w": "test.weights", "rule": "allocation.rule"}
@@ -74,7 +75,11 @@ def unlike_designs(designs: Sequence[NamedDesign]) -> Iterator[str]:
 
 def _named(name: str | None, source: DesignSource, overrides: Overrides) -> NamedDesign:
     assert source is not None
-    design, assumed = load_design(source, settings=overrides.settings(source))
+    settings = overrides.settings(source)
+    rule = RULES.get(read_design(source, settings).get("allocation.rule"))
+    if rule and rule.why_not_simulated:
+        raise DesignError(rule.why_not_simulated)
+    design, assumed = load_design(source, settings=settings)
     weigh = overrides.weighed if callable(overrides.w) else None
     design = design.with_rule_function(overrides.rule)
     notices = read_design(source, {}).notices

@@ -14,7 +14,7 @@ from aptrial.api.designs import named_designs, unlike_designs
 from aptrial.api.document import Document
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
-from aptrial.errors import DesignError, UsageError
+from aptrial.errors import UsageError
 from aptrial.inputs.studies import DesignSource, Settings
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.output.simulation_tables import simulation_tables
@@ -24,7 +24,6 @@ from aptrial.planning.requests import Request
 from aptrial.planning.simulation import simulate_design
 from aptrial.preparation.null_sample import most_extreme_allowed
 from aptrial.result.simulation import PlannedStratum, Recruitment, SimulationResult
-from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ class Simulation(SimulationResult, Document):
         return simulation_notebook_html(self)
 
     def example_trial(self, *, observed: bool = False) -> pd.DataFrame:
-        """One simulated trial under the first truth, to rehearse with. It stops where the plan does.
+        """One simulated trial under the first truth, to rehearse with. It stops as planned.
 
         Args:
             observed: Show the delay as a column, for a design that does not state conduct.delay.
@@ -137,8 +136,6 @@ def simulate(
     designs = named_designs(sources, Overrides(settings, f=f, w=w, rule=rule))
     requests, problems = [], list(unlike_designs(designs))
     for each in designs:
-        if why := rule_of(each.design).why_not_simulated:
-            raise DesignError(why)
         plan = Plan(
             each.design,
             recruitment,

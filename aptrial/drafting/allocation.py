@@ -6,7 +6,7 @@ import numpy as np
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention
+from aptrial.design.keys import mention, setting
 from aptrial.rules.restrictions import fixed_share
 from aptrial.words.messages import did_you_mean, quoted, toml
 
@@ -59,7 +59,7 @@ def _control(design: Design) -> Iterator[Fault]:
         message = "with two arms, a fixed share leaves nothing to adapt. Remove it, or use clip."
         yield Fault(key, message, ("arms",))
     elif not design.has_control:
-        message = 'monitoring.compare = "all" has no control. Remove one of the two.'
+        message = "needs a control, and this trial has none. Remove it."
         yield Fault(key, message, ("monitoring.compare",))
 
 
@@ -69,8 +69,11 @@ def _small_probabilities(design: Design) -> Iterator[Fault]:
         message = f"would drop arms that are as good as any other. Give less than 1/{arms}."
         yield Fault("allocation.drop_below", message, ("arms",))
     if spec.drop_below is not None and not design.has_control:
-        message = 'spares control, and monitoring.compare = "all" has none.'
-        yield Fault("allocation.drop_below", f"{message} Use monitoring.inferiority.")
+        remedy = setting("monitoring.inferiority", spec.drop_below)
+        if design.monitoring is None:
+            remedy += f" and {setting('monitoring.looks', 'every-update')}"
+        message = "spares control, and this trial has none. Remove it, and set"
+        yield Fault("allocation.drop_below", f"{message} {remedy}.")
     if spec.suspend_below is None:
         return
     if spec.suspend_below >= each:

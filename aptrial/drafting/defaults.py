@@ -78,6 +78,9 @@ def complete(stated: Stated, hints: Hints) -> Completed:
 
     design = Design.model_validate(nested(draft.values))
     found = [f for f in contradictions(design) if not draft.doubtful & {f.key, *f.involves}]
+    if "test.primary" in draft.assumed:
+        # The default test follows from the other keys, so their faults come first.
+        found = [fault for fault in found if fault.key != "test.primary"] or found
     return Completed(
         design=design,
         assumed=tuple(key for key in keys.FIELDS if key in draft.assumed),
@@ -140,8 +143,10 @@ def _fill_families(draft: Draft) -> None:
     )
     if not issubclass(rule, Rule):
         pass  # Nothing else in the design can give it another test.
-    elif values.get("monitoring.compare") == "all":
+    elif finds_best:
         primary = "best"
+        if "monitoring.looks" in values:
+            values.setdefault("monitoring.compare", "all")
     elif values.get("test.margin") and rule.inference == "model":
         primary = "posterior" if uses_prior else endpoint.margin_test
     elif uses_prior and (_has_thresholds(draft) or any(map(values.get, _TEMPERING))):

@@ -89,7 +89,7 @@ def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
             f"Set {setting('monitoring.compare', 'all')}." if design.has_control else "Remove it."
         )
         yield Fault("test.primary", f"{message} {remedy}", ("monitoring.compare",))
-    elif margin and primary not in at_margin:
+    elif margin and design.has_control and primary not in at_margin:
         choices = listed(map(quoted, at_margin[not rule.uses_prior :]), "or")
         yield Fault(
             "test.primary", f"{primary} takes no account of test.margin. Use {choices}.", MODEL

@@ -27,7 +27,7 @@ def monitoring_faults(design: Design) -> Iterator[Fault]:
     for key, message in found:
         yield Fault(key, message, (*involves, "test.alpha", "endpoint.type"))
     if design.test.calibration not in ("pooled", "rerandomization", LOGGED):
-        message = f'boundaries cannot come from "{design.test.calibration}".'
+        message = f'boundaries cannot come from "{design.test.calibration}", which is for one look.'
         remedy = 'Set it to "pooled" or "rerandomization", or remove [monitoring].'
         yield Fault("test.calibration", f"{message} {remedy}", involves)
     if design.conduct.delay_blocks:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
+from aptrial.design.keys import setting
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
@@ -38,7 +39,8 @@ def margin_faults(design: Design) -> Iterator[Fault]:
     if not test.margin or rule_of(design).inference != "model":
         return  # Where there is no model, the rule refuses a margin in words of its own.
     if test.sides == 2:
-        yield Fault("test.margin", "is for a one-sided test. Set test.sides = 1, and halve alpha.")
+        remedy = f"Set test.sides = 1 and {setting('test.alpha', test.alpha / 2)}."
+        yield Fault("test.margin", f"lies on one side, so it is for a one-sided test. {remedy}")
     if test.calibration != "pooled":
         message = f'"{test.calibration}" tests for no difference, and not test.margin.'
         yield Fault("test.calibration", f'{message} Use "pooled".')
@@ -98,10 +100,13 @@ def _kinds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
         elif spec.compare == "all":
             yield (
                 "after_superiority",
-                'with compare = "all", the best arm ends the trial. Remove it.',
+                "with no control, the best arm ends the trial. Remove it.",
             )
     if spec.compare == "all" and spec.futility:
-        yield "futility", 'needs a control, and compare is "all". Use inferiority or equivalence.'
+        yield (
+            "futility",
+            "needs a control, and this trial has none. Use inferiority or equivalence.",
+        )
     if design.test.sides == 2 and spec.after_superiority == "promote":
         message = "leaves no fixed control for an arm to be worse than. Set test.sides = 1."
         yield "after_superiority", message

@@ -25,5 +25,8 @@ def strata_faults(design: Design) -> Iterator[Fault]:
         )
         yield Fault(_KEY, f"{message} {by_log}.", ("allocation.assignment",))
     if design.test.calibration.startswith("exact"):
-        message = f'is not offered with {_KEY}. Use "permutation", which is exact within strata.'
+        message = (
+            f"is not offered with {_KEY}: it sums over one table of counts, and each stratum has "
+            'its own. Use "permutation", which is exact within strata.'
+        )
         yield Fault("test.calibration", f"{design.test.calibration} {message}", (_KEY,))

@@ -192,7 +192,7 @@ class Plan:
         # Thresholds rest on the posterior, and no textbook test does without a control.
         textbook = design.has_control and not design.is_stage_wise
         names = [conventional_name(self.endpoint)] if textbook else ["posterior", "best"]
-        nominal = textbook and design.monitoring is None
+        nominal = textbook and design.most_looks == 1
         statistics = tuple(s for s in statistics_of(design, experiment) if s.name in names)
         return Arena(_measuring(experiment, statistics), statistics, statistics[0].name, nominal)
 

@@ -5,8 +5,10 @@ from typing import ClassVar, Literal
 
 from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
+from aptrial.design.keys import setting
 from aptrial.endpoints import endpoint_of
 from aptrial.limits import MAX_ARMS, MAX_PATIENTS
+from aptrial.words.text import listed
 
 Inference = Literal["model", "rerandomisation", "martingale"]
 
@@ -69,6 +71,19 @@ class Allocation:
     def faults(self) -> Iterator[Fault]:
         """Beyond those that its class attributes imply."""
         return iter(())
+
+    def _refusing_thresholds(self, why: str, otherwise: str) -> Iterator[Fault]:
+        """One fault for all of them. `otherwise` is for a trial that was really run by them."""
+        if (plan := self.design.stopping) is None:
+            return
+        first, *others = (f"monitoring.{key}" for key in plan.thresholds)
+        others += ["monitoring.after_superiority"] * (plan.after_superiority != "stop")
+        remedy = f"Remove {listed(['it', *others])}"
+        if plan.spending is None:
+            looks = "" if plan.places else ", with a list of looks"
+            spending = setting("monitoring.spending", "obrien-fleming")
+            remedy += f", and set {spending}{looks}. If thresholds ended the trial, {otherwise}"
+        yield Fault(first, f"{why}. {remedy}.", ("allocation.rule",))
 
     def unused_keys(self) -> Iterator[str]:
         """Stated keys that it has no use for. They get a notice, and are not checked."""

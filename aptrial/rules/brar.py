@@ -50,7 +50,7 @@ class Brar(Rule):
             message = "mean is the chance of a good outcome, so it needs a binary endpoint."
             yield Fault(key, f"{message} Remove it.", ("endpoint.type",))
         if "beats_control" in self._powers and not self.design.has_control:
-            message = 'beats_control needs a control, and monitoring.compare is "all". Use best.'
+            message = "beats_control needs a control, and this trial has none. Use best."
             yield Fault(key, message, ("monitoring.compare",))
 
     def settings(self) -> Iterator[tuple[str, str, str]]:

@@ -27,7 +27,7 @@ class Logged(Allocation):
     most_arms, most_patients = MAX_LOGGED_ARMS, MAX_LOGGED_PATIENTS
     why_not_simulated = (
         "A log holds the probabilities of one trial, so no other can be simulated from it. State "
-        "the rule in allocation.rule."
+        f"the rule, such as {setting('allocation.rule', 'brar')}."
     )
     needs_no_settings = False
     implied: ClassVar = {
@@ -43,7 +43,12 @@ class Logged(Allocation):
 
     def faults(self) -> Iterator[Fault]:
         test, plan = self.design.test, self.design.monitoring
-        if test.primary not in (SCORE, E_VALUE):
+        if test.primary == "best":
+            message = "the chance of being best is calibrated by replaying the rule, and a log has"
+            yield Fault(
+                "test.primary", f"{message} none. Remove it, to test against the first arm."
+            )
+        elif test.primary not in (SCORE, E_VALUE):
             message = f"{test.primary} cannot be calibrated without the rule. Set"
             yield Fault("test.primary", f'{message} {setting("test.primary", SCORE)} or "e-value".')
         if test.calibration != LOGGED:
@@ -54,9 +59,10 @@ class Logged(Allocation):
             yield Fault("test.margin", f"{message} the effect's interval with the margin.")
         if self.design.allocation.joins:
             yield Fault("allocation.joins", "the log says when arms joined. Remove it.")
-        for key in plan.thresholds if plan else ():
-            message = "a threshold's error comes from replaying the rule, and a log has none."
-            yield Fault(f"monitoring.{key}", f"{message} Remove it, and state monitoring.spending.")
+        yield from self._refusing_thresholds(
+            "a threshold's error comes from replaying the rule, and a log has none",
+            f"remove [monitoring] and set {setting('conduct.stopped_on_results', True)}",
+        )
         if plan and plan.compare == "all":
             message = "a log alone compares each arm with control. Remove it."
             yield Fault("monitoring.compare", message)

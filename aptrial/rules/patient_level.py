@@ -59,7 +59,9 @@ class PatientLevel(Rule):
         for key in _LEFT_TO_THE_FUNCTION:
             if value_of(design, key) != FIELDS[key].default:
                 message = "is not applied to a patient-level rule. Remove it, and let the function"
-                yield Fault(key, f"{message} do it.", rule)
+                # The burn-in is drawn without the function, and would include a late arm.
+                start = f", with {setting('allocation.burn_in', 0)}" * key.endswith("joins")
+                yield Fault(key, f"{message} do it{start}.", rule)
         no_model = "needs a model of the outcomes, and a patient-level rule is only re-randomised."
         if design.test.calibration not in ("rerandomization", LOGGED):
             yield Fault("test.calibration", f"{design.test.calibration} {no_model} Remove it.")
@@ -72,14 +74,15 @@ class PatientLevel(Rule):
             message = "re-randomisation tests that the arms are alike in every way, SDs included."
             yield Fault("endpoint.sd", f'{message} Give one SD, or "unknown".', rule)
         by_log = (
-            "is not offered with a patient-level rule. If the trial had it, test from the logged "
+            "is not offered with a patient-level rule, as a block's patients do not share their "
+            "probabilities. If the trial had it, test from the logged "
             f"probabilities: set {setting('allocation.rule', LOGGED)}."
         )
-        for key in design.monitoring.thresholds if design.monitoring else ():
-            message = "reads the posterior of the arms' totals, which is not this rule's model."
-            yield Fault(
-                f"monitoring.{key}", f"{message} Remove it, and state monitoring.spending.", rule
-            )
+        yield from self._refusing_thresholds(
+            "reads the posterior of the arms' totals, which is not this rule's model",
+            f"remove [monitoring] and test its log, with {setting('allocation.rule', LOGGED)} and "
+            f"{setting('conduct.stopped_on_results', True)}",
+        )
         if design.allocation.assignment == "quota":
             yield Fault("allocation.assignment", f'"quota" {by_log}', rule)
         for key in ("columns.covariates", "columns.surrogates"):

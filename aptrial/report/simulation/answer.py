@@ -279,6 +279,16 @@ def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, 
         way, scale = "rises" if result.drift > 0 else "falls", endpoint_of(design).stress
         change = f"{scale.scale_in_words} {way} steadily, by {stated(abs(result.drift))}"
         yield "Drift", f"Every arm’s {change} over the planned trial. Calibration assumes none."
+    if result.strata:
+        strata = (
+            f"{quoted(x.name)} has {numbers.level(x.share)} of the patients"
+            + f" and a shift of {stated(x.shift)}" * bool(x.shift)
+            for x in result.strata
+        )
+        yield (
+            "Strata",
+            f"{'; '.join(strata)}. Shifts are in {endpoint_of(design).stress.scale_in_words}.",
+        )
     if result.true_sd:
         order = ", control first" * (len(result.true_sd) > 1)
         yield "True SD", f"{truth_text(result.true_sd)}{order}."
@@ -299,6 +309,9 @@ def _comparator(result: SimulationResult, equal: Performance) -> str:
     if size := result.equal_block_size:
         return f"Equal randomisation in permuted blocks of {size}, with the {test}."
     rules = f"the same {stops_by(result)} and " * bool(stops_by(result))
+    if rules and not scheme_of(result.design).ordering:
+        name = vocabulary.test_name(equal.primary.name)
+        rules, test = "", f"{name} test at each look, against its own boundaries from the same plan"
     return f"Equal shares for the open arms in each of the design’s blocks, with {rules}the {test}."
 
 

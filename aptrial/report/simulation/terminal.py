@@ -28,7 +28,8 @@ def simulation_summary(result: SimulationResult) -> str:
         plain.table(tables.sample_size_table(result)),
         plain.table(tables.family_table(result), "How often the primary test rejects for:"),
         plain.table(
-            stopping.claims_table(result), "Declared superior by the rules, and by the test:"
+            stopping.claims_table(result),
+            f"Declared {result.design.declarations} by the rules, and by the test:",
         ),
         plain.table(stopping.fates_table(result), "Each arm's mean patients, and its fate:"),
         plain.table(stopping.enrolment_table(result), "The sample size:"),
