@@ -153,6 +153,6 @@ def test_only_arms_that_are_alike_share_a_partial_null(result):
     ],
 )
 def test_the_design_table_has_every_setting(settings, shown):
-    table = settings.design_table(three_arms(**settings), ())
+    table = design_table(three_arms(**settings), ())
     text = " ".join(row.cells[1].text for row in table.rows)
     assert all(value in text for value in shown)
