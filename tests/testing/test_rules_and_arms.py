@@ -14,6 +14,7 @@ from aptrial.engine.sources import Model
 from aptrial.preparation.case import case_of
 from aptrial.preparation.course import Course
 from aptrial.preparation.description import describe_trial
+from aptrial.report.design.settings import design_table
 from aptrial.report.inference import calibrated
 from aptrial.report.sensitivity import nulls
 from aptrial.words import numbers
