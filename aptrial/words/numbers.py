@@ -64,6 +64,8 @@ def level(share: float) -> str:
 
 def plain_p(p: float, alpha: float) -> str:
     """Two or three significant digits, or as many more as keep it on its own side of alpha."""
+    if p == alpha:
+        p = alpha = float(f"{p:.3g}")
     shown = (f"{p:#.{digits}g}" for digits in itertools.count(2 + (p >= 0.1)))
     text = next(each for each in shown if _side(float(each), alpha) == _side(p, alpha))
     return f"{Decimal(text):f}" if p >= 5e-6 else text
