@@ -85,7 +85,7 @@ def _leads(result: Result, *reasons: WhyRegression) -> bool:
 
 
 def _totals_unfit(result: Result) -> bool:
-    return _leads(result, "late-arm", "control-left", "no-distribution") or (
+    return _leads(result, *_NOT_THE_TOTALS) or (
         # With too few concurrent patients there is no regression either.
         bool(result.design.allocation.joins) and any(x.estimate is None for x in result.effects)
     )
@@ -110,6 +110,13 @@ def _crossed(result: Result) -> bool:
     return any(standing.crossed for look in looks for standing in look.standings)
 
 
+def _settled_under_spending(result: Result) -> bool:
+    spends = result.design.monitoring is not None and result.design.stopping is None
+    return spends and any(
+        x.calibrated and x.calibrated.median_unbiased is not None for x in result.effects
+    )
+
+
 def _claims(result: Result) -> bool:
     return any(verdict.claims for verdict in result.verdicts)
 
@@ -125,6 +132,12 @@ def _ended_short(result: Result) -> bool:
     )
 
 
+_NOT_THE_TOTALS: tuple[WhyRegression, ...] = (
+    "late-arm",
+    "dropped-arm",
+    "control-left",
+    "no-distribution",
+)
 _AGREEMENT = "effects.calibrated.agrees"
 _ESTIMATES = (
     "estimate",
@@ -136,6 +149,8 @@ _ESTIMATES = (
 )
 _EFFECTS = tuple(f"{part}.{key}" for part in ("effects", "strata.effects") for key in _ESTIMATES)
 _CLAIM = "verdicts.decision", "verdicts.withheld", "verdicts.doubts"
+_TABLES_OF_TESTS = "tests", "sensitivity", "robustness", "other_sds", "distributions"
+_PATIENT_TESTS = "log-rank", "concurrent"
 _OF_THE_MODEL = "time-trends", "wrong-model"
 _JUDGEMENT = "challenges.status", "challenges.p_value", "challenges.borderline"
 
@@ -257,8 +272,20 @@ CORRECTIONS = (
         (0, 3, 0),
         _totals_unfit,
         (*_EFFECTS, "posteriors", "warnings:strata-disagree", "warnings:strata-reverse"),
-        "The effect is by regression among concurrent patients where an arm joined late, control "
-        "left, or the test of times assumes no distribution.",
+        "The effect is by regression among concurrent patients where an arm joined late or was "
+        "dropped, control left, or the test of times assumes no distribution.",
+    ),
+    Correction(
+        (0, 3, 0),
+        _settled_under_spending,
+        ("effects.calibrated", "effects.skipped"),
+        "After a spending plan has settled a test, the estimate and its interval allow for the looks.",
+    ),
+    Correction(
+        (0, 3, 0),
+        lambda result: _timed(result) and result.design.stopping is not None,
+        tuple(f"{table}:{test}" for table in _TABLES_OF_TESTS for test in _PATIENT_TESTS),
+        "Under thresholds, the log-rank and concurrent tests use the follow-up that a look saw.",
     ),
     Correction(
         (0, 3, 0),
@@ -275,7 +302,7 @@ CORRECTIONS = (
     ),
     Correction(
         (0, 3, 0),
-        lambda result: _leads(result, "late-arm", "control-left", "no-distribution", "drift"),
+        lambda result: _leads(result, *_NOT_THE_TOTALS, "drift"),
         (*_CLAIM, "warnings:against-outcomes"),
         "Whether the outcomes bear out a claim is judged among concurrent patients.",
     ),
@@ -327,11 +354,7 @@ CORRECTIONS = (
     Correction(
         (0, 3, 0),
         _has_margin,
-        tuple(
-            f"{table}:{test}"
-            for table in ("tests", "sensitivity", "robustness", "other_sds", "distributions")
-            for test in ("log-rank", "concurrent")
-        ),
+        tuple(f"{table}:{test}" for table in _TABLES_OF_TESTS for test in _PATIENT_TESTS),
         "The log-rank and concurrent tests are also made at a margin.",
     ),
     Correction(
