@@ -76,10 +76,19 @@ class _Gap:
 
     @cached_property
     def estimate(self) -> float:
-        case = self.case
-        on_arm = case.trial.arm == self.arm
-        own = case.endpoint.describe(case.trial.outcome[on_arm], case.trial.censored[on_arm])
-        return case.pooled if own.estimate is None else own.estimate
+        return self.estimate_on(self.arm)
+
+    def estimate_on(self, arm: int) -> float:
+        """From that arm's known outcomes, in the strata of the missing patients."""
+        case, trial = self.case, self.case.trial
+        strata = [each for each in case.strata if each.members[self.patients].any()] or [case]
+        estimates = []
+        for each in strata:
+            on_arm = (trial.arm == arm) & each.members
+            own = case.endpoint.describe(trial.outcome[on_arm], trial.censored[on_arm]).estimate
+            estimates.append(each.pooled if own is None else own)
+        missing = [each.members[self.patients].sum() for each in strata]
+        return float(np.average(estimates, weights=missing)) if strata[1:] else estimates[0]
 
     def suppositions(self, most: int | None = None) -> Sequence[float | None]:
         if not self.patients.size:
@@ -241,7 +250,7 @@ def _tipping_point(
     tipping = [
         each for each in completions if (each.p_value <= level) != (test.deciding_p <= level)
     ]
-    reference = float(case.endpoint.at_margin(control.estimate)[1])
+    reference = float(case.endpoint.at_margin(arm.estimate_on(control.arm))[1])
 
     def from_reference(each: Completion) -> float:
         return math.hypot(
