@@ -41,6 +41,7 @@ nav:
       - design/monitoring.md
       - design/stopping.md
   - Reference:
+      - reference/combinations.md
       - reference/commands.md
       - reference/calibrate.md
       - reference/simulate.md

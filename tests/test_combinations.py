@@ -4,6 +4,7 @@ import html
 import re
 from itertools import cycle, product
 
+import numpy as np
 import pytest
 
 import aptrial
@@ -35,13 +36,21 @@ def _spare_the_figures(endpoint, route, monitoring, monkeypatch):
                 monkeypatch.setitem(catalogue, name, lambda _: None)
 
 
+def by_means(earlier, coming):
+    """Gentle on any scale, so that its probabilities seldom tie."""
+    outcome, new = np.nan_to_num(earlier["outcome"].to_numpy()), earlier["arm"].to_numpy() == 1
+    lead = 0.1 * np.tanh((outcome[new].mean() - outcome[~new].mean()) / outcome.std())
+    return np.tile([0.5 - lead, 0.5 + lead], (len(coming), 1))
+
+
 def analyze(table, endpoint, route, monitoring, **options):
     design = design_of(endpoint, route, monitoring)
+    options |= {"rule": FUNCTIONS.get(route), "replicates": 100, "jobs": 1}
     if route == "patient-level":
+        options["rule"] = by_means
         # Its function is called for each block of each simulated trial, again at every look.
         options["settings"] = {"allocation.block_size": 48}
         options["settings"] |= {"monitoring.looks": [SO_FAR, SIZE]} if monitoring != "none" else {}
-    options |= {"rule": FUNCTIONS.get(route), "replicates": 100, "jobs": 1}
     return aptrial.analyze(table, design, **options)
 
 

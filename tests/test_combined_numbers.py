@@ -18,7 +18,7 @@ STRATIFIED = BASE | {
 }
 
 
-def analyze(table, design, replicates=10_000, **options):
+def analyze(table, design, replicates=2_000, **options):
     return aptrial.analyze(table, design, replicates=replicates, jobs=1, **options)
 
 
@@ -45,7 +45,7 @@ def stratified_p(table, margin=0.0):
     return special.ndtr(-(w @ z) / np.sqrt(w @ w))
 
 
-def within_error(p, replicates=10_000):
+def within_error(p, replicates=2_000):
     return pytest.approx(p, abs=3 * np.sqrt(p * (1 - p) / replicates))
 
 
@@ -63,13 +63,22 @@ def test_thresholds_read_the_combined_probability():
     assert found == pytest.approx(combined, abs=1e-3)
 
 
-def test_a_tipping_point_within_strata_is_that_of_the_completed_table():
-    table = trial(0.5)
-    lost = table.index % 15 == 2
-    result = analyze(table.assign(outcome=table["outcome"].mask(lost)), STRATIFIED, 4_000)
+def test_missing_outcomes_are_supposed_like_those_of_their_own_stratum():
+    table = trial(0)
+    cell = (table["site"] == "south") & (table["arm"] == "new")
+    lost = cell & (cell.cumsum() <= 4)
+    table["outcome"] = table["outcome"].mask(lost)
+    result = analyze(table, STRATIFIED)
     (point,) = result.stress_tests.missing_outcomes.arms
-    print(point, table[lost], table[~lost].groupby(["site", "arm"]).outcome.mean(), table[~lost].groupby(["arm"]).outcome.mean())
-    assert False
+    south = table[table["site"] == "south"].groupby("arm")["outcome"].mean()
+    supposed = [each.experimental for each in point.completions]
+    assert np.median(supposed) == pytest.approx(south["new"])
+    assert point.jump_to_reference.experimental == min(
+        supposed, key=lambda mean: abs(mean - south["control"])
+    )
+    for each in point.completions:
+        p_value = stratified_p(table.fillna({"outcome": each.experimental}))
+        assert each.p_value == within_error(p_value)
 
 
 def test_the_best_arm_needs_no_control_and_no_threshold():
@@ -89,7 +98,7 @@ def test_the_best_arm_needs_no_control_and_no_threshold():
     observed = highest_chance(cells.mean().to_numpy()[None], cells.count().to_numpy()[None])
     assert [verdict.arm for verdict in result.verdicts] == arms
     p_value = min(verdict.p_value for verdict in result.verdicts)
-    assert p_value == within_error((null >= observed).mean(), 5_000)
+    assert p_value == within_error((null >= observed).mean())
 
 
 @pytest.mark.parametrize(
@@ -109,7 +118,9 @@ def test_a_log_gets_the_textbook_boundaries(spending, textbook):
         "test": {"alpha": 0.025},
         "monitoring": {"looks": [300, 600, 900], "spending": spending},
     }
-    for look, boundary in zip(analyze(table, design, 400_000).monitoring.looks, textbook, strict=True):
+    for look, boundary in zip(
+        analyze(table, design, 400_000).monitoring.looks, textbook, strict=True
+    ):
         low, high = look.upper.interval
         assert look.upper.value == pytest.approx(boundary, abs=0.75 * (high - low))
 

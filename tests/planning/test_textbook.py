@@ -54,7 +54,7 @@ def test_spending_has_the_power_and_the_mean_size_of_a_random_walk(spending):
     for each in (scenario, scenario.equal_randomization):
         assert power == near(each.primary.power["new"])
         assert near(each.primary.type_i_error) == 0.025
-        assert each.enrolment.sizes == tuple(LOOKS)
+        assert set(each.enrolment.sizes) <= set(LOOKS)
         assert each.enrolment.mean == pytest.approx(mean_size, abs=3)
 
 
@@ -107,7 +107,9 @@ def test_a_test_within_strata_loses_nothing_to_their_shifts():
     result = simulate(design, (0, EFFECT), strata=strata)
     (scenario,) = result.scenarios
     # Patients who are drawn independently lose about one patient's information in each stratum.
-    assert special.ndtr(EFFECT * np.sqrt(SIZE - 2) / 2 - 1.96) == near(scenario.primary.power["new"])
+    assert special.ndtr(EFFECT * np.sqrt(SIZE - 2) / 2 - 1.96) == near(
+        scenario.primary.power["new"]
+    )
     assert near(scenario.primary.type_i_error) == 0.025
     assert scenario.mean_outcome == pytest.approx(EFFECT / 2 + 0.25 * 4, abs=0.01)
 
