@@ -2,13 +2,16 @@
 
 import html
 import re
+from functools import partial
 from itertools import cycle, product
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import aptrial
 from aptrial.report.figures.catalogue import OF_ANALYSIS, OF_OPEN_REPORT
+from aptrial.report.figures.panel import Figure
 from aptrial.report.open_report import critical_values
 from aptrial.report.page_one import conclusion
 from tests.combinations import ENDPOINTS, FUNCTIONS, MONITORING, ROUTES, SIZE, design_of, table_of
@@ -28,12 +31,21 @@ DRAWN = {
 }
 
 
+def undrawn(build, result):
+    """An empty frame, if the report would have this figure."""
+    with mock.patch("matplotlib.figure.Figure.__init__", side_effect=InterruptedError):
+        try:
+            return build(result)
+        except InterruptedError:
+            return Figure("half", [], [])
+
+
 @pytest.fixture(autouse=True)
 def _spare_the_figures(endpoint, route, monitoring, monkeypatch):
     if (endpoint, route, monitoring) not in DRAWN:
         for catalogue in (OF_ANALYSIS, OF_OPEN_REPORT):
-            for name in catalogue:
-                monkeypatch.setitem(catalogue, name, lambda _: None)
+            for name, build in catalogue.items():
+                monkeypatch.setitem(catalogue, name, partial(undrawn, build))
 
 
 def by_means(earlier, coming):
@@ -60,10 +72,10 @@ def letters(text):
 
 
 def assert_reported(result, headline, folder):
-    _, stored = result.write(folder, "html,json")
+    result.write(folder, "html,json")
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert letters(headline) in letters(page)
-    assert aptrial.load_result(stored).to_json() == result.to_json()
+    assert aptrial.load_result(folder / "result.json").to_json() == result.to_json()
 
 
 @pytest.mark.parametrize(NAMES, CASES)
@@ -83,7 +95,10 @@ def test_a_trial_that_has_ended_finds_a_large_effect(endpoint, route, monitoring
 
 @pytest.mark.parametrize(NAMES, RUNNING)
 def test_a_running_trial_with_no_effect_decides_nothing(endpoint, route, monitoring, tmp_path):
-    result = analyze(table_of(endpoint, route, effect=0)[:SO_FAR], endpoint, route, monitoring)
+    table, as_of = table_of(endpoint, route, effect=0)[:SO_FAR], None
+    if endpoint == "time":
+        as_of = table["enrolled"].max().item()
+    result = analyze(table, endpoint, route, monitoring, as_of=as_of)
     (verdict,) = result.verdicts
     assert result.confidential
     assert not result.checks.failed

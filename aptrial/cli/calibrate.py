@@ -7,6 +7,7 @@ import click
 
 from aptrial.cli import options
 from aptrial.cli.console import deliver
+from aptrial.cli.rule_file import rule_file_option
 
 
 @click.command(short_help="Find the critical values without reading the arms.")
@@ -22,6 +23,7 @@ from aptrial.cli.console import deliver
 @click.option("--events", type=int, metavar="N", help="Outcomes of 1, or uncensored times.")
 @click.option("--time-at-risk", type=float, metavar="TIME", help="The total of all times.")
 @click.option("--mean", type=float, metavar="VALUE", help="The mean of a normal outcome.")
+@rule_file_option
 @options.design_flags
 def calibrate(
     data: Path | None, design: Path | None, out: Path | None, formats: str, **arguments: Any
@@ -38,5 +40,6 @@ def calibrate(
     name = (data or design or Path("totals")).stem
     folder = options.checked_folder(out, f"{name}-calibration", formats, data, design)
     check_open_folder(folder)
+    arguments["rule"] = arguments.pop("function")
     result = aptrial.calibrate(data, design, **arguments)
     deliver(result, result.warnings, folder, formats)

@@ -95,9 +95,11 @@ class Plan:
     def equal_block_size(self) -> int | None:
         """Eight, or the next multiple of the number of arms.
 
-        None where looks or joins fall as blocks open, so that the design's own must be kept.
+        None where looks or joins fall as blocks open, so that the design's own must be kept; and
+        with strata, which take no quotas.
         """
-        if self.design.monitoring or self.design.allocation.joins:
+        allocation = self.design.allocation
+        if self.design.monitoring or allocation.joins or allocation.by_stratum:
             return None
         arms = len(self.design.arms)
         return -(-_PERMUTED_BLOCK // arms) * arms
@@ -178,12 +180,13 @@ class Plan:
         return Arena(_measuring(experiment, statistics), statistics, self.design.test.primary)
 
     def equal(self) -> Arena:
-        """Permuted blocks are quota blocks with equal shares. Thresholds and joins are kept."""
+        """Permuted blocks are quota blocks with equal shares. Thresholds, joins and strata stay."""
         own, size = self.design.allocation, self.equal_block_size
         allocation = AllocationSpec(
             burn_in=0 if size else own.burn_in,
             block_size=size or own.block_size,
-            assignment="quota",
+            assignment="independent" if own.by_stratum else "quota",
+            by_stratum=own.by_stratum,
             joins=own.joins,
         )
         test = self.design.test.model_copy(update={"t_min": 1, "f": None, "weights": None})

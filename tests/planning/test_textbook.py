@@ -111,10 +111,13 @@ def test_a_test_within_strata_loses_nothing_to_their_shifts():
         scenario.primary.power["new"]
     )
     assert near(scenario.primary.type_i_error) == 0.025
+    assert scenario.primary.power["new"].value == near(
+        scenario.equal_randomization.primary.power["new"]
+    )
     assert scenario.mean_outcome == pytest.approx(EFFECT / 2 + 0.25 * 4, abs=0.01)
 
 
-def test_the_command_takes_a_rule_file_and_strata(tmp_path, monkeypatch):
+def test_the_commands_take_a_rule_file_and_strata(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rule.py").write_text("def fixed(arms):\n    return [0.25, 0.75]\n")
     (tmp_path / "design.toml").write_text(
@@ -134,3 +137,11 @@ def test_the_command_takes_a_rule_file_and_strata(tmp_path, monkeypatch):
     assert scenario["mean_outcome"] == pytest.approx(0.6 * 0.5 + 0.4 * special.expit(-1))
     assert pd.read_csv("trial.csv")["site"].value_counts().to_dict() == {"north": 24, "south": 16}
     assert '"south" has 40% of the patients' in " ".join(outcome.output.split())
+
+    command = (
+        "calibrate trial.csv --design design.toml --rule-file rule.py:fixed --replicates 100 "
+        "--jobs 1 --format json --out open"
+    )
+    CliRunner().invoke(main, command.split(), catch_exceptions=False)
+    values = aptrial.load_result("open/result.json").critical_values
+    assert {row.name: row.value for row in values}["last-block"] == pytest.approx(0.75)

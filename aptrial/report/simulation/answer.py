@@ -312,6 +312,8 @@ def _comparator(result: SimulationResult, equal: Performance) -> str:
     if rules and not scheme_of(result.design).ordering:
         name = vocabulary.test_name(equal.primary.name)
         rules, test = "", f"{name} test at each look, against its own boundaries from the same plan"
+    if result.design.allocation.by_stratum:
+        return f"Equal chances for the open arms, with {rules}the stratified {test}."
     return f"Equal shares for the open arms in each of the design’s blocks, with {rules}the {test}."
 
 
