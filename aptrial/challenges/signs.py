@@ -22,6 +22,8 @@ from aptrial.words.text import quoted
 _LEAN = 0.6
 # With a mere lean, the effect adjusted for it settles the matter if it has this much to spare.
 _TO_SPARE = 0.35
+# A trial that stops as it crosses has nothing to spare. There the drift's z, less this, must be.
+_ALLOWED_AT_A_CROSSING = 1.1
 _WORSE = 1.5
 _FEW_EVENTS = 10
 
@@ -38,12 +40,14 @@ def trend(case: ReplayedTrial, primary: TestRow, level: float, *, clear: bool = 
     way = "improve" if flattering == case.endpoint.benefit_sign else "worsen"
     if max(flattering * fit.drift_z for fit in fits.values()) > CLEAR:
         return f"Within arms, outcomes {way} as the trial goes on."
-    if clear or flattering * (fit := fits["linear"]).drift_z <= _LEAN:
+    fit = fits["linear"]
+    if clear or (lean := flattering * fit.drift_z) <= _LEAN:
         return ""
     contrast = np.zeros_like(fit.coefficients)
     contrast[[rival, arm]] = -1, 1
     control, at_margin = case.endpoint.link.linear(case.null(case.pooled)[:2])
-    needed = -special.ndtri(level / design.test.sides / len(design.tested_arms)) + _TO_SPARE
+    needed = -special.ndtri(level / design.test.sides / len(design.tested_arms))
+    needed += _TO_SPARE if design.most_looks == 1 else lean - _ALLOWED_AT_A_CROSSING
     if claimed * fit.z(contrast, at_margin - control) > needed:
         return ""
     return f"Within arms, outcomes seem to {way} over time, which could account for the result."

@@ -27,7 +27,7 @@ class CalibratedEffect(Record):
     """The estimate with the bias taken off. None, like `bias`, if the estimate is at a limit or
     the trial had several looks."""
     median_unbiased: float | None = None
-    """Under stopping thresholds: the effect at which the trial's course is the median one, in the
+    """After several looks: the effect at which the trial's course is the median one, in the
     stage-wise order that also gives `interval`."""
     agrees: bool
     """False where the interval and the primary test seem to say different things."""

@@ -279,7 +279,8 @@ CORRECTIONS = (
         (0, 3, 0),
         _settled_under_spending,
         ("effects.calibrated", "effects.skipped"),
-        "After a spending plan has settled a test, the estimate and its interval allow for the looks.",
+        "After a spending plan has settled a test, the estimate and its interval allow for its "
+        "looks.",
     ),
     Correction(
         (0, 3, 0),

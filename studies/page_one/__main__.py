@@ -48,7 +48,7 @@ def main() -> None:
     parser.add_argument("patterns", nargs="*", metavar="PATTERN")
     parser.add_argument("--trials", type=int, default=2000)
     parser.add_argument("--replicates", type=int, default=399)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     options = parser.parse_intermixed_args()
     of_table, row, headings = TABLES[options.table]
     print(f"| Truth | Trials | {headings} |\n|---|{'--:|' * (2 + headings.count('|'))}")

@@ -94,8 +94,8 @@ class Cell:
 
 def false_cells() -> Iterator[Cell]:
     for rate, better in product((0.02, 0.1, 0.5, 0.9, 0.98), ("higher", "lower")):
-        yield Cell(f"Rate {rate}, {better} is better", (rate, rate), better=better)
-    yield Cell("Rate 0.95, two-sided", (0.95, 0.95), test={"sides": 2})
+        yield Cell(f"Rate {rate}, {better} is better", (rate, rate), better=better, effort=0.5)
+    yield Cell("Rate 0.95, two-sided", (0.95, 0.95), test={"sides": 2}, effort=0.5)
     for drift in (0.5, 1, 2):
         yield Cell(f"Drift {drift}", (0.5, 0.5), drift=drift, effort=0.5)
     for drift in (0.5, 1, 2):
@@ -116,7 +116,7 @@ def false_cells() -> Iterator[Cell]:
             "some alike, others worse": [0.6] * (arms - few) + [0.2] * few,
             "none alike, all worse": [0.5] + [0.45] * (arms - 1),
         }.items():
-            share = 1 if len(set(truth)) == 1 else effort
+            share = effort if len(set(truth)) == 1 else effort / 2
             yield Cell(f"{arms} arms, {alike}", tuple(truth), effort=share)
     yield Cell("3 arms, two-sided", (0.4, 0.4, 0.7), test={"sides": 2}, effort=0.5)
     named = {"primary": "last-block"}
