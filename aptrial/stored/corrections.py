@@ -111,7 +111,7 @@ def _crossed(result: Result) -> bool:
 
 
 def _settled_under_spending(result: Result) -> bool:
-    spends = result.design.monitoring is not None and result.design.stopping is None
+    spends = result.design.monitoring is not None and not result.design.is_stage_wise
     return spends and any(
         x.calibrated and x.calibrated.median_unbiased is not None for x in result.effects
     )
