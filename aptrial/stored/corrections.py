@@ -111,7 +111,7 @@ def _crossed(result: Result) -> bool:
 
 
 def _settled_under_spending(result: Result) -> bool:
-    spends = result.design.monitoring is not None and result.design.stopping is None
+    spends = result.design.monitoring is not None and not result.design.is_stage_wise
     return spends and any(
         x.calibrated and x.calibrated.median_unbiased is not None for x in result.effects
     )
@@ -279,7 +279,8 @@ CORRECTIONS = (
         (0, 3, 0),
         _settled_under_spending,
         ("effects.calibrated", "effects.skipped"),
-        "After a spending plan has settled a test, the estimate and its interval allow for the looks.",
+        "After a spending plan has settled a test, the estimate and its interval allow for its "
+        "looks.",
     ),
     Correction(
         (0, 3, 0),
