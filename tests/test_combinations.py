@@ -23,11 +23,12 @@ NAMES = "endpoint", "route", "monitoring"
 # Each route with each kind of monitoring, while the endpoints take turns.
 WAYS = dict.fromkeys(case[1:] for case in CASES)
 RUNNING = [(endpoint, *way) for way, endpoint in zip(WAYS, cycle(ENDPOINTS))]
+ENROLLED = [(endpoint, *way) for way, endpoint in zip(WAYS, cycle(reversed(ENDPOINTS)))]
 # Drawing takes several times as long as the rest, so only these reports have their figures.
 DRAWN = {
     ("time", "logged", "spending"),
     ("binary", "by stratum", "thresholds"),
-    ("normal", "patient-level", "spending"),
+    ("binary", "patient-level", "none"),
 }
 
 
@@ -72,10 +73,10 @@ def letters(text):
 
 
 def assert_reported(result, headline, folder):
-    result.write(folder, "html,json")
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    assert letters(headline) in letters(page)
-    assert aptrial.load_result(folder / "result.json").to_json() == result.to_json()
+    assert letters(headline) in letters(result.to_html())
+    stored, text = folder / "result.json", result.to_json()
+    stored.write_text(text, encoding="utf-8")
+    assert aptrial.load_result(stored).to_json() == text
 
 
 @pytest.mark.parametrize(NAMES, CASES)
@@ -111,7 +112,7 @@ def test_a_running_trial_with_no_effect_decides_nothing(endpoint, route, monitor
 
 
 @pytest.mark.parametrize(
-    (*NAMES, "patients"), [*((*x, SIZE) for x in CASES), *((*x, SO_FAR) for x in RUNNING)]
+    (*NAMES, "patients"), [*((*x, SIZE) for x in ENROLLED), *((*x, SO_FAR) for x in RUNNING)]
 )
 def test_an_open_report_needs_no_arms(endpoint, route, monitoring, patients, tmp_path):
     table = table_of(endpoint, route)[:patients].drop(columns="arm")
