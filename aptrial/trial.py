@@ -40,8 +40,11 @@ class Calendar:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """One entry a patient. Blocks are not here: the design's sizes cut this order into blocks."""
+class TrialData:
+    """The patients of a trial, as arrays with one entry each, in order of enrolment.
+
+    Blocks are not here: the design's sizes cut this order into blocks.
+    """
 
     arm: Arms
     outcome: Floats
@@ -102,7 +105,7 @@ class Trial:
         return np.where(self.censored, -self.outcome, self.outcome + 0.0)
 
 
-def only(trial: Trial, rows: slice | Ints) -> Trial:
+def only(trial: TrialData, rows: slice | Ints) -> TrialData:
     """The trial's data on these patients."""
     columns = {
         field.name: value[rows]

@@ -24,16 +24,16 @@ import numpy as np
 import tomli_w
 from scipy import special
 
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.design import Design
 from aptrial.engine.runner import local_runner
 from aptrial.engine.running import running
 from aptrial.limits import DEFAULT_REPLICATES
+from aptrial.planning.example_trial import example_table
 from aptrial.planning.plan import Plan
-from aptrial.planning.rehearsal import rehearsal_table
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.reading import load_design, load_study
+from aptrial.reading import load_design, load_inputs
 from aptrial.result.simulation import Recruitment
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 
 HERE = Path(__file__).resolve().parents[1]
 SAMPLES = HERE / "sample_data"
@@ -62,7 +62,7 @@ def made_trial(folder: Path, endpoint: dict, arms: int, patients: int, block: in
     plan = Plan(load_design(keys)[0], Recruitment())
     truth = (0.4,) * (arms - 1) + (0.45,)
     with running(1, 1, False) as runner:
-        rehearsal_table(plan, truth, runner, DEFAULT_REPLICATES)[["arm", "outcome"]].to_csv(
+        example_table(plan, truth, runner, DEFAULT_REPLICATES)[["arm", "outcome"]].to_csv(
             table, index=False
         )
     return table
@@ -180,19 +180,19 @@ def growth(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
     for label, trials in series.items():
         found = []
         for count, (endpoint, arms, patients, block) in trials.items():
-            study = load_study(made_trial(folder, endpoint, arms, patients, block), None)
+            inputs = load_inputs(made_trial(folder, endpoint, arms, patients, block), None)
             replicates = scaled(options, 20_000 if arms == 2 and endpoint is BINARY else 2_000)
-            null_of(study.design, study.trial, 100)
-            run = partial(null_of, study.design, study.trial, replicates)
+            null_of(inputs.design, inputs.trial, 100)
+            run = partial(null_of, inputs.design, inputs.trial, replicates)
             seconds = median_seconds({"": run}, options.rounds)[""]
             found.append(f"{count:,}: {1e9 * seconds / replicates / patients:,.0f}")
         yield label, " · ".join(found)
 
 
-def null_of(design: Design, trial: Trial, replicates: int) -> None:
-    case = ReplayedTrial(design, trial, replicates)
+def null_of(design: Design, trial: TrialData, replicates: int) -> None:
+    prepared = ReplayedTrial(design, trial, replicates)
     with local_runner(1, 1) as runner:
-        runner.run(case.job(case.model(case.pooled)))
+        runner.run(prepared.job(prepared.model(prepared.pooled)))
 
 
 def floor(replicates: int) -> None:
@@ -212,15 +212,15 @@ def engine(kind: str, replicates: int, patients: int = PATIENTS, jobs: int = 1) 
         test={"primary": "last-block"},
     )
     arms = (np.arange(patients) % 2).astype(np.int8)
-    trial = Trial(arm=arms, outcome=np.ones(patients), censored=np.zeros(patients, bool))
-    case = ReplayedTrial(design, trial, replicates)
+    trial = TrialData(arm=arms, outcome=np.ones(patients), censored=np.zeros(patients, bool))
+    prepared = ReplayedTrial(design, trial, replicates)
     with local_runner(1, jobs) as runner:
-        return runner.run(case.job(case.model(NULLS[kind])))["timedirect"].mean()
+        return runner.run(prepared.job(prepared.model(NULLS[kind])))["timedirect"].mean()
 
 
 def plain(kind: str, replicates: int) -> float:
     """The same trials with NumPy and SciPy alone, vectorised over replicates."""
-    rng, lanes = np.random.default_rng(1), np.arange(replicates)
+    rng, trials = np.random.default_rng(1), np.arange(replicates)
     a, b = (np.full((2, replicates), float(value)) for value in PRIORS[kind].values())
     ahead, timedirect = np.full(replicates, 0.5), np.zeros(replicates)
     for patient in range(PATIENTS):
@@ -229,13 +229,13 @@ def plain(kind: str, replicates: int) -> float:
         if kind == "binary":
             success = rng.random(replicates) < NULLS[kind]
             log_h = special.betaln(a.sum(0), b.sum(0)) - special.betaln(a, b).sum(0)
-            step = np.exp(log_h) / np.where(success, a[arm, lanes], b[arm, lanes])
+            step = np.exp(log_h) / np.where(success, a[arm, trials], b[arm, trials])
             ahead = ahead + np.where(arm == success, step, -step)
-            a[arm, lanes] += success
-            b[arm, lanes] += ~success
+            a[arm, trials] += success
+            b[arm, trials] += ~success
         else:
-            a[arm, lanes] += 1
-            b[arm, lanes] += rng.exponential(1 / NULLS[kind], replicates)
+            a[arm, trials] += 1
+            b[arm, trials] += rng.exponential(1 / NULLS[kind], replicates)
             ahead = special.betainc(a[1], a[0], b[1] / b.sum(0))
         timedirect += max(patient + 2 - BURN_IN, 0) * ahead
     return timedirect.mean()

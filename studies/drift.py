@@ -13,10 +13,10 @@ import numpy as np
 from plain_trials import Plan, fresh_runner, print_row, share
 from scipy import special
 
-from aptrial.challenges.drift_estimate import estimate_drift
+from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
+from aptrial.analysis.sensitivity.drift_estimate import estimate_drift
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Rerandomization
-from aptrial.preparation.replayed import ReplayedTrial, Stream
 
 PATIENTS, BURN_IN, BLOCK = 120, 12, 6
 # With 199 replicates a p-value can be exactly 0.05, so a valid test has its full level.
@@ -37,15 +37,15 @@ SCENARIOS = {
 }
 
 
-def rejections(case: ReplayedTrial, runner: Runner) -> list[bool]:
+def rejections(prepared: ReplayedTrial, runner: Runner) -> list[bool]:
     """Of the pooled test, then of the re-randomisation test."""
-    (test,) = (test for test in case.tests() if test.statistic.name == "last-block")
+    (test,) = (test for test in prepared.tests() if test.statistic.name == "last-block")
     jobs = (
-        case.job(case.model(case.pooled)),
-        case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION),
+        prepared.job(prepared.model(prepared.pooled)),
+        prepared.job(Rerandomization(prepared.trial), Stream.RERANDOMIZATION),
     )
-    samples = (case.null_sample(test, measured) for measured in runner.run_all(jobs))
-    return [sample.p_value(case.observed_score(test)).value <= 0.05 for sample in samples]
+    samples = (prepared.null_sample(test, measured) for measured in runner.run_all(jobs))
+    return [sample.p_value(prepared.observed_score(test)).value <= 0.05 for sample in samples]
 
 
 def main() -> None:
@@ -67,9 +67,9 @@ def main() -> None:
         truth = inverse(link(first) + size * (progress if shape == "linear" else progress > 0.5))
         rejected, missed = [], []
         for trial in plan.trials(truth[:, None], options.trials, rng):
-            case, runner = ReplayedTrial(plan.design, trial, REPLICATES), fresh_runner(rng)
-            rejected.append(rejections(case, runner))
-            (fit,) = (fit for fit in estimate_drift(case) if fit.shape == shape)
+            prepared, runner = ReplayedTrial(plan.design, trial, REPLICATES), fresh_runner(rng)
+            rejected.append(rejections(prepared, runner))
+            (fit,) = (fit for fit in estimate_drift(prepared) if fit.shape == shape)
             missed.append((fit.low > size, fit.high < size))
         misses = ", ".join(f"{each:.1%}" for each in np.mean(missed, axis=0))
         print_row(name, *map(share, np.transpose(rejected)), share(~np.any(missed, axis=1)), misses)

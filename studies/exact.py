@@ -11,22 +11,22 @@ import argparse
 import numpy as np
 from plain_trials import Plan, print_row
 
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.testing.exact.bernstein import binomial
-from aptrial.testing.exact.calibrations import Calibrator, exact_nulls
-from aptrial.trial import Trial
+from aptrial.analysis.inference.exact.bernstein import binomial
+from aptrial.analysis.inference.exact.calibrations import Calibrator, exact_nulls
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.trial import TrialData
 
 RATES = np.arange(1, 50) / 50
 
 
 def largest_sizes(patients: int, burn_in: int) -> list[float]:
     """Of the pooled test, the conditional test, and a critical value fixed at a null of 0.5."""
-    # Only the skeleton matters, so any outcomes will do.
+    # Only the schedule matters, so any outcomes will do.
     alternating = np.arange(patients, dtype=np.int8) % 2
-    trial = Trial(arm=alternating, outcome=1.0 * alternating, censored=np.zeros(patients, bool))
-    case = ReplayedTrial(Plan("binary", patients, burn_in, 1).design, trial, replicates=1_000)
-    null = next(null for test, null in exact_nulls(case) if test.statistic.name == "last-block")
-    calibrator = Calibrator(case)
+    trial = TrialData(arm=alternating, outcome=1.0 * alternating, censored=np.zeros(patients, bool))
+    prepared = ReplayedTrial(Plan("binary", patients, burn_in, 1).design, trial, replicates=1_000)
+    null = next(null for test, null in exact_nulls(prepared) if test.statistic.name == "last-block")
+    calibrator = Calibrator(prepared)
     given_total = (
         calibrator.pooled_rejection_chances(null),
         [calibrator.given(null, total).rejection_chances()[total] for total in range(patients + 1)],

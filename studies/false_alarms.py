@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from aptrial.audit.design import check_design
+from aptrial.analysis.diagnostics.design import check_design
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.design import Design
-from aptrial.engine.play import experiment_of
-from aptrial.engine.rehearsal import rehearse
+from aptrial.engine.example_trials import example_trials
+from aptrial.engine.simulator import simulator_of
 from aptrial.engine.sources import OutcomeModel
-from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 
 PATIENTS, BURN_IN, BLOCK = 120, 12, 6
 LOGGED_DIGITS = 3
@@ -71,15 +71,15 @@ def design_of(endpoint: Keys, arms: int, allocation: Keys) -> Design:
 
 def trials_under(
     design: Design, truth: tuple[float, ...], count: int, seed: np.random.SeedSequence
-) -> list[Trial]:
+) -> list[TrialData]:
     arms = (np.arange(PATIENTS) % len(truth)).astype(np.int8)
-    blank = Trial(arms, np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
-    experiment = experiment_of(design, blank)
-    source = OutcomeModel(experiment.endpoint, np.array(truth, dtype=float))
-    return rehearse(experiment, blank, source, seed, count)
+    blank = TrialData(arms, np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
+    simulator = simulator_of(design, blank)
+    source = OutcomeModel(simulator.endpoint, np.array(truth, dtype=float))
+    return example_trials(simulator, blank, source, seed, count)
 
 
-def trial_with_burn_in(design: Design, kind: str, seed: np.random.SeedSequence) -> Trial:
+def trial_with_burn_in(design: Design, kind: str, seed: np.random.SeedSequence) -> TrialData:
     """A dated null trial, whose burn-in is drawn here and not by the engine."""
     rng, arms, size = np.random.default_rng(seed), len(design.arms), design.allocation.burn_in
     if kind == "random":
@@ -87,16 +87,16 @@ def trial_with_burn_in(design: Design, kind: str, seed: np.random.SeedSequence) 
     else:
         length = size if kind == "balanced" else 2 * arms
         start = rng.permuted((np.arange(size) % arms).reshape(-1, length), axis=1).ravel()
-    blank = Trial(np.resize(start, PATIENTS), np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
-    experiment = experiment_of(design, blank)
-    (trial,) = rehearse(
-        experiment, blank, OutcomeModel(experiment.endpoint, np.full(arms, 0.5)), seed, 1
+    blank = TrialData(np.resize(start, PATIENTS), np.zeros(PATIENTS), np.zeros(PATIENTS, bool))
+    simulator = simulator_of(design, blank)
+    (trial,) = example_trials(
+        simulator, blank, OutcomeModel(simulator.endpoint, np.full(arms, 0.5)), seed, 1
     )
     # The engine shuffled the burn-in. Put its patients back in the order drawn.
     order = np.arange(PATIENTS)
     order[np.argsort(start)] = np.argsort(trial.arm[:size])
     enrolled = np.arange(float(PATIENTS))
-    return Trial(trial.arm[order], trial.outcome[order], trial.censored, enrolled=enrolled)
+    return TrialData(trial.arm[order], trial.outcome[order], trial.censored, enrolled=enrolled)
 
 
 def print_burn_ins(count: int, root: np.random.SeedSequence) -> None:
@@ -111,13 +111,13 @@ def print_burn_ins(count: int, root: np.random.SeedSequence) -> None:
         print(f"| {kind.capitalize()} | {' | '.join(shares)} |", flush=True)
 
 
-def rounded(trial: Trial) -> Trial:
+def rounded(trial: TrialData) -> TrialData:
     assert trial.logged is not None
     error = np.full_like(trial.logged, 0.5 * 10**-LOGGED_DIGITS)
     return replace(trial, logged=trial.logged.round(LOGGED_DIGITS), logged_rounding=error)
 
 
-def alarms(design: Design, trials: list[Trial]) -> tuple[int, int]:
+def alarms(design: Design, trials: list[TrialData]) -> tuple[int, int]:
     """How many trials raise design-mismatch, and how many probability-mismatch."""
     checks = [check_design(ReplayedTrial(design, trial)) for trial in trials]
     return (

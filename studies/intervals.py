@@ -11,9 +11,9 @@ import math
 import numpy as np
 from plain_trials import Plan, fresh_runner, print_row, share
 
-from aptrial.estimation.inversion import Comparison, Inversion
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.trial import Trial
+from aptrial.analysis.estimation.inversion import Comparison, Inversion
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.trial import TrialData
 
 SCENARIOS = {
     "binary": (Plan("binary", 121, 12, 1), (0.7, 0.9)),
@@ -23,7 +23,7 @@ SCENARIOS = {
 }
 
 
-def analyse(plan: Plan, trial: Trial, replicates: int, rng: np.random.Generator) -> list[float]:
+def analyse(plan: Plan, trial: TrialData, replicates: int, rng: np.random.Generator) -> list[float]:
     """The estimate, the adjusted estimate, and the ends of the naive and calibrated intervals."""
     comparison = Comparison(ReplayedTrial(plan.design, trial, replicates), arm=1)
     inversion = Inversion(comparison, fresh_runner(rng), replicates)

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from aptrial.design import Design
 from aptrial.engine.runner import Runner
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 
 PRIOR_RATE, PRIOR_SD = 0.001, 100
 _ENDPOINTS = {
@@ -38,7 +38,9 @@ class Plan:
             test={"primary": "last-block", "alpha": 0.05},
         )
 
-    def trials(self, truth: np.ndarray, count: int, rng: np.random.Generator) -> Iterator[Trial]:
+    def trials(
+        self, truth: np.ndarray, count: int, rng: np.random.Generator
+    ) -> Iterator[TrialData]:
         """`truth` broadcasts to patients × arms."""
         shape = count, self.patients, 2
         if self.kind == "binary":
@@ -59,7 +61,7 @@ class Plan:
 
         outcome = np.where(arm == 1, potential[..., 1], potential[..., 0])
         for i in range(count):
-            yield Trial(arm=arm[i], outcome=outcome[i], censored=np.zeros(self.patients, bool))
+            yield TrialData(arm=arm[i], outcome=outcome[i], censored=np.zeros(self.patients, bool))
 
     def _chance(self, n: np.ndarray, total: np.ndarray) -> np.ndarray:
         """The posterior probability that treatment has the larger parameter."""

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from aptrial.analysis.estimation.inversion import Comparison, Inversion
 from aptrial.engine.runner import Runner
-from aptrial.estimation.inversion import Comparison, Inversion
 from studies.page_one import Cell, Inline, stopped_case, trials_of
 
 STOP = {"superiority": 0.98, "futility": {"margin": 0.05, "probability": 0.8}}

@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from aptrial.analysis.estimation.effects import effect_with_a_model
+from aptrial.analysis.inference.calibrations import calibrate_tests, start_calibrations
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.design import Design
-from aptrial.engine.play import experiment_of
-from aptrial.engine.rehearsal import rehearse
+from aptrial.engine.example_trials import example_trials
 from aptrial.engine.runner import local_runner
+from aptrial.engine.simulator import simulator_of
 from aptrial.engine.sources import OutcomeModel
-from aptrial.estimation.effects import effect_with_a_model
-from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
-from aptrial.testing.calibrations import calibrate_tests, start_calibrations
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 
 SHARES, RATES, STRATA = (0.6, 0.3, 0.1), np.array([0.2, 0.5, 0.8]), ("a", "b", "c")
 PATIENTS, BURN_IN = 120, 24
@@ -43,20 +43,22 @@ def design_of(**allocation: object) -> Design:
     return load_design(keys)[0]
 
 
-def patients(rng: np.random.Generator, drift: float) -> tuple[Trial, np.ndarray]:
+def patients(rng: np.random.Generator, drift: float) -> tuple[TrialData, np.ndarray]:
     """A trial with a balanced burn-in and no outcomes yet, and each patient's success rate."""
     stratum = rng.choice(len(SHARES), PATIENTS, p=SHARES)
     rates = special.expit(special.logit(RATES[stratum]) + drift * np.linspace(-0.5, 0.5, PATIENTS))
     arm, blank = (np.arange(PATIENTS) % 2).astype(np.int8), np.zeros(PATIENTS)
-    return Trial(arm, blank, blank > 0, stratum=stratum, strata=STRATA), rates
+    return TrialData(arm, blank, blank > 0, stratum=stratum, strata=STRATA), rates
 
 
-def by_stratum(rng: np.random.Generator, design: Design, drift: float, effect: float) -> Trial:
+def by_stratum(rng: np.random.Generator, design: Design, drift: float, effect: float) -> TrialData:
     blank, rates = patients(rng, drift)
-    experiment = experiment_of(design, blank)
-    truth = OutcomeModel(experiment.endpoint, np.column_stack([rates, rates + effect]))
-    (played,) = rehearse(experiment, blank, truth, np.random.SeedSequence(rng.integers(2**62)), 1)
-    return replace(blank, arm=played.arm, outcome=played.outcome)
+    simulator = simulator_of(design, blank)
+    truth = OutcomeModel(simulator.endpoint, np.column_stack([rates, rates + effect]))
+    (simulated,) = example_trials(
+        simulator, blank, truth, np.random.SeedSequence(rng.integers(2**62)), 1
+    )
+    return replace(blank, arm=simulated.arm, outcome=simulated.outcome)
 
 
 def shrinking(earlier: pd.DataFrame, coming: pd.DataFrame) -> np.ndarray:
@@ -68,8 +70,8 @@ def shrinking(earlier: pd.DataFrame, coming: pd.DataFrame) -> np.ndarray:
     return np.column_stack([1 - chance, chance])
 
 
-def by_patient(rng: np.random.Generator, design: Design, drift: float, effect: float) -> Trial:
-    """Played by a plain loop, and not by the engine."""
+def by_patient(rng: np.random.Generator, design: Design, drift: float, effect: float) -> TrialData:
+    """Simulated by a plain loop, and not by the engine."""
     blank, rates = patients(rng, drift)
     arm, luck = rng.permutation(blank.arm[:BURN_IN]), rng.random(PATIENTS)
     for seen in range(BURN_IN, PATIENTS, LONG_BLOCK):
@@ -80,20 +82,20 @@ def by_patient(rng: np.random.Generator, design: Design, drift: float, effect: f
     return replace(blank, arm=arm, outcome=(luck < rates + effect * arm).astype(float))
 
 
-def findings(design: Design, trial: Trial, seed: int, effect: float | None) -> dict[str, bool]:
+def findings(design: Design, trial: TrialData, seed: int, effect: float | None) -> dict[str, bool]:
     """Which tests reject and, given the true effect, whether its interval covers it."""
-    case = ReplayedTrial(
+    prepared = ReplayedTrial(
         design, trial, REPLICATES if design.allocation.by_stratum else FEW_REPLICATES
     )
     table = [np.bincount(trial.outcome[trial.arm == k] > 0, minlength=2) for k in (0, 1)]
     calibrations = ["pooled"] * design.allocation.by_stratum + ["rerandomization"]
     with local_runner(seed, 1) as runner:
-        rows = calibrate_tests(case, start_calibrations(case, runner, calibrations)).rows
+        rows = calibrate_tests(prepared, start_calibrations(prepared, runner, calibrations)).rows
         found = {row.calibration: row.reject for row in rows if row.name == design.test.primary}
         found["Fisher, ignoring strata"] = stats.fisher_exact(table, "greater").pvalue <= 0.05
         if effect is not None:
             primary = next(row for row in rows if row.primary)
-            common = effect_with_a_model(case, runner, primary, None, full=False)
+            common = effect_with_a_model(prepared, runner, primary, None, full=False)
             interval = common.calibrated.interval
             found["interval covers"] = interval.low <= effect <= interval.high
     return found
@@ -112,10 +114,10 @@ def main() -> None:
         f"By stratum, effect {EFFECT}": (stratified, by_stratum, 0, EFFECT),
         "Patient-level, null with drift": (own, by_patient, DRIFT, 0),
     }
-    for number, (name, (design, play, drift, effect)) in enumerate(scenarios.items()):
+    for number, (name, (design, simulate_trials, drift, effect)) in enumerate(scenarios.items()):
         rng, counts = np.random.default_rng([options.seed, number]), Counter[str]()
         for seed in range(options.trials):
-            trial = play(rng, design, drift, effect)
+            trial = simulate_trials(rng, design, drift, effect)
             found = findings(design, trial, seed, effect or None)
             counts.update({key: int(happened) for key, happened in found.items()})
         rates = ", ".join(f"{key} {count / options.trials:.1%}" for key, count in counts.items())

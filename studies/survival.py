@@ -14,12 +14,12 @@ import numpy as np
 from plain_trials import PRIOR_RATE, fresh_runner, print_row, share
 from scipy import stats
 
-from aptrial.audit.dropouts import dropout_notices, last_contact_notices
-from aptrial.challenges.wrong_models import scenarios_of
+from aptrial.analysis.diagnostics.dropouts import dropout_notices, last_contact_notices
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.sensitivity.wrong_models import scenarios_of
 from aptrial.design import Design
 from aptrial.engine.sources import Rerandomization, Source
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 
 PATIENTS, BURN_IN, BLOCK = 120, 20, 10
 ENROLLED = 3.0 * np.arange(PATIENTS)
@@ -54,7 +54,7 @@ def design_of(better: str, cutoff: float) -> Design:
 
 def trials(
     design: Design, times: np.ndarray, leaving: np.ndarray, rng: np.random.Generator
-) -> Iterator[Trial]:
+) -> Iterator[TrialData]:
     """`times` is trials × patients × arms, and `leaving` broadcasts against it."""
     followed = np.minimum(leaving, design.conduct.cutoff - ENROLLED[:, None])
     outcome, event = np.minimum(times, followed), times <= followed
@@ -69,25 +69,27 @@ def trials(
         arm[:, start : start + BLOCK] = rng.random((len(arm), BLOCK)) < chance[:, None]
     for i, arms in enumerate(arm):
         own = i, np.arange(PATIENTS), arms
-        yield Trial(arm=arms, outcome=outcome[own], censored=~event[own], enrolled=ENROLLED)
+        yield TrialData(arm=arms, outcome=outcome[own], censored=~event[own], enrolled=ENROLLED)
 
 
-def p_values(design: Design, trial: Trial, rng: np.random.Generator) -> tuple[float, float, float]:
+def p_values(
+    design: Design, trial: TrialData, rng: np.random.Generator
+) -> tuple[float, float, float]:
     """Pooled; and, if that rejects, the wrong-model challenge's and re-randomisation's."""
-    case, runner = ReplayedTrial(design, trial, REPLICATES), fresh_runner(rng)
-    (test,) = (test for test in case.tests() if test.statistic.name == "last-block")
-    primary = case.experiment.keeping({"last-block": test.statistic.measure})
-    case = replace(case, experiment=primary)
+    prepared, runner = ReplayedTrial(design, trial, REPLICATES), fresh_runner(rng)
+    (test,) = (test for test in prepared.tests() if test.statistic.name == "last-block")
+    primary = prepared.simulator.keeping({"last-block": test.statistic.measure})
+    prepared = replace(prepared, simulator=primary)
 
     def under(source: Source) -> float:
-        sample = case.null_sample(test, runner.run(case.job(source)))
-        return sample.p_value(case.observed_score(test)).value
+        sample = prepared.null_sample(test, runner.run(prepared.job(source)))
+        return sample.p_value(prepared.observed_score(test)).value
 
-    if (pooled := under(case.model(case.pooled))) > 0.05:
+    if (pooled := under(prepared.model(prepared.pooled))) > 0.05:
         return pooled, np.nan, np.nan
     worst = max(
         under(scenario.source)
-        for scenario in scenarios_of(case, case.stress.rival_distributions(full=False))
+        for scenario in scenarios_of(prepared, prepared.family.rival_distributions(full=False))
     )
     return pooled, worst, under(Rerandomization(trial))
 

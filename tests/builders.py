@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 import aptrial
-from aptrial.conclusion.analysis import Request, analyse
+from aptrial.analysis.pipeline import Request, analyse
 from aptrial.design import Design
 from aptrial.engine.runner import local_runner
-from aptrial.study import DataSource, Study
-from aptrial.trial import Trial
+from aptrial.inputs import DataSource, Inputs
+from aptrial.trial import TrialData
 
 SAMPLES = Path(__file__).parents[1] / "sample_data"
 FAULTS = Path(__file__).parent / "faults"
@@ -35,7 +35,7 @@ def make_design(size, kind="binary", *, arms=2, endpoint=(), test=(), conduct=()
 
 
 def make_trial(arms, outcomes, censored=None, **columns):
-    return Trial(
+    return TrialData(
         arm=np.array(arms, dtype=np.int8),
         outcome=np.array(outcomes, dtype=float),
         censored=np.zeros(len(arms), bool) if censored is None else np.array(censored, dtype=bool),
@@ -57,9 +57,9 @@ def random_trial(rng, size, kind="binary", arms=2):
 
 
 def run_analysis(design, trial, replicates=2000, seed=1, jobs=1):
-    study = Study(design, trial, DataSource(name="test", sha256="0" * 64))
+    inputs = Inputs(design, trial, DataSource(name="test", sha256="0" * 64))
     with local_runner(seed, jobs) as runner:
-        return analyse(study, runner, Request(replicates))
+        return analyse(inputs, runner, Request(replicates))
 
 
 def row_of(result, name, calibration="pooled", arm=None):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import aptrial
-from aptrial.drafting.stated import nested
+from aptrial.validation.stated import nested
 from tests.combinations import SIZE, table_of
 
 _BASE = {

@@ -21,7 +21,7 @@ def allocate(earlier, coming):
     return np.column_stack([1 - p, p])
 
 
-def play(rng, age, early, outcome, effect=0.0):
+def simulate_trials(rng, age, early, outcome, effect=0.0):
     """Patient i enrols on day i. Returns the arms, each one's chance, and the blocks' means."""
     size = len(age)
     arm, p = np.zeros(size, int), np.full(size, 0.5)
@@ -42,7 +42,7 @@ def simulated(seed, size=50, effect=0.6):
     age = rng.normal(size=size)
     outcome = age + rng.normal(size=size)
     early = outcome + rng.normal(size=size)
-    arm, p, path = play(rng, age, early, outcome, effect)
+    arm, p, path = simulate_trials(rng, age, early, outcome, effect)
     day = pd.Timestamp("2025-01-01") + pd.to_timedelta(np.arange(size), "D")
     table = pd.DataFrame(
         {

@@ -47,7 +47,7 @@ class Posterior:
         )
 
 
-def play(design, truth, rng):
+def simulate_trials(design, truth, rng):
     """`design` has the keys of a design file. Looks fall where blocks open."""
     count, size, spec = len(truth), design["planned_size"], design["allocation"]
     lag, plan = design.get("conduct", {}).get("delay_patients", 0), design["monitoring"]

@@ -14,7 +14,7 @@ def chance(n, total):
     return special.ndtr((mean[1] - mean[0]) / np.sqrt(variance.sum(axis=0)))
 
 
-def play(rng, stratum, burn_in_arms, draw, trials, lag=0):
+def simulate_trials(rng, stratum, burn_in_arms, draw, trials, lag=0):
     """Arms and outcomes, patients × trials, and the path: blocks × strata × trials.
 
     `draw(i, arms)` gives patient i's outcomes, which are known once `lag` more have enrolled.
@@ -57,7 +57,7 @@ def simulated(seed, size=60, means=((0, 0.4), (2, 2.4), (-1, -0.6)), lag=0):
     def draw(i, arms):
         return rng.normal(means[stratum[i], arms])
 
-    arms, outcomes, path = play(rng, stratum, np.arange(BURN_IN) % 2, draw, 1, lag)
+    arms, outcomes, path = simulate_trials(rng, stratum, np.arange(BURN_IN) % 2, draw, 1, lag)
     block = (np.arange(size) - BURN_IN) // BLOCK
     table = pd.DataFrame(
         {

@@ -18,10 +18,12 @@ from tests.combinations import ENDPOINTS, FUNCTIONS, MONITORING, ROUTES, SIZE, d
 
 SO_FAR = 50
 REFUSED = {("patient-level", "thresholds"), ("logged", "thresholds")}
-CASES = [case for case in product(ENDPOINTS, ROUTES, MONITORING) if case[1:] not in REFUSED]
+CASES = [
+    prepared for prepared in product(ENDPOINTS, ROUTES, MONITORING) if prepared[1:] not in REFUSED
+]
 NAMES = "endpoint", "route", "monitoring"
 # Each route with each kind of monitoring, while the endpoints take turns.
-WAYS = dict.fromkeys(case[1:] for case in CASES)
+WAYS = dict.fromkeys(prepared[1:] for prepared in CASES)
 RUNNING = [(endpoint, *way) for way, endpoint in zip(WAYS, cycle(ENDPOINTS))]
 ENROLLED = [(endpoint, *way) for way, endpoint in zip(WAYS, cycle(reversed(ENDPOINTS)))]
 # Drawing takes several times as long as the rest, so only these reports have their figures.

@@ -9,19 +9,19 @@ from scipy import special, stats
 
 import aptrial
 from aptrial.design.priors import GammaPrior
-from aptrial.endpoints import ENDPOINTS, Endpoint, Evidence
+from aptrial.endpoints import ENDPOINTS, Endpoint, SufficientStatistics
 from aptrial.endpoints.contrast import Contrast
-from aptrial.endpoints.stress import STEPS, Stress, spread_levels
-from aptrial.numerics.laws import Gamma
+from aptrial.endpoints.family import STEPS, Family, spread_levels
+from aptrial.numerics.distributions import Gamma
 from aptrial.result.data import Outcomes
 from aptrial.rules import RULES, Rule
 from tests.builders import row_of
 
 
-class CountEvidence(Evidence):
-    def __init__(self, endpoint, lanes):
+class CountStatistics(SufficientStatistics):
+    def __init__(self, endpoint, replicates):
         self.sign, self.priors = endpoint.benefit_sign, endpoint.priors[:, :, None]
-        self.total, self.known = np.zeros((2, endpoint.arms, lanes))
+        self.total, self.known = np.zeros((2, endpoint.arms, replicates))
 
     def absorb(self, arms, outcomes):
         on_arm = arms == np.arange(len(self.total))[:, None, None]
@@ -75,7 +75,7 @@ class RateRatio(Contrast):
         return math.exp(effect)
 
 
-class CountStress(Stress):
+class CountFamily(Family):
     scale, scale_in_words, quantity, unit = "log-rate", "log rate", "rate", 0.5
     supposed = "With the missing counts’ rate from half to twice their arm’s"
 
@@ -97,11 +97,11 @@ class CountStress(Stress):
 
 class Counts(Endpoint):
     plain_prior, bounds = GammaPrior(shape=1, rate=0.1), (0, math.inf)
-    conventional_test, contrast, stress = "score", RateRatio(), CountStress
+    conventional_test, contrast, family = "score", RateRatio(), CountFamily
     label, parameter, parameter_range = "counts, Poisson", "rate", "a rate above 0"
 
-    def no_evidence(self, lanes):
-        return CountEvidence(self, lanes)
+    def no_outcomes(self, replicates):
+        return CountStatistics(self, replicates)
 
     def draw(self, rng, parameter, arms):
         return rng.poisson(parameter, arms.shape).astype(float)
@@ -129,7 +129,7 @@ class FavourTheLeader(Rule):
     bayesian = True
 
     def shares(self, state, block):
-        return 0.5 + np.sign(state.evidence.best().round(9) - 0.5) / 6
+        return 0.5 + np.sign(state.sufficient.best().round(9) - 0.5) / 6
 
 
 DESIGN = {

@@ -1,59 +1,74 @@
-"""Imports run one way."""
+"""Imports run one way, and a class's name means one thing."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import aptrial
 
-LAYERS = [
-    {"version", "errors", "limits", "arrays", "record"},
-    {"words", "numerics", "trial"},
-    {"design"},
-    {"study"},
-    {"result"},
-    {"endpoints"},
-    {"rules"},
-    {"drafting", "engine"},
-    {"reading", "preparation"},
-    {"audit", "testing", "estimation", "monitoring"},
-    {"challenges", "inputs", "stored"},
-    {"conclusion"},
-    {"planning", "report"},
-    {"output"},
-    {"api"},
-    {"cli"},
-]
-RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+LAYERS = {
+    "aptrial": [
+        {"version", "errors", "limits", "arrays", "record"},
+        {"words", "numerics", "trial"},
+        {"design"},
+        {"inputs"},
+        {"result"},
+        {"endpoints"},
+        {"rules"},
+        {"validation", "engine"},
+        {"reading"},
+        {"analysis", "stored"},
+        {"planning", "report"},
+        {"api"},
+        {"cli"},
+    ],
+    "aptrial.analysis": [
+        {"preparation"},
+        {"diagnostics", "inference", "estimation"},
+        {"monitoring"},
+        {"sensitivity", "loading"},
+    ],
+}
+"""The modules that stand directly in `analysis` put its steps together, and so come last."""
 PACKAGE = Path(aptrial.__file__).parent
+TREES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(path.read_bytes())
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def sources_of(name):
-    return [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/**/*.py")]
-
-
-def layers_used(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imported_by(module):
+    for node in ast.walk(TREES[module]):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            assert not getattr(node, "level", 0), f"{path} has a relative import"
-            for alias in node.names:
-                module = getattr(node, "module", None)
-                top, *rest = (f"{module}.{alias.name}" if module else alias.name).split(".")
-                if top == "aptrial":
-                    yield from rest[:1]
+            assert not getattr(node, "level", 0), f"{module} has a relative import"
+            source = getattr(node, "module", None)
+            yield from (f"{source}.{x.name}" if source else x.name for x in node.names)
+
+
+def part_of(package, name):
+    return name.removeprefix(f"{package}.").split(".")[0] if f"{package}." in name else None
 
 
 def test_every_package_has_a_layer():
-    names = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
-    assert {name.removesuffix(".py") for name in names} == {"__init__", "__main__", *RANK}
+    names = {part_of("aptrial", module) for module in TREES}
+    assert names == {"__init__", "__main__"}.union(*LAYERS["aptrial"])
 
 
-@pytest.mark.parametrize("name", sorted(RANK))
-def test_a_layer_imports_only_earlier_ones(name):
-    for path in sources_of(name):
-        for used in layers_used(path):
-            assert used == name or RANK[used] < RANK[name], f"{path} imports {used}"
+@pytest.mark.parametrize("package", LAYERS)
+def test_a_layer_imports_only_earlier_ones(package):
+    rank = {name: rank for rank, layer in enumerate(LAYERS[package]) for name in layer}
+    for module in TREES:
+        if (own := part_of(package, module)) in rank:
+            for used in {part_of(package, name) for name in imported_by(module)} - {own, None}:
+                assert rank.get(used, len(rank)) < rank[own], f"{module} imports {used}"
+
+
+def test_no_two_classes_share_a_name():
+    classes = (x for tree in TREES.values() for x in tree.body if isinstance(x, ast.ClassDef))
+    counts = Counter(each.name for each in classes if not each.name.startswith("_"))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_every_public_name_exists():

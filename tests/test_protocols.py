@@ -10,12 +10,12 @@ import pytest
 from scipy.stats import fisher_exact, norm
 
 import aptrial
-from aptrial.audit.design import check_design
+from aptrial.analysis.diagnostics.design import check_design
+from aptrial.analysis.inference.calibrations import calibrate_tests, start_calibrations
+from aptrial.analysis.monitoring.thresholds import fates_of
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.engine.runner import local_runner
-from aptrial.monitoring.thresholds import fates_of
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.reading import load_study
-from aptrial.testing.calibrations import calibrate_tests, start_calibrations
+from aptrial.reading import load_inputs
 from tests.builders import codes
 
 PROTOCOLS = Path(__file__).parent / "protocols"
@@ -25,16 +25,16 @@ REPLICATES = 4000
 @pytest.mark.parametrize("name", sorted(path.name for path in PROTOCOLS.iterdir() if path.is_dir()))
 def test_protocol(name):
     expected = json.loads((PROTOCOLS / name / "expected.json").read_text())
-    study = load_study(PROTOCOLS / name / "trial.csv")
-    case = ReplayedTrial(study.design, study.trial, REPLICATES)
+    inputs = load_inputs(PROTOCOLS / name / "trial.csv")
+    prepared = ReplayedTrial(inputs.design, inputs.trial, REPLICATES)
     for arm, path in expected["trajectory"].items():
-        found = case.trajectory[: len(path), study.design.arms.index(arm)]
+        found = prepared.trajectory[: len(path), inputs.design.arms.index(arm)]
         assert found == pytest.approx(path, abs=1e-8)
-    assert not check_design(case).failed
-    fates = {each.arm: [each.fate, each.look] for each in fates_of(case)}
+    assert not check_design(prepared).failed
+    fates = {each.arm: [each.fate, each.look] for each in fates_of(prepared)}
     assert expected.get("fates", {}).items() <= fates.items()
     with local_runner(1, 1) as runner:
-        tests = calibrate_tests(case, start_calibrations(case, runner)).rows
+        tests = calibrate_tests(prepared, start_calibrations(prepared, runner)).rows
         rows = {(x.name, x.arm, x.calibration): x for x in tests}
     for row in expected.get("tests", ()):
         mine = rows[row["name"], row["arm"], row["calibration"]]
@@ -56,8 +56,8 @@ def test_a_stop_on_the_posterior_is_allowed_for_once_it_is_stated():
 
 def test_a_log_of_a_trial_that_closed_arms_is_explained():
     table = PROTOCOLS / "adaptr-best-of-four" / "trial.csv"
-    study = load_study(table, settings={"allocation.tuning": 1})
-    checks = check_design(ReplayedTrial(study.design, study.trial, 100).course)
+    inputs = load_inputs(table, settings={"allocation.tuning": 1})
+    checks = check_design(ReplayedTrial(inputs.design, inputs.trial, 100).course)
     assert checks.logged.explanation == "allocation.tuning = 0.5"
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from pydantic import PrivateAttr
 
 from aptrial.api.document import Document, assumed_design_file
-from aptrial.output.arm_key import key_file, key_path
-from aptrial.output.folders import check_closed_folder
+from aptrial.report.output.arm_key import key_file, key_path
+from aptrial.report.output.folders import check_closed_folder
 from aptrial.report.terminal import summary
 from aptrial.result.analysis import Result
 

@@ -5,16 +5,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, overload
 
+from aptrial.analysis.loading.codes import with_codes
+from aptrial.analysis.loading.sources import (
+    Data,
+    DesignSource,
+    Moment,
+    Settings,
+    input_files,
+    open_inputs,
+)
+from aptrial.analysis.pipeline import Request, analyse
 from aptrial.api.analysis import Analysis
 from aptrial.api.calibrate import calibrate
 from aptrial.api.load import load_analysis
 from aptrial.api.open_report import OpenReport
 from aptrial.api.overrides import Overrides, Transform, Weights
-from aptrial.conclusion.analysis import Request, analyse
 from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
-from aptrial.inputs.codes import with_codes
-from aptrial.inputs.studies import Data, DesignSource, Moment, Settings, input_files, open_study
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED, PATIENT_LEVEL_REPLICATES
 from aptrial.reading import design_path
 from aptrial.rules import rule_of
@@ -139,24 +146,24 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     check_run_options(count, seed, jobs)
     overrides = Overrides(settings, nulls, f, w, rule)
     overriding = overrides.settings(design_path(data, design) or design)
-    study = overrides.attached(open_study(data, design, overriding, control, as_of))
-    slow_function = rule if rule_of(study.design).is_slow else None
+    inputs = overrides.attached(open_inputs(data, design, overriding, control, as_of))
+    slow_function = rule if rule_of(inputs.design).is_slow else None
     if slow_function and replicates is None:
         count = PATIENT_LEVEL_REPLICATES
-    inputs = input_files(data, design)
-    if study.design.monitoring is None and (previous is not None or final):
+    input_paths = input_files(data, design)
+    if inputs.design.monitoring is None and (previous is not None or final):
         raise UsageError(
             f"{'--final' if final else '--previous'} is for a monitored trial. Add a [monitoring] "
             "table to the design, or leave it out."
         )
     if isinstance(previous, str | PathLike):
-        inputs += (Path(previous).resolve(),)
+        input_paths += (Path(previous).resolve(),)
         previous = load_analysis(previous, "--previous")
-    if codes and study.exploratory:
+    if codes and inputs.exploratory:
         raise UsageError("--codes needs a design file. Write one with `aptrial init`.")
-    study, key = with_codes(study, previous) if codes else (study, {})
+    inputs, key = with_codes(inputs, previous) if codes else (inputs, {})
     request = Request(count, overrides.f_function, full, previous, final, confidential, codes)
     with running(seed, jobs, progress, scheduler, slow_function) as runner:
-        analysis = with_digest(Analysis(**dict(analyse(study, runner, request))))
-    analysis._inputs, analysis._key = inputs, key
+        analysis = with_digest(Analysis(**dict(analyse(inputs, runner, request))))
+    analysis._inputs, analysis._key = input_paths, key
     return analysis

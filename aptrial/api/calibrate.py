@@ -4,12 +4,19 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
+from aptrial.analysis.loading.sources import (
+    Data,
+    DesignSource,
+    Moment,
+    Settings,
+    input_files,
+    open_inputs,
+)
+from aptrial.analysis.loading.totals import Totals, flags, inputs_of_totals
 from aptrial.api.open_report import OpenReport, open_report
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
 from aptrial.errors import DesignError, UsageError
-from aptrial.inputs.studies import Data, DesignSource, Moment, Settings, input_files, open_study
-from aptrial.inputs.totals import Totals, flags, study_of_totals
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.reading import design_path
 from aptrial.rules import rule_of
@@ -65,18 +72,18 @@ def calibrate(
         if totals.given:
             raise UsageError(f"The table has its own totals. Leave out {flags(totals.given)}.")
         overriding = overrides.settings(design_path(data, design) or design)
-        study = open_study(data, design, overriding, control, as_of, blind=True)
-        inputs = input_files(data, design)
+        inputs = open_inputs(data, design, overriding, control, as_of, blind=True)
+        input_paths = input_files(data, design)
     else:
         if as_of is not None or control is not None:
             raise UsageError("--as-of and --control are about a table. Leave them out with totals.")
-        study = study_of_totals(totals, design, overrides.settings(design))
-        inputs = (Path(design).resolve(),) if isinstance(design, str | PathLike) else ()
-    if data is None and (why := rule_of(study.design).why_not_simulated):
+        inputs = inputs_of_totals(totals, design, overrides.settings(design))
+        input_paths = (Path(design).resolve(),) if isinstance(design, str | PathLike) else ()
+    if data is None and (why := rule_of(inputs.design).why_not_simulated):
         raise DesignError(f"Totals serve only to simulate the design. {why}")
-    study = overrides.attached(study)
+    inputs = overrides.attached(inputs)
     with running(seed, jobs, progress, scheduler) as runner:
-        report = open_report(study, runner, replicates, overrides.f_function, inputs)
+        report = open_report(inputs, runner, replicates, overrides.f_function, input_paths)
     if mean is not None:
         # The stand-in outcomes have no spread, and the real ones' is not known.
         report = report.model_copy(update={"trial": report.trial.model_copy(update={"sd": None})})

@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from aptrial.analysis.loading.sources import DesignSource
 from aptrial.api.overrides import Overrides
 from aptrial.design import Design
 from aptrial.design.keys import value_of
 from aptrial.errors import DesignError, UsageError
-from aptrial.inputs.studies import DesignSource
 from aptrial.reading import load_design
 from aptrial.reading.design_file import read_design
 from aptrial.record import Notice

@@ -11,16 +11,16 @@ from pydantic import PrivateAttr
 from aptrial.design import Design
 from aptrial.errors import OutputWarning, UsageError
 from aptrial.limits import FORMATS
-from aptrial.output.files import check_destination, unused_name, write_files
-from aptrial.output.formats import FILE_OF_FORMAT, parse_formats, render_files
 from aptrial.record import Record
+from aptrial.report.output.files import check_destination, unused_name, write_files
+from aptrial.report.output.formats import FILE_OF_FORMAT, parse_formats, render_files
 
 if TYPE_CHECKING:
     import pandas as pd  # Slow to import, and no command needs it for a result.
 
 
 def assumed_design_file(folder: Path, design: Design, assumed: Sequence[str]) -> dict[Path, bytes]:
-    from aptrial.drafting.write import design_text
+    from aptrial.validation.write import design_text
 
     heading = "The design that was assumed. Correct it, then pass it with --design."
     text = design_text(design, assumed, heading).encode()

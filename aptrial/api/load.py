@@ -10,8 +10,8 @@ from aptrial.api.analysis import Analysis
 from aptrial.api.open_report import OpenReport
 from aptrial.api.simulate import Simulation
 from aptrial.design.keys import value_of
-from aptrial.drafting.choices import choices
 from aptrial.errors import DataError
+from aptrial.validation.choices import choices
 
 _FORMAT = 1
 KINDS: dict[str, type[Analysis | OpenReport | Simulation]] = {

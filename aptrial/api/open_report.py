@@ -4,13 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aptrial.analysis.open_analysis import analyse_pooled
 from aptrial.api.document import Document, assumed_design_file
-from aptrial.conclusion.open_analysis import analyse_pooled
 from aptrial.engine.runner import Runner
-from aptrial.output.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
+from aptrial.inputs import Inputs
 from aptrial.report.open_report.terminal import pooled_summary
+from aptrial.report.output.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
 from aptrial.result.pooled import Pooled
-from aptrial.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,13 +50,13 @@ class OpenReport(Pooled, Document):
 
 
 def open_report(
-    study: Study,
+    inputs: Inputs,
     runner: Runner,
     replicates: int,
     f: Callable[[Any], Any] | None = None,
-    inputs: tuple[Path, ...] = (),
+    input_paths: tuple[Path, ...] = (),
 ) -> OpenReport:
-    """`study` must have been read blind. No output may replace one of `inputs`."""
-    report = OpenReport(**dict(analyse_pooled(study, runner, replicates, f)))
-    report._inputs = inputs
+    """`inputs` must have been read blind. No output may replace one of `input_paths`."""
+    report = OpenReport(**dict(analyse_pooled(inputs, runner, replicates, f)))
+    report._inputs = input_paths
     return report

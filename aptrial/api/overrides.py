@@ -7,11 +7,11 @@ from typing import Any
 
 from aptrial.design import Design
 from aptrial.errors import UsageError
+from aptrial.inputs import Inputs
 from aptrial.reading.design_file import DesignSource, read_design
 from aptrial.rules import RULES
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
-from aptrial.study import Study
 
 Transform = str | Callable[[Any], Any]
 Weights = str | Sequence[float] | Callable[[int], float]
@@ -54,10 +54,10 @@ class Overrides:
         stated = RULES.get(read_design(design, self.stated or {}).get("allocation.rule"))
         return stated is not None and stated.needs_function
 
-    def attached(self, study: Study) -> Study:
-        """The study, its design now carrying the rule and the weights."""
-        design = study.design if self.rule is None else study.design.with_rule_function(self.rule)
-        return replace(study, design=self.weighed(design))
+    def attached(self, inputs: Inputs) -> Inputs:
+        """The inputs, their design now carrying the rule and the weights."""
+        design = inputs.design if self.rule is None else inputs.design.with_rule_function(self.rule)
+        return replace(inputs, design=self.weighed(design))
 
     def weighed(self, design: Design) -> Design:
         return _with_weights(design, self.w) if callable(self.w) else design

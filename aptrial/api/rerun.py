@@ -9,18 +9,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from aptrial.analysis.loading.sources import Data, DesignSource, Moment, open_inputs
 from aptrial.api.analysis import Analysis
 from aptrial.api.analyze import analyze
 from aptrial.api.calibrate import calibrate
 from aptrial.api.open_report import OpenReport
 from aptrial.design import Design
 from aptrial.design.keys import TABLES
-from aptrial.drafting.stated import nested
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import UsageError
-from aptrial.inputs.studies import Data, DesignSource, Moment, open_study
 from aptrial.reading import design_path
 from aptrial.stored.comparison import earlier_release
+from aptrial.validation.stated import nested
 
 Stored = Analysis | OpenReport
 Previous = Analysis | str | PathLike[str] | None
@@ -40,7 +40,7 @@ def rerun(
         kept = []
         if earlier_release(stored):
             blind = isinstance(stored, OpenReport)
-            today = open_study(table, **_asked(stored, stated), control=control, blind=blind)
+            today = open_inputs(table, **_asked(stored, stated), control=control, blind=blind)
             assumed = _by_key(today.design)
             kept = [key for key in whole if key not in stated and assumed.get(key) != whole[key]]
         options |= _asked(stored, stated | {key: whole[key] for key in kept})
@@ -69,7 +69,7 @@ def _whole_design(stored: Stored, data: Data, design: DesignSource) -> dict[str,
         return whole
     if design is None and design_path(data, None) is None:
         raise UsageError("This result's arms are coded. Give the design that names them: --design.")
-    named = _by_key(open_study(data, design, {}, None).design)
+    named = _by_key(open_inputs(data, design, {}, None).design)
     withheld = "arms", "allocation.joins", "values.", "columns.", "file."
     return whole | {key: value for key, value in named.items() if key.startswith(withheld)}
 

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from pydantic import PrivateAttr
 
+from aptrial.analysis.loading.sources import DesignSource, Settings
+from aptrial.analysis.preparation.null_sample import most_extreme_allowed
 from aptrial.api.designs import named_designs, unlike_designs
 from aptrial.api.document import Document
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
-from aptrial.inputs.studies import DesignSource, Settings
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
-from aptrial.output.simulation_tables import simulation_tables
+from aptrial.planning.example_trial import example_table
 from aptrial.planning.plan import Plan
-from aptrial.planning.rehearsal import rehearsal_table
-from aptrial.planning.requests import Request
+from aptrial.planning.requests import SimulationRequest
 from aptrial.planning.simulation import simulate_design
-from aptrial.preparation.null_sample import most_extreme_allowed
+from aptrial.report.output.simulation_tables import simulation_tables
 from aptrial.result.simulation import PlannedStratum, Recruitment, SimulationResult
 from aptrial.rules.custom import RuleFunction
 
@@ -72,7 +72,7 @@ class Simulation(SimulationResult, Document):
             strata=self.strata,
         )
         with running(self.seed, 1, False) as runner:
-            return rehearsal_table(
+            return example_table(
                 plan, self.scenarios[0].truth, runner, self.replicates, observed=observed
             )
 
@@ -146,7 +146,7 @@ def simulate(
             each.weigh,
             planned_strata,
         )
-        requests.append(Request(plan.at_size(each.design.planned_size), *asked))
+        requests.append(SimulationRequest(plan.at_size(each.design.planned_size), *asked))
         problems += map(each.labelled, requests[-1].problems())
     if problems:
         raise UsageError(problems)

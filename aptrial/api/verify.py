@@ -4,12 +4,12 @@ from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
+from aptrial.analysis.loading.sources import Data, DesignSource
 from aptrial.api.analysis import Analysis
 from aptrial.api.load import load_result
 from aptrial.api.open_report import OpenReport
 from aptrial.api.rerun import rerun
 from aptrial.errors import DataError, DesignError, UsageError
-from aptrial.inputs.studies import Data, DesignSource
 from aptrial.reading.sources import fingerprint
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule

@@ -47,7 +47,7 @@ def analyze(
     decides, and 2 for bad data, design or usage.
     """
     import aptrial
-    from aptrial.output.folders import check_closed_folder, check_open_folder
+    from aptrial.report.output.folders import check_closed_folder, check_open_folder
 
     # The file's name may hold an arm's.
     name = "coded" if arguments["codes"] else data.stem

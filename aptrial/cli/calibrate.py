@@ -35,7 +35,7 @@ def calibrate(
     --mean (normal). The files go to <name>-calibration, and never beside closed ones.
     """
     import aptrial
-    from aptrial.output.folders import check_open_folder
+    from aptrial.report.output.folders import check_open_folder
 
     name = (data or design or Path("totals")).stem
     folder = options.checked_folder(out, f"{name}-calibration", formats, data, design)

@@ -34,33 +34,33 @@ def check(
 
     Nothing is simulated or written. The output has counts by arm, so it unblinds its reader.
     """
+    from aptrial.analysis.diagnostics.design import check_notices
+    from aptrial.analysis.diagnostics.dropouts import last_contact_notices
+    from aptrial.analysis.loading.sources import open_inputs
+    from aptrial.analysis.methods import method_of
+    from aptrial.analysis.monitoring.departures import departure_notices
+    from aptrial.analysis.monitoring.timing import with_last_look
     from aptrial.api.overrides import Overrides
-    from aptrial.audit.design import check_notices
-    from aptrial.audit.dropouts import last_contact_notices
-    from aptrial.conclusion.methods import method_of
-    from aptrial.inputs.studies import open_study
-    from aptrial.monitoring.departures import departure_notices
-    from aptrial.monitoring.schedule import with_last_look
     from aptrial.reading import design_path
     from aptrial.report.terminal import check_summary
     from aptrial.rules import rule_of
 
     overrides = Overrides(settings, rule=function)
     overriding = overrides.settings(design_path(data, design))
-    study = overrides.attached(open_study(data, design, overriding, control, as_of))
-    method = method_of(study.design, with_last_look(study.design, study.trial))
-    course, checks = method.case, method.check()
-    click.echo(check_summary(study, method.describe(), course.arms, checks))
-    if rule_of(study.design).is_slow:
+    inputs = overrides.attached(open_inputs(data, design, overriding, control, as_of))
+    method = method_of(inputs.design, with_last_look(inputs.design, inputs.trial))
+    prepared, checks = method.prepared, method.check()
+    click.echo(check_summary(inputs, method.describe(), prepared.arms, checks))
+    if rule_of(inputs.design).is_slow:
         started = time.perf_counter()
-        _ = method_of(course.design, course.trial).case.trajectory
+        _ = method_of(prepared.design, prepared.trial).prepared.trajectory
         tell("Note", _time_needed(time.perf_counter() - started), "yellow")
     warn(
         [
             *check_notices(checks),
-            *departure_notices(course),
-            *study.notices,
-            *last_contact_notices(study.design, study.trial),
+            *departure_notices(prepared),
+            *inputs.notices,
+            *last_contact_notices(inputs.design, inputs.trial),
         ]
     )
 
@@ -82,16 +82,16 @@ def _time_needed(seconds: float) -> str:
 @options.design_flags
 def init(data: Path, out: Path | None, control: str | None, settings: dict[str, object]) -> None:
     """Write a commented design file for DATA, marking what was assumed."""
-    from aptrial.drafting.write import design_text
-    from aptrial.inputs.studies import open_study
-    from aptrial.output.files import write_files
+    from aptrial.analysis.loading.sources import open_inputs
+    from aptrial.report.output.files import write_files
+    from aptrial.validation.write import design_text
 
     target = out or data.with_suffix(".toml")
     if os.path.lexists(target):
         raise UsageError(f"{target} exists already. Edit it, or name a new file with --out.")
-    study = open_study(data, None, settings, control)
+    inputs = open_inputs(data, None, settings, control)
     heading = f"A design for {data.name}. Confirm each assumed value against the protocol."
-    text = design_text(study.design, study.assumed, heading)
+    text = design_text(inputs.design, inputs.assumed, heading)
     write_files({target: text.encode()}, [data])
-    warn(study.notices)
+    warn(inputs.notices)
     tell("Wrote", str(target), "green")

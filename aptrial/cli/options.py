@@ -116,8 +116,8 @@ def design_flags(command: Command) -> Command:
 
 def checked_folder(out: Path | None, default: str, formats: str, *inputs: Path | None) -> Path:
     """The output folder, refused now if it would be refused after the work is done."""
-    from aptrial.output.files import check_destination
-    from aptrial.output.formats import FILE_OF_FORMAT, parse_formats
+    from aptrial.report.output.files import check_destination
+    from aptrial.report.output.formats import FILE_OF_FORMAT, parse_formats
 
     folder = out or Path(default)
     targets = [folder / FILE_OF_FORMAT[name] for name in parse_formats(formats)]

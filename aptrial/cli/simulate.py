@@ -104,7 +104,7 @@ def simulate(
 ) -> None:
     """Simulate each DESIGN under each truth, beside equal randomisation and one another."""
     import aptrial
-    from aptrial.output.files import check_destination
+    from aptrial.report.output.files import check_destination
     from aptrial.report.simulation.comparison import every_warning
 
     design, kind = designs[0], "comparison" if designs[1:] else "simulation"
@@ -130,8 +130,8 @@ def _write_trial(
     result: "Simulation", path: Path, design: Path, settings: dict[str, object]
 ) -> None:
     """Write the table as the design file expects it, and say how to analyse it."""
-    from aptrial.output.files import write_files
     from aptrial.reading.design_file import read_design
+    from aptrial.report.output.files import write_files
     from aptrial.words.messages import shell_word, typed
 
     observed = "conduct.delay" not in read_design(design, {}).values

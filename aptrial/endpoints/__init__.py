@@ -3,11 +3,11 @@
 from aptrial.design import Design
 from aptrial.endpoints.base import Endpoint
 from aptrial.endpoints.binary.endpoint import Binary
-from aptrial.endpoints.evidence import Evidence
 from aptrial.endpoints.exponential.endpoint import Exponential
 from aptrial.endpoints.normal.endpoint import Normal
+from aptrial.endpoints.sufficient import SufficientStatistics
 
-__all__ = ["ENDPOINTS", "Endpoint", "Evidence", "endpoint_of", "usual_endpoint"]
+__all__ = ["ENDPOINTS", "Endpoint", "SufficientStatistics", "endpoint_of", "usual_endpoint"]
 
 ENDPOINTS: dict[str, type[Endpoint]] = {
     "binary": Binary,

@@ -14,9 +14,9 @@ from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
 from aptrial.design.priors import Prior
 from aptrial.endpoints.contrast import Contrast
-from aptrial.endpoints.evidence import Evidence, PatientTest
+from aptrial.endpoints.family import Family
 from aptrial.endpoints.regression import Link
-from aptrial.endpoints.stress import Stress
+from aptrial.endpoints.sufficient import PatientTest, SufficientStatistics
 from aptrial.result.data import Outcomes
 
 Form = Literal["flag", "number", "time"]
@@ -48,7 +48,7 @@ class Endpoint(ABC):
     patient_tests: ClassVar[dict[str, type[PatientTest]]] = {}
     """The tests offered beside the conventional one, by name."""
     contrast: ClassVar[Contrast]
-    stress: ClassVar[type[Stress]]
+    family: ClassVar[type[Family]]
     estimates_sd: ClassVar[bool] = False
     """The SD is estimated, and so must be given to a simulation. Such posteriors are slow."""
 
@@ -115,7 +115,7 @@ class Endpoint(ABC):
         return 1 if self.higher_is_better else -1
 
     @abstractmethod
-    def no_evidence(self, lanes: int) -> Evidence:
+    def no_outcomes(self, replicates: int) -> SufficientStatistics:
         """The state before the first outcome."""
 
     @abstractmethod

@@ -15,7 +15,7 @@ from aptrial.endpoints.regression import (
     IDENTITY,
     LOG,
     ArmMeans,
-    Estimate,
+    EffectEstimate,
     Link,
     WeightedSample,
     arm_means,
@@ -27,14 +27,14 @@ _FEWEST_FOR_A_SPREAD = 3
 
 
 class Pair(NamedTuple):
-    """Control, then one experimental arm, in many trials: 2 × lanes."""
+    """Control, then one experimental arm, in many trials: 2 × replicates."""
 
     totals: Floats
     """Ones, events, or the sum of the outcomes."""
     exposures: Floats
     """Known outcomes, or time at risk."""
     variances: Floats
-    """As `Evidence.variances` gives them."""
+    """As `SufficientStatistics.variances` gives them."""
 
     @property
     def estimates(self) -> Floats:
@@ -49,7 +49,7 @@ class Pair(NamedTuple):
         return Pair(*(values[:, self.is_informative] for values in self))
 
     def over_strata(self) -> "Pair":
-        """From 2 × strata × lanes: both arms standardised to one mix of strata.
+        """From 2 × strata × replicates: both arms standardised to one mix of strata.
 
         The weights are Mantel and Haenszel's, so the difference or ratio of the two estimates is
         theirs. Each exposure is that of an unweighted estimate of the same precision.
@@ -107,18 +107,18 @@ class Contrast(ABC):
     def search_range(self, pair: Pair) -> tuple[float, float]:
         """Effects beyond which one trial's interval is taken to have reached its limit."""
 
-    def regress(self, sample: WeightedSample, level: float) -> Estimate | None:
+    def regress(self, sample: WeightedSample, level: float) -> EffectEstimate | None:
         """The effect by the field's usual regression, with a robust interval."""
         return self.from_means(arm_means(sample, self.link), level)
 
-    def from_means(self, arms: ArmMeans, level: float) -> Estimate | None:
+    def from_means(self, arms: ArmMeans, level: float) -> EffectEstimate | None:
         """Welch's interval at the effective sizes; for a ratio, on the scale of its logarithm."""
         means, sizes, tail = arms.means, arms.sizes, (1 - level) / 2
         if self.is_ratio and not means.all():
             return _ratio_at_a_limit(means * sizes, sizes, tail)
         value = float(np.diff(np.log(means) if self.is_ratio else means)[0])
         if not arms.variances.any():
-            return Estimate(value, -np.inf, np.inf)
+            return EffectEstimate(value, -np.inf, np.inf)
         scant = sizes < _FEWEST_FOR_A_SPREAD
         freedoms = np.where(scant, arms.patients - 1, sizes - 1)
         widest = (arms.variances * (freedoms + 1) / freedoms).max()
@@ -126,7 +126,7 @@ class Contrast(ABC):
         parts *= arms.relative_variance / (means**2 if self.is_ratio else 1)
         freedom = max(parts.sum() ** 2 / (parts**2 / freedoms).sum(), 1) if parts.any() else 1
         half = special.stdtrit(freedom, 1 - tail) * np.sqrt(parts.sum())
-        return Estimate(value, value - half, value + half)
+        return EffectEstimate(value, value - half, value + half)
 
     def estimate(self, pair: Pair) -> Floats:
         """The maximum-likelihood effect, which may be infinite or NaN."""
@@ -161,11 +161,11 @@ class Contrast(ABC):
         return np.asarray(np.where(self.estimate(pair) > effect, root, -root))
 
 
-def _ratio_at_a_limit(counts: Floats, sizes: Floats, tail: float) -> Estimate | None:
+def _ratio_at_a_limit(counts: Floats, sizes: Floats, tail: float) -> EffectEstimate | None:
     """One arm has counted nothing. The exact limit, given the other's count."""
     if not counts.any():
         return None
     sign = 1 if counts[1] else -1
     log_odds = -special.logit(tail ** (1 / counts.sum()))
     end = math.log(sizes[0] / sizes[1]) - sign * float(log_odds)
-    return Estimate(sign * math.inf, *sorted((end, sign * math.inf)))
+    return EffectEstimate(sign * math.inf, *sorted((end, sign * math.inf)))

@@ -22,7 +22,7 @@ _LONGEST_STEP = 4.0
 _OUTCOMES_PER_TERM = 5
 
 
-class Estimate(NamedTuple):
+class EffectEstimate(NamedTuple):
     """An effect and its interval, on the working scale. Any part may be infinite."""
 
     value: float

@@ -1,6 +1,6 @@
-"""The one engine that plays trials, real and simulated.
+"""The one engine that runs trials, real and simulated.
 
-An `Experiment` is a skeleton, an endpoint, a rule and what to measure. It is played against a
+A `Simulator` is a schedule, an endpoint, a rule and what to measure. It is simulated against a
 `Source` of outcomes, many trials in step: Python walks through the blocks, and each step is a
-compiled loop over the lanes.
+compiled loop over the replicates.
 """

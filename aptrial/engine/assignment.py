@@ -9,7 +9,7 @@ from aptrial.numerics.draws import random_bits, uniform
 from aptrial.numerics.kernel import kernel
 
 
-class Lottery(Protocol):
+class Randomiser(Protocol):
     def __call__(self, bits: Bits) -> Arms:
         """The arms of the block's next patients, from one random number each."""
 
@@ -25,7 +25,7 @@ class Independent:
 
 
 class EachOwn:
-    """Every patient is drawn with probabilities of their own: patients × arms × lanes."""
+    """Every patient is drawn with probabilities of their own: patients × arms × replicates."""
 
     def __init__(self, probabilities: Floats) -> None:
         self._coming = iter(probabilities)
@@ -63,8 +63,8 @@ def count_arms(counts: Floats, arms: Arms) -> None:
     """Add the patients in `arms` to each arm's count."""
     for row in range(arms.shape[0]):
         for k in range(counts.shape[0]):
-            for lane in range(arms.shape[1]):
-                counts[k, lane] += arms[row, lane] == k
+            for replicate in range(arms.shape[1]):
+                counts[k, replicate] += arms[row, replicate] == k
 
 
 def _edges(probabilities: Floats) -> Floats:
@@ -77,8 +77,8 @@ def _running_sums(rows: Floats) -> Floats:
     """NumPy's own is slow down a short axis, and holds the GIL."""
     sums = rows.copy()
     for k in range(1, len(sums)):
-        for lane in range(sums.shape[1]):
-            sums[k, lane] += sums[k - 1, lane]
+        for replicate in range(sums.shape[1]):
+            sums[k, replicate] += sums[k - 1, replicate]
     return sums
 
 
@@ -87,8 +87,8 @@ def _pick(edges: Floats, bits: Bits) -> Arms:
     arms = np.zeros(bits.shape, np.int8)
     for row in range(bits.shape[0]):
         for k in range(edges.shape[0]):
-            for lane in range(bits.shape[1]):
-                arms[row, lane] += uniform(bits[row, lane]) >= edges[k, lane]
+            for replicate in range(bits.shape[1]):
+                arms[row, replicate] += uniform(bits[row, replicate]) >= edges[k, replicate]
     return arms
 
 
@@ -99,13 +99,13 @@ def _deal(left: Floats, bits: Bits) -> Arms:
         total = 0.0
         for k in range(left.shape[0]):
             total += left[k, 0]
-        for lane in range(place.size):
-            place[lane] = uniform(bits[row, lane]) * total
+        for replicate in range(place.size):
+            place[replicate] = uniform(bits[row, replicate]) * total
         for k in range(left.shape[0] - 1):
-            for lane in range(place.size):
-                place[lane] -= left[k, lane]
-                arms[row, lane] += place[lane] >= 0
+            for replicate in range(place.size):
+                place[replicate] -= left[k, replicate]
+                arms[row, replicate] += place[replicate] >= 0
         for k in range(left.shape[0]):
-            for lane in range(place.size):
-                left[k, lane] -= arms[row, lane] == k
+            for replicate in range(place.size):
+                left[k, replicate] -= arms[row, replicate] == k
     return arms

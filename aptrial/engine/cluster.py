@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from aptrial.engine.progress import Progress
+from aptrial.engine.progress import ProgressCount
 from aptrial.engine.runner import Runner
 from aptrial.errors import UsageError
 from aptrial.version import __version__
@@ -20,8 +20,10 @@ _WORKER_SECONDS = 120
 
 
 @contextmanager
-def cluster_runner(seed: int, address: str, progress: Progress | None = None) -> Iterator[Runner]:
-    """Dask plays a lost worker's chunks again elsewhere."""
+def cluster_runner(
+    seed: int, address: str, progress: ProgressCount | None = None
+) -> Iterator[Runner]:
+    """Dask runs a lost worker's chunks again elsewhere."""
     with _connect(address) as client:
         from distributed import KilledWorker
 
@@ -29,7 +31,7 @@ def cluster_runner(seed: int, address: str, progress: Progress | None = None) ->
             _check_workers(client, address)
             threads = sum(client.nthreads().values())
             executor = _PicklingExecutor(client.get_executor(pure=False))
-            yield Runner(seed, executor, max(threads, 1), progress or Progress())
+            yield Runner(seed, executor, max(threads, 1), progress or ProgressCount())
         except KilledWorker as error:
             raise UsageError(
                 f"Workers of {address} died again and again on the same piece of work. Look in "

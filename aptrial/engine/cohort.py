@@ -14,14 +14,14 @@ from aptrial.design import Design
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.censoring import Censoring
 from aptrial.engine.sources import OutcomeModel
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
     """Patients apart from their arms and outcomes: their entry, strata and follow-up."""
 
-    patients: Trial
+    patients: TrialData
     """Only its shape counts: the times, the strata, the burn-in's totals and who has an outcome."""
     censoring: Censoring | None = None
     stratum_shifts: Floats | None = None
@@ -58,8 +58,10 @@ def censoring_by(limits: Floats, dropout_rate: float) -> Censoring | None:
     return Censoring(limits, dropout_rate) if dropout_rate or np.isfinite(limits).any() else None
 
 
-def stand_ins(design: Design, known: Bools, stratum: Ints | None = None, **fields: Any) -> Trial:
-    """Made-up patients, one for each entry of `known`. `fields` are others of `Trial`.
+def stand_ins(
+    design: Design, known: Bools, stratum: Ints | None = None, **fields: Any
+) -> TrialData:
+    """Made-up patients, one for each entry of `known`. `fields` are others of `TrialData`.
 
     The burn-in is as balanced as it can be, in each stratum too.
     """
@@ -72,7 +74,7 @@ def stand_ins(design: Design, known: Bools, stratum: Ints | None = None, **field
         "outcome": np.where(known, 0.0, np.nan),
         "censored": np.zeros_like(known),
     }
-    return Trial(stratum=stratum, **blank | fields)
+    return TrialData(stratum=stratum, **blank | fields)
 
 
 def in_turn(shares: Floats, patients: int) -> Arms:

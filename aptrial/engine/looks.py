@@ -12,36 +12,38 @@ import numpy as np
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
-from aptrial.engine.skeleton import DueLook, PlacedLook, Skeleton
+from aptrial.engine.schedule import DueLook, PlacedLook, Schedule
 from aptrial.errors import DesignError
-from aptrial.trial import CLOCK_TOLERANCE, Trial
+from aptrial.trial import CLOCK_TOLERANCE, TrialData
 
 
-def scheduled(skeleton: Skeleton, design: Design, trial: Trial) -> Skeleton:
+def scheduled(schedule: Schedule, design: Design, trial: TrialData) -> Schedule:
     if design.allocation.joins:
         times = (design.allocation.joins.get(arm) for arm in design.arms)
-        steps = (0 if when is None else _joining(skeleton, trial, when) for when in times)
-        skeleton = replace(skeleton, joins=tuple(steps))
-    return _with_looks(skeleton, design, design.stopping, trial) if design.stopping else skeleton
+        steps = (0 if when is None else _joining(schedule, trial, when) for when in times)
+        schedule = replace(schedule, joins=tuple(steps))
+    return _with_looks(schedule, design, design.stopping, trial) if design.stopping else schedule
 
 
-def _joining(skeleton: Skeleton, trial: Trial, when: When) -> int:
+def _joining(schedule: Schedule, trial: TrialData, when: When) -> int:
     if isinstance(when, int):
-        return 1 + int(np.searchsorted([block.enrolled for block in skeleton.blocks], when))
+        return 1 + int(np.searchsorted([block.enrolled for block in schedule.blocks], when))
     moment = _on_clock(trial, when, "allocation.joins")
-    openings = np.append(skeleton.opening_times, _present(skeleton, trial))
+    openings = np.append(schedule.opening_times, _present(schedule, trial))
     return 1 + int(np.searchsorted(openings, moment - CLOCK_TOLERANCE))
 
 
-def _with_looks(skeleton: Skeleton, design: Design, spec: MonitoringSpec, trial: Trial) -> Skeleton:
-    begun, patients = len(skeleton.blocks) - 1, len(trial)
-    known = np.cumsum(np.bincount(skeleton.known_from[skeleton.known], minlength=begun + 2))
-    arrivals, next_opening = _arrivals(skeleton, design, trial)
+def _with_looks(
+    schedule: Schedule, design: Design, spec: MonitoringSpec, trial: TrialData
+) -> Schedule:
+    begun, patients = len(schedule.blocks) - 1, len(trial)
+    known = np.cumsum(np.bincount(schedule.known_from[schedule.known], minlength=begun + 2))
+    arrivals, next_opening = _arrivals(schedule, design, trial)
     between_blocks = patients in np.cumsum([design.allocation.burn_in, *design.block_sizes])
     looks: list[PlacedLook] = []
 
     def as_block_opens(number: int, t: int) -> None:
-        looks.append(PlacedLook(DueLook(number), skeleton.blocks[t - 1].enrolled))
+        looks.append(PlacedLook(DueLook(number), schedule.blocks[t - 1].enrolled))
 
     def after_last_opening(number: int, moment: float) -> None:
         moment = max([moment, *(each.time for each in looks if each.seen is not None)])
@@ -51,7 +53,7 @@ def _with_looks(skeleton: Skeleton, design: Design, spec: MonitoringSpec, trial:
     if not spec.places:
         for t in np.flatnonzero(known[: begun + 1]).tolist():
             as_block_opens(len(looks) + 1, t)
-        arrived = (arrivals[skeleton.known] <= next_opening).any()
+        arrived = (arrivals[schedule.known] <= next_opening).any()
         if between_blocks and arrived and patients < design.planned_size:
             after_last_opening(len(looks) + 1, next_opening)
     held = spec.held or ()
@@ -61,31 +63,31 @@ def _with_looks(skeleton: Skeleton, design: Design, spec: MonitoringSpec, trial:
     for number, when in enumerate((*held, *spec.places[len(held) : -1]), start=1):
         if isinstance(when, date):
             moment = _on_clock(trial, when, "monitoring.looks")
-            t = 1 + int(np.searchsorted(skeleton.opening_times, moment - CLOCK_TOLERANCE))
-            reached = moment <= _present(skeleton, trial) + CLOCK_TOLERANCE
+            t = 1 + int(np.searchsorted(schedule.opening_times, moment - CLOCK_TOLERANCE))
+            reached = moment <= _present(schedule, trial) + CLOCK_TOLERANCE
             if not reached and may_end_at_next_date:
                 reached, may_end_at_next_date = True, False
             moment = moment if design.conduct.delay_patients is None else next_opening
         else:
             t = int(np.searchsorted(known, when))
             reached = known[-1] >= when if between_blocks else known[-1] == when
-            moment = np.sort(arrivals[skeleton.known])[when - 1] if reached else np.inf
+            moment = np.sort(arrivals[schedule.known])[when - 1] if reached else np.inf
         if t <= begun:
             as_block_opens(number, t)
         elif reached:
             after_last_opening(number, max(moment, next_opening))
     if is_last:
         looks.append(PlacedLook(DueLook(len(spec.places) or len(looks) + 1, True), patients))
-    return replace(skeleton, looks=tuple(looks))
+    return replace(schedule, looks=tuple(looks))
 
 
-def _arrivals(skeleton: Skeleton, design: Design, trial: Trial) -> tuple[Floats, float]:
+def _arrivals(schedule: Schedule, design: Design, trial: TrialData) -> tuple[Floats, float]:
     """When each outcome begins to count, and when the next block would have opened.
 
     Without times that matter, both are counted in patients.
     """
-    enrolled, patients = skeleton.enrolled, len(trial)
-    if enrolled is None or (skeleton.delay is None and not skeleton.accruing):
+    enrolled, patients = schedule.enrolled, len(trial)
+    if enrolled is None or (schedule.delay is None and not schedule.accruing):
         if design.conduct.delay_patients is None:
             return np.full(patients, -np.inf), -np.inf if enrolled is None else enrolled.max()
         return np.arange(1.0, patients + 1) + design.conduct.delay_patients, patients
@@ -93,27 +95,27 @@ def _arrivals(skeleton: Skeleton, design: Design, trial: Trial) -> tuple[Floats,
     opening = enrolled.max() * patients / max(patients - 1, 1)
     if trial.as_of is not None and patients < design.planned_size:
         opening = np.inf
-    arrivals = _starts(skeleton) + (0 if skeleton.delay is None else np.nan_to_num(skeleton.delay))
-    return arrivals, min(opening, _present(skeleton, trial))
+    arrivals = _starts(schedule) + (0 if schedule.delay is None else np.nan_to_num(schedule.delay))
+    return arrivals, min(opening, _present(schedule, trial))
 
 
-def _present(skeleton: Skeleton, trial: Trial) -> float:
-    """The stated date, else the last that the table records, on the skeleton's clock."""
+def _present(schedule: Schedule, trial: TrialData) -> float:
+    """The stated date, else the last that the table records, on the schedule's clock."""
     assert trial.enrolled is not None
     if trial.as_of is not None:
         return float(trial.as_of - trial.enrolled.min())
-    waits = np.abs(trial.outcome) if skeleton.accruing else skeleton.delay
+    waits = np.abs(trial.outcome) if schedule.accruing else schedule.delay
     waits = np.zeros(1) if waits is None else np.where(trial.known, waits, 0)
-    return float((_starts(skeleton) + waits).max())
+    return float((_starts(schedule) + waits).max())
 
 
-def _starts(skeleton: Skeleton) -> Floats:
+def _starts(schedule: Schedule) -> Floats:
     """When each patient's wait for an outcome began."""
-    assert skeleton.enrolled is not None
-    return skeleton.enrolled if skeleton.origin is None else skeleton.origin
+    assert schedule.enrolled is not None
+    return schedule.enrolled if schedule.origin is None else schedule.origin
 
 
-def _on_clock(trial: Trial, day: date, key: str) -> float:
+def _on_clock(trial: TrialData, day: date, key: str) -> float:
     if trial.calendar is None or trial.enrolled is None:
         raise DesignError(
             f"{key} gives dates, but there are no dates of enrolment. Add an enrolled column of "

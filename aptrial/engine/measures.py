@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 
 from aptrial.arrays import Arms, Floats
-from aptrial.endpoints import Endpoint, Evidence
+from aptrial.endpoints import Endpoint, SufficientStatistics
 from aptrial.endpoints.contrast import Pair
-from aptrial.endpoints.evidence import PatientTest, normal_p
-from aptrial.engine.ledgers import Ledger, open_ledger
-from aptrial.engine.skeleton import Skeleton
+from aptrial.endpoints.sufficient import PatientTest, normal_p
+from aptrial.engine.pending import PendingOutcomes, pending_outcomes
+from aptrial.engine.schedule import Schedule
 from aptrial.engine.snapshots import Interim, Measure, Output, Snapshot
 from aptrial.numerics.kernel import kernel
 from aptrial.numerics.pooling import pooled_log_odds, pooled_z
@@ -58,8 +58,8 @@ class WeightedSum(Watcher):
     weights: Floats
     """For t = 1, 2, …, T + 1; zero before t_min."""
 
-    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
-        return np.zeros((arms - 1, lanes))
+    def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> Floats:
+        return np.zeros((arms - 1, replicates))
 
     def watch(self, notes: Floats, opening: Snapshot) -> None:
         if weight := self.weights[opening.step.block.t - 1]:
@@ -87,17 +87,17 @@ class ObservationAverage(Watcher):
     is_timed: bool
     """The outcome is itself a time at risk. Otherwise each counts for its delay."""
 
-    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
+    def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> Floats:
         """The total weight, then each experimental arm's weighted sum."""
-        return np.zeros((arms, lanes))
+        return np.zeros((arms, replicates))
 
     def watch(self, notes: Floats, opening: Snapshot) -> None:
         if opening.step.block.t < self.t_min:
             return
-        weight, skeleton = opening.state.evidence.sums()[1].sum(axis=0), opening.skeleton
+        weight, schedule = opening.state.sufficient.sums()[1].sum(axis=0), opening.schedule
         if not self.is_timed:
-            assert skeleton.delay is not None
-            weight = skeleton.delay[skeleton.known_at_step(opening.step)].sum()
+            assert schedule.delay is not None
+            weight = schedule.delay[schedule.known_at_step(opening.step)].sum()
         notes[0] += weight
         notes[1:] += weight * LastTerm(self.f).finish(opening, None)
 
@@ -107,12 +107,12 @@ class ObservationAverage(Watcher):
 
 @dataclass(frozen=True, eq=False)
 class Paths(Watcher):
-    """Every arm's probability at chosen blocks: blocks × arms × lanes."""
+    """Every arm's probability at chosen blocks: blocks × arms × replicates."""
 
     row_of_block: dict[int, int]
 
-    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
-        return np.empty((len(self.row_of_block), arms, lanes))
+    def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> Floats:
+        return np.empty((len(self.row_of_block), arms, replicates))
 
     def watch(self, notes: Floats, opening: Snapshot) -> None:
         if (t := opening.step.block.t) in self.row_of_block:
@@ -121,13 +121,13 @@ class Paths(Watcher):
 
 @dataclass(frozen=True, eq=False)
 class PatientProbabilities(Watcher):
-    """The probabilities with which each patient was assigned: patients × arms × lanes."""
+    """The probabilities with which each patient was assigned: patients × arms × replicates."""
 
     starting_shares: tuple[float, ...]
     needs_patients = supporting = True
 
-    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
-        return np.tile(np.array(self.starting_shares)[:, None], (skeleton.patients, 1, lanes))
+    def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> Floats:
+        return np.tile(np.array(self.starting_shares)[:, None], (schedule.patients, 1, replicates))
 
     def watch(self, notes: Floats, opening: Snapshot) -> None:
         block, own = opening.step.block, opening.state.by_patient
@@ -136,7 +136,7 @@ class PatientProbabilities(Watcher):
             notes[rows] = opening.probabilities if own is None else own
 
     def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
-        members = snapshot.skeleton.members
+        members = snapshot.schedule.members
         return notes if members is None else notes * members[:, None, None]
 
     def combine(self, results: Floats, sizes: Floats) -> Floats:
@@ -157,33 +157,33 @@ class BeatsControl(LogOdds):
     margin: float = 0.0
 
     def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
-        roster = snapshot.state.roster
-        wanted = (roster.left_at == 0) & ~roster.is_control
-        return snapshot.state.posteriors.beats(roster.control, wanted, self.margin)[1:]
+        arm_status = snapshot.state.arm_status
+        wanted = (arm_status.left_at == 0) & ~arm_status.is_control
+        return snapshot.state.posteriors.beats(arm_status.control, wanted, self.margin)[1:]
 
 
 class Best(LogOdds):
     """The posterior log-odds that each arm is the best of those open."""
 
     def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
-        roster = snapshot.state.roster
-        logs = snapshot.state.posteriors.log_best(roster.open & roster.watched)
+        arm_status = snapshot.state.arm_status
+        logs = snapshot.state.posteriors.log_best(arm_status.open & arm_status.watched)
         return logs - log_of_rest(logs)
 
 
 class TotalsZ(Deviate):
     """A test of each experimental arm that needs only the arms' totals."""
 
-    def z(self, evidence: Evidence) -> Floats:
+    def z(self, sufficient: SufficientStatistics) -> Floats:
         raise NotImplementedError
 
     def finish(self, snapshot: Snapshot, notes: Floats) -> Floats:
-        return self.z(snapshot.state.evidence)
+        return self.z(snapshot.state.sufficient)
 
 
 class ConventionalZ(TotalsZ):
-    def z(self, evidence: Evidence) -> Floats:
-        return evidence.conventional_z()
+    def z(self, sufficient: SufficientStatistics) -> Floats:
+        return sufficient.conventional_z()
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +199,7 @@ class NominalP(Output):
 
     def result(self, record: list[Any], end: Interim) -> Floats:
         if isinstance(self.deviate, ConventionalZ) and len(end.strata) == 1:
-            return end.strata[0].state.evidence.nominal_p(self.sides)
+            return end.strata[0].state.sufficient.nominal_p(self.sides)
         return normal_p(end.value(self.deviate), self.sides)
 
 
@@ -213,7 +213,7 @@ class PatientZ(Deviate):
 
     def finish(self, snapshot: Snapshot, notes: None) -> Floats:
         assert snapshot.patients is not None
-        known = snapshot.patients.as_known(snapshot.skeleton, snapshot.step)
+        known = snapshot.patients.as_known(snapshot.schedule, snapshot.step)
         return self.test.z(*known, len(snapshot.state.assigned))
 
 
@@ -224,8 +224,8 @@ class MarginZ(TotalsZ):
     endpoint: Endpoint
     margin: float
 
-    def z(self, evidence: Evidence) -> Floats:
-        sums, sign = evidence.pairs(), self.endpoint.benefit_sign
+    def z(self, sufficient: SufficientStatistics) -> Floats:
+        sums, sign = sufficient.pairs(), self.endpoint.benefit_sign
         z = np.zeros_like(sums[0, 1:])
         for row in range(len(z)):
             pair = Pair(*sums[:, [0, row + 1]])
@@ -241,23 +241,23 @@ class Concurrent(Deviate):
     endpoint: Endpoint
     test: TotalsZ
 
-    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> dict[int, "_Since"]:
+    def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> dict[int, "_Since"]:
         """By the block at which an arm joins."""
         notes = {}
-        for t in skeleton.joins[1:]:
-            known, evidence = (
-                skeleton.known & (skeleton.block_of >= t),
-                self.endpoint.no_evidence(lanes),
+        for t in schedule.joins[1:]:
+            known, sufficient = (
+                schedule.known & (schedule.block_of >= t),
+                self.endpoint.no_outcomes(replicates),
             )
-            ledger = open_ledger(replace(skeleton, known=known), evidence)
-            notes[t] = _Since(evidence, ledger)
+            pending = pending_outcomes(replace(schedule, known=known), sufficient)
+            notes[t] = _Since(sufficient, pending)
         return notes
 
     def enrol(
         self, notes: dict[int, "_Since"], patients: slice, arms: Arms, outcomes: Floats
     ) -> None:
         for each in notes.values():
-            each.ledger.post(patients, arms, outcomes)
+            each.pending.post(patients, arms, outcomes)
 
     def watch(self, notes: dict[int, "_Since"], opening: Snapshot) -> None:
         for each in notes.values():
@@ -265,22 +265,22 @@ class Concurrent(Deviate):
 
     def finish(self, snapshot: Snapshot, notes: dict[int, "_Since"]) -> Floats:
         z = {t: self.test.z(each.at(snapshot.step.index)) for t, each in notes.items()}
-        return np.array([z[t][row] for row, t in enumerate(snapshot.skeleton.joins[1:])])
+        return np.array([z[t][row] for row, t in enumerate(snapshot.schedule.joins[1:])])
 
 
 @dataclass(eq=False)
 class _Since:
     """The evidence from the patients who enrolled since some arm joined."""
 
-    evidence: Evidence
-    ledger: Ledger
+    sufficient: SufficientStatistics
+    pending: PendingOutcomes
     steps_taken: int = 0
 
-    def at(self, step: int) -> Evidence:
+    def at(self, step: int) -> SufficientStatistics:
         for each in range(self.steps_taken, step + 1):
-            self.ledger.advance(each)
+            self.pending.advance(each)
         self.steps_taken = step + 1
-        return self.evidence
+        return self.sufficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -308,7 +308,7 @@ def _add_term(sums: Floats, f: Transform, weight: float, probabilities: Floats) 
 def _add_built_in(sums: Floats, indicator: bool, weight: float, probabilities: Floats) -> None:
     threshold = 1 / probabilities.shape[0] + ROUNDING
     for k in range(sums.shape[0]):
-        for lane in range(sums.shape[1]):
-            probability = probabilities[k + 1, lane]
+        for replicate in range(sums.shape[1]):
+            probability = probabilities[k + 1, replicate]
             above = 1.0 if probability > threshold else 0.0
-            sums[k, lane] += weight * (above if indicator else probability)
+            sums[k, replicate] += weight * (above if indicator else probability)

@@ -1,6 +1,7 @@
 """What is kept of trials in which arms leave, and which may end early.
 
-A trial that has ended plays on in its lane, and what happens there afterwards must not count.
+A trial that has ended runs on in its replicate, and what happens there afterwards must not
+count.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import numpy as np
 
 from aptrial.arrays import Bools, Floats
 from aptrial.engine.snapshots import Interim, Measure, Output
-from aptrial.rules.roster import Fate, Roster
+from aptrial.rules.arm_status import ArmStatus, Decision
 
 # Wider than the inverse hyperbolic sine of any statistic.
 _TIER = 100
@@ -27,14 +28,14 @@ def statistic_in(scores: Floats | float) -> Floats:
     return np.asarray(np.sinh(scores - _TIER * np.round(np.divide(scores, _TIER))).round(9))
 
 
-def earliness(roster: Roster, looks: int) -> Floats:
+def earliness(arm_status: ArmStatus, looks: int) -> Floats:
     """By how many looks each arm's leaving came before the last of `looks`; 0 if it did not."""
-    early = (roster.left_at > 0) & (roster.left_at != roster.final_look)
-    return np.where(early, looks - roster.left_at, 0.0)
+    early = (arm_status.left_at > 0) & (arm_status.left_at != arm_status.final_look)
+    return np.where(early, looks - arm_status.left_at, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Reading(Output):
+class FunctionOutput(Output):
     """Any function of the whole trial."""
 
     function: Callable[[Interim], Floats]
@@ -55,7 +56,7 @@ class AtEnd(Output):
 
     def is_live(self, interim: Interim) -> Bools:
         """Where the output still follows the data."""
-        return interim.roster.running
+        return interim.arm_status.running
 
     def look(self, record: list[Any], interim: Interim) -> None:
         if not record:
@@ -80,18 +81,18 @@ class AtLeaving(AtEnd):
     """For stage-wise order: the most looks that there can be."""
 
     def is_live(self, interim: Interim) -> Bools:
-        return np.asarray(interim.roster.left_at[interim.tested] == 0)
+        return np.asarray(interim.arm_status.left_at[interim.tested] == 0)
 
     def result(self, record: list[Any], end: Interim) -> Floats:
-        kept, roster = super().result(record, end), end.roster
+        kept, arm_status = super().result(record, end), end.arm_status
         if self.looks is None:
             return kept
-        tiers = np.where(roster.won, 1, -1) * earliness(roster, self.looks)
+        tiers = np.where(arm_status.won, 1, -1) * earliness(arm_status, self.looks)
         return in_order(tiers[end.tested], kept)
 
 
 class AtSpendingLooks(AtLeaving):
-    """The statistic at each look of a spending plan, and then at the end: looks × arms × lanes."""
+    """The statistic at each spending look, and then at the end: looks × arms × replicates."""
 
     def look(self, record: list[Any], interim: Interim) -> None:
         super().look(record, interim)
@@ -110,7 +111,7 @@ class AtPairLeaving(AtEnd):
     arm: int
 
     def is_live(self, interim: Interim) -> Bools:
-        return np.asarray(~interim.roster.left_at[[0, self.arm]].any(axis=0))
+        return np.asarray(~interim.arm_status.left_at[[0, self.arm]].any(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,30 +127,30 @@ class PairTier(Output):
     """The most that there can be."""
 
     def result(self, record: list[Any], end: Interim) -> Floats:
-        roster, design, pair = end.roster, end.design, [0, self.arm]
-        early = earliness(roster, self.looks)[pair]
+        arm_status, design, pair = end.arm_status, end.design, [0, self.arm]
+        early = earliness(arm_status, self.looks)[pair]
         # Simulated trials ignore futility that is not binding, so none could rank as low.
         futility = design.stopping and design.stopping.futility
-        losses = [Fate.INFERIOR] + [Fate.FUTILE] * bool(futility and futility.binding)
-        lost = np.isin(roster.fate[pair], losses)
-        first, own = np.where(roster.won[pair], 1, -1 * lost) * (early == early.max(axis=0))
+        losses = [Decision.INFERIOR] + [Decision.FUTILE] * bool(futility and futility.binding)
+        lost = np.isin(arm_status.decision[pair], losses)
+        first, own = np.where(arm_status.won[pair], 1, -1 * lost) * (early == early.max(axis=0))
         return np.asarray(np.sign(own - first * (not design.has_control)) * early.max(axis=0))
 
 
-class Fates(Output):
+class Decisions(Output):
     def result(self, record: list[Any], end: Interim) -> Floats:
-        return end.roster.fate.astype(float)
+        return end.arm_status.decision.astype(float)
 
 
 class Enrolled(Output):
     """Each arm's patients when the trial ended."""
 
     def result(self, record: list[Any], end: Interim) -> Floats:
-        return np.where(end.roster.running, end.assigned, end.roster.patients)
+        return np.where(end.arm_status.running, end.assigned, end.arm_status.patients)
 
 
 class Declared(Output):
     """The look at which the rule made a claim for each tested arm: 0 for none, minus for harm."""
 
     def result(self, record: list[Any], end: Interim) -> Floats:
-        return np.asarray((end.roster.claim * end.roster.left_at)[end.tested], dtype=float)
+        return np.asarray((end.arm_status.claim * end.arm_status.left_at)[end.tested], dtype=float)

@@ -9,7 +9,7 @@ from threading import Thread
 import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from aptrial.engine.progress import Progress
+from aptrial.engine.progress import ProgressCount
 from aptrial.engine.runner import Runner
 from aptrial.errors import UsageError
 
@@ -20,7 +20,7 @@ _REMEDY = "Run it in this process with --jobs 1"
 
 @contextmanager
 def process_runner(
-    seed: int, workers: int, function: object, progress: Progress
+    seed: int, workers: int, function: object, progress: ProgressCount
 ) -> Iterator[Runner]:
     """The chunks and seeds are those of threads, and so are the numbers."""
     try:

@@ -8,10 +8,10 @@ _SECONDS_TO_JUDGE = 2.0
 
 
 @dataclass
-class Progress:
+class ProgressCount:
     """All counts are of simulated trials. None of them has a say in any result."""
 
-    show: Callable[["Progress"], None] = lambda progress: None
+    show: Callable[["ProgressCount"], None] = lambda progress: None
     queued: int = 0
     done: float = 0.0
     _expected: int = 0
@@ -27,7 +27,7 @@ class Progress:
         return max(self._expected, self.queued)
 
     def waited(self, seconds: float, trials: float) -> None:
-        """A wait in which nothing was played went on compiling, and says nothing of the pace."""
+        """A wait in which nothing was simulated went on compiling, and says nothing of the pace."""
         if trials:
             self._timed_trials += trials
             self._timed_seconds += seconds

@@ -13,17 +13,18 @@ from threading import Event
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from aptrial.engine.ledgers import ledger_bytes_per_lane
-from aptrial.engine.play import Experiment, Measured, OnBlock, play
-from aptrial.engine.progress import Progress
+from aptrial.engine.pending import pending_bytes_per_replicate
+from aptrial.engine.progress import ProgressCount
+from aptrial.engine.simulator import Measured, OnBlock, Simulator, simulate_trials
 from aptrial.engine.sources import Source
 
 # Each compiled call should have this much to do. With less, threads queue for the interpreter.
 _PATIENTS_IN_A_CALL = 50_000
-_ENOUGH_LANES = 2048
-_FEWEST_LANES = 16
-# A user's function is called lane by lane, so small chunks cost nothing and show progress.
-_LANES_OF_A_FUNCTION = 10
+_ENOUGH_REPLICATES = 2048
+_FEWEST_REPLICATES = 16
+# A user's function is called replicate by replicate, so small chunks cost nothing and show
+# progress.
+_CHUNK_OF_A_FUNCTION = 10
 _CHUNK_BYTES = 64 * 1024**2
 _NOTES_BYTES = 128 * 1024**2
 _CHUNKS_AHEAD = 4
@@ -32,76 +33,78 @@ _SECONDS_BETWEEN_REPORTS = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Replicates of one experiment against one source."""
+    """Replicates of one simulator against one source."""
 
-    experiment: Experiment
+    simulator: Simulator
     source: Source
     replicates: int
     stream: tuple[int, ...]
-    """Jobs with the same stream and lanes share their random numbers; others are independent."""
-    lanes: int | None = None
+    """Jobs share their random numbers if they have the same stream and size of chunk."""
+    chunk_size: int | None = None
     """Trials in a chunk. By default, as many as suit the memory that each needs."""
 
     def chunk_sizes(self) -> list[int]:
-        lanes = self.lanes or lanes_for(self.experiment, self.source)
+        chunk_size = self.chunk_size or chunk_size_for(self.simulator, self.source)
         # An even number of equal chunks keeps two workers busy to the end.
-        chunks = -(-self.replicates // lanes)
+        chunks = -(-self.replicates // chunk_size)
         chunks += chunks % 2 if chunks > 1 else 0
         size, larger = divmod(self.replicates, chunks)
         return [size + (chunk < larger) for chunk in range(chunks)]
 
 
-def lanes_for(experiment: Experiment, source: Source) -> int:
-    if experiment.rule.is_slow:
-        return _LANES_OF_A_FUNCTION
-    skeleton = experiment.skeleton
-    run = skeleton.patients // len(skeleton.runs)
-    wanted = max(_ENOUGH_LANES, _PATIENTS_IN_A_CALL // (run * (experiment.endpoint.arms - 1) ** 3))
-    needed = ledger_bytes_per_lane(skeleton) + source.bytes_per_lane
-    if any(each.needs_patients and not each.supporting for each in experiment.measures):
-        needed += 8 * skeleton.patients * len(skeleton.parts)
-    return max(_FEWEST_LANES, min(wanted, _CHUNK_BYTES // max(needed, 1)))
+def chunk_size_for(simulator: Simulator, source: Source) -> int:
+    if simulator.rule.is_slow:
+        return _CHUNK_OF_A_FUNCTION
+    schedule = simulator.schedule
+    run = schedule.patients // len(schedule.runs)
+    wanted = max(
+        _ENOUGH_REPLICATES, _PATIENTS_IN_A_CALL // (run * (simulator.endpoint.arms - 1) ** 3)
+    )
+    needed = pending_bytes_per_replicate(schedule) + source.bytes_per_replicate
+    if any(each.needs_patients and not each.supporting for each in simulator.measures):
+        needed += 8 * schedule.patients * len(schedule.parts)
+    return max(_FEWEST_REPLICATES, min(wanted, _CHUNK_BYTES // max(needed, 1)))
 
 
-def play_chunk(
-    experiment: Experiment,
+def simulate_chunk(
+    simulator: Simulator,
     source: Source,
     seed: np.random.SeedSequence,
-    lanes: int,
+    chunk_size: int,
     on_block: OnBlock | None = None,
 ) -> Measured:
-    """`play`; but patients' notes that would outgrow the memory get their own, smaller plays."""
-    outputs = experiment.outputs
+    """One chunk's trials. Patients' notes that would outgrow the memory are taken in parts."""
+    outputs = simulator.outputs
     apart = {name: x for name, x in outputs.items() if any(m.needs_patients for m in x.measures)}
-    rows = experiment.skeleton.patients * len(experiment.skeleton.parts)
-    parts = -(-8 * len(apart) * rows * lanes // _NOTES_BYTES)
+    rows = simulator.schedule.patients * len(simulator.schedule.parts)
+    parts = -(-8 * len(apart) * rows * chunk_size // _NOTES_BYTES)
     if parts <= 1:
-        return play(experiment, source, seed, lanes, on_block)
-    # Every trial is now played twice.
+        return simulate_trials(simulator, source, seed, chunk_size, on_block)
+    # Every trial is now simulated twice.
     halved = on_block and (lambda trials: on_block(trials / 2))
     others = {name: each for name, each in outputs.items() if name not in apart}
     pieces = (
-        play(
-            experiment.keeping(apart),
+        simulate_trials(
+            simulator.keeping(apart),
             source,
             np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, part)),
-            (lanes + part) // parts,
+            (chunk_size + part) // parts,
             halved,
         )
         for part in range(parts)
     )
-    measured = play(experiment.keeping(others), source, seed, lanes, halved)
-    return measured | join_chunks(pieces, lanes)
+    measured = simulate_trials(simulator.keeping(others), source, seed, chunk_size, halved)
+    return measured | join_chunks(pieces, chunk_size)
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Plays jobs on an executor, from one seed."""
+    """Runs jobs on an executor, from one seed."""
 
     seed: int
     executor: Executor
     workers: int
-    progress: Progress = field(default_factory=Progress)
+    progress: ProgressCount = field(default_factory=ProgressCount)
     on_block: OnBlock | None = None
     """For workers that can count their own progress. Otherwise whole chunks are counted."""
 
@@ -121,35 +124,35 @@ class Runner:
         jobs = list(jobs)
         self.progress.queued += sum(job.replicates for job in jobs)
         waiting = (
-            self._submit(job, chunk, lanes)
+            self._submit(job, chunk, chunk_size)
             for job in jobs
-            for chunk, lanes in enumerate(job.chunk_sizes())
+            for chunk, chunk_size in enumerate(job.chunk_sizes())
         )
         running = deque(islice(waiting, _CHUNKS_AHEAD * self.workers))
 
-        def next_chunk(lanes: int) -> Measured:
+        def next_chunk(chunk_size: int) -> Measured:
             running.extend(islice(waiting, 1))
-            return self._await(running.popleft(), lanes)
+            return self._await(running.popleft(), chunk_size)
 
         return (map(next_chunk, job.chunk_sizes()) for job in jobs)
 
-    def _await(self, chunk: Future[Measured], lanes: int) -> Measured:
+    def _await(self, chunk: Future[Measured], chunk_size: int) -> Measured:
         progress, is_done = self.progress, False
         while not is_done:
             start, before = time.perf_counter(), progress.done
             if self.on_block is None:
                 chunk.exception()
-                progress.done += lanes
+                progress.done += chunk_size
             elif not chunk.done():
                 wait([chunk], _SECONDS_BETWEEN_REPORTS)
             is_done = chunk.done()
             progress.waited(time.perf_counter() - start, progress.done - before)
         return chunk.result()
 
-    def _submit(self, job: Job, chunk: int, lanes: int) -> Future[Measured]:
+    def _submit(self, job: Job, chunk: int, chunk_size: int) -> Future[Measured]:
         seed = np.random.SeedSequence(self.seed, spawn_key=(*job.stream, chunk))
         return self.executor.submit(
-            play_chunk, job.experiment, job.source, seed, lanes, self.on_block
+            simulate_chunk, job.simulator, job.source, seed, chunk_size, self.on_block
         )
 
 
@@ -169,12 +172,12 @@ def join_chunks(chunks: Iterable[Measured], replicates: int) -> Measured:
 def local_runner(
     seed: int,
     jobs: int | None = None,
-    progress: Progress | None = None,
+    progress: ProgressCount | None = None,
 ) -> Iterator[Runner]:
     """A runner on this machine's cores. Leaving it, even by Ctrl-C, stops the work at once."""
     workers = jobs or usable_cores()
     executor, stop = ThreadPoolExecutor(workers, thread_name_prefix="aptrial"), Event()
-    counted = progress or Progress()
+    counted = progress or ProgressCount()
 
     def on_block(trials: float) -> None:
         if stop.is_set():

@@ -9,7 +9,7 @@ from numbers import Integral
 from tqdm import tqdm
 
 from aptrial.engine.cluster import cluster_runner
-from aptrial.engine.progress import Progress
+from aptrial.engine.progress import ProgressCount
 from aptrial.engine.runner import Runner, local_runner, usable_cores
 from aptrial.errors import UsageError
 from aptrial.limits import MAX_JOBS, MAX_REPLICATES, MAX_SEED, MIN_REPLICATES
@@ -53,7 +53,7 @@ def running(
     )
     may_warn = progress is not False
 
-    def show(state: Progress) -> None:
+    def show(state: ProgressCount) -> None:
         nonlocal may_warn
         bar.total = state.total
         bar.update(min(int(state.done), state.total) - bar.n)
@@ -64,11 +64,11 @@ def running(
     if scheduler is None and slow_function and (cores := jobs or usable_cores()) > 1:
         from aptrial.engine.processes import process_runner
 
-        workers = process_runner(seed, cores, slow_function, Progress(show))
+        workers = process_runner(seed, cores, slow_function, ProgressCount(show))
     elif scheduler is None:
-        workers = local_runner(seed, jobs, Progress(show))
+        workers = local_runner(seed, jobs, ProgressCount(show))
     elif jobs is None:
-        workers = cluster_runner(seed, scheduler, Progress(show))
+        workers = cluster_runner(seed, scheduler, ProgressCount(show))
     else:
         raise UsageError("--jobs counts this machine's cores. Leave it out with --scheduler.")
     with bar, workers as runner:

@@ -1,6 +1,6 @@
 """Simulated trials at one step, as the measures and the stopping rule read them.
 
-Arrays about arms are arms × lanes, and those about patients are patients × lanes.
+Arrays about arms are arms × replicates, and those about patients are patients × replicates.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,10 +12,10 @@ import numpy as np
 
 from aptrial.arrays import Arms, Bools, Floats
 from aptrial.design import Design
-from aptrial.engine.skeleton import DueLook, Skeleton, Step
+from aptrial.engine.schedule import DueLook, Schedule, Step
 from aptrial.numerics.pooling import pooled_mean
 from aptrial.rules import Rule, TrialState
-from aptrial.rules.roster import Roster
+from aptrial.rules.arm_status import ArmStatus
 from aptrial.trial import CLOCK_TOLERANCE
 
 
@@ -25,14 +25,14 @@ class Patients(NamedTuple):
     arms: Arms
     outcomes: Floats
 
-    def as_known(self, skeleton: Skeleton, step: Step) -> tuple[Bools, Arms, Floats]:
+    def as_known(self, schedule: Schedule, step: Step) -> tuple[Bools, Arms, Floats]:
         """Of those enrolled by the step: whose outcomes count, and those as far as followed."""
         enrolled = slice(step.block.enrolled)
         outcomes = self.outcomes[enrolled]
-        if skeleton.origin is not None and np.isfinite(step.time):
-            elapsed = np.maximum(step.time - skeleton.origin[enrolled, None], 0)
+        if schedule.origin is not None and np.isfinite(step.time):
+            elapsed = np.maximum(step.time - schedule.origin[enrolled, None], 0)
             outcomes = np.where(np.abs(outcomes) > elapsed + CLOCK_TOLERANCE, -elapsed, outcomes)
-        return skeleton.known_at_step(step)[enrolled], self.arms[enrolled], outcomes
+        return schedule.known_at_step(step)[enrolled], self.arms[enrolled], outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +41,12 @@ class Snapshot:
 
     state: TrialState
     rule: Rule
-    skeleton: Skeleton
+    schedule: Schedule
     step: Step
     patients: Patients | None = None
     """Kept only if a measure or the rule needs them."""
     is_open: Bools | None = None
-    """The arms that the next block may use, where the roster does not yet show those dropped."""
+    """The arms that the next block may use, where some are about to be dropped."""
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -59,7 +59,7 @@ class Interim:
 
     strata: Sequence[Snapshot]
     """Just one, unless the rule is run in each stratum."""
-    roster: Roster
+    arm_status: ArmStatus
     notes: Sequence[Mapping["Measure", Any]] = ()
     """Each stratum's."""
     look: DueLook | None = None
@@ -81,13 +81,13 @@ class Interim:
 
     @property
     def totals(self) -> Floats:
-        """`Evidence.sums` of all strata together: 2 × arms × lanes."""
-        return np.asarray(np.sum([each.state.evidence.sums() for each in self.strata], axis=0))
+        """`SufficientStatistics.sums` of all strata together: 2 × arms × replicates."""
+        return np.asarray(np.sum([each.state.sufficient.sums() for each in self.strata], axis=0))
 
     @property
     def sizes(self) -> Floats:
         """How many outcomes each stratum knows."""
-        return np.array([x.skeleton.known_by_step[x.step.index] for x in self.strata], dtype=float)
+        return np.array([x.schedule.known_by_step[x.step.index] for x in self.strata], dtype=float)
 
     def value(self, measure: "Measure") -> Floats:
         """The measure of the whole trial, were it to end here."""
@@ -104,7 +104,7 @@ class Interim:
 
 
 class Output:
-    """Something that is kept of each simulated trial: an array whose last axis is the lanes."""
+    """What is kept of each simulated trial: an array whose last axis is the replicates."""
 
     @property
     def measures(self) -> tuple["Measure", ...]:
@@ -119,14 +119,14 @@ class Output:
 
 
 class Measure(Output):
-    """A statistic that is found in each stratum, and then combined: usually tested arms × lanes.
+    """A statistic found in each stratum, and then combined: usually tested arms × replicates.
 
-    It may take notes while the trials are played.
+    It may take notes while the trials are simulated.
     """
 
     needs_patients = False
     supporting = False
-    """If so, the memory that it needs has no say in the lanes, nor so in other tests' numbers."""
+    """If so, its memory does not set the size of a chunk, nor so move other tests' numbers."""
 
     @property
     def measures(self) -> tuple["Measure", ...]:
@@ -135,7 +135,7 @@ class Measure(Output):
     def result(self, record: list[Any], end: Interim) -> Floats:
         return end.value(self)
 
-    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Any:
+    def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> Any:
         return None
 
     def enrol(self, notes: Any, patients: slice, arms: Arms, outcomes: Floats) -> None:

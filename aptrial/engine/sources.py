@@ -1,4 +1,4 @@
-"""Where a played trial's outcomes come from."""
+"""Where a simulated trial's outcomes come from."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,12 +8,12 @@ import numpy as np
 
 from aptrial.arrays import Arms, Bools, Floats, Ints
 from aptrial.endpoints.censoring import Censoring
-from aptrial.endpoints.stress import Distribution
+from aptrial.endpoints.family import OutcomeSampler
 from aptrial.numerics.kernel import kernel
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 
 Draw = Callable[[slice, Arms], Floats]
-"""Gives the outcomes of the next patients, patients × lanes, from their arms."""
+"""Gives the outcomes of the next patients, patients × replicates, from their arms."""
 
 
 def generator(seed: np.random.SeedSequence, stream: int) -> np.random.Generator:
@@ -26,7 +26,7 @@ class Source(ABC):
     """Stream 0 of the seed assigns patients; a source takes the others."""
 
     @abstractmethod
-    def start(self, seed: np.random.SeedSequence, lanes: int) -> Draw: ...
+    def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw: ...
 
     @property
     def given_arms(self) -> Arms:
@@ -41,7 +41,7 @@ class Source(ABC):
         return np.asarray((later == 0) & later.any())
 
     @property
-    def bytes_per_lane(self) -> int:
+    def bytes_per_replicate(self) -> int:
         return 0
 
 
@@ -49,12 +49,12 @@ class Source(ABC):
 class OutcomeModel(Source):
     """Outcomes drawn from the endpoint's model, or from a rival to it."""
 
-    distribution: Distribution
+    distribution: OutcomeSampler
     truth: Floats
     """The parameter of each arm; or patients × arms, if it changes as the trial goes on."""
     censoring: Censoring | None = None
 
-    def start(self, seed: np.random.SeedSequence, lanes: int) -> Draw:
+    def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw:
         outcome_rng, dropout_rng = generator(seed, 1), generator(seed, 2)
         truth = np.atleast_2d(self.truth)
         arms_agree = bool((truth == truth[:, :1]).all())
@@ -74,11 +74,11 @@ class OutcomeModel(Source):
 class Rerandomization(Source):
     """Every patient keeps the observed outcome, whichever arm they are given."""
 
-    trial: Trial
+    trial: TrialData
 
-    def start(self, seed: np.random.SeedSequence, lanes: int) -> Draw:
+    def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw:
         outcomes = self.trial.signed_outcome[:, None]
-        return lambda patients, _: outcomes[patients].repeat(lanes, axis=1)
+        return lambda patients, _: outcomes[patients].repeat(replicates, axis=1)
 
 
 class Replay(Rerandomization):
@@ -99,24 +99,24 @@ class Replay(Rerandomization):
 class Permutation(Source):
     """The observed outcomes, shuffled among the patients who have one."""
 
-    trial: Trial
+    trial: TrialData
     within: Ints | None = None
     """Each patient's stratum, if outcomes are to stay in theirs."""
 
     @property
-    def bytes_per_lane(self) -> int:
+    def bytes_per_replicate(self) -> int:
         return 8 * len(self.trial)
 
-    def start(self, seed: np.random.SeedSequence, lanes: int) -> Draw:
+    def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw:
         known = self.trial.known
-        shuffled = np.tile(self.trial.signed_outcome[known], (lanes, 1))
+        shuffled = np.tile(self.trial.signed_outcome[known], (replicates, 1))
         rng = generator(seed, 1)
         if self.within is None:
             rng.permuted(shuffled, axis=1, out=shuffled)
         else:
             for members in self.within[known] == np.unique(self.within)[:, None]:
                 shuffled[:, members] = rng.permuted(shuffled[:, members], axis=1)
-        # A pending patient borrows a neighbour's outcome, which no ledger ever releases.
+        # A pending patient borrows a neighbour's outcome, which no pending outcomes ever releases.
         column = np.maximum(np.cumsum(known) - 1, 0)
         return lambda patients, _: np.ascontiguousarray(shuffled[:, column[patients]].T)
 
@@ -126,6 +126,6 @@ def _look_up(table: Floats, arms: Arms) -> Floats:
     values = np.empty(arms.shape)
     for row in range(arms.shape[0]):
         of_arm = table[row % table.shape[0]]
-        for lane in range(arms.shape[1]):
-            values[row, lane] = of_arm[np.uint8(arms[row, lane])]
+        for replicate in range(arms.shape[1]):
+            values[row, replicate] = of_arm[np.uint8(arms[row, replicate])]
     return values

@@ -2,7 +2,7 @@
 
 A criterion sets a statistic against a bound. Thresholds on the posterior state their bounds, a
 spending plan solves for them, and allocation.drop_below has one for every block. The engine applies
-all three alike. Arrays are arms × lanes.
+all three alike. Arrays are arms × replicates.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ from aptrial.design.monitoring import MonitoringSpec
 from aptrial.engine.snapshots import Interim, Measure
 from aptrial.numerics.pooling import pooled_log_odds
 from aptrial.rules import TrialState
-from aptrial.rules.roster import Fate, Roster
+from aptrial.rules.arm_status import ArmStatus, Decision
 
 Action = Literal["note", "close", "stop", "promote"]
 """What follows: nothing; the arm closes; the trial ends; or the arm becomes the control."""
@@ -27,10 +27,10 @@ Action = Literal["note", "close", "stop", "promote"]
 # A statistic that equals its bound has not passed it, whatever rounding does.
 _ROUNDING = 1e-9
 _DECISIONS = {
-    "inferiority": Fate.INFERIOR,
-    "superiority": Fate.SUPERIOR,
-    "equivalence": Fate.EQUIVALENT,
-    "futility": Fate.FUTILE,
+    "inferiority": Decision.INFERIOR,
+    "superiority": Decision.SUPERIOR,
+    "equivalence": Decision.EQUIVALENT,
+    "futility": Decision.FUTILE,
 }
 
 
@@ -38,7 +38,7 @@ _DECISIONS = {
 class Criterion(ABC):
     """An arm meets it when a statistic passes a bound: from above if that makes it inferior."""
 
-    decision: Fate
+    decision: Decision
     action: Action = "close"
     claim: int = 0
     """1 if meeting it is a claim of benefit, and −1 if it is one of harm."""
@@ -56,12 +56,12 @@ class Criterion(ABC):
         if (bound := self.bound(interim)) is None or not arms.any():
             return np.zeros_like(arms)
         statistic = self.statistic(interim, arms, bound if isinstance(bound, float) else None)
-        excess = bound - statistic if self.decision == Fate.INFERIOR else statistic - bound
+        excess = bound - statistic if self.decision == Decision.INFERIOR else statistic - bound
         return np.asarray(arms & (excess > _ROUNDING * np.maximum(np.abs(statistic), 1)))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Threshold(Criterion):
+class PosteriorThreshold(Criterion):
     """A posterior probability against the design's stated bound. Strata's are combined."""
 
     name: str
@@ -84,16 +84,22 @@ class Threshold(Criterion):
         return np.asarray(special.expit(pooled_log_odds(log_odds, interim.sizes)))
 
     def _chance(self, state: TrialState, arms: Bools, above: float | None) -> Floats:
-        posteriors, roster, among_all = state.posteriors, state.roster, self.spec.compare == "all"
+        posteriors, arm_status, among_all = (
+            state.posteriors,
+            state.arm_status,
+            self.spec.compare == "all",
+        )
         if self.name in ("superiority", "inferiority"):
             if among_all:
-                return np.exp(posteriors.log_best(roster.open & roster.watched))
-            return np.asarray(special.expit(posteriors.beats(roster.control, arms, self.margin)))
+                return np.exp(posteriors.log_best(arm_status.open & arm_status.watched))
+            return np.asarray(
+                special.expit(posteriors.beats(arm_status.control, arms, self.margin))
+            )
         margin = getattr(self.spec, self.name).margin
         if among_all:
             return np.asarray(posteriors.all_within(arms, margin, above) * arms)
         low = -np.inf if self.name == "futility" else -margin
-        return posteriors.benefit_between(roster.control, arms, low, margin, above)
+        return posteriors.benefit_between(arm_status.control, arms, low, margin, above)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +108,7 @@ class Crossing(Criterion):
 
     measure: Measure
     bounds: Mapping[int, float | Callable[[Interim], Floats]]
-    """By the look's number. A function gives each lane its own."""
+    """By the look's number. A function gives each replicate its own."""
 
     def bound(self, interim: Interim) -> Floats | float | None:
         assert interim.look is not None
@@ -134,7 +140,7 @@ class Dropping(Criterion):
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """The criteria that the looks apply. The skeleton says when those are."""
+    """The criteria that the looks apply. The schedule says when those are."""
 
     criteria: tuple[Criterion, ...] = ()
     heeds_advice: bool = False
@@ -144,70 +150,70 @@ class StoppingRule:
     def measures(self) -> tuple[Measure, ...]:
         return tuple(each.measure for each in self.criteria if isinstance(each, Crossing))
 
-    def without(self, *decisions: Fate) -> Self:
+    def without(self, *decisions: Decision) -> Self:
         return replace(
             self, criteria=tuple(x for x in self.criteria if x.decision not in decisions)
         )
 
     def take(self, interim: Interim, gone: Bools | None = None) -> None:
         """Apply the interim's look. `gone` are the arms that a real trial never offered again."""
-        roster, look = interim.roster, interim.look
+        arm_status, look = interim.arm_status, interim.look
         assert look is not None
         if not self.criteria and look.spends:
             return
-        over = np.zeros_like(roster.running)
+        over = np.zeros_like(arm_status.running)
         arms, compared = contenders(interim), interim.design.has_control
         while arms.any():
-            losers = self._apply(Fate.INFERIOR, interim, arms)
+            losers = self._apply(Decision.INFERIOR, interim, arms)
             if losers.any() and not compared:
                 arms = contenders(interim)  # The others' chances of being best have changed.
                 continue
-            winners = self._apply(Fate.SUPERIOR, interim, arms & roster.open)
-            actions = {each.action for each in self._of(Fate.SUPERIOR)}
+            winners = self._apply(Decision.SUPERIOR, interim, arms & arm_status.open)
+            actions = {each.action for each in self._of(Decision.SUPERIOR)}
             if "promote" not in actions or not winners.any():
                 over |= winners.any(axis=0) & ("stop" in actions)
                 break
             arms = contenders(interim) & winners.any(axis=0)
-        rest = contenders(interim) & ~(roster.won & (roster.left_at == look.number))
-        alike = self._apply(Fate.EQUIVALENT, interim, rest if compared else rest & ~over)
-        if not all(each.binding for each in self._of(Fate.FUTILE)):
-            rest &= self.heeds_advice if gone is None else _really_gone(gone, roster)
-        self._apply(Fate.FUTILE, interim, rest & roster.open)
-        over |= ((~roster.closed).sum(axis=0) == 1) | (alike.any(axis=0) & (not compared))
-        roster.end(over | look.is_last, look.number, interim.assigned)
-        roster.final_look = look.number * look.is_last
+        rest = contenders(interim) & ~(arm_status.won & (arm_status.left_at == look.number))
+        alike = self._apply(Decision.EQUIVALENT, interim, rest if compared else rest & ~over)
+        if not all(each.binding for each in self._of(Decision.FUTILE)):
+            rest &= self.heeds_advice if gone is None else _really_gone(gone, arm_status)
+        self._apply(Decision.FUTILE, interim, rest & arm_status.open)
+        over |= ((~arm_status.closed).sum(axis=0) == 1) | (alike.any(axis=0) & (not compared))
+        arm_status.end(over | look.is_last, look.number, interim.assigned)
+        arm_status.final_look = look.number * look.is_last
         _share_out(interim)
 
-    def _of(self, decision: Fate) -> Iterator[Criterion]:
+    def _of(self, decision: Decision) -> Iterator[Criterion]:
         return (each for each in self.criteria if each.decision == decision)
 
-    def _apply(self, decision: Fate, interim: Interim, arms: Bools) -> Bools:
+    def _apply(self, decision: Decision, interim: Interim, arms: Bools) -> Bools:
         """Gives the decision to those of the arms that meet a criterion for it."""
         assert interim.look is not None
-        roster, number, decided = interim.roster, interim.look.number, np.zeros_like(arms)
+        arm_status, number, decided = interim.arm_status, interim.look.number, np.zeros_like(arms)
         for each in self._of(decision):
             decided |= (met := each.met(interim, arms & ~decided))
             if each.action == "promote" and met.any():
                 met = _promote(each, interim, met)
-            roster.give(met, decision, number, claim=each.claim, close=each.action == "close")
+            arm_status.give(met, decision, number, claim=each.claim, close=each.action == "close")
         _share_out(interim)
         return decided
 
 
 def contenders(interim: Interim) -> Bools:
     """The arms to which a look applies."""
-    roster = interim.roster
-    arms = roster.open & roster.running
-    return arms & ~roster.is_control if interim.design.has_control else arms
+    arm_status = interim.arm_status
+    arms = arm_status.open & arm_status.running
+    return arms & ~arm_status.is_control if interim.design.has_control else arms
 
 
-def thresholds_of(design: Design) -> dict[str, Threshold]:
+def thresholds_of(design: Design) -> dict[str, PosteriorThreshold]:
     """By key. Superiority's is there even if it has no bound, for its statistic."""
     if (spec := design.stopping) is None:
         return {}
     actions: dict[str, Action] = {"stop": "stop", "graduate": "close", "promote": "promote"}
     found = {
-        name: Threshold(name=name, spec=spec, margin=design.test.margin, decision=decision)
+        name: PosteriorThreshold(name=name, spec=spec, margin=design.test.margin, decision=decision)
         for name, decision in _DECISIONS.items()
         if name in (*spec.thresholds, "superiority")
     }
@@ -237,14 +243,14 @@ def crossings(
         Crossing(
             measure=measure,
             bounds=upper,
-            decision=Fate.SUPERIOR,
+            decision=Decision.SUPERIOR,
             claim=1,
             action="stop" if acted_on else "note",
         ),
         Crossing(
             measure=measure,
             bounds=lower,
-            decision=Fate.INFERIOR,
+            decision=Decision.INFERIOR,
             claim=-1,
             action="close" if acted_on else "note",
         ),
@@ -255,23 +261,25 @@ def crossings(
 def _promote(criterion: Criterion, interim: Interim, winners: Bools) -> Bools:
     """The likeliest winner becomes the control, and is returned."""
     assert interim.look is not None
-    roster, lanes = interim.roster, np.asarray(winners.any(axis=0))
+    arm_status, replicates = interim.arm_status, np.asarray(winners.any(axis=0))
     states = [each.state for each in interim.strata]
-    assert isinstance(criterion, Threshold)
-    odds = np.array([x.posteriors.beats(roster.control, winners, criterion.margin) for x in states])
+    assert isinstance(criterion, PosteriorThreshold)
+    odds = np.array(
+        [x.posteriors.beats(arm_status.control, winners, criterion.margin) for x in states]
+    )
     odds = pooled_log_odds(odds, interim.sizes) if states[1:] else odds[0]
-    roster.give(roster.is_control & lanes, Fate.INFERIOR, interim.look.number)
-    roster.control[lanes] = np.where(winners, odds, -np.inf).argmax(axis=0)[lanes]
-    return roster.is_control & lanes
+    arm_status.give(arm_status.is_control & replicates, Decision.INFERIOR, interim.look.number)
+    arm_status.control[replicates] = np.where(winners, odds, -np.inf).argmax(axis=0)[replicates]
+    return arm_status.is_control & replicates
 
 
 def _share_out(interim: Interim) -> None:
     for stratum in interim.strata:
-        if stratum.state.roster is not interim.roster:
-            stratum.state.roster.follow(interim.roster)
+        if stratum.state.arm_status is not interim.arm_status:
+            stratum.state.arm_status.follow(interim.arm_status)
 
 
-def _really_gone(gone: Bools, roster: Roster) -> Bools:
+def _really_gone(gone: Bools, arm_status: ArmStatus) -> Bools:
     """No trial goes on with control alone. If it seems to, that is the luck of the draw."""
-    others_stay = (~roster.closed & ~roster.is_control & ~gone).any(axis=0)
+    others_stay = (~arm_status.closed & ~arm_status.is_control & ~gone).any(axis=0)
     return np.asarray(gone & (others_stay | gone.all()))

@@ -53,7 +53,7 @@ class BetaTable(NamedTuple):
     """By `_row`: g / F and F, at each node."""
 
     def largest(self, alpha: Floats, beta: Floats, among: Bools) -> Floats:
-        """Variables × lanes: P(each is the largest of those `among` in its lane)."""
+        """Variables × replicates: P(each is the largest of those `among` in its replicate)."""
         if self.shape.stride == 1:
             return _integrate(self.rows, self.weights, _places(self.shape, alpha, beta, among))
         return _walk_and_integrate(self, alpha, beta, among)
@@ -131,51 +131,51 @@ def _fill(shape: Shape, x: Floats, along_a: Floats, line: Floats) -> Floats:
 def _places(shape: Shape, alpha: Floats, beta: Floats, among: Bools) -> Ints:
     places = np.empty(alpha.shape, np.int64)
     for k in range(alpha.shape[0]):
-        for lane in range(alpha.shape[1]):
-            i, j = int(alpha[k, lane] - shape.first_a), int(beta[k, lane] - shape.first_b)
-            places[k, lane] = _row(i, j) if among[k, lane] else _ABSENT
+        for replicate in range(alpha.shape[1]):
+            i, j = int(alpha[k, replicate] - shape.first_a), int(beta[k, replicate] - shape.first_b)
+            places[k, replicate] = _row(i, j) if among[k, replicate] else _ABSENT
     return places
 
 
 @summing_kernel
 def _integrate(rows: Floats, weights: Floats, places: Ints) -> Floats:
-    variables, lanes = places.shape
+    variables, replicates = places.shape
     chances, product = np.empty(places.shape), np.empty(weights.size)
-    for lane in range(lanes):
-        first, second = places[0, lane], places[1, lane]
+    for replicate in range(replicates):
+        first, second = places[0, replicate], places[1, replicate]
         for n in range(weights.size):
             product[n] = weights[n] * rows[first, 1, n] * rows[second, 1, n]
         for k in range(2, variables):
-            place = places[k, lane]
+            place = places[k, replicate]
             for n in range(weights.size):
                 product[n] *= rows[place, 1, n]
         total = _NEGLIGIBLE
         for k in range(variables):
-            place, chance = places[k, lane], 0.0
+            place, chance = places[k, replicate], 0.0
             for n in range(weights.size):
                 chance += product[n] * rows[place, 0, n]
-            chances[k, lane] = chance
+            chances[k, replicate] = chance
             total += chance
         for k in range(variables):
-            chances[k, lane] = min(chances[k, lane] / total, 1.0)
+            chances[k, replicate] = min(chances[k, replicate] / total, 1.0)
     return chances
 
 
 @kernel
 def _walk_and_integrate(table: BetaTable, alpha: Floats, beta: Floats, among: Bools) -> Floats:
-    variables, lanes = alpha.shape
+    variables, replicates = alpha.shape
     chances, step = np.empty(alpha.shape), max(_BATCH // variables, 1)
     rows, inverse = np.empty((variables * step + 1, 2, table.shape.nodes)), 1 / table.x[0]
     rows[_ABSENT, 0], rows[_ABSENT, 1] = 0.0, 1.0
-    for start in range(0, lanes, step):
-        places = np.full((variables, min(step, lanes - start)), _ABSENT)
-        for k, lane in np.ndindex(places.shape):
-            if among[k, start + lane]:
-                places[k, lane] = place = k * step + lane
-                a, b = alpha[k, start + lane], beta[k, start + lane]
+    for start in range(0, replicates, step):
+        places = np.full((variables, min(step, replicates - start)), _ABSENT)
+        for k, replicate in np.ndindex(places.shape):
+            if among[k, start + replicate]:
+                places[k, replicate] = place = k * step + replicate
+                a, b = alpha[k, start + replicate], beta[k, start + replicate]
                 _walk(table, inverse, a, b, rows[place, 0], rows[place, 1])
-        for (k, lane), chance in np.ndenumerate(_integrate(rows, table.weights, places)):
-            chances[k, start + lane] = chance
+        for (k, replicate), chance in np.ndenumerate(_integrate(rows, table.weights, places)):
+            chances[k, start + replicate] = chance
     return chances
 
 

@@ -25,12 +25,12 @@ def uniform(bits: int) -> float:
 
 
 def bernoulli(rng: np.random.Generator, chances: Floats, shape: tuple[int, ...]) -> Floats:
-    """Ones and zeros, rows × lanes. `chances` broadcasts against them."""
+    """Ones and zeros, rows × replicates. `chances` broadcasts against them."""
     return _below(random_bits(rng, shape), np.atleast_2d(chances))
 
 
 def exponential(rng: np.random.Generator, rates: Floats, shape: tuple[int, ...]) -> Floats:
-    """Times, rows × lanes. `rates` broadcasts against them."""
+    """Times, rows × replicates. `rates` broadcasts against them."""
     times = _standard_times(random_bits(rng, shape))
     return np.multiply(times, 1 / rates, out=times)
 
@@ -39,8 +39,8 @@ def exponential(rng: np.random.Generator, rates: Floats, shape: tuple[int, ...])
 def _standard_times(bits: Bits) -> Floats:
     times = np.empty(bits.shape)
     for row in range(bits.shape[0]):
-        for lane in range(bits.shape[1]):
-            times[row, lane] = -log(uniform(bits[row, lane]))
+        for replicate in range(bits.shape[1]):
+            times[row, replicate] = -log(uniform(bits[row, replicate]))
     return times
 
 
@@ -50,9 +50,9 @@ def _below(bits: Bits, chances: Floats) -> Floats:
     for row in range(bits.shape[0]):
         chance = chances[row % chances.shape[0]]
         if chance.size == 1:
-            for lane in range(bits.shape[1]):
-                ones[row, lane] = uniform(bits[row, lane]) < chance[0]
+            for replicate in range(bits.shape[1]):
+                ones[row, replicate] = uniform(bits[row, replicate]) < chance[0]
         else:
-            for lane in range(bits.shape[1]):
-                ones[row, lane] = uniform(bits[row, lane]) < chance[lane]
+            for replicate in range(bits.shape[1]):
+                ones[row, replicate] = uniform(bits[row, replicate]) < chance[replicate]
     return ones

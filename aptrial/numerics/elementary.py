@@ -59,13 +59,13 @@ def log_of_complement(p: float) -> float:
 
 @kernel
 def logs_above(values: Floats, wanted: Bools, least: float) -> tuple[Floats, Ints]:
-    """Logarithms, taking values as at least `least`; and the lanes where a wanted one was less."""
+    """Logarithms, taking values as at least `least`; and the trials where a wanted one was less."""
     logs, below = np.empty(values.shape), np.zeros(values.shape[1], np.bool_)
     for row in range(values.shape[0]):
-        for lane in range(values.shape[1]):
-            logs[row, lane] = log(max(values[row, lane], least))
-        for lane in range(values.shape[1]):
-            below[lane] |= wanted[row, lane] & (values[row, lane] < least)
+        for replicate in range(values.shape[1]):
+            logs[row, replicate] = log(max(values[row, replicate], least))
+        for replicate in range(values.shape[1]):
+            below[replicate] |= wanted[row, replicate] & (values[row, replicate] < least)
     return logs, np.flatnonzero(below)
 
 
@@ -73,10 +73,10 @@ def logs_above(values: Floats, wanted: Bools, least: float) -> tuple[Floats, Int
 def softmax_of_two(logs: Floats, scale: float, lowest: float) -> Floats:
     """Two rows in proportion to exp(scale × logs). A logarithm is taken as at least `lowest`."""
     shares = np.empty(logs.shape)
-    for lane in range(logs.shape[1]):
-        lead = scale * (max(logs[1, lane], lowest) - max(logs[0, lane], lowest))
+    for replicate in range(logs.shape[1]):
+        lead = scale * (max(logs[1, replicate], lowest) - max(logs[0, replicate], lowest))
         ratio = exp(-abs(lead))
         large = 1 / (1 + ratio)
-        shares[0, lane] = ratio * large if lead > 0 else large
-        shares[1, lane] = large if lead > 0 else ratio * large
+        shares[0, replicate] = ratio * large if lead > 0 else large
+        shares[1, replicate] = large if lead > 0 else ratio * large
     return shares

@@ -1,7 +1,7 @@
 """How far apart independent variables lie: probabilities about margins.
 
 Densities are taken at Gauss–Legendre nodes, and integrating the polynomial through them gives the
-distribution functions there, as in `race`. The nodes crowd towards both ends, by sin², which
+distribution functions there, as in `prob_best`. The nodes crowd towards both ends, by sin², which
 smooths a beta density's corners.
 """
 
@@ -11,13 +11,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from aptrial.arrays import Floats
-from aptrial.numerics.laws import Law
+from aptrial.numerics.distributions import Distribution
 
 _PAIR_NODES = 40
 _RANGE_NODES = 96
 
 
-def gap_above(pair: Law, gap: Floats | float) -> Floats:
+def gap_above(pair: Distribution, gap: Floats | float) -> Floats:
     """P(the second variable exceeds the first by more than `gap`)."""
     if (closed_form := pair.gap_above(gap)) is not None:
         return closed_form
@@ -31,14 +31,18 @@ def gap_above(pair: Law, gap: Floats | float) -> Floats:
     return np.asarray(np.clip(before + (masses * (1 - below)).sum(axis=0), 0, 1))
 
 
-def gap_between(pair: Law, low: float, high: float, threshold: float | None = None) -> Floats:
+def gap_between(
+    pair: Distribution, low: float, high: float, threshold: float | None = None
+) -> Floats:
     """P(low < the second less the first < high).
 
     Given a threshold, the answer is only sure to be on the right side of it, and is far quicker.
     """
 
-    def exactly(law: Law) -> Floats:
-        return (gap_above(law, low) if np.isfinite(low) else 1) - gap_above(law, high)
+    def exactly(distribution: Distribution) -> Floats:
+        return (gap_above(distribution, low) if np.isfinite(low) else 1) - gap_above(
+            distribution, high
+        )
 
     if threshold is None or (beyond := pair.gap_bounds(high)) is None:
         return exactly(pair)
@@ -51,7 +55,7 @@ def gap_between(pair: Law, low: float, high: float, threshold: float | None = No
     return np.asarray(chances)
 
 
-def range_below(variables: Law, gap: float) -> Floats:
+def range_below(variables: Distribution, gap: float) -> Floats:
     """P(the largest less the smallest is below `gap`): the sum over which one is the smallest."""
     lows, highs = variables.reach()
     low = np.maximum(lows.min(axis=0), lows.max(axis=0) - gap)
@@ -67,13 +71,15 @@ def range_below(variables: Law, gap: float) -> Floats:
     return np.asarray(np.clip(total, 0, 1))
 
 
-def _spread(law: Law, low: Floats, high: Floats, nodes: int) -> tuple[Floats, Floats, Floats]:
+def _spread(
+    distribution: Distribution, low: Floats, high: Floats, nodes: int
+) -> tuple[Floats, Floats, Floats]:
     """The probability below `low`; then at each node, its share and the probability below it."""
     positions, weights, integrals = _rule(nodes)
-    density = np.exp(law.log_density(low + positions * (high - low))) * (high - low)
-    masses, before = weights * density, law.cdf(low)
+    density = np.exp(distribution.log_density(low + positions * (high - low))) * (high - low)
+    masses, before = weights * density, distribution.cdf(low)
     # What the nodes miss lies in a pole, at the end where the density is greater.
-    missed = law.cdf(high) - before - masses.sum(axis=0)
+    missed = distribution.cdf(high) - before - masses.sum(axis=0)
     at_low = np.where(density[0] > density[-1], missed, 0)
     masses[0] += at_low
     masses[-1] += missed - at_low

@@ -1,9 +1,9 @@
 """Gittins indices of a Bernoulli arm with a beta prior, by calibration.
 
 The index is the sure reward λ at which retiring on λ is as good as playing on. For each λ on a
-grid, backward induction gives every state's gain from playing on, and the discounted time for which
-it would. The gain falls with λ at the rate of that time, so the last λ at which a state still gains
-puts its index at λ + gain / time. That is exact unless another state's index lies in between.
+grid, backward induction gives every state's gain from playing on, and the discounted time for
+which it would. The gain falls with λ at the rate of that time, so the last λ at which a state still
+gains puts its index at λ + gain / time. That is exact unless another state's index lies in between.
 """
 
 import math

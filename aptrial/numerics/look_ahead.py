@@ -1,8 +1,8 @@
 """The share of the next few plays that an index rule expects to give each Bernoulli arm.
 
-Each play goes to the arm with the highest index, with ties split evenly, and its outcome follows
-that arm's posterior mean. Every state that can be reached is carried forward with its probability,
-so the result is exact.
+Each play goes to the arm with the highest index, with ties split evenly, and its outcome
+follows that arm's posterior mean. Every state that can be reached is carried forward with its
+probability, so the result is exact.
 """
 
 import math
@@ -17,10 +17,10 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def expected_shares(indices: Floats, prior: Floats, counts: Ints, plays: int) -> Floats:
-    """Arms × lanes.
+    """Arms × replicates.
 
     `indices[k, n, s]` is arm k's index after s successes in n plays. `prior` is arms × 2, and
-    `counts` is lanes × arms × 2: successes, then failures.
+    `counts` is replicates × arms × 2: successes, then failures.
     """
     rows = counts.reshape(len(counts), -1)
     first, copy_of = _distinct_rows(rows)
@@ -58,12 +58,12 @@ def _look_ahead(indices: Floats, prior: Floats, starts: Ints, plays: int, room: 
     digit = plays ** np.arange(cells)
     states, keys = np.empty((2, room, cells), np.int64), np.empty((2, room), np.int64)
     chance, slots = np.empty((2, room)), np.empty(1 << _bits_for(room), np.int64)
-    for lane in range(len(starts)):
+    for replicate in range(len(starts)):
         for cell in range(cells):
-            states[0, 0, cell] = starts[lane, cell]
+            states[0, 0, cell] = starts[replicate, cell]
         keys[0, 0], chance[0, 0], live = 0, 1.0, 1
-        for play in range(plays):
-            now, then, born = play % 2, 1 - play % 2, 0
+        for simulate_trials in range(plays):
+            now, then, born = simulate_trials % 2, 1 - simulate_trials % 2, 0
             bits = _bits_for(min(live * cells, room))
             for slot in range(1 << bits):
                 slots[slot] = -1
@@ -79,8 +79,8 @@ def _look_ahead(indices: Floats, prior: Floats, starts: Ints, plays: int, room: 
                     if index[k] < top - _TIE:
                         continue
                     share = chance[now, i] / tied
-                    shares[lane, k] += share
-                    if play == plays - 1:
+                    shares[replicate, k] += share
+                    if simulate_trials == plays - 1:
                         continue
                     a = prior[2 * k] + states[now, i, 2 * k]
                     b = prior[2 * k + 1] + states[now, i, 2 * k + 1]

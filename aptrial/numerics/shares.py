@@ -21,25 +21,26 @@ def share_out(
     Each column is shared among its included rows. Where those are too few to reach the total
     within `high`, they get equal shares.
     """
-    rows, lanes = log_weights.shape
-    logs, weights = np.full((rows, lanes), LOG_ZERO), np.empty((rows, lanes))
-    free, left, cap = included.copy(), totals.copy(), np.zeros(lanes)
+    rows, replicates = log_weights.shape
+    logs, weights = np.full((rows, replicates), LOG_ZERO), np.empty((rows, replicates))
+    free, left, cap = included.copy(), totals.copy(), np.zeros(replicates)
     for k in range(rows):
-        for lane in range(lanes):
-            cap[lane] += free[k, lane]
-    for lane in range(lanes):
-        cap[lane] = max(high, totals[lane] / max(cap[lane], 1))
-    # All lanes take every step, so that the loops vectorise. A settled lane stays as it is.
+        for replicate in range(replicates):
+            cap[replicate] += free[k, replicate]
+    for replicate in range(replicates):
+        cap[replicate] = max(high, totals[replicate] / max(cap[replicate], 1))
+    # All replicates take every step, so that the loops vectorise. A settled replicate stays as it
+    # is.
     while True:
         most, scale = _in_proportion(log_weights, free, left, weights)
         if not _fix_at_bounds(weights, scale, low, cap, free, left, logs):
             break
-    for lane in range(lanes):
-        scale[lane] = log(max(scale[lane], 1e-300))
+    for replicate in range(replicates):
+        scale[replicate] = log(max(scale[replicate], 1e-300))
     for k in range(rows):
-        for lane in range(lanes):
-            share = (log_weights[k, lane] - most[lane]) + scale[lane]
-            logs[k, lane] = share if free[k, lane] else logs[k, lane]
+        for replicate in range(replicates):
+            share = (log_weights[k, replicate] - most[replicate]) + scale[replicate]
+            logs[k, replicate] = share if free[k, replicate] else logs[k, replicate]
     return logs
 
 
@@ -48,19 +49,21 @@ def _in_proportion(
     log_weights: Floats, free: Bools, totals: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Fill in the free rows' weights over the largest. Gives its logarithm, and their scale."""
-    rows, lanes = weights.shape
-    most, scale = np.full(lanes, -math.inf), np.zeros(lanes)
+    rows, replicates = weights.shape
+    most, scale = np.full(replicates, -math.inf), np.zeros(replicates)
     for k in range(rows):
-        for lane in range(lanes):
-            value = log_weights[k, lane]
-            most[lane] = value if free[k, lane] & (value > most[lane]) else most[lane]
+        for replicate in range(replicates):
+            value = log_weights[k, replicate]
+            most[replicate] = (
+                value if free[k, replicate] & (value > most[replicate]) else most[replicate]
+            )
     for k in range(rows):
-        for lane in range(lanes):
-            weight = exp(log_weights[k, lane] - most[lane])
-            weights[k, lane] = weight if free[k, lane] else 0.0
-            scale[lane] += weights[k, lane]
-    for lane in range(lanes):
-        scale[lane] = max(totals[lane], 1e-300) / max(scale[lane], 1.0)
+        for replicate in range(replicates):
+            weight = exp(log_weights[k, replicate] - most[replicate])
+            weights[k, replicate] = weight if free[k, replicate] else 0.0
+            scale[replicate] += weights[k, replicate]
+    for replicate in range(replicates):
+        scale[replicate] = max(totals[replicate], 1e-300) / max(scale[replicate], 1.0)
     return most, scale
 
 
@@ -69,24 +72,24 @@ def _fix_at_bounds(
     weights: Floats, scale: Floats, low: float, cap: Floats, free: Bools, left: Floats, logs: Floats
 ) -> bool:
     """Whichever side is further out stays at its bound, however the rest is then shared."""
-    rows, lanes = weights.shape
-    excess, shortfall = np.zeros(lanes), np.zeros(lanes)
+    rows, replicates = weights.shape
+    excess, shortfall = np.zeros(replicates), np.zeros(replicates)
     for k in range(rows):
-        for lane in range(lanes):
-            share = weights[k, lane] * scale[lane]
-            excess[lane] += max(share - cap[lane], 0.0)
-            shortfall[lane] += max(low - share, 0.0) * free[k, lane]
+        for replicate in range(replicates):
+            share = weights[k, replicate] * scale[replicate]
+            excess[replicate] += max(share - cap[replicate], 0.0)
+            shortfall[replicate] += max(low - share, 0.0) * free[k, replicate]
     fixed, log_low = False, math.log(low)
-    for lane in range(lanes):
-        if not excess[lane] + shortfall[lane] > 0:
+    for replicate in range(replicates):
+        if not excess[replicate] + shortfall[replicate] > 0:
             continue
-        is_high = excess[lane] > shortfall[lane]
+        is_high = excess[replicate] > shortfall[replicate]
         for k in range(rows):
-            share = weights[k, lane] * scale[lane]
-            if free[k, lane] and (share > cap[lane] if is_high else share < low):
-                free[k, lane], fixed = False, True
-                logs[k, lane] = math.log(cap[lane]) if is_high else log_low
-                left[lane] -= cap[lane] if is_high else low
+            share = weights[k, replicate] * scale[replicate]
+            if free[k, replicate] and (share > cap[replicate] if is_high else share < low):
+                free[k, replicate], fixed = False, True
+                logs[k, replicate] = math.log(cap[replicate]) if is_high else log_low
+                left[replicate] -= cap[replicate] if is_high else low
     return fixed
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from aptrial.arrays import Arms, Floats
 from aptrial.design import Design
-from aptrial.engine.skeleton import Skeleton
+from aptrial.engine.schedule import Schedule
 from aptrial.engine.snapshots import Interim, Measure, Output, Snapshot
 from aptrial.result.simulation import ArmFates, Enrolment
-from aptrial.rules.roster import Fate
+from aptrial.rules.arm_status import Decision
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +20,8 @@ class TotalOutcome(Measure):
     expected: Floats
     """Patients × arms."""
 
-    def blank_notes(self, skeleton: Skeleton, arms: int, lanes: int) -> Floats:
-        return np.zeros(lanes)
+    def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> Floats:
+        return np.zeros(replicates)
 
     def enrol(self, notes: Floats, patients: slice, arms: Arms, outcomes: Floats) -> None:
         notes += np.take_along_axis(self.expected[patients], arms, axis=1).sum(axis=0)
@@ -34,9 +34,11 @@ class Unclaimed(Output):
     """The arms that left early with no fate that a test could confirm. `analyze` claims nothing."""
 
     def result(self, record: list[Any], end: Interim) -> Floats:
-        roster = end.roster
-        lost = np.isin(roster.fate, (Fate.INFERIOR, Fate.FUTILE)) & (end.design.test.sides == 2)
-        unclaimed = (roster.left_at != roster.final_look) & ~roster.won & ~lost
+        arm_status = end.arm_status
+        lost = np.isin(arm_status.decision, (Decision.INFERIOR, Decision.FUTILE)) & (
+            end.design.test.sides == 2
+        )
+        unclaimed = (arm_status.left_at != arm_status.final_look) & ~arm_status.won & ~lost
         return np.asarray(unclaimed[end.tested], dtype=float)
 
 
@@ -47,7 +49,7 @@ def fates_by_arm(design: Design, patients: Floats, fates: Floats | None) -> dict
             patients=patients[k].mean(),
             **{
                 fate.name.lower(): 0.0 if fates is None else (fates[k] == fate).mean()
-                for fate in Fate
+                for fate in Decision
                 if fate
             },
         )

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
+from aptrial.analysis.preparation.replayed import Stream
 from aptrial.arrays import Floats
 from aptrial.endpoints import endpoint_of
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.snapshots import Interim
 from aptrial.planning.plan import Arena, Plan
 from aptrial.planning.rejections import Rejections, fewer_replicates, plain_regions
-from aptrial.preparation.replayed import Stream
 
 _QUANTILES = (0.01, 0.1, 0.35, 0.65, 0.9, 0.99)
 
@@ -47,12 +47,12 @@ def replicates_for_each(plan: Plan, replicates: int) -> int:
 def own_null_rejections(
     plan: Plan, arena: Arena, scores: Floats, pooled: Floats, runner: Runner, replicates: int
 ) -> list[Rejections]:
-    test, experiment = plan.design.test, arena.primary_only().experiment
+    test, simulator = plan.design.test, arena.primary_only().simulator
     nulls = nulls_to_calibrate(pooled)
     replicates = replicates_for_each(plan, replicates)
     jobs = (
         Job(
-            experiment,
+            simulator,
             plan.assumed_null(plan.null_with_estimate(null)),
             replicates,
             (Stream.SIMULATION, index),

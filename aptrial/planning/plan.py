@@ -10,20 +10,20 @@ from typing import Self
 
 import numpy as np
 
+from aptrial.analysis.preparation.statistics import Statistic, statistics_of
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.model import AllocationSpec
 from aptrial.design.monitoring import When
-from aptrial.drafting.families import rule_faults
 from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.engine.cohort import Cohort, censoring_by, follow_up_until, in_turn, shifted, stand_ins
-from aptrial.engine.play import Experiment, experiment_of
+from aptrial.engine.simulator import Simulator, simulator_of
 from aptrial.engine.sources import OutcomeModel
 from aptrial.limits import MAX_PATIENTS
 from aptrial.planning.conventional import conventional_name
-from aptrial.preparation.statistics import Statistic, statistics_of
 from aptrial.result.simulation import PlannedStratum, Recruitment
 from aptrial.rules import Block, Rule, TrialState
+from aptrial.validation.families import rule_faults
 
 Truth = tuple[float, ...]
 """Each arm's true parameter, control first."""
@@ -38,9 +38,9 @@ class _EqualShares(Rule):
 
 @dataclass(frozen=True)
 class Arena:
-    """An experiment that measures its statistics."""
+    """A simulator that measures its statistics."""
 
-    experiment: Experiment
+    simulator: Simulator
     statistics: tuple[Statistic, ...]
     primary: str
     nominal_primary: bool = False
@@ -49,11 +49,11 @@ class Arena:
     """If so, the primary test rejects where the stopping rule makes a claim."""
 
     def is_conventional(self, name: str) -> bool:
-        return name == conventional_name(self.experiment.endpoint)
+        return name == conventional_name(self.simulator.endpoint)
 
     def with_statistics(self, statistics: tuple[Statistic, ...]) -> "Arena":
         return replace(
-            self, experiment=_measuring(self.experiment, statistics), statistics=statistics
+            self, simulator=_measuring(self.simulator, statistics), statistics=statistics
         )
 
     def primary_only(self) -> "Arena":
@@ -167,17 +167,17 @@ class Plan:
         censoring = censoring_by(limits, recruitment.dropout_rate) if timed else None
         return Cohort(patients, censoring, np.array(shifts) if names else None)
 
-    def experiment(self) -> Experiment:
-        return experiment_of(self.design, self.cohort.patients)
+    def simulator(self) -> Simulator:
+        return simulator_of(self.design, self.cohort.patients)
 
     def adaptive(self) -> Arena:
-        experiment = self.experiment()
+        simulator = self.simulator()
         # Tests that rank every patient are slow, so they are studied only where they decide.
-        spared = experiment.endpoint.patient_tests.keys() - {self.design.test.primary}
+        spared = simulator.endpoint.patient_tests.keys() - {self.design.test.primary}
         statistics = tuple(
-            s for s in statistics_of(self.design, experiment, self.f) if s.name not in spared
+            s for s in statistics_of(self.design, simulator, self.f) if s.name not in spared
         )
-        return Arena(_measuring(experiment, statistics), statistics, self.design.test.primary)
+        return Arena(_measuring(simulator, statistics), statistics, self.design.test.primary)
 
     def equal(self) -> Arena:
         """Permuted blocks are quota blocks with equal shares. Thresholds, joins and strata stay."""
@@ -191,13 +191,13 @@ class Plan:
         )
         test = self.design.test.model_copy(update={"t_min": 1, "f": None, "weights": None})
         design = self.design.model_copy(update={"allocation": allocation, "test": test})
-        experiment = replace(replace(self, design=design).experiment(), rule=_EqualShares(design))
+        simulator = replace(replace(self, design=design).simulator(), rule=_EqualShares(design))
         # Thresholds rest on the posterior, and no textbook test does without a control.
         textbook = design.has_control and not design.is_stage_wise
         names = [conventional_name(self.endpoint)] if textbook else ["posterior", "best"]
         nominal = textbook and design.most_looks == 1
-        statistics = tuple(s for s in statistics_of(design, experiment) if s.name in names)
-        return Arena(_measuring(experiment, statistics), statistics, statistics[0].name, nominal)
+        statistics = tuple(s for s in statistics_of(design, simulator) if s.name in names)
+        return Arena(_measuring(simulator, statistics), statistics, statistics[0].name, nominal)
 
     def model(self, truth: Truth) -> OutcomeModel:
         """Under drift, the truth holds halfway."""
@@ -266,13 +266,13 @@ class Plan:
         return sds if np.ptp(sds) == 0 else np.sqrt(np.mean(sds**2, keepdims=True))
 
 
-def as_conducted(experiment: Experiment) -> Experiment:
+def as_conducted(simulator: Simulator) -> Simulator:
     """A committee follows a futility rule that is not binding, though no calibration may."""
-    return replace(experiment, stopping=replace(experiment.stopping, heeds_advice=True))
+    return replace(simulator, stopping=replace(simulator.stopping, heeds_advice=True))
 
 
-def _measuring(experiment: Experiment, statistics: tuple[Statistic, ...]) -> Experiment:
-    return experiment.keeping({statistic.name: statistic.output for statistic in statistics})
+def _measuring(simulator: Simulator, statistics: tuple[Statistic, ...]) -> Simulator:
+    return simulator.keeping({statistic.name: statistic.output for statistic in statistics})
 
 
 def _scaled(places: Sequence[When], ratio: float) -> tuple[When, ...]:

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from aptrial.analysis.preparation.null_sample import RandomisedRegion, Region
+from aptrial.analysis.preparation.replayed import Stream
+from aptrial.analysis.preparation.statistics import Statistic
 from aptrial.arrays import Floats
 from aptrial.design.model import SCORE
-from aptrial.endpoints.evidence import normal_p
+from aptrial.endpoints.sufficient import normal_p
 from aptrial.engine.measures import PatientProbabilities
-from aptrial.engine.outputs import AtEnd, Declared, Enrolled, Fates, Reading
+from aptrial.engine.outputs import AtEnd, Decisions, Declared, Enrolled, FunctionOutput
 from aptrial.engine.runner import Job, Runner
 from aptrial.planning import conventional, score_test
 from aptrial.planning.endings import TotalOutcome, Unclaimed, enrolment_of, fates_by_arm
@@ -30,11 +33,8 @@ from aptrial.planning.rejections import (
     rate_of,
     with_error_of_boundaries,
 )
-from aptrial.planning.shelf import Shelf
 from aptrial.planning.spending import with_boundaries
-from aptrial.preparation.null_sample import RandomisedRegion, Region
-from aptrial.preparation.replayed import Stream
-from aptrial.preparation.statistics import Statistic
+from aptrial.planning.spool import Spool
 from aptrial.result.simulation import Performance, Power, Primary, Rate
 
 Measured = Mapping[str, Floats]
@@ -42,7 +42,7 @@ Measured = Mapping[str, Floats]
 
 @dataclass(frozen=True)
 class Question:
-    """Truths to play in one arena, all tested against the same null."""
+    """Truths to simulate in one arena, all tested against the same null."""
 
     plan: Plan
     arena: Arena
@@ -81,7 +81,7 @@ def performances(
     """For each question, the performance under each truth. All are queued at once."""
     questions = [question.ready(runner, replicates) for question in questions]
     jobs = [job for question in questions for job in _jobs(question, replicates)]
-    results = map(Shelf, runner.run_in_chunks(jobs))
+    results = map(Spool, runner.run_in_chunks(jobs))
     runner.progress.expect(
         sum(
             (1 + len(each.truths)) * own_null_trials(each.plan, replicates)
@@ -148,28 +148,28 @@ def primary_power(question: Question, row: int, runner: Runner, replicates: int)
 def _jobs(question: Question, replicates: int) -> Iterator[Job]:
     """The true null; the null that the analysis assumes, if that differs; then each truth."""
     plan, arena = question.plan, question.arena
-    measures = dict(arena.experiment.outputs)
+    measures = dict(arena.simulator.outputs)
     if any(map(arena.is_conventional, measures)):
         measures["nominal"] = conventional.nominal_p(plan.design)
     if not plan.fixed_null:
-        measures["pooled"] = AtEnd(Reading(own_nulls))
-    if can_stop := bool(arena.experiment.stopping.criteria):
+        measures["pooled"] = AtEnd(FunctionOutput(own_nulls))
+    if can_stop := bool(arena.simulator.stopping.criteria):
         measures |= {"unclaimed": Unclaimed(), "declared": Declared()}
     for_null = null_replicates(replicates)
     null = plan.model(plan.null_truth(question.null))
-    yield Job(arena.experiment.keeping(measures), null, for_null, (Stream.MODEL,))
+    yield Job(arena.simulator.keeping(measures), null, for_null, (Stream.MODEL,))
     if plan.misjudges_null:
         assumed = plan.assumed_null(question.null)
-        yield Job(arena.experiment, assumed, for_null, (Stream.MODEL,))
+        yield Job(arena.simulator, assumed, for_null, (Stream.MODEL,))
     measures["patients"] = Enrolled()
     if can_stop:
-        measures["fates"] = Fates()
+        measures["fates"] = Decisions()
     for truth in question.truths:
         model = plan.model(truth)
         if model.truth.ndim > 1:
             measures["outcome"] = AtEnd(TotalOutcome(plan.endpoint.mean_outcome(model.truth)))
-        experiment = as_conducted(arena.experiment).keeping(measures.copy())
-        yield Job(experiment, model, replicates, (Stream.SIMULATION,))
+        simulator = as_conducted(arena.simulator).keeping(measures.copy())
+        yield Job(simulator, model, replicates, (Stream.SIMULATION,))
 
 
 def _patients(plan: Plan, truth: Truth, measured: Measured) -> dict[str, Any]:
@@ -205,13 +205,13 @@ def _score_powers(question: Question, runner: Runner, replicates: int) -> dict[T
     if question.arena.nominal_primary or not score_test.has_score_test(design):
         return {}
     output = score_test.ScoreZ(PatientProbabilities(design.starting_shares))
-    experiment, count = (
-        question.arena.experiment.keeping({SCORE: output}),
+    simulator, count = (
+        question.arena.simulator.keeping({SCORE: output}),
         min(replicates, score_test.MOST_TRIALS),
     )
     models = enumerate(map(plan.model, (plan.null_truth(question.null), *question.truths)))
     jobs = (
-        Job(experiment, model, count, (Stream.SIMULATION, len(Stream), at)) for at, model in models
+        Job(simulator, model, count, (Stream.SIMULATION, len(Stream), at)) for at, model in models
     )
     null, *others = (
         x | {"nominal": normal_p(x[SCORE], design.test.sides)} for x in runner.run_all(jobs)

@@ -7,9 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from aptrial.analysis.preparation.null_sample import (
+    NullSample,
+    RandomisedRegion,
+    Region,
+    proportion_se,
+)
 from aptrial.arrays import Bools, Floats
 from aptrial.design.model import TestSpec
-from aptrial.preparation.null_sample import NullSample, RandomisedRegion, Region, proportion_se
 from aptrial.result.simulation import Rate
 
 Regions = Sequence[Region | RandomisedRegion]

@@ -13,7 +13,7 @@ from aptrial.rules import rule_of
 
 
 @dataclass(frozen=True)
-class Request:
+class SimulationRequest:
     plan: Plan
     truths: tuple[Truth, ...]
     null: float | None = None
@@ -102,7 +102,7 @@ class Request:
         words, allowed = endpoint.parameter_range, endpoint.admits
         order = "control first" if design.has_control else "in their order"
         if not math.isfinite(self.plan.drift):
-            yield f"--drift must be a number: the change in {endpoint.stress.scale_in_words}."
+            yield f"--drift must be a number: the change in {endpoint.family.scale_in_words}."
         if not self.truths:
             yield "Nothing to simulate. Give each arm's true value, such as --truth 0.7,0.9."
         for truth in self.truths:

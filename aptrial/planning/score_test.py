@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from aptrial.analysis.preparation.pairing import SMALLEST_PROBABILITY
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.engine.measures import PatientProbabilities
 from aptrial.engine.snapshots import Interim, Measure, Output
 from aptrial.numerics.prefixes import earlier_means
-from aptrial.preparation.pairing import SMALLEST_PROBABILITY
 
 MOST_TRIALS = 10_000
 """It only supports the primary test, and needs every patient of every trial."""
@@ -24,7 +24,7 @@ def has_score_test(design: Design) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class ScoreZ(Output):
-    """`testing.score.score_z` of each experimental arm, in every lane at once."""
+    """`testing.score.score_z` of each experimental arm, in every replicate at once."""
 
     log: PatientProbabilities
 
@@ -35,7 +35,7 @@ class ScoreZ(Output):
     def result(self, record: list[Any], end: Interim) -> Floats:
         patients, endpoint = end.strata[0].patients, endpoint_of(end.design)
         assert patients is not None
-        known = np.any([each.skeleton.known for each in end.strata], axis=0)
+        known = np.any([each.schedule.known for each in end.strata], axis=0)
         arms, signed, log = (
             patients.arms[known],
             patients.outcomes[known],

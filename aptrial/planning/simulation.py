@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from aptrial.conclusion.analysis import provenance
+from aptrial.analysis.pipeline import provenance
 from aptrial.engine.runner import Runner
 from aptrial.planning.notices import simulation_notices
 from aptrial.planning.plan import Plan, Truth
 from aptrial.planning.power import Question, performances
 from aptrial.planning.rejections import fewer_replicates, null_replicates
-from aptrial.planning.requests import Request
+from aptrial.planning.requests import SimulationRequest
 from aptrial.planning.sample_size import find_sample_size
 from aptrial.planning.threshold import find_threshold
 from aptrial.result.simulation import Curve, Scenario, SimulationResult, Threshold
@@ -19,7 +19,7 @@ _EFFECT_MULTIPLES = (0, 0.25, 0.5, 0.75, 1, 1.25)
 
 
 def simulate_design(
-    request: Request, assumed: tuple[str, ...], runner: Runner, replicates: int
+    request: SimulationRequest, assumed: tuple[str, ...], runner: Runner, replicates: int
 ) -> SimulationResult:
     request, threshold = _with_threshold(request, runner, replicates)
     plan, target = request.plan, request.target_power
@@ -51,8 +51,8 @@ def simulate_design(
 
 
 def _with_threshold(
-    request: Request, runner: Runner, replicates: int
-) -> tuple[Request, Threshold | None]:
+    request: SimulationRequest, runner: Runner, replicates: int
+) -> tuple[SimulationRequest, Threshold | None]:
     plan, spec = request.plan, request.plan.design.monitoring
     if request.target_error is None or spec is None:
         return request, None
@@ -63,7 +63,7 @@ def _with_threshold(
     return replace(request, plan=replace(plan, design=design)), found
 
 
-def scenarios_of(request: Request, runner: Runner, replicates: int) -> list[Scenario]:
+def scenarios_of(request: SimulationRequest, runner: Runner, replicates: int) -> list[Scenario]:
     """Every truth at every size: by size, then in the order given."""
     sizes, truths = request.all_sizes, request.truths
     questions = [
@@ -86,7 +86,7 @@ def scenarios_of(request: Request, runner: Runner, replicates: int) -> list[Scen
     ]
 
 
-def _curve(request: Request, runner: Runner, replicates: int) -> Curve | None:
+def _curve(request: SimulationRequest, runner: Runner, replicates: int) -> Curve | None:
     """From no effect to a little beyond the largest one asked about. It is only to be drawn."""
     plan, sizes = request.plan, request.all_sizes
     largest = max(request.truths, key=lambda truth: plan.effects(truth).max())

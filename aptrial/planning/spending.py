@@ -10,19 +10,19 @@ from functools import partial
 
 import numpy as np
 
+from aptrial.analysis.monitoring.boundaries import Spent, solve_boundaries
+from aptrial.analysis.monitoring.sequential import last_look, spending_look, with_looks
+from aptrial.analysis.monitoring.spending import alpha_allowed
+from aptrial.analysis.monitoring.timing import information_of, moment_of, trial_at
+from aptrial.analysis.preparation.replayed import Stream
 from aptrial.arrays import Floats
-from aptrial.engine.outputs import AtSpendingLooks, Reading
+from aptrial.engine.outputs import AtSpendingLooks, FunctionOutput
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.snapshots import Interim
 from aptrial.engine.stopping import crossings
-from aptrial.monitoring.boundaries import Spent, solve_boundaries
-from aptrial.monitoring.schedule import information_of, moment_of, trial_at
-from aptrial.monitoring.sequential import last_look, spending_look, with_looks
-from aptrial.monitoring.spending import alpha_allowed
 from aptrial.planning.own_null import nulls_to_calibrate, own_nulls, replicates_for_each
 from aptrial.planning.plan import Arena, Plan, Truth
 from aptrial.planning.rejections import null_replicates
-from aptrial.preparation.replayed import Stream
 
 _PILOT_TRIALS = 500
 # Stands for a boundary that nothing can cross, and can still be interpolated.
@@ -44,15 +44,15 @@ def with_boundaries(
     (primary,) = arena.primary_only().statistics
     outputs = {
         "scores": AtSpendingLooks(primary.measure),
-        "events": AtSpendingLooks(Reading(_events)),
+        "events": AtSpendingLooks(FunctionOutput(_events)),
     }
-    recording = with_looks(arena.experiment, interim).keeping(outputs)
+    recording = with_looks(arena.simulator, interim).keeping(outputs)
 
     nulls, truth_of, count = np.array([null]), [null], null_replicates(replicates)
     if not plan.fixed_null:
-        pilot = arena.experiment.keeping({"": Reading(own_nulls)})
+        pilot = arena.simulator.keeping({"": FunctionOutput(own_nulls)})
         models = map(plan.model, (plan.null_truth(null), *truths))
-        pilots = runner.run_all(Job(pilot, x, _PILOT_TRIALS, (Stream.REHEARSAL,)) for x in models)
+        pilots = runner.run_all(Job(pilot, x, _PILOT_TRIALS, (Stream.EXAMPLE,)) for x in models)
         nulls = nulls_to_calibrate(np.concatenate([each[""] for each in pilots]))
         truth_of, count = (
             [*map(plan.null_with_estimate, nulls)],
@@ -64,8 +64,8 @@ def with_boundaries(
     )
 
     by_null: list[list[Spent]] = []
-    for played in runner.run_all(jobs):
-        events = played["events"].mean(axis=(1, 2))
+    for simulated in runner.run_all(jobs):
+        events = simulated["events"].mean(axis=(1, 2))
         reached = (
             information_of(design, int(x.known.sum()), n)
             for x, n in zip(cuts, events, strict=False)
@@ -74,7 +74,9 @@ def with_boundaries(
             alpha_allowed(design, x, t, final=t >= 1) for x, t in zip(cuts, reached, strict=True)
         ]
         allowed.append(design.test.alpha)
-        by_null.append(solve_boundaries(primary, [], played["scores"], allowed, design.test.sides))
+        by_null.append(
+            solve_boundaries(primary, [], simulated["scores"], allowed, design.test.sides)
+        )
 
     def bounds(tail: str, sign: int) -> dict[int, partial[Floats]]:
         by_look = ([getattr(each, tail) for each in spent] for spent in zip(*by_null, strict=True))
@@ -88,11 +90,11 @@ def with_boundaries(
 
     looks = len(spec.places)
     criteria = crossings(primary.measure, bounds("upper", 1), bounds("lower", -1), acted_on=True)
-    experiment = with_looks(arena.experiment, [*interim, last_look(patients, looks)]).stopping_at(
+    simulator = with_looks(arena.simulator, [*interim, last_look(patients, looks)]).stopping_at(
         *criteria
     )
     ranked = tuple(replace(each, freezes=True, looks=looks) for each in arena.statistics)
-    return replace(arena, experiment=experiment, has_boundaries=True).with_statistics(ranked)
+    return replace(arena, simulator=simulator, has_boundaries=True).with_statistics(ranked)
 
 
 def _events(interim: Interim) -> Floats:

@@ -1,8 +1,8 @@
 """The superiority threshold at which the rules alone have a stated type I error.
 
-Until an arm wins, a trial runs the same whatever the threshold. So null trials are played once with
-superiority switched off, and each notes how near it came to winning. In a two-sided design the same
-goes for inferiority, and both thresholds keep the ratio of their distances from 1 and from 0.
+Until an arm wins, a trial runs the same whatever the threshold. So null trials are simulated once
+with superiority switched off, and each notes how near it came to winning. In a two-sided design the
+same goes for inferiority, and both thresholds keep the ratio of their distances from 1 and from 0.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from aptrial.analysis.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.replayed import Stream
 from aptrial.arrays import Floats
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.snapshots import Interim, Output
@@ -20,10 +22,8 @@ from aptrial.engine.stopping import StoppingRule, contenders, thresholds_of
 from aptrial.errors import UsageError
 from aptrial.planning.plan import Plan
 from aptrial.planning.rejections import null_replicates
-from aptrial.preparation.null_sample import proportion_se
-from aptrial.preparation.replayed import Stream
 from aptrial.result.simulation import Threshold
-from aptrial.rules.roster import Fate
+from aptrial.rules.arm_status import Decision
 from aptrial.words.numbers import percent
 
 _LOWEST = 0.5
@@ -46,12 +46,12 @@ class _NearestWin(Output):
     def look(self, record: list[Any], interim: Interim) -> None:
         assert interim.look is not None
         gap, below = (x[min(interim.look.number, len(x)) - 1] for x in (self.gaps, self.gaps_below))
-        arms, after = contenders(interim), _with_own_roster(interim)
-        ended_at = interim.roster.ended_at
+        arms, after = contenders(interim), _with_own_arm_status(interim)
+        ended_at = interim.arm_status.ended_at
         self.dropping.take(after)
-        arms &= after.roster.open
+        arms &= after.arm_status.open
         # Where the drop has ended a trial, the engine no longer works out its chances.
-        after.roster.ended_at[:] = ended_at
+        after.arm_status.ended_at[:] = ended_at
         chance = thresholds_of(interim.design)["superiority"].statistic(after, arms)
         for short, unit in ((1 - chance, gap), (chance, below)):
             if unit:
@@ -62,30 +62,32 @@ class _NearestWin(Output):
         return np.asarray(record[0])
 
 
-def _with_own_roster(interim: Interim) -> Interim:
+def _with_own_arm_status(interim: Interim) -> Interim:
     """A copy on which a look can be tried."""
-    whole, *rosters = deepcopy([interim.roster, *(each.state.roster for each in interim.strata)])
+    whole, *statuses = deepcopy(
+        [interim.arm_status, *(each.state.arm_status for each in interim.strata)]
+    )
     strata = [replace(each, state=copy(each.state)) for each in interim.strata]
-    for stratum, roster, original in zip(strata, rosters, interim.strata, strict=True):
-        stratum.state.roster, stratum.state.posteriors = roster, original.state.posteriors
-    return replace(interim, strata=strata, roster=whole)
+    for stratum, arm_status, original in zip(strata, statuses, interim.strata, strict=True):
+        stratum.state.arm_status, stratum.state.posteriors = arm_status, original.state.posteriors
+    return replace(interim, strata=strata, arm_status=whole)
 
 
 def find_threshold(
     plan: Plan, nulls: Sequence[float], target: float, runner: Runner, replicates: int
 ) -> Threshold:
     """It holds the error at every null. A list keeps the ratios of its distances from 1."""
-    experiment, replicates = plan.experiment(), null_replicates(replicates)
+    simulator, replicates = plan.simulator(), null_replicates(replicates)
     assert plan.design.monitoring is not None
     stated = plan.design.monitoring.superiority
     lower = plan.design.monitoring.inferiority if plan.design.errs_both_ways else None
     below = np.atleast_1d(lower or 0.0)
     gaps = 1 - np.atleast_1d(stated) if stated else below if lower else np.array([1 - _LOWEST])
-    never = experiment.stopping.without(Fate.SUPERIOR, *[Fate.INFERIOR] * bool(lower))
-    nearest = _NearestWin(never.without(Fate.EQUIVALENT, Fate.FUTILE), gaps, below)
-    experiment = replace(experiment, stopping=never, outputs={"nearest": nearest})
+    never = simulator.stopping.without(Decision.SUPERIOR, *[Decision.INFERIOR] * bool(lower))
+    nearest = _NearestWin(never.without(Decision.EQUIVALENT, Decision.FUTILE), gaps, below)
+    simulator = replace(simulator, stopping=never, outputs={"nearest": nearest})
     jobs = (
-        Job(experiment, plan.model(plan.null_truth(null)), replicates, (Stream.WHOLE_PLAN,))
+        Job(simulator, plan.model(plan.null_truth(null)), replicates, (Stream.WHOLE_PLAN,))
         for null in nulls
     )
     samples = [np.sort(measured["nearest"]) for measured in runner.run_all(jobs)]

@@ -8,8 +8,8 @@ from aptrial.design.keys import setting
 from aptrial.reading.clock import Times
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import ACTUAL_ARM, name_key
-from aptrial.reading.outcomes import Outcomes
-from aptrial.reading.table import Column
+from aptrial.reading.outcomes import OutcomeColumn
+from aptrial.reading.table import DataColumn
 from aptrial.trial import CLOCK_TOLERANCE
 from aptrial.words.messages import fold, quoted
 from aptrial.words.numbers import counted
@@ -18,7 +18,7 @@ DAYS_IN = {"months": (30.4375, 30.4, 30.44, 30.42, 365 / 12, 30.5, 30), "years":
 """The divisors that analysis plans use."""
 
 
-def _actual_arms(columns: Columns) -> list[Column]:
+def _actual_arms(columns: Columns) -> list[DataColumn]:
     return [column for key in ACTUAL_ARM for column in columns.by_key.get(key, [])]
 
 
@@ -32,7 +32,7 @@ def label_planned_codes(columns: Columns) -> None:
                 target.value_labels = dict(sorted(pairs))
 
 
-def planned_arm(columns: Columns) -> Column | None:
+def planned_arm(columns: Columns) -> DataColumn | None:
     """The arm as randomised. The treatment received is used only if the design names it."""
     column, actual = columns.find("arm"), _actual_arms(columns)
     if column is None and actual and "arm" not in columns.failed:
@@ -54,7 +54,7 @@ def planned_arm(columns: Columns) -> Column | None:
     return column or columns.require("arm", "each patient's arm")
 
 
-def time_origin(columns: Columns, enrolled: Column | None) -> Column | None:
+def time_origin(columns: Columns, enrolled: DataColumn | None) -> DataColumn | None:
     """STARTDT, where another column says when each patient was randomised."""
     if enrolled is None or name_key(enrolled.name) in ("startdt", "startdtm"):
         return None
@@ -68,7 +68,7 @@ def time_origin(columns: Columns, enrolled: Column | None) -> Column | None:
     return None
 
 
-def check_origin(column: Column, times: Times, outcomes: Outcomes) -> Times:
+def check_origin(column: DataColumn, times: Times, outcomes: OutcomeColumn) -> Times:
     """Leaves `started` only where it differs from enrolment."""
     if times.started is None or times.enrolled is None:
         return times
@@ -90,7 +90,7 @@ def extra_day(times: Times) -> float:
     return 1 / times.calendar.days_per_unit if times.calendar else 0.0
 
 
-def with_own_divisor(times: Times, outcomes: Outcomes, unit: str | None) -> Times:
+def with_own_divisor(times: Times, outcomes: OutcomeColumn, unit: str | None) -> Times:
     """Sets the clock by the length of month or year that the times were computed with."""
     calendar, origin = times.calendar, times.origin
     if calendar is None or origin is None or times.observed is None or unit not in DAYS_IN:

@@ -9,7 +9,7 @@ import numpy as np
 
 from aptrial.arrays import Arms
 from aptrial.limits import MAX_LOGGED_ARMS
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.words.messages import did_you_mean, fold, nearest, quoted
 from aptrial.words.text import listed
 
@@ -24,11 +24,11 @@ CONTROL_NAMES = re.compile(
 """Whole labels only, since "tight control" may well be the new treatment."""
 CONTROL_CODES = re.compile(r"0|0_.*|false|no")
 RARE = 0.05
-"""A label this rare, and much like another, is more probably a slip than an arm."""
+"""A label this rare, and much like another, is more probably a misspecification than an arm."""
 
 
 def infer_arms(
-    column: Column, mapping: Mapping[str, str], control: str | None, *, numbered: bool
+    column: DataColumn, mapping: Mapping[str, str], control: str | None, *, numbered: bool
 ) -> tuple[str, ...] | None:
     """The arms that the column holds, control first. None where that cannot be told."""
     names = _names(column, mapping)
@@ -63,7 +63,7 @@ def infer_arms(
 
 
 def read_arms(
-    column: Column, arms: Sequence[str], mapping: Mapping[str, str], *, numbered: bool
+    column: DataColumn, arms: Sequence[str], mapping: Mapping[str, str], *, numbered: bool
 ) -> Arms:
     """Each patient's position in `arms`. A `numbered` table may count the arms from 1."""
     position = {fold(arm): k for k, arm in enumerate(arms)}
@@ -100,7 +100,7 @@ def read_arms(
     return codes
 
 
-def _names(column: Column, mapping: Mapping[str, str]) -> list[str]:
+def _names(column: DataColumn, mapping: Mapping[str, str]) -> list[str]:
     meanings = {fold(label): arm for label, arm in mapping.items()}
     names = {cell: meanings.get(fold(cell), " ".join(cell.split())) for cell in set(column.cells)}
     return [names[cell] for cell in column.cells]
@@ -125,7 +125,7 @@ def _control(
     return None
 
 
-def _report_slips(column: Column, counts: Counter[str], spellings: dict[str, str]) -> bool:
+def _report_slips(column: DataColumn, counts: Counter[str], spellings: dict[str, str]) -> bool:
     """A mistyped label must not become an arm of its own."""
     doubts = {label: doubt for label in counts if (doubt := _doubt(label, counts, spellings))}
     for label, doubt in doubts.items():

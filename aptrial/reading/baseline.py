@@ -8,7 +8,7 @@ import numpy as np
 from aptrial.arrays import Floats, Ints, Labels
 from aptrial.reading.columns import Columns
 from aptrial.reading.numbers import read_numbers
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
@@ -34,7 +34,7 @@ def read_covariates(columns: Columns, decimal: str | None) -> dict[str, Floats |
     return {name: numbers_or_labels(x, decimal, "covariate") for name, x in found if x}
 
 
-def unused_column(columns: Columns, name: str, role: str) -> Column | None:
+def unused_column(columns: Columns, name: str, role: str) -> DataColumn | None:
     column = columns.named(name, role)
     if column and column.role not in (None, "rows"):
         before = ", holding what was known before randomisation" * (role != "surrogates")
@@ -49,7 +49,7 @@ def unused_column(columns: Columns, name: str, role: str) -> Column | None:
     return column
 
 
-def numbers_or_labels(column: Column, decimal: str | None, role: str) -> Floats | Labels:
+def numbers_or_labels(column: DataColumn, decimal: str | None, role: str) -> Floats | Labels:
     numbers = read_numbers(column, decimal)
     words, readable = int(numbers.unreadable.sum()), int((~np.isnan(numbers.values)).sum())
     if readable > words:
@@ -62,7 +62,7 @@ def numbers_or_labels(column: Column, decimal: str | None, role: str) -> Floats 
     return np.array(labels, dtype=object)[codes]
 
 
-def _coded(column: Column) -> tuple[Ints, tuple[str, ...]]:
+def _coded(column: DataColumn) -> tuple[Ints, tuple[str, ...]]:
     """Case and spacing do not count. Words such as "none" are labels like any other."""
     spellings = {fold(cell): str(cell) for cell in reversed(dict.fromkeys(column.cells))}
     position = {label: k for k, label in enumerate(sorted(spellings))}

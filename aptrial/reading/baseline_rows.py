@@ -4,7 +4,7 @@ import numpy as np
 
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import reveals_arms
-from aptrial.reading.table import MISSING, Column
+from aptrial.reading.table import MISSING, DataColumn
 from aptrial.words.messages import fold
 from aptrial.words.numbers import counted
 
@@ -14,7 +14,7 @@ def is_blank(cell: str) -> bool:
     return (label := fold(cell)) in MISSING and label != "none"
 
 
-def carry_randomisation(columns: Columns, people: Column, arm: Column) -> None:
+def carry_randomisation(columns: Columns, people: DataColumn, arm: DataColumn) -> None:
     """Rows with no arm take what the patient's row with one records of the randomisation.
 
     They also take its place, since that is the order of randomisation. Outcomes are never carried.

@@ -9,11 +9,11 @@ import numpy as np
 
 from aptrial.arrays import Floats, Ints
 from aptrial.design.keys import mention
-from aptrial.drafting.defaults import Hints
-from aptrial.drafting.stated import Stated
 from aptrial.limits import MAX_PATIENTS
 from aptrial.reading.numbers import read_numbers
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
+from aptrial.validation.defaults import Hints
+from aptrial.validation.stated import Stated
 from aptrial.words.messages import quoted, shortened, toml
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
@@ -25,12 +25,12 @@ Sizes = int | tuple[int, ...]
 
 @dataclass(frozen=True)
 class Blocks:
-    column: Column
+    column: DataColumn
     numbers: Ints
     """As the table has them, from 0 or from 1."""
 
 
-def read_blocks(column: Column, enrolled: Floats | None, decimal: str | None) -> Blocks | None:
+def read_blocks(column: DataColumn, enrolled: Floats | None, decimal: str | None) -> Blocks | None:
     """None where the column has faults."""
     column.takes_codes = False
     values = read_numbers(column, decimal, labels=BURN_IN_WORDS).values
@@ -131,7 +131,7 @@ def _compact(plan: Sequence[int]) -> Sizes:
     return size if tuple(plan) == _cut(sum(plan), size) else tuple(plan)
 
 
-def _differs(column: Column, key: str, stated: Sizes, found: str) -> None:
+def _differs(column: DataColumn, key: str, stated: Sizes, found: str) -> None:
     column.table.feedback.notice(
         "blocks-differ",
         f"The column {quoted(column.name)} gives {found}, but {mention(key)} is "

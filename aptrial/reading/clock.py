@@ -15,8 +15,8 @@ from aptrial.errors import UsageError
 from aptrial.reading.dates import Written, half_converted, possible_orders, split_date
 from aptrial.reading.digit_dates import holds_digit_dates, punctuated
 from aptrial.reading.numbers import parse_number, read_numbers
-from aptrial.reading.table import Column
-from aptrial.trial import DAYS_PER_UNIT, Calendar, Trial
+from aptrial.reading.table import DataColumn
+from aptrial.trial import DAYS_PER_UNIT, Calendar, TrialData
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
 
@@ -48,7 +48,7 @@ class Times:
         return Times(enrolled, observed, calendar, self.rounding * factor, started)
 
 
-def read_times(columns: dict[str, Column], spec: FileSpec, unit: str) -> Times:
+def read_times(columns: dict[str, DataColumn], spec: FileSpec, unit: str) -> Times:
     """The columns are by their field of `Times`. Cells that cannot be read come back as NaN."""
     if (enrolled := columns.get("enrolled")) is None:
         return Times()
@@ -72,12 +72,12 @@ def read_times(columns: dict[str, Column], spec: FileSpec, unit: str) -> Times:
     return _from_dates(alike, order, unit) if dated else _from_numbers(alike, spec)
 
 
-def _is_mostly(column: Column, test: Callable[[str], bool]) -> bool:
+def _is_mostly(column: DataColumn, test: Callable[[str], bool]) -> bool:
     sample = column.labels()[:500]
     return 2 * sum(map(test, sample)) >= len(sample)
 
 
-def _holds_dates(column: Column) -> bool:
+def _holds_dates(column: DataColumn) -> bool:
     """Whether no more of its cells are plain numbers than are not. 20250111 is a date."""
 
     def is_no_number(cell: str) -> bool:
@@ -88,7 +88,7 @@ def _holds_dates(column: Column) -> bool:
     return _is_mostly(column, is_no_number)
 
 
-def _from_numbers(columns: dict[str, Column], spec: FileSpec) -> Times:
+def _from_numbers(columns: dict[str, DataColumn], spec: FileSpec) -> Times:
     values, rounding = {}, 0.0
     for role, column in columns.items():
         numbers = read_numbers(column, spec.decimal)
@@ -100,7 +100,7 @@ def _from_numbers(columns: dict[str, Column], spec: FileSpec) -> Times:
     return Times(values["enrolled"], values.get("observed"), rounding=rounding, started=started)
 
 
-def _from_dates(columns: dict[str, Column], stated_order: str | None, unit: str) -> Times:
+def _from_dates(columns: dict[str, DataColumn], stated_order: str | None, unit: str) -> Times:
     cells = dict.fromkeys(cell for column in columns.values() for cell in column.cells)
     missing = columns["enrolled"].table.missing
     written = {c: w for c in cells if fold(c) not in missing and (w := split_date(punctuated(c)))}
@@ -144,7 +144,7 @@ def _rounding(calendar: Calendar, timed: bool) -> float:
     return DAYS_PER_UNIT["minutes" if timed else "days"] / calendar.days_per_unit
 
 
-def _settle_order(columns: dict[str, Column], written: dict[str, Written]) -> str | None:
+def _settle_order(columns: dict[str, DataColumn], written: dict[str, Written]) -> str | None:
     """One order serves both columns, so a date in either can settle it."""
     orders = possible_orders(written.values())
     if len(orders) == 1:
@@ -159,7 +159,7 @@ def _settle_order(columns: dict[str, Column], written: dict[str, Written]) -> st
     return None
 
 
-def _refuse_half_converted(column: Column, written: dict[str, Written]) -> None:
+def _refuse_half_converted(column: DataColumn, written: dict[str, Written]) -> None:
     dates = {cell: written[cell] for cell in column.cells if cell in written}
     if half_converted(list(dates.values())):
         text = next(cell for cell, each in dates.items() if each.order is None)
@@ -185,7 +185,7 @@ def _in_one_zone(moments: dict[str, datetime]) -> dict[str, datetime]:
     }
 
 
-def read_moment(value: str | float | date | datetime, trial: Trial) -> float:
+def read_moment(value: str | float | date | datetime, trial: TrialData) -> float:
     """A date or a number, whichever the table uses, on the trial's clock.
 
     Where the table has times of day, a date without one means the end of that day.
@@ -219,7 +219,7 @@ def _iso_moment(text: str) -> date | None:
     return None
 
 
-def _has_times_of_day(trial: Trial, calendar: Calendar) -> bool:
+def _has_times_of_day(trial: TrialData, calendar: Calendar) -> bool:
     columns = [times for times in (trial.enrolled, trial.observed) if times is not None]
     days = np.concatenate(columns) * calendar.days_per_unit
     return bool(np.any(np.abs(days - np.round(days)) > 1e-7))

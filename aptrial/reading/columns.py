@@ -15,7 +15,7 @@ from aptrial.reading.names import (
     name_key,
     person_name,
 )
-from aptrial.reading.table import Column, Table
+from aptrial.reading.table import DataColumn, DataTable
 from aptrial.words.messages import did_you_mean, fold, nearest, quoted
 from aptrial.words.text import listed
 
@@ -23,19 +23,19 @@ from aptrial.words.text import listed
 class Columns:
     """Finds columns by role: by the design's [columns], the layout, our name, or a synonym."""
 
-    def __init__(self, table: Table, stated: ColumnsSpec) -> None:
+    def __init__(self, table: DataTable, stated: ColumnsSpec) -> None:
         self.table, self.stated = table, stated
-        self.by_key: dict[str, list[Column]] = {}
+        self.by_key: dict[str, list[DataColumn]] = {}
         for column in table.columns:
             self.by_key.setdefault(name_key(column.name), []).append(column)
         self.layout = layout_of(self.by_key)
         self.failed: set[str] = set()
         """Roles whose trouble has been reported."""
-        self._found: dict[str, Column | None] = {}
+        self._found: dict[str, DataColumn | None] = {}
         names = (name for _, name in stated if name and isinstance(name, str))
         self._claimed = [c for name in (*names, *stated.unused) for c in self.called(name)]
 
-    def called(self, name: str) -> list[Column]:
+    def called(self, name: str) -> list[DataColumn]:
         """The columns of this name. An exact match leaves out those that are merely alike."""
         alike = self.by_key.get(name_key(name), [])
         least = min((distance(name, column.name) for column in alike), default=0)
@@ -50,12 +50,12 @@ class Columns:
                 if column.is_free:
                     column.use(None, "not used, as columns.unused says")
 
-    def find(self, role: str) -> Column | None:
+    def find(self, role: str) -> DataColumn | None:
         if role not in self._found:
             self._found[role] = self._search(role)
         return self._found[role]
 
-    def require(self, role: str, holding: str) -> Column | None:
+    def require(self, role: str, holding: str) -> DataColumn | None:
         column = self.find(role)
         if column is None and role not in self.failed:
             names = [other.name for other in self.table.columns]
@@ -68,7 +68,7 @@ class Columns:
             )
         return column
 
-    def filled(self, role: str) -> Column | None:
+    def filled(self, role: str) -> DataColumn | None:
         """An optional column, unless it is empty."""
         column = self.find(role)
         if column is None or any(fold(cell) not in column.missing_words for cell in column.cells):
@@ -79,9 +79,9 @@ class Columns:
             self.table.feedback.notice("column-unused", message)
         return None
 
-    def candidates(self, *roles: str) -> list[Column]:
+    def candidates(self, *roles: str) -> list[DataColumn]:
         """The columns that could play these roles. Nothing is decided or reported."""
-        found: list[Column] = []
+        found: list[DataColumn] = []
         for role in roles:
             name = getattr(self.stated, role)
             usual = (*self._best(role), *SYNONYMS[role])
@@ -91,7 +91,7 @@ class Columns:
                 found += self.called(name)
         return list(dict.fromkeys(found))
 
-    def named(self, name: str, role: str, table: str = "columns") -> Column | None:
+    def named(self, name: str, role: str, table: str = "columns") -> DataColumn | None:
         """The column that the design names for a role."""
         matches = self.called(name)
         if not matches:
@@ -101,7 +101,7 @@ class Columns:
             return None
         return self.only(matches, role)
 
-    def only(self, matches: list[Column], role: str) -> Column | None:
+    def only(self, matches: list[DataColumn], role: str) -> DataColumn | None:
         if len(matches) == 1:
             return matches[0].calculated()
         names = list(dict.fromkeys(column.name for column in matches))
@@ -115,7 +115,7 @@ class Columns:
     def _best(self, role: str) -> tuple[str, ...]:
         return (*self.layout.columns.get(role, ()), role, *STANDARD.get(role, ()))
 
-    def _search(self, role: str) -> Column | None:
+    def _search(self, role: str) -> DataColumn | None:
         name = getattr(self.stated, role)
         if isinstance(name, str):
             if name and any(self._claimed.count(column) > 1 for column in self.called(name)):
@@ -139,7 +139,7 @@ class Columns:
             empty = empty or column
         return empty
 
-    def first_of(self, keys: Sequence[str], role: str) -> Column | None:
+    def first_of(self, keys: Sequence[str], role: str) -> DataColumn | None:
         """By preference. ADaM's datetime gives way to its date, where that is more complete."""
         found = (column for key in keys if (column := self._one_of([key], role)))
         first = next(found, None)
@@ -155,11 +155,11 @@ class Columns:
             return next((column for column in found if column.labels()), first)
         return first
 
-    def _one_of(self, keys: Sequence[str], role: str) -> Column | None:
+    def _one_of(self, keys: Sequence[str], role: str) -> DataColumn | None:
         matches = [c for key in keys for c in self.by_key.get(key, []) if c not in self._claimed]
         return self.only(matches, role) if matches else None
 
-    def _other_identifier(self) -> Column | None:
+    def _other_identifier(self) -> DataColumn | None:
         """One that is complete and never repeats. Repeats are looked for in every column later."""
         for column, *_ in self.by_key.values():
             usable = column not in self._claimed and "patient" not in self.failed

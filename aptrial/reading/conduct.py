@@ -9,14 +9,14 @@ from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.keys import mention, setting
-from aptrial.drafting.contradictions import DELAYS
 from aptrial.endpoints import endpoint_of
 from aptrial.reading.adam import extra_day
 from aptrial.reading.clock import Times, read_moment
 from aptrial.reading.names import name_key
-from aptrial.reading.outcomes import Outcomes
-from aptrial.reading.table import Column
-from aptrial.trial import CLOCK_TOLERANCE, DAYS_PER_UNIT, Trial
+from aptrial.reading.outcomes import OutcomeColumn
+from aptrial.reading.table import DataColumn
+from aptrial.trial import CLOCK_TOLERANCE, DAYS_PER_UNIT, TrialData
+from aptrial.validation.contradictions import DELAYS
 from aptrial.words.messages import quoted, toml
 from aptrial.words.numbers import counted
 
@@ -24,7 +24,7 @@ CHECK_UNIT = "Correct it, or check conduct.time_unit."
 
 
 def check_observed(
-    column: Column, times: Times, outcomes: Outcomes, *, timed: bool, adam: bool
+    column: DataColumn, times: Times, outcomes: OutcomeColumn, *, timed: bool, adam: bool
 ) -> Times:
     """Reports impossible times of observation. Drops a column that only repeats a time's end."""
     if times.enrolled is None or times.observed is None:
@@ -61,7 +61,7 @@ def check_observed(
     return times
 
 
-def _slack(times: Times, outcomes: Outcomes, rounding: float, *, adam: bool) -> float:
+def _slack(times: Times, outcomes: OutcomeColumn, rounding: float, *, adam: bool) -> float:
     """ADaM counts calendar days, the first and the last, whatever the times of day."""
     if adam and (day := extra_day(times)):
         moments = [x for x in (times.origin, times.observed) if x is not None]
@@ -70,7 +70,7 @@ def _slack(times: Times, outcomes: Outcomes, rounding: float, *, adam: bool) -> 
     return rounding + outcomes.rounding + CLOCK_TOLERANCE
 
 
-def _repeats_the_end(lag: Floats, slack: float, times: Times, outcomes: Outcomes) -> bool:
+def _repeats_the_end(lag: Floats, slack: float, times: Times, outcomes: OutcomeColumn) -> bool:
     known = ~np.isnan(outcomes.values)
     if np.any(np.abs(lag) > slack) or np.any(np.isnan(lag) & known & ~outcomes.censored):
         return False
@@ -78,7 +78,9 @@ def _repeats_the_end(lag: Floats, slack: float, times: Times, outcomes: Outcomes
     return bool(known.any() and np.median(outcomes.values[known]) >= times.rounding)
 
 
-def check_conduct(design: Design, trial: Trial, outcomes: Outcomes, times: Times) -> list[Fault]:
+def check_conduct(
+    design: Design, trial: TrialData, outcomes: OutcomeColumn, times: Times
+) -> list[Fault]:
     """Where the design asks for what the table lacks. Rows at fault are reported by the column."""
     conduct, faults = design.conduct, []
     timed = endpoint_of(design).timed
@@ -109,7 +111,9 @@ def check_conduct(design: Design, trial: Trial, outcomes: Outcomes, times: Times
     return faults
 
 
-def _check_follow_up(design: Design, trial: Trial, outcomes: Outcomes, times: Times) -> list[Fault]:
+def _check_follow_up(
+    design: Design, trial: TrialData, outcomes: OutcomeColumn, times: Times
+) -> list[Fault]:
     conduct, column = design.conduct, outcomes.column
     adam = name_key(column.name) == "aval"
     spare = CLOCK_TOLERANCE

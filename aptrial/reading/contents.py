@@ -10,8 +10,6 @@ from aptrial.arrays import Arms, Floats, Ints, Labels
 from aptrial.design.faults import Fault
 from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec, ValuesSpec
-from aptrial.drafting.defaults import TWO_ARMS, Hints, implied_endpoint, is_replayable
-from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.limits import MAX_ARMS
 from aptrial.reading.adam import check_origin, planned_arm, time_origin, with_own_divisor
@@ -25,12 +23,14 @@ from aptrial.reading.digit_dates import restore_counted_dates
 from aptrial.reading.logged import read_logged
 from aptrial.reading.names import ADTTE, RARCHITECT, name_key, not_arms
 from aptrial.reading.numbers import read_numbers
-from aptrial.reading.outcomes import Outcomes, infer_endpoint, read_outcomes
+from aptrial.reading.outcomes import OutcomeColumn, infer_endpoint, read_outcomes
 from aptrial.reading.patients import read_patients
 from aptrial.reading.surrogates import read_surrogates
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.reading.units import UNIT, convert_durations, unit_of_times
-from aptrial.trial import CLOCK_TOLERANCE, Trial
+from aptrial.trial import CLOCK_TOLERANCE, TrialData
+from aptrial.validation.defaults import TWO_ARMS, Hints, implied_endpoint, is_replayable
+from aptrial.validation.stated import Stated
 from aptrial.words.messages import fold, quoted
 
 ONE_RECRUITMENT_TIME = "Every patient has the same recruitment time"
@@ -43,7 +43,7 @@ class Contents:
 
     hints: Hints
     endpoint: str | None = None
-    outcomes: Outcomes | None = None
+    outcomes: OutcomeColumn | None = None
     unit: str | None = None
     """Of the times, where the table gives it."""
     arm: Arms | None = None
@@ -61,14 +61,14 @@ class Contents:
         """How the endpoint's outcomes are recorded."""
         return self.endpoint and ENDPOINTS[self.endpoint].recorded_as
 
-    def trial(self, outcomes: Outcomes, order: Ints, arms: int) -> Trial:
+    def trial(self, outcomes: OutcomeColumn, order: Ints, arms: int) -> TrialData:
         """The patients in `order`. Without an arm column, they take the arms in turn."""
 
         def ordered(values: Floats | None) -> Floats | None:
             return None if values is None else values[order]
 
         in_turn = (np.arange(len(order)) % arms).astype(np.int8)
-        return Trial(
+        return TrialData(
             arm=in_turn if self.arm is None else self.arm[order],
             outcome=outcomes.values[order],
             censored=outcomes.censored[order],
@@ -170,8 +170,8 @@ def _convert_durations(contents: Contents, columns: Columns, stated: Stated) -> 
 
 
 def _in_one_unit(
-    contents: Contents, outcomes: Outcomes, columns: Columns, stated: Stated
-) -> Outcomes:
+    contents: Contents, outcomes: OutcomeColumn, columns: Columns, stated: Stated
+) -> OutcomeColumn:
     column, decimal = outcomes.column, stated.get("file.decimal")
     written = list(column.cells)
     if unit := unit_of_times(columns, column, stated.get(UNIT), decimal):
@@ -215,7 +215,7 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
     contents.times = times
 
 
-def _should_hold_dates(column: Column, columns: Columns, stated: Stated) -> bool:
+def _should_hold_dates(column: DataColumn, columns: Columns, stated: Stated) -> bool:
     """ADaM's names say so, and so does a cut-off that is a date."""
     by_name = columns.layout is ADTTE or columns.table.from_sas
     named = by_name and name_key(column.name).endswith(("dt", "dtm"))

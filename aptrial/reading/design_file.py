@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from aptrial.design import Design
-from aptrial.drafting.stated import Stated, state
 from aptrial.errors import DataError, DesignError, UsageError
 from aptrial.reading.text import decode, read_bytes
 from aptrial.record import Notice
+from aptrial.validation.stated import Stated, state
 from aptrial.words.messages import quoted, shortened, toml
 
 DesignSource = str | PathLike[str] | Mapping[str, Any] | Design
@@ -19,7 +19,7 @@ MAX_DESIGN_BYTES = 4 * 1024**2
 
 
 def design_path(data: object, design: DesignSource | None) -> Path | None:
-    """The design file that `load_study` would read for these arguments, if any."""
+    """The design file that `load_inputs` would read for these arguments, if any."""
     if isinstance(design, str | PathLike):
         return Path(design)
     if design is None and isinstance(data, str | PathLike) and Path(data).name:

@@ -8,7 +8,7 @@ from aptrial.design.keys import setting
 from aptrial.reading.dates import ORDERS, split_date
 from aptrial.reading.formats.epochs import DAY, SAS_EPOCH
 from aptrial.reading.numbers import parse_number
-from aptrial.reading.table import Column, cell_text
+from aptrial.reading.table import DataColumn, cell_text
 from aptrial.words.messages import quoted
 
 DIGITS = re.compile(r"'?(\d{5,8})(?:\.0+)?((?:[ T]\d{1,2}:.*)?)")
@@ -37,7 +37,7 @@ def punctuated(cell: str) -> str:
     return f"{digits[:a]}/{digits[a:b]}/{digits[b:]}{found[2]}"
 
 
-def holds_digit_dates(column: Column, stated_order: str | None) -> bool:
+def holds_digit_dates(column: DataColumn, stated_order: str | None) -> bool:
     """Where they might as well be plain numbers, the question is reported."""
     cells = column.labels()[:500]
     digits = [cell for cell in cells if punctuated(cell) != cell]
@@ -66,7 +66,7 @@ def _fit(cells: list[str], order: str, *, any_span: bool) -> bool:
     return len(near) >= MOST * len(cells)
 
 
-def restore_counted_dates(column: Column, stated_order: str | None) -> None:
+def restore_counted_dates(column: DataColumn, stated_order: str | None) -> None:
     """For a column that should hold dates, but may have lost its format and show bare counts."""
     numbers = {cell: parse_number(cell) for cell in column.labels()}
     if not numbers or None in numbers.values():

@@ -1,4 +1,4 @@
-"""The reader's entry points: a study from its files, or a design alone."""
+"""The reader's entry points: a trial from its files, or a design alone."""
 
 from collections.abc import Mapping
 
@@ -9,12 +9,9 @@ from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.keys import FIELDS
 from aptrial.design.model import ColumnsSpec, FileSpec, ValuesSpec
-from aptrial.drafting.contradictions import idle_settings
-from aptrial.drafting.defaults import Completed, Hints, complete, implied_endpoint, is_replayable
-from aptrial.drafting.magnitudes import sd_too_fine
-from aptrial.drafting.stated import Stated
 from aptrial.endpoints import ENDPOINTS
 from aptrial.errors import DataError, DesignError
+from aptrial.inputs import ColumnUse, DataSource, Inputs
 from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
 from aptrial.reading.adam import label_planned_codes
 from aptrial.reading.columns import Columns
@@ -32,7 +29,10 @@ from aptrial.reading.sources import Data, open_table
 from aptrial.reading.unused import examine_unused
 from aptrial.reading.value_labels import apply_value_labels
 from aptrial.reading.whole_log import complete_log
-from aptrial.study import ColumnUse, DataSource, Study
+from aptrial.validation.contradictions import idle_settings
+from aptrial.validation.defaults import Completed, Hints, complete, implied_endpoint, is_replayable
+from aptrial.validation.magnitudes import sd_too_fine
+from aptrial.validation.stated import Stated
 from aptrial.words.messages import fold, quoted
 
 READING_KEYS = {"arms", "endpoint.type", "conduct.time_unit"} | {
@@ -57,14 +57,14 @@ def load_design(
     return completed.design, completed.assumed
 
 
-def load_study(
+def load_inputs(
     data: Data,
     design: DesignSource | None = None,
     *,
     settings: Mapping[str, object] = {},
     control: str | None = None,
     blind: bool = False,
-) -> Study:
+) -> Inputs:
     """Reads a trial and its design, and raises with every problem at once.
 
     `design` defaults to the .toml file beside the data. `settings` are dotted design keys that
@@ -106,7 +106,7 @@ def load_study(
         ColumnUse(column=str(column.name), role=column.role, reading=column.reading)
         for column in columns.table.columns
     )
-    return Study(
+    return Inputs(
         design=completed.design,
         trial=trial,
         source=source.model_copy(update={"columns": uses, "decisions": tuple(feedback.decisions)}),

@@ -19,7 +19,7 @@ from aptrial.reading.names import (
     name_key,
 )
 from aptrial.reading.numbers import Numbers, parse_number, read_numbers
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
 
@@ -64,7 +64,7 @@ def read_logged(
     return logged, rounding if by_cell else np.broadcast_to(rounding, logged.shape)
 
 
-def _are_bare_percentages(found: Sequence[Column]) -> bool:
+def _are_bare_percentages(found: Sequence[DataColumn]) -> bool:
     """Whether most of the opening rows add up to far more than 1, with no % sign anywhere."""
     if any(cell.endswith("%") for column in found for cell in set(column.cells)):
         return False
@@ -76,7 +76,7 @@ def _are_bare_percentages(found: Sequence[Column]) -> bool:
     return bool(totals.any() and np.median(totals[totals != 0]) > 2)
 
 
-def _probabilities(column: Column, decimal: str | None, in_percent: bool) -> Numbers:
+def _probabilities(column: DataColumn, decimal: str | None, in_percent: bool) -> Numbers:
     numbers = read_numbers(column, decimal, percent=True)
     if in_percent:
         written = [number.scaleb(-2) for number in numbers.written]
@@ -87,7 +87,7 @@ def _probabilities(column: Column, decimal: str | None, in_percent: bool) -> Num
     return replace(numbers, values=np.where(wrong, np.nan, numbers.values))
 
 
-def _complete_rows(logged: Floats, rounding: Floats, found: Sequence[Column]) -> None:
+def _complete_rows(logged: Floats, rounding: Floats, found: Sequence[DataColumn]) -> None:
     """Checks that each row adds up to 1, and gives a lone blank what the other arms leave."""
     rest, error, gaps = np.ones(len(logged)), np.zeros(len(logged)), np.zeros(len(logged), int)
     for values, errors in zip(logged.T, rounding.T, strict=True):
@@ -111,11 +111,13 @@ def _complete_rows(logged: Floats, rounding: Floats, found: Sequence[Column]) ->
             errors[:] = max(errors[0], error[implied].max())
 
 
-def _find(columns: Columns, arms: Sequence[str], values: ValuesSpec) -> dict[int | None, Column]:
+def _find(
+    columns: Columns, arms: Sequence[str], values: ValuesSpec
+) -> dict[int | None, DataColumn]:
     """The column of each arm that has one. None stands for whichever arm was assigned."""
     stated = columns.stated.probability
     position = {fold(arm): k for k, arm in enumerate(arms)}
-    found: dict[int | None, Column] = {}
+    found: dict[int | None, DataColumn] = {}
     if isinstance(stated, dict):
         named = {fold(arm): columns.named(name, "probability") for arm, name in stated.items()}
         found.update((position[arm], c) for arm, c in named.items() if c and arm in position)
@@ -140,9 +142,11 @@ def _find(columns: Columns, arms: Sequence[str], values: ValuesSpec) -> dict[int
     return {1: column}
 
 
-def _by_arm(columns: Columns, arms: Sequence[str], mapping: Mapping[str, str]) -> dict[int, Column]:
+def _by_arm(
+    columns: Columns, arms: Sequence[str], mapping: Mapping[str, str]
+) -> dict[int, DataColumn]:
     """Each column goes to the arm whose name it has most exactly: 2.5 mg is not 25 mg."""
-    claims: dict[Column, dict[int, int]] = defaultdict(dict)
+    claims: dict[DataColumn, dict[int, int]] = defaultdict(dict)
     for k, arm in enumerate(arms):
         labels = [arm, *(label for label, meant in mapping.items() if fold(meant) == fold(arm))]
         names = [f"probability_{label}" for label in labels]

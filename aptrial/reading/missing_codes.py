@@ -6,7 +6,7 @@ import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.design.keys import setting
-from aptrial.reading.table import Column, cell_text
+from aptrial.reading.table import DataColumn, cell_text
 from aptrial.words.messages import quoted
 from aptrial.words.text import listed
 
@@ -21,7 +21,7 @@ FAR_IF_SKEWED = 2.0
 FEWEST_OTHERS = 5
 
 
-def point_out_codes(column: Column, values: Floats, stated: tuple[str, ...]) -> None:
+def point_out_codes(column: DataColumn, values: Floats, stated: tuple[str, ...]) -> None:
     """`stated` is `values.missing`, which the remedy must repeat to keep it."""
     known = values[~np.isnan(values)]
     suspects = [x for x in np.unique(known).tolist() if CODE.fullmatch(cell_text(x))]
@@ -45,7 +45,7 @@ def point_out_codes(column: Column, values: Floats, stated: tuple[str, ...]) -> 
     )
 
 
-def _stands_apart(code: float, known: Floats, others: Floats, column: Column) -> bool:
+def _stands_apart(code: float, known: Floats, others: Floats, column: DataColumn) -> bool:
     low, high = others.min(), others.max()
     gap, spread, count = max(low - code, code - high), others.std(), np.sum(known == code)
     if gap <= 0:

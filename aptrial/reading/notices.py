@@ -1,15 +1,15 @@
-"""Notices about a study that loaded, but may not be what the user meant."""
+"""Notices about a trial that loaded, but may not be what the user meant."""
 
 from aptrial.design.keys import mention, setting
-from aptrial.drafting.contradictions import idle_settings
-from aptrial.drafting.defaults import Completed
 from aptrial.endpoints import endpoint_of
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import row_list
-from aptrial.reading.outcomes import Outcomes
-from aptrial.reading.table import Table
+from aptrial.reading.outcomes import OutcomeColumn
+from aptrial.reading.table import DataTable
 from aptrial.reading.value_labels import labels_decision
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
+from aptrial.validation.contradictions import idle_settings
+from aptrial.validation.defaults import Completed
 from aptrial.words.messages import quoted
 from aptrial.words.numbers import counted
 
@@ -21,7 +21,12 @@ SERIAL_DATES = (
 
 
 def add_notices(
-    completed: Completed, trial: Trial, outcomes: Outcomes, columns: Columns, *, blind: bool
+    completed: Completed,
+    trial: TrialData,
+    outcomes: OutcomeColumn,
+    columns: Columns,
+    *,
+    blind: bool,
 ) -> None:
     _on_assumptions(completed, trial, outcomes)
     _on_settings(completed, trial, columns.table, blind)
@@ -33,7 +38,7 @@ def add_notices(
             columns.table.feedback.decide(decision)
 
 
-def _on_assumptions(completed: Completed, trial: Trial, outcomes: Outcomes) -> None:
+def _on_assumptions(completed: Completed, trial: TrialData, outcomes: OutcomeColumn) -> None:
     endpoint, feedback = completed.design.endpoint, outcomes.column.table.feedback
     benefit = endpoint_of(completed.design).for_the_patient
     if "endpoint.better" in completed.assumed:
@@ -59,7 +64,7 @@ def _on_assumptions(completed: Completed, trial: Trial, outcomes: Outcomes) -> N
         )
 
 
-def _on_settings(completed: Completed, trial: Trial, table: Table, blind: bool) -> None:
+def _on_settings(completed: Completed, trial: TrialData, table: DataTable, blind: bool) -> None:
     design, feedback = completed.design, table.feedback
     for fault in idle_settings(design):
         feedback.notice("setting-unused", f"{mention(fault.key)} {fault.message}")
@@ -70,7 +75,7 @@ def _on_settings(completed: Completed, trial: Trial, table: Table, blind: bool) 
         feedback.unused("conduct.probability_tolerance", "the table logs no probabilities")
 
 
-def _on_serial_dates(completed: Completed, trial: Trial, outcomes: Outcomes) -> None:
+def _on_serial_dates(completed: Completed, trial: TrialData, outcomes: OutcomeColumn) -> None:
     """Dates that have lost their format work as plain times, so long as the unit is theirs."""
     conduct, enrolled = completed.design.conduct, trial.enrolled
     if enrolled is None or trial.calendar:
@@ -87,7 +92,7 @@ def _on_serial_dates(completed: Completed, trial: Trial, outcomes: Outcomes) -> 
             )
 
 
-def _on_sheet(table: Table) -> None:
+def _on_sheet(table: DataTable) -> None:
     feedback = table.feedback
     if hidden := table.hidden.intersection(table.rows):
         feedback.notice(
@@ -107,7 +112,7 @@ def _on_sheet(table: Table) -> None:
             )
 
 
-def _on_file(table: Table, outcomes: Outcomes) -> None:
+def _on_file(table: DataTable, outcomes: OutcomeColumn) -> None:
     used = [column for column in table.columns if column.role]
     texts = (text for column in used for text in (column.name, *column.cells))
     if table.encoding_assumed and (sample := next((t for t in texts if not t.isascii()), None)):

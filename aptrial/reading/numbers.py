@@ -10,7 +10,7 @@ import numpy as np
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design.keys import setting
-from aptrial.reading.table import Column, Numeral
+from aptrial.reading.table import DataColumn, Numeral
 from aptrial.words.messages import fold, quoted
 
 LARGEST = Decimal("1e100")
@@ -63,7 +63,7 @@ def parse_number(cell: str, decimal: str = ".", *, percent: bool = False) -> Dec
 
 
 def read_numbers(
-    column: Column,
+    column: DataColumn,
     decimal: str | None,
     *,
     labels: Mapping[str, float] = {},
@@ -109,7 +109,7 @@ def _identity(cell: str) -> tuple[str, bool]:
     return cell, isinstance(cell, Numeral)
 
 
-def _decimal_mark(column: Column, cells: list[str], percent: bool) -> str:
+def _decimal_mark(column: DataColumn, cells: list[str], percent: bool) -> str:
     """The mark under which more cells are numbers. Only cells like 1,234 fit both."""
     marked = [c for c in cells if ("," in c or "." in c) and not isinstance(c, Numeral)]
     point, comma = ([parse_number(c, mark, percent=percent) for c in marked] for mark in ".,")

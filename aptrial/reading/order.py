@@ -7,7 +7,7 @@ import numpy as np
 from aptrial.arrays import Floats, Ints
 from aptrial.design import Design
 from aptrial.reading.feedback import Feedback
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 from aptrial.words.numbers import counted
 
 FEWEST_SORTED = 8
@@ -23,7 +23,13 @@ def enrolment_order(patients: int, blocks: Ints | None, enrolled: Floats | None)
 
 
 def doubt_order(
-    trial: Trial, design: Design, order: Ints, feedback: Feedback, *, has_blocks: bool, blind: bool
+    trial: TrialData,
+    design: Design,
+    order: Ints,
+    feedback: Feedback,
+    *,
+    has_blocks: bool,
+    blind: bool,
 ) -> None:
     """Order matters only through the block that it puts each patient in."""
     ends = np.cumsum([design.allocation.burn_in, *design.block_sizes])
@@ -40,7 +46,7 @@ def doubt_order(
         feedback.notice("order-uncertain", doubt)
 
 
-def _overlapping_blocks(trial: Trial) -> str | None:
+def _overlapping_blocks(trial: TrialData) -> str | None:
     if trial.enrolled is None:
         return None
     early = int(np.sum(trial.enrolled < np.maximum.accumulate(trial.enrolled)))
@@ -52,7 +58,7 @@ def _overlapping_blocks(trial: Trial) -> str | None:
     )
 
 
-def _clocks_put_back(trial: Trial, enrolled: Floats, order: Ints) -> str | None:
+def _clocks_put_back(trial: TrialData, enrolled: Floats, order: Ints) -> str | None:
     """Local times with no zone repeat an hour, early on a Sunday. Only the rows' order shows it."""
     if trial.calendar is None:
         return None
@@ -70,7 +76,7 @@ def _clocks_put_back(trial: Trial, enrolled: Floats, order: Ints) -> str | None:
     )
 
 
-def _tied_dates(trial: Trial, enrolled: Floats, block: Ints, order: Ints) -> str | None:
+def _tied_dates(trial: TrialData, enrolled: Floats, block: Ints, order: Ints) -> str | None:
     split = (np.diff(enrolled) == 0) & (np.diff(block) > 0)
     tied = int(np.isin(enrolled, enrolled[1:][split]).sum())
     serials = _serial_numbers(trial)
@@ -88,7 +94,7 @@ def _tied_dates(trial: Trial, enrolled: Floats, block: Ints, order: Ints) -> str
     )
 
 
-def _sorted_otherwise(trial: Trial, block: Ints, blind: bool) -> str | None:
+def _sorted_otherwise(trial: TrialData, block: Ints, blind: bool) -> str | None:
     serials = _serial_numbers(trial)
     if not blind and _grouped(trial.arm.astype(float)):
         sign = "they are sorted by arm"
@@ -116,7 +122,7 @@ def _sorted(values: Floats) -> bool:
     return len(values) > 0 and bool(np.all(steps >= 0) or np.all(steps <= 0)) and _grouped(values)
 
 
-def _serial_numbers(trial: Trial) -> Floats | None:
+def _serial_numbers(trial: TrialData) -> Floats | None:
     """The numbers in identifiers such as P001, where all have the same form."""
     prefixes, numbers = set(), []
     for part in map(re.compile(r"(\D*)(\d{1,15})").fullmatch, trial.patient or ()):

@@ -13,7 +13,7 @@ from aptrial.endpoints import ENDPOINTS, usual_endpoint
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key
 from aptrial.reading.numbers import read_numbers
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted, shortened
 from aptrial.words.text import listed
 
@@ -34,8 +34,8 @@ PENDING = "Leave the cell empty if the outcome is not yet known"
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    column: Column
+class OutcomeColumn:
+    column: DataColumn
     values: Floats
     """NaN where pending, or where a fault has been reported."""
     censored: Bools
@@ -80,7 +80,7 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
 
 def read_outcomes(
     columns: Columns, kind: str, values: ValuesSpec, decimal: str | None
-) -> Outcomes | None:
+) -> OutcomeColumn | None:
     labels = _folded(values.outcome)
     if ENDPOINTS[kind].recorded_as == "time":
         return _read_times(columns, labels, values, decimal)
@@ -93,7 +93,7 @@ def read_outcomes(
     column.reject(numbers.unreadable, "not a number", f"Write the number alone. {PENDING}.")
     column.use("outcome", numbers.reading)
     pending = np.isnan(numbers.values) & ~numbers.unreadable
-    return Outcomes(column, numbers.values, np.zeros_like(pending), pending)
+    return OutcomeColumn(column, numbers.values, np.zeros_like(pending), pending)
 
 
 def _folded(mapping: Mapping[str, float]) -> dict[str, float]:
@@ -101,7 +101,7 @@ def _folded(mapping: Mapping[str, float]) -> dict[str, float]:
 
 
 def _read_flags(
-    column: Column, labels: Mapping[str, float], decimal: str | None
+    column: DataColumn, labels: Mapping[str, float], decimal: str | None
 ) -> tuple[Floats, Bools]:
     """Zeros and ones, and where a cell is neither that nor missing."""
     numbers = read_numbers(column, decimal or _mark_of_flags(column), labels=labels)
@@ -109,12 +109,12 @@ def _read_flags(
     return np.where(wrong, np.nan, numbers.values), wrong
 
 
-def _mark_of_flags(column: Column) -> str:
+def _mark_of_flags(column: DataColumn) -> str:
     """A flag is never a thousand, so the mark in 1,000 is a decimal one."""
     return "," if any("," in cell for cell in set(column.cells)) else "."
 
 
-def _legend(column: Column, values: Floats, meanings: Mapping[float, str]) -> str:
+def _legend(column: DataColumn, values: Floats, meanings: Mapping[float, str]) -> str:
     """Such as "yes = 1, no = 0"."""
     pairs = dict.fromkeys(zip(column.cells, values.tolist(), strict=True))
     return ", ".join(
@@ -124,7 +124,9 @@ def _legend(column: Column, values: Floats, meanings: Mapping[float, str]) -> st
     )
 
 
-def _read_binary(column: Column, stated: dict[str, float], decimal: str | None) -> Outcomes:
+def _read_binary(
+    column: DataColumn, stated: dict[str, float], decimal: str | None
+) -> OutcomeColumn:
     values, wrong = _read_flags(column, YES_NO | GOOD_BAD | stated, decimal)
     labels = column.labels()
     if wrong.any() and len(labels) == 2 and (wrong.sum() > 2 or np.isnan(values).all()):
@@ -145,12 +147,12 @@ def _read_binary(column: Column, stated: dict[str, float], decimal: str | None) 
     column.use("outcome", "0 or 1" if set(map(fold, labels)) <= {"0", "1"} else legend)
     pending = np.isnan(values) & ~wrong
     named_good = any(fold(label) in GOOD_BAD.keys() - stated.keys() for label in labels)
-    return Outcomes(column, values, np.zeros_like(pending), pending, named_good=named_good)
+    return OutcomeColumn(column, values, np.zeros_like(pending), pending, named_good=named_good)
 
 
 def _read_times(
     columns: Columns, labels: dict[str, float], values: ValuesSpec, decimal: str | None
-) -> Outcomes | None:
+) -> OutcomeColumn | None:
     column = None if columns.stated.outcome else columns.find("time")
     if column is None and "time" not in columns.failed:
         column = columns.find("outcome")
@@ -165,11 +167,15 @@ def _read_times(
     pending = np.isnan(numbers.values) & ~numbers.unreadable
     censored = _read_censoring(columns, column, pending, _folded(values.event), decimal)
     times = np.where(numbers.values < 0, np.nan, numbers.values)
-    return Outcomes(column, times, censored & ~pending, pending, numbers.rounding)
+    return OutcomeColumn(column, times, censored & ~pending, pending, numbers.rounding)
 
 
 def _read_censoring(
-    columns: Columns, time: Column, pending: Bools, labels: dict[str, float], decimal: str | None
+    columns: Columns,
+    time: DataColumn,
+    pending: Bools,
+    labels: dict[str, float],
+    decimal: str | None,
 ) -> Bools:
     stated = columns.stated
     event = None if stated.censored else columns.find("event")
@@ -191,7 +197,7 @@ def _read_censoring(
 
 
 def _read_events(
-    column: Column, role: str, pending: Bools, stated: dict[str, float], decimal: str | None
+    column: DataColumn, role: str, pending: Bools, stated: dict[str, float], decimal: str | None
 ) -> Floats:
     """1 for an event and 0 for a censored time, whichever way round the column has it."""
     if role == "event":
@@ -217,7 +223,7 @@ def _read_events(
     return events
 
 
-def _unnamed_flag(columns: Columns, stated: dict[str, float]) -> Column | None:
+def _unnamed_flag(columns: Columns, stated: dict[str, float]) -> DataColumn | None:
     """A column such as `status`, whose labels say what it means though its name does not."""
     for column in columns.table.columns:
         if column.is_free and POSSIBLE_FLAG.search(name_key(column.name)):

@@ -12,7 +12,7 @@ from aptrial.reading.baseline_rows import carry_randomisation, is_blank
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.names import not_arms, person_name, reveals_arms
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
@@ -42,19 +42,19 @@ def choose_rows(columns: Columns, spec: FileSpec, arms: Collection[str], *, blin
         _point_out_lost(randomised - set(people.cells), table.feedback)
 
 
-def _arms(column: Column) -> set[str]:
+def _arms(column: DataColumn) -> set[str]:
     """The cells that name an arm, by their code or their label."""
     labels = {c: column.value_labels.get(c, c) for c in set(column.cells) if not is_blank(c)}
     false = not_arms(set(labels.values()))
     return {cell for cell, label in labels.items() if label not in false}
 
 
-def _randomised(people: Column | None, arm: Column | None) -> set[str]:
+def _randomised(people: DataColumn | None, arm: DataColumn | None) -> set[str]:
     cells = people.cells if people else []
     return set(compress(cells, arm.where_true(_arms(arm).__contains__)) if arm else cells) - {""}
 
 
-def _holds_arms(column: Column, columns: Columns, arms: Collection[str]) -> bool:
+def _holds_arms(column: DataColumn, columns: Columns, arms: Collection[str]) -> bool:
     """Blind work need not be told which column has the arms, so their names count too."""
     is_subgroup = fold(column.name) == "group" and column not in columns.candidates("arm")[:1]
     if reveals_arms(column.name, columns.stated) and not is_subgroup:
@@ -63,7 +63,9 @@ def _holds_arms(column: Column, columns: Columns, arms: Collection[str]) -> bool
     return len(names.intersection(map(fold, set(column.cells)))) >= 2
 
 
-def _keep_blind(column: Column, labels: tuple[str, ...], arm: Column | None, by_arm: bool) -> None:
+def _keep_blind(
+    column: DataColumn, labels: tuple[str, ...], arm: DataColumn | None, by_arm: bool
+) -> None:
     """Refuses a choice that drops an arm by name, or that leaves one arm by another column."""
     watched, table = column if by_arm else arm, column.table
     before = set(map(fold, _arms(watched))) if watched else set()
@@ -80,7 +82,7 @@ def _keep_blind(column: Column, labels: tuple[str, ...], arm: Column | None, by_
         )
 
 
-def _only_parameter(column: Column) -> str:
+def _only_parameter(column: DataColumn) -> str:
     if len({fold(cell) for cell in column.cells}) > 1:
         raise DataError(
             f"{column.where}: there are several parameters, {_present(column)}. "
@@ -89,16 +91,16 @@ def _only_parameter(column: Column) -> str:
     return column.cells[0]
 
 
-def _present(column: Column) -> str:
+def _present(column: DataColumn) -> str:
     return listed(map(quoted, {fold(cell): cell for cell in column.cells}.values()))
 
 
-def _spellings(column: Column) -> dict[str, set[str]]:
+def _spellings(column: DataColumn) -> dict[str, set[str]]:
     """A coded cell answers to its code and to its label."""
     return {c: {fold(c), fold(column.value_labels.get(c, c))} for c in set(column.cells)}
 
 
-def _keep(column: Column, labels: tuple[str, ...], key: str) -> None:
+def _keep(column: DataColumn, labels: tuple[str, ...], key: str) -> None:
     spellings = _spellings(column)
     kept, rows = np.zeros(len(column.cells), dtype=bool), len(column.table)
     for label in labels:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from aptrial.design.model import ColumnsSpec, FileSpec
 from aptrial.errors import DataError
+from aptrial.inputs import DataSource
 from aptrial.limits import MAX_FILE_BYTES
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.dataset_json import read_dataset_json
@@ -24,9 +25,8 @@ from aptrial.reading.formats.variables import reading_as
 from aptrial.reading.formats.xls import xls_sheets
 from aptrial.reading.formats.xlsx import xlsx_sheets
 from aptrial.reading.names import holds_probabilities, known_names
-from aptrial.reading.table import Table
+from aptrial.reading.table import DataTable
 from aptrial.reading.text import read_bytes
-from aptrial.study import DataSource
 from aptrial.words.messages import quoted
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ UNREAD = {
 
 def open_table(
     data: Data, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback, *, log: bool = False
-) -> tuple[Table, DataSource]:
+) -> tuple[DataTable, DataSource]:
     """With `log`, the table may be very long, and mostly probabilities."""
     if log and isinstance(data, str | PathLike):
         path, is_log = Path(data), partial(holds_probabilities, stated=columns)
@@ -97,7 +97,7 @@ def _content(data: Data) -> bytes:
 
 def _from_file(
     content: bytes, path: Path, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback
-) -> tuple[Table, set[str]]:
+) -> tuple[DataTable, set[str]]:
     """Also gives the [file] keys that apply to the format."""
     name, known = path.name, known_names(columns)
     for mark, kind in UNREAD.items():

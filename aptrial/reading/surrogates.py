@@ -7,7 +7,7 @@ from aptrial.design.model import FileSpec
 from aptrial.reading.baseline import numbers_or_labels, unused_column
 from aptrial.reading.clock import Times, read_times
 from aptrial.reading.columns import Columns
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.trial import CLOCK_TOLERANCE
 
 _ROLE = "surrogates"
@@ -38,14 +38,14 @@ def read_surrogates(
     return found
 
 
-def _times_column(columns: Columns, surrogate: Column, name: str) -> Column | None:
+def _times_column(columns: Columns, surrogate: DataColumn, name: str) -> DataColumn | None:
     if name:
         return unused_column(columns, name, _ROLE)
     surrogate.problem(f"columns.{_ROLE} must say when it became known. Give a delay or a column.")
     return None
 
 
-def _delays(columns: Columns, column: Column | None, times: Times, spec: FileSpec) -> Floats:
+def _delays(columns: Columns, column: DataColumn | None, times: Times, spec: FileSpec) -> Floats:
     """On the trial's clock."""
     assert column is not None
     enrolled = next(each for each in columns.table.columns if each.role == "enrolled")

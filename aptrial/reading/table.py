@@ -58,10 +58,10 @@ def cell_text(value: object) -> str:
 
 
 @dataclass(eq=False)
-class Column:
+class DataColumn:
     name: str
     cells: list[str]
-    table: "Table" = field(repr=False)
+    table: "DataTable" = field(repr=False)
     role: str | None = None
     reading: str = NOT_USED
     absent: list[int] = field(default_factory=list)
@@ -142,12 +142,12 @@ class Column:
 
 
 @dataclass
-class Table:
+class DataTable:
     name: str
     rows: list[int]
     """The number of each row, as the user's spreadsheet shows it."""
     feedback: Feedback
-    columns: list[Column] = field(default_factory=list)
+    columns: list[DataColumn] = field(default_factory=list)
     index: list[str] | None = None
     """A DataFrame's own row labels, which messages use in place of numbers."""
     separator: str | None = None

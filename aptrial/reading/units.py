@@ -8,7 +8,7 @@ from aptrial.design.keys import setting
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key, name_words
 from aptrial.reading.numbers import parse_number, read_numbers
-from aptrial.reading.table import Column, cell_text
+from aptrial.reading.table import DataColumn, cell_text
 from aptrial.trial import DAYS_PER_UNIT
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
@@ -62,11 +62,11 @@ def _counted(before: Sequence[str]) -> bool:
     )
 
 
-def convert_durations(column: Column, stated: str | None) -> str | None:
+def convert_durations(column: DataColumn, stated: str | None) -> str | None:
     """Turns cells such as 00:03:20 or "87 days" into numbers, and gives their unit."""
     amounts = {cell: _amount(cell) for cell in column.labels()}
     found = {cell: amount for cell, amount in amounts.items() if amount}
-    # Among plain numbers, a lone "3 weeks" is a slip to report.
+    # Among plain numbers, a lone "3 weeks" is a misspecification to report.
     if not found or any(parse_number(cell) is not None for cell in amounts):
         return None
     units = {unit for _, unit, _ in found.values()}
@@ -92,7 +92,7 @@ def _amount(cell: str) -> Amount | None:
     return None
 
 
-def _rewrite(column: Column, amounts: Sequence[Amount | None], unit: str) -> None:
+def _rewrite(column: DataColumn, amounts: Sequence[Amount | None], unit: str) -> None:
     """Trailing zeros are often dropped, so the finest cell of each unit speaks for the rest."""
     finest: dict[str, float] = {}
     for i, amount in enumerate(amounts):
@@ -105,7 +105,7 @@ def _rewrite(column: Column, amounts: Sequence[Amount | None], unit: str) -> Non
 
 
 def unit_of_times(
-    columns: Columns, time: Column, stated: str | None, decimal: str | None
+    columns: Columns, time: DataColumn, stated: str | None, decimal: str | None
 ) -> str | None:
     """The unit that the table gives for its times, if any."""
     adam = name_key(time.name) == "aval"
@@ -122,7 +122,7 @@ def unit_of_times(
 
 
 def _unit_of_rows(
-    time: Column, units: Column, stated: str | None, decimal: str | None
+    time: DataColumn, units: DataColumn, stated: str | None, decimal: str | None
 ) -> str | None:
     named = {label: unit_named(label) for label in units.labels()}
     found, feedback = set(named.values()), units.table.feedback
@@ -157,7 +157,7 @@ def _last_place(number: float) -> float:
     return 0.5 * 10.0 ** -len(cell_text(number).partition(".")[2])
 
 
-def _agreed(unit: str, stated: str | None, source: Column) -> str:
+def _agreed(unit: str, stated: str | None, source: DataColumn) -> str:
     feedback = source.table.feedback
     if stated not in (None, unit):
         message = f"is {quoted(stated or '')}, but the column {quoted(source.name)} says {unit}."

@@ -6,7 +6,7 @@ from aptrial.design.model import ValuesSpec
 from aptrial.reading.columns import Columns
 from aptrial.reading.names import name_key, reveals_arms
 from aptrial.reading.outcomes import EVENT_WORDS, GOOD_BAD, YES_NO
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
 
@@ -31,7 +31,7 @@ def apply_value_labels(columns: Columns, values: ValuesSpec, arms: Collection[st
             column.cells = [_label(column, c) if c in gone else c for c in column.cells]
 
 
-def labels_decision(column: Column) -> str | None:
+def labels_decision(column: DataColumn) -> str | None:
     """What the file's labels say, for a column that was used."""
     present = set(column.cells)
     pairs = [
@@ -42,24 +42,24 @@ def labels_decision(column: Column) -> str | None:
     return f"The file labels {quoted(column.name)}: {listed(pairs)}." if pairs else None
 
 
-def _label(column: Column, cell: str) -> str:
+def _label(column: DataColumn, cell: str) -> str:
     """A code that the design calls missing must still be known for one."""
     return cell if fold(cell) in column.table.missing else column.value_labels.get(cell) or cell
 
 
-def _means_missing(label: str, column: Column) -> bool:
+def _means_missing(label: str, column: DataColumn) -> bool:
     """On a scale, "none" is a value."""
     return fold(label) in column.table.missing - {"none", "", "-"}
 
 
-def _names_arms(column: Column, given: set[str]) -> bool:
+def _names_arms(column: DataColumn, given: set[str]) -> bool:
     codes = set(column.cells)
     by_label = sum(fold(_label(column, code)) in given for code in codes)
     return by_label >= sum(fold(code) in given for code in codes)
 
 
 def _names_outcomes(
-    column: Column, gone: set[str], meanings: Mapping[str, float], stated: set[str]
+    column: DataColumn, gone: set[str], meanings: Mapping[str, float], stated: set[str]
 ) -> bool:
     """Labels win wherever the codes alone would be misread, or could not be read."""
     codes = [code for code in column.labels() if code not in gone]

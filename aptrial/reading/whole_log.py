@@ -9,14 +9,14 @@ from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.design.keys import mention, setting
 from aptrial.reading.logged import SLACK
-from aptrial.reading.table import Table
-from aptrial.trial import Trial
+from aptrial.reading.table import DataTable
+from aptrial.trial import TrialData
 from aptrial.words.messages import quoted
 from aptrial.words.numbers import counted
 
 
 def complete_log(
-    design: Design, trial: Trial, table: Table, order: Ints, blocks: Ints | None
+    design: Design, trial: TrialData, table: DataTable, order: Ints, blocks: Ints | None
 ) -> None:
     """Fills `trial.logged` in place, and reports what stays blank. `blocks` are in file order."""
     log, rounding, feedback = trial.logged, trial.logged_rounding, table.feedback
@@ -65,7 +65,9 @@ def _zero_if_whole(log: Floats, rounding: Floats) -> Bools:
     return whole
 
 
-def _share_within_blocks(trial: Trial, rows: Bools, blocks: Ints | None, table: Table) -> None:
+def _share_within_blocks(
+    trial: TrialData, rows: Bools, blocks: Ints | None, table: DataTable
+) -> None:
     """From a log of the assigned arm alone, if a block's patients all had the same probabilities.
 
     Between them they then show every arm's, provided that the arms drawn account for all of it.

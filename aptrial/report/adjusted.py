@@ -4,7 +4,7 @@ from typing import TypeVar
 
 from scipy import special
 
-from aptrial.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.null_sample import proportion_se
 from aptrial.result.tests import Calibrated, OtherNull, TestRow
 
 Row = TypeVar("Row", bound=Calibrated)

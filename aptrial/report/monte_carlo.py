@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from aptrial.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.null_sample import proportion_se
 from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import route_of, scheme_of
 from aptrial.report.sensitivity import misspecification

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from aptrial.endpoints import endpoint_of
+from aptrial.inputs import Inputs
 from aptrial.report import lookup, plain, vocabulary
 from aptrial.report.approach import route_of
 from aptrial.report.data import description
@@ -17,7 +18,6 @@ from aptrial.result.analysis import Result
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.rules import rule_of
-from aptrial.study import Study
 from aptrial.words.text import capital, quoted, sentences
 
 
@@ -37,16 +37,16 @@ def summary(result: Result) -> str:
 
 
 def check_summary(
-    study: Study, progress: Progress, arms: Sequence[ArmOutcomes], checks: Checks
+    inputs: Inputs, progress: Progress, arms: Sequence[ArmOutcomes], checks: Checks
 ) -> str:
     """How the table was read, the counts by arm, and whether the design fits the data."""
-    design = study.design
+    design = inputs.design
     facts = {
         "Endpoint": f"{capital(endpoint_of(design).label)}. {endpoint_of(design).benefit}",
         "Control arm": quoted(design.arms[0]) if design.has_control else "None",
         "Allocation": f"{capital(rule_of(design).label)}{vocabulary.in_each_stratum(design)}.",
         "Progress": description.progress(design, progress),
-        "Assumed": ", ".join(study.assumed),
+        "Assumed": ", ".join(inputs.assumed),
     }
     verdicts = [
         line
@@ -58,9 +58,9 @@ def check_summary(
     ]
     patients = "Patients:" if checks.log else "Patients after the burn-in:"
     return plain.page(
-        plain.paragraph(f"{study.source.name}: {description.size(design, progress)}"),
-        ["EXPLORATORY. No design file was given, so the design was assumed."] * study.exploratory,
-        plain.table(description.columns_table(study.source)) if study.source.columns else [],
+        plain.paragraph(f"{inputs.source.name}: {description.size(design, progress)}"),
+        ["EXPLORATORY. No design file was given, so the design was assumed."] * inputs.exploratory,
+        plain.table(description.columns_table(inputs.source)) if inputs.source.columns else [],
         plain.facts(facts),
         plain.table(description.arms_table(design, progress, arms)),
         verdicts,

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from aptrial.design import Design
+from aptrial.inputs import DataSource
 from aptrial.record import Notice, Record
 from aptrial.result.checks import Checks
 from aptrial.result.course import Accrual, Flow, Period, SurvivalCurve
@@ -27,7 +28,6 @@ from aptrial.result.tests import (
     TestRow,
 )
 from aptrial.result.verdict import Verdict
-from aptrial.study import DataSource
 
 
 class Provenance(Record):

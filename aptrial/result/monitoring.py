@@ -67,7 +67,7 @@ class Stop(Record):
     """By rule: the posterior probability that it sets at this look."""
 
 
-class Standing(Record):
+class ArmAtLook(Record):
     """One experimental arm's statistic, against the boundaries of one look."""
 
     statistic: float | None
@@ -87,12 +87,12 @@ class Standing(Record):
     left, and before it joins."""
 
 
-class Look(Standing, Stop):
+class Look(ArmAtLook, Stop):
     """A look that was taken. Nothing in it changes afterwards, except `origin`."""
 
     origin: Literal["present", "previous", "recomputed"]
     """"previous": from an earlier result. "recomputed": from the data as they then stood."""
-    arms: tuple[Standing, ...] = ()
+    arms: tuple[ArmAtLook, ...] = ()
     """With several experimental arms, each in order. The look itself has the most extreme."""
     as_interim: "Look | None" = None
     """Of a look declared final short of the plan's end: the same look under the plan."""
@@ -104,7 +104,7 @@ class Look(Standing, Stop):
     """Whose outcomes were pending, by place in the order of enrolment, counted from 1."""
 
     @property
-    def standings(self) -> tuple[Standing, ...]:
+    def standings(self) -> tuple[ArmAtLook, ...]:
         """One for each experimental arm."""
         return self.arms or (self,)
 

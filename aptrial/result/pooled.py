@@ -3,10 +3,10 @@
 from typing import Literal
 
 from aptrial.design import Design
+from aptrial.inputs import DataSource
 from aptrial.record import Notice, Record
 from aptrial.result.analysis import Provenance
 from aptrial.result.data import Progress
-from aptrial.study import DataSource
 
 
 class Recruited(Record):

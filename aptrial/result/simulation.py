@@ -157,7 +157,7 @@ class Threshold(Record):
 
     target_error: float
     superiority: float | tuple[float, ...]
-    """The result's `design` has it, and every scenario was played with it."""
+    """The result's `design` has it, and every scenario was simulated with it."""
     stated: float | tuple[float, ...] | None
     """The design's own, which it replaces."""
     inferiority: float | tuple[float, ...] | None = None

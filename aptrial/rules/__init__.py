@@ -8,7 +8,7 @@ from aptrial.rules.custom import Custom
 from aptrial.rules.dbcd import Dbcd
 from aptrial.rules.exploration import Exploration
 from aptrial.rules.gittins import Gittins
-from aptrial.rules.logged import Logged
+from aptrial.rules.logged import LoggedAllocation
 from aptrial.rules.patient_level import PatientLevel
 from aptrial.rules.play_the_winner import PlayTheWinner
 
@@ -22,7 +22,7 @@ RULES: dict[str, type[Allocation]] = {
     "gittins": Gittins,
     "python": Custom,
     "patient-level": PatientLevel,
-    "logged": Logged,
+    "logged": LoggedAllocation,
 }
 
 

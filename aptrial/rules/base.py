@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Bools, Floats
-from aptrial.endpoints import Evidence
+from aptrial.endpoints import SufficientStatistics
 from aptrial.rules.allocation import Allocation
+from aptrial.rules.arm_status import ArmStatus
 from aptrial.rules.posteriors import Posteriors
 from aptrial.rules.restrictions import Restrictions, restrictions_of
-from aptrial.rules.roster import Roster
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,22 +32,22 @@ class Block(NamedTuple):
 
 @dataclass(eq=False)
 class TrialState:
-    """Many trials at the same moment. Arrays are arms × lanes."""
+    """Many trials at the same moment. Arrays are arms × replicates."""
 
-    evidence: Evidence
+    sufficient: SufficientStatistics
     assigned: Floats
     """Patients so far, whether or not their outcomes are known."""
     benefit_sign: int = 1
     by_patient: Floats | None = None
-    """Under a rule that sees patients, the next block's probabilities: patients × arms × lanes."""
+    """The next block's probabilities, if the rule sees patients: patients × arms × replicates."""
 
     @cached_property
-    def roster(self) -> Roster:
-        return Roster(*self.assigned.shape)
+    def arm_status(self) -> ArmStatus:
+        return ArmStatus(*self.assigned.shape)
 
     @cached_property
     def posteriors(self) -> Posteriors:
-        return Posteriors(self.evidence, self.benefit_sign)
+        return Posteriors(self.sufficient, self.benefit_sign)
 
     def refresh(self) -> None:
         """Call when the evidence has changed."""
@@ -55,7 +55,7 @@ class TrialState:
 
 
 class Rule(Allocation, ABC):
-    """An allocation that can be replayed: it turns a state into probabilities, arms × lanes."""
+    """A rule that can be replayed: it turns a state into probabilities, arms × replicates."""
 
     sees_patients: ClassVar[bool] = False
     """It is asked `for_patients`, and `shares` is their mean."""
@@ -85,25 +85,29 @@ class Rule(Allocation, ABC):
         exponent = restrictions.exponent(block.t, block.enrolled)
         if not restrictions.needs_logs(exponent):
             return restrictions.apply_plainly(self.shares(state, block))
-        is_open = state.roster.open if is_open is None else is_open
-        return restrictions.apply(self.log_shares(state, block), exponent, is_open, state.roster)
+        is_open = state.arm_status.open if is_open is None else is_open
+        return restrictions.apply(
+            self.log_shares(state, block), exponent, is_open, state.arm_status
+        )
 
     def log_odds(self, state: TrialState, block: Block, is_open: Bools | None = None) -> Floats:
         """`probabilities` on a scale that does not saturate at 0 or 1."""
         restrictions = self._restrictions
         exponent = restrictions.exponent(block.t, block.enrolled)
-        is_open = state.roster.open if is_open is None else is_open
-        return restrictions.log_odds(self.log_shares(state, block), exponent, is_open, state.roster)
+        is_open = state.arm_status.open if is_open is None else is_open
+        return restrictions.log_odds(
+            self.log_shares(state, block), exponent, is_open, state.arm_status
+        )
 
     def log_best(self, state: TrialState) -> Floats:
         """The logarithm of P(best), among the arms that the design lets compete."""
-        among, roster = self.design.allocation.among, state.roster
+        among, arm_status = self.design.allocation.among, state.arm_status
         if among == "all" and self.is_plain:
-            return state.evidence.log_best()
+            return state.sufficient.log_best()
         if among == "all":
-            return state.posteriors.log_best(roster.joined & roster.watched)
-        left_out = roster.is_control & (among == "experimental")
-        return state.posteriors.log_best(roster.open & ~left_out & roster.watched)
+            return state.posteriors.log_best(arm_status.joined & arm_status.watched)
+        left_out = arm_status.is_control & (among == "experimental")
+        return state.posteriors.log_best(arm_status.open & ~left_out & arm_status.watched)
 
 
 class LogScaleRule(Rule):

@@ -76,15 +76,15 @@ class Brar(Rule):
         return self._powers == _PLAIN and super().is_plain
 
     def shares(self, state: TrialState, block: Block) -> Floats:
-        return state.evidence.best()
+        return state.sufficient.best()
 
     def log_shares(self, state: TrialState, block: Block) -> Floats:
         if self._restrictions.exponent(block.t, block.enrolled) == 0:
-            return np.zeros(state.roster.open.shape)  # Tuning will flatten whatever is given.
+            return np.zeros(state.arm_status.open.shape)  # Tuning will flatten whatever is given.
         if self._powers == _PLAIN:
             return self.log_best(state)
         logs = sum(power * self._log_factor(name, state) for name, power in self._powers.items())
-        return special.log_softmax(np.where(state.roster.open, logs, 2 * LOG_ZERO), axis=0)
+        return special.log_softmax(np.where(state.arm_status.open, logs, 2 * LOG_ZERO), axis=0)
 
     @cached_property
     def _powers(self) -> dict[str, float]:
@@ -92,21 +92,22 @@ class Brar(Rule):
         return _PLAIN if weight is None else weight.powers
 
     def _log_factor(self, name: str, state: TrialState) -> Floats:
-        roster, posteriors = state.roster, state.posteriors
+        arm_status, posteriors = state.arm_status, state.posteriors
         match name:
             case "best":
                 logs = self.log_best(state)
                 return np.where(logs > LOG_ZERO, logs, 0)
             case "beats_control":
                 odds = posteriors.beats(
-                    roster.control, roster.open & ~roster.is_control & roster.watched
+                    arm_status.control,
+                    arm_status.open & ~arm_status.is_control & arm_status.watched,
                 )
-                return np.asarray(special.log_expit(np.where(roster.is_control, 0, odds)))
+                return np.asarray(special.log_expit(np.where(arm_status.is_control, 0, odds)))
             case "mean":
-                mean = posteriors.law.mean()
+                mean = posteriors.distribution.mean()
                 return np.log(mean if state.benefit_sign > 0 else 1 - mean)
             case "variance":
-                return np.log(posteriors.law.variance())
+                return np.log(posteriors.distribution.variance())
             case "patients":
                 return np.log(np.maximum(state.assigned, 1))
         return np.log1p(state.assigned)

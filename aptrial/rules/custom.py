@@ -61,10 +61,10 @@ class Custom(Rule):
                 "code. Pass the function from Python, as in aptrial.analyze(..., rule=function), "
                 "or name it with --rule-file."
             )
-        total, known = state.evidence.sums()
+        total, known = state.sufficient.sums()
         if endpoint_of(self.design).timed:
             total, known = known, total
-        best = cache(state.evidence.best)
+        best = cache(state.sufficient.best)
 
         def ask(trials: slice) -> Floats:
             arrays = (_frozen(values[:, trials]) for values in (state.assigned, known, total))
@@ -76,8 +76,11 @@ class Custom(Rule):
         shares = ask(slice(None))
         # A sum or maximum over the wrong axis, or a random draw, would give plausible wrong
         # p-values. One trial asked again on its own gives either away.
-        lane = block.t % shares.shape[1]
-        if np.abs(ask(slice(lane, lane + 1))[:, 0] - shares[:, lane]).max() > _TOLERANCE:
+        replicate = block.t % shares.shape[1]
+        if (
+            np.abs(ask(slice(replicate, replicate + 1))[:, 0] - shares[:, replicate]).max()
+            > _TOLERANCE
+        ):
             raise UsageError(
                 f"At block {block.t}, the rule gave one trial different probabilities when asked "
                 f"again about it alone. {_AXES}: use axis=0 in sums and maxima, draw no random "
@@ -107,14 +110,14 @@ class Custom(Rule):
             raise UsageError(self._not_probabilities(shares, summaries, int(valid.argmin())))
         return np.asarray(shares / shares.sum(axis=0))
 
-    def _not_probabilities(self, shares: Floats, summaries: ArmSummaries, lane: int) -> str:
+    def _not_probabilities(self, shares: Floats, summaries: ArmSummaries, replicate: int) -> str:
         given = ", ".join(
             f"{share:.6g} for {arm} ({known:.0f} known)"
             for arm, share, known in zip(
-                self.design.arms, shares[:, lane], summaries.known[:, lane], strict=True
+                self.design.arms, shares[:, replicate], summaries.known[:, replicate], strict=True
             )
         )
-        if np.isfinite(shares[:, lane]).all():
+        if np.isfinite(shares[:, replicate]).all():
             remedy = "Return weights / weights.sum(axis=0), with no weight below 0."
         else:
             remedy = "Allow for every trial that could arise, such as an arm with nothing known."

@@ -10,8 +10,8 @@ import numpy as np
 
 from aptrial.arrays import Floats
 from aptrial.design.faults import Draft, Fault
-from aptrial.endpoints import Evidence, endpoint_of
-from aptrial.endpoints.binary.evidence import BinaryEvidence
+from aptrial.endpoints import SufficientStatistics, endpoint_of
+from aptrial.endpoints.binary.sufficient import BinaryStatistics
 from aptrial.numerics.shares import LOG_ZERO
 from aptrial.rules.base import LogScaleRule, TrialState
 from aptrial.words.numbers import stated
@@ -72,16 +72,16 @@ class Dbcd(LogScaleRule):
 
     def log_weights(self, state: TrialState) -> Floats:
         gamma, assigned = self.design.allocation.gamma or 0, state.assigned
-        logs: Floats = (1 + gamma) * np.log(self._target(state.evidence))
+        logs: Floats = (1 + gamma) * np.log(self._target(state.sufficient))
         logs -= gamma * np.log(np.maximum(assigned, 1))
         if gamma and not assigned.all():
             # The function's limit: open arms that have no patient yet take everything.
-            empty = (assigned == 0) & state.roster.open
+            empty = (assigned == 0) & state.arm_status.open
             logs[~empty & empty.any(axis=0)] = LOG_ZERO
         return logs
 
-    def _target(self, evidence: Evidence) -> Floats:
+    def _target(self, sufficient: SufficientStatistics) -> Floats:
         if self.ignores_benefit:
-            return evidence.outcome_sds()
-        assert isinstance(evidence, BinaryEvidence)
-        return np.sqrt(evidence.chance_of_good())
+            return sufficient.outcome_sds()
+        assert isinstance(sufficient, BinaryStatistics)
+        return np.sqrt(sufficient.chance_of_good())

@@ -14,7 +14,7 @@ from aptrial.arrays import Floats
 from aptrial.design.faults import Draft, Fault
 from aptrial.design.keys import mention
 from aptrial.endpoints.binary.endpoint import Binary
-from aptrial.endpoints.binary.evidence import BinaryEvidence
+from aptrial.endpoints.binary.sufficient import BinaryStatistics
 from aptrial.numerics.gittins_index import gittins_indices
 from aptrial.numerics.look_ahead import expected_shares
 from aptrial.rules.base import Block, Rule, TrialState
@@ -67,19 +67,19 @@ class Gittins(Rule):
         prior = np.ascontiguousarray(Binary(self.design).good_and_bad_priors.T)
         # The hypothetical last block looks beyond the end of the trial.
         most_outcomes = self.design.planned_size + allocation.largest_block
-        assert isinstance(state.evidence, BinaryEvidence)
+        assert isinstance(state.sufficient, BinaryStatistics)
         assert block.enrolled + block.size <= most_outcomes
         indices = _indices(tuple(map(tuple, prior.tolist())), allocation.discount, most_outcomes)
-        counts = np.array(state.evidence.good_and_bad()).T.astype(np.int64, order="C")
-        is_open = state.roster.open
+        counts = np.array(state.sufficient.good_and_bad()).T.astype(np.int64, order="C")
+        is_open = state.arm_status.open
         if is_open.all() or not (self.design.stopping or allocation.joins):
             return expected_shares(indices, prior, counts, block.size)
         # An arm that is out may have the highest index, and would leave the rest in no order.
         shares = np.zeros(is_open.shape)
         for arms in np.unique(is_open, axis=1).T:
-            lanes = (arms == is_open.T).all(axis=1)
-            shares[np.ix_(arms, lanes)] = expected_shares(
-                indices[arms], prior[arms], counts[np.ix_(lanes, arms)], block.size
+            replicates = (arms == is_open.T).all(axis=1)
+            shares[np.ix_(arms, replicates)] = expected_shares(
+                indices[arms], prior[arms], counts[np.ix_(replicates, arms)], block.size
             )
         return shares
 

@@ -16,7 +16,7 @@ _OF_A_REPLAY = (
 )
 
 
-class Logged(Allocation):
+class LoggedAllocation(Allocation):
     label = "logged probabilities"
     method = (
         "Each patient’s allocation probabilities are taken from the table. The rule that made "

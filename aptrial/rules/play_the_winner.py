@@ -7,7 +7,7 @@ from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.model import Urn
-from aptrial.endpoints.binary.evidence import BinaryEvidence
+from aptrial.endpoints.binary.sufficient import BinaryStatistics
 from aptrial.rules.base import Block, Rule, TrialState
 from aptrial.words.numbers import stated
 
@@ -43,8 +43,8 @@ class PlayTheWinner(Rule):
         yield "Urn", balls, "allocation.urn"
 
     def shares(self, state: TrialState, block: Block) -> Floats:
-        assert isinstance(state.evidence, BinaryEvidence)
-        good, bad = state.evidence.good_and_bad()
+        assert isinstance(state.sufficient, BinaryStatistics)
+        good, bad = state.sufficient.good_and_bad()
         bad_elsewhere = (bad.sum(axis=0) - bad) / (len(bad) - 1)
         balls: Floats = self._urn.start + self._urn.success * good
         balls += self._urn.failure * bad_elsewhere

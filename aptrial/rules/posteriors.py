@@ -1,6 +1,6 @@
 """What the posterior says of arms, when some have left or control has changed.
 
-Arrays are arms × lanes. Only the entries that are asked for are worked out.
+Arrays are arms × replicates. Only the entries that are asked for are worked out.
 """
 
 from functools import cached_property
@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Bools, Floats, Ints
-from aptrial.endpoints import Evidence
-from aptrial.numerics import gaps, race
-from aptrial.numerics.laws import Law
+from aptrial.endpoints import SufficientStatistics
+from aptrial.numerics import gaps, prob_best
+from aptrial.numerics.distributions import Distribution
 from aptrial.numerics.shares import LOG_ZERO
 
 # The quadrature behind a margin is good to about this.
@@ -21,35 +21,35 @@ _SURE = 1e-9
 class Posteriors:
     """Valid until the evidence changes."""
 
-    def __init__(self, evidence: Evidence, benefit_sign: int) -> None:
-        self._evidence, self._sign = evidence, benefit_sign
+    def __init__(self, sufficient: SufficientStatistics, benefit_sign: int) -> None:
+        self._sufficient, self._sign = sufficient, benefit_sign
         self._last_best: tuple[Bools, Floats] | None = None
         self._odds: dict[float, tuple[Floats, Ints]] = {}
         """By margin: those found so far, and the control that each was set against."""
 
     @cached_property
-    def law(self) -> Law:
-        return self._evidence.posterior()
+    def distribution(self) -> Distribution:
+        return self._sufficient.posterior()
 
     def log_best(self, among: Bools) -> Floats:
         """The logarithm of P(best) among these arms."""
         if self._last_best is None:
             logs, stale = np.full(among.shape, LOG_ZERO), np.ones(among.shape[1], dtype=bool)
             if among.all():
-                logs, stale = self._evidence.log_best(), ~stale
+                logs, stale = self._sufficient.log_best(), ~stale
         else:
             before, logs = self._last_best
             stale = (before != among).any(axis=0)
             logs = np.where(stale, LOG_ZERO, logs)
-        if stale.any() and (quick := self._evidence.log_best_among(among)) is not None:
+        if stale.any() and (quick := self._sufficient.log_best_among(among)) is not None:
             logs, stale = np.where(among, quick, LOG_ZERO), np.zeros_like(stale)
         for index in _by_count(among & stale):
-            logs[index] = self._log_largest(self.law[index], len(index[0]))
+            logs[index] = self._log_largest(self.distribution[index], len(index[0]))
         self._last_best = among.copy(), logs
         return logs
 
     def beats(self, control: Ints, wanted: Bools, margin: float = 0.0) -> Floats:
-        """The log-odds that an arm's benefit over its lane's control is above the margin."""
+        """The log-odds that an arm's benefit over its replicate's control is above the margin."""
         all_against_first = len(wanted) == 2 or (wanted[1:].all() and not control.any())
         if all_against_first and not margin:
             return np.vstack([np.zeros(len(control)), self._beats_first])
@@ -75,39 +75,41 @@ class Posteriors:
         return chances
 
     def all_within(self, among: Bools, margin: float, above: float | None) -> Floats:
-        """For each lane, P(these arms lie within the margin); or 0, if that is not `above`."""
+        """For each replicate, P(these arms lie within the margin); or 0, if that is not `above`."""
         chances = np.zeros(among.shape[1])
-        for arms, lanes in _by_count(among):
-            law = self.law[arms, lanes]
-            ends = np.array([law.mean().argmin(axis=0), law.mean().argmax(axis=0)])
-            # All cannot be likelier to lie close than the two furthest apart.
-            hopeful = gaps.gap_between(law[ends, np.arange(lanes.size)], -margin, margin, above) > (
-                above or 0
+        for arms, replicates in _by_count(among):
+            distribution = self.distribution[arms, replicates]
+            ends = np.array(
+                [distribution.mean().argmin(axis=0), distribution.mean().argmax(axis=0)]
             )
+            # All cannot be likelier to lie close than the two furthest apart.
+            hopeful = gaps.gap_between(
+                distribution[ends, np.arange(replicates.size)], -margin, margin, above
+            ) > (above or 0)
             if len(arms) > 1 and hopeful.any():
-                chances[lanes[hopeful]] = gaps.range_below(law[:, hopeful], margin)
+                chances[replicates[hopeful]] = gaps.range_below(distribution[:, hopeful], margin)
         return chances
 
     @cached_property
     def _beats_first(self) -> Floats:
-        return self._evidence.beats_control()
+        return self._sufficient.beats_control()
 
-    def _log_largest(self, law: Law, arms: int) -> Floats:
+    def _log_largest(self, distribution: Distribution, arms: int) -> Floats:
         if arms > 2:
-            return race.log_largest(law.bells(), self._sign)
-        odds = self._sign * law.log_odds() if arms == 2 else np.full(1, -np.inf)
+            return prob_best.log_largest(distribution.densities(), self._sign)
+        odds = self._sign * distribution.log_odds() if arms == 2 else np.full(1, -np.inf)
         return np.asarray(special.log_expit([-odds, odds][:arms]))
 
-    def _pairs(self, control: Ints, wanted: Bools) -> Law:
+    def _pairs(self, control: Ints, wanted: Bools) -> Distribution:
         """In the order that makes the second less the first the arm's benefit."""
-        arms, lanes = np.nonzero(wanted)
-        return self.law[np.array([control[lanes], arms][:: self._sign]), lanes]
+        arms, replicates = np.nonzero(wanted)
+        return self.distribution[np.array([control[replicates], arms][:: self._sign]), replicates]
 
 
 def _by_count(chosen: Bools) -> list[tuple[Ints, Ints]]:
-    """Indices of the chosen arms, for each set of lanes that has as many of them."""
+    """Indices of the chosen arms, for each set of replicates that has as many of them."""
     counts, found = chosen.sum(axis=0), []
     for count in np.unique(counts[counts > 0]):
-        lanes = np.flatnonzero(counts == count)
-        found.append((np.nonzero(chosen[:, lanes].T)[1].reshape(-1, count).T, lanes))
+        replicates = np.flatnonzero(counts == count)
+        found.append((np.nonzero(chosen[:, replicates].T)[1].reshape(-1, count).T, replicates))
     return found

@@ -9,13 +9,13 @@ from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.numerics.elementary import softmax_of_two
 from aptrial.numerics.shares import LOG_ZERO, log_of_rest, share_out
-from aptrial.rules.roster import Roster
+from aptrial.rules.arm_status import ArmStatus
 
 _ROUNDING = 1e-12
 
 
 class Restrictions(ABC):
-    """Arrays are arms × lanes, and `exponent` is that of the block in hand."""
+    """Arrays are arms × replicates, and `exponent` is that of the block in hand."""
 
     def __init__(self, design: Design, is_plain: bool) -> None:
         self._spec = allocation = design.allocation
@@ -48,12 +48,14 @@ class Restrictions(ABC):
     def apply_plainly(self, shares: Floats) -> Floats: ...
 
     @abstractmethod
-    def apply(self, log_shares: Floats, exponent: float, is_open: Bools, roster: Roster) -> Floats:
+    def apply(
+        self, log_shares: Floats, exponent: float, is_open: Bools, arm_status: ArmStatus
+    ) -> Floats:
         """The probabilities with which a block is assigned."""
 
     @abstractmethod
     def log_odds(
-        self, log_shares: Floats, exponent: float, is_open: Bools, roster: Roster
+        self, log_shares: Floats, exponent: float, is_open: Bools, arm_status: ArmStatus
     ) -> Floats:
         """The log-odds of what `apply` gives."""
 
@@ -76,7 +78,9 @@ class _TwoArms(Restrictions):
         experimental = np.clip(shares[1], *self._bounds)
         return np.array([1 - experimental, experimental])
 
-    def apply(self, log_shares: Floats, exponent: float, is_open: Bools, roster: Roster) -> Floats:
+    def apply(
+        self, log_shares: Floats, exponent: float, is_open: Bools, arm_status: ArmStatus
+    ) -> Floats:
         tuned = softmax_of_two(self._before_tuning(log_shares), exponent, LOG_ZERO)
         probabilities = tuned if self._clip_first else self.apply_plainly(tuned)
         return (
@@ -86,7 +90,7 @@ class _TwoArms(Restrictions):
         )
 
     def log_odds(
-        self, log_shares: Floats, exponent: float, is_open: Bools, roster: Roster
+        self, log_shares: Floats, exponent: float, is_open: Bools, arm_status: ArmStatus
     ) -> Floats:
         tuned = exponent * np.maximum(self._before_tuning(log_shares), LOG_ZERO)
         odds = tuned[1] - tuned[0]
@@ -111,15 +115,17 @@ class _AnyArms(Restrictions):
     def apply_plainly(self, shares: Floats) -> Floats:
         return shares
 
-    def apply(self, log_shares: Floats, exponent: float, is_open: Bools, roster: Roster) -> Floats:
+    def apply(
+        self, log_shares: Floats, exponent: float, is_open: Bools, arm_status: ArmStatus
+    ) -> Floats:
         if self._is_plain and not self._bounds:
             return special.softmax(exponent * np.maximum(log_shares, LOG_ZERO), axis=0)
-        return np.exp(self._logs(log_shares, exponent, is_open, roster.is_control))
+        return np.exp(self._logs(log_shares, exponent, is_open, arm_status.is_control))
 
     def log_odds(
-        self, log_shares: Floats, exponent: float, is_open: Bools, roster: Roster
+        self, log_shares: Floats, exponent: float, is_open: Bools, arm_status: ArmStatus
     ) -> Floats:
-        logs = self._logs(log_shares, exponent, is_open, roster.is_control)
+        logs = self._logs(log_shares, exponent, is_open, arm_status.is_control)
         return _with_ends_tied(logs - log_of_rest(logs))
 
     def _logs(self, log_shares: Floats, exponent: float, is_open: Bools, control: Bools) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from aptrial.stored.leaves import Pair
+from aptrial.stored.leaves import ValuePair
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ _DECIDED_BY = {"reject": "p_value", "adjusted_reject": "adjusted_p_value"}
 class CloseCalls:
     """What follows from the values that have moved within their Monte Carlo error."""
 
-    def __init__(self, moved: Iterable[Pair]) -> None:
+    def __init__(self, moved: Iterable[ValuePair]) -> None:
         moved = list(moved)
         crossed = [pair for pair in moved if _crosses_level(pair)]
         self._crossed = {pair.place.path for pair in crossed}
@@ -114,7 +114,7 @@ class CloseCalls:
                 arms = {_arm(pair) if each.at_level else None for pair in causes}
                 self._arms.setdefault(label, set()).update(arms)
 
-    def explain(self, pair: Pair) -> bool:
+    def explain(self, pair: ValuePair) -> bool:
         row, _, key = pair.place.path.rpartition(".")
         if key in _DECIDED_BY:
             return f"{row}.{_DECIDED_BY[key]}" in self._crossed
@@ -125,12 +125,12 @@ class CloseCalls:
         )
 
 
-def _arm(pair: Pair) -> str | None:
+def _arm(pair: ValuePair) -> str | None:
     """The arm that it is about. A look is about them all."""
     return None if pair.place.under("monitoring") else pair.beside("arm")
 
 
-def _crosses_level(pair: Pair) -> bool:
+def _crosses_level(pair: ValuePair) -> bool:
     """A p-value has passed alpha or a boundary's level, or a boundary has passed a statistic."""
     keys = pair.place.keys
     if keys[-2:] in (("upper", "value"), ("lower", "value")) and "outlook" not in keys:

@@ -10,7 +10,7 @@ from aptrial.result.pooled import Pooled
 from aptrial.stored.close_calls import CloseCalls
 from aptrial.stored.corrections import CORRECTIONS, Correction
 from aptrial.stored.digest import digest_fits
-from aptrial.stored.leaves import Absent, Pair, Place, pairs
+from aptrial.stored.leaves import Absent, Place, ValuePair, pairs
 from aptrial.stored.monte_carlo import has_unknown_error, is_within_error
 from aptrial.stored.releases import FIRST_WITH_DIGEST, VOCABULARIES, Release, release_of
 from aptrial.stored.retired import retired_warnings
@@ -65,7 +65,7 @@ def compare(
     earlier = earlier_release(stored)
     corrections = _corrections_since(earlier, again)
     differences, compared = [], 0
-    corrected: dict[Correction, list[Pair]] = {}
+    corrected: dict[Correction, list[ValuePair]] = {}
     passed_over = {_KEPT: list(kept)} if kept else {}
     if earlier and (retired := [each.code for each in retired_warnings(stored)]):
         passed_over[_RETIRED] = retired
@@ -161,7 +161,7 @@ def _has(design: dict[str, Any], dotted: str) -> bool:
     return key in ((design.get(table) or {}) if table else design)
 
 
-def _why_not_compared(pair: Pair, earlier: Release | None) -> str | None:
+def _why_not_compared(pair: ValuePair, earlier: Release | None) -> str | None:
     place = pair.place
     if place.keys == ("warnings",) and pair.recomputed is Absent and place.terms <= _OF_THE_REQUEST:
         return _NOT_RECOMPUTED
@@ -173,19 +173,19 @@ def _why_not_compared(pair: Pair, earlier: Release | None) -> str | None:
     return _REWORDED if both_text and place.keys[-1] in _PROSE else None
 
 
-def _name(pair: Pair) -> str:
+def _name(pair: ValuePair) -> str:
     """Its keys, with the warning or the kind of row where that is what is missing or reworded."""
     named = pair.is_row or pair.place.keys[-1] in _PROSE
     terms = f" ({', '.join(sorted(pair.place.terms))})" if named and pair.place.terms else ""
     return ".".join(pair.place.keys) + terms
 
 
-def _verdicts_first(changed: list[Pair]) -> list[Pair]:
+def _verdicts_first(changed: list[ValuePair]) -> list[ValuePair]:
     """The verdict is what a reader most needs to hear of."""
     return sorted(changed, key=lambda pair: not pair.place.under("verdicts"))
 
 
-def _told(correction: Correction, changed: list[Pair]) -> str:
+def _told(correction: Correction, changed: list[ValuePair]) -> str:
     quoted = [_change(pair) for pair in _verdicts_first(changed)[:_MOST_QUOTED]]
     if more := len(changed) - len(quoted):
         quoted.append(f"and {more:,} more")
@@ -193,7 +193,7 @@ def _told(correction: Correction, changed: list[Pair]) -> str:
     return f"Corrected in {release}: {correction.sentence} {'; '.join(quoted)}."
 
 
-def _change(pair: Pair) -> str:
+def _change(pair: ValuePair) -> str:
     return f"{pair.place.path}: stored {_shown(pair.stored)}, recomputed {_shown(pair.recomputed)}"
 
 

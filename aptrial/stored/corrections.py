@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from aptrial.analysis.preparation.effort import replicates_for_tail, within_budget
 from aptrial.endpoints import endpoint_of
-from aptrial.preparation.effort import replicates_for_tail, within_budget
 from aptrial.result.analysis import Result
 from aptrial.result.effect import WhyRegression
 from aptrial.rules import rule_of
-from aptrial.stored.leaves import Absent, Pair, Place
+from aptrial.stored.leaves import Absent, Place, ValuePair
 from aptrial.stored.releases import Release
 
 
@@ -27,7 +27,7 @@ class Correction:
     def covers(self, place: Place) -> bool:
         return any(map(place.under, self.paths)) and not any(map(place.under, self.spares))
 
-    def adds(self, pair: Pair) -> bool:
+    def adds(self, pair: ValuePair) -> bool:
         """Whether it names a key or a warning that the stored result lacks, and that has news."""
         name = ".".join(pair.place.keys)
         names = [f"{name}:{term}" for term in pair.place.terms] if pair.is_row else [name]

@@ -60,7 +60,7 @@ Records = tuple[dict[str, Any], dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Pair:
+class ValuePair:
     """One value as stored and as recomputed; or a whole part that only one of them has."""
 
     place: Place
@@ -81,7 +81,7 @@ class Pair:
 
 def pairs(
     stored: Any, again: Any, place: Place, is_row: bool = False, within: tuple[Records, ...] = ()
-) -> Iterator[Pair]:
+) -> Iterator[ValuePair]:
     if isinstance(stored, dict) and isinstance(again, dict):
         within = (stored, again), *within
         for key in stored | again:
@@ -92,4 +92,4 @@ def pairs(
         for row in then | now:
             yield from pairs(then.get(row, Absent), now.get(row, Absent), row, True, within)
     else:
-        yield Pair(place, stored, again, is_row, within)
+        yield ValuePair(place, stored, again, is_row, within)

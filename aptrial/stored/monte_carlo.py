@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from aptrial.stored.leaves import Pair
+from aptrial.stored.leaves import ValuePair
 
 # Two true runs lie further apart once in 25 million values, and a result has some thousands.
 _ERRORS = 5.5
@@ -14,18 +14,18 @@ _TAIL_POINT_ERROR = 2.67
 # The keys under these are the arms' names.
 _BY_ARM = "allocation", "superior", "p_values"
 
-Check = Callable[[Pair, int], bool]
+Check = Callable[[ValuePair, int], bool]
 """Given the two values, and the number of trials that were simulated for them."""
 
 
-def is_within_error(pair: Pair) -> bool:
+def is_within_error(pair: ValuePair) -> bool:
     """Whether both are simulated numbers, as close as two runs may leave them."""
     check, replicates = _CHECKS.get(_entry(pair)), _replicates(pair)
     numbers = isinstance(pair.stored, float) and isinstance(pair.recomputed, float)
     return bool(check and replicates and numbers and check(pair, replicates))
 
 
-def has_unknown_error(pair: Pair) -> bool:
+def has_unknown_error(pair: ValuePair) -> bool:
     """Whether it is simulated, but the result does not say how much it varies."""
     entry = _entry(pair)
     if _CHECKS.get(entry) is _quantile:
@@ -33,7 +33,7 @@ def has_unknown_error(pair: Pair) -> bool:
     return entry in _CHECKS and _CHECKS[entry] is None and _replicates(pair) > 0
 
 
-def _entry(pair: Pair) -> str:
+def _entry(pair: ValuePair) -> str:
     """The longest entry of the table that ends the value's keys."""
     own = pair.place.keys
     keys = ["*" if above in _BY_ARM else key for above, key in zip(("", *own), own, strict=False)]
@@ -41,7 +41,7 @@ def _entry(pair: Pair) -> str:
     return next((ending for ending in endings if ending in _CHECKS), "")
 
 
-def _replicates(pair: Pair) -> int:
+def _replicates(pair: ValuePair) -> int:
     """0 for a value that involves no simulation."""
     result, part = pair.within[-1][1], pair.place.keys[0]
     if part in ("design", "checks", "exact"):
@@ -66,7 +66,7 @@ def _fewest(content: Any) -> int:
     return min(filter(None, map(_fewest, content)), default=0) if isinstance(content, list) else 0
 
 
-def _sides(pair: Pair) -> int:
+def _sides(pair: ValuePair) -> int:
     return int(pair.beside("design")["test"]["sides"])
 
 
@@ -80,52 +80,52 @@ def _share_error(old: float, new: float, replicates: int) -> float:
     return math.sqrt(max(share * (1 - share), 0) / replicates)
 
 
-def _share(pair: Pair, replicates: int) -> bool:
+def _share(pair: ValuePair, replicates: int) -> bool:
     old, new = pair.stored, pair.recomputed
     return _close(old, new, _share_error(old, new, replicates))
 
 
-def _p_value(pair: Pair, replicates: int) -> bool:
+def _p_value(pair: ValuePair, replicates: int) -> bool:
     old, new = pair.stored / _sides(pair), pair.recomputed / _sides(pair)
     return _close(old, new, _share_error(old, new, replicates))
 
 
-def _p_value_error(pair: Pair, replicates: int) -> bool:
+def _p_value_error(pair: ValuePair, replicates: int) -> bool:
     """The standard error of a share itself varies by less than 1 / replicates."""
     return _close(pair.stored, pair.recomputed, _sides(pair) / replicates)
 
 
-def _mean(pair: Pair, replicates: int) -> bool:
+def _mean(pair: ValuePair, replicates: int) -> bool:
     """One simulated patient is the least by which a mean number of them can move."""
     return _close(pair.stored, pair.recomputed, max(pair.beside("mc_se"), 1 / replicates))
 
 
-def _spread(pair: Pair) -> float:
+def _spread(pair: ValuePair) -> float:
     """The wider of the runs' 95% Monte Carlo intervals. With ties both can be a point."""
     key = "lower_interval" if pair.place.keys[-1] == "lower_value" else "interval"
     return float(max(high - low for low, high in (x.get(key) or (0, 0) for x in pair.within[0])))
 
 
-def _quantile(pair: Pair, replicates: int) -> bool:
+def _quantile(pair: ValuePair, replicates: int) -> bool:
     """A quantile may lie at one end of its interval, so the whole width stands for one side."""
     return _close(pair.stored, pair.recomputed, _spread(pair) / _Z)
 
 
-def _working(pair: Pair, effect: float) -> float:
+def _working(pair: ValuePair, effect: float) -> float:
     """On the scale of the bias: the logarithm, for a ratio."""
     return math.log(max(effect, 1e-300)) if pair.beside("measure").endswith("ratio") else effect
 
 
-def _bias(pair: Pair, replicates: int) -> bool:
+def _bias(pair: ValuePair, replicates: int) -> bool:
     return _close(pair.stored, pair.recomputed, pair.beside("bias_mc_se"))
 
 
-def _adjusted(pair: Pair, replicates: int) -> bool:
+def _adjusted(pair: ValuePair, replicates: int) -> bool:
     old, new = _working(pair, pair.stored), _working(pair, pair.recomputed)
     return _close(old, new, pair.beside("bias_mc_se"))
 
 
-def _inverted(pair: Pair, replicates: int) -> bool:
+def _inverted(pair: ValuePair, replicates: int) -> bool:
     """An effect at which a simulated tail has a set chance. The interval gives its scale."""
     old, new = _working(pair, pair.stored), _working(pair, pair.recomputed)
     points = *pair.beside("interval").values(), pair.beside("estimate")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from studies.logged import measures
-from studies.logged.platform import Platform, draw_patients, play
+from studies.logged.platform import Platform, draw_patients, simulate_trials
 
 PLATFORM = Platform()
 UNCLIPPED = replace(PLATFORM, floor=0, tuning=1)
@@ -46,7 +46,7 @@ OTHER_NULLS = {
 
 
 def simulated(plan, trials, rng):
-    return play(plan, draw_patients(plan, trials, rng), rng)
+    return simulate_trials(plan, draw_patients(plan, trials, rng), rng)
 
 
 def with_effect(plan, effect):

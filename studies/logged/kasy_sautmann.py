@@ -1,4 +1,4 @@
-"""The field experiment of Kasy and Sautmann (2021), from probabilities computed for its waves.
+"""The field simulator of Kasy and Sautmann (2021), from probabilities computed for its waves.
 
     python -m studies.logged.kasy_sautmann OUTCOMES.csv
 

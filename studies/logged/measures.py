@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from aptrial.analysis.estimation.regression import sample_of
+from aptrial.analysis.inference.e_value import STAKES, e_value, log_gains
+from aptrial.analysis.inference.score import is_rough, score_z
+from aptrial.analysis.preparation.pairing import pairings_of
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.endpoints import endpoint_of
-from aptrial.estimation.regression import sample_of
-from aptrial.preparation.pairing import pairings_of
-from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
-from aptrial.testing.e_value import STAKES, e_value, log_gains
-from aptrial.testing.score import is_rough, score_z
-from aptrial.trial import Trial
-from studies.logged.platform import FOLLOW_UP, Patients, play
+from aptrial.trial import TrialData
+from studies.logged.platform import FOLLOW_UP, Patients, simulate_trials
 
 ALPHA = 0.05
 CRITICAL = -special.ndtri(ALPHA)
@@ -33,9 +33,9 @@ def design_of(plan, *, adjusted=False):
     return load_design(stated)[0]
 
 
-def trial_of(plan, trials, lane, enrolled=None):
+def trial_of(plan, trials, replicate, enrolled=None):
     """One trial at its end, or as it stood when this many patients had enrolled."""
-    rows = lane, slice(enrolled)
+    rows = replicate, slice(enrolled)
     outcome, censored = trials.outcome[rows], np.zeros(enrolled or plan.size, bool)
     if plan.kind == "time":
         now = enrolled / plan.size if enrolled else FOLLOW_UP
@@ -44,7 +44,9 @@ def trial_of(plan, trials, lane, enrolled=None):
     elif enrolled:
         outcome = np.where(trials.patients.known_after[rows] <= enrolled, outcome, np.nan)
     stratum = trials.patients.stratum[rows]
-    return Trial(trials.arm[rows], outcome, censored, logged=trials.logged[rows], stratum=stratum)
+    return TrialData(
+        trials.arm[rows], outcome, censored, logged=trials.logged[rows], stratum=stratum
+    )
 
 
 def first_arm(design, trial):
@@ -54,8 +56,8 @@ def first_arm(design, trial):
 def rejections(plan, trials, *, adjusted=False):
     """Of the first arm: whether each test rejects, and whether aptrial calls the sample rough."""
     design = design_of(plan, adjusted=adjusted)
-    for lane in range(len(trials.arm)):
-        pairing = first_arm(design, trial_of(plan, trials, lane))
+    for replicate in range(len(trials.arm)):
+        pairing = first_arm(design, trial_of(plan, trials, replicate))
         score, bet = score_z(pairing) > CRITICAL, e_value(pairing, 1).value >= 1 / ALPHA
         rough = is_rough(pairing, ALPHA, 1)
         yield {"score": score, "e-value": bet, "rough": rough}
@@ -65,8 +67,8 @@ def looks(plan, trials):
     """Whether each test ever rejects: at the looks, or after any patient’s final outcome."""
     design = design_of(plan)
     times = [*(plan.size * look // LOOKS for look in range(4, LOOKS + 1)), None]
-    for lane in range(len(trials.arm)):
-        pairings = [first_arm(design, trial_of(plan, trials, lane, each)) for each in times]
+    for replicate in range(len(trials.arm)):
+        pairings = [first_arm(design, trial_of(plan, trials, replicate, each)) for each in times]
         wealth = np.cumsum(list(log_gains(pairings[-1], 1)), axis=1)
         yield {
             "score": max(map(score_z, pairings)) > CRITICAL,
@@ -79,10 +81,10 @@ def intervals(plan, trials, *, adjusted=False):
     """Of the first arm. The truth is its effect, averaged as the estimate weights the patients."""
     design = design_of(plan, adjusted=adjusted)
     endpoint = endpoint_of(design)
-    for lane in range(len(trials.arm)):
-        trial = trial_of(plan, trials, lane)
+    for replicate in range(len(trials.arm)):
+        trial = trial_of(plan, trials, replicate)
         pairing = first_arm(design, trial)
-        means = trials.patients.means[lane, pairing.rows]
+        means = trials.patients.means[replicate, pairing.rows]
         effects = (means[:, 1] - means[:, 0]) * endpoint.benefit_sign
         truth = np.average(effects, weights=pairing.spread)
         sample = sample_of(ReplayedTrial(design, trial), 1)
@@ -110,13 +112,13 @@ def _adaptively_weighted_aipw(trial):
 
 def replays(plan, trials, rng, replicates=199):
     """Whether the rule's own posterior rejects, calibrated by re-running the true rule."""
-    for lanes in np.array_split(np.arange(len(trials.arm)), max(len(trials.arm) // 20, 1)):
-        again = np.repeat(lanes, replicates)
+    for chunk in np.array_split(np.arange(len(trials.arm)), max(len(trials.arm) // 20, 1)):
+        again = np.repeat(chunk, replicates)
         in_place = np.repeat(trials.outcome[again, :, None], plan.arms, axis=2)
         real = trials.patients
         patients = Patients(real.stratum[again], real.known_after[again], in_place, in_place)
-        null = play(plan, patients, rng).posterior_z[:, 0].reshape(-1, replicates)
-        beaten = (null >= trials.posterior_z[lanes, :1]).sum(axis=1)
+        null = simulate_trials(plan, patients, rng).posterior_z[:, 0].reshape(-1, replicates)
+        beaten = (null >= trials.posterior_z[chunk, :1]).sum(axis=1)
         yield from ({"replay": p <= ALPHA} for p in (1 + beaten) / (1 + replicates))
 
 

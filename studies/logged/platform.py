@@ -80,9 +80,9 @@ def draw_patients(plan, trials, rng):
     return Patients(stratum, known_after, potential, means)
 
 
-def play(plan, patients, rng):
+def simulate_trials(plan, patients, rng):
     trials, arms, strata = len(patients.stratum), plan.arms, len(plan.strata)
-    lanes = np.arange(trials)[:, None]
+    replicates = np.arange(trials)[:, None]
     arm, outcome = np.zeros((trials, plan.size), np.int8), np.zeros((trials, plan.size))
     logged, closed = np.zeros((trials, plan.size, arms)), np.zeros((trials, arms), bool)
     model = _Regression(plan, trials)
@@ -99,7 +99,7 @@ def play(plan, patients, rng):
             rivals = (joined & ~closed)[:, None, None, :]
             weights = np.where(rivals, special.ndtr(z), 1).prod(axis=3) ** plan.tuning
         shares = _floored(weights, (joined & ~closed)[:, None], plan.floor)
-        logged[:, rows] = block = shares[lanes, patients.stratum[:, rows]]
+        logged[:, rows] = block = shares[replicates, patients.stratum[:, rows]]
         draws = rng.random(block.shape[:2])
         if plan.quota:
             draws = (draws.argsort(axis=1) + rng.random((trials, 1))) / draws.shape[1]
@@ -132,10 +132,10 @@ class _Regression:
     def learn(self, patients, arm, outcome, enrolled):
         first = max(self.seen - self.plan.delay[1] - 1, 0)
         due = patients.known_after[:, first : int(min(enrolled, self.plan.size))]
-        lane, row = np.nonzero((due > self.seen) & (due <= enrolled))
-        at, self.seen = (lane, row + first), enrolled
+        replicate, row = np.nonzero((due > self.seen) & (due <= enrolled))
+        at, self.seen = (replicate, row + first), enrolled
         y = outcome[at] if self.plan.kind != "time" else outcome[at] > 0.5  # An early surrogate.
-        cell = lane * self.totals.shape[2] + patients.stratum[at] * self.plan.arms + arm[at]
+        cell = replicate * self.totals.shape[2] + patients.stratum[at] * self.plan.arms + arm[at]
         for power, total in enumerate(self.totals):
             total += np.bincount(cell, y**power, total.size).reshape(total.shape)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from studies.logged.platform import Platform, draw_patients, play
+from studies.logged.platform import Platform, draw_patients, simulate_trials
 
 ARMS = np.array(["control", "A", "B", "C"])
 PLAN = Platform(size=600, effects=(0.8, -0.6, 0.2), drift=1, last_joins=200)
@@ -13,7 +13,7 @@ PLAN = Platform(size=600, effects=(0.8, -0.6, 0.2), drift=1, last_joins=200)
 
 def table(seed=1):
     rng = np.random.default_rng(seed)
-    trials = play(PLAN, draw_patients(PLAN, 1, rng), rng)
+    trials = simulate_trials(PLAN, draw_patients(PLAN, 1, rng), rng)
     columns = {
         "patient": [f"S{number:03}" for number in range(1, PLAN.size + 1)],
         "severity": np.array(["severe", "moderate", "mild"])[trials.patients.stratum[0]],

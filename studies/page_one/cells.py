@@ -146,10 +146,10 @@ def stopping_cells() -> Iterator[Cell]:
         ("one is promoted", (0.4, 0.4, 0.4, 0.75), drop | {"after_superiority": "promote"}),
     ):
         yield Cell(f"Dropping, 4 arms, {name}", truth, rules=rules, allocation=share, effort=0.5)
-    race = {"compare": "all", "superiority": 0.95, "inferiority": 0.02}
+    prob_best = {"compare": "all", "superiority": 0.95, "inferiority": 0.02}
     for name, truth in (("all alike", (0.5,) * 3), ("two tie for best", (0.6, 0.6, 0.2))):
         yield Cell(
-            f"No control, {name}", truth, rules=race, allocation={"among": "open"}, effort=0.5
+            f"No control, {name}", truth, rules=prob_best, allocation={"among": "open"}, effort=0.5
         )
 
 

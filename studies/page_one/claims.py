@@ -13,30 +13,30 @@ from unittest.mock import patch
 
 import numpy as np
 
-from aptrial.challenges.drift import time_trends
-from aptrial.challenges.sensitivity import null_grid
-from aptrial.challenges.signs import few_events
-from aptrial.conclusion.analysis import Request, analyse
-from aptrial.conclusion.methods import method_of
+from aptrial.analysis.estimation.effects import effect_with_a_model
+from aptrial.analysis.estimation.inversion import Comparison
+from aptrial.analysis.inference.calibrations import supporting_rows
+from aptrial.analysis.inference.exact import exact_inference
+from aptrial.analysis.inference.from_log import log_tests
+from aptrial.analysis.methods import method_of
+from aptrial.analysis.monitoring.looks import take_look
+from aptrial.analysis.monitoring.monitor import monitor_of
+from aptrial.analysis.monitoring.sequential import SimulatedTest
+from aptrial.analysis.monitoring.timing import trial_at
+from aptrial.analysis.pipeline import Request, analyse
+from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
+from aptrial.analysis.sensitivity.drift import time_trends
+from aptrial.analysis.sensitivity.nulls import null_grid
+from aptrial.analysis.sensitivity.signs import few_events
 from aptrial.design import Design
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Rerandomization
-from aptrial.estimation.effects import effect_with_a_model
-from aptrial.estimation.inversion import Comparison
-from aptrial.monitoring.looks import take_look
-from aptrial.monitoring.monitor import monitor_of
-from aptrial.monitoring.schedule import trial_at
-from aptrial.monitoring.sequential import SimulatedTest
-from aptrial.preparation.replayed import ReplayedTrial, Stream
+from aptrial.inputs import DataSource, Inputs
 from aptrial.result.analysis import Result
 from aptrial.result.exact import Exact
 from aptrial.result.skipped import Skipped
 from aptrial.result.stress import TimeTrends
-from aptrial.study import DataSource, Study
-from aptrial.testing.calibrations import supporting_rows
-from aptrial.testing.exact import exact_inference
-from aptrial.testing.from_log import log_tests
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 from studies.page_one.cells import Cell
 from studies.page_one.trials import trials_of
 
@@ -85,13 +85,16 @@ def coverage(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float,
     for trial, runner in _trials(cell, count, seed):
         if crossing := cell.looks > 1 and not cell.rules:
             crossing = _first_crossing(cell, lambda _, way: bool(way), trial, runner, replicates)
-        case = _with_primary_alone(cell, crossing[1] if crossing else trial, replicates)
-        rows = [x.model_copy(update={"primary": True}) for x in supporting_rows(case, runner)]
-        monitor = monitor_of(SimulatedTest(case, runner, replicates))
+        prepared = _with_primary_alone(cell, crossing[1] if crossing else trial, replicates)
+        rows = [x.model_copy(update={"primary": True}) for x in supporting_rows(prepared, runner)]
+        monitor = monitor_of(SimulatedTest(prepared, runner, replicates))
         looks = monitor.looks(rows) if cell.looks > 1 and not cell.rules else ()
-        stages = monitor.stages(case, looks, len(rows) - 1)
-        effect = effect_with_a_model(case, runner, rows[-1], stages, full=False)
-        intervals = effect.quoted_interval, Comparison(case, len(cell.truth) - 1).naive_interval()
+        stages = monitor.stages(prepared, looks, len(rows) - 1)
+        effect = effect_with_a_model(prepared, runner, rows[-1], stages, full=False)
+        intervals = (
+            effect.quoted_interval,
+            Comparison(prepared, len(cell.truth) - 1).naive_interval(),
+        )
         covered.append(
             [
                 bool(x and x.low <= truth <= (np.inf if x.high is None else x.high))
@@ -101,7 +104,7 @@ def coverage(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float,
     return tuple(np.mean(covered, axis=0))
 
 
-def _trials(cell: Cell, count: int, seed: int) -> Iterator[tuple[Trial, Runner]]:
+def _trials(cell: Cell, count: int, seed: int) -> Iterator[tuple[TrialData, Runner]]:
     stream = np.random.SeedSequence([seed, cell.looks, *cell.name.encode()])
     for index, trial in enumerate(islice(trials_of(cell, count, stream), count)):
         yield trial, Runner(int(stream.generate_state(1)[0]) + index, Inline(), workers=1)
@@ -112,11 +115,11 @@ def _claims(
 ) -> Iterator[tuple[Result, list]]:
     for trial, runner in _trials(cell, count, seed):
         if crossing := _first_crossing(cell, counts, trial, runner, replicates):
-            study = Study(*crossing, DataSource(name="simulated", sha256=""))
+            inputs = Inputs(*crossing, DataSource(name="simulated", sha256=""))
             final = cell.looks > 1 and len(crossing[1]) == len(trial) and crossing[1].as_of is None
             final &= not cell.rules or len(trial) == cell.patients
             with _only_what_bears_on_the_verdict():
-                result = analyse(study, runner, Request(replicates, final=final))
+                result = analyse(inputs, runner, Request(replicates, final=final))
             verdicts = enumerate(result.verdicts)
             if claims := [x for row, x in verdicts if x.claims and counts(row, x.direction)]:
                 yield result, claims
@@ -127,31 +130,39 @@ def _only_what_bears_on_the_verdict() -> Iterator[None]:
     """Leaves out the parts of an analysis that cannot change a claim or its doubts."""
     skipped = Skipped(cause="unavailable", reason="Left out of the study.")
 
-    def exact(case, full):
-        return exact_inference(case, full) if few_events(case) else ((), Exact(skipped=skipped))
+    def exact(prepared, full):
+        return (
+            exact_inference(prepared, full)
+            if few_events(prepared)
+            else ((), Exact(skipped=skipped))
+        )
 
-    def trends(case, *rest):
-        return time_trends(case, *rest) if case.design.test.margin else TimeTrends(skipped=skipped)
+    def trends(prepared, *rest):
+        return (
+            time_trends(prepared, *rest)
+            if prepared.design.test.margin
+            else TimeTrends(skipped=skipped)
+        )
 
-    def nulls(case):
-        return null_grid(case) if few_events(case) else {case.pooled: "pooled"}
+    def nulls(prepared):
+        return null_grid(prepared) if few_events(prepared) else {prepared.pooled: "pooled"}
 
     with (
-        patch("aptrial.challenges.sensitivity.null_grid", nulls),
-        patch("aptrial.conclusion.methods.exact_inference", exact),
-        patch("aptrial.challenges.stress_tests.time_trends", trends),
-        patch("aptrial.conclusion.methods.pooled_envelopes", lambda *_: ()),
-        patch("aptrial.conclusion.methods.posteriors_of", lambda *_: ()),
-        patch("aptrial.estimation.effects.affordable_replicates", lambda *_: skipped),
-        patch("aptrial.monitoring.monitor.Monitor._outlook", lambda *_: None),
-        patch("aptrial.monitoring.monitor.ThresholdMonitor._outlook", lambda *_: None),
+        patch("aptrial.analysis.sensitivity.nulls.null_grid", nulls),
+        patch("aptrial.analysis.methods.exact_inference", exact),
+        patch("aptrial.analysis.sensitivity.stress_tests.time_trends", trends),
+        patch("aptrial.analysis.methods.pooled_envelopes", lambda *_: ()),
+        patch("aptrial.analysis.methods.posteriors_of", lambda *_: ()),
+        patch("aptrial.analysis.estimation.effects.affordable_replicates", lambda *_: skipped),
+        patch("aptrial.analysis.monitoring.monitor.Monitor._outlook", lambda *_: None),
+        patch("aptrial.analysis.monitoring.monitor.ThresholdMonitor._outlook", lambda *_: None),
     ):
         yield
 
 
 def _first_crossing(
-    cell: Cell, counts: Counts, trial: Trial, runner: Runner, replicates: int
-) -> tuple[Design, Trial] | None:
+    cell: Cell, counts: Counts, trial: TrialData, runner: Runner, replicates: int
+) -> tuple[Design, TrialData] | None:
     design, looks = cell.design, []
     if cell.logged:
         design, trial = _as_logged(design, trial)
@@ -159,8 +170,8 @@ def _first_crossing(
         rows = log_tests(design, trial).rows
         return (design, trial) if any(row.primary and row.decides for row in rows) else None
     if cell.rules or cell.looks == 1:
-        case = _with_primary_alone(cell, trial, replicates)
-        return (design, trial) if _rejects(case, counts, runner) else None
+        prepared = _with_primary_alone(cell, trial, replicates)
+        return (design, trial) if _rejects(prepared, counts, runner) else None
     for when in design.monitoring.looks:
         then = trial if when == cell.patients else trial_at(design, trial, when)
         test = method_of(design, then, replicates).sequential_test(runner)
@@ -170,7 +181,7 @@ def _first_crossing(
     return None
 
 
-def _as_logged(design: Design, trial: Trial) -> tuple[Design, Trial]:
+def _as_logged(design: Design, trial: TrialData) -> tuple[Design, TrialData]:
     keys = {"allocation": {"rule": "logged", "burn_in": 0}}
     keys["test"] = {"primary": "score", "calibration": "logged", "sides": design.test.sides}
     return Design(**dict(design) | keys), replace(
@@ -178,19 +189,19 @@ def _as_logged(design: Design, trial: Trial) -> tuple[Design, Trial]:
     )
 
 
-def _with_primary_alone(cell: Cell, trial: Trial, replicates: int) -> ReplayedTrial:
+def _with_primary_alone(cell: Cell, trial: TrialData, replicates: int) -> ReplayedTrial:
     final = bool(cell.rules) and len(trial) == cell.patients
     return ReplayedTrial(cell.design, replace(trial, final=final), replicates).primary_alone
 
 
-def _rejects(case: ReplayedTrial, counts: Counts, runner: Runner) -> bool:
-    job = case.job(case.model(case.pooled))
-    if case.design.test.calibration == "rerandomization":
-        job = case.job(Rerandomization(case.trial), Stream.RERANDOMIZATION)
+def _rejects(prepared: ReplayedTrial, counts: Counts, runner: Runner) -> bool:
+    job = prepared.job(prepared.model(prepared.pooled))
+    if prepared.design.test.calibration == "rerandomization":
+        job = prepared.job(Rerandomization(prepared.trial), Stream.RERANDOMIZATION)
     null = runner.run(job)
-    for test in case.tests():
-        sample = case.family_sample(test, null) or case.null_sample(test, null)
-        p = sample.p_value(case.observed_score(test))
+    for test in prepared.tests():
+        sample = prepared.family_sample(test, null) or prepared.null_sample(test, null)
+        p = sample.p_value(prepared.observed_score(test))
         if p.value <= 0.05 and counts(test.row, "better" if p.upper_tail else "worse"):
             return True
     return False

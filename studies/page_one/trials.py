@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from aptrial.engine.play import experiment_of
-from aptrial.engine.rehearsal import rehearse
+from aptrial.engine.example_trials import example_trials
+from aptrial.engine.simulator import simulator_of
 from aptrial.engine.sources import OutcomeModel, Source, generator
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 from studies.page_one.cells import TIMES, Cell
 
 
@@ -22,7 +22,7 @@ def enrolment(cell: Cell) -> np.ndarray:
 class Times(Source):
     cell: Cell
 
-    def start(self, seed, lanes):
+    def start(self, seed, replicates):
         rng, enrolled = generator(seed, 1), enrolment(self.cell)
 
         def draw(patients, arms):
@@ -36,28 +36,28 @@ class Times(Source):
         return draw
 
 
-def trials_of(cell: Cell, count: int, seed: np.random.SeedSequence) -> Iterator[Trial]:
+def trials_of(cell: Cell, count: int, seed: np.random.SeedSequence) -> Iterator[TrialData]:
     """Each batch has blanks of its own, as the rule never sees a missing outcome."""
     size = 10 if cell.missing else count
     for batch in seed.spawn(-(-count // size)):
         yield from _batch(cell, size, batch)
 
 
-def _batch(cell: Cell, count: int, seed: np.random.SeedSequence) -> list[Trial]:
+def _batch(cell: Cell, count: int, seed: np.random.SeedSequence) -> list[TrialData]:
     size, design = cell.patients, cell.design
     first = len(cell.truth) - len(design.allocation.joins)
-    blank = Trial(
+    blank = TrialData(
         arm=(np.arange(size) % first).astype(np.int8),
         outcome=np.where(generator(seed, 9).random(size) < cell.missing, np.nan, 1.0),
         censored=np.zeros(size, bool),
         enrolled=enrolment(cell) if cell.times else None,
         final=bool(cell.rules),
     )
-    experiment = experiment_of(design, blank)
-    experiment = replace(experiment, stopping=replace(experiment.stopping, heeds_advice=True))
+    simulator = simulator_of(design, blank)
+    simulator = replace(simulator, stopping=replace(simulator.stopping, heeds_advice=True))
     if cell.times:
-        return rehearse(experiment, blank, Times(cell), seed, count)
+        return example_trials(simulator, blank, Times(cell), seed, count)
     places = np.linspace(-0.5, 0.5, size)[:, None]
     drift = cell.drift * (np.sign(places) / 2 if cell.step else places)
     chances = special.expit(special.logit(cell.truth) + drift)
-    return rehearse(experiment, blank, OutcomeModel(experiment.endpoint, chances), seed, count)
+    return example_trials(simulator, blank, OutcomeModel(simulator.endpoint, chances), seed, count)

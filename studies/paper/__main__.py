@@ -37,12 +37,12 @@ def main() -> None:
     options.images.mkdir(parents=True, exist_ok=True)
 
     gaps = []
-    for name, (study, trials) in TABLES.items():
-        rows = study(replicates := round(trials * options.scale))
+    for name, (inputs, trials) in TABLES.items():
+        rows = inputs(replicates := round(trials * options.scale))
         gaps += [row.gap for row in rows]
         print(f"## {name}: {replicates:,} trials\n\n{tables.markdown(rows)}\n", flush=True)
-    for name, (study, trials) in FIGURES.items():
-        charts = study(replicates := round(trials * options.scale))
+    for name, (inputs, trials) in FIGURES.items():
+        charts = inputs(replicates := round(trials * options.scale))
         print(f"## {name}: {replicates:,} trials\n\n{drawing.markdown(charts)}\n", flush=True)
         drawing.draw(charts, options.images / f"validation-{name}.svg")
     print(f"The largest gap from the independent implementation is {max(gaps):.2f} points.")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from aptrial.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.null_sample import proportion_se
 from aptrial.result.simulation import Power, Scenario
 from studies.paper.designs import PHASE_2, PHASE_3, TUNINGS, Setting, row_of
 

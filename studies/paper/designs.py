@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from aptrial.engine.running import running
 from aptrial.limits import DEFAULT_SEED
 from aptrial.planning.plan import Plan, Truth
-from aptrial.planning.requests import Request
+from aptrial.planning.requests import SimulationRequest
 from aptrial.planning.simulation import scenarios_of
 from aptrial.reading import load_design
 from aptrial.result.simulation import Performance, Power, Recruitment, Scenario
@@ -31,7 +31,7 @@ class Setting:
     ) -> list[Scenario]:
         """The scenarios of `aptrial simulate`, with --null at control's true value."""
         design, _ = load_design(self.design(brar, sides))
-        request = Request(Plan(design, Recruitment(), fixed_null=True), tuple(truths))
+        request = SimulationRequest(Plan(design, Recruitment(), fixed_null=True), tuple(truths))
         with running(DEFAULT_SEED, jobs=None, progress=None) as runner:
             return scenarios_of(request, runner, replicates)
 

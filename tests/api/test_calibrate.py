@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+from aptrial.analysis.loading.sources import open_inputs
 from aptrial.api.calibrate import calibrate
 from aptrial.api.open_report import OpenReport
 from aptrial.cli.calibrate import calibrate as command
 from aptrial.errors import UsageError
-from aptrial.inputs.studies import open_study
-from aptrial.output.folders import check_closed_folder
+from aptrial.report.output.folders import check_closed_folder
 from tests.builders import CASES, SAMPLES, codes
 
 STANDARD = CASES / "binary-standard"
@@ -87,7 +87,7 @@ def test_a_note_in_the_table_is_not_quoted(tmp_path):
 @pytest.mark.parametrize("name", ["binary", "exponential", "normal"])
 def test_totals_give_what_the_table_gives(name):
     table = pd.read_csv(SAMPLES / f"{name}.csv").filter(["outcome", "time"])
-    design = open_study(SAMPLES / f"{name}.csv", None, {}, None).design.model_dump(
+    design = open_inputs(SAMPLES / f"{name}.csv", None, {}, None).design.model_dump(
         include={"arms", "planned_size", "endpoint", "allocation", "test"}
     )
     from_table = calibrate(table, design, **QUICK)

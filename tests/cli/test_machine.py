@@ -55,7 +55,7 @@ def test_a_shortage_is_named_with_its_remedy(run, monkeypatch, error, remedy):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("aptrial.engine.runner.play", fail)
+    monkeypatch.setattr("aptrial.engine.runner.simulate_trials", fail)
     assert remedy in run("analyze ecmo.csv --replicates 100", 2).stderr
     assert not Path("ecmo-report").exists()
 

@@ -10,7 +10,7 @@ import pytest
 
 from aptrial.cli.settings import parse_setting
 from aptrial.design.keys import FIELDS, setting
-from aptrial.drafting.stated import state
+from aptrial.validation.stated import state
 
 NAME_LISTS = ["arms", "test.adjust_for", "columns.covariates", "values.missing", "file.rows.visit"]
 

@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import aptrial
+from aptrial.analysis.loading.sources import open_inputs
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.preparation.timeline import wind_back
 from aptrial.engine import runner as running
 from aptrial.errors import DesignError
-from aptrial.inputs.studies import open_study
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.preparation.timeline import wind_back
 from tests.builders import SAMPLES, make_design, make_trial, random_trial, row_of, run_analysis
 
 
@@ -73,23 +73,23 @@ def test_each_look_has_the_statistic_of_what_was_known_then():
         "monitoring.spending": "pocock",
         "monitoring.planned_events": 100,
     }
-    study = open_study(SAMPLES / "survival.csv", None, settings, None)
+    inputs = open_inputs(SAMPLES / "survival.csv", None, settings, None)
     result = aptrial.analyze(SAMPLES / "survival.csv", settings=settings, replicates=1000)
     first, last = result.monitoring.looks
-    then = wind_back(study.design, study.trial, study.trial.enrolled[119])
+    then = wind_back(inputs.design, inputs.trial, inputs.trial.enrolled[119])
     assert first.statistic == pytest.approx(-scipy_z(then))
-    assert last.statistic == pytest.approx(-scipy_z(study.trial))
+    assert last.statistic == pytest.approx(-scipy_z(inputs.trial))
 
 
 @pytest.mark.parametrize("memory", [2**27, 50_000])
 def test_it_changes_no_other_test_and_keeps_within_its_memory(monkeypatch, memory):
     monkeypatch.setattr(running, "_NOTES_BYTES", memory)
     trial = random_trial(np.random.default_rng(1), 40, "exponential")
-    case = ReplayedTrial(make_design(40, "exponential", burn_in=40), trial, 4001)
-    job = case.job(case.model(1.0))
-    alone = case.experiment.keeping({"last-block": case.experiment.measures["last-block"]})
+    prepared = ReplayedTrial(make_design(40, "exponential", burn_in=40), trial, 4001)
+    job = prepared.job(prepared.model(1.0))
+    alone = prepared.simulator.keeping({"last-block": prepared.simulator.measures["last-block"]})
     with running.local_runner(1, 1) as runner:
-        together, apart = runner.run_all([job, replace(job, experiment=alone)])
+        together, apart = runner.run_all([job, replace(job, simulator=alone)])
     assert np.array_equal(together["last-block"], apart["last-block"])
     assert np.unique(together["log-rank"]).size == 4001
     assert together["log-rank"].std() == pytest.approx(1, abs=0.07)

@@ -15,9 +15,9 @@ VALUES = np.random.default_rng(3).exponential(1.0 + ARMS)
 
 
 def evidence_of(kind, outcomes, **endpoint):
-    evidence = endpoint_of(make_design(28, kind, arms=3, endpoint=endpoint)).no_evidence(1)
-    evidence.absorb(ARMS.astype(np.int8)[:, None], outcomes[:, None])
-    return evidence
+    sufficient = endpoint_of(make_design(28, kind, arms=3, endpoint=endpoint)).no_outcomes(1)
+    sufficient.absorb(ARMS.astype(np.int8)[:, None], outcomes[:, None])
+    return sufficient
 
 
 def posterior(model, y):
@@ -47,13 +47,13 @@ def chance_of_best(own, others, better):
 def test_best_and_better_than_control(model, better):
     outcomes = 1.0 * (VALUES > 1) if model == "binary" else VALUES
     kind, extra = ("normal", UNKNOWN) if model == "unknown-sd" else (model, {})
-    evidence = evidence_of(kind, outcomes, better=better, **extra)
+    sufficient = evidence_of(kind, outcomes, better=better, **extra)
     arms = [posterior(model, outcomes[k == ARMS]) for k in range(3)]
     best = [chance_of_best(arm, set(arms) - {arm}, better) for arm in arms]
-    assert evidence.best()[:, 0] == pytest.approx(best, abs=1e-7)
-    assert np.exp(evidence.log_best()[:, 0]) == pytest.approx(best, abs=1e-7)
+    assert sufficient.best()[:, 0] == pytest.approx(best, abs=1e-7)
+    assert np.exp(sufficient.log_best()[:, 0]) == pytest.approx(best, abs=1e-7)
     beats = [chance_of_best(arm, arms[:1], better) for arm in arms[1:]]
-    assert special.expit(evidence.beats_control()[:, 0]) == pytest.approx(beats, abs=1e-7)
+    assert special.expit(sufficient.beats_control()[:, 0]) == pytest.approx(beats, abs=1e-7)
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])

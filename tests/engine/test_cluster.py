@@ -16,7 +16,7 @@ from distributed import LocalCluster
 import aptrial
 from aptrial.cli import main
 from aptrial.engine import cluster
-from aptrial.engine.progress import Progress
+from aptrial.engine.progress import ProgressCount
 from aptrial.engine.runner import Job, local_runner
 from aptrial.planning.plan import Plan
 from aptrial.result.simulation import Recruitment
@@ -46,7 +46,7 @@ def workers():
 def long_job():
     plan = Plan(make_design(40), Recruitment())
     arena = plan.adaptive()
-    return Job(arena.experiment, plan.model((0.4, 0.7)), 3_000, (0,), lanes=100)
+    return Job(arena.simulator, plan.model((0.4, 0.7)), 3_000, (0,), replicates=100)
 
 
 def simulate(**options):
@@ -122,7 +122,7 @@ def test_a_worker_lost_midway_changes_nothing(workers):
             victim.close_gracefully()
             os.kill(victim.pid, signal.SIGKILL)
 
-    with cluster.cluster_runner(5, workers.scheduler_address, Progress(lose_one)) as runner:
+    with cluster.cluster_runner(5, workers.scheduler_address, ProgressCount(lose_one)) as runner:
         remote = runner.run(job)
     assert address not in workers.scheduler.workers
     with local_runner(5, 1) as runner:

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.endpoints.censoring import Censoring
 from aptrial.engine.measures import FromState, Paths
-from aptrial.engine.play import experiment_of, play
 from aptrial.engine.runner import Job, local_runner
+from aptrial.engine.simulator import simulate_trials, simulator_of
 from aptrial.engine.sources import OutcomeModel, Permutation
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.preparation.timeline import first_patients
 from tests import reference
 from tests.builders import make_design, make_trial, random_trial
 
 SEED = np.random.SeedSequence(3)
 ASSIGNED = FromState(lambda state: state.assigned)
-SUMS = FromState(lambda state: np.array(state.evidence.sums()))
+SUMS = FromState(lambda state: np.array(state.sufficient.sums()))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -84,9 +84,9 @@ def test_normal_posterior_with_a_prior_and_an_sd_for_each_arm():
 
 def test_the_burn_in_keeps_its_split_and_is_shuffled():
     trial = make_trial([0, 0, 0, 1], [1, 0, 0, 0])
-    experiment = experiment_of(make_design(4), trial).keeping({"n": ASSIGNED, "sums": SUMS})
-    first_only = OutcomeModel(experiment.endpoint, np.array([[1.0, 1]] + [[0, 0]] * 3))
-    measured = play(experiment, first_only, SEED, 20_000)
+    simulator = simulator_of(make_design(4), trial).keeping({"n": ASSIGNED, "sums": SUMS})
+    first_only = OutcomeModel(simulator.endpoint, np.array([[1.0, 1]] + [[0, 0]] * 3))
+    measured = simulate_trials(simulator, first_only, SEED, 20_000)
     assert (measured["n"].T == [3, 1]).all()
     assert measured["sums"][0, 1].mean() == pytest.approx(1 / 4, abs=0.012)
 
@@ -94,9 +94,12 @@ def test_the_burn_in_keeps_its_split_and_is_shuffled():
 def test_a_quota_block_gets_its_shares():
     trial = make_trial([0, 1] * 12, [1, 0] * 12)
     design = make_design(24, block_size=20, assignment="quota", clip=(0.2, 0.33))
-    experiment = experiment_of(design, trial).keeping({"n": ASSIGNED})
+    simulator = simulator_of(design, trial).keeping({"n": ASSIGNED})
     joined = (
-        play(experiment, OutcomeModel(experiment.endpoint, np.ones(2)), SEED, 20_000)["n"][1] - 2
+        simulate_trials(simulator, OutcomeModel(simulator.endpoint, np.ones(2)), SEED, 20_000)["n"][
+            1
+        ]
+        - 2
     )
     assert set(joined) == {6, 7}
     assert joined.mean() == pytest.approx(6.6, abs=0.014)
@@ -104,18 +107,18 @@ def test_a_quota_block_gets_its_shares():
 
 def test_permutation_keeps_the_outcomes_and_the_pending_places():
     trial = make_trial([0, 1, 0, 1, 1, 0], [np.nan, 3, 0, 5, np.nan, 9], [0, 0, 1, 1, 0, 0])
-    experiment = experiment_of(make_design(6, "exponential"), trial).keeping({"sums": SUMS})
-    events, time = play(experiment, Permutation(trial), SEED, 200)["sums"].sum(axis=1)
+    simulator = simulator_of(make_design(6, "exponential"), trial).keeping({"sums": SUMS})
+    events, time = simulate_trials(simulator, Permutation(trial), SEED, 200)["sums"].sum(axis=1)
     assert set(events) == {2}
     assert set(time) == {17}
 
 
 def test_censoring_gives_the_expected_events():
     trial = random_trial(np.random.default_rng(0), 20, "exponential")
-    experiment = experiment_of(make_design(20, "exponential"), trial).keeping({"sums": SUMS})
+    simulator = simulator_of(make_design(20, "exponential"), trial).keeping({"sums": SUMS})
     limit = np.linspace(0, 3, 20)
-    source = OutcomeModel(experiment.endpoint, np.full(2, 0.8), Censoring(limit, 0.2))
-    events, time = play(experiment, source, SEED, 20_000)["sums"].sum(axis=1).mean(axis=1)
+    source = OutcomeModel(simulator.endpoint, np.full(2, 0.8), Censoring(limit, 0.2))
+    events, time = simulate_trials(simulator, source, SEED, 20_000)["sums"].sum(axis=1).mean(axis=1)
     at_risk = (1 - np.exp(-limit)).sum()
     assert (events, time) == pytest.approx((0.8 * at_risk, at_risk), rel=0.006)
 
@@ -127,17 +130,19 @@ def test_a_skeleton_cut_short_plays_the_same_trials(kind, assignment):
     trial = random_trial(np.random.default_rng(0), 60, kind)
     paths = []
     for seen in (trial, first_patients(trial, 33)):
-        experiment = experiment_of(design, seen).keeping({"p": Paths({1: 0, 2: 1, 3: 2})})
+        simulator = simulator_of(design, seen).keeping({"p": Paths({1: 0, 2: 1, 3: 2})})
         paths.append(
-            play(experiment, OutcomeModel(experiment.endpoint, np.full(2, 0.5)), SEED, 50)["p"]
+            simulate_trials(simulator, OutcomeModel(simulator.endpoint, np.full(2, 0.5)), SEED, 50)[
+                "p"
+            ]
         )
     assert (paths[0] == paths[1]).all()
 
 
 def test_workers_change_nothing_and_chunks_do_not_repeat():
     trial = random_trial(np.random.default_rng(0), 10, "normal")
-    experiment = experiment_of(make_design(10, "normal"), trial).keeping({"sums": SUMS})
-    job = Job(experiment, OutcomeModel(experiment.endpoint, np.zeros(2)), 1003, (0,), lanes=64)
+    simulator = simulator_of(make_design(10, "normal"), trial).keeping({"sums": SUMS})
+    job = Job(simulator, OutcomeModel(simulator.endpoint, np.zeros(2)), 1003, (0,), replicates=64)
     results = []
     for seed, jobs in [(1, 1), (1, 3), (2, 1)]:
         with local_runner(seed, jobs) as runner:

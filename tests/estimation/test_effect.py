@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from aptrial.analysis.estimation.inversion import Comparison, Inversion
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.engine.runner import local_runner
-from aptrial.estimation.inversion import Comparison, Inversion
-from aptrial.preparation.replayed import ReplayedTrial
 from tests.builders import make_design, make_trial, random_trial, run_analysis
 from tests.plain_brar import play_brar
 
@@ -94,8 +94,8 @@ def test_under_adaptation_each_end_is_rejected_at_its_level(runner):
         return means[1] - means[0], (means[1] - means[0] - effect) / np.sqrt((1 / n).sum(axis=0))
 
     def simulated(effect):
-        played = play_brar(rng, REPLICATES, 30, lambda i, arm: rng.normal(effect * arm))
-        return estimate_and_z(*played[:2], effect)
+        simulated = play_brar(rng, REPLICATES, 30, lambda i, arm: rng.normal(effect * arm))
+        return estimate_and_z(*simulated[:2], effect)
 
     for side, end in zip((1, -1), ends(inversion.interval()), strict=True):
         tail = np.mean(side * simulated(end)[1] >= side * estimate_and_z(arms, outcomes, end)[1])

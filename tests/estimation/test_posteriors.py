@@ -1,11 +1,11 @@
-"""The effect's posterior, against draws from conjugate laws that are worked out here."""
+"""The effect's posterior, against draws from conjugate distributions that are worked out here."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from aptrial.estimation.posteriors import posteriors_of
-from aptrial.preparation.replayed import ReplayedTrial
+from aptrial.analysis.estimation.posteriors import posteriors_of
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.result.effect import Effect
 from tests.builders import make_design, make_trial, random_trial, row_of, run_analysis
 

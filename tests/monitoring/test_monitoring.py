@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from aptrial.analysis.monitoring.monitor import monitor_of
+from aptrial.analysis.monitoring.projection import Future
+from aptrial.analysis.monitoring.sequential import SimulatedTest, placed, with_looks
+from aptrial.analysis.monitoring.timing import trial_at
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.preparation.timeline import first_patients, wind_back
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.engine.outputs import AtSpendingLooks
-from aptrial.engine.play import experiment_of, play
 from aptrial.engine.runner import local_runner
+from aptrial.engine.simulator import simulate_trials, simulator_of
 from aptrial.engine.sources import Source
 from aptrial.errors import DesignError, UsageError
-from aptrial.monitoring.monitor import monitor_of
-from aptrial.monitoring.projection import Future
-from aptrial.monitoring.schedule import trial_at
-from aptrial.monitoring.sequential import SimulatedTest, placed, with_looks
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.preparation.timeline import first_patients, wind_back
 from aptrial.result.monitoring import Monitoring
 from aptrial.trial import Calendar
 from tests.builders import codes, make_design, make_trial, random_trial
@@ -39,9 +39,9 @@ def look(design, trial, previous=None, replicates=1000, seed=1, **options):
         monitoring=Monitoring.model_validate_json(previous.model_dump_json()),
     )
     with local_runner(seed, 1) as runner:
-        case = ReplayedTrial(design, trial, replicates)
-        monitor = monitor_of(SimulatedTest(case, runner, replicates), stored, **options)
-        return monitor.record(monitor.looks(()), case)
+        prepared = ReplayedTrial(design, trial, replicates)
+        monitor = monitor_of(SimulatedTest(prepared, runner, replicates), stored, **options)
+        return monitor.record(monitor.looks(()), prepared)
 
 
 def example(timing, seed=0, spending="pocock", **design):
@@ -76,8 +76,8 @@ class Recorder(Source):
     def __init__(self, source):
         self.source, self.arms, self.outcomes = source, [], []
 
-    def start(self, seed, lanes):
-        draw = self.source.start(seed, lanes)
+    def start(self, seed, replicates):
+        draw = self.source.start(seed, replicates)
 
         def record(patients, arms):
             self.arms.append(arms.copy())
@@ -91,18 +91,18 @@ class Recorder(Source):
 @pytest.mark.parametrize("design", [{}, {"burn_in": 30}, {"block_size": 11, "assignment": "quota"}])
 def test_each_look_of_a_simulated_trial_is_that_trial_wound_back(timing, design):
     design, trial = example(timing, **design)
-    case, earlier = ReplayedTrial(design, trial, 100), look(design, trial).looks[:2]
-    recorder = Recorder(case.model(case.pooled))
-    experiment = with_looks(case.experiment, placed(trial, earlier))
-    experiment = experiment.keeping({"": AtSpendingLooks(case.primary.measure)})
-    played = play(experiment, recorder, np.random.SeedSequence(3), 8)[""]
+    prepared, earlier = ReplayedTrial(design, trial, 100), look(design, trial).looks[:2]
+    recorder = Recorder(prepared.model(prepared.pooled))
+    simulator = with_looks(prepared.simulator, placed(trial, earlier))
+    simulator = simulator.keeping({"": AtSpendingLooks(prepared.primary.measure)})
+    simulated = simulate_trials(simulator, recorder, np.random.SeedSequence(3), 8)[""]
     arms, outcomes = np.vstack(recorder.arms), np.vstack(recorder.outcomes)
-    for lane in range(8):
-        signed = outcomes[:, lane]
-        whole = replace(trial, arm=arms[:, lane], outcome=abs(signed), censored=signed < 0)
-        for when, measured in zip((20, 40), played, strict=False):
+    for replicate in range(8):
+        signed = outcomes[:, replicate]
+        whole = replace(trial, arm=arms[:, replicate], outcome=abs(signed), censored=signed < 0)
+        for when, measured in zip((20, 40), simulated, strict=False):
             then = ReplayedTrial(design, trial_at(design, whole, when), 100)
-            assert measured[0, lane] == pytest.approx(then.observed["last-block"][0])
+            assert measured[0, replicate] == pytest.approx(then.observed["last-block"][0])
 
 
 # Equal allocation, a known SD and a flat prior give the textbook group sequential trial.
@@ -295,14 +295,14 @@ def test_any_look_keeps_its_books(timing, seed):
 def test_a_single_look_is_the_fixed_sample_test():
     design, trial = example("immediate")
     design = planned(design, [30, 60], [0, 0.05])
-    found, case = look(design, trial), ReplayedTrial(design, trial, 1000)
+    found, prepared = look(design, trial), ReplayedTrial(design, trial, 1000)
     with local_runner(1, 1) as runner:
-        measured = runner.run(case.job(case.model(case.pooled)))
-    test = next(test for test in case.tests() if test.statistic.name == "last-block")
-    sample = case.null_sample(test, measured)
+        measured = runner.run(prepared.job(prepared.model(prepared.pooled)))
+    test = next(test for test in prepared.tests() if test.statistic.name == "last-block")
+    sample = prepared.null_sample(test, measured)
     assert found.looks[0].upper is None
     assert found.looks[1].upper.log_odds == sample.region(0.05).upper
-    assert found.p_value == pytest.approx(sample.p_value(case.observed_score(test)).value)
+    assert found.p_value == pytest.approx(sample.p_value(prepared.observed_score(test)).value)
 
 
 def test_an_early_crossing_stands_when_the_statistic_comes_back():
@@ -369,8 +369,8 @@ def test_an_overdue_outcome_does_not_rewrite_past_allocations():
     design = planned(design, [30, 60], alternative=[0, 1], held=[])
     trial = replace(trial, outcome=np.where(np.arange(60) == 1, np.nan, trial.outcome))
     (final,) = Future(ReplayedTrial(design, trial, 100), design.monitoring).looks(())
-    assert final.stage.skeleton.known.all()
-    assert final.stage.skeleton.known_from[1] == len(experiment_of(design, trial).skeleton.blocks)
+    assert final.stage.schedule.known.all()
+    assert final.stage.schedule.known_from[1] == len(simulator_of(design, trial).schedule.blocks)
 
 
 def test_changes_to_rows_seen_before_are_listed():

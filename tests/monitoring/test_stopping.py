@@ -4,9 +4,9 @@ import pytest
 from scipy import optimize, stats
 
 import aptrial
-from aptrial.monitoring.schedule import with_last_look
-from aptrial.monitoring.thresholds import fates_of
-from aptrial.preparation.replayed import ReplayedTrial
+from aptrial.analysis.monitoring.thresholds import fates_of
+from aptrial.analysis.monitoring.timing import with_last_look
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from tests import plain_protocol
 from tests.builders import codes, make_trial
@@ -48,14 +48,14 @@ def random_design(rng):
 def test_the_replay_follows_plain_code(seed):
     rng = np.random.default_rng(seed)
     stated = random_design(rng)
-    plain = plain_protocol.play(stated, rng.normal(0, 0.3, len(stated["arms"])), rng)
+    plain = plain_protocol.simulate_trials(stated, rng.normal(0, 0.3, len(stated["arms"])), rng)
     sign = (1, -1)[seed % 2]
     design, _ = load_design(stated, settings={"endpoint.better": "higher" if sign > 0 else "lower"})
     trial = make_trial(plain.arms, sign * np.array(plain.outcomes))
     course = ReplayedTrial(design, with_last_look(design, trial))
     assert course.trajectory[:-1] == pytest.approx(np.array(plain.trajectory), abs=1e-6)
     assert {design.arms.index(x.arm): (x.fate, x.look) for x in fates_of(course)} == plain.fates
-    assert not course.roster.running[0]
+    assert not course.arm_status.running[0]
     assert course.patients_by_the_rules == len(trial)
 
 

@@ -9,11 +9,11 @@ import pytest
 from scipy import stats
 
 import aptrial
-from aptrial.audit.design import check_design, check_notices
-from aptrial.monitoring.departures import departure_notices
-from aptrial.monitoring.projection import Future
-from aptrial.monitoring.schedule import with_last_look
-from aptrial.preparation.replayed import ReplayedTrial
+from aptrial.analysis.diagnostics.design import check_design, check_notices
+from aptrial.analysis.monitoring.departures import departure_notices
+from aptrial.analysis.monitoring.projection import Future
+from aptrial.analysis.monitoring.timing import with_last_look
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.reading import load_design
 from aptrial.trial import Calendar
 from tests.builders import codes, make_trial
@@ -65,7 +65,7 @@ def test_an_arm_has_no_say_in_the_allocation_before_it_joins(rule):
 def test_a_run_of_controls_does_not_end_a_trial_that_overruled_futility():
     design, _ = load_design(stated(**ADVICE))
     trial = make_trial([0, 1] * 20 + [0, 0], [0.1, -0.1] * 20 + [0, 0])
-    assert ReplayedTrial(design, trial).roster.running[0]
+    assert ReplayedTrial(design, trial).arm_status.running[0]
 
 
 def test_stopping_on_advice_at_the_first_look_leaves_the_usual_interval():
@@ -109,18 +109,18 @@ def test_a_trial_declared_over_does_not_take_the_looks_of_later_dates():
     trial = make_trial([0, 1] * 20, [-0.25, 0.25] * 20, enrolled=np.arange(40))
     trial = replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
     course = ReplayedTrial(design, with_last_look(design, trial, declared=True))
-    assert list(course.skeleton.step_of_look) == [1, 4]
-    assert not course.roster.won.any()
+    assert list(course.schedule.step_of_look) == [1, 4]
+    assert not course.arm_status.won.any()
 
 
 def test_a_time_that_starts_after_a_look_takes_nothing_from_it():
     design, _ = load_design(stated(endpoint=TIMED, looks=[date(2024, 2, 20), date(2024, 12, 1)]))
     days, starts = np.arange(40), np.append(np.arange(39), 90)
     trial = make_trial([0, 1] * 20, [5] * 40, enrolled=days, started=starts)
-    skeleton = ReplayedTrial(
+    schedule = ReplayedTrial(
         design, replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
-    ).skeleton
-    assert skeleton.known_by_step[skeleton.step_of_look[1]] == 39
+    ).schedule
+    assert schedule.known_by_step[schedule.step_of_look[1]] == 39
 
 
 def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends():
@@ -128,14 +128,14 @@ def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends()
     trial = make_trial([0, 1] * 20, [0.5] * 40, enrolled=np.arange(40))
     final = Future(ReplayedTrial(design, trial, 200), design.monitoring).final()
     assert len(final.trial) < 120
-    assert 3 in final.stage.skeleton.step_of_look
+    assert 3 in final.stage.schedule.step_of_look
 
 
 def test_forecasts_keep_a_past_look_where_a_blank_outcome_put_it():
     design, _ = load_design(stated(looks=[40, 120]))
-    case = ReplayedTrial(design, make_trial([0, 1] * 45, [np.nan] + [0] * 89), 200)
-    foreseen = Future(case, design.monitoring).final().stage.skeleton
-    assert foreseen.step_of_look[1] == case.skeleton.step_of_look[1] == 2
+    prepared = ReplayedTrial(design, make_trial([0, 1] * 45, [np.nan] + [0] * 89), 200)
+    foreseen = Future(prepared, design.monitoring).final().stage.schedule
+    assert foreseen.step_of_look[1] == prepared.schedule.step_of_look[1] == 2
 
 
 def test_a_boundary_that_comes_down_to_a_closed_arm_claims_nothing():

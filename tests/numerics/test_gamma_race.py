@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from aptrial.numerics.gamma_race import GammaRace
+from aptrial.numerics.gamma_pair import GammaPair
 from tests.reference import gamma_exceeds
 
 
@@ -25,7 +25,7 @@ def test_agrees_with_scipy(shapes, most):
     rng = np.random.default_rng(most)
     counts = rng.multinomial(most, rng.dirichlet([0.5, 0.5], 300)).T.astype(float, order="C")
     rates = rng.gamma(counts + 0.5) + 0.001
-    found = GammaRace(shapes, most).largest(counts, rates)
+    found = GammaPair(shapes, most).largest(counts, rates)
     expected = gamma_exceeds(shapes[1] + counts[1], rates[1], shapes[0] + counts[0], rates[0])
     assert found[1] == pytest.approx(expected, abs=1e-11)
     assert found.sum(axis=0) == pytest.approx(1, abs=1e-15)
@@ -41,8 +41,8 @@ def test_agrees_with_scipy(shapes, most):
     ],
 )
 def test_small_tails_agree_with_high_precision(counts, rates):
-    race = GammaRace((1.0, 0.5), 20_000)
-    found = race.log_largest(np.array(counts, float)[:, None], np.array(rates)[:, None])[1, 0]
+    prob_best = GammaPair((1.0, 0.5), 20_000)
+    found = prob_best.log_largest(np.array(counts, float)[:, None], np.array(rates)[:, None])[1, 0]
     assert found == pytest.approx(
         precise_log_tail(1 + counts[0], 0.5 + counts[1], *rates), rel=1e-11
     )

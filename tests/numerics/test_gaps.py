@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from aptrial.numerics.distributions import Beta, Gamma, Gaussian, Student
 from aptrial.numerics.gaps import gap_above, gap_between, range_below
-from aptrial.numerics.laws import Beta, Gamma, Gaussian, Student
 
 
 def column(*values):
@@ -24,8 +24,8 @@ def test_a_gap_between_betas_agrees_with_quadrature(prior, error):
     rng = np.random.default_rng(1)
     pair = random_betas(rng, 12, prior)
     for gap in (-0.1, 0.05):
-        for lane, found in enumerate(gap_above(pair, gap)):
-            x, y = (stats.beta(pair.a[k, lane], pair.b[k, lane]) for k in (0, 1))
+        for replicate, found in enumerate(gap_above(pair, gap)):
+            x, y = (stats.beta(pair.a[k, replicate], pair.b[k, replicate]) for k in (0, 1))
             levels = (np.arange(4000) + 0.5) / 4000
             smooth = np.sin(np.pi / 2 * levels) ** 2
             weights = np.pi / 2 * np.sin(np.pi * levels) / levels.size
@@ -54,11 +54,13 @@ LAWS = {
 
 @pytest.mark.parametrize("name", LAWS)
 def test_gaps_and_ranges_agree_with_draws(name):
-    law = LAWS[name]
-    draws = law.draw(np.random.default_rng(3), (3, 400_000))
+    distribution = LAWS[name]
+    draws = distribution.draw(np.random.default_rng(3), (3, 400_000))
     draws = np.log(draws) if name == "gamma" else draws
-    assert range_below(law, 0.08) == pytest.approx((np.ptp(draws, axis=0) < 0.08).mean(), abs=0.003)
+    assert range_below(distribution, 0.08) == pytest.approx(
+        (np.ptp(draws, axis=0) < 0.08).mean(), abs=0.003
+    )
     for gap in (-0.03, 0.04):
-        assert gap_above(law[:2], gap) == pytest.approx(
+        assert gap_above(distribution[:2], gap) == pytest.approx(
             (draws[1] - draws[0] > gap).mean(), abs=0.003
         )

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from aptrial.numerics import race
-from aptrial.numerics.bells import student_bells
-from aptrial.numerics.student_race import is_tabulated, larger
+from aptrial.numerics import prob_best
+from aptrial.numerics.log_densities import student_densities
+from aptrial.numerics.student_pair import is_tabulated, larger
 
 
 @pytest.mark.parametrize("total", [8, 12, 40, 121, 5000])
@@ -15,7 +15,7 @@ def test_agrees_with_quadrature_over_the_means(total, prior):
     scale = np.exp(rng.normal(0, 2, known.shape))
     centre = scale * rng.normal(0, 3, known.shape)
     assert is_tabulated(known, freedom)
-    expected = race.largest(student_bells(centre, scale, freedom), mesh=race.FINEST)
+    expected = prob_best.largest(student_densities(centre, scale, freedom), mesh=prob_best.FINEST)
     found = larger(known, centre, scale, freedom)
     assert found == pytest.approx(expected, abs=1e-8)
     kept = expected > 1e-5

@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from aptrial.output.arm_key import key_file
+from aptrial.report.output.arm_key import key_file
 
 
 def cell_of(arm):

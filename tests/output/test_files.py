@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from aptrial.errors import UsageError
-from aptrial.output import files
-from aptrial.output.files import check_destination, write_files
+from aptrial.report.output import files
+from aptrial.report.output.files import check_destination, write_files
 
 NAMES = ["report.html", "report.pdf", "result.json"]
 
@@ -79,7 +79,7 @@ def test_a_signal_waits_until_every_file_is_in_place(tmp_path):
 def test_a_run_that_is_writing_keeps_others_out_until_it_is_killed(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "_LOCK_SECONDS", 0.3)
     code = (
-        "import pathlib, sys; from aptrial.output.files import write_files;"
+        "import pathlib, sys; from aptrial.report.output.files import write_files;"
         "write_files({pathlib.Path(sys.argv[1], 'a'): b''}, [], lambda: input('locked\\n'))"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

@@ -11,10 +11,10 @@ from click.testing import CliRunner
 import aptrial
 from aptrial.cli import main
 from aptrial.errors import UsageError
-from aptrial.output import folders
-from aptrial.output.folders import check_closed_folder, check_open_folder
-from aptrial.output.formats import render_files
-from aptrial.output.recognition import kind_of
+from aptrial.report.output import folders
+from aptrial.report.output.folders import check_closed_folder, check_open_folder
+from aptrial.report.output.formats import render_files
+from aptrial.report.output.recognition import kind_of
 from tests.builders import SAMPLES
 
 STORED = SAMPLES.parent / "tests/stored/format-1"

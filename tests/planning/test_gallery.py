@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import aptrial
-from aptrial.monitoring.schedule import with_last_look
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.reading import load_study
+from aptrial.analysis.monitoring.timing import with_last_look
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.reading import load_inputs
 from tests.builders import SAMPLES, codes
 
 PAGE = (Path(__file__).parents[2] / "docs/design/protocols.md").read_text(encoding="utf-8")
@@ -32,24 +32,24 @@ def test_the_gallery(design, expected):
     assert scenario.primary.power[winner].value > 0.9
     assert set(scenario.enrolment.sizes) <= sizes
 
-    study = load_study(result.example_trial(), design)
-    course = ReplayedTrial(study.design, with_last_look(study.design, study.trial))
-    assert course.patients_by_the_rules == len(study.trial)
-    for patient, block in enumerate(course.skeleton.block_of):
-        assert not block or study.trial.logged[patient] == pytest.approx(
+    inputs = load_inputs(result.example_trial(), design)
+    course = ReplayedTrial(inputs.design, with_last_look(inputs.design, inputs.trial))
+    assert course.patients_by_the_rules == len(inputs.trial)
+    for patient, block in enumerate(course.schedule.block_of):
+        assert not block or inputs.trial.logged[patient] == pytest.approx(
             course.trajectory[block - 1]
         )
     if "monitoring" in design:
-        assert course.roster.won[-1, 0]
-        assert len(study.trial) < design["planned_size"]
+        assert course.arm_status.won[-1, 0]
+        assert len(inputs.trial) < design["planned_size"]
 
 
 def test_the_stopped_sample_drops_an_arm_and_ends_early():
-    study = load_study(SAMPLES / "stopped.csv")
-    course = ReplayedTrial(study.design, study.trial)
-    assert course.roster.fate_at[:, 0].tolist() == [0, 1, 0, 3]
-    assert course.roster.won[:, 0].tolist() == [False, False, False, True]
-    assert course.patients_by_the_rules == len(study.trial) == 360
+    inputs = load_inputs(SAMPLES / "stopped.csv")
+    course = ReplayedTrial(inputs.design, inputs.trial)
+    assert course.arm_status.decided_at[:, 0].tolist() == [0, 1, 0, 3]
+    assert course.arm_status.won[:, 0].tolist() == [False, False, False, True]
+    assert course.patients_by_the_rules == len(inputs.trial) == 360
 
 
 def test_an_arm_that_the_rules_closed_at_once_gets_no_warning():

@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from aptrial.planning import rejections, shelf
+from aptrial.analysis.preparation.null_sample import Region
+from aptrial.planning import rejections, spool
 from aptrial.planning.rejections import Rejections
-from aptrial.preparation.null_sample import Region
 
 
 @pytest.mark.parametrize("in_memory", [100, 10**6])
 def test_a_shelf_gives_back_its_chunks_joined(monkeypatch, in_memory):
-    monkeypatch.setattr(shelf, "_BYTES_IN_MEMORY", in_memory)
+    monkeypatch.setattr(spool, "_BYTES_IN_MEMORY", in_memory)
     rng = np.random.default_rng(1)
     chunks = [{"rows": rng.random((n, 3)).T, "flat": rng.random(n) < 0.5} for n in (7, 1, 30)]
-    kept = shelf.Shelf(chunks)
+    kept = spool.Spool(chunks)
     assert kept.get("other") is None
     assert list(kept) == ["rows", "flat"]
     for name in kept:

@@ -122,8 +122,8 @@ def inside(low, high, effect=0.0):
     """The chance that Z lies between these bounds at each of the first looks."""
     information = np.array([2.0, 4.0, 6.0])[: len(high)]
     ratios = np.minimum.outer(information, information) / np.maximum.outer(information, information)
-    law = stats.multivariate_normal(effect * np.sqrt(information), np.sqrt(ratios), seed=1)
-    return law.cdf(high, lower_limit=low)
+    distribution = stats.multivariate_normal(effect * np.sqrt(information), np.sqrt(ratios), seed=1)
+    return distribution.cdf(high, lower_limit=low)
 
 
 def test_the_comparator_has_the_same_looks_and_rules():

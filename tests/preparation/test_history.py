@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aptrial.preparation.history import accrual_of, flow_of, periods_of, survival_of
-from aptrial.preparation.replayed import ReplayedTrial
+from aptrial.analysis.preparation.history import accrual_of, flow_of, periods_of, survival_of
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from tests.builders import make_design, make_trial, random_trial
 
 

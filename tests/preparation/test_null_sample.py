@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from aptrial.analysis.preparation.null_sample import NullSample, PValue, most_extreme_allowed
 from aptrial.errors import UsageError
-from aptrial.preparation.null_sample import NullSample, PValue, most_extreme_allowed
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)

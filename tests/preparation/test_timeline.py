@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aptrial.errors import UsageError
-from aptrial.preparation.replayed import ReplayedTrial
-from aptrial.preparation.timeline import (
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.preparation.timeline import (
     censoring_depends_on_entry,
     censoring_of,
     count_dropouts,
     is_running,
     wind_back,
 )
+from aptrial.errors import UsageError
 from tests.builders import make_design, make_trial
 
 ARMS, ENROLLED = [0, 1, 0, 1, 1, 0], [0, 2, 4, 6, 8, 10]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aptrial.errors import AptrialError
-from aptrial.reading import load_study
+from aptrial.reading import load_inputs
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def load(tmp_path):
         path = tmp_path / "trial.csv"
         path.write_bytes(table.encode() if isinstance(table, str) else table)
         dotted = {key.replace("__", "."): value for key, value in settings.items()}
-        return load_study(path, design, settings=dotted, control=control, blind=blind)
+        return load_inputs(path, design, settings=dotted, control=control, blind=blind)
 
     return run
 
@@ -59,4 +59,4 @@ def table():
 
 @pytest.fixture
 def notices():
-    return lambda study: {notice.code: notice.message for notice in study.notices}
+    return lambda inputs: {notice.code: notice.message for notice in inputs.notices}

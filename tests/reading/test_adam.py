@@ -10,7 +10,7 @@ from scipy import stats
 
 import aptrial
 from aptrial.errors import AptrialError
-from aptrial.reading import load_study
+from aptrial.reading import load_inputs
 
 RNG = random.Random(5)
 ARMS = ["Placebo", "Drug"] * 4 + RNG.choices(["Placebo", "Drug"], k=16)
@@ -32,7 +32,7 @@ def adtte(start=RANDOMISED, **changes):
 
 
 def read(frame, **settings):
-    return load_study(
+    return load_inputs(
         frame, DESIGN, settings={k.replace("__", "."): v for k, v in settings.items()}
     )
 
@@ -51,9 +51,9 @@ def codes(arms):
     ],
 )
 def test_the_planned_treatment_comes_before_the_actual(planned):
-    study = read(adtte(**{"TRTP": None, "TRTA": RECEIVED} | planned))
-    assert [DESIGN["arms"][k] for k in study.trial.arm] == ARMS
-    assert any('and not "TRTA"' in decision for decision in study.source.decisions)
+    inputs = read(adtte(**{"TRTP": None, "TRTA": RECEIVED} | planned))
+    assert [DESIGN["arms"][k] for k in inputs.trial.arm] == ARMS
+    assert any('and not "TRTA"' in decision for decision in inputs.source.decisions)
 
 
 def test_the_actual_treatment_is_used_only_when_named():
@@ -96,9 +96,9 @@ def test_randomisation_opens_the_blocks_and_the_first_dose_starts_the_clock(sett
     ],
 )
 def test_units_and_their_divisors(unit, divisor, columns):
-    study = read(adtte(AVAL=(DAYS / divisor).round(3), **columns))
-    assert study.design.conduct.time_unit == unit
-    assert study.trial.enrolled * divisor == pytest.approx(9 * np.arange(24))
+    inputs = read(adtte(AVAL=(DAYS / divisor).round(3), **columns))
+    assert inputs.design.conduct.time_unit == unit
+    assert inputs.trial.enrolled * divisor == pytest.approx(9 * np.arange(24))
 
 
 def test_mixed_units_are_converted_once_the_design_has_one():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aptrial.preparation.timeline import first_patients
+from aptrial.analysis.preparation.timeline import first_patients
 
 TABLE = (
     "enrolled,arm,outcome,site,age,smoking\n"

@@ -2,7 +2,7 @@ import pytest
 
 from aptrial.errors import DataError
 from aptrial.limits import MAX_FILE_BYTES, MAX_PATIENTS
-from aptrial.reading import load_study
+from aptrial.reading import load_inputs
 
 CLEAN = "arm,outcome\ncontrol,1.5\ntreatment,-2.25\ncontrol,\ntreatment,1000\n"
 
@@ -64,15 +64,15 @@ def test_a_legacy_encoding_is_assumed_aloud_and_can_be_stated(load, notices):
 
 
 def test_nothing_is_dropped_or_filled_silently(load, notices):
-    study = load("arm,outcome\ncontrol,1\n# second page\narm,outcome\ntreatment,0\ncontrol")
-    assert study.trial.known.tolist() == [True, True, False]
-    assert "rows 3–4" in notices(study)["rows-skipped"]
-    assert "row 6" in notices(study)["short-rows"]
+    inputs = load("arm,outcome\ncontrol,1\n# second page\narm,outcome\ntreatment,0\ncontrol")
+    assert inputs.trial.known.tolist() == [True, True, False]
+    assert "rows 3–4" in notices(inputs)["rows-skipped"]
+    assert "row 6" in notices(inputs)["short-rows"]
 
 
 def test_an_empty_line_in_a_lone_column_is_a_pending_patient(load):
-    study = load('outcome\n1\n\n0\n""\n\n', blind=True)
-    assert study.trial.known.tolist() == [True, False, True, False]
+    inputs = load('outcome\n1\n\n0\n""\n\n', blind=True)
+    assert inputs.trial.known.tolist() == [True, False, True, False]
 
 
 def test_too_many_patients_are_refused(refusal):
@@ -83,17 +83,17 @@ def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(DataError, match="limit of 200 MB"):
-        load_study(tmp_path / "huge.csv")
+        load_inputs(tmp_path / "huge.csv")
 
 
 def test_a_missing_file_suggests_its_neighbour(tmp_path):
     (tmp_path / "trial.csv").touch()
     with pytest.raises(DataError, match=r'no such file\. Did you mean "trial\.csv"'):
-        load_study(tmp_path / "trail.csv")
+        load_inputs(tmp_path / "trail.csv")
 
 
 def test_units_under_the_header_and_totals_at_the_foot(load, notices):
-    study = load("arm,time\n,(weeks)\ncontrol,3\ntreatment,5\nTotal,8\n")
-    assert (len(study.trial), study.design.conduct.time_unit) == (2, "weeks")
-    assert "rows 2 and 5 held further headings, units or totals" in notices(study)["rows-skipped"]
+    inputs = load("arm,time\n,(weeks)\ncontrol,3\ntreatment,5\nTotal,8\n")
+    assert (len(inputs.trial), inputs.design.conduct.time_unit) == (2, "weeks")
+    assert "rows 2 and 5 held further headings, units or totals" in notices(inputs)["rows-skipped"]
     assert len(load("arm,outcome\nTotal,0\nsham,1\nTotal,1\n").trial) == 3

@@ -14,7 +14,7 @@ import pytest
 
 import aptrial
 from aptrial.errors import AptrialError, DataError
-from aptrial.reading import load_study
+from aptrial.reading import load_inputs
 from aptrial.reading.formats import packed
 from tests.reading import writers
 from tests.reading.writers import WRITERS, Labelled
@@ -54,9 +54,9 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize("how", [*WRITERS, *STORED])
 def test_one_trial_in_every_format(saved, same_trial, how):
-    study, expected = load_study(saved(how), DESIGN), load_study(FILES / "trial.csv", DESIGN)
-    same_trial(study.trial, expected.trial)
-    assert (study.design, study.notices) == (expected.design, ())
+    inputs, expected = load_inputs(saved(how), DESIGN), load_inputs(FILES / "trial.csv", DESIGN)
+    same_trial(inputs.trial, expected.trial)
+    assert (inputs.design, inputs.notices) == (expected.design, ())
 
 
 def test_labels_and_dates_give_the_result_of_the_text_file(saved):
@@ -98,14 +98,14 @@ def test_random_trials_in_random_spellings_and_formats(saved, seed):
     }
     shuffled = dict(rng.sample(list(columns.items()), len(columns)))
     path = saved(WRITERS[seed % len(WRITERS)], shuffled)
-    study = load_study(path, {"arms": arms, "endpoint": {"better": "higher"}})
+    inputs = load_inputs(path, {"arms": arms, "endpoint": {"better": "higher"}})
 
-    trial = study.trial
+    trial = inputs.trial
     assert trial.patient == tuple(columns[identifier])
     assert [arms[k] for k in trial.arm] == arm
     assert (trial.outcome.tolist(), (~trial.censored).tolist()) == (times, events)
     assert [trial.calendar.moment(clock).date() for clock in trial.enrolled] == dates
-    assert study.design.conduct.time_unit == unit
+    assert inputs.design.conduct.time_unit == unit
 
 
 @pytest.mark.parametrize("how", [*WRITERS[1:], *STORED])
@@ -114,7 +114,7 @@ def test_a_file_cut_short_is_never_a_smaller_trial(saved, tmp_path, how):
     for share in (0.3, 0.6, 0.9):
         (path := tmp_path / "cut").write_bytes(content[: int(share * len(content))])
         try:
-            patients = len(load_study(path, DESIGN | {"arms": ["Placebo", "Médicament"]}).trial)
+            patients = len(load_inputs(path, DESIGN | {"arms": ["Placebo", "Médicament"]}).trial)
         except AptrialError:
             continue
         assert patients == 24
@@ -135,7 +135,7 @@ def test_sas_date_formats(tmp_path, display, per_day):
     table = pd.DataFrame({"arm": ARMS, "outcome": [0, 1, 1, 0], "enrolled": days * per_day})
     path = tmp_path / "trial.xpt"
     pyreadstat.write_xport(table, str(path), variable_format={"enrolled": f"{display}."})
-    trial = load_study(path).trial
+    trial = load_inputs(path).trial
     assert trial.calendar.origin == datetime(2024, 1, 12)
     assert trial.enrolled.tolist() == [0, 8, 17, 113]
 
@@ -144,14 +144,14 @@ def test_sas_date_formats(tmp_path, display, per_day):
 def test_sas_times_are_durations(tmp_path, display):
     table, path = pd.DataFrame({"arm": ARMS, "time": [90, 30, 90_000, 600.0]}), tmp_path / "t.xpt"
     pyreadstat.write_xport(table, str(path), variable_format={"time": display})
-    trial = load_study(path, settings={"conduct.time_unit": "minutes"}).trial
+    trial = load_inputs(path, settings={"conduct.time_unit": "minutes"}).trial
     assert trial.outcome.tolist() == [1.5, 0.5, 1500, 10]
 
 
 def labelled_outcome(saved, codes, **settings):
     words = [*codes] * 2
     path = saved(writers.stata, {"arm": ARMS, "outcome": Labelled(words, codes)})
-    return load_study(path, settings=settings).trial.outcome[:2].tolist()
+    return load_inputs(path, settings=settings).trial.outcome[:2].tolist()
 
 
 def test_labels_decide_where_codes_would_mislead(saved):
@@ -168,7 +168,7 @@ def test_a_scale_keeps_its_numbers_and_loses_those_labelled_missing(tmp_path):
     table, path = pd.DataFrame({"arm": ARMS, "outcome": [0, 4, 10, 99]}), tmp_path / "trial.dta"
     labels = {"outcome": {0: "None", 10: "Worst", 99: "Missing"}}
     pyreadstat.write_dta(table, str(path), variable_value_labels=labels)
-    np.testing.assert_equal(load_study(path).trial.outcome, [0, 4, 10, np.nan])
+    np.testing.assert_equal(load_inputs(path).trial.outcome, [0, 4, 10, np.nan])
 
 
 def test_arms_may_be_named_by_their_codes_and_coded_reports_hide_the_labels(saved):
@@ -183,7 +183,7 @@ def test_single_precision_is_read_as_it_was_typed(tmp_path):
     table.to_stata(tmp_path / "a.dta", write_index=False)
     table.to_parquet(tmp_path / "a.parquet")
     for path in tmp_path.iterdir():
-        assert load_study(path).trial.outcome.tolist() == [0.1, 2.7, 3.3, 1e-3]
+        assert load_inputs(path).trial.outcome.tolist() == [0.1, 2.7, 3.3, 1e-3]
 
 
 def test_the_size_limit_applies_after_unpacking(refusal, monkeypatch):
@@ -195,7 +195,7 @@ def test_a_missing_extra_gives_its_install_command(saved, monkeypatch):
     path = saved(writers.parquet)
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(DataError, match="pip install pyarrow"):
-        load_study(path)
+        load_inputs(path)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from datetime import date, datetime, timedelta
 import pandas as pd
 import pytest
 
-from aptrial.reading import load_study
+from aptrial.reading import load_inputs
 from tests.reading import writers
 
 ROWS = [f"2024-03-{i + 1:02},R_{i:x}z,{('No', 'Yes')[i % 3 > 0]},{'AB'[i % 2]}" for i in range(9)]
@@ -20,9 +20,9 @@ SURVEY = {"columns__outcome": "Q5", "columns__arm": "cond", "control": "A"}
 
 @pytest.mark.parametrize("headings", [[WORDING], [WORDING, KEYS], [KEYS]])
 def test_further_headings_are_skipped(load, notices, headings):
-    study = load("\n".join(["StartDate,ResponseId,Q5,cond", *headings, *ROWS]), **SURVEY)
-    assert len(study.trial) == 9
-    assert "further headings" in notices(study)["rows-skipped"]
+    inputs = load("\n".join(["StartDate,ResponseId,Q5,cond", *headings, *ROWS]), **SURVEY)
+    assert len(inputs.trial) == 9
+    assert "further headings" in notices(inputs)["rows-skipped"]
 
 
 @pytest.mark.parametrize("row", ["unsure,R_x,withdrew?,A", "2024-02-28,R_x,who?,what?"])
@@ -54,7 +54,7 @@ def test_columns_with_no_name_are_listed_and_can_be_used(load):
     assert unused == ["(column 1)", "(column 5)"]
     assert load(text, columns__outcome="(column 5)").trial.outcome.tolist() == [1, 0]
     frame = pd.read_csv(io.StringIO(text), index_col=0)
-    assert load_study(frame, settings={"columns.patient": "(index)"}).trial.patient == ("x", "y")
+    assert load_inputs(frame, settings={"columns.patient": "(index)"}).trial.patient == ("x", "y")
 
 
 DOSES = ["placebo", "2.5 mg", "25 mg"]
@@ -120,6 +120,6 @@ def test_local_times_in_the_night_when_clocks_go_back(table, load, notices):
     start = datetime(2024, 11, 3, 4, 40)
     zoned = pd.date_range(start, periods=12, freq="13min", tz="UTC").tz_convert("America/New_York")
     assert "put back" in notices(load(table(enrolled=zoned.tz_localize(None))))["order-uncertain"]
-    study = load(table(patient=range(12), enrolled=zoned))
-    assert study.trial.patient == tuple(map(str, range(12)))
-    assert "order-uncertain" not in notices(study)
+    inputs = load(table(patient=range(12), enrolled=zoned))
+    assert inputs.trial.patient == tuple(map(str, range(12)))
+    assert "order-uncertain" not in notices(inputs)

@@ -11,9 +11,9 @@ import pytest
 from openpyxl import Workbook
 from scipy import stats
 
+from aptrial.analysis.loading.sources import open_inputs
 from aptrial.errors import DataError
-from aptrial.inputs.studies import open_study
-from aptrial.reading import load_study
+from aptrial.reading import load_inputs
 
 CSV = "arm,enrolled,outcome\ncontrol,2025-01-02,1.234\ntreatment,2025-1-3,\ntreatment,2025-2-1,5\n"
 ROWS = [
@@ -142,9 +142,9 @@ def test_adtte_asks_for_the_parameter_and_notices_another_unit(load, refusal):
         {"file__paramcd": "OS", "endpoint__better": "higher"},
     )
     assert "conduct.time_unit" in refusal(adtte(AVAL=weeks), **chosen)
-    study = load(adtte(AVAL=weeks, AVALU=["WEEKS"] * 4), **chosen)
-    assert study.design.conduct.time_unit == "weeks"
-    assert study.trial.enrolled == pytest.approx([0, 5 / 7, 9 / 7])
+    inputs = load(adtte(AVAL=weeks, AVALU=["WEEKS"] * 4), **chosen)
+    assert inputs.design.conduct.time_unit == "weeks"
+    assert inputs.trial.enrolled == pytest.approx([0, 5 / 7, 9 / 7])
 
 
 @pytest.mark.parametrize("patients", range(2, 12))
@@ -177,12 +177,12 @@ def rarchitect(recruited=(1, 2, 3, 4, 40, 41, 80, 81)):
 
 @pytest.mark.parametrize("design", [None, {"arms": ["usual", "new"]}])
 def test_rarchitect_counts_batches_and_arms_from_one(load, design):
-    study = load(rarchitect(), design)
-    assert (study.design.allocation.burn_in, study.design.block_sizes) == (4, (2, 2))
-    assert "allocation.burn_in" in study.assumed
-    assert study.trial.arm.tolist() == [0, 1, 1, 0, 1, 1, 0, 1]
-    assert study.trial.logged[-1].tolist() == [0.114, 0.886]
-    assert (study.trial.observed - study.trial.enrolled).tolist() == [30] * 8
+    inputs = load(rarchitect(), design)
+    assert (inputs.design.allocation.burn_in, inputs.design.block_sizes) == (4, (2, 2))
+    assert "allocation.burn_in" in inputs.assumed
+    assert inputs.trial.arm.tolist() == [0, 1, 1, 0, 1, 1, 0, 1]
+    assert inputs.trial.logged[-1].tolist() == [0.114, 0.886]
+    assert (inputs.trial.observed - inputs.trial.enrolled).tolist() == [30] * 8
 
 
 def test_rarchitect_without_a_burn_in(load):
@@ -190,31 +190,31 @@ def test_rarchitect_without_a_burn_in(load):
 
 
 def test_rarchitect_with_one_recruitment_time_has_no_delay(load, notices):
-    study = load(rarchitect(recruited=[0] * 8))
-    assert study.trial.observed is None
-    assert "same recruitment time" in notices(study)["column-unused"]
+    inputs = load(rarchitect(recruited=[0] * 8))
+    assert inputs.trial.observed is None
+    assert "same recruitment time" in notices(inputs)["column-unused"]
 
 
 def test_a_dataframe_equals_its_csv_and_is_left_alone(load, same_trial):
     frame = pd.read_csv(io.StringIO(CSV), parse_dates=["enrolled"]).convert_dtypes()
     frame["arm"] = frame["arm"].astype("category")
     before = frame.copy()
-    same_trial(load_study(frame, NORMAL).trial, load(CSV, NORMAL).trial)
+    same_trial(load_inputs(frame, NORMAL).trial, load(CSV, NORMAL).trial)
     pd.testing.assert_frame_equal(frame, before)
 
 
 def test_a_dataframe_is_addressed_by_its_index():
     frame = pd.DataFrame({"arm": [0, 1, 1], "outcome": [True, False, "x"]})
     frame.index = pd.Index(["a", "b", "c"], name="patient")
-    assert load_study(frame[:2]).trial.patient == ("a", "b")
+    assert load_inputs(frame[:2]).trial.patient == ("a", "b")
     with pytest.raises(DataError, match='DataFrame, index c, column "outcome"'):
-        load_study(frame)
+        load_inputs(frame)
 
 
 def test_rarchitect_times_to_an_event_were_all_known_to_the_next_batch(load, notices):
-    study = load(rarchitect().replace(",0,0.5", ",45,0.5"), endpoint__type="exponential")
-    assert (study.trial.enrolled, study.trial.observed) == (None, None)
-    assert "plus the same delay" in notices(study)["column-unused"]
+    inputs = load(rarchitect().replace(",0,0.5", ",45,0.5"), endpoint__type="exponential")
+    assert (inputs.trial.enrolled, inputs.trial.observed) == (None, None)
+    assert "plus the same delay" in notices(inputs)["column-unused"]
 
 
 @pytest.mark.parametrize("width", [3, 4, 5])
@@ -250,8 +250,8 @@ def test_a_log_of_the_arm_assigned(design):
     assigned = np.where(arms, logged, 1 - logged).round(5)
     frame = pd.DataFrame({"arm": arms, "outcome": outcomes, "probability": assigned})
     settings = {"allocation.tuning": "none", "allocation.burn_in": 4, "allocation.block_size": 1}
-    study = open_study(frame, design, settings, None)
-    assert study.trial.logged[:, 1] == pytest.approx(logged, abs=1e-5)
-    assert "values.probability" in study.assumed
+    inputs = open_inputs(frame, design, settings, None)
+    assert inputs.trial.logged[:, 1] == pytest.approx(logged, abs=1e-5)
+    assert "values.probability" in inputs.assumed
     frame.loc[5, "probability"] = 0.4
-    assert open_study(frame, design, settings, None).design.values.probability is None
+    assert open_inputs(frame, design, settings, None).design.values.probability is None

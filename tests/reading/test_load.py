@@ -10,22 +10,22 @@ from aptrial.reading import design_path, load_design
 
 def test_with_no_design_the_papers_defaults_are_assumed(load, table, notices):
     text = table(patient=range(121))
-    study = load(text)
-    assert study.exploratory
-    assert (study.design.planned_size, study.design.allocation.burn_in) == (121, 12)
-    assert study.assumed == (
+    inputs = load(text)
+    assert inputs.exploratory
+    assert (inputs.design.planned_size, inputs.design.allocation.burn_in) == (121, 12)
+    assert inputs.assumed == (
         *("arms", "planned_size", "endpoint.type", "endpoint.better", "endpoint.prior"),
         *("allocation.rule", "allocation.burn_in", "allocation.block_size", "allocation.tuning"),
         *("test.primary", "test.alpha", "test.t_min"),
     )
-    assert "an outcome of 1 (yes) is good" in notices(study)["direction-assumed"]
-    assert study.source.sha256 == hashlib.sha256(text.encode()).hexdigest()
+    assert "an outcome of 1 (yes) is good" in notices(inputs)["direction-assumed"]
+    assert inputs.source.sha256 == hashlib.sha256(text.encode()).hexdigest()
 
 
 def test_the_direction_of_a_time_is_assumed_only_as_in_the_paper(load, refusal, table, notices):
-    study = load(table(time=[3, 5]))
-    assert study.design.endpoint.better == "lower"
-    assert "a shorter time is better" in notices(study)["direction-assumed"]
+    inputs = load(table(time=[3, 5]))
+    assert inputs.design.endpoint.better == "lower"
+    assert "a shorter time is better" in notices(inputs)["direction-assumed"]
     assert "--better" in refusal(table(time=[3, 5], event=[1, 0]))
     assert "--better" in refusal(table(time=[3, 5]), {"title": "Has a design"})
 
@@ -49,11 +49,11 @@ def test_sample_sds_stand_in_only_without_a_design(load, refusal, table):
 def test_the_design_beside_the_data_is_read(load, table, tmp_path, encoding):
     assert design_path(tmp_path / "trial.csv", None) is None
     (tmp_path / "trial.toml").write_text('title = "Étude"\r\n[test]\r\nnulls = [0.5]', encoding)
-    study = load(table(outcome=[1, 0]), test__nulls=[0.5, 0.2], test__alpha=0.025)
+    inputs = load(table(outcome=[1, 0]), test__nulls=[0.5, 0.2], test__alpha=0.025)
     assert design_path(tmp_path / "trial.csv", None) == tmp_path / "trial.toml"
-    assert (study.design.title, study.design.test.nulls) == ("Étude", (0.5, 0.2))
-    assert not study.exploratory
-    assert "test.alpha" not in study.assumed
+    assert (inputs.design.title, inputs.design.test.nulls) == ("Étude", (0.5, 0.2))
+    assert not inputs.exploratory
+    assert "test.alpha" not in inputs.assumed
 
 
 @pytest.mark.parametrize(

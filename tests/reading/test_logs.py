@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from aptrial.errors import AptrialError
-from aptrial.reading import load_study, logged
+from aptrial.reading import load_inputs, logged
 from aptrial.reading.formats import long_log
 from tests.logged_trials import logged_design, logged_table
 
@@ -16,7 +16,7 @@ LOG = TABLE.filter(like="probability")
 def read(table, arms=None, **settings):
     dotted = {key.replace("__", "."): value for key, value in settings.items()}
     like = table if isinstance(table, pd.DataFrame) else TABLE
-    return load_study(table, logged_design(like, arms=arms), settings=dotted)
+    return load_inputs(table, logged_design(like, arms=arms), settings=dotted)
 
 
 def own_only(table):
@@ -113,13 +113,13 @@ def streamed(monkeypatch, tmp_path):
 def test_a_streamed_file_reads_as_any_other(streamed, form, settings):
     table = TABLE.assign(enrolled=np.arange(60)[::-1]).round(3)
     table.loc[5, ["outcome", "probability_t1"]] = np.nan
-    study, path = streamed(table.to_csv(index=False, **form), **settings)
+    inputs, path = streamed(table.to_csv(index=False, **form), **settings)
     usual = read(path, **settings)
-    assert (study.source, study.notices) == (usual.source, usual.notices)
-    assert study.trial.logged == pytest.approx(usual.trial.logged)
-    assert (study.trial.logged_rounding >= usual.trial.logged_rounding).all()
-    np.testing.assert_equal(study.trial.outcome, usual.trial.outcome)
-    np.testing.assert_equal(study.trial.arm, usual.trial.arm)
+    assert (inputs.source, inputs.notices) == (usual.source, usual.notices)
+    assert inputs.trial.logged == pytest.approx(usual.trial.logged)
+    assert (inputs.trial.logged_rounding >= usual.trial.logged_rounding).all()
+    np.testing.assert_equal(inputs.trial.outcome, usual.trial.outcome)
+    np.testing.assert_equal(inputs.trial.arm, usual.trial.arm)
 
 
 @pytest.mark.parametrize(

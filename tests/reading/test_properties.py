@@ -10,8 +10,8 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from aptrial.drafting.write import design_text
 from aptrial.errors import AptrialError
+from aptrial.validation.write import design_text
 
 DATE_FORMATS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d"]
 FLAGS = [("0", "1"), ("no", "Yes"), ("FALSE", "TRUE"), ("N", "y"), ("0.0", "1.0")]
@@ -45,7 +45,7 @@ def saved(patients, rng):
     """The patients as some program or person might save them."""
     separator, mark = rng.choice(",;\t|"), rng.choice(".,")
     dates, flags, blank = rng.choice(DATE_FORMATS), rng.choice(FLAGS), rng.choice(["", "NA", "."])
-    case, pad = rng.choice([str, str.upper, str.title]), rng.choice(["", " ", "\u00a0"])
+    prepared, pad = rng.choice([str, str.upper, str.title]), rng.choice(["", " ", "\u00a0"])
 
     def cell(name, value):
         match value:
@@ -68,7 +68,7 @@ def saved(patients, rng):
     quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
     ending = rng.choice(["\n", "\r\n", "\r"])
     writer = csv.writer(text, delimiter=separator, lineterminator=ending, quoting=quoting)
-    writer.writerows([*title, [case(name) + pad for name in names], *rows])
+    writer.writerows([*title, [prepared(name) + pad for name in names], *rows])
     encodings = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]
     return text.getvalue().encode(rng.choice(encodings))
 
@@ -77,8 +77,8 @@ def saved(patients, rng):
 def test_any_way_of_saving_gives_the_trial_that_was_simulated(load, seed):
     rng = random.Random(seed)
     design, patients = simulated(rng)
-    study = load(saved(patients, rng), design)
-    trial = study.trial
+    inputs = load(saved(patients, rng), design)
+    trial = inputs.trial
 
     def days(name):
         return [(p[name] - date(2024, 1, 13)).days if p[name] else np.nan for p in patients]
@@ -90,7 +90,7 @@ def test_any_way_of_saving_gives_the_trial_that_was_simulated(load, seed):
     assert trial.censored.tolist() == [p.get("event") is False for p in patients]
     np.testing.assert_equal(trial.enrolled, days("enrolled"))
     np.testing.assert_equal(trial.observed, days("observed") if "observed" in patients[0] else None)
-    sizes = [study.design.allocation.burn_in, *study.design.block_sizes]
+    sizes = [inputs.design.allocation.burn_in, *inputs.design.block_sizes]
     blocks = np.repeat(np.arange(len(sizes)), sizes)
     assert len(blocks) == design["planned_size"]
     assert blocks[: len(trial)].tolist() == [p["block"] for p in patients]
@@ -123,13 +123,13 @@ def test_damage_is_refused_in_words_or_read_as_a_valid_trial(load, seed):
             at = rng.randrange(len(content))
             content[at : at + rng.choice([0, 1, 2, 8, 30])] = rng.choice(junk)
         try:
-            study = load(bytes(content), rng.choice([design, None]), blind=rng.random() < 0.2)
+            inputs = load(bytes(content), rng.choice([design, None]), blind=rng.random() < 0.2)
         except AptrialError as error:
             problems = error.problems
         else:
-            problems, trial = (), study.trial
-            assert 0 <= trial.arm.min() <= trial.arm.max() < len(study.design.arms)
-            assert len(trial) <= study.design.planned_size
+            problems, trial = (), inputs.trial
+            assert 0 <= trial.arm.min() <= trial.arm.max() < len(inputs.design.arms)
+            assert len(trial) <= inputs.design.planned_size
             assert not np.isinf(trial.outcome).any()
             assert trial.enrolled is None or np.isfinite(trial.enrolled).all()
         assert all(problem.isprintable() and len(problem) < 2000 for problem in problems)

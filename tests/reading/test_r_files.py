@@ -75,12 +75,12 @@ def test_a_wide_column_is_split_and_none_goes_unnamed(load, refusal):
     content = saved(
         trial(os=surv, lab=frame(hb=vector("abcd")), doses=vector([vector([1, 2])] * 4))
     )
-    study = load(
+    inputs = load(
         content, columns__time="os.time", columns__event="os.status", endpoint__better="higher"
     )
-    assert study.trial.outcome.tolist() == [5, 6, 7, 8]
-    assert study.trial.censored.tolist() == [False, True, True, False]
-    assert [use.column for use in study.source.columns][-2:] == ["lab.hb", "doses"]
+    assert inputs.trial.outcome.tolist() == [5, 6, 7, 8]
+    assert inputs.trial.censored.tolist() == [False, True, True, False]
+    assert [use.column for use in inputs.source.columns][-2:] == ["lab.hb", "doses"]
     assert "an R object" in refusal(content, columns__outcome="doses")
 
 
@@ -119,7 +119,7 @@ def test_midnights_stay_dates_across_a_change_of_clocks(load, kind):
 def test_a_workspace_may_hold_functions(load, refusal):
     function = ints(FUNCTION | TAG, GLOBAL_ENVIRONMENT, NIL) + vector([1.0])
     others = {"g": function, "fit": vector([function], names=["link"], class_=["glm"])}
-    study = load(b"RDX2\n" + saved(pairlist(others | {"d": trial()})))
-    assert study.source.decisions == ('The data frame "d" was read.',)
+    inputs = load(b"RDX2\n" + saved(pairlist(others | {"d": trial()})))
+    assert inputs.source.decisions == ('The data frame "d" was read.',)
     assert len(load(saved(vector([function, trial()], names="gd"))).trial) == 4
     assert "no data frame" in refusal(b"RDX2\n" + saved(pairlist(others)))

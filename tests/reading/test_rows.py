@@ -60,6 +60,6 @@ def test_blind_work_cannot_choose_arms(table, refusal, column, rows):
 def test_blind_work_may_choose_other_rows_and_leave_out_screen_failures(table, load):
     text = table(arm=[*ARMS, "Screen Failure"], group=["a"] * 6 + ["b"] * 7)
     assert len(load(text, blind=True, file__rows={"group": "a"}).trial) == 6
-    study = load(text, blind=True, file__rows={"arm": ARMS[:3]})
-    assert len(study.trial) == 12
-    assert not study.source.decisions
+    inputs = load(text, blind=True, file__rows={"arm": ARMS[:3]})
+    assert len(inputs.trial) == 12
+    assert not inputs.source.decisions

@@ -63,9 +63,9 @@ def test_numbers_that_start_again_at_each_site_need_a_unique_identifier(table, l
 
 def test_a_filter_says_whom_it_leaves_out(table, load, refusal, notices):
     text = table(patient="abcdef", ITTFL="YYYYNY")
-    study = load(text, file__rows={"ittfl": "Y"})
-    assert '1 patient altogether ("e")' in notices(study)["patients-left-out"]
-    assert study.source.decisions == ('Rows with "Y" in "ITTFL" were kept: 5 of the 6 rows.',)
+    inputs = load(text, file__rows={"ittfl": "Y"})
+    assert '1 patient altogether ("e")' in notices(inputs)["patients-left-out"]
+    assert inputs.source.decisions == ('Rows with "Y" in "ITTFL" were kept: 5 of the 6 rows.',)
     assert 'no row has "Yes" (file.rows)' in refusal(text, file__rows={"ITTFL": "Yes"})
     assert 'no column is called "FAS" (file.rows)' in refusal(text, file__rows={"FAS": "Y"})
 
@@ -117,9 +117,9 @@ MEASURES = [round(RNG.gauss(50, 10), 1) for _ in range(40)]
 def test_a_code_far_from_the_other_values_is_pointed_out(table, load, notices, code):
     text = table(outcome=[*MEASURES, code, code, code])
     assert f"holds {float(code):g} in rows 42–44" in notices(load(text))["missing-code"]
-    study = load(text, values__missing=[float(code)])
-    assert np.isnan(study.trial.outcome[-3:]).all()
-    assert "missing-code" not in notices(study)
+    inputs = load(text, values__missing=[float(code)])
+    assert np.isnan(inputs.trial.outcome[-3:]).all()
+    assert "missing-code" not in notices(inputs)
 
 
 def test_several_codes_and_codes_among_times(table, load, notices):
@@ -130,8 +130,16 @@ def test_several_codes_and_codes_among_times(table, load, notices):
 
 def test_real_values_are_seldom_taken_for_codes(table, load, notices):
     rng = np.random.default_rng(1)
-    laws = [(rng.normal, 80, 12), (rng.normal, 0, 4), (rng.normal, 900, 80), (rng.gamma, 1, 25)]
-    texts = (table(outcome=law(*shape, 40).round()) for law, *shape in laws * 40)
+    distributions = [
+        (rng.normal, 80, 12),
+        (rng.normal, 0, 4),
+        (rng.normal, 900, 80),
+        (rng.gamma, 1, 25),
+    ]
+    texts = (
+        table(outcome=distribution(*shape, 40).round())
+        for distribution, *shape in distributions * 40
+    )
     assert sum("missing-code" in notices(load(text)) for text in texts) <= 2
 
 

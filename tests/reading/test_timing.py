@@ -77,8 +77,8 @@ def test_impossible_timing(refusal, table, columns, cause):
 
 
 def test_the_clock_runs_in_the_unit_of_the_times(load, refusal, table):
-    study = load(table(enrolled=DAYS, time=[1] * 4), SURVIVAL, conduct__time_unit="weeks")
-    assert study.trial.enrolled.tolist() == [0, 1, 2, 3]
+    inputs = load(table(enrolled=DAYS, time=[1] * 4), SURVIVAL, conduct__time_unit="weeks")
+    assert inputs.trial.enrolled.tolist() == [0, 1, 2, 3]
     text = table(enrolled=DAYS, time=[1] * 4).replace('"time"', "Time (weeks)")
     assert load(text, SURVIVAL).trial.enrolled.tolist() == [0, 1, 2, 3]
     assert "says weeks" in refusal(text, SURVIVAL, conduct__time_unit="days")
@@ -124,9 +124,9 @@ def test_conduct_must_fit_the_table(refusal, table, columns, settings, cause):
 
 
 def test_order_is_by_block_then_enrolment_then_file(load, table, notices):
-    study = load(table(patient="abcde", block=[1, 1, 0, 1, 0], enrolled=[5, 3, 4, 3, 1]))
-    assert "".join(study.trial.patient) == "ecbda"
-    assert "overlap" in notices(study)["order-uncertain"]
+    inputs = load(table(patient="abcde", block=[1, 1, 0, 1, 0], enrolled=[5, 3, 4, 3, 1]))
+    assert "".join(inputs.trial.patient) == "ecbda"
+    assert "overlap" in notices(inputs)["order-uncertain"]
 
 
 @pytest.mark.parametrize(
@@ -173,10 +173,10 @@ def test_a_column_that_looks_meant_is_pointed_out(load, table, notices):
 def test_a_block_column_sets_the_sizes(
     load, table, notices, blocks, planned, stated, burn_in, block_size, differs
 ):
-    study = load(table(block=blocks), {"planned_size": planned, "allocation": stated})
-    allocation = study.design.allocation
+    inputs = load(table(block=blocks), {"planned_size": planned, "allocation": stated})
+    allocation = inputs.design.allocation
     assert (allocation.burn_in, allocation.block_size) == (burn_in, block_size)
-    assert ("blocks-differ" in notices(study)) == differs
+    assert ("blocks-differ" in notices(inputs)) == differs
 
 
 def test_a_bare_date_is_the_end_of_the_day_where_the_table_has_times(load, table):

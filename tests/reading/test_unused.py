@@ -22,10 +22,10 @@ def remarks(load):
 
     def run(text, **settings):
         try:
-            study = load(text, endpoint__better="higher", **settings)
+            inputs = load(text, endpoint__better="higher", **settings)
         except AptrialError as error:
             return f"Refused: {error}"
-        return " ".join(x.message for x in study.notices if x.code != "time-unit-assumed")
+        return " ".join(x.message for x in inputs.notices if x.code != "time-unit-assumed")
 
     return run
 
@@ -34,8 +34,8 @@ def remarks(load):
 def test_a_flag_named_as_one_is_asked_about(table, load, remarks, name):
     text = table(arm=ARMS, time=TIMES, sex=FLAGS[::-1], **{name: FLAGS})
     assert remarks(text).startswith(f'Refused: trial.csv, column "{name}": cannot tell')
-    study = load(text, columns__event=name, endpoint__better="higher")
-    assert study.trial.censored.tolist() == [not flag for flag in FLAGS]
+    inputs = load(text, columns__event=name, endpoint__better="higher")
+    assert inputs.trial.censored.tolist() == [not flag for flag in FLAGS]
 
 
 @pytest.mark.parametrize("values", ["01", "12", "NY", ("", "x"), ("lebt", "verstorben")])
@@ -173,9 +173,9 @@ def test_a_flag_for_people_with_no_arm(table, load, remarks, label, flag, values
     text = table(**screened(label, flag, values))
     assert f'file.rows = {{ {flag} = "{values[1]}" }}' in remarks(text)
     assert remarks(text).startswith("Refused")
-    study = load(text, file__rows={flag: values[1]}, endpoint__better="higher")
-    assert (len(study.trial), study.design.arms) == (50, ("control", "treatment"))
-    assert not study.notices or label == "ausgeschlossen"
+    inputs = load(text, file__rows={flag: values[1]}, endpoint__better="higher")
+    assert (len(inputs.trial), inputs.design.arms) == (50, ("control", "treatment"))
+    assert not inputs.notices or label == "ausgeschlossen"
 
 
 def test_screen_failures_with_no_flag_or_among_the_stated_arms(table, remarks):

@@ -68,8 +68,8 @@ def test_a_slip_in_a_binary_column_does_not_make_it_normal(refusal, table):
 
 
 def test_success_as_the_bad_outcome_is_pointed_out(load, table, notices):
-    study = load(table(outcome=["success", "failure"]), endpoint__better="lower")
-    assert "success = 1" in notices(study)["direction-doubtful"]
+    inputs = load(table(outcome=["success", "failure"]), endpoint__better="lower")
+    assert "success = 1" in notices(inputs)["direction-doubtful"]
 
 
 @pytest.mark.parametrize(

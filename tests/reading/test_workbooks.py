@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from aptrial.reading import load_study
+from aptrial.reading import load_inputs
 
 ROWS = [["arm", "outcome"], ["control", 0], ["treatment", 1], ["control", 1], ["treatment", 1]]
 
@@ -65,18 +65,18 @@ def test_a_hidden_sheet_is_read_only_if_named(load):
             old.write_row(i, 0, [*row, i or "patient"])
         old.hide()
 
-    study = load(written(edit))
-    assert len(study.trial) == 4
-    assert study.source.decisions == ('The sheet "Data" was read, and not "Old" (hidden).',)
+    inputs = load(written(edit))
+    assert len(inputs.trial) == 4
+    assert inputs.source.decisions == ('The sheet "Data" was read, and not "Old" (hidden).',)
     assert len(load(written(edit), file__sheet="Old").trial) == 2
 
 
 def test_hidden_rows_count_and_are_pointed_out(load, notices):
     new = written(lambda sheet, _: sheet.set_row(2, options={"hidden": True}))
     old = old_format(lambda sheet: setattr(sheet.row(2), "hidden", True))
-    for study in map(load, (new, old)):
-        assert len(study.trial) == 4
-        assert "1 hidden row (row 3)" in notices(study)["rows-hidden"]
+    for inputs in map(load, (new, old)):
+        assert len(inputs.trial) == 4
+        assert "1 hidden row (row 3)" in notices(inputs)["rows-hidden"]
 
 
 def test_merged_cells_share_their_value(load):
@@ -108,10 +108,10 @@ def test_durations_are_converted_from_every_source(load):
         sheet.write_column("B2", spans, book.add_format({"num_format": "[h]:mm:ss"}))
 
     settings = {"conduct.time_unit": "minutes"}
-    for study in (
-        load_study(frame, settings=settings),
+    for inputs in (
+        load_inputs(frame, settings=settings),
         load(frame.to_csv(), **settings),
         load(written(edit), **settings),
     ):
-        assert study.trial.outcome.tolist() == [1.5, 1800, 2, 2880]
-    assert "conduct.time_unit" in load_study(frame).assumed
+        assert inputs.trial.outcome.tolist() == [1.5, 1800, 2, 2880]
+    assert "conduct.time_unit" in load_inputs(frame).assumed

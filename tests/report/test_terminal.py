@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pytest
 
+from aptrial.inputs import Inputs
 from aptrial.report import plain
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.report.terminal import check_summary, summary
-from aptrial.study import Study
-from aptrial.trial import Trial
+from aptrial.trial import TrialData
 from aptrial.words.text import width
 
 
@@ -100,9 +100,9 @@ def test_check_shows_columns_counts_and_checks(make_result):
         "explanation": 'allocation.tuning = "linear"',
     }
     result = make_result(checks={"logged": logged, "assignments": None})
-    trial = Trial(np.zeros(120, np.int8), np.ones(120), np.zeros(120, bool))
-    study = Study(result.design, trial, result.data, assumed=("allocation.burn_in",))
-    text = prose(check_summary(study, result.trial, result.arms, result.checks))
+    trial = TrialData(np.zeros(120, np.int8), np.ones(120), np.zeros(120, bool))
+    inputs = Inputs(result.design, trial, result.data, assumed=("allocation.burn_in",))
+    text = prose(check_summary(inputs, result.trial, result.arms, result.checks))
     for part in (
         "TRTP arm labels",
         "Not used: site",

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.errors import DesignError, UsageError
-from aptrial.preparation.replayed import ReplayedTrial
 from tests.builders import make_design, make_trial, random_trial, run_analysis
 
 ROOT = Path(__file__).parents[2]

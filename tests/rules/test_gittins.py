@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.numerics.gittins_index import gittins_indices
-from aptrial.preparation.replayed import ReplayedTrial
 from tests.builders import make_design, make_trial
 
 
@@ -36,9 +36,11 @@ def index_by_root_finding(a, b, discount, horizon=400):
         value = np.zeros(horizon + 1)
         for n in range(horizon - 1, -1, -1):
             mean = (a + np.arange(n + 1)) / (a + b + n)
-            play = mean - reward + discount * (mean * value[1:] + (1 - mean) * value[:-1])
-            value = np.maximum(play, 0)
-        return play[0]
+            simulate_trials = (
+                mean - reward + discount * (mean * value[1:] + (1 - mean) * value[:-1])
+            )
+            value = np.maximum(simulate_trials, 0)
+        return simulate_trials[0]
 
     return optimize.brentq(gain, 0, 1, xtol=1e-9)
 

@@ -11,12 +11,12 @@ import pytest
 from click.testing import CliRunner
 
 import aptrial
+from aptrial.analysis.loading.sources import open_inputs
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.cli import main
-from aptrial.drafting.write import design_text
 from aptrial.errors import AptrialError, DataError, DesignError, UsageError
-from aptrial.inputs.studies import open_study
-from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.report.html import render_html
+from aptrial.validation.write import design_text
 from tests import plain_patients
 from tests.builders import make_design, make_trial, random_trial, row_of, run_analysis
 from tests.plain_patients import allocate
@@ -31,8 +31,8 @@ def result():
 
 
 def course_of(function, table=TABLE, as_of=None, **settings):
-    study = open_study(table, DESIGN, settings, None, as_of)
-    return ReplayedTrial(study.design.with_rule_function(function), study.trial)
+    inputs = open_inputs(table, DESIGN, settings, None, as_of)
+    return ReplayedTrial(inputs.design.with_rule_function(function), inputs.trial)
 
 
 def equally(earlier, coming):
@@ -59,7 +59,7 @@ def test_the_replay_is_the_trial(result):
 
 def test_p_values_agree_with_a_plain_loop(result):
     rng, columns = np.random.default_rng(0), TABLE[["age", "early", "outcome"]].to_numpy().T
-    paths = np.array([plain_patients.play(rng, *columns)[2] for _ in range(1500)])
+    paths = np.array([plain_patients.simulate_trials(rng, *columns)[2] for _ in range(1500)])
     for name, weights in (("timedirect", np.arange(1, 6)), ("last-block", np.eye(5)[-1])):
         expected = (paths @ weights >= PATH @ weights).mean()
         error = np.sqrt(expected * (1 - expected) * (1 / REPLICATES + 1 / len(paths)))

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
+from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.engine.measures import LastBlock
-from aptrial.engine.play import experiment_of, replay
+from aptrial.engine.simulator import replay, simulator_of
 from aptrial.numerics.shares import share_out
-from aptrial.preparation.replayed import ReplayedTrial
 from aptrial.rules import RULES, rule_of
 from tests.builders import make_design, make_trial
 
@@ -21,9 +21,9 @@ def binary_trial(*arms):
 def next_block(*arms, **settings):
     trial = binary_trial(*arms)
     design = make_design(len(trial), arms=len(arms), burn_in=len(trial), **settings)
-    experiment = experiment_of(design, trial).keeping({"odds": LastBlock()})
+    simulator = simulator_of(design, trial).keeping({"odds": LastBlock()})
     probabilities = ReplayedTrial(design, trial).trajectory[-1]
-    assert special.expit(replay(experiment, trial)["odds"]) == pytest.approx(probabilities[1:])
+    assert special.expit(replay(simulator, trial)["odds"]) == pytest.approx(probabilities[1:])
     return probabilities
 
 
@@ -42,7 +42,7 @@ def test_esett(block_size):
 
 
 def test_six_arms_with_thousands_of_outcomes():
-    """The totals of Kasy and Sautmann's experiment (2021, Econometrica 89:113)."""
+    """The totals of Kasy and Sautmann's simulator (2021, Econometrica 89:113)."""
     arms = (139, 867), (624, 3188), (324, 1766), (48, 334), (166, 987), (222, 1258)
     best = np.array([0.005915, 0.777613, 0.132059, 0.008252, 0.019548, 0.056613])
     assert next_block(*arms) == pytest.approx(best, abs=1e-6)

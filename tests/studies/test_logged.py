@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from studies.logged import __main__ as study
+from studies.logged import __main__ as inputs
 from studies.logged import sample
 from tests.builders import SAMPLES
 
 
-@pytest.mark.parametrize("name", study.TABLES)
+@pytest.mark.parametrize("name", inputs.TABLES)
 def test_each_table(name):
-    _, row = next(study.TABLES[name](0.003, np.random.default_rng(0)))
+    _, row = next(inputs.TABLES[name](0.003, np.random.default_rng(0)))
     assert next(iter(row.values())).endswith("%")
 
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
-from aptrial.endpoints.regression import LOGIT, ArmMeans, Estimate, Link
+from aptrial.endpoints.regression import LOGIT, ArmMeans, EffectEstimate, Link
 from aptrial.numerics.binomial import clopper_pearson
 from aptrial.numerics.kernel import kernel
 from aptrial.result.effect import Interval
@@ -32,7 +32,7 @@ class RiskDifference(Contrast):
     def link(self) -> Link:
         return LOGIT
 
-    def from_means(self, arms: ArmMeans, level: float) -> Estimate:
+    def from_means(self, arms: ArmMeans, level: float) -> EffectEstimate:
         """Newcombe's interval, from Wilson's for each weighted rate at its effective size."""
         rates = np.clip(arms.means, 0, 1)
         pull = special.ndtri((1 + level) / 2) ** 2 * arms.relative_variance / arms.sizes
@@ -41,7 +41,7 @@ class RiskDifference(Contrast):
         below, above = rates - (centre - half), centre + half - rates
         value = float(rates[1] - rates[0])
         low, high = value - np.hypot(below[1], above[0]), value + np.hypot(above[1], below[0])
-        return Estimate(value, low, high)
+        return EffectEstimate(value, low, high)
 
     def without_variation(self, pair: Pair, level: float) -> Interval | None:
         """Either arm may be as far from the common rate as its own exact interval allows."""
@@ -62,11 +62,11 @@ def _likeliest_control(ones: Floats, known: Floats, difference: float) -> Floats
     step = 1 - abs(difference)
     for _ in range(52):
         step /= 2
-        for lane in range(low.size):
-            p = low[lane] + step
+        for replicate in range(low.size):
+            p = low[replicate] + step
             q = p + difference
             # The slope times p(1 − p)q(1 − q), which keeps its sign and needs no division.
-            slope = (ones[0, lane] - known[0, lane] * p) * q * (1 - q)
-            slope += (ones[1, lane] - known[1, lane] * q) * p * (1 - p)
-            low[lane] += step if slope > 0 else 0.0
+            slope = (ones[0, replicate] - known[0, replicate] * p) * q * (1 - q)
+            slope += (ones[1, replicate] - known[1, replicate] * q) * p * (1 - p)
+            low[replicate] += step if slope > 0 else 0.0
     return low

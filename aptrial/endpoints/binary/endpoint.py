@@ -12,10 +12,10 @@ from aptrial.design.faults import Fault
 from aptrial.design.priors import BetaPrior
 from aptrial.endpoints.base import Endpoint
 from aptrial.endpoints.binary.contrast import RiskDifference
-from aptrial.endpoints.binary.evidence import BinaryEvidence
-from aptrial.endpoints.binary.stress import BinaryStress
-from aptrial.numerics.beta_field import BetaField, quickest_field
-from aptrial.numerics.beta_race import BetaRace
+from aptrial.endpoints.binary.family import BinaryFamily
+from aptrial.endpoints.binary.sufficient import BinaryStatistics
+from aptrial.numerics.beta_arms import BetaArms, quickest_arms
+from aptrial.numerics.beta_pair import BetaPair
 from aptrial.numerics.binomial import clopper_pearson
 from aptrial.numerics.draws import bernoulli
 from aptrial.result.data import Outcomes
@@ -30,7 +30,7 @@ class Binary(Endpoint):
     bounds = 0, 1
     conventional_test = "fisher"
     contrast = RiskDifference()
-    stress = BinaryStress
+    family = BinaryFamily
     label = "binary"
     parameter_range = "a probability from 0 to 1"
 
@@ -50,18 +50,20 @@ class Binary(Endpoint):
         """The beta parameters of each arm's chance of a good outcome: 2 × arms."""
         return self.priors if self.higher_is_better else self.priors[::-1]
 
-    def no_evidence(self, lanes: int) -> BinaryEvidence:
-        return BinaryEvidence(self.good_and_bad_priors, self.higher_is_better, self._race, lanes)
+    def no_outcomes(self, replicates: int) -> BinaryStatistics:
+        return BinaryStatistics(
+            self.good_and_bad_priors, self.higher_is_better, self._posteriors, replicates
+        )
 
     @cached_property
-    def _race(self) -> Callable[[Floats, Floats], BetaRace | BetaField]:
+    def _posteriors(self) -> Callable[[Floats, Floats], BetaPair | BetaArms]:
         if self.arms == 2:
-            return BetaRace
+            return BetaPair
         design, (good, bad) = self.design, self.good_and_bad_priors
         per_block = design.planned_size / (len(design.block_sizes) + 1)
         if design.stopping or design.allocation.among != "all":
             per_block = math.inf  # P(best) of all arms is seldom what is asked.
-        return quickest_field(good, bad, design.planned_size, per_block)
+        return quickest_arms(good, bad, design.planned_size, per_block)
 
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
         return bernoulli(rng, parameter, arms.shape)

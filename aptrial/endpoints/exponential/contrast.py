@@ -8,7 +8,7 @@ from scipy import special
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast, Pair
 from aptrial.endpoints.exponential.cox import cox
-from aptrial.endpoints.regression import Estimate, WeightedSample
+from aptrial.endpoints.regression import EffectEstimate, WeightedSample
 
 _WIDEST_LOG_RATIO = 60.0
 
@@ -42,7 +42,7 @@ class HazardRatio(Contrast):
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(np.log(pair.estimates[1] / pair.estimates[0]))
 
-    def regress(self, sample: WeightedSample, level: float) -> Estimate | None:
+    def regress(self, sample: WeightedSample, level: float) -> EffectEstimate | None:
         return cox(sample, level)
 
     def finite_estimate(self, pair: Pair) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
-from aptrial.endpoints.regression import Estimate, WeightedSample, newton
+from aptrial.endpoints.regression import EffectEstimate, WeightedSample, newton
 from aptrial.numerics.roots import root_between
 
 _WIDEST_LOG_RATIO = 60.0
@@ -45,7 +45,7 @@ class _RiskSets:
         return np.asarray(np.bincount(self._last, values, self._count + 1)[1:], dtype=float)
 
 
-def cox(sample: WeightedSample, level: float) -> Estimate | None:
+def cox(sample: WeightedSample, level: float) -> EffectEstimate | None:
     """The arm's log hazard ratio to control. None if no event had both of them at risk.
 
     The variance is the larger of the sandwich and the model's: with few events on an arm, the
@@ -91,10 +91,12 @@ def cox(sample: WeightedSample, level: float) -> Estimate | None:
     variance = max(weights**2 @ residuals**2, weights**2 @ by_model)
     freedom = max(sample.sizes.min() - 1, 1)
     value, half = coefficients[0], special.stdtrit(freedom, (1 + level) / 2) * math.sqrt(variance)
-    return Estimate(value, value - half, value + half)
+    return EffectEstimate(value, value - half, value + half)
 
 
-def _at_a_limit(sample: WeightedSample, at_risk: Floats, failing: Floats, level: float) -> Estimate:
+def _at_a_limit(
+    sample: WeightedSample, at_risk: Floats, failing: Floats, level: float
+) -> EffectEstimate:
     """Every event fell on one arm. The limit is the ratio at which that has only the tail's chance.
 
     With equal weights that chance is exactly the partial likelihood. Covariates play no part.
@@ -108,4 +110,8 @@ def _at_a_limit(sample: WeightedSample, at_risk: Floats, failing: Floats, level:
 
     bounded = excess(-_WIDEST_LOG_RATIO) < 0 < excess(_WIDEST_LOG_RATIO)
     end = root_between(excess, -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO) if bounded else math.inf
-    return Estimate(-math.inf, -math.inf, end) if spared else Estimate(math.inf, -end, math.inf)
+    return (
+        EffectEstimate(-math.inf, -math.inf, end)
+        if spared
+        else EffectEstimate(math.inf, -end, math.inf)
+    )

@@ -13,9 +13,9 @@ from aptrial.design.priors import GammaPrior
 from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint
 from aptrial.endpoints.exponential.any_hazard import excess_events
 from aptrial.endpoints.exponential.contrast import HazardRatio
-from aptrial.endpoints.exponential.evidence import ExponentialEvidence
+from aptrial.endpoints.exponential.family import ExponentialFamily
 from aptrial.endpoints.exponential.log_rank import LogRank
-from aptrial.endpoints.exponential.stress import ExponentialStress
+from aptrial.endpoints.exponential.sufficient import ExponentialStatistics
 from aptrial.numerics.draws import exponential
 from aptrial.result.data import Outcomes
 
@@ -35,7 +35,7 @@ class Exponential(Endpoint):
     conventional_test = "likelihood-ratio"
     patient_tests: ClassVar = {"log-rank": LogRank}
     contrast = HazardRatio()
-    stress = ExponentialStress
+    family = ExponentialFamily
     label = "time to event, exponential"
     parameter_range = "a hazard above 0"
     assumes = (
@@ -58,8 +58,8 @@ class Exponential(Endpoint):
     def benefit_sign(self) -> int:
         return -1 if self.higher_is_better else 1
 
-    def no_evidence(self, lanes: int) -> ExponentialEvidence:
-        return ExponentialEvidence(self, lanes)
+    def no_outcomes(self, replicates: int) -> ExponentialStatistics:
+        return ExponentialStatistics(self, replicates)
 
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
         # With no events the pooled hazard is zero; censoring then cuts these vast times short.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Arms, Floats
-from aptrial.endpoints.stress import Sample
-from aptrial.trial import Trial
+from aptrial.endpoints.family import Sample
+from aptrial.trial import TrialData
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(64)
 # Survival, or staying in the trial, is negligible once its cumulative hazard is this large.
@@ -43,7 +43,7 @@ class KaplanMeier:
     pooled: float = 1.0
 
     @classmethod
-    def of(cls, trial: Trial, pooled: float = 1.0) -> Self:
+    def of(cls, trial: TrialData, pooled: float = 1.0) -> Self:
         times = np.sort(trial.outcome[trial.known])
         steps, events = np.unique(trial.outcome[trial.known & ~trial.censored], return_counts=True)
         at_risk = times.size - np.searchsorted(times, steps)

@@ -14,13 +14,13 @@ from aptrial.design.faults import Draft
 from aptrial.design.priors import NormalPrior, Prior, UnknownSdPrior
 from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint
 from aptrial.endpoints.contrast import Contrast
-from aptrial.endpoints.evidence import Evidence
+from aptrial.endpoints.family import Family
 from aptrial.endpoints.normal.contrast import MeanDifference, WelchDifference
 from aptrial.endpoints.normal.errors import Errors
-from aptrial.endpoints.normal.known_sd import NormalEvidence
-from aptrial.endpoints.normal.stress import KnownSdStress, NormalStress
-from aptrial.endpoints.normal.unknown_sd import UnknownSdEvidence
-from aptrial.endpoints.stress import Stress
+from aptrial.endpoints.normal.family import KnownSdFamily, NormalFamily
+from aptrial.endpoints.normal.known_sd import NormalStatistics
+from aptrial.endpoints.normal.unknown_sd import UnknownSdStatistics
+from aptrial.endpoints.sufficient import SufficientStatistics
 from aptrial.errors import DataError
 from aptrial.result.data import Outcomes
 from aptrial.words.messages import toml
@@ -40,7 +40,7 @@ class Normal(Endpoint):
     own_keys = ("endpoint.sd",)
     conventional_test = margin_test = "z"
     contrast: ClassVar[Contrast] = MeanDifference()
-    stress: ClassVar[type[Stress]] = KnownSdStress
+    family: ClassVar[type[Family]] = KnownSdFamily
     label = "continuous, normal"
     assumes = f"The pooled calibration takes the stated SDs as true. {_STRONGER_NULL}"
 
@@ -74,8 +74,8 @@ class Normal(Endpoint):
         other.sd = np.full(self.arms, sd, dtype=float)
         return other
 
-    def no_evidence(self, lanes: int) -> Evidence:
-        return NormalEvidence(self, lanes)
+    def no_outcomes(self, replicates: int) -> SufficientStatistics:
+        return NormalStatistics(self, replicates)
 
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
         return Errors(self.sd).draw(rng, parameter, arms)
@@ -108,14 +108,14 @@ class UnknownSd(Normal):
     plain_prior = UnknownSdPrior(mean=0, mean_weight=0.01, sd=1, sd_weight=1)
     conventional_test = margin_test = "t"
     contrast = WelchDifference()
-    stress = NormalStress
+    family = NormalFamily
     estimates_sd = True
     assumes = (
         f"The pooled calibration gives every arm the SD of all outcomes together. {_STRONGER_NULL}"
     )
 
-    def no_evidence(self, lanes: int) -> Evidence:
-        return UnknownSdEvidence(self, lanes)
+    def no_outcomes(self, replicates: int) -> SufficientStatistics:
+        return UnknownSdStatistics(self, replicates)
 
     def fitted(self, pooled: Outcomes) -> Self:
         return self.with_sd(_sample_sd(pooled))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.arrays import Arms, Floats
-from aptrial.endpoints.stress import CLEAR, Sample
+from aptrial.endpoints.family import CLEAR, Sample
 
 
 @dataclass(frozen=True, eq=False)

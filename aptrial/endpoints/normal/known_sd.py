@@ -5,32 +5,32 @@ from scipy import special
 
 from aptrial.arrays import Arms, Floats
 from aptrial.endpoints.base import Endpoint
-from aptrial.endpoints.evidence import Evidence
-from aptrial.numerics import race
+from aptrial.endpoints.sufficient import SufficientStatistics
+from aptrial.numerics import prob_best
+from aptrial.numerics.distributions import Gaussian
 from aptrial.numerics.kernel import kernel
-from aptrial.numerics.laws import Gaussian
 
 
-class NormalEvidence(Evidence):
-    def __init__(self, endpoint: Endpoint, lanes: int) -> None:
+class NormalStatistics(SufficientStatistics):
+    def __init__(self, endpoint: Endpoint, replicates: int) -> None:
         self._endpoint = endpoint
         self._sd = np.array(endpoint.design.known_sds)[:, None]
-        self._known = np.zeros((endpoint.arms, lanes))
-        self._total = np.zeros((endpoint.arms, lanes))
+        self._known = np.zeros((endpoint.arms, replicates))
+        self._total = np.zeros((endpoint.arms, replicates))
 
     def absorb(self, arms: Arms, outcomes: Floats) -> None:
         _absorb(self._known, self._total, arms, outcomes)
 
     def best(self) -> Floats:
         if self._endpoint.arms > 2:
-            return race.largest(self.posterior().bells(), self._endpoint.benefit_sign)
+            return prob_best.largest(self.posterior().densities(), self._endpoint.benefit_sign)
         z = self._posterior_z()
         tail = special.ndtr(-np.abs(z[0]))
         return np.where(z[0] > 0, [tail, 1 - tail], [1 - tail, tail])
 
     def log_best(self) -> Floats:
         if self._endpoint.arms > 2:
-            return race.log_largest(self.posterior().bells(), self._endpoint.benefit_sign)
+            return prob_best.log_largest(self.posterior().densities(), self._endpoint.benefit_sign)
         z = self._posterior_z()
         return np.asarray(special.log_ndtr(np.concatenate([-z, z])))
 
@@ -77,7 +77,7 @@ class NormalEvidence(Evidence):
 def _absorb(known: Floats, total: Floats, arms: Arms, outcomes: Floats) -> None:
     for row in range(arms.shape[0]):
         for k in range(known.shape[0]):
-            for lane in range(arms.shape[1]):
-                on_arm, outcome = arms[row, lane] == k, outcomes[row, lane]
-                known[k, lane] += on_arm
-                total[k, lane] += outcome if on_arm else 0.0
+            for replicate in range(arms.shape[1]):
+                on_arm, outcome = arms[row, replicate] == k, outcomes[row, replicate]
+                known[k, replicate] += on_arm
+                total[k, replicate] += outcome if on_arm else 0.0

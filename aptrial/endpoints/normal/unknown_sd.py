@@ -5,21 +5,21 @@ from scipy import special
 
 from aptrial.arrays import Arms, Floats
 from aptrial.endpoints.base import Endpoint
-from aptrial.endpoints.evidence import Evidence, steadied_ratio
-from aptrial.numerics import race, student_race
-from aptrial.numerics.bells import student_bells
+from aptrial.endpoints.sufficient import SufficientStatistics, steadied_ratio
+from aptrial.numerics import prob_best, student_pair
+from aptrial.numerics.distributions import Student
 from aptrial.numerics.kernel import kernel
-from aptrial.numerics.laws import Student
+from aptrial.numerics.log_densities import student_densities
 
 _TINY = 1e-300
 
 
-class UnknownSdEvidence(Evidence):
-    def __init__(self, endpoint: Endpoint, lanes: int) -> None:
+class UnknownSdStatistics(SufficientStatistics):
+    def __init__(self, endpoint: Endpoint, replicates: int) -> None:
         self._endpoint = endpoint
-        self.known = np.zeros((endpoint.arms, lanes))
-        self._mean = np.zeros((endpoint.arms, lanes))
-        self.squares = np.zeros((endpoint.arms, lanes))
+        self.known = np.zeros((endpoint.arms, replicates))
+        self._mean = np.zeros((endpoint.arms, replicates))
+        self.squares = np.zeros((endpoint.arms, replicates))
         """The sum of squares about each arm's mean."""
 
     def absorb(self, arms: Arms, outcomes: Floats) -> None:
@@ -28,14 +28,14 @@ class UnknownSdEvidence(Evidence):
     def best(self) -> Floats:
         centre, scale, freedom = self._parameters()
         sign = self._endpoint.benefit_sign
-        if student_race.is_tabulated(self.known, freedom):
-            return student_race.larger(self.known, sign * centre, scale, freedom)
-        return race.largest(student_bells(centre, scale, freedom), sign)
+        if student_pair.is_tabulated(self.known, freedom):
+            return student_pair.larger(self.known, sign * centre, scale, freedom)
+        return prob_best.largest(student_densities(centre, scale, freedom), sign)
 
     def log_best(self) -> Floats:
-        return race.logs_of(
+        return prob_best.logs_of(
             self.best(),
-            lambda lanes: student_bells(*self._parameters()[:, :, lanes]),
+            lambda replicates: student_densities(*self._parameters()[:, :, replicates]),
             self._endpoint.benefit_sign,
         )
 
@@ -43,8 +43,8 @@ class UnknownSdEvidence(Evidence):
         if self._endpoint.arms == 2:
             return np.diff(self.log_best(), axis=0)
         posterior, sign = self._parameters(), self._endpoint.benefit_sign
-        pairs = (student_bells(*posterior[:, [0, k]]) for k in range(1, self._endpoint.arms))
-        logs = np.array([race.log_largest(pair, sign) for pair in pairs])
+        pairs = (student_densities(*posterior[:, [0, k]]) for k in range(1, self._endpoint.arms))
+        logs = np.array([prob_best.log_largest(pair, sign) for pair in pairs])
         return logs[:, 1] - logs[:, 0]
 
     def conventional_z(self) -> Floats:
@@ -92,9 +92,9 @@ def _as_deviate(t: Floats, freedom: Floats) -> Floats:
 def _absorb(known: Floats, mean: Floats, squares: Floats, arms: Arms, outcomes: Floats) -> None:
     """Welford's updates, which keep their digits when the mean dwarfs the SD."""
     for row in range(arms.shape[0]):
-        for lane in range(arms.shape[1]):
-            k, outcome = arms[row, lane], outcomes[row, lane]
-            known[k, lane] += 1
-            step = outcome - mean[k, lane]
-            mean[k, lane] += step / known[k, lane]
-            squares[k, lane] += step * (outcome - mean[k, lane])
+        for replicate in range(arms.shape[1]):
+            k, outcome = arms[row, replicate], outcomes[row, replicate]
+            known[k, replicate] += 1
+            step = outcome - mean[k, replicate]
+            mean[k, replicate] += step / known[k, replicate]
+            squares[k, replicate] += step * (outcome - mean[k, replicate])

@@ -10,12 +10,14 @@ from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats import epochs
 from aptrial.reading.formats.variables import Variable, check_shape, reading_as, table_of
-from aptrial.reading.table import Table
+from aptrial.reading.table import DataTable
 from aptrial.reading.text import decode
 from aptrial.words.messages import fold, quoted
 
 
-def read_dataset_json(content: bytes, name: str, encoding: str | None, feedback: Feedback) -> Table:
+def read_dataset_json(
+    content: bytes, name: str, encoding: str | None, feedback: Feedback
+) -> DataTable:
     text, assumed = decode(content, name, encoding)
     with reading_as("JSON", name):
         document, end = json.JSONDecoder().raw_decode(text := text.lstrip())

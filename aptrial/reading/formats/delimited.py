@@ -12,7 +12,7 @@ from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.grid import HEADER_WITHIN, MAX_COLUMNS, build_table, find_header
 from aptrial.reading.formats.margins import Row
-from aptrial.reading.table import Table, cell_text
+from aptrial.reading.table import DataTable, cell_text
 from aptrial.reading.text import decode
 from aptrial.words.messages import quoted
 
@@ -24,7 +24,7 @@ SAMPLE = 200_000
 
 def read_delimited(
     content: bytes, name: str, spec: FileSpec, known: Collection[str], feedback: Feedback
-) -> Table:
+) -> DataTable:
     text, assumed = decode(content, name, spec.encoding)
     if "\x00" in text:
         raise DataError(

@@ -8,7 +8,7 @@ from aptrial.errors import DataError, UsageError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.packed import check_size
 from aptrial.reading.formats.variables import Variable, check_shape, reading_as, table_of
-from aptrial.reading.table import Table, cell_text
+from aptrial.reading.table import DataTable, cell_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 FRAME_NAME = "DataFrame"
 
 
-def read_frame(frame: "pd.DataFrame", feedback: Feedback) -> Table:
+def read_frame(frame: "pd.DataFrame", feedback: Feedback) -> DataTable:
     import pandas as pd  # Slow to import, and already loaded by whoever has a DataFrame.
 
     if not isinstance(frame, pd.DataFrame):
@@ -27,7 +27,7 @@ def read_frame(frame: "pd.DataFrame", feedback: Feedback) -> Table:
     return table
 
 
-def read_parquet(content: bytes, name: str, feedback: Feedback) -> Table:
+def read_parquet(content: bytes, name: str, feedback: Feedback) -> DataTable:
     try:
         from pyarrow import parquet
     except ImportError:

@@ -9,7 +9,7 @@ from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
 from aptrial.reading.feedback import Feedback, row_list
 from aptrial.reading.formats.margins import Row, skip_margins
 from aptrial.reading.names import name_key
-from aptrial.reading.table import Column, Table
+from aptrial.reading.table import DataColumn, DataTable
 from aptrial.words.messages import quoted
 
 HEADER_WITHIN = 60
@@ -47,7 +47,7 @@ def build_table(
     known: Collection[str],
     feedback: Feedback,
     separator: str | None,
-) -> Table:
+) -> DataTable:
     """Rows with no `separator` come from a sheet, where their length means nothing."""
     first = list(islice(rows, HEADER_WITHIN))
     if not any(map(any, first)):
@@ -67,13 +67,15 @@ def build_table(
             "round any cell that holds the separator, such as a number with a decimal comma."
         )
 
-    table = Table(name, list(body), feedback, separator=separator)
+    table = DataTable(name, list(body), feedback, separator=separator)
     for i in range(max([width, *map(len, body.values())])):
         title = header[i] if i < width else ""
         if title or any(row[i] for row in body.values() if i < len(row)):
             cells = [row[i] if i < len(row) else "" for row in body.values()]
             absent = [n for n, row in enumerate(body.values()) if separator and i >= len(row)]
-            column = Column(title or f"(column {i + 1})", cells, table, absent=absent, position=i)
+            column = DataColumn(
+                title or f"(column {i + 1})", cells, table, absent=absent, position=i
+            )
             column.label = f"({units[i].strip('()[]')})" if i < len(units) else ""
             table.columns.append(column)
     return table

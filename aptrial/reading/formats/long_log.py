@@ -20,7 +20,7 @@ from aptrial.reading.formats.delimited import SAMPLE, separator_of, unwrapped
 from aptrial.reading.formats.grid import MAX_ROWS, build_table, too_many_rows
 from aptrial.reading.formats.margins import Row
 from aptrial.reading.names import name_key
-from aptrial.reading.table import Column, Table, cell_text
+from aptrial.reading.table import DataColumn, DataTable, cell_text
 
 LONG = 2 * 1024**2
 """Bytes from which a file is worth streaming."""
@@ -34,7 +34,7 @@ def read_long_log(
     known: Collection[str],
     is_log: Callable[[str], bool],
     feedback: Feedback,
-) -> Table | None:
+) -> DataTable | None:
     """None where the usual reader should have the file."""
     size = path.stat().st_size if path.is_file() else 0
     if not LONG <= size <= MAX_LOG_BYTES:
@@ -59,7 +59,7 @@ def _streamed(
     known: Collection[str],
     is_log: Callable[[str], bool],
     feedback: Feedback,
-) -> Table:
+) -> DataTable:
     import pandas as pd  # Slow to import.
 
     with path.open(encoding="utf-8-sig") as file:
@@ -103,7 +103,7 @@ def _streamed(
     table.feedback = feedback
     for column in table.columns:
         column.position = others[column.position]
-    table.columns += [Column(header[i], [], table, position=i, bulk=numbers[i]) for i in logs]
+    table.columns += [DataColumn(header[i], [], table, position=i, bulk=numbers[i]) for i in logs]
     table.columns.sort(key=lambda column: column.position)
     return table
 

@@ -7,13 +7,13 @@ from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.r_classes import CONSTRUCTORS, Frame
 from aptrial.reading.formats.variables import check_shape, reading_as, table_of
-from aptrial.reading.table import Table
+from aptrial.reading.table import DataTable
 from aptrial.reading.text import FALLBACK, check_encoding
 from aptrial.words.messages import quoted
 from aptrial.words.text import listed
 
 
-def read_r_data(content: bytes, name: str, encoding: str | None, feedback: Feedback) -> Table:
+def read_r_data(content: bytes, name: str, encoding: str | None, feedback: Feedback) -> DataTable:
     import rdata  # Slow to import, and most tables are text.
 
     with reading_as("an R data file", name):

@@ -10,17 +10,17 @@ from aptrial.errors import DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.grid import HEADER_WITHIN, build_table, find_header
 from aptrial.reading.formats.margins import Row
-from aptrial.reading.table import Table
+from aptrial.reading.table import DataTable
 from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
 Span = tuple[range, range]
-"""Rows and columns, counted from 0 as everywhere in a `Layout`."""
+"""Rows and columns, counted from 0 as everywhere in a `SheetLayout`."""
 
 
 @dataclass
-class Layout:
+class SheetLayout:
     """What a sheet holds besides its values."""
 
     hidden_rows: set[int] = field(default_factory=set)
@@ -37,12 +37,12 @@ class Sheet:
     title: str
     hidden: bool
     rows: Callable[[], Iterator[Row]]
-    layout: Callable[[], Layout]
+    layout: Callable[[], SheetLayout]
 
 
 def read_sheet(
     sheets: list[Sheet], name: str, stated: str | None, known: Collection[str], feedback: Feedback
-) -> Table:
+) -> DataTable:
     sheet = _named(sheets, name, stated) if stated is not None else _likely(sheets, name, known)
     if others := [other for other in sheets if other is not sheet]:
         name = f"{name}, sheet {quoted(sheet.title)}"

@@ -15,7 +15,7 @@ from aptrial.reading.formats import epochs
 from aptrial.reading.formats.grid import MAX_ROWS
 from aptrial.reading.formats.packed import check_size
 from aptrial.reading.formats.variables import Variable, check_shape, reading_as, table_of
-from aptrial.reading.table import Table
+from aptrial.reading.table import DataTable
 from aptrial.reading.text import FALLBACK, check_encoding
 from aptrial.words.messages import quoted
 
@@ -44,7 +44,7 @@ def read_statistical(
     encoding: str | None,
     feedback: Feedback,
     catalog: bytes | None = None,
-) -> Table:
+) -> DataTable:
     """`catalog` is the file in which SAS keeps value labels."""
     if package is TRANSPORT and content.count(HEADER + b"MEMB") > 1:
         raise DataError(f"{name}: it holds several data sets. Export the trial's alone.")

@@ -10,7 +10,7 @@ from aptrial.errors import AptrialError, DataError
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.formats.grid import MAX_ROWS, too_many_rows
 from aptrial.reading.formats.packed import check_size
-from aptrial.reading.table import Column, Table, cell_text
+from aptrial.reading.table import DataColumn, DataTable, cell_text
 from aptrial.words.messages import quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
@@ -50,10 +50,10 @@ def check_shape(rows: int, columns: int, name: str) -> None:
     check_size(2 * rows * columns, name)
 
 
-def table_of(name: str, variables: Iterable[Variable], feedback: Feedback) -> Table:
-    table = Table(name, [], feedback)
+def table_of(name: str, variables: Iterable[Variable], feedback: Feedback) -> DataTable:
+    table = DataTable(name, [], feedback)
     for variable in variables:
-        column = Column(cell_text(variable.name), _cells(variable, feedback), table)
+        column = DataColumn(cell_text(variable.name), _cells(variable, feedback), table)
         column.label, column.rounding = variable.label, variable.rounding
         column.value_labels = {
             cell_text(code): cell_text(label) for code, label in variable.value_labels.items()

@@ -7,7 +7,7 @@ from typing import Any
 
 from aptrial.errors import DataError
 from aptrial.reading.formats.margins import Row
-from aptrial.reading.formats.sheets import Layout, Sheet
+from aptrial.reading.formats.sheets import Sheet, SheetLayout
 from aptrial.reading.table import cell_text
 
 
@@ -56,10 +56,10 @@ def _value(cell: Any, book: Any) -> object:
         return cell.value
 
 
-def _layout(sheet: Any) -> Layout:
+def _layout(sheet: Any) -> SheetLayout:
     import xlrd
 
-    layout = Layout(
+    layout = SheetLayout(
         hidden_rows={i for i, row in sheet.rowinfo_map.items() if row.hidden},
         hidden_columns=[range(j, j + 1) for j, each in sheet.colinfo_map.items() if each.hidden],
         merged=[(range(*span[:2]), range(*span[2:])) for span in sheet.merged_cells],

@@ -10,7 +10,7 @@ from typing import Any
 from aptrial.errors import DataError
 from aptrial.reading.formats.margins import Row
 from aptrial.reading.formats.packed import check_size
-from aptrial.reading.formats.sheets import Layout, Sheet
+from aptrial.reading.formats.sheets import Sheet, SheetLayout
 from aptrial.reading.table import cell_text
 
 STRICT = {
@@ -70,12 +70,12 @@ def _rows(sheet: Any) -> Iterator[Row]:
         yield [cell_text(value) for value in values]
 
 
-def _layout(sheet: Any, *, requested: bool, calculated: bool) -> Layout:
+def _layout(sheet: Any, *, requested: bool, calculated: bool) -> SheetLayout:
     """From the sheet's XML: openpyxl gives these only if it holds every cell in memory."""
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
     from openpyxl.xml.functions import iterparse
 
-    layout, row = Layout(), 0
+    layout, row = SheetLayout(), 0
     results: dict[int, dict[int, str]] = defaultdict(dict)
     with sheet._get_source() as source:
         for _, element in iterparse(source):

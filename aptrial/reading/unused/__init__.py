@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from aptrial.reading.columns import Columns
 from aptrial.reading.contents import Contents
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.counts import counts_of_patients
 from aptrial.reading.unused.doubt import Reading
 from aptrial.reading.unused.event_flags import event_flags
@@ -30,7 +30,7 @@ def examine_unused(
     columns: Columns, contents: Contents, rows: Mapping[str, tuple[str, ...]], *, blind: bool
 ) -> None:
     """Reports the first doubt about each column. `rows` is `file.rows`."""
-    reading, doubted = Reading(columns, contents, rows, blind), set[Column]()
+    reading, doubted = Reading(columns, contents, rows, blind), set[DataColumn]()
     for judge in JUDGES:
         for doubt in judge(reading):
             if doubt.column not in doubted:

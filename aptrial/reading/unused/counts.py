@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from math import perm, prod
 
 from aptrial.reading.names import name_key, person_name
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.doubt import Doubt, Reading
 
 COUNT = re.compile(
@@ -48,7 +48,7 @@ def counts_of_patients(reading: Reading) -> Iterator[Doubt]:
             return
 
 
-def _could_count(column: Column) -> bool:
+def _could_count(column: DataColumn) -> bool:
     """Whole numbers, which are not all 0 or 1, and do not merely number the rows."""
     cells = set(column.cells) - {""}
     if person_name(column.name) or not all(re.fullmatch(r"\d{1,9}(\.0+)?", cell) for cell in cells):
@@ -59,12 +59,12 @@ def _could_count(column: Column) -> bool:
     return not len(numbers) == len(column.cells) == max(numbers) - min(numbers) + 1
 
 
-def _has_few_values(column: Column) -> bool:
+def _has_few_values(column: DataColumn) -> bool:
     cells = column.cells[:SAMPLE]
     return 3 * len(set(cells)) <= len(cells)
 
 
-def _chance_of_no_repeat(keys: list[Column], outcome: Column) -> float:
+def _chance_of_no_repeat(keys: list[DataColumn], outcome: DataColumn) -> float:
     """At most, that patients who share their keys all differ in outcome. 1 if these rows do not."""
     outcomes = outcome.cells[:SAMPLE]
     rows, levels = len(outcomes), len(set(outcomes))

@@ -10,7 +10,7 @@ from aptrial.design.keys import setting
 from aptrial.reading.columns import Columns
 from aptrial.reading.contents import Contents
 from aptrial.reading.names import reveals_arms
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.words.messages import quoted
 
 
@@ -24,12 +24,12 @@ class Reading:
     blind: bool
 
     @property
-    def unused(self) -> list[Column]:
+    def unused(self) -> list[DataColumn]:
         """But for those known to repeat the arm, such as the treatment received."""
         free = (column for column in self.columns.table.columns if column.is_free and column.cells)
         return [column for column in free if not reveals_arms(column.name, self.columns.stated)]
 
-    def used_as(self, *roles: str) -> list[Column]:
+    def used_as(self, *roles: str) -> list[DataColumn]:
         return [column for column in self.columns.table.columns if column.role in roles]
 
     def lacks(self, *roles: str) -> bool:
@@ -37,12 +37,12 @@ class Reading:
         stated = any(getattr(self.columns.stated, role) is not None for role in roles)
         return not (stated or self.used_as(*roles) or self.columns.failed.intersection(roles))
 
-    def choosing(self, column: Column, labels: list[str]) -> str:
+    def choosing(self, column: DataColumn, labels: list[str]) -> str:
         """The setting that keeps only the rows with these labels, among those kept now."""
         chosen = {**self.rows, column.name: labels}
         return setting("file.rows", {k: x[0] if len(x) == 1 else x for k, x in chosen.items()})
 
-    def dismissing(self, column: Column) -> str:
+    def dismissing(self, column: DataColumn) -> str:
         """The setting that says that the column plays no part."""
         return setting("columns.unused", [*self.columns.stated.unused, column.name])
 
@@ -54,7 +54,7 @@ class Doubt:
     An open report shows the warning, so that must not quote a cell that could name an arm.
     """
 
-    column: Column
+    column: DataColumn
     finding: str
     remedy: str
     certain: bool = False

@@ -10,7 +10,7 @@ from aptrial.design.keys import setting
 from aptrial.reading.names import name_key, name_words
 from aptrial.reading.numbers import parse_number
 from aptrial.reading.outcomes import POSSIBLE_FLAG
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.doubt import Doubt, Reading, coded
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
@@ -56,12 +56,12 @@ def event_flags(reading: Reading) -> Iterator[Doubt]:
         )
 
 
-def _says(pattern: re.Pattern[str], column: Column) -> bool:
+def _says(pattern: re.Pattern[str], column: DataColumn) -> bool:
     texts = (column.name, *column.labels()[:3])
     return any(pattern.fullmatch(word) for text in texts for word in name_words(text))
 
 
-def _could_be_a_flag(column: Column, reading: Reading) -> bool:
+def _could_be_a_flag(column: DataColumn, reading: Reading) -> bool:
     labels = column.labels()
     if labels and (POSSIBLE_FLAG.search(name_key(column.name)) or _says(EVENTS, column)):
         return len(labels) <= 3 or all(parse_number(label) in range(10) for label in labels)
@@ -76,7 +76,7 @@ def _could_be_a_flag(column: Column, reading: Reading) -> bool:
     return len(set(zip(arm.tolist(), column.cells, strict=True))) > len(np.unique(arm))
 
 
-def _is_likely(column: Column, times: Floats) -> bool:
+def _is_likely(column: DataColumn, times: Floats) -> bool:
     if POSSIBLE_FLAG.search(name_key(column.name)):
         return True
     if _says(EVENTS, column):

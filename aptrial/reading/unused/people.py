@@ -13,7 +13,7 @@ from aptrial.design.keys import setting
 from aptrial.reading.dates import split_date
 from aptrial.reading.names import name_words, person_name
 from aptrial.reading.patients import NO_IDENTIFIER
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.doubt import Doubt, Reading, coded
 from aptrial.words.messages import fold, quoted
 
@@ -42,7 +42,7 @@ SOMEONE = {
 FEWEST_PEOPLE, MOST_ROWS_EACH = 6, 40
 NEARLY_ALL = 0.8
 STRAYS = 0.05
-"""The share of rows that may differ in arm from their person's others, by a slip."""
+"""The share of rows that may differ in arm from their person's others, by a misspecification."""
 COINCIDENCE = 1e-4
 """Rows that share a value and an arm are one person, if chance would do that less often."""
 
@@ -76,7 +76,7 @@ def repeated_people(reading: Reading) -> Iterator[Doubt]:
         yield Doubt(column, finding, f"Keep one row for each patient. {otherwise}")
 
 
-def _people(column: Column) -> Ints:
+def _people(column: DataColumn) -> Ints:
     """A number for each value, and −1 for none. Leading zeros can tell patients apart."""
     identities = {cell: fold(f"#{cell}") for cell in set(column.cells)}
     blank = column.where_true(lambda cell: not cell) if column.role else column.missing()
@@ -87,7 +87,7 @@ def _repeated(people: Ints) -> Bools:
     return np.asarray((np.bincount(people + 1)[people + 1] > 1) & (people >= 0))
 
 
-def _could_be_people(column: Column) -> bool:
+def _could_be_people(column: DataColumn) -> bool:
     """Asked of every column, so it looks at few cells, and does not fold the rest."""
     if not person_name(column.name) and any(map(OTHER_THINGS.fullmatch, name_words(column.name))):
         return False
@@ -108,7 +108,7 @@ def _is_measure_or_date(cell: str) -> bool:
     return bool(written and (written.under("day-first") or written.under("month-first")))
 
 
-def _are_people(column: Column, people: Ints, arm: Arms | None, beside_another: bool) -> bool:
+def _are_people(column: DataColumn, people: Ints, arm: Arms | None, beside_another: bool) -> bool:
     named = person_name(column.name)
     agreement, chance = (1.0, 1.0) if arm is None else _arms_shared(people, arm)
     one_arm = agreement >= 1 - STRAYS
@@ -143,7 +143,7 @@ def _arms_shared(people: Ints, arm: Arms) -> tuple[float, float]:
     return rate, exp(-pairs * divergence)
 
 
-def _measures_the_arm(column: Column, people: Ints, arm: Arms, *, one_arm: bool) -> bool:
+def _measures_the_arm(column: DataColumn, people: Ints, arm: Arms, *, one_arm: bool) -> bool:
     """A dose or a drug's level is tied to the arm too, but is not spread as people are."""
     groups = [(arm == k) & (people >= 0) for k in np.unique(arm[(arm >= 0) & (people >= 0)])]
     rows_each = [rows.sum() / len(np.unique(people[rows])) for rows in groups]
@@ -159,7 +159,7 @@ def _measures_the_arm(column: Column, people: Ints, arm: Arms, *, one_arm: bool)
     return bool(differs and not numbered and _occasion(column, people) is None)
 
 
-def _looks_like_an_identifier(column: Column, people: Ints, *, one_arm: bool) -> bool:
+def _looks_like_an_identifier(column: DataColumn, people: Ints, *, one_arm: bool) -> bool:
     """Codes or serial numbers, nearly all different or all there equally often."""
     labels, rows = column.labels(), len(column.cells)
     if len(labels) < 2 * FEWEST_PEOPLE or not all(map(CODE.fullmatch, labels)):
@@ -177,7 +177,7 @@ def _looks_like_an_identifier(column: Column, people: Ints, *, one_arm: bool) ->
     return often * size >= NEARLY_ALL * rows and (size == 2 or bool(_occasion(column, people)))
 
 
-def _may_be_people(column: Column) -> bool:
+def _may_be_people(column: DataColumn) -> bool:
     """People who are randomised afresh at each visit show only by the look of the column."""
     labels = column.labels()
     if len(labels) < 2 * FEWEST_PEOPLE:
@@ -188,7 +188,7 @@ def _may_be_people(column: Column) -> bool:
     )
 
 
-def _refusal(reading: Reading, column: Column, repeated: Bools, otherwise: str) -> Doubt:
+def _refusal(reading: Reading, column: DataColumn, repeated: Bools, otherwise: str) -> Doubt:
     remedy = "Keep one row for each patient, or correct the identifier."
     outcomes = reading.contents.outcomes
     if found := _occasion(column, _people(column), ~outcomes.pending if outcomes else None):
@@ -201,8 +201,8 @@ def _refusal(reading: Reading, column: Column, repeated: Bools, otherwise: str) 
 
 
 def _occasion(
-    identifier: Column, people: Ints, known: Bools | None = None
-) -> tuple[Column, list[str]] | None:
+    identifier: DataColumn, people: Ints, known: Bools | None = None
+) -> tuple[DataColumn, list[str]] | None:
     """The column, such as a visit, that best tells each patient's rows apart, and a value of it.
 
     That is the commonest of those with a `known` outcome, and among equals the last.

@@ -7,7 +7,7 @@ from itertools import compress
 from aptrial.arrays import Bools
 from aptrial.reading.names import NOT_RANDOMISED, name_key, not_arms
 from aptrial.reading.outcomes import YES_NO
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.doubt import Doubt, Reading
 from aptrial.words.messages import fold
 from aptrial.words.numbers import counted
@@ -43,7 +43,7 @@ def people_not_randomised(reading: Reading) -> Iterator[Doubt]:
             return
 
 
-def _not_randomised(column: Column) -> Bools:
+def _not_randomised(column: DataColumn) -> Bools:
     """The rows of which the column says so, by a label, or as a flag that is named for it."""
     values = {FLAG_VALUES.get(fold(cell)) for cell in set(column.cells)}
     if values == {0, 1} and RANDOMISED.fullmatch(name_key(column.name)):
@@ -51,17 +51,17 @@ def _not_randomised(column: Column) -> Bools:
     return column.where_true(lambda cell: bool(NOT_RANDOMISED.fullmatch(name_key(cell))))
 
 
-def _labels(column: Column, rows: Bools) -> list[str]:
+def _labels(column: DataColumn, rows: Bools) -> list[str]:
     return sorted(set(compress(column.cells, rows)))
 
 
-def _marks(column: Column, rows: Bools) -> bool:
+def _marks(column: DataColumn, rows: Bools) -> bool:
     """Whether the other rows all have one value, which these never have."""
     others = _labels(column, ~rows)
     return len(others) == 1 and others[0] not in _labels(column, rows)
 
 
-def _without_an_arm(column: Column, arm: Column, reading: Reading) -> Bools | None:
+def _without_an_arm(column: DataColumn, arm: DataColumn, reading: Reading) -> Bools | None:
     """The rows that the column sets apart, if they have no outcome and none of the others' arms."""
     outcomes = reading.contents.outcomes
     if outcomes is None or outcomes.pending.all():
@@ -73,7 +73,7 @@ def _without_an_arm(column: Column, arm: Column, reading: Reading) -> Bools | No
     return rows if len(arms) >= 2 and not arms & others else None
 
 
-def _refusal(reading: Reading, column: Column, rows: Bools, dismissible: bool = False) -> Doubt:
+def _refusal(reading: Reading, column: DataColumn, rows: Bools, dismissible: bool = False) -> Doubt:
     remedy = (
         f"Leave them out with {reading.choosing(column, _labels(column, ~rows))}, and do not count "
         "them in arms or planned_size."

@@ -12,7 +12,7 @@ from aptrial.reading.dates import possible_orders, split_date
 from aptrial.reading.digit_dates import LONGEST_TRIAL
 from aptrial.reading.formats.epochs import DAY
 from aptrial.reading.names import name_key
-from aptrial.reading.table import Column
+from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.doubt import Doubt, Reading
 from aptrial.words.messages import fold
 
@@ -48,7 +48,7 @@ def stamps_against_the_rows(reading: Reading) -> Iterator[Doubt]:
         )
 
 
-def _trend(column: Column) -> float | None:
+def _trend(column: DataColumn) -> float | None:
     """The rank correlation of the rows with a column of times, or with numbers that count down."""
     sample = column.cells[:: -(-len(column.cells) // SAMPLE)]
     cells = [cell for cell in sample if fold(cell) not in column.table.missing]

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
+from aptrial.inputs import DataSource
 from aptrial.report import vocabulary
 from aptrial.report.approach import route_of
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.data import ArmOutcomes, Outcomes, Progress
-from aptrial.study import DataSource
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING, count, counted
 from aptrial.words.text import capital, listed, moment, quoted, sentences

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from aptrial.audit.log_alone import symptoms
+from aptrial.analysis.diagnostics.log_alone import symptoms
 from aptrial.report.table import TextTable, figures, row, words
 from aptrial.result.checks import AssignmentCheck, Checks, LogCheck, LoggedCheck
 from aptrial.words import numbers

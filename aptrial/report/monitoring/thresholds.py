@@ -11,7 +11,7 @@ from aptrial.report.monitoring.plan import spent
 from aptrial.report.page_one import conclusion
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
-from aptrial.result.monitoring import Look, Monitoring, Standing
+from aptrial.result.monitoring import ArmAtLook, Look, Monitoring
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING, count, stated
 from aptrial.words.text import capital, listed, quoted, sentences
@@ -185,7 +185,7 @@ def _error(design: Design, monitoring: Monitoring) -> str:
     )
 
 
-def _against(at_look: Standing, rule: str, look: Look) -> Cell:
+def _against(at_look: ArmAtLook, rule: str, look: Look) -> Cell:
     return _chance(at_look.chances.get(rule), rule, look.thresholds.get(rule, 1))
 
 

@@ -19,7 +19,7 @@ Scenario = TypeVar("Scenario", bound=OtherNull)
 
 
 def scale_name(result: Result) -> str:
-    return endpoint_of(result.design).stress.scale_in_words
+    return endpoint_of(result.design).family.scale_in_words
 
 
 def trend_finding(result: Result) -> str:

@@ -1,6 +1,6 @@
 """Nulls in which some arms equal control and the others do not."""
 
-from aptrial.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.null_sample import proportion_se
 from aptrial.report import lookup
 from aptrial.report.adjusted import adjusted
 from aptrial.report.table import Cell, TextTable, figures, row, words

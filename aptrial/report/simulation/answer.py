@@ -276,7 +276,7 @@ def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, 
         yield "Patients", f"{listed(shares)}."
     yield "Timing", sentences(*_timing(result))
     if result.drift:
-        way, scale = "rises" if result.drift > 0 else "falls", endpoint_of(design).stress
+        way, scale = "rises" if result.drift > 0 else "falls", endpoint_of(design).family
         change = f"{scale.scale_in_words} {way} steadily, by {stated(abs(result.drift))}"
         yield "Drift", f"Every arm’s {change} over the planned trial. Calibration assumes none."
     if result.strata:
@@ -287,7 +287,7 @@ def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, 
         )
         yield (
             "Strata",
-            f"{'; '.join(strata)}. Shifts are in {endpoint_of(design).stress.scale_in_words}.",
+            f"{'; '.join(strata)}. Shifts are in {endpoint_of(design).family.scale_in_words}.",
         )
     if result.true_sd:
         order = ", control first" * (len(result.true_sd) > 1)

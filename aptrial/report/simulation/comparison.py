@@ -14,8 +14,8 @@ def comparison_table(result: SimulationResult) -> TextTable | None:
     if not result.others:
         return None
     designs, show = (result, *result.others), answer.outcome_format(result)
-    played = [(each, s) for each in designs for s in each.scenarios]
-    has_rules = any(s.by_rules for _, s in played)
+    simulated = [(each, s) for each in designs for s in each.scenarios]
+    has_rules = any(s.by_rules for _, s in simulated)
 
     def line(each: SimulationResult, s: Scenario, first: bool) -> Row:
         assert s.enrolment is not None
@@ -31,11 +31,11 @@ def comparison_table(result: SimulationResult) -> TextTable | None:
         )
 
     groups = [
-        [line(*pair, not n) for n, pair in enumerate(p for p in played if p[1].truth == truth)]
+        [line(*pair, not n) for n, pair in enumerate(p for p in simulated if p[1].truth == truth)]
         for truth in dict.fromkeys(s.truth for s in result.scenarios)
     ]
     rates = [
-        r for _, s in played for k in (s.primary, s.by_rules) for r in answer.power_and_error(k)
+        r for _, s in simulated for k in (s.primary, s.by_rules) for r in answer.power_and_error(k)
     ]
     error = answer.points(max(rate.mc_se for rate in rates if rate))
     headings = ["Power", "Error", *["Rules’ power", "Rules’ error"] * has_rules, "Mean size"]

@@ -1,0 +1,115 @@
+"""A search for the misspecification that explains why logged probabilities do not match.
+
+An explanation must give every logged value. It must also have risked being wrong, and no other
+cause that is as simple may do as well.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from aptrial.analysis.diagnostics.burn_in import starting_shares
+from aptrial.analysis.diagnostics.log import allowance, departures
+from aptrial.analysis.diagnostics.misspecifications import FAMILIES, Misspecification, misspecified
+from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.preparation.timeline import first_patients
+from aptrial.errors import UsageError
+from aptrial.validation.contradictions import contradictions
+
+Slips = tuple[Misspecification, ...]
+
+_MOST_MISSPECIFICATIONS = 4
+# Wrong candidates nearly always fail within a few blocks, so those are tried first.
+_OPENING_BLOCKS = 6
+# The most that the chance may be of any candidate matching unrelated values.
+_COINCIDENCE = 0.01
+
+
+@dataclass(frozen=True)
+class Explanation:
+    misspecifications: Slips
+    variants: tuple[Slips, ...]
+    """Other forms of the same cause, which would log the same values."""
+
+    @property
+    def words(self) -> str:
+        forms = (self.misspecifications, *self.variants)
+        return ", or else ".join(
+            "; ".join(misspecification.words for misspecification in form) for form in forms
+        )
+
+
+def explain(prepared: ReplayedTrial) -> Explanation | None:
+    """The fewest misspecifications that reproduce the whole log, if the log bears them out."""
+    if prepared.simulator.rule.is_slow:
+        return None  # Its settings are inside the function.
+    families = [found for family in FAMILIES if (found := list(family(prepared)))]
+    tried = 0
+    for count in range(1, _MOST_MISSPECIFICATIONS + 1):
+        fitting: list[tuple[tuple[int, ...], Slips]] = []
+        for cause in combinations(range(len(families)), count):
+            candidates = list(product(*(families[family] for family in cause)))
+            tried += len(candidates)
+            fitting += [
+                (cause, misspecifications)
+                for misspecifications in candidates
+                if _fits(prepared, misspecifications)
+            ]
+        if not fitting:
+            continue
+        fewest = min(_fitted(misspecifications) for _, misspecifications in fitting)
+        causes, forms = zip(*(fit for fit in fitting if _fitted(fit[1]) == fewest), strict=True)
+        if len(set(causes)) > 1 or tried * _chance_of_match(prepared, fewest) > _COINCIDENCE:
+            return None
+        return Explanation(forms[0], forms[1:])
+    return None
+
+
+def _fitted(misspecifications: Sequence[Misspecification]) -> int:
+    return sum(misspecification.fitted for misspecification in misspecifications)
+
+
+def _chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
+    """Of hitting, by luck and to within their rounding, all the values that need explaining.
+
+    Rows that repeat a value count once, and each number fitted to the log uses up one value.
+    """
+    trial, stated = prepared.trial, prepared.by_patient
+    assert trial.logged is not None
+    departs = departures(prepared, stated)
+    rows = np.flatnonzero(departs.any(axis=1))
+    values = np.column_stack([np.nan_to_num(trial.logged, nan=-1), stated.round(12)])[rows]
+    distinct = rows[np.unique(values, axis=0, return_index=True)[1]]
+    widths = np.where(departs, 2 * allowance(prepared), 1)[distinct].min(axis=1)
+    return float(np.sort(np.minimum(widths, 1))[fitted:].prod())
+
+
+def _fits(prepared: ReplayedTrial, misspecifications: Slips) -> bool:
+    candidate, trial = misspecified(prepared.design, misspecifications), prepared.trial
+    if any(fault.key.startswith("allocation.") for fault in contradictions(candidate)):
+        return False
+    late_by = sum(misspecification.late_by for misspecification in misspecifications)
+    opening = candidate.allocation.burn_in + sum(candidate.block_sizes[:_OPENING_BLOCKS])
+    parts = first_patients(trial, opening), trial
+    return all(_would_log(ReplayedTrial(candidate, part), late_by) for part in parts)
+
+
+def _would_log(prepared: ReplayedTrial, late_by: int) -> bool:
+    """Whether every logged value is what this design would log, `late_by` blocks late."""
+    try:
+        trajectories = prepared.trajectories
+    except UsageError:
+        return False  # A user's own rule need not cope with designs other than theirs.
+    start = np.broadcast_to(starting_shares(prepared.design), trajectories[:, :1].shape)
+    # Where a log that is out of step begins, a system may show either the starting shares or the
+    # burn-in's result.
+    if late_by > 0:
+        logs = [np.hstack([start, first, trajectories]) for first in (start, trajectories[:, :1])]
+    elif late_by < 0:
+        logs = [trajectories]
+    else:
+        logs = [np.hstack([start, trajectories])]
+    places = prepared.stratum_of, prepared.schedule.block_of
+    return any(not departures(prepared, log[places]).any() for log in logs)

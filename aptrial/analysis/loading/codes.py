@@ -1,0 +1,95 @@
+"""Showing the arms as codes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from string import ascii_uppercase
+
+from aptrial.analysis.loading.screen import WITHHELD, Screen
+from aptrial.design import Design
+from aptrial.errors import UsageError
+from aptrial.inputs import ColumnUse, Inputs
+from aptrial.record import Notice
+from aptrial.result.analysis import Result
+from aptrial.words.messages import quoted
+
+
+def with_codes(inputs: Inputs, previous: Result | None = None) -> tuple[Inputs, dict[str, str]]:
+    """The inputs with their arms renamed, and the key from each code to its arm.
+
+    The codes follow the design's order. Shuffling them would hide nothing more, as the design
+    and the direction of the test show which is the control.
+    """
+    design, source = inputs.design, inputs.source
+    letters = (first + last for first in ("", *ascii_uppercase) for last in ascii_uppercase)
+    key = {f"Group {code}": arm for code, arm in zip(letters, design.arms, strict=False)}
+    screen = Screen((*design.arms, *design.values.arm))
+    _check_text_that_is_needed(inputs, previous, screen)
+    name = screen.text(source.name)
+
+    def screened(sentence: str) -> str:
+        return screen.sentence(sentence.replace(source.name, name))
+
+    # The labels of an arm's codes name the arms, whatever the design calls them.
+    telling = [quoted(use.column) for use in source.columns if use.role == "arm"]
+    decisions = tuple(
+        screened(sentence)
+        for sentence in source.decisions
+        if not any(f"labels {column}" in sentence for column in telling)
+    )
+    columns = tuple(_coded_column(use, key, screen) for use in source.columns)
+    coded = replace(
+        inputs,
+        design=_coded_design(design, tuple(key), screen),
+        source=source.model_copy(update={"name": name, "columns": columns, "decisions": decisions}),
+        notices=tuple(Notice(code=x.code, message=screened(x.message)) for x in inputs.notices),
+    )
+    return coded, key
+
+
+def _check_text_that_is_needed(inputs: Inputs, previous: Result | None, screen: Screen) -> None:
+    """What the analysis, or the next look, knows things by cannot be withheld."""
+
+    def refuse(what: str, texts: Iterable[str] | None, remedy: str) -> None:
+        if found := next(filter(screen.tells, texts or ()), None):
+            raise UsageError(
+                f"The {what} {quoted(found)} names an arm, and would show through --codes. {remedy}"
+            )
+
+    design, trial = inputs.design, inputs.trial
+    if design.monitoring is not None:
+        remedy = 'Change the identifiers, or set columns.patient = "".'
+        refuse("patient identifier", trial.patient, remedy)
+    if design.monitoring is not None or design.allocation.by_stratum:
+        refuse("stratum", trial.strata, "Rename it.")
+    refuse("adjusting column", design.test.adjust_for, "Rename it, in test.adjust_for too.")
+    if previous is not None and previous.monitoring is not None:
+        rows, remedy = previous.monitoring.rows, "Rename it, and run the earlier look again."
+        refuse("patient identifier in --previous", rows.patient, remedy)
+        refuse("stratum in --previous", rows.stratum, remedy)
+
+
+def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Design:
+    """Without the keys that tie the table's own labels to the arms, or any text that names one."""
+    joins = {codes[design.arms.index(arm)]: when for arm, when in design.allocation.joins.items()}
+    name = design.endpoint.name and screen.text(design.endpoint.name)
+    no_arms = dict.fromkeys(("arm", "probability"))
+    coded = {
+        "title": design.title and screen.text(design.title),
+        "arms": codes,
+        "allocation": design.allocation.model_copy(update={"joins": joins}),
+        "endpoint": design.endpoint.model_copy(update={"name": name}),
+        "values": screen.record(design.values).model_copy(update={"arm": {}}),
+        "columns": screen.record(design.columns).model_copy(update=no_arms),
+        "file": screen.record(design.file).model_copy(update={"rows": None}),
+    }
+    return design.model_copy(update=coded)
+
+
+def _coded_column(use: ColumnUse, key: Mapping[str, str], screen: Screen) -> ColumnUse:
+    if use.role == "probability":
+        return ColumnUse(column=WITHHELD, role=use.role, reading="a logged probability")
+    # A reading gives the column's values with no quotes around them.
+    reading = WITHHELD if screen.tells(use.reading) else screen.sentence(use.reading)
+    if use.role == "arm":
+        reading = f"coded as {', '.join(key)}"
+    return ColumnUse(column=screen.text(use.column), role=use.role, reading=reading)

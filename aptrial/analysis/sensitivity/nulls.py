@@ -1,0 +1,108 @@
+"""How the tests fare under nulls other than the pooled one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from aptrial.analysis.inference.calibrations import Calibrations, under_null
+from aptrial.analysis.preparation.null_sample import Region
+from aptrial.analysis.preparation.replayed import ReplayedTrial, Test
+from aptrial.engine.runner import Runner
+from aptrial.engine.simulator import Measured
+from aptrial.engine.sources import Source
+from aptrial.result.tests import Flip, Robustness, SensitivityRow, StressRow
+
+INTERVAL_LEVEL = 0.999
+_GRID_POINTS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class OtherModel:
+    """A null that departs from the design's model."""
+
+    kind: str
+    label: str
+    source: Source
+
+
+def null_grid(prepared: ReplayedTrial) -> dict[float, str]:
+    """The common nulls to try, in order, each with where it came from."""
+    low, high = prepared.endpoint.interval(prepared.outcomes, INTERVAL_LEVEL)
+    digits = -math.floor(math.log10((high - low) / (_GRID_POINTS - 1) / 4))
+    scale = 10.0**digits
+    points = np.linspace(math.floor(low * scale), math.ceil(high * scale), _GRID_POINTS).round()
+    grid = {round(float(point) / scale, digits) + 0.0: "grid" for point in points}
+    grid |= dict.fromkeys(prepared.design.test.nulls, "stated") | {prepared.pooled: "pooled"}
+    return dict(sorted(grid.items()))
+
+
+def start_sensitivity(prepared: ReplayedTrial, runner: Runner) -> Iterator[Measured]:
+    others = (null for null in null_grid(prepared) if null != prepared.pooled)
+    return runner.run_all(prepared.job(prepared.model(null)) for null in others)
+
+
+def sensitivity_rows(
+    prepared: ReplayedTrial, simulated: Iterator[Measured], calibrations: Calibrations
+) -> tuple[SensitivityRow, ...]:
+    """`simulated` comes from `start_sensitivity`."""
+    return tuple(
+        SensitivityRow(**fields, null=null, origin=origin)
+        for null, origin in null_grid(prepared).items()
+        for fields in (
+            calibrations.under_pooled
+            if null == prepared.pooled
+            else under_null(prepared, next(simulated), calibrations.pooled_regions)
+        )
+    )
+
+
+def stress_rows(
+    prepared: ReplayedTrial,
+    runner: Runner,
+    regions: dict[Test, Region],
+    scenarios: Sequence[OtherModel],
+) -> tuple[StressRow, ...]:
+    results = runner.run_all(prepared.job(scenario.source) for scenario in scenarios)
+    return tuple(
+        StressRow(**fields, kind=scenario.kind, label=scenario.label)
+        for scenario, measured in zip(scenarios, results, strict=True)
+        for fields in under_null(prepared, measured, regions)
+    )
+
+
+def robustness_of(rows: Sequence[SensitivityRow], alpha: float) -> tuple[Robustness, ...]:
+    """For each test, the worst null and where the decision flips."""
+    curves: dict[tuple[str, str], list[SensitivityRow]] = {}
+    for row in rows:
+        curves.setdefault((row.name, row.arm), []).append(row)
+    return tuple(_summarise(curve, alpha) for curve in curves.values())
+
+
+def _summarise(curve: Sequence[SensitivityRow], alpha: float) -> Robustness:
+    # On a flat curve the pooled null is the worst case, and not whichever came first.
+    worst = max(curve, key=lambda row: (row.deciding_p, row.origin == "pooled"))
+    loosest = max(curve, key=lambda row: (row.deciding_error, row.origin == "pooled"))
+    flips = tuple(
+        Flip(
+            low=a.null,
+            high=b.null,
+            null=a.null
+            + (b.null - a.null) * (alpha - a.deciding_p) / (b.deciding_p - a.deciding_p),
+        )
+        for a, b in pairwise(curve)
+        if a.decides != b.decides
+    )
+    return Robustness(
+        name=worst.name,
+        arm=worst.arm,
+        holds=not flips,
+        smallest_p_value=min(row.deciding_p for row in curve),
+        worst_p_value=worst.deciding_p,
+        worst_null=worst.null,
+        largest_type_i_error=loosest.deciding_error,
+        largest_type_i_error_null=loosest.null,
+        flips=flips,
+    )

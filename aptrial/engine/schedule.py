@@ -1,0 +1,311 @@
+"""What every replay of a trial shares with it: blocks, dates, and what is known when."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from aptrial.arrays import Bools, Floats, Ints
+from aptrial.design import Design
+from aptrial.design.keys import setting
+from aptrial.design.model import LOGGED
+from aptrial.endpoints import endpoint_of
+from aptrial.errors import DesignError
+from aptrial.limits import MAX_STRATA
+from aptrial.rules import Block, rule_of
+from aptrial.trial import CLOCK_TOLERANCE, TrialData
+
+# Patients are drawn a few at a time, so that a large block does not outgrow the cache.
+_RUN = 8
+
+
+class Stratum(NamedTuple):
+    members: Bools
+    burn_in: tuple[int, ...]
+
+
+class DueLook(NamedTuple):
+    """A look, as the stopping rule knows it."""
+
+    number: int
+    """Counted from 1."""
+    is_last: bool = False
+    spends: bool = False
+    """It is a look of a spending plan. Thresholds beside such a plan keep their own looks."""
+
+
+class PlacedLook(NamedTuple):
+    """A look and its place in the trial."""
+
+    look: DueLook
+    patients: int
+    """Enrolled before it. That may be in the middle of a block."""
+    seen: Bools | None = None
+    """Whose outcomes count. None if it is taken as a block opens, on what that block knows."""
+    time: float = np.inf
+
+
+class Step(NamedTuple):
+    """A moment at which the known outcomes are read: for looks, to open a block, or both."""
+
+    index: int  # type: ignore[assignment]
+    block: Block
+    """The block that opens; or at a look between openings, the one that would."""
+    time: float
+    """Infinite where there are no times, and at the end, when everything is known."""
+    looks: tuple[DueLook, ...]
+    opens: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """When each patient enrols and becomes known, and when blocks open and looks are taken.
+
+    Arrays have an entry for each patient, in order of enrolment.
+    """
+
+    burn_in: tuple[int, ...]
+    """Patients on each arm in the burn-in; their order is shuffled."""
+    blocks: tuple[Block, ...]
+    """The adaptive blocks begun, then the hypothetical next one."""
+    quota: bool
+    known: Bools
+    """False for a patient whose outcome is pending."""
+    known_from: Ints
+    """The first t whose probability uses each known outcome or, if `accruing`, time at risk."""
+    enrolled: Floats | None = None
+    """Measured from the first enrolment."""
+    delay: Floats | None = None
+    """From enrolment until each outcome was known."""
+    accruing: bool = False
+    """Times at risk count as they pass, and not only when they end."""
+    origin: Floats | None = None
+    """If `accruing`, when each time at risk began, on the scale of `enrolled`."""
+    traced: Bools | None = None
+    """Patients who were lost, and whose outcomes are found in time for step `traced_at`."""
+    traced_at: int = 0
+    lost_after: Floats | None = None
+    """Each patient's time at risk beyond this is known only from that step."""
+    joins: tuple[int, ...] = ()
+    """The first t at which each arm is open; empty if all are from the start."""
+    looks: tuple[PlacedLook, ...] = ()
+    strata: tuple[Stratum, ...] = ()
+    """Those in which the rule is run separately. Patients of no such stratum count for nothing."""
+    members: Bools | None = None
+    """In one of `parts`: the stratum's patients."""
+
+    @cached_property
+    def parts(self) -> tuple[Self, ...]:
+        """The trial as each stratum sees it: the others' outcomes never become known."""
+        cut = ((members[: self.patients], burn_in) for members, burn_in in self.strata)
+        return tuple(
+            replace(self, known=self.known & members, burn_in=burn_in, strata=(), members=members)
+            for members, burn_in in cut
+        ) or (self,)
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """In order. The opening of the hypothetical block is the last."""
+        times = np.full(len(self.blocks), np.inf)
+        if self.enrolled is not None:
+            times[:-1] = self.opening_times
+        at_opening = defaultdict(list)
+        for each in self.looks:
+            if each.seen is None:
+                at_opening[each.patients].append(each.look)
+        steps: list[Step] = []
+        between = deque(self._between_openings)
+        for block, time in zip(self.blocks, times.tolist(), strict=True):
+            while between and between[0].patients <= block.enrolled:
+                look, patients, _, moment = between.popleft()
+                # Times must never run backwards, even if a date has since been corrected.
+                moment = min(max(moment, steps[-1].time if steps else moment), time)
+                steps.append(
+                    Step(len(steps), block._replace(enrolled=patients), moment, (look,), False)
+                )
+            steps.append(Step(len(steps), block, time, tuple(at_opening[block.enrolled]), True))
+        return tuple(steps)
+
+    @cached_property
+    def _between_openings(self) -> list[PlacedLook]:
+        looks = (each for each in self.looks if each.seen is not None)
+        return sorted(looks, key=lambda each: (each.patients, each.time))
+
+    @cached_property
+    def due(self) -> Ints:
+        """The first step at which each outcome counts. No look sees more than the next block."""
+        openings = np.array([-1, *(step.index for step in self.steps if step.opens)])
+        due, place = openings[self.known_from], np.arange(self.patients)
+        between = (step for step in self.steps if not step.opens)
+        for step, (_, patients, seen, _) in zip(between, self._between_openings, strict=True):
+            counts = (self.known_from == step.block.t) & (place < patients) & seen
+            due = np.where(counts, np.minimum(due, step.index), due)
+        if self.traced is None:
+            return np.asarray(due)
+        after_own_block = openings[self.block_of] + 1
+        return np.where(self.traced, np.maximum(self.traced_at, after_own_block), due)
+
+    def known_at_step(self, step: Step) -> Bools:
+        return self.known & (self.due <= step.index)
+
+    def step_of(self, number: int) -> Step | None:
+        """Of the thresholds' look with this number, if it has been taken."""
+        steps = ((look, step) for step in self.steps for look in step.looks if not look.spends)
+        return next((step for look, step in steps if look.number == number), None)
+
+    @cached_property
+    def known_by_step(self) -> Ints:
+        """How many patients count at each step."""
+        return np.cumsum(np.bincount(self.due[self.known], minlength=len(self.steps)))
+
+    @cached_property
+    def step_times(self) -> Floats:
+        """Of every step but the last."""
+        return np.array([step.time for step in self.steps[:-1]])
+
+    @property
+    def patients(self) -> int:
+        return len(self.known)
+
+    @cached_property
+    def runs(self) -> dict[tuple[int, int], list[slice]]:
+        """The first and last places of each short run within a block, and the run cut at looks."""
+        ends, cuts = [block.enrolled for block in self.blocks], {x.patients for x in self.looks}
+        runs = (
+            (first, min(first + _RUN, end))
+            for start, end in pairwise([0, *ends])
+            for first in range(start, end, _RUN)
+        )
+        return {
+            (first, end): [slice(*each) for each in pairwise([first, *inside, end])]
+            for first, end in runs
+            for inside in [[place for place in range(first + 1, end) if place in cuts]]
+        }
+
+    @cached_property
+    def deliveries(self) -> dict[int, list[tuple[int, slice | Ints]]]:
+        """By a run's first patient: each step at which some of it becomes known, and those rows."""
+        due = np.where(self.known, self.due, -1)
+        return {run.start: _group_rows(due[run]) for cut in self.runs.values() for run in cut}
+
+    @cached_property
+    def block_of(self) -> Ints:
+        """Each patient's block."""
+        ends = [block.enrolled for block in self.blocks]
+        return np.searchsorted(ends, np.arange(self.patients), side="right")
+
+    @cached_property
+    def opening_times(self) -> Floats:
+        """When each adaptive block begun had its probability computed."""
+        assert self.enrolled is not None
+        starts = np.array([block.enrolled for block in self.blocks[:-1]], dtype=np.int64)
+        return np.minimum.reduceat(self.enrolled, starts)
+
+    @cached_property
+    def most_waiting(self) -> int:
+        """The most patients who are ever enrolled and not yet taken into account."""
+        used = np.cumsum(np.bincount(self.known_from, minlength=len(self.blocks) + 1))
+        return int(max(block.enrolled - used[block.t - 1] for block in self.blocks))
+
+    @property
+    def holds_outcomes_back(self) -> bool:
+        """Some known outcome came too late for the next block."""
+        return bool((self.known_from > self.block_of + 1)[self.known].any())
+
+    def known_at(self, times: Floats) -> Self:
+        """The same schedule, with each outcome first used by a block opened at or after `times`."""
+        first = 1 + np.searchsorted(self.opening_times, times - CLOCK_TOLERANCE)
+        return replace(self, known_from=np.maximum(first, self.block_of + 1))
+
+
+def schedule_of(design: Design, trial: TrialData) -> Schedule:
+    burn_in = np.bincount(trial.arm[: design.allocation.burn_in], minlength=len(design.arms))
+    blocks = _blocks(design, len(trial))
+    ends = [block.enrolled for block in blocks]
+    lag = design.conduct.delay_patients or 0
+    schedule = Schedule(
+        burn_in=tuple(burn_in.tolist()),
+        blocks=blocks,
+        quota=design.allocation.assignment == "quota",
+        known=trial.known,
+        known_from=1 + np.searchsorted(ends[:-1], np.arange(len(trial)) + lag, side="right"),
+        strata=_strata(design, trial) if rule_of(design).runs_by_stratum else (),
+    )
+    if blocks_late := design.conduct.delay_blocks:
+        late = np.minimum(schedule.known_from + blocks_late, len(blocks))
+        schedule = replace(schedule, known_from=late)
+    if trial.enrolled is None:
+        return schedule
+    enrolled = trial.enrolled - trial.enrolled.min()
+    schedule = replace(schedule, enrolled=enrolled)
+    if (delay := delay_of(design, trial)) is not None:
+        return replace(schedule, delay=delay).known_at(enrolled + np.nan_to_num(delay))
+    if is_accruing(design, trial):
+        origin = trial.origin - trial.enrolled.min()
+        return replace(schedule, accruing=True, origin=origin).known_at(origin)
+    return schedule
+
+
+def delay_of(design: Design, trial: TrialData) -> Floats | None:
+    """The time from each enrolment until the outcome was known, where that is given."""
+    if trial.observed is not None and trial.enrolled is not None:
+        return trial.observed - trial.enrolled
+    if design.conduct.delay is not None:
+        return np.full(len(trial), design.conduct.delay)
+    return None
+
+
+def is_accruing(design: Design, trial: TrialData) -> bool:
+    return (
+        endpoint_of(design).timed
+        and trial.enrolled is not None
+        and delay_of(design, trial) is None
+        and design.conduct.delay_patients is None
+        and design.conduct.delay_blocks is None
+    )
+
+
+def _strata(design: Design, trial: TrialData) -> tuple[Stratum, ...]:
+    if trial.stratum is None:
+        raise DesignError(
+            "allocation.by_stratum needs each patient's stratum, which totals do not give. Give "
+            "the table of patients."
+        )
+    if len(trial.strata) > MAX_STRATA:
+        raise DesignError(
+            f"allocation.by_stratum allows {MAX_STRATA} strata, and columns.stratum has "
+            f"{len(trial.strata):,}. Check the column. With so many, test from the logged "
+            f"probabilities: set {setting('allocation.rule', LOGGED)}."
+        )
+    early, arms = np.arange(len(trial)) < design.allocation.burn_in, len(design.arms)
+    return tuple(
+        Stratum(members, tuple(np.bincount(trial.arm[members & early], minlength=arms).tolist()))
+        for members in trial.stratum == np.arange(len(trial.strata))[:, None]
+    )
+
+
+def _blocks(design: Design, patients: int) -> tuple[Block, ...]:
+    sizes = design.block_sizes
+    starts = accumulate(sizes, initial=design.allocation.burn_in)
+    begun = [
+        Block(t, start, size)
+        for t, (start, size) in enumerate(zip(starts, sizes, strict=False), start=1)
+        if start < patients
+    ]
+    next_size = sizes[len(begun)] if len(begun) < len(sizes) else _usual_size(design)
+    return (*begun, Block(len(begun) + 1, patients, next_size))
+
+
+def _usual_size(design: Design) -> int:
+    size = design.allocation.block_size
+    return size if isinstance(size, int) else (1, *size)[-1]
+
+
+def _group_rows(due: Ints) -> list[tuple[int, slice | Ints]]:
+    """Rows by when they are due, leaving out those never due (−1)."""
+    if due[0] >= 0 and (due == due[0]).all():
+        return [(int(due[0]), slice(None))]
+    return [(int(step), np.flatnonzero(due == step)) for step in np.unique(due[due >= 0])]
