@@ -330,7 +330,7 @@ class ModelBased(Rerandomisation):
             multiplicity_of(prepared, runner, regions, rows),
         )
         stressed = stress_tests(prepared, runner, regions, rows, levels_of(conclusions), full)
-        sufficient = rows, sensitivity, sds, self._exact, stressed, multiplicity
+        findings = rows, sensitivity, sds, self._exact, stressed, multiplicity
         effects = [
             effect_with_a_model(
                 prepared, runner, each.primary, monitor.stages(prepared, looks, row), full
@@ -359,7 +359,7 @@ class ModelBased(Rerandomisation):
             "posteriors": posteriors_of(prepared, effects),
             "envelopes": pooled_envelopes(prepared, runner),
         }
-        challenges = [x for each in conclusions for x in challenges_of(each, *sufficient)]
+        challenges = [x for each in conclusions for x in challenges_of(each, *findings)]
         return self._with_what_a_replay_shows(Findings(challenges, effects, notices, others))
 
     def gains(self, primary: TestRow, effects: Sequence[Effect]) -> list[float]:

@@ -1,4 +1,4 @@
-"""Ledgers hold outcomes back until the block that first knows them."""
+"""Pending outcomes, each held back until the block that first knows it."""
 
 import math
 from collections import defaultdict

@@ -116,7 +116,7 @@ class Permutation(Source):
         else:
             for members in self.within[known] == np.unique(self.within)[:, None]:
                 shuffled[:, members] = rng.permuted(shuffled[:, members], axis=1)
-        # A pending patient borrows a neighbour's outcome, which no pending outcomes ever releases.
+        # A pending patient borrows a neighbour's outcome, which is never released.
         column = np.maximum(np.cumsum(known) - 1, 0)
         return lambda patients, _: np.ascontiguousarray(shuffled[:, column[patients]].T)
 

@@ -24,7 +24,7 @@ def has_score_test(design: Design) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class ScoreZ(Output):
-    """`testing.score.score_z` of each experimental arm, in every replicate at once."""
+    """`inference.score.score_z` of each experimental arm, in every replicate at once."""
 
     log: PatientProbabilities
 

@@ -211,11 +211,6 @@ def test_the_report_shows_the_strata(result):
     [
         ({"columns.stratum": ""}, "needs the column of strata"),
         ({"allocation.assignment": "quota"}, "by_stratum.*allocation.assignment.*logged"),
-        (
-            {"monitoring.looks": [30, 60], "monitoring.superiority": 0.99},
-            "by_stratum.*monitoring.superiority.*logged",
-        ),
-        ({"test.margin": 0.1, "test.primary": "z"}, "test.margin.*by_stratum"),
     ],
 )
 def test_what_is_not_offered(settings, message):

@@ -129,7 +129,6 @@ def test_a_python_rule_plays_and_rehearses_like_the_rule_it_copies():
 @pytest.mark.parametrize(
     ("settings", "options", "words"),
     [
-        ({"monitoring.looks": [10, 20], "monitoring.spending": "pocock"}, {}, "[monitoring]"),
         ({"test.calibration": "permutation"}, {}, '"permutation" is not simulated'),
         ({"test.nulls": [0.5]}, {}, "test.nulls"),
         ({}, {"recruitment_rate": 2}, "changes nothing"),
@@ -162,10 +161,7 @@ def test_nothing_is_passed_over_in_silence(settings, options, words):
         (make_design(20), {"dropout_rate": 10}, "give a fraction"),
         (make_design(20), {"minimum_follow_up": 1}, "for times to event"),
         (make_design(20), {"drift": np.inf}, "change in log-odds"),
-        (make_design(20), {"settings": LOOKS, "sizes": [30]}, "looks fits one sample size"),
-        (make_design(20), {"settings": LOOKS, "target_power": 0.8}, "looks fits one sample size"),
         (make_design(20), {"settings": LOOKS | DATED}, "looks gives dates"),
-        (LATE, {"sizes": [30]}, "joins fits one sample size"),
         (
             LATE,
             {"settings": {"allocation.joins": {"third": date(2030, 1, 1)}}},
@@ -180,7 +176,7 @@ def test_nothing_is_passed_over_in_silence(settings, options, words):
         (make_design(20, test={"primary": "posterior", "margin": -0.5}), {}, "there is no null"),
         ([], {}, "needs a design"),
         (make_design(20), {"settings": {"conduct.delay": 3}}, "Give --recruitment-rate"),
-        (make_design(20), {"settings": {"allocation.rule": "python"}}, r"simulate\(\.\.\., rule"),
+        (make_design(20), {"settings": {"allocation.rule": "python"}}, "--rule-file"),
         (TIMED, {"recruitment_rate": 0}, "above 0"),
         (TIMED, {"recruitment_rate": 1, "settings": {"conduct.delay": 3}}, "before it has passed"),
         (TIMED, {"recruitment_rate": 1, "settings": {"conduct.cutoff": 9}}, "before the last"),

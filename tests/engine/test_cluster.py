@@ -46,7 +46,7 @@ def workers():
 def long_job():
     plan = Plan(make_design(40), Recruitment())
     arena = plan.adaptive()
-    return Job(arena.simulator, plan.model((0.4, 0.7)), 3_000, (0,), replicates=100)
+    return Job(arena.simulator, plan.model((0.4, 0.7)), 3_000, (0,), chunk_size=100)
 
 
 def simulate(**options):

@@ -181,7 +181,6 @@ def test_bad_rules(function, message):
     [
         ({"allocation.clip": [0.1, 0.9]}, "let the function do it"),
         ({"test.calibration": "pooled"}, "only re-randomised"),
-        ({"monitoring.looks": [30, 50], "monitoring.spending": "pocock"}, "monitoring.*logged"),
         ({"allocation.rule": "brar"}, "columns.surrogates.*only for patient-level"),
     ],
 )

@@ -76,8 +76,8 @@ def dropout_notices(prepared: PreparedTrial) -> Iterator[Notice]:
             ratios = _hazard_ratios(design, trial, dropped_out(design, trial), arm)
             yield Notice(
                 code="dropout-differs",
-                message=f"{losses_in_words(prepared, arm)} Every test takes leaving to be unrelated "
-                f"to the outcome. {ratios}See the missing-outcomes challenge.",
+                message=f"{losses_in_words(prepared, arm)} Every test takes leaving to be "
+                f"unrelated to the outcome. {ratios}See the missing-outcomes challenge.",
             )
 
 

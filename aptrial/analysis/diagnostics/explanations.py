@@ -18,7 +18,7 @@ from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.errors import UsageError
 from aptrial.validation.contradictions import contradictions
 
-Slips = tuple[Misspecification, ...]
+Cause = tuple[Misspecification, ...]
 
 _MOST_MISSPECIFICATIONS = 4
 # Wrong candidates nearly always fail within a few blocks, so those are tried first.
@@ -29,8 +29,8 @@ _COINCIDENCE = 0.01
 
 @dataclass(frozen=True)
 class Explanation:
-    misspecifications: Slips
-    variants: tuple[Slips, ...]
+    misspecifications: Cause
+    variants: tuple[Cause, ...]
     """Other forms of the same cause, which would log the same values."""
 
     @property
@@ -48,7 +48,7 @@ def explain(prepared: ReplayedTrial) -> Explanation | None:
     families = [found for family in FAMILIES if (found := list(family(prepared)))]
     tried = 0
     for count in range(1, _MOST_MISSPECIFICATIONS + 1):
-        fitting: list[tuple[tuple[int, ...], Slips]] = []
+        fitting: list[tuple[tuple[int, ...], Cause]] = []
         for cause in combinations(range(len(families)), count):
             candidates = list(product(*(families[family] for family in cause)))
             tried += len(candidates)
@@ -86,7 +86,7 @@ def _chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
     return float(np.sort(np.minimum(widths, 1))[fitted:].prod())
 
 
-def _fits(prepared: ReplayedTrial, misspecifications: Slips) -> bool:
+def _fits(prepared: ReplayedTrial, misspecifications: Cause) -> bool:
     candidate, trial = misspecified(prepared.design, misspecifications), prepared.trial
     if any(fault.key.startswith("allocation.") for fault in contradictions(candidate)):
         return False

@@ -140,5 +140,5 @@ def _repeaters(stated: Floats, arm: Arms, previous: Arms) -> Iterator[Floats]:
 def _p_value(log_ratios: list[Floats]) -> float:
     """From each step's ratios, steps × rivals."""
     paths = np.cumsum(log_ratios, axis=0)
-    sufficient = special.logsumexp(paths, axis=1) - np.log(paths.shape[1])
-    return float(np.exp(-max(np.max(sufficient), 0)))
+    log_evidence = special.logsumexp(paths, axis=1) - np.log(paths.shape[1])
+    return float(np.exp(-max(np.max(log_evidence), 0)))

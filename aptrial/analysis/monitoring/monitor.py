@@ -1,4 +1,4 @@
-"""The prepared of one trial's test: every look so far, and the outlook.
+"""The course of one trial's test: every look so far, and the outlook.
 
 This is where the kind of monitoring is chosen. A trial with no plan spends alpha at one look.
 """
@@ -84,7 +84,7 @@ class Monitor:
         return (*self.earlier, take_look(self.test, self.earlier, rows, final=self._declared_final))
 
     def record(self, looks: Sequence[Look], prepared: ReplayedTrial | None) -> Monitoring | None:
-        """What is kept of the looks, if there is a plan. Given a `prepared`, it has forecasts."""
+        """What is kept of the looks, if there is a plan. With a model, it has forecasts."""
         design, arm_status = self.design, self.prepared.arm_status
         if (spec := design.monitoring) is None:
             return None

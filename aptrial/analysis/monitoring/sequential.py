@@ -83,8 +83,8 @@ class SimulatedTest(SequentialTest):
         job = null_job(self.prepared, calibration)
         simulator = with_looks(self.prepared.simulator, placed(self.prepared.trial, earlier))
         simulator = simulator.keeping({"": AtSpendingLooks(self.statistic.measure)})
-        replicates = chunk_size_for(job.simulator, job.source)
-        return self.runner.run(replace(job, simulator=simulator, replicates=replicates))[""]
+        chunk_size = chunk_size_for(job.simulator, job.source)
+        return self.runner.run(replace(job, simulator=simulator, chunk_size=chunk_size))[""]
 
 
 class ScoreTest(SequentialTest):

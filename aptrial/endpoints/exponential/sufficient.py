@@ -22,7 +22,7 @@ class ExponentialStatistics(SufficientStatistics):
         self.events = np.zeros((endpoint.arms, replicates))
         self.time_at_risk = np.zeros((endpoint.arms, replicates))
         control, *others = endpoint.priors[0].tolist()
-        self._races = [
+        self._pairs = [
             GammaPair((control, shape), endpoint.design.planned_size) for shape in others
         ]
 
@@ -32,19 +32,19 @@ class ExponentialStatistics(SufficientStatistics):
     def best(self) -> Floats:
         if self._endpoint.arms > 2:
             return prob_best.largest(self.posterior().densities(), self._endpoint.benefit_sign)
-        return self._as_best(self._races[0].largest(self.events, self._rates()))
+        return self._as_best(self._pairs[0].largest(self.events, self._rates()))
 
     def log_best(self) -> Floats:
         if self._endpoint.arms > 2:
             return prob_best.log_largest(self.posterior().densities(), self._endpoint.benefit_sign)
-        return self._as_best(self._races[0].log_largest(self.events, self._rates()))
+        return self._as_best(self._pairs[0].log_largest(self.events, self._rates()))
 
     def beats_control(self) -> Floats:
         rates = self._rates()
         logs = np.array(
             [
                 pair.log_largest(self.events[[0, k]], rates[[0, k]])
-                for k, pair in enumerate(self._races, start=1)
+                for k, pair in enumerate(self._pairs, start=1)
             ]
         )
         return self._endpoint.benefit_sign * (logs[:, 1] - logs[:, 0])

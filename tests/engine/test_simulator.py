@@ -142,7 +142,7 @@ def test_a_skeleton_cut_short_plays_the_same_trials(kind, assignment):
 def test_workers_change_nothing_and_chunks_do_not_repeat():
     trial = random_trial(np.random.default_rng(0), 10, "normal")
     simulator = simulator_of(make_design(10, "normal"), trial).keeping({"sums": SUMS})
-    job = Job(simulator, OutcomeModel(simulator.endpoint, np.zeros(2)), 1003, (0,), replicates=64)
+    job = Job(simulator, OutcomeModel(simulator.endpoint, np.zeros(2)), 1003, (0,), chunk_size=64)
     results = []
     for seed, jobs in [(1, 1), (1, 3), (2, 1)]:
         with local_runner(seed, jobs) as runner:
