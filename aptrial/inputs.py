@@ -1,7 +1,9 @@
 """What the reader hands on: a trial, its design, and how both were understood."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+from aptrial.arrays import Ints
 from aptrial.design import Design
 from aptrial.record import Notice, Record
 from aptrial.trial import TrialData
@@ -40,3 +42,5 @@ class Inputs:
     exploratory: bool = False
     """No design was given at all."""
     notices: tuple[Notice, ...] = ()
+    groupings: Mapping[str, Ints] = field(default_factory=dict)
+    """By column, each patient's level, where randomisation lists might have been kept by it."""

@@ -1,15 +1,19 @@
 """The trial's data as a frozen value: clean arrays, in enrolment order."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aptrial.arrays import Arms, Bools, Floats, Ints, Labels
 
 CLOCK_TOLERANCE = 1e-8
 """Two times this close are the same moment: sums and changes of unit round."""
+
+LATEST_DATE = 1e300
+"""On the clock: after every date, and before a correction that has none."""
 
 DAYS_PER_UNIT = {
     "seconds": 1 / 86_400,
@@ -78,6 +82,19 @@ class TrialData:
     """Those that the design names: numbers with NaN for a blank, or labels with "" for one."""
     surrogates: Mapping[str, tuple[Floats | Labels, Floats]] = field(default_factory=dict)
     """Each as a covariate is, with the time from enrolment until it was known."""
+    corrected: Floats | None = None
+    """When each outcome was changed: NaN if it never was, and infinite if that has no date. It is
+    on the clock or, where there is none, counted in patients enrolled."""
+    first_reported: Floats | None = None
+    """What `outcome` was until then."""
+    first_censored: Bools | None = None
+    cutoffs: tuple[float, ...] = ()
+    """The stated data cut-off of each adaptive block, on the clock."""
+    withdrawn: Bools | None = None
+    in_error: Bools | None = None
+    """Randomised in error. Such a patient's outcome counts as first reported, and then removed."""
+    list_of: Ints | None = None
+    """Each patient's randomisation list, counted from 0, where there are several."""
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -85,6 +102,16 @@ class TrialData:
     @property
     def known(self) -> Bools:
         return ~np.isnan(self.outcome)
+
+    @property
+    def has_left(self) -> Bools:
+        """Patients of whom nothing more is awaited, whether or not they have an outcome."""
+        flags = (x for x in (self.withdrawn, self.in_error) if x is not None)
+        return np.asarray(np.any([np.zeros(len(self), dtype=bool), *flags], axis=0))
+
+    @property
+    def is_corrected(self) -> Bools:
+        return np.zeros(len(self), bool) if self.corrected is None else ~np.isnan(self.corrected)
 
     @property
     def origin(self) -> Floats:
@@ -118,4 +145,36 @@ def only(trial: TrialData, rows: slice | Ints) -> TrialData:
         patient=trial.patient and tuple(np.array(trial.patient, dtype=object)[rows]),
         covariates={name: values[rows] for name, values in trial.covariates.items()},
         surrogates={name: (x[rows], delay[rows]) for name, (x, delay) in trial.surrogates.items()},
+    )
+
+
+def with_corrections(
+    trial: TrialData,
+    rows: Ints | Sequence[int],
+    when: ArrayLike,
+    first: tuple[ArrayLike, ArrayLike] | None = None,
+) -> TrialData:
+    """These patients' outcomes were changed `when`, from a `first` value and its censoring."""
+    corrected = np.full(len(trial), np.nan) if trial.corrected is None else trial.corrected.copy()
+    values = np.array(trial.outcome if trial.first_reported is None else trial.first_reported)
+    censored = np.array(trial.censored if trial.first_censored is None else trial.first_censored)
+    rows = np.asarray(rows, dtype=np.int64)
+    corrected[rows] = when
+    if first is not None:
+        values[rows], censored[rows] = first
+    return replace(trial, corrected=corrected, first_reported=values, first_censored=censored)
+
+
+def as_first_reported(trial: TrialData, after: float, until: float = np.inf) -> TrialData:
+    """The trial without the corrections that were made after one time, and up to another."""
+    if trial.corrected is None or trial.first_reported is None or trial.first_censored is None:
+        return trial
+    undone = (trial.corrected > after + CLOCK_TOLERANCE) & (trial.corrected <= until)
+    if not undone.any():
+        return trial
+    return replace(
+        trial,
+        outcome=np.where(undone, trial.first_reported, trial.outcome),
+        censored=np.where(undone, trial.first_censored, trial.censored),
+        corrected=np.where(undone, np.nan, trial.corrected),
     )

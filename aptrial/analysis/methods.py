@@ -11,14 +11,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from aptrial.analysis.diagnostics.delays import delay_notices
 from aptrial.analysis.diagnostics.design import check_design
+from aptrial.analysis.diagnostics.log import as_assigned
 from aptrial.analysis.diagnostics.log_alone import check_log, sound_log
+from aptrial.analysis.diagnostics.updates import updates_of
 from aptrial.analysis.estimation.effects import effect_by_regression, effect_with_a_model
 from aptrial.analysis.estimation.posteriors import posteriors_of
 from aptrial.analysis.inference.calibrations import (
@@ -44,7 +46,8 @@ from aptrial.analysis.preparation.null_sample import most_extreme_allowed
 from aptrial.analysis.preparation.pairing import pairing_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
-from aptrial.analysis.sensitivity.conclusion import conclusions_of, levels_of
+from aptrial.analysis.sensitivity.conclusion import Conclusion, conclusions_of, levels_of
+from aptrial.analysis.sensitivity.departure import departure_challenges
 from aptrial.analysis.sensitivity.from_log import challenges_from_log
 from aptrial.analysis.sensitivity.judgement import challenges_of
 from aptrial.analysis.sensitivity.nulls import (
@@ -236,6 +239,10 @@ class Rerandomisation(Method):
         self.prepared = ReplayedTrial(design, trial, replicates, f)
 
     def check(self) -> Checks:
+        return self._checks
+
+    @cached_property
+    def _checks(self) -> Checks:
         return check_design(self.prepared)
 
     def describe(self) -> Progress:
@@ -270,11 +277,18 @@ class Rerandomisation(Method):
         others["envelopes"] = null_envelopes(
             prepared, monitor.test.runner, Rerandomization(prepared.trial), few
         )
-        return self._with_what_a_replay_shows(Findings(challenges, effects, [], others))
+        return self._with_what_a_replay_shows(
+            Findings(challenges, effects, [], others), conclusions, monitor.test.runner
+        )
 
     def _beside_the_rule(self, trial: TrialData) -> LogTests:
         """One test from the log, as a check: the e-value if arms can stop."""
-        design, log = self.prepared.design, sound_log(self.prepared.design, trial)
+        design = self.prepared.design
+        if design.allocation.list_block and trial.logged is not None:
+            # A log with few digits may not show which way the lists rounded.
+            dealt = as_assigned(self.prepared) if self._checks.logged else self.prepared.by_patient
+            trial = replace(trial, logged=dealt, logged_rounding=None)
+        log = sound_log(design, trial)
         if log is None or design.test.margin or not design.has_control:
             return LogTests()
         found = log_tests(design, replace(trial, logged=log))
@@ -282,7 +296,9 @@ class Rerandomisation(Method):
         rows = (row.model_copy(update={"primary": False}) for row in found.rows if row.name == name)
         return replace(found, rows=tuple(rows))
 
-    def _with_what_a_replay_shows(self, found: Findings) -> Findings:
+    def _with_what_a_replay_shows(
+        self, found: Findings, conclusions: Sequence[Conclusion[ReplayedTrial]], runner: Runner
+    ) -> Findings:
         prepared, summary = self.prepared, self._from_log.summary
         notices = [
             *empty_arm_notices(prepared),
@@ -291,7 +307,9 @@ class Rerandomisation(Method):
             *found.notices,
         ]
         others = found.others | {"logged": summary, "distributions": self._calibrated.distributions}
-        return found._replace(notices=notices, others=others)
+        others["updates"] = tuple(updates_of(prepared))
+        challenges = [*found.challenges, *departure_challenges(conclusions, self._checks, runner)]
+        return Findings(challenges, found.effects, notices, others)
 
 
 class ModelBased(Rerandomisation):
@@ -360,7 +378,9 @@ class ModelBased(Rerandomisation):
             "envelopes": pooled_envelopes(prepared, runner),
         }
         challenges = [x for each in conclusions for x in challenges_of(each, *findings)]
-        return self._with_what_a_replay_shows(Findings(challenges, effects, notices, others))
+        return self._with_what_a_replay_shows(
+            Findings(challenges, effects, notices, others), conclusions, runner
+        )
 
     def gains(self, primary: TestRow, effects: Sequence[Effect]) -> list[float]:
         """Beyond the margin, by the estimates on page one."""

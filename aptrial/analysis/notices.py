@@ -16,10 +16,10 @@ from aptrial.words.numbers import plain_p
 def data_notices(prepared: PreparedTrial, progress: Progress) -> Iterator[Notice]:
     design = prepared.design
     yield from _rule_notices(design)
-    if progress.pending and not progress.running:
+    if (missing := progress.pending - progress.in_error) and not progress.running:
         yield Notice(
             code="pending-outcomes",
-            message=f"Enrolment has ended, but {progress.pending:,} of {progress.patients:,} "
+            message=f"Enrolment has ended, but {missing:,} of {progress.patients:,} "
             "outcomes are blank. The tests take it that being blank is unrelated to the outcome.",
         )
     if not prepared.endpoint.varies(prepared.outcomes):

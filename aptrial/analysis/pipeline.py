@@ -9,10 +9,11 @@ from importlib import metadata
 
 from aptrial.analysis.diagnostics.design import check_notices
 from aptrial.analysis.diagnostics.dropouts import dropout_notices, last_contact_notices
+from aptrial.analysis.diagnostics.lists import list_notices
 from aptrial.analysis.ending import ending_notices
 from aptrial.analysis.methods import method_of
 from aptrial.analysis.monitoring.monitor import monitor_of
-from aptrial.analysis.monitoring.previous import Previous
+from aptrial.analysis.monitoring.previous import Previous, with_revealed_corrections
 from aptrial.analysis.monitoring.timing import with_last_look
 from aptrial.analysis.notices import data_notices, decision_notices, row_notices
 from aptrial.analysis.preparation.history import accrual_of, flow_of, periods_of, survival_of
@@ -45,6 +46,8 @@ class Request:
 def analyse(inputs: Inputs, runner: Runner, request: Request) -> Result:
     design, full = inputs.design, request.full
     trial = with_last_look(design, inputs.trial, declared=request.final)
+    if request.previous is not None:
+        trial = with_revealed_corrections(design, trial, request.previous)
     method = method_of(design, trial, request.replicates, request.f)
     prepared, test = method.prepared, method.sequential_test(runner)
     pooled, progress, checks = prepared.pooled, method.describe(), method.check()
@@ -65,6 +68,7 @@ def analyse(inputs: Inputs, runner: Runner, request: Request) -> Result:
         verdicts=verdicts,
         warnings=(
             *check_notices(checks),
+            *list_notices(prepared, inputs.groupings, fits=not checks.failed),
             *_status_notices(inputs),
             *verdict_notices(basis, verdicts),
             *(monitoring.warnings if monitoring else ()),

@@ -36,6 +36,7 @@ def check(
     """
     from aptrial.analysis.diagnostics.design import check_notices
     from aptrial.analysis.diagnostics.dropouts import last_contact_notices
+    from aptrial.analysis.diagnostics.lists import list_notices
     from aptrial.analysis.loading.sources import open_inputs
     from aptrial.analysis.methods import method_of
     from aptrial.analysis.monitoring.departures import departure_notices
@@ -58,6 +59,7 @@ def check(
     warn(
         [
             *check_notices(checks),
+            *list_notices(prepared, inputs.groupings, fits=not checks.failed),
             *departure_notices(prepared),
             *inputs.notices,
             *last_contact_notices(inputs.design, inputs.trial),

@@ -1,7 +1,6 @@
 """The design as a frozen value. It mirrors the design file, key for key."""
 
 from collections.abc import Callable
-from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr
@@ -12,6 +11,7 @@ from aptrial.design.values import (
     Count,
     Day,
     Flag,
+    Moment,
     NonNegative,
     Number,
     Positive,
@@ -110,7 +110,11 @@ class AllocationSpec(Record):
     clip: tuple[Probability, Probability] | None = None
     """The floor and the cap: of the experimental arm, or with more arms, of each."""
     clip_first: Flag = False
-    assignment: Literal["independent", "quota"] = "independent"
+    assignment: Literal["independent", "quota", "permuted-blocks"] = "independent"
+    list_block: Size | None = None
+    """The length of each permuted block of the randomisation lists."""
+    list_by: tuple[str, ...] = ()
+    """The columns, such as the site, of which each level has a randomisation list of its own."""
     control_share: Share | Literal["equal", "sqrt", "match"] | None = None
     """Control's probability: a number, equal, sqrt or match. The other arms share the rest."""
     weight: Weight | None = None
@@ -126,6 +130,8 @@ class AllocationSpec(Record):
     drop_below: Share | None = None
     """An experimental arm closes for good once its probability of being best is below this."""
     urn: Urn | None = None
+    starting_balls: Count | None = None
+    """For each arm, in the drop-the-loser urn."""
     target: Literal["neyman", "rsihr"] | None = None
     """The shares at which the biased coin aims: neyman or rsihr."""
     gamma: Annotated[Number, Field(ge=0, le=100)] | None = None
@@ -181,8 +187,14 @@ class ConductSpec(Record):
     """How many more patients enrol before an outcome is known."""
     delay_blocks: Count | None = None
     """How many blocks go by before a block's outcomes are used."""
+    update_lag: NonNegative | None = None
+    """How long before a block's first enrolment the data of its update were cut off."""
+    update_cutoffs: tuple[Moment, ...] = ()
+    """In place of a lag: the data cut-off of each adaptive block begun."""
+    missed_updates: tuple[Size, ...] = ()
+    """The adaptive blocks that kept the probabilities of the block before."""
     max_follow_up: Positive | None = None
-    cutoff: Number | date | datetime | None = None
+    cutoff: Moment | None = None
     """When follow-up of a time to event ended, on the scale of `enrolled`."""
     contact_window: NonNegative | None = None
     """A patient censored within this time of the cut-off is still followed, and is no dropout."""
@@ -206,6 +218,16 @@ class ColumnsSpec(Record):
     block: str | None = None
     enrolled: str | None = None
     observed: str | None = None
+    first_reported: str | None = None
+    """The outcome as it was first reported, blank where it was never changed."""
+    first_reported_event: str | None = None
+    """The same for the flag of a time to an event, coded as that is."""
+    corrected: str | None = None
+    """When the outcome was changed. With no date, the rule never saw the correction."""
+    withdrawn: str | None = None
+    """A flag for patients who have withdrawn, so that nothing more is awaited of them."""
+    randomised_in_error: str | None = None
+    """A flag for patients who stay in the allocation's history, but are not analysed."""
     probability: str | dict[str, str] | None = None
     """The logged probability of the experimental arm, or a column for each arm by name."""
     stratum: str | None = None
@@ -226,6 +248,8 @@ class ValuesSpec(Record):
     event: dict[str, Literal[0, 1]] = Field(default={})
     missing: tuple[str, ...] = ()
     """Further spellings of "not yet known"."""
+    withdrawn: tuple[str, ...] = ()
+    """Labels in the outcome's column which say that the patient withdrew without one."""
     probability: Literal["experimental", "assigned"] | None = None
     """Whose probability a single column logs: the experimental arm's, or the assigned arm's."""
 

@@ -7,9 +7,9 @@ from aptrial.design.values import Day, Flag, Number, Probability, Share, Size
 from aptrial.record import Record
 
 When = int | date
-"""A look's place: after this many patients with an outcome, or on this day."""
+"""A look's place: after this many outcomes or patients, or on this day."""
 Threshold = Share | tuple[Probability, ...]
-"""One for all looks, or one for each."""
+"""One for all looks, or one for each. With a look at every update, two: interim and last."""
 
 
 class MarginRule(Record):
@@ -25,11 +25,27 @@ class Futility(MarginRule):
     binding: Flag = True
 
 
+class PredictiveFutility(Record):
+    """The predictive chance of success at the last look is too low."""
+
+    predictive: Threshold
+    binding: Flag = True
+
+    @property
+    def probability(self) -> float | tuple[float, ...]:
+        """The same bound, on the predictive chance of failure."""
+        if isinstance(self.predictive, tuple):
+            return tuple(round(1 - each, 12) for each in self.predictive)
+        return round(1 - self.predictive, 12)
+
+
 class MonitoringSpec(Record):
     """The plan for repeated looks."""
 
     looks: tuple[Size, ...] | tuple[Day, ...] | Literal["every-update"]
     """Patients with an outcome, or dates, with the final analysis last; or "every-update"."""
+    looks_count: Literal["outcomes", "patients"] = "outcomes"
+    """What the numbers of `looks` and `held` count: known outcomes, or patients enrolled."""
     spending: Literal["obrien-fleming", "pocock"] | tuple[Number, ...] | None = None
     """A list gives the alpha spent in all by each planned look."""
     compare: Literal["control", "all"] = "control"
@@ -42,8 +58,9 @@ class MonitoringSpec(Record):
     """An arm closes once that chance is below."""
     equivalence: MarginRule | None = None
     """An arm closes once P(|benefit| < margin) is above the probability."""
-    futility: Futility | None = None
-    """An arm closes once P(benefit < margin) is above the probability. It may be non-binding."""
+    futility: Futility | PredictiveFutility | None = None
+    """An arm closes once P(benefit < margin) is above the probability, or its predictive chance
+    of success is below `predictive`. It may be non-binding."""
     planned_events: Size | None = None
     """Times to an event: the events expected at the final analysis, which is full information."""
     alternative: tuple[Number, ...] | None = None
@@ -71,8 +88,19 @@ class MonitoringSpec(Record):
         }
         return {key: value for key, value in stated.items() if value is not None}
 
-    def thresholds_at(self, number: int) -> dict[str, float]:
+    @property
+    def margins(self) -> dict[str, float]:
+        """Of the rules that have one, by key."""
+        rules = {"equivalence": self.equivalence, "futility": self.futility}
+        return {key: rule.margin for key, rule in rules.items() if isinstance(rule, MarginRule)}
+
+    def place_in_lists(self, number: int, is_last: bool) -> int:
+        """Where a list of thresholds has that of this look."""
+        return -1 if is_last else number - 1 if self.places else 0
+
+    def thresholds_at(self, number: int, *, is_last: bool = False) -> dict[str, float]:
+        place = self.place_in_lists(number, is_last)
         return {
-            key: value[number - 1] if isinstance(value, tuple) else value
+            key: value[place] if isinstance(value, tuple) else value
             for key, value in self.thresholds.items()
         }

@@ -1,6 +1,7 @@
 """The kinds of number that design keys take."""
 
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
@@ -27,3 +28,16 @@ def _not_a_number(value: object) -> object:
 
 
 Day = Annotated[date, BeforeValidator(_not_a_number)]
+
+
+def _as_written(value: object) -> object:
+    """Keeps a date apart from its midnight, which pydantic would not."""
+    if not isinstance(value, str):
+        return value
+    with suppress(ValueError):
+        return date.fromisoformat(value)
+    return datetime.fromisoformat(value)
+
+
+Moment = Annotated[Number | date | datetime, BeforeValidator(_as_written)]
+"""A time on the scale of the table's times of enrolment."""

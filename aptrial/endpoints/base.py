@@ -63,6 +63,10 @@ class Endpoint(ABC):
         self.arms = len(design.arms)
         self.higher_is_better = design.endpoint.better == "higher"
 
+    def __deepcopy__(self, memo: object) -> Self:
+        """It never changes, so copies of a trial's state share it."""
+        return self
+
     @classmethod
     def variant(cls, sd: object) -> type["Endpoint"]:
         """The model for this value of endpoint.sd."""

@@ -1,5 +1,6 @@
 """How a block's probabilities become arms."""
 
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -42,6 +43,34 @@ class Places:
 
     def __call__(self, bits: Bits) -> Arms:
         return _deal(self._left, bits)
+
+
+class PermutedBlocks:
+    """Each list deals shuffled blocks of the same places. `lists` gives each patient's in turn."""
+
+    def __init__(self, places: Floats, lists: Iterator[int]) -> None:
+        self.places, self._lists = places, lists
+        self._left: dict[int, Floats] = {}
+
+    def __call__(self, bits: Bits) -> Arms:
+        return np.concatenate([_deal(self._block(next(self._lists)), row[None]) for row in bits])
+
+    def go_on_with(self, places: Floats) -> None:
+        """Keep the unfinished blocks. Later ones have these places, as an arm may have closed."""
+        self.places = places
+
+    def _block(self, of_list: int) -> Floats:
+        if of_list not in self._left or not self._left[of_list][:, 0].any():
+            self._left[of_list] = self.places.copy()
+        return self._left[of_list]
+
+
+def sharpened(probabilities: Floats, power: float) -> Floats:
+    """Raised to a power, and rescaled. The arms are along the last axis but one."""
+    if power == 1:
+        return probabilities
+    weights = probabilities**power
+    return np.asarray(weights / weights.sum(axis=-2, keepdims=True))
 
 
 def quota(probabilities: Floats, size: int, rng: np.random.Generator) -> Places:

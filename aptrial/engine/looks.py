@@ -1,7 +1,7 @@
 """Where in a trial each of the thresholds' looks is taken, and when each arm joins.
 
-A look is taken as the first block opens by which it is due. One that falls due after the last block
-has opened gets a step of its own, which knows only what was known by then.
+A look waits for the next block to open, and sees what that block's update sees. One that falls due
+after the last block has opened gets a step of its own, which knows only what was known by then.
 """
 
 from dataclasses import replace
@@ -37,7 +37,7 @@ def _with_looks(
     schedule: Schedule, design: Design, spec: MonitoringSpec, trial: TrialData
 ) -> Schedule:
     begun, patients = len(schedule.blocks) - 1, len(trial)
-    known = np.cumsum(np.bincount(schedule.known_from[schedule.known], minlength=begun + 2))
+    known = schedule.known_by_block
     arrivals, next_opening = _arrivals(schedule, design, trial)
     between_blocks = patients in np.cumsum([design.allocation.burn_in, *design.block_sizes])
     looks: list[PlacedLook] = []
@@ -57,21 +57,28 @@ def _with_looks(
         if between_blocks and arrived and patients < design.planned_size:
             after_last_opening(len(looks) + 1, next_opening)
     held = spec.held or ()
-    # A table need record nothing on the day of the look that ended its trial.
     is_last = trial.final and spec.spending is None  # A spending plan takes its own last look.
-    may_end_at_next_date = is_last and trial.as_of is None
+    # The look that ended a trial may be on a day that the table does not record, or lack outcomes.
+    may_end_at_next = is_last and trial.as_of is None
     for number, when in enumerate((*held, *spec.places[len(held) : -1]), start=1):
         if isinstance(when, date):
             moment = _on_clock(trial, when, "monitoring.looks")
             t = 1 + int(np.searchsorted(schedule.opening_times, moment - CLOCK_TOLERANCE))
             reached = moment <= _present(schedule, trial) + CLOCK_TOLERANCE
-            if not reached and may_end_at_next_date:
-                reached, may_end_at_next_date = True, False
+            if not reached and may_end_at_next:
+                reached, may_end_at_next = True, False
+            moment -= schedule.lag
             moment = moment if design.conduct.delay_patients is None else next_opening
         else:
-            t = int(np.searchsorted(known, when))
-            reached = known[-1] >= when if between_blocks else known[-1] == when
-            moment = np.sort(arrivals[schedule.known])[when - 1] if reached else np.inf
+            by_patients = spec.looks_count == "patients"
+            counts = np.array([0, *(x.enrolled for x in schedule.blocks)]) if by_patients else known
+            t = int(np.argmax(np.append(counts, when) >= when))
+            reached = counts[-1] >= when if between_blocks else counts[-1] == when
+            moment = -np.inf
+            if reached and not by_patients:
+                moment = np.sort(arrivals[schedule.known])[when - 1]
+            elif not reached and may_end_at_next and when <= patients < design.planned_size:
+                reached, may_end_at_next, moment = True, False, arrivals[schedule.known].max()
         if t <= begun:
             as_block_opens(number, t)
         elif reached:
@@ -82,17 +89,18 @@ def _with_looks(
 
 
 def _arrivals(schedule: Schedule, design: Design, trial: TrialData) -> tuple[Floats, float]:
-    """When each outcome begins to count, and when the next block would have opened.
+    """When each outcome begins to count, and the cut-off that the next block would have had.
 
     Without times that matter, both are counted in patients.
     """
     enrolled, patients = schedule.enrolled, len(trial)
-    if enrolled is None or (schedule.delay is None and not schedule.accruing):
+    timed = schedule.delay is not None or schedule.accruing
+    if enrolled is None or not (timed or (schedule.lag and not design.conduct.delay_patients)):
         if design.conduct.delay_patients is None:
             return np.full(patients, -np.inf), -np.inf if enrolled is None else enrolled.max()
         return np.arange(1.0, patients + 1) + design.conduct.delay_patients, patients
     # Unless a date is stated, the next patient is taken to have come at the usual interval.
-    opening = enrolled.max() * patients / max(patients - 1, 1)
+    opening = enrolled.max() * patients / max(patients - 1, 1) - schedule.lag
     if trial.as_of is not None and patients < design.planned_size:
         opening = np.inf
     arrivals = _starts(schedule) + (0 if schedule.delay is None else np.nan_to_num(schedule.delay))

@@ -1,7 +1,7 @@
 """The statistics that the engine can measure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -121,7 +121,7 @@ class Paths(Watcher):
 
 @dataclass(frozen=True, eq=False)
 class PatientProbabilities(Watcher):
-    """The probabilities with which each patient was assigned: patients × arms × replicates."""
+    """The probabilities that the rule gave each patient: patients × arms × replicates."""
 
     starting_shares: tuple[float, ...]
     needs_patients = supporting = True
@@ -245,12 +245,9 @@ class Concurrent(Deviate):
         """By the block at which an arm joins."""
         notes = {}
         for t in schedule.joins[1:]:
-            known, sufficient = (
-                schedule.known & (schedule.block_of >= t),
-                self.endpoint.no_outcomes(replicates),
-            )
-            pending = pending_outcomes(replace(schedule, known=known), sufficient)
-            notes[t] = _Since(sufficient, pending)
+            sufficient = self.endpoint.no_outcomes(replicates)
+            since = schedule.among(schedule.block_of >= t)
+            notes[t] = _Since(sufficient, pending_outcomes(since, sufficient))
         return notes
 
     def enrol(
@@ -278,7 +275,7 @@ class _Since:
 
     def at(self, step: int) -> SufficientStatistics:
         for each in range(self.steps_taken, step + 1):
-            self.pending.advance(each)
+            self.sufficient = self.pending.advance(each)
         self.steps_taken = step + 1
         return self.sufficient
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from copy import deepcopy
 from typing import Protocol
 
 import numpy as np
@@ -21,11 +22,13 @@ class PendingOutcomes(Protocol):
     def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
         """Note what will become of newly enrolled patients."""
 
-    def advance(self, step: int) -> None:
-        """Bring the evidence up to this step. Call it for each in turn."""
+    def advance(self, step: int) -> SufficientStatistics:
+        """What is known at this step. Call it for each in turn."""
 
 
 def pending_outcomes(schedule: Schedule, sufficient: SufficientStatistics) -> PendingOutcomes:
+    if schedule.changed.any():
+        return CorrectedOutcomes(schedule, sufficient)
     pending: PendingOutcomes = (AccruingOutcomes if schedule.accruing else DelayedOutcomes)(
         schedule, sufficient
     )
@@ -50,9 +53,10 @@ class DelayedOutcomes:
         for step, rows in self._deliveries[patients.start]:
             self._due[step].append((arms[rows], outcomes[rows]))
 
-    def advance(self, step: int) -> None:
+    def advance(self, step: int) -> SufficientStatistics:
         for arms, outcomes in self._due.pop(step, ()):
             self._sufficient.absorb(arms, outcomes)
+        return self._sufficient
 
 
 class AccruingOutcomes:
@@ -77,11 +81,12 @@ class AccruingOutcomes:
             outcomes,
         )
 
-    def advance(self, step: int) -> None:
+    def advance(self, step: int) -> SufficientStatistics:
         times = self._schedule.step_times
         # The last step knows everything: nobody is left at risk, so its time is moot.
         now = times[step] if step < len(times) else 0.0
         _settle(self._totals, self._changes[step], now, *self._sufficient.sums())
+        return self._sufficient
 
 
 class TracedOutcomes:
@@ -106,11 +111,35 @@ class TracedOutcomes:
             rest = np.where(unseen > 0, np.copysign(unseen, outcomes), -0.0)
             self._traced.append((arms[rows], rest[rows]))
 
-    def advance(self, step: int) -> None:
+    def advance(self, step: int) -> SufficientStatistics:
         self._during.advance(step)
         if step == self._last:
             for arms, rest in self._traced:
                 self._sufficient.absorb(arms, rest)
+        return self._sufficient
+
+
+class CorrectedOutcomes:
+    """A few outcomes change as the trial runs. Each step adds them, as it sees them, to the rest."""
+
+    def __init__(self, schedule: Schedule, sufficient: SufficientStatistics) -> None:
+        self._schedule, self._rows = schedule, np.flatnonzero(schedule.changed)
+        self._others = pending_outcomes(schedule.unchanged, sufficient)
+        shape = self._rows.size, sufficient.sums()[0].shape[1]
+        self._arms, self._final = np.zeros(shape, np.int8), np.zeros(shape)
+
+    def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
+        self._others.post(patients, arms, outcomes)
+        own = slice(*np.searchsorted(self._rows, [patients.start, patients.stop]))
+        rows = self._rows[own] - patients.start
+        self._arms[own], self._final[own] = arms[rows], outcomes[rows]
+
+    def advance(self, step: int) -> SufficientStatistics:
+        schedule, seen = self._schedule, deepcopy(self._others.advance(step))
+        counted = schedule.known_at_step(schedule.steps[step])[self._rows]
+        outcomes = schedule.as_seen(schedule.steps[step], self._rows, self._final)
+        seen.absorb(self._arms[counted], outcomes[counted])
+        return seen
 
 
 @kernel

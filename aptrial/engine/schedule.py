@@ -55,7 +55,7 @@ class Step(NamedTuple):
     block: Block
     """The block that opens; or at a look between openings, the one that would."""
     time: float
-    """Infinite where there are no times, and at the end, when everything is known."""
+    """Its data cut-off. Infinite where there are no times, and at the end."""
     looks: tuple[DueLook, ...]
     opens: bool
 
@@ -96,22 +96,54 @@ class Schedule:
     """Those in which the rule is run separately. Patients of no such stratum count for nothing."""
     members: Bools | None = None
     """In one of `parts`: the stratum's patients."""
+    lag: float = 0.0
+    """From a block's data cut-off until its first enrolment."""
+    stated_cutoffs: tuple[float, ...] = ()
+    """Of the first blocks, on the scale of `enrolled`. Later blocks take the lag."""
+    missed: frozenset[int] = frozenset()
+    """The blocks that keep the probabilities of the one before."""
+    first_reported: Floats | None = None
+    """Outcomes that were later changed or removed, with censored times negative; else NaN."""
+    corrected: Floats | None = None
+    """When they were: on the scale of `enrolled` or, without it, in patients."""
+    list_block: int | None = None
+    list_of: Ints | None = None
+    """Each patient's randomisation list, where permuted blocks are dealt."""
+    sharpening: float = 1.0
+    """Patients are drawn with the rule's probabilities to this power, to try a departure."""
 
     @cached_property
     def parts(self) -> tuple[Self, ...]:
         """The trial as each stratum sees it: the others' outcomes never become known."""
         cut = ((members[: self.patients], burn_in) for members, burn_in in self.strata)
         return tuple(
-            replace(self, known=self.known & members, burn_in=burn_in, strata=(), members=members)
+            replace(self.among(members), burn_in=burn_in, strata=(), members=members)
             for members, burn_in in cut
         ) or (self,)
+
+    def among(self, patients: Bools) -> Self:
+        """The same schedule, in which nobody else's outcome ever becomes known."""
+        first = self.first_reported
+        first = None if first is None else np.where(patients, first, np.nan)
+        return replace(self, known=self.known & patients, first_reported=first)
+
+    @cached_property
+    def changed(self) -> Bools:
+        if self.first_reported is None:
+            return np.zeros_like(self.known)
+        return ~np.isnan(self.first_reported)
+
+    @cached_property
+    def unchanged(self) -> Self:
+        """Among the patients whose first report stands."""
+        return replace(self.among(~self.changed), first_reported=None)
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
         """In order. The opening of the hypothetical block is the last."""
         times = np.full(len(self.blocks), np.inf)
         if self.enrolled is not None:
-            times[:-1] = self.opening_times
+            times[:-1] = self.cutoffs
         at_opening = defaultdict(list)
         for each in self.looks:
             if each.seen is None:
@@ -135,21 +167,52 @@ class Schedule:
         return sorted(looks, key=lambda each: (each.patients, each.time))
 
     @cached_property
-    def due(self) -> Ints:
-        """The first step at which each outcome counts. No look sees more than the next block."""
-        openings = np.array([-1, *(step.index for step in self.steps if step.opens)])
-        due, place = openings[self.known_from], np.arange(self.patients)
+    def _openings(self) -> Ints:
+        """The step at which each block opens, from the burn-in on."""
+        return np.array([-1, *(step.index for step in self.steps if step.opens)])
+
+    @cached_property
+    def _reported_at(self) -> Ints:
+        """The first step that sees each report. No look sees more than the next block."""
+        due, place = self._openings[self.known_from], np.arange(self.patients)
         between = (step for step in self.steps if not step.opens)
         for step, (_, patients, seen, _) in zip(between, self._between_openings, strict=True):
             counts = (self.known_from == step.block.t) & (place < patients) & seen
             due = np.where(counts, np.minimum(due, step.index), due)
+        return np.asarray(due)
+
+    @cached_property
+    def due(self) -> Ints:
+        """The first step at which each outcome counts."""
         if self.traced is None:
-            return np.asarray(due)
-        after_own_block = openings[self.block_of] + 1
-        return np.where(self.traced, np.maximum(self.traced_at, after_own_block), due)
+            return self._reported_at
+        after_own_block = self._openings[self.block_of] + 1
+        return np.where(self.traced, np.maximum(self.traced_at, after_own_block), self._reported_at)
+
+    def uncorrected_at(self, step: Step) -> Bools:
+        """Whose first report the step sees, in place of the final outcome. The last sees none."""
+        if (
+            self.first_reported is None
+            or self.corrected is None
+            or step.index == self.steps[-1].index
+        ):
+            return np.zeros_like(self.known)
+        now = step.block.enrolled if self.enrolled is None else step.time
+        reported = self.changed & (self._reported_at <= step.index)
+        return np.asarray(reported & (self.corrected > now + CLOCK_TOLERANCE))
 
     def known_at_step(self, step: Step) -> Bools:
-        return self.known & (self.due <= step.index)
+        return (self.known & (self.due <= step.index)) | self.uncorrected_at(step)
+
+    def as_seen(self, step: Step, rows: slice | Ints, outcomes: Floats) -> Floats:
+        """These patients' final outcomes, as far as they were followed and corrected by then."""
+        if self.first_reported is not None:
+            uncorrected = self.uncorrected_at(step)[rows, None]
+            outcomes = np.where(uncorrected, self.first_reported[rows, None], outcomes)
+        if self.origin is not None and np.isfinite(step.time):
+            elapsed = np.maximum(step.time - self.origin[rows, None], 0)
+            outcomes = np.where(np.abs(outcomes) > elapsed + CLOCK_TOLERANCE, -elapsed, outcomes)
+        return outcomes
 
     def step_of(self, number: int) -> Step | None:
         """Of the thresholds' look with this number, if it has been taken."""
@@ -159,7 +222,14 @@ class Schedule:
     @cached_property
     def known_by_step(self) -> Ints:
         """How many patients count at each step."""
+        if (self.changed & ~self.known).any():
+            return np.array([self.known_at_step(step).sum() for step in self.steps])
         return np.cumsum(np.bincount(self.due[self.known], minlength=len(self.steps)))
+
+    @property
+    def known_by_block(self) -> Ints:
+        """The same as each block opens, from the burn-in on."""
+        return np.append(0, self.known_by_step[self._openings[1:]])
 
     @cached_property
     def step_times(self) -> Floats:
@@ -199,10 +269,23 @@ class Schedule:
 
     @cached_property
     def opening_times(self) -> Floats:
-        """When each adaptive block begun had its probability computed."""
+        """When each adaptive block begun took its first patient."""
         assert self.enrolled is not None
         starts = np.array([block.enrolled for block in self.blocks[:-1]], dtype=np.int64)
         return np.minimum.reduceat(self.enrolled, starts)
+
+    @cached_property
+    def cutoffs(self) -> Floats:
+        """The data cut-off of each adaptive block begun. Without times, the patients before it."""
+        if self.enrolled is None:
+            return np.array([block.enrolled for block in self.blocks[:-1]], dtype=float)
+        cutoffs = self.opening_times - self.lag
+        cutoffs[: len(self.stated_cutoffs)] = self.stated_cutoffs[: cutoffs.size]
+        return np.maximum.accumulate(cutoffs)
+
+    @property
+    def has_cutoffs(self) -> bool:
+        return bool(self.lag or self.stated_cutoffs)
 
     @cached_property
     def most_waiting(self) -> int:
@@ -216,37 +299,71 @@ class Schedule:
         return bool((self.known_from > self.block_of + 1)[self.known].any())
 
     def known_at(self, times: Floats) -> Self:
-        """The same schedule, with each outcome first used by a block opened at or after `times`."""
-        first = 1 + np.searchsorted(self.opening_times, times - CLOCK_TOLERANCE)
-        return replace(self, known_from=np.maximum(first, self.block_of + 1))
+        """The same schedule, with no outcome used by a block whose cut-off is before its time."""
+        first = 1 + np.searchsorted(self.cutoffs, times - CLOCK_TOLERANCE)
+        return replace(self, known_from=np.maximum(first, self.known_from))
 
 
 def schedule_of(design: Design, trial: TrialData) -> Schedule:
-    burn_in = np.bincount(trial.arm[: design.allocation.burn_in], minlength=len(design.arms))
+    allocation, conduct = design.allocation, design.conduct
+    burn_in = np.bincount(trial.arm[: allocation.burn_in], minlength=len(design.arms))
     blocks = _blocks(design, len(trial))
-    ends = [block.enrolled for block in blocks]
-    lag = design.conduct.delay_patients or 0
+    ends = [block.enrolled for block in blocks[:-1]]
+    waited = np.arange(len(trial)) + (conduct.delay_patients or 0)
+    known_from = 1 + np.searchsorted(ends, waited, side="right") + (conduct.delay_blocks or 0)
     schedule = Schedule(
         burn_in=tuple(burn_in.tolist()),
         blocks=blocks,
-        quota=design.allocation.assignment == "quota",
+        quota=allocation.assignment == "quota",
         known=trial.known,
-        known_from=1 + np.searchsorted(ends[:-1], np.arange(len(trial)) + lag, side="right"),
+        known_from=np.minimum(known_from, len(blocks)),
         strata=_strata(design, trial) if rule_of(design).runs_by_stratum else (),
+        missed=frozenset(t for t in conduct.missed_updates if t < len(blocks)),
+        list_block=allocation.list_block,
+        list_of=lists_of(design, trial) if allocation.list_block else None,
     )
-    if blocks_late := design.conduct.delay_blocks:
-        late = np.minimum(schedule.known_from + blocks_late, len(blocks))
-        schedule = replace(schedule, known_from=late)
+    return _with_reports(_with_times(schedule, design, trial), trial)
+
+
+def _with_times(schedule: Schedule, design: Design, trial: TrialData) -> Schedule:
     if trial.enrolled is None:
         return schedule
-    enrolled = trial.enrolled - trial.enrolled.min()
-    schedule = replace(schedule, enrolled=enrolled)
+    start = trial.enrolled.min()
+    enrolled, stated = trial.enrolled - start, tuple(x - start for x in trial.cutoffs)
+    lag = design.conduct.update_lag or 0.0
+    schedule = replace(schedule, enrolled=enrolled, lag=lag, stated_cutoffs=stated)
     if (delay := delay_of(design, trial)) is not None:
         return replace(schedule, delay=delay).known_at(enrolled + np.nan_to_num(delay))
     if is_accruing(design, trial):
-        origin = trial.origin - trial.enrolled.min()
+        origin = trial.origin - start
         return replace(schedule, accruing=True, origin=origin).known_at(origin)
-    return schedule
+    return schedule.known_at(enrolled) if schedule.has_cutoffs else schedule
+
+
+def _with_reports(schedule: Schedule, trial: TrialData) -> Schedule:
+    """An outcome that was first reported as blank is simply late, in simulated trials too."""
+    if trial.corrected is None or trial.first_reported is None:
+        return schedule
+    assert trial.first_censored is not None
+    corrected = trial.corrected - (0 if trial.enrolled is None else trial.enrolled.min())
+    late = trial.is_corrected & np.isnan(trial.first_reported)
+    schedule = schedule.known_at(np.where(late, corrected, -np.inf))
+    if not (changed := trial.is_corrected & ~late).any():
+        return schedule
+    signed = np.where(trial.first_censored, -trial.first_reported, trial.first_reported + 0.0)
+    return replace(schedule, first_reported=np.where(changed, signed, np.nan), corrected=corrected)
+
+
+def lists_of(design: Design, trial: TrialData) -> Ints:
+    """Each patient's randomisation list."""
+    if not design.allocation.list_by:
+        return np.zeros(len(trial), dtype=np.int64)
+    if trial.list_of is None:
+        raise DesignError(
+            "allocation.list_by needs each patient's list, which totals do not give. Give the "
+            "table of patients."
+        )
+    return trial.list_of
 
 
 def delay_of(design: Design, trial: TrialData) -> Floats | None:

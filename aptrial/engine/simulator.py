@@ -12,7 +12,16 @@ from aptrial.arrays import Arms, Bits, Floats
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.sufficient import replicated
-from aptrial.engine.assignment import EachOwn, Independent, Places, Randomiser, count_arms, quota
+from aptrial.engine.assignment import (
+    EachOwn,
+    Independent,
+    PermutedBlocks,
+    Places,
+    Randomiser,
+    count_arms,
+    quota,
+    sharpened,
+)
 from aptrial.engine.looks import scheduled
 from aptrial.engine.outputs import FunctionOutput
 from aptrial.engine.patient_rule import PatientRuleTables
@@ -21,6 +30,7 @@ from aptrial.engine.schedule import DueLook, Schedule, Step, schedule_of
 from aptrial.engine.snapshots import Interim, Measure, Output, Patients, Snapshot
 from aptrial.engine.sources import Replay, Source, generator
 from aptrial.engine.stopping import Criterion, Dropping, StoppingRule, stopping_of
+from aptrial.numerics.apportion import whole_places
 from aptrial.numerics.draws import random_bits
 from aptrial.rules import Rule, TrialState, rule_of
 from aptrial.rules.arm_status import ArmStatus, Decision
@@ -56,6 +66,12 @@ class Simulator:
         """With these criteria as well."""
         stopping = replace(self.stopping, criteria=(*self.stopping.criteria, *criteria))
         return replace(self, stopping=stopping)
+
+    @cached_property
+    def reported_rightly(self) -> Self:
+        if self.schedule.first_reported is None:
+            return self
+        return replace(self, schedule=replace(self.schedule, first_reported=None))
 
     @cached_property
     def measures(self) -> tuple[Measure, ...]:
@@ -105,6 +121,7 @@ def simulate_trials(
     on_block: OnBlock | None = None,
 ) -> Measured:
     """The outputs of so many trials. Looks use no random numbers, so they change no trial."""
+    simulator = simulator if source.keeps_reports else simulator.reported_rightly
     schedule, given_arms = simulator.schedule, source.given_arms
     rng, draw = generator(seed, 0), source.start(seed, replicates)
     trials, steps = _Trials(simulator, source, rng, replicates), deque(schedule.steps)
@@ -201,9 +218,14 @@ class _Stratum:
     ) -> None:
         endpoint, self._rule = simulator.endpoint, simulator.rule
         self._schedule, self._patients, self.members = schedule, patients, schedule.members
+        self._kept = replicated(np.array(self._rule.design.starting_shares), replicates)
         self.randomiser: Randomiser = Places(
             replicated(np.array(schedule.burn_in, dtype=float), replicates)
         )
+        if schedule.list_of is not None:
+            own = schedule.list_of if self.members is None else schedule.list_of[self.members]
+            self._lists = iter(own.tolist())
+            self.randomiser = self._permuted_blocks(self._kept)
         assigned = np.zeros((endpoint.arms, replicates))
         self.state = TrialState(endpoint.no_outcomes(replicates), assigned, endpoint.benefit_sign)
         self._pending = pending_outcomes(schedule, self.state.sufficient)
@@ -224,13 +246,14 @@ class _Stratum:
             measure.enrol(notes, patients, arms, outcomes)
 
     def learn(self, step: Step) -> None:
-        self._pending.advance(step.index)
+        self.state.sufficient = self._pending.advance(step.index)
         self.state.refresh()
         if self._rows:
             self.state.by_patient = self._rows.probabilities(step)
 
     def snapshot(self, step: Step) -> Snapshot:
-        found = Snapshot(self.state, self._rule, self._schedule, step, self._patients)
+        kept = self._kept if step.opens and step.block.t in self._schedule.missed else None
+        found = Snapshot(self.state, self._rule, self._schedule, step, self._patients, kept=kept)
         if self._dropping is None:
             return found
         arm_status = self.state.arm_status
@@ -246,12 +269,25 @@ class _Stratum:
             arm_status.closed |= arm_status.open & ~opening.is_open
         for measure, notes in self.notes.items():
             measure.watch(notes, opening)
+        schedule = self._schedule
+        if step.block.t + 1 in schedule.missed:
+            self._kept = probabilities.copy()
+        chances = sharpened(probabilities, schedule.sharpening)
         if self.state.by_patient is not None:
-            self.randomiser = EachOwn(self.state.by_patient)
-        elif self._schedule.quota:
-            self.randomiser = quota(probabilities, step.block.size, rng)
+            self.randomiser = EachOwn(sharpened(self.state.by_patient, schedule.sharpening))
+        elif schedule.quota:
+            self.randomiser = quota(chances, step.block.size, rng)
+        elif schedule.list_of is None:
+            self.randomiser = Independent(chances)
+        elif opening.kept is None:
+            self.randomiser = self._permuted_blocks(chances)
         else:
-            self.randomiser = Independent(probabilities)
+            assert isinstance(self.randomiser, PermutedBlocks)
+            self.randomiser.go_on_with(self._permuted_blocks(chances).places)
+
+    def _permuted_blocks(self, probabilities: Floats) -> PermutedBlocks:
+        assert self._schedule.list_block is not None
+        return PermutedBlocks(whole_places(probabilities, self._schedule.list_block), self._lists)
 
 
 def _assign(strata: Sequence[_Stratum], patients: slice, bits: Bits) -> Arms:

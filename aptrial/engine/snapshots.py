@@ -16,7 +16,6 @@ from aptrial.engine.schedule import DueLook, Schedule, Step
 from aptrial.numerics.pooling import pooled_mean
 from aptrial.rules import Rule, TrialState
 from aptrial.rules.arm_status import ArmStatus
-from aptrial.trial import CLOCK_TOLERANCE
 
 
 class Patients(NamedTuple):
@@ -28,10 +27,7 @@ class Patients(NamedTuple):
     def as_known(self, schedule: Schedule, step: Step) -> tuple[Bools, Arms, Floats]:
         """Of those enrolled by the step: whose outcomes count, and those as far as followed."""
         enrolled = slice(step.block.enrolled)
-        outcomes = self.outcomes[enrolled]
-        if schedule.origin is not None and np.isfinite(step.time):
-            elapsed = np.maximum(step.time - schedule.origin[enrolled, None], 0)
-            outcomes = np.where(np.abs(outcomes) > elapsed + CLOCK_TOLERANCE, -elapsed, outcomes)
+        outcomes = schedule.as_seen(step, enrolled, self.outcomes[enrolled])
         return schedule.known_at_step(step)[enrolled], self.arms[enrolled], outcomes
 
 
@@ -47,10 +43,17 @@ class Snapshot:
     """Kept only if a measure or the rule needs them."""
     is_open: Bools | None = None
     """The arms that the next block may use, where some are about to be dropped."""
+    kept: Floats | None = None
+    """The probabilities of the block before, where the update is missed."""
 
     @cached_property
     def probabilities(self) -> Floats:
-        return self.rule.probabilities(self.state, self.step.block, self.is_open)
+        """The rule's own, which the AP statistics use."""
+        if self.kept is None:
+            return self.rule.probabilities(self.state, self.step.block, self.is_open)
+        is_open = self.state.arm_status.open if self.is_open is None else self.is_open
+        kept = np.maximum(self.kept, 1e-300) * is_open
+        return np.asarray(kept / kept.sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +25,10 @@ def generator(seed: np.random.SeedSequence, stream: int) -> np.random.Generator:
 
 class Source(ABC):
     """Stream 0 of the seed assigns patients; a source takes the others."""
+
+    keeps_reports: ClassVar[bool] = False
+    """The patients have their real outcomes, so the rule sees those as they were first reported.
+    Any other outcomes are reported rightly."""
 
     @abstractmethod
     def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw: ...
@@ -75,6 +80,7 @@ class Rerandomization(Source):
     """Every patient keeps the observed outcome, whichever arm they are given."""
 
     trial: TrialData
+    keeps_reports = True
 
     def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw:
         outcomes = self.trial.signed_outcome[:, None]

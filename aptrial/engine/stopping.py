@@ -15,7 +15,7 @@ from scipy import special
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
-from aptrial.design.monitoring import MonitoringSpec
+from aptrial.design.monitoring import MonitoringSpec, PredictiveFutility
 from aptrial.engine.snapshots import Interim, Measure
 from aptrial.numerics.pooling import pooled_log_odds
 from aptrial.rules import TrialState
@@ -74,7 +74,9 @@ class PosteriorThreshold(Criterion):
         assert interim.look is not None
         if interim.look.spends:
             return None
-        return self.spec.thresholds_at(interim.look.number).get(self.name)
+        return self.spec.thresholds_at(interim.look.number, is_last=interim.look.is_last).get(
+            self.name
+        )
 
     def statistic(self, interim: Interim, arms: Bools, bound: float | None = None) -> Floats:
         if len(interim.strata) == 1:
@@ -95,11 +97,41 @@ class PosteriorThreshold(Criterion):
             return np.asarray(
                 special.expit(posteriors.beats(arm_status.control, arms, self.margin))
             )
-        margin = getattr(self.spec, self.name).margin
+        margin = self.spec.margins[self.name]
         if among_all:
             return np.asarray(posteriors.all_within(arms, margin, above) * arms)
         low = -np.inf if self.name == "futility" else -margin
         return posteriors.benefit_between(arm_status.control, arms, low, margin, above)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictiveThreshold(PosteriorThreshold):
+    """The predictive chance that an arm will not succeed at the last look, by normal theory.
+
+    Let z be the normal deviate of its chance of beating control, z* that of success, and r the
+    share of the pair's final information that is in. Success has the chance
+    Φ((z − z* √r) / √(1 − r)). What is still to come is shared equally among the open arms.
+    """
+
+    def bound(self, interim: Interim) -> float | None:
+        return None if interim.look and interim.look.is_last else super().bound(interim)
+
+    def statistic(self, interim: Interim, arms: Bools, bound: float | None = None) -> Floats:
+        design, status = interim.design, interim.arm_status
+        superiority = thresholds_of(design)["superiority"]
+        success = self.spec.thresholds_at(0, is_last=True).get(
+            "superiority", 1 - design.test.alpha / design.test.sides
+        )
+        z, z_success = (
+            special.ndtri(np.clip(chance, 1e-15, 1 - 1e-15))
+            for chance in (superiority.statistic(interim, arms), success)
+        )
+        now = interim.totals[0 if self.spec.planned_events else 1] + 1e-9
+        left = np.maximum((self.spec.planned_events or design.planned_size) - now.sum(axis=0), 0)
+        final = now + left / np.maximum((~status.closed).sum(axis=0), 1)
+        variances = [1 / n + (status.is_control / n).sum(axis=0) for n in (final, now)]
+        r = np.minimum(np.divide(*variances), 1 - 1e-12)
+        return np.asarray(special.ndtr((z_success * np.sqrt(r) - z) / np.sqrt(1 - r)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,8 +244,12 @@ def thresholds_of(design: Design) -> dict[str, PosteriorThreshold]:
     if (spec := design.stopping) is None:
         return {}
     actions: dict[str, Action] = {"stop": "stop", "graduate": "close", "promote": "promote"}
+    predicts = isinstance(spec.futility, PredictiveFutility)
+    kinds = {"futility": PredictiveThreshold} if predicts else {}
     found = {
-        name: PosteriorThreshold(name=name, spec=spec, margin=design.test.margin, decision=decision)
+        name: kinds.get(name, PosteriorThreshold)(
+            name=name, spec=spec, margin=design.test.margin, decision=decision
+        )
         for name, decision in _DECISIONS.items()
         if name in (*spec.thresholds, "superiority")
     }

@@ -15,6 +15,14 @@ from aptrial.planning.plan import Plan, Truth, as_conducted
 from aptrial.planning.spending import with_boundaries
 from aptrial.trial import TrialData
 
+_NEVER_SIMULATED = (
+    "first_reported",
+    "first_reported_event",
+    "corrected",
+    "withdrawn",
+    "randomised_in_error",
+)
+
 
 def example_table(
     plan: Plan, truth: Truth, runner: Runner, replicates: int, *, observed: bool = False
@@ -50,6 +58,10 @@ def example_table(
     by_role |= _outcomes(design, trial)
     names = {role: getattr(design.columns, role) for role in by_role}
     table = {names[role] or role: cells for role, cells in by_role.items() if names[role] != ""}
+    for name in design.allocation.list_by:
+        table.setdefault(name, by_role["stratum"])
+    for role in _NEVER_SIMULATED:
+        table |= dict.fromkeys(filter(None, [getattr(design.columns, role)]), "")
     for name, labels in (design.file.rows or {}).items():
         table.setdefault(name, labels[0])
     return pd.DataFrame(table | _logged(design, trial))

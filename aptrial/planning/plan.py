@@ -158,6 +158,7 @@ class Plan:
             known,
             stratum,
             strata=tuple(names),
+            list_of=stratum,
             enrolled=enrolled,
             final=True,
         )

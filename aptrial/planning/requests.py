@@ -49,7 +49,12 @@ class SimulationRequest:
             yield Notice(code="not-simulated", message=message)
         design = self.plan.design
         timed = self.plan.endpoint.timed
-        if self.plan.recruitment.rate and not timed and design.conduct.delay is None:
+        if (
+            self.plan.recruitment.rate
+            and not timed
+            and design.conduct.delay is None
+            and not design.conduct.update_lag
+        ):
             yield Notice(
                 code="setting-unused",
                 message="--recruitment-rate changes nothing unless outcomes take time. "
@@ -75,6 +80,11 @@ class SimulationRequest:
         schedule = (design.monitoring and design.monitoring.places) or design.allocation.joins
         if schedule and (self.sizes or self.target_power is not None):
             yield "At other sizes, each look and each arm's joining keeps its share of the trial."
+        if design.conduct.update_cutoffs:
+            yield (
+                "conduct.update_cutoffs tells of one real trial, and is not simulated. For a "
+                "usual gap between a cut-off and its update, state conduct.update_lag."
+            )
         if design.test.nulls:
             yield (
                 "test.nulls is used only in an analysis of data. To find the type I error at "
@@ -177,8 +187,9 @@ class SimulationRequest:
     def _strata_problems(self) -> Iterator[str]:
         strata, design = self.plan.strata, self.plan.design
         example = "--stratum north=0.6 --stratum south=0.4,-0.5"
-        if design.allocation.by_stratum and not strata:
-            yield f"allocation.by_stratum needs each stratum's share of patients, as in {example}."
+        for key in ("by_stratum", "list_by"):
+            if getattr(design.allocation, key) and not strata:
+                yield f"allocation.{key} needs each stratum's share of patients, as in {example}."
         shares = [each.share for each in strata]
         if strata and not (min(shares) > 0 and math.isclose(sum(shares), 1, abs_tol=0.011)):
             yield (
@@ -209,6 +220,7 @@ class SimulationRequest:
         conduct, longest = design.conduct, design.conduct.max_follow_up
         needs_dates = {
             "conduct.delay": conduct.delay is not None,
+            "conduct.update_lag": bool(conduct.update_lag),
             "conduct.cutoff": conduct.cutoff is not None,
             "--minimum-follow-up": recruitment.minimum_follow_up is not None,
         }

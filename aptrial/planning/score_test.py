@@ -11,6 +11,7 @@ from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.engine.measures import PatientProbabilities
 from aptrial.engine.snapshots import Interim, Measure, Output
+from aptrial.numerics.apportion import as_dealt
 from aptrial.numerics.prefixes import earlier_means
 
 MOST_TRIALS = 10_000
@@ -39,7 +40,7 @@ class ScoreZ(Output):
         arms, signed, log = (
             patients.arms[known],
             patients.outcomes[known],
-            end.value(self.log)[known],
+            as_dealt(end.value(self.log)[known], end.design.allocation.list_block, axis=1),
         )
         censored = np.signbit(signed) & endpoint.timed
         scores, z = endpoint.scores(np.where(censored, -signed, signed), censored), []

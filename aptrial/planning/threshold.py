@@ -45,7 +45,9 @@ class _NearestWin(Output):
 
     def look(self, record: list[Any], interim: Interim) -> None:
         assert interim.look is not None
-        gap, below = (x[min(interim.look.number, len(x)) - 1] for x in (self.gaps, self.gaps_below))
+        assert interim.design.monitoring is not None
+        place = interim.design.monitoring.place_in_lists(interim.look.number, interim.look.is_last)
+        gap, below = (x[place if x.size > 1 else 0] for x in (self.gaps, self.gaps_below))
         arms, after = contenders(interim), _with_own_arm_status(interim)
         ended_at = interim.arm_status.ended_at
         self.dropping.take(after)

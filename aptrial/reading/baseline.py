@@ -3,6 +3,9 @@
 They are read only where the design names them, never because the table has such a column.
 """
 
+from collections.abc import Sequence
+from itertools import islice
+
 import numpy as np
 
 from aptrial.arrays import Floats, Ints, Labels
@@ -12,6 +15,8 @@ from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
+
+_MOST_LISTS, _MOST_GROUPINGS = 200, 8
 
 
 def read_stratum(columns: Columns) -> tuple[Ints | None, tuple[str, ...]]:
@@ -69,3 +74,30 @@ def _coded(column: DataColumn) -> tuple[Ints, tuple[str, ...]]:
     code_of = {cell: position[fold(cell)] for cell in set(column.cells)}
     codes = np.array([code_of[cell] for cell in column.cells], dtype=np.int64)
     return codes, tuple(spellings[label] for label in position)
+
+
+def read_lists(columns: Columns, names: Sequence[str]) -> Ints | None:
+    """Each patient's randomisation list: one for each combination of these columns' labels."""
+    codes = []
+    for column in filter(None, (columns.named(name, "list_by", "allocation") for name in names)):
+        blank = column.where_true(lambda cell: not cell)
+        column.reject(
+            blank, "no randomisation list", "Fill in the one that the patient was dealt from."
+        )
+        levels, labels = _coded(column)
+        codes.append(levels)
+        if column.role in (None, "rows"):
+            column.use("list_by", counted(len(labels), "label"))
+        elif column.role not in ("stratum", "covariate"):
+            column.problem(f"allocation.list_by names it, but it is the {column.role} column.")
+    return np.unique(codes, axis=1, return_inverse=True)[1].ravel() if codes else None
+
+
+def possible_lists(columns: Columns) -> dict[str, Ints]:
+    """The levels of the first few columns that could have had a randomisation list each."""
+    most = min(len(columns.table) // 4, _MOST_LISTS)
+    usable = (
+        x for x in columns.table.columns if x.role in (None, "stratum", "covariate", "list_by")
+    )
+    found = (x for x in usable if 1 < len(set(x.cells[: 10 * most])) <= most and all(x.cells))
+    return {str(x.name): _coded(x)[0] for x in islice(found, _MOST_GROUPINGS)}

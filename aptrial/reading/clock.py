@@ -15,7 +15,7 @@ from aptrial.errors import UsageError
 from aptrial.reading.dates import Written, half_converted, possible_orders, split_date
 from aptrial.reading.digit_dates import holds_digit_dates, punctuated
 from aptrial.reading.numbers import parse_number, read_numbers
-from aptrial.reading.table import DataColumn
+from aptrial.reading.table import DataColumn, DataTable
 from aptrial.trial import DAYS_PER_UNIT, Calendar, TrialData
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
@@ -70,6 +70,22 @@ def read_times(columns: dict[str, DataColumn], spec: FileSpec, unit: str) -> Tim
             )
     order = None if spec.date_order == "none" else spec.date_order
     return _from_dates(alike, order, unit) if dated else _from_numbers(alike, spec)
+
+
+def time_since_enrolment(
+    table: DataTable, column: DataColumn, times: Times, spec: FileSpec
+) -> Floats:
+    """Of a further column of times, on the trial's clock. A blank is NaN."""
+    if column.missing().all():
+        column.reading = "empty"
+        return np.full(len(table), np.nan)
+    enrolled = next(each for each in table.columns if each.role == "enrolled")
+    reading = enrolled.reading
+    own = read_times({"enrolled": enrolled, "observed": column}, spec, "days")
+    enrolled.reading = reading
+    if own.observed is None or own.enrolled is None:
+        return np.zeros(len(table))  # The problem has been reported.
+    return (own.observed - own.enrolled) / (times.calendar.days_per_unit if times.calendar else 1)
 
 
 def _is_mostly(column: DataColumn, test: Callable[[str], bool]) -> bool:

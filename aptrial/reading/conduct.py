@@ -1,11 +1,11 @@
 """Checks times of observation, and the design's [conduct], against the table."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
-from aptrial.arrays import Floats
+from aptrial.arrays import Bools, Floats
 from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.keys import mention, setting
@@ -15,6 +15,7 @@ from aptrial.reading.clock import Times, read_moment
 from aptrial.reading.names import name_key
 from aptrial.reading.outcomes import OutcomeColumn
 from aptrial.reading.table import DataColumn
+from aptrial.rules import rule_of
 from aptrial.trial import CLOCK_TOLERANCE, DAYS_PER_UNIT, TrialData
 from aptrial.validation.contradictions import DELAYS
 from aptrial.words.messages import quoted, toml
@@ -24,9 +25,18 @@ CHECK_UNIT = "Correct it, or check conduct.time_unit."
 
 
 def check_observed(
-    column: DataColumn, times: Times, outcomes: OutcomeColumn, *, timed: bool, adam: bool
+    column: DataColumn,
+    times: Times,
+    outcomes: OutcomeColumn,
+    excused: Bools,
+    *,
+    timed: bool,
+    adam: bool,
 ) -> Times:
-    """Reports impossible times of observation. Drops a column that only repeats a time's end."""
+    """Reports impossible times of observation. Drops a column that only repeats a time's end.
+
+    Patients who are `excused` may have a time with no outcome.
+    """
     if times.enrolled is None or times.observed is None:
         return times
     wait = times.observed - times.enrolled
@@ -54,7 +64,7 @@ def check_observed(
         "Fill in when it became known: that decides which allocations could use it.",
     )
     column.reject(
-        ~blank & outcomes.pending,
+        ~blank & outcomes.pending & ~excused,
         "a time of observation with no outcome",
         "Fill in the outcome, or empty this cell while it is pending.",
     )
@@ -95,6 +105,9 @@ def check_conduct(
         need = "needs to know when each patient enrolled. Add an enrolled column"
         if conduct.delay is not None:
             faults.append(Fault("conduct.delay", f"{need}, or use conduct.delay_patients."))
+        for key in ("update_lag", "update_cutoffs"):
+            if getattr(conduct, key):
+                faults.append(Fault(f"conduct.{key}", f"{need}, or use conduct.delay_patients."))
         if conduct.cutoff is not None and timed:
             faults.append(Fault("conduct.cutoff", f"{need}, or use conduct.max_follow_up."))
         if conduct.contact_window and timed:
@@ -109,6 +122,43 @@ def check_conduct(
     if timed:
         faults += _check_follow_up(design, trial, outcomes, times)
     return faults
+
+
+def with_cutoffs(design: Design, trial: TrialData, faults: list[Fault]) -> TrialData:
+    """With conduct.update_cutoffs on its clock. Anything wrong with them is added to `faults`."""
+    stated, key = design.conduct.update_cutoffs, "conduct.update_cutoffs"
+    if not stated or trial.enrolled is None or key in rule_of(design).unused_keys():
+        return trial
+    if any(
+        isinstance(x, date) != bool(trial.calendar) or getattr(x, "tzinfo", None) for x in stated
+    ):
+        kind = "dates, without quotes or a time zone" if trial.calendar else "plain numbers"
+        faults.append(Fault(key, f"must be on the scale of enrolment. Give {kind}."))
+        return trial
+    cutoffs = np.array([read_moment(each, trial) for each in stated])
+    starts = np.cumsum([design.allocation.burn_in, *design.block_sizes[:-1]])
+    openings = np.minimum.reduceat(trial.enrolled, starts[starts < len(trial)])
+    # A date stands for its whole day, which may be that of the block's first patient.
+    day = 1 / trial.calendar.days_per_unit if trial.calendar else 0
+    slack = [day * (not isinstance(each, datetime)) * (1 - 1e-6) for each in stated]
+    late = np.flatnonzero(
+        (cutoffs - slack)[: openings.size] > openings[: cutoffs.size] + CLOCK_TOLERANCE
+    )
+    if cutoffs.size < openings.size:
+        given, begun = counted(cutoffs.size, "cut-off"), counted(openings.size, "adaptive block")
+        faults.append(Fault(key, f"lists {given}, and the table has {begun}. Give one for each."))
+    elif (np.diff(cutoffs) < 0).any():
+        faults.append(
+            Fault(key, "no cut-off can come before the one before it. Put them in order.")
+        )
+    elif late.size:
+        t = int(late[0])
+        message = (
+            f"that of block {t + 1:,}, {toml(stated[t])}, is after its first patient enrolled, at "
+            f"{trial.spell(openings[t])}. Correct it, or the sizes of the blocks."
+        )
+        faults.append(Fault(key, message, ("allocation.burn_in", "allocation.block_size")))
+    return replace(trial, cutoffs=tuple(cutoffs.tolist()))
 
 
 def _check_follow_up(

@@ -14,11 +14,12 @@ from aptrial.endpoints import ENDPOINTS
 from aptrial.limits import MAX_ARMS
 from aptrial.reading.adam import check_origin, planned_arm, time_origin, with_own_divisor
 from aptrial.reading.arms import infer_arms, read_arms
-from aptrial.reading.baseline import read_covariates, read_stratum
+from aptrial.reading.baseline import read_covariates, read_lists, read_stratum
 from aptrial.reading.blocks import BLOCK_SIZE, BURN_IN, Blocks, read_blocks, settle_sizes
 from aptrial.reading.clock import Times, read_times
 from aptrial.reading.columns import Columns
 from aptrial.reading.conduct import check_observed
+from aptrial.reading.corrections import Corrections, date_corrections, read_corrections
 from aptrial.reading.digit_dates import restore_counted_dates
 from aptrial.reading.logged import read_logged
 from aptrial.reading.names import ADTTE, RARCHITECT, name_key, not_arms
@@ -55,6 +56,8 @@ class Contents:
     strata: tuple[str, ...] = ()
     covariates: dict[str, Floats | Labels] = field(default_factory=dict)
     surrogates: dict[str, tuple[Floats | Labels, Floats]] = field(default_factory=dict)
+    corrections: Corrections | None = None
+    list_of: Ints | None = None
 
     @property
     def form(self) -> str | None:
@@ -68,7 +71,7 @@ class Contents:
             return None if values is None else values[order]
 
         in_turn = (np.arange(len(order)) % arms).astype(np.int8)
-        return TrialData(
+        trial = TrialData(
             arm=in_turn if self.arm is None else self.arm[order],
             outcome=outcomes.values[order],
             censored=outcomes.censored[order],
@@ -84,7 +87,9 @@ class Contents:
             strata=self.strata,
             covariates={name: values[order] for name, values in self.covariates.items()},
             surrogates={name: (x[order], at[order]) for name, (x, at) in self.surrogates.items()},
+            list_of=None if self.list_of is None else self.list_of[order],
         )
+        return self.corrections.applied(trial, order) if self.corrections else trial
 
 
 def _reordered(by_arm: Floats | None, order: Ints) -> Floats | None:
@@ -107,6 +112,9 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
     contents.stratum, contents.strata = read_stratum(columns)
     contents.covariates = read_covariates(columns, stated.get("file.decimal"))
     contents.surrogates = read_surrogates(columns, contents.times, stated.table(FileSpec))
+    if contents.corrections:
+        date_corrections(contents.corrections, columns, contents.times, stated.table(FileSpec))
+    contents.list_of = read_lists(columns, stated.get("allocation.list_by") or ())
     contents.patient = read_patients(columns)
     return contents
 
@@ -152,6 +160,9 @@ def _read_endpoint(contents: Contents, columns: Columns, stated: Stated) -> None
     contents.outcomes = read_outcomes(columns, contents.endpoint, values, decimal)
     if contents.outcomes and contents.form == "time" and contents.unit is None:
         contents.outcomes = _in_one_unit(contents, contents.outcomes, columns, stated)
+    if contents.outcomes and contents.form:
+        found = read_corrections(columns, contents.outcomes, contents.form, values, decimal)
+        contents.corrections = found
     if contents.outcomes and contents.outcomes.pending.any():
         column = contents.outcomes.column
         words = set(compress(column.cells, contents.outcomes.pending))
@@ -205,13 +216,15 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
         _do_without_times(contents, columns, ONE_RECRUITMENT_TIME if same else ONE_DELAY)
         return
     if times.calendar and unit is None:
-        matters = timed or stated.get("conduct.delay") is not None
+        matters = timed or any(stated.get(f"conduct.{key}") for key in ("delay", "update_lag"))
         (contents.hints.suggested if matters else contents.hints.settled)[UNIT] = "days"
     if started and outcomes:
         times = check_origin(started, times, outcomes)
     if observed and outcomes:
         times = with_own_divisor(times, outcomes, unit) if timed else times
-        times = check_observed(observed, times, outcomes, timed=timed, adam=adam)
+        assert contents.corrections is not None
+        excused = contents.corrections.may_have_a_date
+        times = check_observed(observed, times, outcomes, excused, timed=timed, adam=adam)
     contents.times = times
 
 

@@ -14,8 +14,9 @@ from aptrial.errors import DataError, DesignError
 from aptrial.inputs import ColumnUse, DataSource, Inputs
 from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
 from aptrial.reading.adam import label_planned_codes
+from aptrial.reading.baseline import possible_lists
 from aptrial.reading.columns import Columns
-from aptrial.reading.conduct import check_conduct
+from aptrial.reading.conduct import check_conduct, with_cutoffs
 from aptrial.reading.contents import Contents, read_contents
 from aptrial.reading.design_file import DesignSource, design_path, read_design
 from aptrial.reading.feedback import Feedback
@@ -93,6 +94,7 @@ def load_inputs(
     trial = contents.trial(outcomes, order, len(completed.design.arms))
     if "enrolled" not in columns.failed and not _has_gaps(trial.enrolled):
         feedback.faults += check_conduct(completed.design, trial, outcomes, contents.times)
+        trial = with_cutoffs(completed.design, trial, feedback.faults)
     feedback.faults += sd_too_fine(completed.design, trial.outcome)
     if not (is_replayable(stated) or blind or feedback.problems):
         complete_log(completed.design, trial, columns.table, order, numbers)
@@ -113,6 +115,7 @@ def load_inputs(
         assumed=completed.assumed,
         exploratory=design is None,
         notices=tuple(feedback.notices),
+        groupings={name: levels[order] for name, levels in possible_lists(columns).items()},
     )
 
 
@@ -148,7 +151,8 @@ def _open(
         if faults := _faults_without_table(stated):
             raise DesignError([*faults, *error.problems]) from None
         raise
-    table.missing |= set(map(fold, stated.table(ValuesSpec).missing))
+    labels = stated.table(ValuesSpec)
+    table.missing |= set(map(fold, (*labels.missing, *labels.withdrawn)))
     if blind:
         table.columns = [c for c in table.columns if not reveals_arms(c.name, names)]
     return Columns(table, names), source

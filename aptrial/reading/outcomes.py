@@ -62,7 +62,7 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
         return None
     # A trial run: whatever it finds wrong is found again when the column is read in earnest.
     reported = list(column.table.feedback.problems)
-    numbers = read_numbers(column, decimal, labels=YES_NO | GOOD_BAD | _folded(values.outcome))
+    numbers = read_numbers(column, decimal, labels=YES_NO | GOOD_BAD | folded(values.outcome))
     column.table.feedback.problems[:] = reported
     known = numbers.values[~np.isnan(numbers.values)]
     if known.size == 0 and not numbers.unreadable.any():
@@ -81,7 +81,7 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
 def read_outcomes(
     columns: Columns, kind: str, values: ValuesSpec, decimal: str | None
 ) -> OutcomeColumn | None:
-    labels = _folded(values.outcome)
+    labels = folded(values.outcome)
     if ENDPOINTS[kind].recorded_as == "time":
         return _read_times(columns, labels, values, decimal)
     column = columns.require("outcome", "the outcome")
@@ -96,11 +96,11 @@ def read_outcomes(
     return OutcomeColumn(column, numbers.values, np.zeros_like(pending), pending)
 
 
-def _folded(mapping: Mapping[str, float]) -> dict[str, float]:
+def folded(mapping: Mapping[str, float]) -> dict[str, float]:
     return {fold(label): float(value) for label, value in mapping.items()}
 
 
-def _read_flags(
+def read_flags(
     column: DataColumn, labels: Mapping[str, float], decimal: str | None
 ) -> tuple[Floats, Bools]:
     """Zeros and ones, and where a cell is neither that nor missing."""
@@ -127,7 +127,7 @@ def _legend(column: DataColumn, values: Floats, meanings: Mapping[float, str]) -
 def _read_binary(
     column: DataColumn, stated: dict[str, float], decimal: str | None
 ) -> OutcomeColumn:
-    values, wrong = _read_flags(column, YES_NO | GOOD_BAD | stated, decimal)
+    values, wrong = read_flags(column, YES_NO | GOOD_BAD | stated, decimal)
     labels = column.labels()
     if wrong.any() and len(labels) == 2 and (wrong.sum() > 2 or np.isnan(values).all()):
         example = setting("values.outcome", dict(zip(labels, (1, 0), strict=True)))
@@ -165,7 +165,7 @@ def _read_times(
     column.reject(numbers.values < 0, "a negative time", f"Correct it. {PENDING}.")
     column.use("time", numbers.reading)
     pending = np.isnan(numbers.values) & ~numbers.unreadable
-    censored = _read_censoring(columns, column, pending, _folded(values.event), decimal)
+    censored = _read_censoring(columns, column, pending, folded(values.event), decimal)
     times = np.where(numbers.values < 0, np.nan, numbers.values)
     return OutcomeColumn(column, times, censored & ~pending, pending, numbers.rounding)
 
@@ -188,7 +188,7 @@ def _read_censoring(
         if labels:
             time.table.feedback.unused("values.event", "the table has no event column")
         return np.zeros_like(pending)
-    events, *others = [_read_events(c, role, pending, labels, decimal) for c, role in flags]
+    events, *others = [read_events(c, role, pending, labels, decimal) for c, role in flags]
     for other in others:
         clash = f"disagrees with {quoted(flags[0][0].name)}"
         flags[1][0].reject(np.abs(events - other) == 1, clash, "Correct one of them.")
@@ -196,12 +196,12 @@ def _read_censoring(
     return np.asarray(events == 0)
 
 
-def _read_events(
+def read_events(
     column: DataColumn, role: str, pending: Bools, stated: dict[str, float], decimal: str | None
 ) -> Floats:
     """1 for an event and 0 for a censored time, whichever way round the column has it."""
     if role == "event":
-        events, wrong = _read_flags(column, YES_NO | EVENT_WORDS | stated, decimal)
+        events, wrong = read_flags(column, YES_NO | EVENT_WORDS | stated, decimal)
     else:
         labels = YES_NO | {word: 1 - value for word, value in EVENT_WORDS.items()}
         if name_key(column.name) == "cnsr":  # ADaM numbers the reasons for censoring from 1.
@@ -209,7 +209,7 @@ def _read_events(
                 "0": 0
             }
         labels |= {word: 1 - value for word, value in stated.items()}
-        flags, wrong = _read_flags(column, labels, decimal)
+        flags, wrong = read_flags(column, labels, decimal)
         events = 1 - flags
     meaning = "1 for an event and 0 for" if role == "event" else "0 for an event and 1 for"
     remedy = f"Write {meaning} a censored time"

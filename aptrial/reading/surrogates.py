@@ -5,7 +5,7 @@ import numpy as np
 from aptrial.arrays import Floats, Labels
 from aptrial.design.model import FileSpec
 from aptrial.reading.baseline import numbers_or_labels, unused_column
-from aptrial.reading.clock import Times, read_times
+from aptrial.reading.clock import Times, time_since_enrolment
 from aptrial.reading.columns import Columns
 from aptrial.reading.table import DataColumn
 from aptrial.trial import CLOCK_TOLERANCE
@@ -46,15 +46,8 @@ def _times_column(columns: Columns, surrogate: DataColumn, name: str) -> DataCol
 
 
 def _delays(columns: Columns, column: DataColumn | None, times: Times, spec: FileSpec) -> Floats:
-    """On the trial's clock."""
     assert column is not None
-    enrolled = next(each for each in columns.table.columns if each.role == "enrolled")
-    reading = enrolled.reading
-    own = read_times({"enrolled": enrolled, "observed": column}, spec, "days")
-    enrolled.reading = reading
+    delays = time_since_enrolment(columns.table, column, times, spec)
     column.use("surrogate time", column.reading)
-    if own.observed is None or own.enrolled is None:
-        return np.zeros(len(column.cells))  # The problem has been reported.
-    delays = (own.observed - own.enrolled) / (times.calendar.days_per_unit if times.calendar else 1)
     column.reject(delays < -CLOCK_TOLERANCE, "before enrolment", "Correct either time.")
     return delays

@@ -5,6 +5,7 @@ from typing import Any
 from aptrial.report import lookup, monte_carlo
 from aptrial.report.data import description, strata, survival
 from aptrial.report.design import checks, settings
+from aptrial.report.design.updates import updates_table
 from aptrial.report.document import render_document, render_fragment
 from aptrial.report.effect import estimates, posterior
 from aptrial.report.effect.strata import effects_table
@@ -85,6 +86,7 @@ def _checks(result: Result) -> dict[str, object]:
         "summary": checks.checks_in_brief(result.checks),
         "each": checks.design_checks(result.checks),
         "assignments": checks.assignments_table(result.checks),
+        "updates": updates_table(result.updates),
     }
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE
-from aptrial.limits import MAX_ARMS
 from aptrial.report import vocabulary
 from aptrial.report.approach import scheme_of
 from aptrial.report.table import Cell, Row, TextTable
@@ -17,6 +16,7 @@ from aptrial.result.tests import Calibrated, Robustness, SensitivityRow, TestRow
 from aptrial.words import numbers
 from aptrial.words.text import capital
 
+MOST_ARMS_SHOWN = 12
 _LEADING = 8
 AT_FLOOR = "†"
 FLOOR_NOTE = (
@@ -53,7 +53,7 @@ def naming_arms(design: Design, table: TextTable) -> TextTable:
 def leading_arms(result: Result) -> list[str]:
     """The tested arms; of more than a page can show, those with the smallest p-values."""
     arms = [verdict.arm for verdict in result.verdicts]
-    if len(result.design.arms) <= MAX_ARMS:
+    if len(result.design.arms) <= MOST_ARMS_SHOWN:
         return arms
     return sorted(arms, key=lambda arm: primary_row(result, arm).p_value)[:_LEADING]
 

@@ -74,6 +74,7 @@ TUNINGS = {
 ASSIGNMENTS = {
     "independent": "each patient is drawn independently",
     "quota": "by quota within each block, with the remainder drawn at random",
+    "permuted-blocks": "from randomisation lists",
 }
 TRANSFORMS = {
     "indicator": "1 where the probability exceeds an equal share, and otherwise 0",
@@ -110,6 +111,7 @@ CHALLENGES = {
     "surrogate": "an effect on the surrogate alone",
     "wrong-model": "a wrong model",
     "missing-outcomes": "missing outcomes",
+    "departure": "the departure from the design",
 }
 
 

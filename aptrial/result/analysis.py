@@ -9,7 +9,7 @@ from aptrial.design import Design
 from aptrial.inputs import DataSource
 from aptrial.record import Notice, Record
 from aptrial.result.checks import Checks
-from aptrial.result.course import Accrual, Flow, Period, SurvivalCurve
+from aptrial.result.course import Accrual, Flow, Period, SurvivalCurve, Update
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.result.effect import Effect
 from aptrial.result.exact import Exact
@@ -63,6 +63,8 @@ class Result(Record):
     survival: tuple[SurvivalCurve, ...] = ()
     """Empty unless the outcome is a time."""
     checks: Checks
+    updates: tuple[Update, ...] = ()
+    """Empty where the rule is not replayed. Thinned above a thousand."""
     pooled: float
     pooled_interval: tuple[float, float]
     """The 99.9% interval of `pooled`, which the sensitivity grid spans."""

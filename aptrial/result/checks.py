@@ -23,8 +23,25 @@ class LoggedCheck(Record):
     largest_difference: float
     first_departure: Departure | None
     explanation: str | None
-    """In words, a change to the design under which every block agrees. None unless the log puts
-    it to the test, and tells it from other causes."""
+    """In words, a change to the design or the outcomes under which every block agrees. None unless
+    the log puts it to the test, and tells it from other causes."""
+    share_moved: float = 0.0
+    """The share of the patients after the burn-in whom the differences would move to another arm."""
+    minor: bool = False
+    """Blocks depart, but as they would in the stated design, imperfectly conducted."""
+    sharpening: float | None = None
+    """Of a minor departure that changed outcomes do not explain: the power to which the recomputed
+    probabilities must be raised to come nearest to the logged ones."""
+
+
+class ListCheck(Record):
+    """The assignments against the permuted blocks. A list runs from one update to the next."""
+
+    compared: int
+    broken: int
+    """Lists in which an arm got more than its places in some block."""
+    first_broken: int | None
+    """The first patient with no place, in order of enrolment, counted from 1."""
 
 
 class BurnInCheck(Record):
@@ -46,7 +63,7 @@ class StratumCheck(Record):
     actual: dict[str, int]
 
 
-Part = Literal["burn-in", "order", "adaptive-blocks"]
+Part = Literal["burn-in", "order", "adaptive-blocks", "lists"]
 
 
 class AssignmentCheck(Record):
@@ -65,9 +82,10 @@ class AssignmentCheck(Record):
     order_p_value: float | None = None
     """Conservative, for "the patients of one arm stand together only by chance"."""
     failed_parts: tuple[Part, ...] = ()
-    """Those of the three p-values that are too small."""
+    """Those of the three p-values that are too small, and the lists if too many are broken."""
     strata: tuple[StratumCheck, ...] = ()
     """Under allocation.by_stratum. `p_value` then allows for these as well as the whole trial."""
+    lists: ListCheck | None = None
 
 
 LogPart = Literal["closed-arm", "order", "shares"]
@@ -99,5 +117,5 @@ class Checks(Record):
     def failed(self) -> bool:
         if self.log is not None:
             return bool(self.log.failed_parts)
-        departs = self.logged is not None and self.logged.blocks_departing > 0
+        departs = bool(self.logged and self.logged.blocks_departing and not self.logged.minor)
         return departs or not (self.assignments is None or self.assignments.plausible)

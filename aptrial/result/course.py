@@ -14,6 +14,9 @@ class Flow(Record):
     withdrawn: int | None
     """Censored by dropout, and analysed up to then. None unless the outcome is a time."""
     analysed: int
+    withdrawn_without_outcome: int = 0
+    in_error: int = 0
+    """Randomised in error. Like those withdrawn without an outcome, they are among `pending`."""
 
 
 class Accrual(Record):
@@ -23,6 +26,30 @@ class Accrual(Record):
     enrolled: str | None
     """When the last of them had enrolled. None where the table has no times."""
     assigned: dict[str, int]
+
+
+class Update(Record):
+    """One update of the allocation probabilities, for the whole trial or for one stratum."""
+
+    block: int
+    stratum: str | None
+    opened: str | None
+    """When the block's first patient enrolled. None where the table has no times."""
+    cutoff: str | None
+    enrolled: int
+    """Patients of the whole trial before the block."""
+    missed: bool
+    """The block kept the probabilities of the one before."""
+    outcomes: dict[str, int]
+    """By arm: the patients whose outcome, or time at risk so far, was used."""
+    corrected_since: int
+    """How many of those have been changed since."""
+    recomputed: dict[str, float]
+    logged: dict[str, float | None] | None
+    """Like `recomputed`, the mean over the block's patients."""
+    places: dict[str, int] | None
+    """In each permuted block of the lists."""
+    departs: bool
 
 
 class Period(Outcomes):

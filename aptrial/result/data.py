@@ -49,3 +49,12 @@ class Progress(Outcomes):
     median_delay: float | None = None
     """From enrolment to a known outcome, in the design's time unit."""
     follow_up: FollowUp | None = None
+    withdrawn: int = 0
+    """Reported as withdrawn, with no outcome."""
+    in_error: int = 0
+    """Randomised in error, and left out of the analysis. These and the withdrawn are `pending`."""
+
+    @property
+    def awaited(self) -> int:
+        """Patients whose outcome is blank, for no stated reason."""
+        return self.pending - self.withdrawn - self.in_error

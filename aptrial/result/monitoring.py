@@ -145,6 +145,17 @@ class Outlook(Record):
     """Patients for each unit of time so far. None without times, or once all have enrolled."""
 
 
+class FirstReport(Record):
+    """An outcome as it stood before it was corrected."""
+
+    row: int
+    """By place in the order of enrolment, counted from 1."""
+    outcome: float | None
+    censored: bool
+    corrected: str
+    """A date, a value of `enrolled` or, where there are no times, a number of patients."""
+
+
 class Rows(Record):
     """The table as it was seen, column by column, so that the next look can list what changed."""
 
@@ -156,6 +167,7 @@ class Rows(Record):
     enrolled: tuple[str, ...] | None
     observed: tuple[str | None, ...] | None
     stratum: tuple[str, ...] | None = None
+    corrections: tuple[FirstReport, ...] = ()
 
 
 class Change(Record):

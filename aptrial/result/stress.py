@@ -15,6 +15,7 @@ ChallengeName = Literal[
     "wrong-model",
     "missing-outcomes",
     "surrogate",
+    "departure",
 ]
 Status = Literal["survives", "overturned", "not-assessed", "not-applicable"]
 Assessment = Literal["holds", "cannot-confirm", "undermines"]

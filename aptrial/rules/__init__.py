@@ -6,6 +6,7 @@ from aptrial.rules.base import Block, Rule, TrialState
 from aptrial.rules.brar import Brar
 from aptrial.rules.custom import Custom
 from aptrial.rules.dbcd import Dbcd
+from aptrial.rules.drop_the_loser import DropTheLoser
 from aptrial.rules.exploration import Exploration
 from aptrial.rules.gittins import Gittins
 from aptrial.rules.logged import LoggedAllocation
@@ -17,6 +18,7 @@ __all__ = ["RULES", "Allocation", "Block", "Rule", "TrialState", "rule_of"]
 RULES: dict[str, type[Allocation]] = {
     "brar": Brar,
     "play-the-winner": PlayTheWinner,
+    "drop-the-loser": DropTheLoser,
     "exploration": Exploration,
     "dbcd": Dbcd,
     "gittins": Gittins,

@@ -40,6 +40,8 @@ class TrialState:
     benefit_sign: int = 1
     by_patient: Floats | None = None
     """The next block's probabilities, if the rule sees patients: patients × arms × replicates."""
+    memory: object = None
+    """The rule's own, if it needs more of the past than the totals."""
 
     @cached_property
     def arm_status(self) -> ArmStatus:
@@ -59,6 +61,12 @@ class Rule(Allocation, ABC):
 
     sees_patients: ClassVar[bool] = False
     """It is asked `for_patients`, and `shares` is their mean."""
+    has_unrecorded_state: ClassVar[bool] = False
+    """Its probabilities are averaged over a state that the table lacks, and that a log may know."""
+
+    def in_each_state(self, state: TrialState) -> Floats:
+        """A lone trial's probabilities in each such state that is possible: arms × states."""
+        raise NotImplementedError
 
     def for_patients(self, earlier: "pd.DataFrame", coming: "pd.DataFrame", t: int) -> Floats:
         """The probabilities of block t in one trial: coming patients × arms."""

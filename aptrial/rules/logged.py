@@ -9,10 +9,14 @@ from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.limits import MAX_LOGGED_ARMS, MAX_LOGGED_PATIENTS
 from aptrial.rules.allocation import Allocation
 
-_CHECKED = "allocation.rule", "allocation.burn_in", "allocation.burn_in_ratio", "allocation.joins"
+_CHECKED = tuple(
+    f"allocation.{key}"
+    for key in ("rule", "burn_in", "burn_in_ratio", "joins", "list_block", "list_by")
+)
 _OF_A_REPLAY = (
     *(key for key in FIELDS if key.startswith("allocation.") and key not in _CHECKED),
     *("test.t_min", "test.nulls", "test.f", "test.weights", "conduct.delay_blocks"),
+    *("conduct.update_lag", "conduct.update_cutoffs", "conduct.missed_updates"),
 )
 
 
@@ -73,7 +77,13 @@ class LoggedAllocation(Allocation):
             yield Fault("test.primary", message)
 
     def unused_keys(self) -> Iterator[str]:
-        return (key for key in _OF_A_REPLAY if value_of(self.design, key) != FIELDS[key].default)
+        design = self.design
+        used = {
+            "allocation.assignment": design.allocation.assignment == "permuted-blocks",
+            "conduct.update_lag": design.monitoring is not None,
+        }
+        stated = (key for key in _OF_A_REPLAY if value_of(design, key) != FIELDS[key].default)
+        return (key for key in stated if not used.get(key))
 
     @property
     def runs_by_stratum(self) -> bool:

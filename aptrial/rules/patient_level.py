@@ -83,8 +83,13 @@ class PatientLevel(Rule):
             f"remove [monitoring] and test its log, with {setting('allocation.rule', LOGGED)} and "
             f"{setting('conduct.stopped_on_results', True)}",
         )
-        if design.allocation.assignment == "quota":
-            yield Fault("allocation.assignment", f'"quota" {by_log}', rule)
+        if (assignment := design.allocation.assignment) != "independent":
+            yield Fault("allocation.assignment", f'"{assignment}" {by_log}', rule)
+        if design.conduct.missed_updates:
+            message = "a patient-level rule has no probabilities to keep. Remove it, and repeat"
+            yield Fault(
+                "conduct.missed_updates", f"{message} the cut-off in conduct.update_cutoffs."
+            )
         for key in ("columns.covariates", "columns.surrogates"):
             if taken := [quoted(name) for name in value_of(design, key) if name in OWN_COLUMNS]:
                 message = f"the rule's tables keep the name {listed(taken)} for their own column."

@@ -14,7 +14,7 @@ _SHARING = ("arms", "allocation.control_share")
 
 
 def allocation_faults(design: Design) -> Iterator[Fault]:
-    for check in (_clipping, _control, _small_probabilities, _joining):
+    for check in (_clipping, _control, _small_probabilities, _joining, _lists):
         yield from check(design)
     if design.allocation.tuning == ():
         yield Fault("allocation.tuning", "the list is empty. Give an exponent for each block.")
@@ -107,3 +107,18 @@ def _joining(design: Design) -> Iterator[Fault]:
     elif spec.burn_in_ratio is not None and len(spec.burn_in_ratio) != first:
         message = f"give a number for each of the {first} arms that are open at the start."
         yield Fault("allocation.burn_in_ratio", message, ("arms", key))
+
+
+def _lists(design: Design) -> Iterator[Fault]:
+    spec, key = design.allocation, "allocation.assignment"
+    if spec.assignment != "permuted-blocks":
+        for name in ("list_block", "list_by"):
+            if getattr(spec, name):
+                message = f"is for randomisation lists. Set {setting(key, 'permuted-blocks')}"
+                yield Fault(f"allocation.{name}", f"{message}, or remove it.", (key,))
+    elif spec.list_block is None:
+        message = f"needs the length of the blocks, as in {setting('allocation.list_block', 10)}."
+        yield Fault(key, f'"permuted-blocks" {message}', ("allocation.list_block",))
+    elif spec.list_block < (arms := len(design.arms)):
+        message = f"leaves some of the {arms} arms no place. Give at least {arms}."
+        yield Fault("allocation.list_block", message, ("arms",))

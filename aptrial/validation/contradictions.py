@@ -14,6 +14,7 @@ from aptrial.design.model import LOGGED
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
 from aptrial.validation.allocation import allocation_faults
+from aptrial.validation.conduct import conduct_faults
 from aptrial.validation.families import TYPE, endpoint_faults, rule_faults
 from aptrial.validation.magnitudes import magnitude_faults
 from aptrial.validation.monitoring import monitoring_faults
@@ -45,6 +46,8 @@ def idle_settings(design: Design) -> Iterator[Fault]:
         return
     if allocation.balanced_burn_in and not allocation.burn_in:
         yield Fault("allocation.balanced_burn_in", "has no effect without a burn-in.")
+    elif allocation.balanced_burn_in and allocation.list_block:
+        yield Fault("allocation.balanced_burn_in", "has no effect, as the lists deal the burn-in.")
     if allocation.burn_in_ratio and not allocation.burn_in:
         yield Fault("allocation.burn_in_ratio", "has no effect without a burn-in.")
     if allocation.clip == (0, 1):
@@ -194,6 +197,7 @@ def _adjustment(design: Design) -> Iterator[Fault]:
             yield Fault("test.adjust_for", f"{quoted(name)} is there more than once. Keep one.")
 
 
+_check(conduct_faults)
 _check(monitoring_faults)
 _check(stopping_faults)
 _check(margin_faults)

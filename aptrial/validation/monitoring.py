@@ -24,6 +24,9 @@ def monitoring_faults(design: Design) -> Iterator[Fault]:
         else (),
         _alternative_faults(spec.alternative, endpoint),
     )
+    if spec.looks_count == "patients" and not any(isinstance(x, int) for x in spec.places):
+        message = "is for looks that are listed as numbers. Remove it."
+        yield Fault("monitoring.looks_count", message, involves)
     for key, message in found:
         yield Fault(key, message, (*involves, "test.alpha", "endpoint.type"))
     if design.test.calibration not in ("pooled", "rerandomization", LOGGED):

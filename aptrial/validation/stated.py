@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -16,6 +16,12 @@ from aptrial.words.messages import did_you_mean, nearest, shortened, toml
 from aptrial.words.text import listed
 
 Spec = TypeVar("Spec", bound=Record)
+
+# A single value stands for a list of one.
+_LISTS = (
+    *("test.nulls", "test.adjust_for", "columns.covariates", "columns.unused"),
+    *("allocation.list_by", "conduct.update_cutoffs", "conduct.missed_updates"),
+)
 
 
 @dataclass
@@ -116,7 +122,7 @@ def _as_text(value: Any) -> Any:
 def _validated(key: str, value: Any) -> Any:
     if key == "arms" and isinstance(value, list):
         value = [str(arm) if type(arm) is int else arm for arm in value]
-    elif key == "values.missing":
+    elif key in ("values.missing", "values.withdrawn"):
         value = [toml(word) if type(word) in (int, float) else word for word in _as_list(value)]
     elif key == "values.arm" and isinstance(value, dict):
         value = {label: str(arm) if type(arm) is int else arm for label, arm in value.items()}
@@ -124,25 +130,12 @@ def _validated(key: str, value: Any) -> Any:
         value = str(value)
     elif key == "file.rows" and isinstance(value, dict):
         value = {name: list(map(_as_text, _as_list(labels))) for name, labels in value.items()}
-    elif key in ("test.nulls", "test.adjust_for", "columns.covariates", "columns.unused"):
+    elif key in _LISTS:
         value = _as_list(value)
-    elif key == "conduct.cutoff":
-        value = _moment(value)
     checked = adapter(key).validate_python(value)
     if isinstance(value, bool) and not isinstance(checked, bool):
         raise TypeError(key)
     return checked
-
-
-def _moment(value: Any) -> Any:
-    """Keeps a date apart from its midnight, which pydantic would not."""
-    if not isinstance(value, str):
-        return value
-    with suppress(ValueError):
-        return date.fromisoformat(value)
-    with suppress(ValueError):
-        return datetime.fromisoformat(value)
-    raise TypeError(value)
 
 
 def _wrong_value(key: str, value: Any) -> str:

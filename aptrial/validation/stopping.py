@@ -1,11 +1,12 @@
 """Where thresholds and margins contradict each other, or can never be met."""
 
+import math
 from collections.abc import Iterator
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.keys import setting
-from aptrial.design.monitoring import MonitoringSpec
+from aptrial.design.monitoring import MonitoringSpec, PredictiveFutility
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
 from aptrial.words.numbers import counted
@@ -27,9 +28,7 @@ def stopping_faults(design: Design) -> Iterator[Fault]:
 def margin_faults(design: Design) -> Iterator[Fault]:
     spec, test = design.monitoring, design.test
     margins = {"test.margin": test.margin}
-    for key in ("equivalence", "futility"):
-        if rule := spec and getattr(spec, key):
-            margins[f"monitoring.{key}"] = rule.margin
+    margins |= {f"monitoring.{key}": size for key, size in spec.margins.items()} if spec else {}
     for key, margin in margins.items():
         if endpoint_of(design).has_successes and abs(margin) >= 1:
             message = f"a margin of {margin:g} is no difference of two probabilities."
@@ -55,9 +54,10 @@ def _lists(spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
     for key, value in spec.thresholds.items():
         if not isinstance(value, tuple):
             continue
-        if not spec.places:
-            yield key, 'with looks = "every-update", give one threshold for all looks.'
-        elif len(value) != len(spec.places):
+        if not spec.places and len(value) != 2:
+            message = "give one threshold, or two: for the interim looks, and for the last."
+            yield key, f'with looks = "every-update", {message}'
+        elif spec.places and len(value) != len(spec.places):
             given, looks = counted(len(value), "threshold"), counted(len(spec.places), "look")
             yield key, f"it lists {given} for {looks}. Give one for each look, or one for all."
         elif set(value) == {0 if key == "inferiority" else 1}:
@@ -66,6 +66,7 @@ def _lists(spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
 
 def _thresholds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
     at_looks = [spec.thresholds_at(number + 1) for number in range(len(spec.places) or 1)]
+    at_looks.append(spec.thresholds_at(0, is_last=True))
     alike = 0.5 if design.has_control else 1 / len(design.arms)
     if any(limits.get("superiority", 1) < 0.5 for limits in at_looks):
         yield (
@@ -75,17 +76,24 @@ def _thresholds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str
     if any(limits.get("inferiority", 0) >= alike for limits in at_looks):
         message = f"would close arms that are as good as any other. Give less than {alike:.3g}."
         yield "inferiority", f"{message} It is a bound on the chance of being better."
-    futility, equivalence = spec.futility, spec.equivalence
-    if futility and futility.margin <= design.test.margin:
+    if spec.margins.get("futility", math.inf) <= design.test.margin:
         rule = "inferiority"
         if all(1 - x["futility"] <= x.get(rule, 0) for x in at_looks):
             yield (
                 "futility",
                 f"can never be met, as monitoring.{rule} closes the arm first. Remove one.",
             )
-    for key, rule_with_margin in (("futility", futility), ("equivalence", equivalence)):
-        if rule_with_margin and any(limits[key] < 0.5 for limits in at_looks):
+    for key in spec.margins:
+        if any(limits[key] < 0.5 for limits in at_looks):
             yield key, "the arm closes when the chance is above probability. Give 0.5 or more."
+    if isinstance(spec.futility, PredictiveFutility):
+        if any(limits["futility"] < 0.5 for limits in at_looks):
+            yield (
+                "futility",
+                "the arm closes when its chance is below predictive. Give 0.5 or less.",
+            )
+        if endpoint_of(design).timed and not spec.planned_events:
+            yield "futility", "predicts from the events to come. Give monitoring.planned_events."
 
 
 def _kinds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:

@@ -33,7 +33,8 @@ EXPLANATIONS = {
     "allocation.tuning": "none, linear, thall-wathen, an exponent such as 0.5, or a list by block.",
     "allocation.balanced_burn_in": "true if the burn-in gave each arm a fixed number of places.",
     "allocation.clip_first": "true if probabilities were clipped before they were tuned.",
-    "allocation.assignment": "independent, or quota: a block's counts follow its probabilities.",
+    "allocation.assignment": "independent; quota, where a block's counts follow its probabilities; "
+    "or permuted-blocks, dealt from lists.",
     "allocation.urn": "Balls for each arm at the start, and added after a success or a failure.",
     "test.primary": "The test that decides: last-block, timedirect, original, generalised, "
     "posterior, or the endpoint's own (fisher, likelihood-ratio, log-rank, z or t); from a log "
@@ -132,6 +133,7 @@ def _examples(design: Design) -> dict[str, object]:
         "conduct.time_unit": "days",
         "conduct.delay": 30,
         "conduct.delay_patients": 5,
+        "conduct.update_lag": 3,
         "columns.arm": "TRTP",
         "file.date_order": "day-first",
     }
@@ -148,7 +150,7 @@ def _examples(design: Design) -> dict[str, object]:
     if set(design.block_sizes) - {1}:
         examples["allocation.assignment"] = "quota"
     examples |= endpoint_of(design).examples | rule.examples
-    of_a_replay = "allocation.", "test.nulls", "conduct.delay"
+    of_a_replay = "allocation.", "test.nulls", "conduct.delay", "conduct.update"
     return {
         k: x for k, x in examples.items() if isinstance(rule, Rule) or not k.startswith(of_a_replay)
     }

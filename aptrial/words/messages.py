@@ -40,7 +40,7 @@ def quoted(text: str) -> str:
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known word that `word` is most probably a misspecification for."""
+    """The known word that `word` is most probably a slip for."""
     by_lower = {name.lower(): name for name in known}
     close = get_close_matches(word.lower()[:200], by_lower, n=1, cutoff=cutoff)
     return by_lower[close[0]] if close else None

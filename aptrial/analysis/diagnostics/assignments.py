@@ -16,11 +16,13 @@ from aptrial.analysis.diagnostics.burn_in import (
     check_burn_in,
     starting_shares,
 )
+from aptrial.analysis.diagnostics.lists import are_few, check_lists
 from aptrial.analysis.diagnostics.sorting import looks_sorted
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.engine.schedule import Schedule
+from aptrial.numerics.apportion import as_dealt
 from aptrial.result.checks import AssignmentCheck, Part, StratumCheck
 
 # They add up to 1%, which therefore bounds the whole check's false alarms.
@@ -31,20 +33,21 @@ FALSE_ALARM_RATES: dict[Part, float] = {
 }
 
 
-def check_assignments(prepared: ReplayedTrial) -> AssignmentCheck | None:
-    design, trial, schedule, trajectory = (
-        prepared.design,
-        prepared.trial,
-        prepared.schedule,
-        prepared.trajectory,
-    )
-    by_block, shares = np.zeros_like(trajectory), starting_shares(design)
+def check_assignments(
+    prepared: ReplayedTrial, chances: Floats | None = None
+) -> AssignmentCheck | None:
+    """Against the recomputed probabilities, or against other `chances` for each patient."""
+    by_patient = prepared.by_patient if chances is None else chances
+    design, trial, schedule = prepared.design, prepared.trial, prepared.schedule
+    shares = as_dealt(starting_shares(design), schedule.list_block)
+    by_block = np.zeros((len(schedule.blocks), len(shares)))
     np.add.at(by_block, (schedule.block_of, trial.arm), 1)
-    stated, counts, before = trajectory[:-1], by_block[1:], by_block[:-1]
+    stated = by_patient[[block.enrolled for block in schedule.blocks[:-1]]]
+    counts, before = by_block[1:], by_block[:-1]
     if prepared.strata or prepared.simulator.patients is not None:
         # A block's patients had different probabilities, so each gets a row.
         adaptive = slice(design.allocation.burn_in, None)
-        stated, counts = prepared.by_patient[adaptive], np.eye(len(shares))[trial.arm[adaptive]]
+        stated, counts = by_patient[adaptive], np.eye(len(shares))[trial.arm[adaptive]]
         before = by_block[schedule.block_of[adaptive] - 1]
     expected = stated * counts.sum(axis=1, keepdims=True)
 
@@ -68,6 +71,8 @@ def check_assignments(prepared: ReplayedTrial) -> AssignmentCheck | None:
         "adaptive-blocks": p_value,
     }
     failed = tuple(part for part, rate in FALSE_ALARM_RATES.items() if p_values[part] <= rate)
+    if (lists := check_lists(prepared, by_patient)) and not are_few(lists):
+        failed += ("lists",)
     if not len(stated) and not failed:
         return None
     return AssignmentCheck(
@@ -79,6 +84,7 @@ def check_assignments(prepared: ReplayedTrial) -> AssignmentCheck | None:
         order_p_value=order_p_value,
         failed_parts=failed,
         strata=strata,
+        lists=lists,
     )
 
 

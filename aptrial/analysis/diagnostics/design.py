@@ -2,19 +2,33 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+from scipy import special
+
 from aptrial.analysis.diagnostics.assignments import check_assignments
 from aptrial.analysis.diagnostics.explanations import explain
-from aptrial.analysis.diagnostics.log import check_logged
+from aptrial.analysis.diagnostics.log import as_assigned, check_logged
 from aptrial.analysis.diagnostics.log_alone import log_check_notices
+from aptrial.analysis.diagnostics.reconciliation import reconcile
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.design.keys import setting
 from aptrial.design.model import LOGGED
+from aptrial.numerics.roots import root_between
 from aptrial.record import Notice
-from aptrial.result.checks import AssignmentCheck, Checks, StratumCheck
+from aptrial.result.checks import AssignmentCheck, Checks, ListCheck, LoggedCheck, StratumCheck
+from aptrial.words.numbers import percent
 from aptrial.words.text import quoted
 
 _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
+_WHAT_THE_RULE_SAW = "columns.first_reported, conduct.update_lag or conduct.update_cutoffs"
+_ON_ASSIGNMENT = (
+    " Randomisation lists are stated by allocation.list_block and allocation.list_by, with "
+    'allocation.assignment = "permuted-blocks". If the table lacks their column, use "independent".'
+)
+MINOR_SHARE = 0.15
+"""Of the patients after the burn-in: the most that an unexplained minor departure would move."""
+_POWERS = 0.25, 4.0
 
 
 def check_design(prepared: ReplayedTrial) -> Checks:
@@ -22,9 +36,43 @@ def check_design(prepared: ReplayedTrial) -> Checks:
         # The design says nothing of patients who came after it had ended the trial.
         prepared = ReplayedTrial(prepared.design, first_patients(prepared.trial, patients))
     logged = check_logged(prepared)
-    if logged and logged.blocks_departing and (explanation := explain(prepared)):
-        logged = logged.model_copy(update={"explanation": explanation.words})
-    return Checks(logged=logged, assignments=check_assignments(prepared))
+    if logged and logged.blocks_departing:
+        logged = _graded(prepared, logged)
+    chances = as_assigned(prepared) if logged and logged.minor else None
+    return Checks(logged=logged, assignments=check_assignments(prepared, chances))
+
+
+def _graded(prepared: ReplayedTrial, logged: LoggedCheck) -> LoggedCheck:
+    """A departure is minor if a few outcomes explain it, or if it is small and no design does."""
+    if (account := reconcile(prepared)) is None and (other_design := explain(prepared)):
+        return logged.model_copy(update={"explanation": other_design.words})
+    by_outcomes = account is not None and not account.updates
+    own = prepared.recomputed[np.arange(len(prepared.trial)), prepared.trial.arm]
+    on_closed_arm = not own.all() and not prepared.design.allocation.suspend_below
+    in_burn_in = logged.first_departure is not None and not logged.first_departure.block
+    is_small = by_outcomes or logged.share_moved <= MINOR_SHARE
+    minor = is_small and not (on_closed_arm or in_burn_in)
+    found = {
+        "explanation": account and account.words,
+        "minor": minor,
+        "sharpening": _sharpening(prepared) if minor and not by_outcomes else None,
+    }
+    return logged.model_copy(update=found)
+
+
+def _sharpening(prepared: ReplayedTrial) -> float:
+    """By maximum likelihood, with the logged probabilities as the expected assignments."""
+    adaptive = prepared.schedule.block_of > 0
+    logs = np.log(np.maximum(prepared.by_patient[adaptive], 1e-6))
+    logged = as_assigned(prepared)[adaptive]
+
+    def score(power: float) -> float:
+        return float(((logged - special.softmax(power * logs, axis=1)) * logs).sum())
+
+    low, high = _POWERS
+    if score(low) * score(high) >= 0:
+        return high if score(high) > 1e-9 else low if score(low) < -1e-9 else 1.0
+    return round(root_between(score, low, high), 2)
 
 
 def proposed_settings(prepared: ReplayedTrial) -> tuple[dict[str, object], Notice] | None:
@@ -50,12 +98,14 @@ def proposed_settings(prepared: ReplayedTrial) -> tuple[dict[str, object], Notic
 def check_notices(checks: Checks) -> Iterator[Notice]:
     logged, assignments = checks.logged, checks.assignments
     yield from log_check_notices(checks.log)
-    if logged and (first := logged.first_departure):
+    yield from _minor_notices(checks)
+    if logged and (first := logged.first_departure) and not logged.minor:
         cause = (
             f"Every block matches under {logged.explanation}."
             if logged.explanation
-            else "The log singles out none of the usual explanations. If the trial's system "
-            "computed them by simulation, state its error as conduct.probability_tolerance."
+            else "The log singles out none of the usual explanations. If outcomes were corrected "
+            f"or came late, state that with {_WHAT_THE_RULE_SAW}. If the trial's system computed "
+            "the probabilities by simulation, state its error as conduct.probability_tolerance."
         )
         if not (first.block or logged.explanation):
             cause = "If the burn-in had another ratio, state it as allocation.burn_in_ratio."
@@ -77,8 +127,40 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             f"{'; '.join(symptoms)}. {_CONSEQUENCE}: check the order of the rows, "
             "the burn-in, the rule and its settings, and the direction of benefit."
             + " State an unequal start as allocation.burn_in_ratio."
-            * ("burn-in" in assignments.failed_parts),
+            * ("burn-in" in assignments.failed_parts)
+            + _ON_ASSIGNMENT * (not assignments.p_value or "lists" in assignments.failed_parts),
         )
+
+
+def _minor_notices(checks: Checks) -> Iterator[Notice]:
+    logged, lists = checks.logged, checks.assignments and checks.assignments.lists
+    if logged and logged.minor and not checks.failed:
+        cause = (
+            f"The log is reproduced by {logged.explanation}."
+            if logged.explanation
+            else "Corrected outcomes or an earlier data cut-off could do that."
+        )
+        yield Notice(
+            code="minor-departure",
+            message=f"In {logged.blocks_departing:,} of {logged.blocks_compared:,} blocks, the "
+            "probabilities that were used are not those that today's data give. That would move "
+            f"{percent(logged.share_moved)} of the patients after the burn-in to another arm, which "
+            f"is a minor departure, and the test stands. {cause} For an exact replay, state what "
+            f"the updates saw, with {_WHAT_THE_RULE_SAW}.",
+        )
+    if lists and lists.broken and not checks.failed:
+        yield Notice(
+            code="minor-departure",
+            message=f"{_broken(lists).capitalize()}. That is a minor departure, and the test "
+            "stands. A patient entered under the wrong list, or out of order, would do it.",
+        )
+
+
+def _broken(lists: ListCheck) -> str:
+    return (
+        f"an arm got more than its places in {lists.broken:,} of {lists.compared:,} randomisation "
+        f"lists, first with patient {lists.first_broken:,} in order of enrolment"
+    )
 
 
 def _symptoms(check: AssignmentCheck, explained: bool) -> Iterator[str]:
@@ -93,6 +175,8 @@ def _symptoms(check: AssignmentCheck, explained: bool) -> Iterator[str]:
     told = explained and len(check.failed_parts) > 1
     if "order" in check.failed_parts and check.order_p_value is not None and not told:
         yield f"patients of one arm stand together, as if sorted {shown(check.order_p_value)}"
+    if "lists" in check.failed_parts and check.lists:
+        yield _broken(check.lists)
     if "adaptive-blocks" in check.failed_parts:
         yield f"{_adaptive_symptom(check)} {shown(check.p_value)}"
 

@@ -11,7 +11,7 @@ from itertools import combinations, product
 import numpy as np
 
 from aptrial.analysis.diagnostics.burn_in import starting_shares
-from aptrial.analysis.diagnostics.log import allowance, departures
+from aptrial.analysis.diagnostics.log import allowance, departures, expected_log
 from aptrial.analysis.diagnostics.misspecifications import FAMILIES, Misspecification, misspecified
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients
@@ -24,7 +24,7 @@ _MOST_MISSPECIFICATIONS = 4
 # Wrong candidates nearly always fail within a few blocks, so those are tried first.
 _OPENING_BLOCKS = 6
 # The most that the chance may be of any candidate matching unrelated values.
-_COINCIDENCE = 0.01
+COINCIDENCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def explain(prepared: ReplayedTrial) -> Explanation | None:
             continue
         fewest = min(_fitted(misspecifications) for _, misspecifications in fitting)
         causes, forms = zip(*(fit for fit in fitting if _fitted(fit[1]) == fewest), strict=True)
-        if len(set(causes)) > 1 or tried * _chance_of_match(prepared, fewest) > _COINCIDENCE:
+        if len(set(causes)) > 1 or tried * chance_of_match(prepared, fewest) > COINCIDENCE:
             return None
         return Explanation(forms[0], forms[1:])
     return None
@@ -71,12 +71,12 @@ def _fitted(misspecifications: Sequence[Misspecification]) -> int:
     return sum(misspecification.fitted for misspecification in misspecifications)
 
 
-def _chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
+def chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
     """Of hitting, by luck and to within their rounding, all the values that need explaining.
 
     Rows that repeat a value count once, and each number fitted to the log uses up one value.
     """
-    trial, stated = prepared.trial, prepared.by_patient
+    trial, stated = prepared.trial, expected_log(prepared)
     assert trial.logged is not None
     departs = departures(prepared, stated)
     rows = np.flatnonzero(departs.any(axis=1))

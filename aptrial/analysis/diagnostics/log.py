@@ -1,10 +1,16 @@
 """Logged allocation probabilities against recomputed ones."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from aptrial.analysis.diagnostics.burn_in import starting_shares
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Bools, Floats
+from aptrial.engine.measures import PatientProbabilities
+from aptrial.engine.simulator import replay
+from aptrial.engine.snapshots import Snapshot
+from aptrial.numerics.apportion import as_dealt
 from aptrial.result.checks import Departure, LoggedCheck
 
 # Other software integrates numerically, and may print more digits than it got right.
@@ -23,16 +29,63 @@ def allowance(prepared: ReplayedTrial) -> Floats:
 
 def departures(prepared: ReplayedTrial, recomputed: Floats) -> Bools:
     """The logged entries that are not the `recomputed` ones: patients × arms."""
-    assert prepared.trial.logged is not None
-    beyond = np.abs(prepared.trial.logged - recomputed) > allowance(prepared)
+    beyond = np.abs(_log(prepared) - _nearest(prepared, recomputed)) > allowance(prepared)
     return np.asarray(beyond & ~_fits_burn_in(prepared))
+
+
+def expected_log(prepared: ReplayedTrial) -> Floats:
+    """What the design would have logged for each patient, as nearly as it can match the log."""
+    if not prepared.simulator.rule.has_unrecorded_state:
+        return _nearest(prepared, prepared.recomputed)
+    nearest = _InNearestState(prepared.design.starting_shares, _log(prepared))
+    return replay(prepared.simulator.keeping({"": nearest}), prepared.trial)[""]
+
+
+def as_assigned(prepared: ReplayedTrial) -> Floats:
+    """Each patient's probabilities as they were dealt: from the log where it departs."""
+    log, recomputed = _log(prepared), prepared.recomputed
+    departs = departures(prepared, expected_log(prepared)).any(axis=1, keepdims=True)
+    left = np.maximum(1 - np.nansum(log, axis=1, keepdims=True), 0)
+    unlogged = np.isnan(log) * np.maximum(recomputed, 1e-300)
+    filled = np.nan_to_num(log) + left * unlogged / np.maximum(
+        unlogged.sum(1, keepdims=True), 1e-300
+    )
+    chances = np.where(departs, filled / filled.sum(axis=1, keepdims=True), recomputed)
+    return as_dealt(chances, prepared.design.allocation.list_block)
+
+
+def _log(prepared: ReplayedTrial) -> Floats:
+    assert prepared.trial.logged is not None
+    return prepared.trial.logged
+
+
+def _nearest(prepared: ReplayedTrial, recomputed: Floats) -> Floats:
+    """A log may hold the rule's probabilities, or the ratio in which the lists deal them."""
+    if (size := prepared.design.allocation.list_block) is None:
+        return recomputed
+    forms = recomputed, as_dealt(recomputed, size)
+    unrounded, rounded = (np.nansum(np.abs(_log(prepared) - x), 1, keepdims=True) for x in forms)
+    return np.where(unrounded <= rounded, *forms)
+
+
+@dataclass(frozen=True, eq=False)
+class _InNearestState(PatientProbabilities):
+    """Of a rule that assigns one patient at a time, from a state that only its log knows."""
+
+    log: Floats
+
+    def watch(self, notes: Floats, opening: Snapshot) -> None:
+        if (patient := opening.step.block.enrolled) < len(notes):
+            forms = np.hstack([opening.probabilities, opening.rule.in_each_state(opening.state)])
+            gaps = np.nansum(np.abs(forms - self.log[patient, :, None]), axis=0)
+            notes[patient, :, 0] = forms[:, gaps.argmin()]
 
 
 def check_logged(prepared: ReplayedTrial) -> LoggedCheck | None:
     design, trial = prepared.design, prepared.trial
     if trial.logged is None or np.isnan(trial.logged).all():
         return None
-    block_of, recomputed = prepared.schedule.block_of, prepared.by_patient
+    block_of, recomputed = prepared.schedule.block_of, expected_log(prepared)
     compared = ~np.isnan(trial.logged) & ~_fits_burn_in(prepared)
     difference = np.where(compared, np.abs(trial.logged - recomputed), 0)
     departs = departures(prepared, recomputed)
@@ -54,7 +107,14 @@ def check_logged(prepared: ReplayedTrial) -> LoggedCheck | None:
         largest_difference=difference.max(),
         first_departure=first,
         explanation=None,
+        share_moved=_share_moved(prepared) if departing.size else 0.0,
     )
+
+
+def _share_moved(prepared: ReplayedTrial) -> float:
+    adaptive = (prepared.schedule.block_of > 0) & ~np.isnan(_log(prepared)).all(axis=1)
+    gaps = np.abs(as_assigned(prepared) - prepared.by_patient)[adaptive]
+    return float(gaps.sum() / 2 / max(len(gaps), 1))
 
 
 def _fits_burn_in(prepared: ReplayedTrial) -> Bools:

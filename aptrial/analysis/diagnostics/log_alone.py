@@ -14,6 +14,7 @@ from scipy import special
 from aptrial.analysis.diagnostics.sorting import looks_sorted
 from aptrial.arrays import Arms, Floats
 from aptrial.design import Design
+from aptrial.numerics.apportion import as_dealt
 from aptrial.record import Notice
 from aptrial.result.checks import LogCheck, LogPart
 from aptrial.trial import TrialData
@@ -26,8 +27,8 @@ _FEWEST_STEPS = 50
 
 
 def check_log(design: Design, trial: TrialData) -> LogCheck:
-    log, patients = trial.logged, len(trial)
-    assert log is not None
+    assert trial.logged is not None
+    log, patients = as_dealt(trial.logged, design.allocation.list_block), len(trial)
     rounding = 0.0 if trial.logged_rounding is None else trial.logged_rounding
     rounding, tolerance = np.broadcast_to(rounding, log.shape), design.conduct.probability_tolerance
     received = log[np.arange(patients), trial.arm]

@@ -41,6 +41,7 @@ def with_codes(inputs: Inputs, previous: Result | None = None) -> tuple[Inputs, 
         inputs,
         design=_coded_design(design, tuple(key), screen),
         source=source.model_copy(update={"name": name, "columns": columns, "decisions": decisions}),
+        groupings={name: x for name, x in inputs.groupings.items() if not screen.tells(name)},
         notices=tuple(Notice(code=x.code, message=screened(x.message)) for x in inputs.notices),
     )
     return coded, key
@@ -62,6 +63,9 @@ def _check_text_that_is_needed(inputs: Inputs, previous: Result | None, screen: 
     if design.monitoring is not None or design.allocation.by_stratum:
         refuse("stratum", trial.strata, "Rename it.")
     refuse("adjusting column", design.test.adjust_for, "Rename it, in test.adjust_for too.")
+    refuse(
+        "column of the lists", design.allocation.list_by, "Rename it, in allocation.list_by too."
+    )
     if previous is not None and previous.monitoring is not None:
         rows, remedy = previous.monitoring.rows, "Rename it, and run the earlier look again."
         refuse("patient identifier in --previous", rows.patient, remedy)

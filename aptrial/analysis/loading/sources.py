@@ -44,6 +44,8 @@ def open_inputs(
         if inputs.exploratory:
             inputs = _with_proposal(inputs, data, settings, control)
         inputs = _with_assigned_arm_log(inputs, data, design, settings, control)
+        if inputs.exploratory and not blind:
+            inputs = _with_lists(inputs, data, settings, control)
     if as_of is None:
         return inputs
     trial = trial_as_of(inputs.design, inputs.trial, read_moment(as_of, inputs.trial))

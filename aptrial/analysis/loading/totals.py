@@ -115,7 +115,8 @@ def _misfits(totals: Totals, design: Design) -> Iterator[str]:
     if (totals.patients or 0) > design.planned_size:
         yield f"--patients is more than planned_size, {design.planned_size:,}. Correct one of them."
     timed = design.test.weights == "observation-time"
-    if conduct.delay is not None or conduct.cutoff is not None or timed:
+    dated = conduct.delay, conduct.cutoff, conduct.update_lag, conduct.update_cutoffs or None
+    if timed or any(each is not None for each in dated):
         yield f"This design depends on when patients enrolled, which totals omit. {_USE_A_TABLE}"
     if (longest := conduct.max_follow_up) and (
         totals.events != totals.known or (totals.time_at_risk or 0) > longest * totals.known

@@ -10,6 +10,7 @@ from aptrial.analysis.monitoring.previous import Previous
 from aptrial.analysis.monitoring.thresholds import fates_of, standings_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.design.keys import setting
 from aptrial.record import Notice
 from aptrial.result.monitoring import Estimate, Look
 from aptrial.words.numbers import counted, percent
@@ -124,7 +125,8 @@ def _advice(prepared: ReplayedTrial) -> Iterator[Notice]:
         for look, (standings, _) in standings_of(prepared).items()
         for arm, standing in zip(prepared.design.tested_arms, standings, strict=True)
         if look and look.number < fated_at.get(arm, math.inf)
-        if standing.chances.get("futility", 0) > spec.thresholds_at(look.number)["futility"]
+        if standing.chances.get("futility", 0)
+        > spec.thresholds_at(look.number, is_last=look.is_last)["futility"]
     }
     for arm, number in latest.items():
         yield Notice(
@@ -140,21 +142,30 @@ def _moved_looks(prepared: ReplayedTrial) -> Iterator[Notice]:
     """Where outcomes come at once, a reader expects a look at exactly its planned size."""
     schedule, spec, trial = prepared.schedule, prepared.design.monitoring, prepared.trial
     assert spec is not None
-    if schedule.holds_outcomes_back or schedule.delay is not None or schedule.accruing:
+    by_patients = spec.looks_count == "patients"
+    waits = schedule.holds_outcomes_back or schedule.delay is not None or schedule.accruing
+    if waits and not by_patients:
         return
+    noun = "patient" if by_patients else "outcome"
     held, ended_at = spec.held or (), prepared.arm_status.ended_at[0] or math.inf
     for number, size in enumerate((*held, *spec.places[len(held) : -1]), start=1):
         if isinstance(size, date) or size > len(trial) or number > ended_at:
             return
         step = schedule.step_of(number)
-        known = schedule.known_by_step[step.index if step else -1]
-        if known != size:
+        at = step or schedule.steps[-1]
+        found = at.block.enrolled if by_patients else schedule.known_by_step[at.index]
+        if found != size:
+            by_enrolment = at.block.enrolled == size and not by_patients
+            remedy = (
+                f"If looks count patients enrolled, set {setting('monitoring.looks_count', 'patients')}."
+                if by_enrolment
+                else "If it was held at another time, correct the blocks or state monitoring.held."
+            )
             yield Notice(
                 code="look-moved",
-                message=f"Look {number} is planned at {counted(size, 'outcome')}, but "
-                f"{'is taken on' if step else 'is not taken on the present'} {known:,}: a look "
-                "waits for the first block that opens with enough outcomes known. If it was held "
-                "at another time, correct the blocks or give its outcomes as monitoring.held.",
+                message=f"Look {number} is planned at {counted(size, noun)}, but "
+                f"{'is taken on' if step else 'is not taken on the present'} {found:,}: a look "
+                f"waits for the first block that opens with enough {noun}s. {remedy}",
             )
             return
 
@@ -170,7 +181,7 @@ def _settings(prepared: ReplayedTrial) -> Iterator[Notice]:
             message=f"Looks {listed(str(look.number) for look in shared[0])} fall due as the same "
             "block opens, so they read the same data. Check monitoring.looks against the blocks.",
         )
-    margins = [rule.margin for rule in (spec.equivalence, spec.futility) if rule]
+    margins = spec.margins.values()
     if (
         schedule.looks
         and prepared.endpoint.contrast.is_ratio

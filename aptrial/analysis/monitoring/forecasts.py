@@ -34,6 +34,7 @@ class Continuation(Source):
     endpoint: Endpoint
     future: Future
     truth: Truth
+    keeps_reports = True
 
     @property
     def given_arms(self) -> Arms:

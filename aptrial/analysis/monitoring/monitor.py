@@ -48,6 +48,7 @@ from aptrial.record import Notice
 from aptrial.result.monitoring import Look, Monitoring, Outlook
 from aptrial.result.tests import TestRow
 from aptrial.rules.arm_status import Decision
+from aptrial.trial import LATEST_DATE, as_first_reported
 
 
 class Monitor:
@@ -71,10 +72,11 @@ class Monitor:
         """From the previous result, or else recomputed from the trial as it then stood."""
         design, trial, looks = self.design, self.prepared.trial, list(self._carried)
         held = design.monitoring.held if design.monitoring else None
+        reported = as_first_reported(trial, LATEST_DATE)
         unrecorded = self._planned[0] if self._previous is None else ()
         for when in unrecorded if held is None else held[len(looks) :]:
             passed = place_of(trial, when) < position_of(design, trial, when)
-            if passed and (then := trial_at(design, trial, when)) is not trial:
+            if passed and (then := trial_at(design, reported, when)) is not reported:
                 look = take_look(self.test.at(then), looks)
                 looks.append(look.model_copy(update={"origin": "recomputed"}))
         return looks
@@ -140,7 +142,7 @@ class Monitor:
         return arm_status.decision[k, 0] not in (Decision.INFERIOR, Decision.FUTILE)
 
     def has_overrun(self, looks: Sequence[Look]) -> bool:
-        """Whether outcomes came after the rules had ended the trial, which the test cannot use."""
+        """Whether outcomes came or changed after the rules had ended the trial, unseen by the test."""
         return False
 
     @cached_property
@@ -201,10 +203,11 @@ class ThresholdMonitor(Monitor):
         return Stages(prepared.simulator, self.design.most_looks)
 
     def has_overrun(self, looks: Sequence[Look]) -> bool:
-        now = int(self.prepared.trial.known.sum()), events_of(self.design, self.prepared.trial)
-        return (
-            not self.prepared.arm_status.running[0] and (looks[-1].known, looks[-1].events) != now
-        )
+        prepared = self.prepared
+        now = int(prepared.trial.known.sum()), events_of(self.design, prepared.trial)
+        corrected = prepared.schedule.uncorrected_at(prepared.last_step).any()
+        moved_on = corrected or (looks[-1].known, looks[-1].events) != now
+        return bool(moved_on and not prepared.arm_status.running[0])
 
     @cached_property
     def _planned(self) -> tuple[Sequence[When], Sequence[When]]:

@@ -148,9 +148,10 @@ def history_notices(
 def passed_look_notices(spec: MonitoringSpec, looks: Sequence[Look]) -> Iterator[Notice]:
     """A present look stands for the nearest planned one, which may in truth have been held."""
     *earlier, look = looks
-    sizes = [when for when in spec.places[:-1] if isinstance(when, int) and when < look.known]
+    now = look.patients if spec.looks_count == "patients" else look.known
+    sizes = [when for when in spec.places[:-1] if isinstance(when, int) and when < now]
     unrecorded = spec.held is None and all(each.origin == "recomputed" for each in earlier)
-    if unrecorded and len(sizes) > len(earlier) and look.known > _WELL_PAST * sizes[-1]:
+    if unrecorded and len(sizes) > len(earlier) and now > _WELL_PAST * sizes[-1]:
         yield Notice(
             code="looks-assumed",
             message=f"This look is taken in place of the one planned at {sizes[-1]:,} patients. If "

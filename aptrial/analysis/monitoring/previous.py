@@ -6,13 +6,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from aptrial.analysis.monitoring.timing import arrival_times, moment_of, unspell
+from aptrial.analysis.diagnostics.reconciliation import dated_by_the_log
+from aptrial.analysis.monitoring.timing import (
+    A_MOMENT,
+    arrival_times,
+    just_after_the_last_update,
+    moment_of,
+    unspell,
+)
 from aptrial.arrays import Bools
 from aptrial.design import Design
 from aptrial.engine.schedule import is_accruing
 from aptrial.errors import UsageError
-from aptrial.result.monitoring import Change, Look, Monitoring, Rows
-from aptrial.trial import CLOCK_TOLERANCE, TrialData
+from aptrial.result.monitoring import Change, FirstReport, Look, Monitoring, Rows
+from aptrial.trial import CLOCK_TOLERANCE, TrialData, with_corrections
 from aptrial.words.text import listed
 
 _MOST_CHANGED = 0.25
@@ -20,7 +27,8 @@ _MOST_CHANGED = 0.25
 _FREE = {
     *("title", "arms", "columns", "values", "file"),
     *("endpoint.name", "test.nulls", "conduct.cutoff", "conduct.probability_tolerance"),
-    *("monitoring.held", "monitoring.alternative"),
+    *("monitoring.held", "monitoring.alternative", "allocation.list_by"),
+    *("conduct.update_lag", "conduct.update_cutoffs", "conduct.missed_updates"),
 }
 """What may differ between meetings, as no boundary depends on it."""
 _REMEDY = "Give the closed result.json of this trial's last look, or leave out --previous."
@@ -50,7 +58,52 @@ def rows_of(trial: TrialData) -> Rows:
             if observed is None
             else tuple(None if math.isnan(time) else trial.spell(time) for time in observed)
         ),
+        corrections=tuple(_corrections_of(trial)),
     )
+
+
+def _corrections_of(trial: TrialData) -> Iterator[FirstReport]:
+    if trial.corrected is None or trial.first_reported is None or trial.first_censored is None:
+        return
+    for row in np.flatnonzero(np.isfinite(trial.corrected)).tolist():
+        value = float(trial.first_reported[row])
+        yield FirstReport(
+            row=row + 1,
+            outcome=None if math.isnan(value) else value,
+            censored=bool(trial.first_censored[row]),
+            corrected=trial.spell(trial.corrected[row]),
+        )
+
+
+def with_revealed_corrections(design: Design, trial: TrialData, previous: Previous) -> TrialData:
+    """An outcome that differs from the previous look's was first reported as that look had it.
+
+    It counts as corrected from today on, unless the log shows that an earlier update saw it. One
+    that was overdue then counts from just after that look. What the table itself states stands.
+    """
+    last = carried_over(design, trial, previous)[0][-1]
+    assert previous.monitoring is not None
+    then, now = previous.monitoring.rows, rows_of(trial)
+    named = then.patient is not None and now.patient is not None
+    earlier, after = {each.row - 1: each for each in then.corrections}, _places(now, named)
+    stated, due, changed = trial.is_corrected, _due_by(design, trial, last), []
+    looked = last.patients if last.as_of is None else unspell(trial, last.as_of) + A_MOMENT
+    today, accruing = just_after_the_last_update(design, trial), is_accruing(design, trial)
+    for name, i in _places(then, named).items():
+        if (j := after.get(name)) is None or stated[j]:
+            continue
+        value, censored = then.outcome[i], then.censored[i]
+        if known := earlier.get(i):
+            value, censored, when = known.outcome, known.censored, unspell(trial, known.corrected)
+        elif _by_time_alone(then, i, now, j, accruing, due[j]) or _outcome(then, i) == _outcome(
+            now, j
+        ):
+            continue
+        else:
+            when = looked if value is None else today
+            changed += [j] * (value is not None)
+        trial = with_corrections(trial, [j], when, (np.nan if value is None else value, censored))
+    return dated_by_the_log(design, trial, changed, looked)
 
 
 def carried_over(

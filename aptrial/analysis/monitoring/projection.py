@@ -12,6 +12,7 @@ from aptrial.analysis.monitoring.sequential import placed, spending_look, with_l
 from aptrial.analysis.monitoring.spending import alpha_allowed
 from aptrial.analysis.monitoring.timing import (
     information_of,
+    just_after_the_last_update,
     moment_of,
     place_of,
     trial_at,
@@ -30,7 +31,7 @@ from aptrial.engine.schedule import PlacedLook, schedule_of
 from aptrial.engine.simulator import Simulator
 from aptrial.numerics.roots import root_between
 from aptrial.result.monitoring import Look, Stop
-from aptrial.trial import CLOCK_TOLERANCE, TrialData
+from aptrial.trial import CLOCK_TOLERANCE, TrialData, with_corrections
 
 # Follow-up this many mean times long leaves nobody at risk.
 _ALL_TIMES = 40
@@ -56,7 +57,9 @@ class Future:
         self._accruing = prepared.schedule.accruing
         self._dropout_rate = prepared.censoring.dropout_rate if prepared.censoring else 0.0
         self.enrolment_rate = self._enrolment_rate()
-        self.open = self._padded(~trial.known | still_followed(prepared.design, trial), True)
+        self.open = self._padded(
+            (~trial.known & ~trial.has_left) | still_followed(prepared.design, trial), True
+        )
         """Whose outcome is still to be drawn."""
         self.so_far = self._padded(np.nan_to_num(trial.signed_outcome), 0.0)
         """Today's outcomes, censored times negative; zero where there is none."""
@@ -68,12 +71,14 @@ class Future:
             # Newcomers repeat the strata of the patients so far.
             np.resize(prepared.stratum_of, prepared.design.planned_size),
             arm=np.resize(self.given_arms, prepared.design.planned_size),
-            outcome=np.full(prepared.design.planned_size, np.inf),
+            outcome=np.where(self._padded(trial.has_left & ~trial.known, False), np.nan, np.inf),
             enrolled=enrolled,
             observed=None if enrolled is None else self._observed(enrolled),
             started=None if enrolled is None else np.append(trial.origin, enrolled[len(trial) :]),
             calendar=trial.calendar,
             strata=trial.strata,
+            cutoffs=trial.cutoffs,
+            list_of=None if trial.list_of is None else np.resize(trial.list_of, self.open.size),
         )
 
     @cached_property
@@ -91,12 +96,26 @@ class Future:
     @cached_property
     def simulator(self) -> Simulator:
         prepared, trial = self._prepared, self.cohort.patients
-        schedule = schedule_of(self._design, trial)
+        schedule = schedule_of(self._design, self._with_past_reports(trial))
         # However overdue an outcome is, no block already opened can have used it.
-        waiting = self._padded(~prepared.trial.known, False)[: len(trial)]
+        waiting = self._padded(~prepared.trial.known & ~prepared.trial.is_corrected, False)[
+            : len(trial)
+        ]
         earliest = np.where(waiting, len(prepared.schedule.blocks), 0)
         schedule = replace(schedule, known_from=np.maximum(schedule.known_from, earliest))
         return replace(prepared.simulator, schedule=scheduled(schedule, self._design, trial))
+
+    def _with_past_reports(self, whole: TrialData) -> TrialData:
+        """Blocks already opened saw what they saw. Later ones see today's corrections."""
+        trial = self._prepared.trial
+        if trial.corrected is None or trial.first_reported is None or trial.first_censored is None:
+            return whole
+        rows, now = (
+            np.flatnonzero(trial.is_corrected),
+            just_after_the_last_update(self._design, trial),
+        )
+        first = trial.first_reported[rows], trial.first_censored[rows]
+        return with_corrections(whole, rows, np.minimum(trial.corrected[rows], now), first)
 
     def looks(self, planned: Sequence[When]) -> list[Coming]:
         """The planned interim looks that will come before the final one, and then that."""

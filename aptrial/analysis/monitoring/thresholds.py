@@ -152,7 +152,7 @@ def _bounds(
     spec: MonitoringSpec, due: DueLook | None, number: int, claims: Floats | None
 ) -> dict[str, Any]:
     """The thresholds, and what they spend: under thresholds, that is all that the plan allows."""
-    thresholds = spec.thresholds_at(number) if due else {}
+    thresholds = spec.thresholds_at(number, is_last=due.is_last) if due else {}
     first = np.zeros(1) if claims is None else claims
     alpha = float((np.abs(first) == number).mean()) if due else 0.0
     spent = float(((first != 0) & (np.abs(first) < number)).mean()) + alpha

@@ -10,15 +10,19 @@ from aptrial.analysis.preparation.timeline import (
     first_patients,
     is_running,
     wind_back,
+    with_pending,
 )
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.endpoints import endpoint_of
-from aptrial.engine.schedule import delay_of, is_accruing
+from aptrial.engine.schedule import delay_of, is_accruing, schedule_of
 from aptrial.errors import DesignError
 from aptrial.reading import read_moment
-from aptrial.trial import CLOCK_TOLERANCE, TrialData
+from aptrial.trial import CLOCK_TOLERANCE, TrialData, as_first_reported
+
+A_MOMENT = 1e-4
+"""On the clock: enough to come after something, and no more."""
 
 
 def check_dates(spec: MonitoringSpec, trial: TrialData) -> None:
@@ -63,6 +67,15 @@ def moment_of(design: Design, trial: TrialData) -> float | None:
     return float(np.nanmax(np.concatenate(times)))
 
 
+def just_after_the_last_update(design: Design, trial: TrialData) -> float:
+    """When today's corrections count from, on the scale of `TrialData.corrected`."""
+    if trial.enrolled is None:
+        return len(trial)
+    moment, cutoffs = moment_of(design, trial), schedule_of(design, trial).cutoffs
+    assert moment is not None
+    return max(moment, float(trial.enrolled.min() + cutoffs.max(initial=-np.inf)) + A_MOMENT)
+
+
 def unspell(trial: TrialData, text: str) -> float:
     """The inverse of `TrialData.spell`."""
     return trial.calendar.clock(datetime.fromisoformat(text)) if trial.calendar else float(text)
@@ -86,7 +99,8 @@ def is_final(design: Design, trial: TrialData) -> bool:
     if len(trial) < design.planned_size:
         return False
     longest = (design.conduct.max_follow_up or np.inf) - CLOCK_TOLERANCE
-    if trial.known.all() and (trial.outcome[trial.censored] >= longest).all():
+    still_at_risk = trial.censored & (trial.outcome < longest)
+    if (trial.has_left | (trial.known & ~still_at_risk)).all():
         return True
     last = (None, *design.monitoring.places)[-1]
     return isinstance(last, date) and position_of(design, trial, last) >= place_of(trial, last)
@@ -103,7 +117,7 @@ def place_of(trial: TrialData, when: When) -> float:
 def position_of(design: Design, trial: TrialData, like: When) -> float:
     """The trial's present, on the scale of the look `like`."""
     if isinstance(like, int):
-        return int(trial.known.sum())
+        return len(trial) if _counts_patients(design) else int(trial.known.sum())
     moment = moment_of(design, trial)
     assert moment is not None
     return moment + CLOCK_TOLERANCE
@@ -124,22 +138,35 @@ def planned_around(
 
 
 def trial_at(design: Design, trial: TrialData, when: When) -> TrialData:
-    """The trial as it stood at a look. That is all of it, if it has not reached the look."""
+    """The trial as a look saw it. That is all of it, if it has not reached the look."""
+    lag, arrivals = design.conduct.update_lag or 0, arrival_times(design, trial)
+    waiting = design.conduct.delay_patients or 0
+
+    def cut_off(patients: TrialData, moment: float) -> TrialData:
+        assert trial.enrolled is not None
+        moment = max(moment - lag, float(trial.enrolled.min())) if lag else moment
+        return wind_back(design, patients, moment)
+
     if isinstance(when, date):
-        return wind_back(design, trial, read_moment(when, trial))
-    if when > trial.known.sum():
+        return cut_off(trial, read_moment(when, trial))
+    if when > position_of(design, trial, when):
         return trial
-    if (arrivals := arrival_times(design, trial)) is not None:
-        return wind_back(design, trial, float(np.sort(arrivals[trial.known])[when - 1]))
-    counted = int(np.flatnonzero(trial.known)[when - 1]) + 1
-    then = first_patients(trial, counted + (design.conduct.delay_patients or 0))
-    later = np.arange(len(then)) >= counted
-    return replace(
-        then,
-        outcome=np.where(later, np.nan, then.outcome),
-        censored=then.censored & ~later,
-        as_of=None if then.enrolled is None else float(then.enrolled.max()),
-    )
+    if not _counts_patients(design):
+        if arrivals is not None:
+            return wind_back(design, trial, float(np.sort(arrivals[trial.known])[when - 1]))
+        when = int(np.flatnonzero(trial.known)[when - 1]) + 1 + waiting
+    then = first_patients(trial, when)
+    if then.enrolled is None:
+        then = as_first_reported(then, len(then))
+    elif arrivals is not None:
+        return cut_off(replace(then, as_of=then.enrolled.max()), then.enrolled.max())
+    else:
+        then = replace(as_first_reported(then, then.enrolled.max()), as_of=then.enrolled.max())
+    return with_pending(then, np.arange(len(then)) >= when - waiting)
+
+
+def _counts_patients(design: Design) -> bool:
+    return design.monitoring is not None and design.monitoring.looks_count == "patients"
 
 
 def with_last_look(design: Design, trial: TrialData, *, declared: bool = False) -> TrialData:

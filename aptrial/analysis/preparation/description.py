@@ -3,7 +3,13 @@
 import numpy as np
 
 from aptrial.analysis.preparation.prepared import PreparedTrial
-from aptrial.analysis.preparation.timeline import count_dropouts, cutoff_of, is_running
+from aptrial.analysis.preparation.timeline import (
+    count_dropouts,
+    cutoff_of,
+    is_running,
+    randomised_in_error,
+    withdrawn_without_outcome,
+)
 from aptrial.engine.schedule import Schedule, delay_of, is_accruing
 from aptrial.result.data import FollowUp, Progress
 
@@ -29,6 +35,8 @@ def describe_trial(prepared: PreparedTrial, schedule: Schedule | None) -> Progre
             else None
         ),
         follow_up=_follow_up(prepared),
+        withdrawn=int(withdrawn_without_outcome(trial).sum()),
+        in_error=int(randomised_in_error(trial).sum()),
     )
 
 

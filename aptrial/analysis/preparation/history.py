@@ -6,7 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from aptrial.analysis.preparation.prepared import PreparedTrial
-from aptrial.analysis.preparation.timeline import dropped_out
+from aptrial.analysis.preparation.timeline import (
+    dropped_out,
+    randomised_in_error,
+    withdrawn_without_outcome,
+)
 from aptrial.arrays import Floats
 from aptrial.endpoints import Endpoint
 from aptrial.endpoints.exponential.hazards import KaplanMeier
@@ -33,6 +37,8 @@ def flow_of(prepared: PreparedTrial) -> tuple[Flow, ...]:
             pending=arm.pending,
             withdrawn=None if left is None else int(left[trial.arm == k].sum()),
             analysed=arm.patients - arm.pending,
+            withdrawn_without_outcome=int(withdrawn_without_outcome(trial)[trial.arm == k].sum()),
+            in_error=int(randomised_in_error(trial)[trial.arm == k].sum()),
         )
         for k, arm in enumerate(prepared.arms)
     )

@@ -10,6 +10,7 @@ from aptrial.analysis.preparation.baseline import expected_scores
 from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
+from aptrial.numerics.apportion import as_dealt
 from aptrial.numerics.prefixes import less_earlier_mean
 from aptrial.trial import TrialData
 
@@ -60,8 +61,8 @@ def pairing_of(design: Design, trial: TrialData, arm: int) -> Pairing:
 
 def pairings_of(design: Design, trial: TrialData, wanted: Sequence[int] = ()) -> Iterator[Pairing]:
     """By default of every experimental arm. One at a time, as each may be very large."""
-    log, known = trial.logged, np.flatnonzero(trial.known)
-    assert log is not None
+    assert trial.logged is not None
+    log, known = as_dealt(trial.logged, design.allocation.list_block), np.flatnonzero(trial.known)
     scores = endpoint_of(design).scores(trial.outcome[known], trial.censored[known])
     expected, arms = expected_scores(design, trial, scores), trial.arm[known]
     for k in wanted or range(1, len(design.arms)):

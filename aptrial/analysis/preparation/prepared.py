@@ -14,6 +14,7 @@ from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.censoring import Censoring
 from aptrial.endpoints.family import Family, Sample
 from aptrial.errors import DataError
+from aptrial.numerics.apportion import as_dealt
 from aptrial.result.data import ArmOutcomes, Outcomes
 from aptrial.rules import rule_of
 from aptrial.rules.arm_status import ArmStatus
@@ -59,7 +60,7 @@ class PreparedTrial:
     def by_patient(self) -> Floats:
         """The probabilities with which each patient was assigned: patients × arms."""
         assert self.trial.logged is not None
-        return self.trial.logged
+        return as_dealt(self.trial.logged, self.design.allocation.list_block)
 
     @cached_property
     def trajectory(self) -> Floats:

@@ -21,6 +21,7 @@ from aptrial.engine.schedule import Schedule, Step
 from aptrial.engine.simulator import Measured, Simulator, replay, replayed_end, simulator_of
 from aptrial.engine.sources import OutcomeModel, Source
 from aptrial.engine.stopping import StoppingRule
+from aptrial.numerics.apportion import as_dealt
 from aptrial.rules.arm_status import ArmStatus
 
 
@@ -116,10 +117,15 @@ class ReplayedTrial(PreparedTrial):
         return np.array([each.trajectory for each in self.strata or (self,)])
 
     @cached_property
-    def by_patient(self) -> Floats:
-        """Recomputed, whatever was logged."""
+    def recomputed(self) -> Floats:
+        """The rule's own probabilities for each patient, before any list rounds them."""
         log = PatientProbabilities(self.design.starting_shares)
         return replay(self.simulator.keeping({"": log}), self.trial)[""]
+
+    @cached_property
+    def by_patient(self) -> Floats:
+        """Recomputed, whatever was logged."""
+        return as_dealt(self.recomputed, self.design.allocation.list_block)
 
     @cached_property
     def arm_status(self) -> ArmStatus:

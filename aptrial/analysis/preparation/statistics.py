@@ -29,7 +29,8 @@ from aptrial.engine.schedule import Schedule
 from aptrial.engine.simulator import Simulator
 from aptrial.engine.snapshots import Measure, Output
 from aptrial.errors import DesignError, UsageError
-from aptrial.limits import MAX_LOOKS
+
+_FEW_LOOKS = 20
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def _of_outcomes(design: Design, simulator: Simulator) -> dict[str, Measure]:
     for name, test in endpoint.patient_tests.items():
         supporting = name != design.test.primary
         # Ranking every patient afresh at every update would take most of the time.
-        if not supporting or len(schedule.looks) <= MAX_LOOKS:
+        if not supporting or len(schedule.looks) <= _FEW_LOOKS:
             measures[name] = PatientZ(test(endpoint.benefit_sign, margin), supporting)
     if schedule.joins:
         measures["concurrent"] = Concurrent(endpoint, conventional)

@@ -13,7 +13,7 @@ from aptrial.endpoints.censoring import Censoring
 from aptrial.engine.cohort import censoring_by, follow_up_until
 from aptrial.engine.schedule import delay_of, is_accruing
 from aptrial.errors import UsageError
-from aptrial.trial import CLOCK_TOLERANCE, TrialData, only
+from aptrial.trial import CLOCK_TOLERANCE, LATEST_DATE, TrialData, as_first_reported, only
 
 _MANY_FOLLOWED = 0.25
 # Of the first patient's follow-up. Planned analyses seldom come so soon after the last enrolment.
@@ -82,7 +82,7 @@ def dropped_out(design: Design, trial: TrialData) -> Bools:
         return early
     assert trial.enrolled is not None
     unseen = cutoff - trial.origin - trial.outcome
-    return early & (unseen > contact_window_of(design, trial) + CLOCK_TOLERANCE)
+    return early & ((unseen > contact_window_of(design, trial) + CLOCK_TOLERANCE) | trial.has_left)
 
 
 def count_dropouts(design: Design, trial: TrialData) -> int:
@@ -92,7 +92,7 @@ def count_dropouts(design: Design, trial: TrialData) -> int:
 def awaited(design: Design, trial: TrialData) -> Bools:
     """Patients still in follow-up: their outcomes are blank, and not yet overdue."""
     place, delay = np.arange(len(trial)), delay_of(design, trial)
-    recent = place > np.flatnonzero(trial.known).max(initial=-1)
+    recent = (place > np.flatnonzero(trial.known).max(initial=-1)) & ~trial.has_left
     if trial.final or (design.monitoring is None and not is_running(design, trial)):
         # At the end nothing more is to come, unless so many last patients say otherwise.
         return np.asarray(recent & (recent.sum() >= max(_MANY_LAST * len(trial), _FEWEST_LAST)))
@@ -102,7 +102,15 @@ def awaited(design: Design, trial: TrialData) -> Bools:
         recent |= waited <= np.quantile(delay[trial.known], _USUAL_DELAY) + CLOCK_TOLERANCE
     elif design.conduct.delay_patients:
         recent |= place >= len(trial) - design.conduct.delay_patients
-    return np.asarray(recent & ~trial.known)
+    return np.asarray(recent & ~trial.known & ~trial.has_left)
+
+
+def randomised_in_error(trial: TrialData) -> Bools:
+    return np.zeros_like(trial.known) if trial.in_error is None else trial.in_error & ~trial.known
+
+
+def withdrawn_without_outcome(trial: TrialData) -> Bools:
+    return trial.has_left & ~trial.known & ~randomised_in_error(trial)
 
 
 def lost(design: Design, trial: TrialData) -> Bools:
@@ -111,7 +119,7 @@ def lost(design: Design, trial: TrialData) -> Bools:
     Those censored at the longest time of all were followed to the end, stated or not.
     """
     to_the_end = trial.outcome >= trial.outcome[trial.known].max(initial=0)
-    overdue = ~trial.known & ~awaited(design, trial)
+    overdue = ~trial.known & ~awaited(design, trial) & ~randomised_in_error(trial)
     return np.asarray(overdue | (dropped_out(design, trial) & ~to_the_end))
 
 
@@ -152,7 +160,7 @@ def first_patients(trial: TrialData, count: int) -> TrialData:
 
 
 def wind_back(design: Design, trial: TrialData, moment: float) -> TrialData:
-    """The trial as it stood at `moment`: later patients gone, and later outcomes pending."""
+    """The trial as it stood at `moment`: without later patients, outcomes and corrections."""
     assert trial.enrolled is not None
     present = trial.enrolled <= moment + CLOCK_TOLERANCE
     count = int(present.sum())
@@ -166,7 +174,8 @@ def wind_back(design: Design, trial: TrialData, moment: float) -> TrialData:
             f"At {trial.spell(moment)} two blocks were enrolling at once, so the trial cannot be "
             "cut there. Choose another date, or correct the block or enrolled column."
         )
-    then = _hide_later_outcomes(design, first_patients(trial, count), moment, count < len(trial))
+    then = as_first_reported(first_patients(trial, count), moment, LATEST_DATE)
+    then = _hide_later_outcomes(design, then, moment, count < len(trial))
     if np.array_equal(then.signed_outcome, trial.signed_outcome, equal_nan=True):
         return trial
     return replace(then, as_of=moment)
@@ -203,9 +212,19 @@ def _hide_later_outcomes(
     else:
         lag = (design.conduct.delay_patients or 0) if enrolling else 0
         later = np.arange(len(trial)) + lag >= len(trial)
+    return with_pending(trial, later)
+
+
+def with_pending(trial: TrialData, patients: Bools) -> TrialData:
+    """Nothing has been reported of these patients."""
+
+    def blanked(values: Floats | None) -> Floats | None:
+        return None if values is None else np.where(patients, np.nan, values)
+
     return replace(
         trial,
-        outcome=np.where(later, np.nan, trial.outcome),
-        censored=trial.censored & ~later,
-        observed=None if trial.observed is None else np.where(later, np.nan, trial.observed),
+        outcome=np.where(patients, np.nan, trial.outcome),
+        censored=trial.censored & ~patients,
+        observed=blanked(trial.observed),
+        corrected=blanked(trial.corrected),
     )

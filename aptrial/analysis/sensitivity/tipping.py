@@ -47,6 +47,7 @@ class _Completed(Source):
 
     arms: Arms
     outcomes: Floats
+    keeps_reports = True
 
     @property
     def given_arms(self) -> Arms:

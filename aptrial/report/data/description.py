@@ -23,7 +23,8 @@ def size(design: Design, trial: Progress) -> str:
     patients = counted(trial.patients, "patient")
     if trial.patients < design.planned_size:
         patients = f"{count(trial.patients)} of {count(design.planned_size)} planned patients"
-    return f"{patients}, {count(trial.pending)} pending" if trial.pending else patients
+    blanks = {"pending": trial.awaited, "withdrawn": trial.withdrawn, "excluded": trial.in_error}
+    return ", ".join([patients, *(f"{count(n)} {word}" for word, n in blanks.items() if n)])
 
 
 def progress(design: Design, trial: Progress) -> str:
@@ -39,7 +40,11 @@ def progress(design: Design, trial: Progress) -> str:
         f"The trial enrolled {counted(trial.patients, 'patient')}"
         f"{enrolment if trial.first_enrolled else ''}{course}.",
         f"It is analysed as of {moment(trial.as_of)}." if trial.as_of else "",
-        f"The outcome is pending for {counted(trial.pending, 'patient')}." if trial.pending else "",
+        f"The outcome is pending for {counted(trial.awaited, 'patient')}." * bool(trial.awaited),
+        f"{counted(trial.withdrawn, 'patient')} withdrew without an outcome."
+        * bool(trial.withdrawn),
+        f"The analysis leaves out {counted(trial.in_error, 'patient')} randomised in error, but the "
+        "allocation’s history does not." * bool(trial.in_error),
         _delay(design, trial),
         f"{capital(timing)}." if timing else "",
         _follow_up(trial),
@@ -107,7 +112,10 @@ def columns_table(source: DataSource) -> TextTable:
 def _measures(design: Design, trial: Progress, arms: Sequence[Outcomes]) -> Iterator[Measure]:
     heading, show = estimate_format(design, trial, arms)
     if trial.pending:
-        yield "Pending", lambda group: count(group.pending)
+        yield (
+            "Pending" if trial.pending == trial.awaited else "No outcome",
+            lambda group: count(group.pending),
+        )
     if trial.events is not None:
         yield capital(endpoint_of(design).counted), lambda group: count(group.events or 0)
     if trial.time_at_risk is not None:

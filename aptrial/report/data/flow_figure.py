@@ -49,10 +49,13 @@ def _draw(result: Result, size: Size) -> Markup:
 
 
 def _stages(flow: Flow, name: str) -> list[list[str]]:
-    withdrawn = [] if flow.withdrawn is None else [f"{count(flow.withdrawn)} withdrawn"]
+    withdrawn = (flow.withdrawn or 0) + flow.withdrawn_without_outcome
+    left = [f"{count(withdrawn)} withdrawn"] * (flow.withdrawn is not None or withdrawn > 0)
+    left += [f"{count(flow.in_error)} excluded"] * bool(flow.in_error)
+    pending = flow.pending - flow.withdrawn_without_outcome - flow.in_error
     return [
         [name, f"{count(flow.assigned)} assigned"],
-        [f"{count(flow.pending)} pending", *withdrawn],
+        [f"{count(pending)} pending", *[", ".join(left)] * bool(left)],
         [f"{count(flow.analysed)} analysed"],
     ]
 

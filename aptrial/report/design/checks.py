@@ -33,6 +33,7 @@ def checks_in_brief(checks: Checks) -> str:
     parts = ["No probabilities were logged."]
     if logged:
         agree = "do not match" if logged.blocks_departing else "match"
+        agree = "depart a little from" if logged.minor else agree
         parts = [f"The logged probabilities {agree} the design."]
     if assignments:
         plausible = "plausible" if assignments.plausible else "not plausible"
@@ -91,7 +92,12 @@ def _logged(check: LoggedCheck | None) -> Check:
         )
     if check.explanation:
         parts.append(f"What would explain it: {check.explanation.rstrip('.')}.")
-    return Check(name, "Failed", True, capital(sentences(*parts)))
+    parts.append(
+        f"The differences would move {numbers.percent(check.share_moved)} of the patients after "
+        "the burn-in to another arm." * bool(check.share_moved)
+    )
+    status = "Minor departure" if check.minor else "Failed"
+    return Check(name, status, not check.minor, capital(sentences(*parts)))
 
 
 def _assignments(check: AssignmentCheck | None) -> Check:
@@ -103,7 +109,12 @@ def _assignments(check: AssignmentCheck | None) -> Check:
             f"They are plausible under the recomputed probabilities {_p(check.p_value)}. "
             "This check finds gross departures only."
         )
-        return Check(name, "Passed", False, detail)
+        if lists := check.lists:
+            kept = (
+                f"{numbers.count(lists.compared - lists.broken)} of {numbers.count(lists.compared)}"
+            )
+            detail = f"They keep to the permuted blocks in {kept} lists."
+        return Check(name, "Minor departure" if lists and lists.broken else "Passed", False, detail)
     consequence = "A test calibrated under a design that was not run is not valid."
     return Check(name, "Failed", True, sentences(*_failures(check), consequence))
 
@@ -114,6 +125,8 @@ def _failures(check: AssignmentCheck) -> Iterator[str]:
         yield f"The burn-in’s split, {split}, does not fit the design {_p(burn_in.p_value)}."
     if "order" in check.failed_parts and check.order_p_value is not None:
         yield f"Patients of one arm stand together, as if sorted {_p(check.order_p_value)}."
+    if "lists" in check.failed_parts and (lists := check.lists):
+        yield f"They break the permuted blocks in {lists.broken:,} of {lists.compared:,} lists."
     # A result of release 0.1 names no part, having only this one.
     if "adaptive-blocks" in check.failed_parts or not check.failed_parts:
         yield (

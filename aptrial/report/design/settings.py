@@ -59,6 +59,7 @@ def _allocation(design: Design) -> Iterator[Setting]:
     rule = capital(rule_of(design).label) + vocabulary.in_each_stratum(design)
     yield "Allocation rule", rule, ("allocation.rule",)
     if not route_of(design).has_blocks:
+        yield from _assignment(design) if spec.list_block else ()
         return
     burn_in = counted(spec.burn_in, "patient") if spec.burn_in else "None"
     if spec.burn_in and spec.balanced_burn_in:
@@ -114,8 +115,19 @@ def _allocation(design: Design) -> Iterator[Setting]:
             clipping += f", {'before' if spec.clip_first else 'after'} tuning"
     if route_of(design).has_clipping:
         yield "Clipping", clipping, ("allocation.clip", "allocation.clip_first")
-    assignment = capital(vocabulary.ASSIGNMENTS[spec.assignment])
-    yield "Assignment", assignment, ("allocation.assignment",)
+    yield from _assignment(design)
+
+
+def _assignment(design: Design) -> Iterator[Setting]:
+    spec = design.allocation
+    words = capital(vocabulary.ASSIGNMENTS[spec.assignment])
+    if spec.list_block:
+        by = f", by {listed(map(quoted, spec.list_by))}" * bool(spec.list_by)
+        words += (
+            f" in permuted blocks of {count(spec.list_block)}{by}. The tests assume that recruiters "
+            "could not foresee the next place"
+        )
+    yield "Assignment", words, ("allocation.assignment", "allocation.list_block")
 
 
 def _conduct(design: Design) -> Iterator[Setting]:
@@ -130,6 +142,17 @@ def _conduct(design: Design) -> Iterator[Setting]:
         yield "Delay to outcome", delay, ("conduct.delay_patients",)
     if spec.delay_blocks is not None:
         yield "Delay to outcome", counted(spec.delay_blocks, "block"), ("conduct.delay_blocks",)
+    if spec.update_lag:
+        lag = f"{stated(spec.update_lag)} {unit} before each block’s first patient"
+        yield "Cut-off for updates", lag, ("conduct.update_lag",)
+    if spec.update_cutoffs:
+        yield "Cut-off for updates", "Stated for each block", ("conduct.update_cutoffs",)
+    if spec.missed_updates:
+        yield (
+            "Missed updates",
+            f"Block {listed(map(count, spec.missed_updates))}",
+            ("conduct.missed_updates",),
+        )
     if spec.max_follow_up is not None:
         longest = f"{stated(spec.max_follow_up)} {unit}"
         yield "Longest follow-up", longest, ("conduct.max_follow_up",)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from aptrial.limits import MAX_ARMS
 from aptrial.report import lookup
 from aptrial.report.data import course_figures as course
 from aptrial.report.data.allocation_figures import strata_figure, trajectory_figure
@@ -12,6 +11,7 @@ from aptrial.report.data.survival_figure import survival_figure
 from aptrial.report.effect import figures as effects
 from aptrial.report.figures.panel import Figure
 from aptrial.report.inference.figures import distributions_figure
+from aptrial.report.lookup import MOST_ARMS_SHOWN
 from aptrial.report.monitoring.figures import boundaries_figure
 from aptrial.report.sensitivity.challenge_figures import drift_figure, exact_figure
 from aptrial.report.sensitivity.null_figures import calibration_figure, sensitivity_figure
@@ -29,7 +29,7 @@ def _summary(result: Result) -> Figure | None:
 
 def _if_arms_fit(build: Callable[[Result], Figure | None]) -> Callable[[Result], Figure | None]:
     """A line or a row for each of dozens of arms would show nothing."""
-    return lambda result: build(result) if len(result.design.arms) <= MAX_ARMS else None
+    return lambda result: build(result) if len(result.design.arms) <= MOST_ARMS_SHOWN else None
 
 
 OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {

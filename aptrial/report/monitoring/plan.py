@@ -1,7 +1,7 @@
 """The monitoring plan in words."""
 
 from aptrial.design import Design
-from aptrial.design.monitoring import When
+from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.report.approach import scheme_of
 from aptrial.words import numbers
 from aptrial.words.numbers import count
@@ -16,7 +16,7 @@ def plan(design: Design) -> str:
         return ""
     looks = "a look at every update"
     if spec.places:
-        looks = f"{numbers.counted(len(spec.places), 'look')}, {_places(spec.places)}"
+        looks = f"{numbers.counted(len(spec.places), 'look')}, {_places(spec, spec.places)}"
     full = (
         f"{count(spec.planned_events)} events"
         if spec.planned_events
@@ -25,7 +25,7 @@ def plan(design: Design) -> str:
     spending = scheme_of(design).spending
     return sentences(
         f"The plan has {looks}.",
-        f"Interim looks were held {_places(spec.held)}." if spec.held else "",
+        f"Interim looks were held {_places(spec, spec.held)}." if spec.held else "",
         f"{_spending(spending)}; full information is {full}." if spending else "",
     )
 
@@ -41,7 +41,14 @@ def _spending(spending: str | tuple[float, ...]) -> str:
     return f"The alpha spent in all by these looks is {listed(map(numbers.stated, spending))}"
 
 
-def _places(looks: tuple[When, ...]) -> str:
+def _places(spec: MonitoringSpec, looks: tuple[When, ...]) -> str:
     if isinstance(looks[0], int):
-        return f"at {listed(f'{when:,}' for when in looks)} patients with an outcome"
+        which = "enrolled" if spec.looks_count == "patients" else "with an outcome"
+        sizes = [f"{when:,}" for when in looks]
+        shown = (
+            listed(sizes)
+            if len(sizes) <= 12
+            else f"{', '.join(sizes[:3])} and so on to {sizes[-1]}"
+        )
+        return f"at {shown} patients {which}"
     return f"on {listed(map(str, looks))}"

@@ -40,7 +40,7 @@ def arms_table(result: Result, monitoring: Monitoring) -> TextTable:
     design, look = result.design, monitoring.looks[-1]
     spec = scheme_of(design).rules
     assert spec is not None
-    limits = spec.thresholds_at(min(look.number, design.most_looks))
+    limits = spec.thresholds_at(min(look.number, design.most_looks), is_last=look.final)
     rows = [
         row(
             verdict.arm,
@@ -135,12 +135,14 @@ def _rules(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str, str
             else ("Equivalent", f"all open arms are {within} each other", _AFTER["stop"])
         )
     if futility := spec.futility:
-        size = vocabulary.margin(design, futility.margin)
-        statement = (
-            f"its benefit is less than {size}"
-            if futility.margin >= 0
-            else f"it is worse than control by more than {size}"
-        )
+        statement = "it will not succeed at the last look"
+        if (margin := spec.margins.get("futility")) is not None:
+            less = (
+                "its benefit is less than"
+                if margin >= 0
+                else "it is worse than control by more than"
+            )
+            statement = f"{less} {vocabulary.margin(design, margin)}"
         statements["futility"] = (
             "Futile",
             statement,
@@ -148,11 +150,12 @@ def _rules(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str, str
         )
     for key, threshold in spec.thresholds.items():
         fate, statement, then = statements[key]
-        limit = (
-            stated(threshold)
-            if not isinstance(threshold, tuple)
-            else f"{listed(map(stated, threshold), most=_MOST_LOOKS)}, by look"
-        )
+        if not isinstance(threshold, tuple):
+            limit = stated(threshold)
+        elif spec.places:
+            limit = f"{listed(map(stated, threshold), most=_MOST_LOOKS)}, by look"
+        else:
+            limit = f"{stated(threshold[0])}, or {stated(threshold[1])} at the last look"
         yield fate, f"The probability that {statement} is {_side(key)} {limit}", then
 
 

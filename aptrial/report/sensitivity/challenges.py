@@ -22,7 +22,11 @@ _ON_A_P_VALUE = {
     "cannot-confirm": "changes sides of {level} under {}",
     "holds": "keeps its side of {level} under {}",
 }
-_HEADINGS = CHALLENGES | {"surrogate": "surrogate alone", "wrong-model": "wrong model"}
+_HEADINGS = CHALLENGES | {
+    "surrogate": "surrogate alone",
+    "wrong-model": "wrong model",
+    "departure": "departure",
+}
 
 
 def _concludes(result: Result) -> bool:
@@ -70,13 +74,13 @@ def table(result: Result, alpha: str = "α") -> TextTable | None:
     """The challenges in brief: with their evidence for one experimental arm, or else by arm."""
     if not result.challenges:
         return None
-    return _by_arm(result) if lookup.has_many_arms(result) else _with_sufficient(result, alpha)
+    return _by_arm(result) if lookup.has_many_arms(result) else _with_evidence(result, alpha)
 
 
-def _with_sufficient(result: Result, alpha: str) -> TextTable:
+def _with_evidence(result: Result, alpha: str) -> TextTable:
     """For one experimental arm."""
     shown = [each for (each,) in _arising(result).values()]
-    rows = [row(_heading(each.name), _answer(result, each), _sufficient(each)) for each in shown]
+    rows = [row(_heading(each.name), _answer(result, each), _evidence(each)) for each in shown]
     question = (
         "Finding" if _concludes(result) else f"Same\u00a0side of\u00a0{_level(result, alpha)}"
     )
@@ -159,7 +163,7 @@ def _reading(challenge: Challenge, decided: bool) -> str | None:
     return "cannot-confirm" if challenge.status == "overturned" else None
 
 
-def _sufficient(challenge: Challenge) -> str:
+def _evidence(challenge: Challenge) -> str:
     return challenge.finding.replace(" = ", "\u00a0=\u00a0")
 
 

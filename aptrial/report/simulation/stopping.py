@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from aptrial.design import Design
-from aptrial.limits import MAX_LOOKS
 from aptrial.report.approach import scheme_of
+from aptrial.report.monitoring.plan import plan
 from aptrial.report.monitoring.thresholds import rules_table
 from aptrial.report.simulation import answer
 from aptrial.report.simulation.tables import (
@@ -18,7 +18,7 @@ from aptrial.report.simulation.tables import (
 from aptrial.report.table import Cell, TextTable, figures, words
 from aptrial.result.simulation import Performance, Scenario, SimulationResult
 from aptrial.words.numbers import count, fixed, percent
-from aptrial.words.text import capital, listed
+from aptrial.words.text import capital
 
 _FATE_OF_RULE = {
     "superiority": "superior",
@@ -32,8 +32,7 @@ def stated_rules(design: Design) -> TextTable | None:
     spec, table = scheme_of(design).rules, rules_table(design)
     if spec is None or table is None:
         return None
-    looks = f"when {listed(map(str, spec.places), most=MAX_LOOKS)} outcomes are known"
-    return replace(table, notes=[f"A look is due {looks if spec.places else 'at every update'}."])
+    return replace(table, notes=[plan(design)])
 
 
 def claims_table(result: SimulationResult) -> TextTable | None:

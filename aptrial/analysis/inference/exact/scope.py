@@ -57,6 +57,8 @@ def _unsupported(prepared: ReplayedTrial) -> str | None:
     for key in allocation.model_dump(exclude_defaults=True):
         if key not in _SETTINGS and f"allocation.{key}" not in rule.own_keys:
             return f"is not offered with allocation.{key}"
+    if schedule.missed:
+        return "is not offered with a missed update"
     if schedule.holds_outcomes_back:
         return "needs each outcome to be known before the next block opens"
     if (known := int(schedule.known.sum())) > MOST_ON_REQUEST:
