@@ -11,7 +11,11 @@ from scipy.stats import fisher_exact, norm
 
 import aptrial
 from aptrial.analysis.diagnostics.design import check_design
-from aptrial.analysis.inference.calibrations import calibrate_tests, start_calibrations
+from aptrial.analysis.inference.calibrations import (
+    calibrate_tests,
+    calibrations_with_a_model,
+    start_calibrations,
+)
 from aptrial.analysis.monitoring.thresholds import fates_of
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.engine.runner import local_runner
@@ -34,7 +38,9 @@ def test_protocol(name):
     fates = {each.arm: [each.fate, each.look] for each in fates_of(prepared)}
     assert expected.get("fates", {}).items() <= fates.items()
     with local_runner(1, 1) as runner:
-        tests = calibrate_tests(prepared, start_calibrations(prepared, runner)).rows
+        tests = calibrate_tests(
+            prepared, start_calibrations(prepared, runner, calibrations_with_a_model(prepared))
+        ).rows
         rows = {(x.name, x.arm, x.calibration): x for x in tests}
     for row in expected.get("tests", ()):
         mine = rows[row["name"], row["arm"], row["calibration"]]
@@ -57,7 +63,7 @@ def test_a_stop_on_the_posterior_is_allowed_for_once_it_is_stated():
 def test_a_log_of_a_trial_that_closed_arms_is_explained():
     table = PROTOCOLS / "adaptr-best-of-four" / "trial.csv"
     inputs = load_inputs(table, settings={"allocation.tuning": 1})
-    checks = check_design(ReplayedTrial(inputs.design, inputs.trial, 100).course)
+    checks = check_design(ReplayedTrial(inputs.design, inputs.trial, 100))
     assert checks.logged.explanation == "allocation.tuning = 0.5"
 
 

@@ -395,10 +395,10 @@ CORRECTIONS = (
         (
             *("monitoring.type_i_error", "monitoring.alpha_spent", "monitoring.alpha_left"),
             *(f"monitoring.looks.{key}" for key in ("alpha", "cumulative_alpha", "alpha_allowed")),
-            "monitoring.looks.upper.alpha",
+            *("monitoring.looks.upper.alpha", "monitoring.outlook.forecasts.harm"),
             *("monitoring.warnings:thresholds-exceed-alpha", "warnings:thresholds-exceed-alpha"),
         ),
-        "The type I error of two-sided thresholds counts both tails.",
+        "The type I error and the forecasts of two-sided thresholds count both tails.",
     ),
     Correction(
         (0, 3, 0),
@@ -408,5 +408,14 @@ CORRECTIONS = (
             *("checks.assignments.failed_parts", "checks.log.p_values", "checks.log.failed_parts"),
         ),
         "A failed design check blames the order of the rows only if they look sorted.",
+    ),
+    Correction(
+        (0, 3, 0),
+        lambda result: result.coded,
+        (
+            *("design.title", "design.endpoint.name", "design.values", "design.columns"),
+            *("design.file", "data.columns", "data.decisions"),
+        ),
+        "With coded arms, any of the user's own text that names an arm is withheld.",
     ),
 )

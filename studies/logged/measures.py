@@ -9,7 +9,7 @@ from aptrial.analysis.estimation.regression import sample_of
 from aptrial.analysis.inference.e_value import STAKES, e_value, log_gains
 from aptrial.analysis.inference.score import is_rough, score_z
 from aptrial.analysis.preparation.pairing import pairings_of
-from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.endpoints import endpoint_of
 from aptrial.reading import load_design
 from aptrial.trial import TrialData
@@ -87,7 +87,7 @@ def intervals(plan, trials, *, adjusted=False):
         means = trials.patients.means[replicate, pairing.rows]
         effects = (means[:, 1] - means[:, 0]) * endpoint.benefit_sign
         truth = np.average(effects, weights=pairing.spread)
-        sample = sample_of(ReplayedTrial(design, trial), 1)
+        sample = sample_of(PreparedTrial(design, trial), 1)
         estimate = sample and endpoint.contrast.regress(sample, 0.95)
         value, low, high = estimate or (np.nan, -np.inf, np.inf)
         found = {"covers": low <= truth <= high, "width": high - low, "error": value - truth}

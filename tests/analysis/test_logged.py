@@ -129,7 +129,7 @@ def test_an_adjustment_that_no_test_uses_is_pointed_out():
     table = EFFECTIVE[["site", "arm", "outcome"]].head(30)
     settings = {"columns.stratum": "site", "test.adjust_for": "site"}
     result = aptrial.analyze(table, settings=settings, replicates=100, jobs=1)
-    assert any("adjust_for has no effect" in notice.message for notice in result.warnings)
+    assert any("No test uses it" in notice.message for notice in result.warnings)
 
 
 def test_thousands_of_blank_outcomes_are_still_compared_by_arm():
@@ -150,8 +150,8 @@ def test_settings_of_a_replay_are_pointed_out():
     [
         ({"test__primary": "last-block"}, "cannot be calibrated without the rule"),
         ({"test__calibration": "pooled"}, "needs a rule that can be replayed"),
-        ({"test__margin": -0.1}, "are of no effect"),
-        ({"monitoring": {"looks": [100, 300], "spending": "pocock"}}, "allows any looks"),
+        ({"test__margin": -0.1}, "only that no outcome changes"),
+        ({"monitoring": {"looks": [100, 300], "superiority": 0.99}}, "a log has none"),
         ({"test__adjust_for": "age"}, "neither columns.stratum nor"),
         ({"allocation__rule": "brar", "test__primary": "score"}, "--rule logged"),
         ({"conduct__stopped_on_results": "maybe"}, "true or false"),
@@ -164,7 +164,6 @@ def test_faults(settings, words):
 
 def test_nothing_can_be_simulated():
     design = logged_design(EFFECTIVE)
-    with pytest.raises(AptrialError, match="describe one trial"):
-        aptrial.calibrate(EFFECTIVE, design)
-    with pytest.raises(AptrialError, match="describe one trial"):
+    assert aptrial.calibrate(EFFECTIVE, design).critical_values == ()
+    with pytest.raises(AptrialError, match="probabilities of one trial"):
         aptrial.simulate(design, [[0.3, 0.5]])

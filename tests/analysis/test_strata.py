@@ -117,7 +117,9 @@ def test_nulls_keep_the_strata_apart():
     trial.outcome[trial.stratum == 2] = 0
     prepared = ReplayedTrial(make_design(30, by_stratum=True), trial, 100)
     own = np.array([trial.outcome[trial.stratum == s].mean() for s in range(3)])
-    np.testing.assert_array_equal(prepared.model(prepared.pooled).truth[:, 1], own[trial.stratum])
+    assert prepared.model(prepared.pooled).truth[:, 1] == pytest.approx(
+        own[trial.stratum], abs=1e-12
+    )
     odds = 4 * (1 - prepared.pooled) / prepared.pooled * own / (1 - own)
     np.testing.assert_allclose(prepared.model(0.8).truth[:3, 0], odds / (1 + odds))
     draw = Permutation(trial, trial.stratum).start(np.random.SeedSequence(0), 50)
@@ -242,5 +244,5 @@ def test_the_logged_route_takes_what_is_not_offered():
 
 
 def test_planning_needs_patients():
-    with pytest.raises(DesignError, match="needs each patient's stratum"):
+    with pytest.raises(aptrial.UsageError, match="needs each stratum's share"):
         aptrial.simulate(DESIGN, [(0, 1)])

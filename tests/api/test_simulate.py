@@ -56,7 +56,7 @@ def test_the_curve_runs_from_no_effect_and_stays_possible():
 
 
 def test_tables(result):
-    assert len(result.to_frame()) == 4 * 6
+    assert len(result.to_frame()) == 4 * 7
     primary = result.to_frame("primary").query("allocation == 'adaptive'")
     assert list(primary.power) == [s.primary.power["treatment"].value for s in result.scenarios]
     assert result.to_frame("shares").share.sum() == pytest.approx(8)

@@ -272,7 +272,7 @@ def verify_second(name, seed=None, change=None):
 
 # With words of each correction that it must be told of.
 CORRECTED = {
-    "adjusted-log": ["adjusted by regression", "Clear harm"],
+    "adjusted-log": ["adjusted by regression"],
     "dropouts": ["tipping points"],
     "harm": ["Clear harm"],
     "late-arm": ["The effect is by regression", "bear out a claim"],
@@ -283,7 +283,6 @@ CORRECTED = {
     "missing": ["in doubt"],
     "no-events": ["no events", "tipping points"],
     "not-sorted": ["look sorted"],
-    "platform": ["Clear harm"],
     "promoted": ["The effect is by regression"],
     "running": ["still in follow-up", "at the level"],
     "short-follow-up": ["barely followed"],

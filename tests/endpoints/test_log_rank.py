@@ -87,7 +87,7 @@ def test_it_changes_no_other_test_and_keeps_within_its_memory(monkeypatch, memor
     trial = random_trial(np.random.default_rng(1), 40, "exponential")
     prepared = ReplayedTrial(make_design(40, "exponential", burn_in=40), trial, 4001)
     job = prepared.job(prepared.model(1.0))
-    alone = prepared.simulator.keeping({"last-block": prepared.simulator.measures["last-block"]})
+    alone = prepared.simulator.keeping({"last-block": prepared.testing.outputs["last-block"]})
     with running.local_runner(1, 1) as runner:
         together, apart = runner.run_all([job, replace(job, simulator=alone)])
     assert np.array_equal(together["last-block"], apart["last-block"])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from aptrial.analysis.diagnostics.design import check_design, check_notices
+from aptrial.analysis.methods import method_of
 from aptrial.analysis.notices import data_notices
 from aptrial.analysis.preparation.description import describe_trial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
@@ -107,7 +108,7 @@ def test_outcomes_point_the_way_of_their_estimates(better, direction, ones, warn
     claim = {"reject": True, "direction": direction}
     rows = [row.model_copy(update=claim) for row in result.tests]
     basis = VerdictBasis(
-        ReplayedTrial(design, trial, 100), (), rows, result.arms, result.checks, (), False
+        method_of(design, trial, 100), None, (), rows, result.checks, (), result.effects, False
     )
     found = [notice.code for notice in verdict_notices(basis, result.verdicts)]
     assert ("against-outcomes" in found) == warns

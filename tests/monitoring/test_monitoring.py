@@ -368,9 +368,9 @@ def test_an_overdue_outcome_does_not_rewrite_past_allocations():
     design, trial = example("immediate", test={"primary": "timedirect"})
     design = planned(design, [30, 60], alternative=[0, 1], held=[])
     trial = replace(trial, outcome=np.where(np.arange(60) == 1, np.nan, trial.outcome))
-    (final,) = Future(ReplayedTrial(design, trial, 100), design.monitoring).looks(())
-    assert final.stage.schedule.known.all()
-    assert final.stage.schedule.known_from[1] == len(simulator_of(design, trial).schedule.blocks)
+    final = Future(ReplayedTrial(design, trial, 100), design.monitoring).simulator
+    assert final.schedule.known.all()
+    assert final.schedule.known_from[1] == len(simulator_of(design, trial).schedule.blocks)
 
 
 def test_changes_to_rows_seen_before_are_listed():

@@ -223,7 +223,7 @@ def test_an_arm_that_goes_on_after_closing_is_named_and_nothing_is_claimed():
             },
             "monitoring.inferiority closes the arm first",
         ),
-        ({"monitoring.compare": "all", "allocation.control_share": "sqrt"}, "has no control"),
+        ({"monitoring.compare": "all", "allocation.control_share": "sqrt"}, "this trial has none"),
         ({"monitoring.compare": "all", "test.primary": "posterior"}, "its only one"),
         ({"monitoring.after_superiority": "promote", "test.sides": 2}, "test.sides = 1"),
         ({"allocation.among": "experimental"}, "allocation.control_share"),

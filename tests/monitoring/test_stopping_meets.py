@@ -109,7 +109,7 @@ def test_a_trial_declared_over_does_not_take_the_looks_of_later_dates():
     trial = make_trial([0, 1] * 20, [-0.25, 0.25] * 20, enrolled=np.arange(40))
     trial = replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
     course = ReplayedTrial(design, with_last_look(design, trial, declared=True))
-    assert list(course.schedule.step_of_look) == [1, 4]
+    assert [each.look.number for each in course.schedule.looks] == [1, 4]
     assert not course.arm_status.won.any()
 
 
@@ -120,22 +120,22 @@ def test_a_time_that_starts_after_a_look_takes_nothing_from_it():
     schedule = ReplayedTrial(
         design, replace(trial, calendar=Calendar(datetime(2024, 1, 1), 1))
     ).schedule
-    assert schedule.known_by_step[schedule.step_of_look[1]] == 39
+    assert schedule.known_by_step[schedule.step_of(1).index] == 39
 
 
 def test_the_last_look_is_foreseen_where_the_events_come_before_enrolment_ends():
     design, _ = load_design(stated(endpoint=TIMED, planned_events=60))
     trial = make_trial([0, 1] * 20, [0.5] * 40, enrolled=np.arange(40))
-    final = Future(ReplayedTrial(design, trial, 200), design.monitoring).final()
-    assert len(final.trial) < 120
-    assert 3 in final.stage.schedule.step_of_look
+    future = Future(ReplayedTrial(design, trial, 200), design.monitoring)
+    assert len(future.final.trial) < 120
+    assert future.simulator.schedule.step_of(3) is not None
 
 
 def test_forecasts_keep_a_past_look_where_a_blank_outcome_put_it():
     design, _ = load_design(stated(looks=[40, 120]))
     prepared = ReplayedTrial(design, make_trial([0, 1] * 45, [np.nan] + [0] * 89), 200)
-    foreseen = Future(prepared, design.monitoring).final().stage.schedule
-    assert foreseen.step_of_look[1] == prepared.schedule.step_of_look[1] == 2
+    foreseen = Future(prepared, design.monitoring).simulator.schedule
+    assert foreseen.step_of(1).block.t == prepared.schedule.step_of(1).block.t == 2
 
 
 def test_a_boundary_that_comes_down_to_a_closed_arm_claims_nothing():

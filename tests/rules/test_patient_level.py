@@ -199,8 +199,9 @@ def test_a_surrogate_needs_its_time(date, message):
 
 
 def test_nothing_is_simulated_from_a_model():
-    with pytest.raises(DesignError, match="no trial can be simulated from a model"):
-        aptrial.calibrate(TABLE, DESIGN, rule=allocate)
+    assert aptrial.calibrate(TABLE, DESIGN, rule=allocate).critical_values == ()
+    with pytest.raises(AptrialError, match="no model gives"):
+        aptrial.simulate(DESIGN, [(0.3, 0.5)], rule=allocate)
 
 
 def test_a_rule_that_cannot_reach_the_workers():

@@ -109,7 +109,7 @@ def test_tracing_dropouts_changes_the_final_evidence_and_no_allocation(enrolled)
             "sums": FromState(lambda state: np.array(state.sufficient.sums())),
         }
     )
-    lost_after, end = np.where(lost, trial.outcome, np.inf), simulator.schedule.last_step
+    lost_after, end = np.where(lost, trial.outcome, np.inf), simulator.schedule.steps[-1].index
     schedule = replace(simulator.schedule, lost_after=lost_after, traced_at=end)
     traced = replace(trial, outcome=trial.outcome + 10 * lost, censored=trial.censored & ~lost)
     before, after = (
