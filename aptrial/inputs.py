@@ -17,15 +17,33 @@ class ColumnUse(Record):
     """In words, such as "dates, day first" or "yes = 1, no = 0"."""
 
 
+class JoinedFile(Record):
+    """A file that was joined to the randomisation list."""
+
+    name: str
+    sha256: str | None
+    """None in an open report, whose one hash covers the pooled content of all the files."""
+
+
 class DataSource(Record):
     """Where the data came from."""
 
     name: str
-    """The file's name, without its folder."""
+    """The file's name, without its folder. Of several files, this is the randomisation list."""
     sha256: str
     columns: tuple[ColumnUse, ...] = ()
     decisions: tuple[str, ...] = ()
     """Choices made in reading, such as of a sheet or of rows. A sentence for each."""
+    joined: tuple[JoinedFile, ...] = ()
+    """The other files, where there are several."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.name, *(file.name for file in self.joined)
+
+    @property
+    def hashes(self) -> tuple[str | None, ...]:
+        return self.sha256, *(file.sha256 for file in self.joined)
 
 
 @dataclass(frozen=True)

@@ -179,7 +179,10 @@ def _pooled_source(inputs: Inputs) -> DataSource:
         text = "" if values is None else ",".join(f"{value:.12g}" for value in values.tolist())
         digest.update(f"{text}\n".encode())
     used = tuple(column for column in inputs.source.columns if column.role)
-    return DataSource(name=inputs.source.name, sha256=digest.hexdigest(), columns=used)
+    joined = tuple(file.model_copy(update={"sha256": None}) for file in inputs.source.joined)
+    return DataSource(
+        name=inputs.source.name, sha256=digest.hexdigest(), columns=used, joined=joined
+    )
 
 
 def _fit_to_show(notice: Notice) -> Notice:

@@ -7,7 +7,6 @@ from typing import Any, Literal, overload
 
 from aptrial.analysis.loading.codes import with_codes
 from aptrial.analysis.loading.sources import (
-    Data,
     DesignSource,
     Moment,
     Settings,
@@ -24,6 +23,7 @@ from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED, PATIENT_LEVEL_REPLICATES
 from aptrial.reading import design_path
+from aptrial.reading.files import Data, WithData, together
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
@@ -39,6 +39,7 @@ def analyze(
     data: Data,
     design: DesignSource = ...,
     *,
+    with_data: WithData = ...,
     control: str | None = ...,
     settings: Settings | None = ...,
     nulls: Iterable[float] = ...,
@@ -62,6 +63,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     data: Data,
     design: DesignSource = None,
     *,
+    with_data: WithData = None,
     control: str | None = None,
     settings: Settings | None = None,
     nulls: Iterable[float] = (),
@@ -90,6 +92,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
         data: The trial table, one row a patient: a file or a DataFrame.
         design: A design file, or a mapping with its keys. By default the .toml beside the data;
             with none, the design is assumed and the result is exploratory.
+        with_data: A further table of the same patients, or a list of them, to be joined to `data`.
         control: The control arm, where the design does not list the arms.
         settings: Design keys to override, such as {"allocation.burn_in": 12}.
         nulls: Values of the common parameter to add to the sensitivity grid.
@@ -129,6 +132,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
         return calibrate(
             data,
             design,
+            with_data=with_data,
             control=control,
             settings=settings,
             nulls=nulls,
@@ -145,12 +149,13 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     confidential = confidential or report == "closed"
     check_run_options(count, seed, jobs)
     overrides = Overrides(settings, nulls, f, w, rule)
-    overriding = overrides.settings(design_path(data, design) or design)
-    inputs = overrides.attached(open_inputs(data, design, overriding, control, as_of))
+    files = together(data, with_data)
+    overriding = overrides.settings(design_path(files, design) or design)
+    inputs = overrides.attached(open_inputs(files, design, overriding, control, as_of))
     slow_function = rule if rule_of(inputs.design).is_slow else None
     if slow_function and replicates is None:
         count = PATIENT_LEVEL_REPLICATES
-    input_paths = input_files(data, design)
+    input_paths = input_files(files, design)
     if inputs.design.monitoring is None and (previous is not None or final):
         raise UsageError(
             f"{'--final' if final else '--previous'} is for a monitored trial. Add a [monitoring] "

@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 
 from aptrial.analysis.loading.sources import (
-    Data,
     DesignSource,
     Moment,
     Settings,
@@ -19,6 +18,7 @@ from aptrial.engine.running import check_run_options, running
 from aptrial.errors import DesignError, UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.reading import design_path
+from aptrial.reading.files import Data, WithData, further, together
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
@@ -29,6 +29,7 @@ def calibrate(
     data: Data | None = None,
     design: DesignSource = None,
     *,
+    with_data: WithData = None,
     patients: int | None = None,
     pending: int | None = None,
     events: int | None = None,
@@ -71,10 +72,13 @@ def calibrate(
     if data is not None:
         if totals.given:
             raise UsageError(f"The table has its own totals. Leave out {flags(totals.given)}.")
-        overriding = overrides.settings(design_path(data, design) or design)
-        inputs = open_inputs(data, design, overriding, control, as_of, blind=True)
-        input_paths = input_files(data, design)
+        files = together(data, with_data)
+        overriding = overrides.settings(design_path(files, design) or design)
+        inputs = open_inputs(files, design, overriding, control, as_of, blind=True)
+        input_paths = input_files(files, design)
     else:
+        if further(with_data):
+            raise UsageError("--with adds a file to another. Give that one too, as DATA.")
         if as_of is not None or control is not None:
             raise UsageError("--as-of and --control are about a table. Leave them out with totals.")
         inputs = inputs_of_totals(totals, design, overrides.settings(design))

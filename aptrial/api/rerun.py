@@ -3,13 +3,13 @@
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from aptrial.analysis.loading.sources import Data, DesignSource, Moment, open_inputs
+from aptrial.analysis.loading.sources import DesignSource, Moment, open_inputs
 from aptrial.api.analysis import Analysis
 from aptrial.api.analyze import analyze
 from aptrial.api.calibrate import calibrate
@@ -19,6 +19,7 @@ from aptrial.design.keys import TABLES
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import UsageError
 from aptrial.reading import design_path
+from aptrial.reading.files import Data, TrialFiles, parts_of, together
 from aptrial.stored.comparison import earlier_release
 from aptrial.validation.stated import nested
 
@@ -29,18 +30,23 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def rerun(
-    stored: Stored, data: Data, design: DesignSource, previous: Previous, **options: Any
+    stored: Stored, data: TrialFiles, design: DesignSource, previous: Previous, **options: Any
 ) -> tuple[Stored, list[str]]:
     """The recomputed result, and the assumed keys whose stored values it had to be given."""
     _check_previous(stored, previous)
     whole = _whole_design(stored, data, design)
     stated = {key: value for key, value in whole.items() if key not in stored.assumed}
     control = whole["arms"][0] if "arms" in stored.assumed else None
-    with _without_design_beside(data, stored.exploratory) as table:
+    with ExitStack() as stack:
+        alone = (_without_design_beside(part, stored.exploratory) for part in parts_of(data))
+        table, *others = map(stack.enter_context, alone)
+        options["with_data"] = others
         kept = []
         if earlier_release(stored):
             blind = isinstance(stored, OpenReport)
-            today = open_inputs(table, **_asked(stored, stated), control=control, blind=blind)
+            today = open_inputs(
+                together(table, others), **_asked(stored, stated), control=control, blind=blind
+            )
             assumed = _by_key(today.design)
             kept = [key for key in whole if key not in stated and assumed.get(key) != whole[key]]
         options |= _asked(stored, stated | {key: whole[key] for key in kept})
@@ -61,7 +67,7 @@ def _asked(stored: Stored, stated: dict[str, Any]) -> dict[str, Any]:
     return {"design": nested(stated), "settings": {}}
 
 
-def _whole_design(stored: Stored, data: Data, design: DesignSource) -> dict[str, Any]:
+def _whole_design(stored: Stored, data: TrialFiles, design: DesignSource) -> dict[str, Any]:
     whole = _by_key(stored.design)
     if not (isinstance(stored, Analysis) and stored.coded):
         if design is not None:

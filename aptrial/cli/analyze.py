@@ -13,6 +13,7 @@ from aptrial.cli.rule_file import rule_file_option
 
 @click.command(short_help="Test a trial and write its report.")
 @click.argument("data", type=options.PATH)
+@options.with_option
 @options.design_option
 @options.output_options
 @options.scheduler_option
@@ -52,7 +53,8 @@ def analyze(
     # The file's name may hold an arm's.
     name = "coded" if arguments["codes"] else data.stem
     default = f"{name}-open-report" if report == "open" else f"{name}-report"
-    folder = options.checked_folder(out, default, formats, data, design, arguments["previous"])
+    inputs = data, *arguments["with_data"], design, arguments["previous"]
+    folder = options.checked_folder(out, default, formats, *inputs)
     (check_open_folder if report == "open" else check_closed_folder)(folder)
     if click.get_current_context().get_parameter_source("replicates") is ParameterSource.DEFAULT:
         del arguments["replicates"]  # The default depends on the rule.

@@ -12,6 +12,7 @@ from aptrial.cli.rule_file import rule_file_option
 
 @click.command(short_help="Find the critical values without reading the arms.")
 @click.argument("data", type=options.PATH, required=False)
+@options.with_option
 @options.design_option
 @options.output_options
 @options.scheduler_option
@@ -38,7 +39,8 @@ def calibrate(
     from aptrial.report.output.folders import check_open_folder
 
     name = (data or design or Path("totals")).stem
-    folder = options.checked_folder(out, f"{name}-calibration", formats, data, design)
+    inputs = data, *arguments["with_data"], design
+    folder = options.checked_folder(out, f"{name}-calibration", formats, *inputs)
     check_open_folder(folder)
     arguments["rule"] = arguments.pop("function")
     result = aptrial.calibrate(data, design, **arguments)

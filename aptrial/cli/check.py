@@ -11,12 +11,13 @@ import click
 from aptrial.cli import options
 from aptrial.cli.console import tell, warn
 from aptrial.cli.rule_file import rule_file_option
-from aptrial.errors import UsageError
+from aptrial.errors import DataError, DesignError, UsageError
 from aptrial.limits import PATIENT_LEVEL_REPLICATES
 
 
 @click.command(short_help="Check a trial's data against its design.")
 @click.argument("data", type=options.PATH)
+@options.with_option
 @options.design_option
 @options.as_of_option
 @options.control_option
@@ -24,6 +25,7 @@ from aptrial.limits import PATIENT_LEVEL_REPLICATES
 @options.design_flags
 def check(
     data: Path,
+    with_data: tuple[Path, ...],
     design: Path | None,
     as_of: str | None,
     control: str | None,
@@ -42,12 +44,14 @@ def check(
     from aptrial.analysis.monitoring.timing import with_last_look
     from aptrial.api.overrides import Overrides
     from aptrial.reading import design_path
+    from aptrial.reading.files import together
     from aptrial.report.terminal import check_summary
     from aptrial.rules import rule_of
 
     overrides = Overrides(settings, rule=function)
-    overriding = overrides.settings(design_path(data, design))
-    inputs = overrides.attached(open_inputs(data, design, overriding, control, as_of))
+    files = together(data, with_data)
+    overriding = overrides.settings(design_path(files, design))
+    inputs = overrides.attached(open_inputs(files, design, overriding, control, as_of))
     method = method_of(inputs.design, with_last_look(inputs.design, inputs.trial))
     prepared, checks = method.prepared, method.check()
     click.echo(check_summary(inputs, method.describe(), prepared.arms, checks))
@@ -75,23 +79,46 @@ def _time_needed(seconds: float) -> str:
 
 @click.command(short_help="Write a design file to start from.")
 @click.argument("data", type=options.PATH)
+@options.with_option
 @click.option(
     "--out", type=options.PATH, metavar="FILE", help="[default: the .toml beside the data]"
 )
 @options.control_option
 @options.design_flags
-def init(data: Path, out: Path | None, control: str | None, settings: dict[str, object]) -> None:
-    """Write a commented design file for DATA, marking what was assumed."""
+def init(
+    data: Path,
+    with_data: tuple[Path, ...],
+    out: Path | None,
+    control: str | None,
+    settings: dict[str, object],
+) -> None:
+    """Write a commented design file for DATA, marking what was assumed and what is needed."""
     from aptrial.analysis.loading.sources import open_inputs
+    from aptrial.reading import design_path
+    from aptrial.reading.files import together
+    from aptrial.reading.sketch import sketch_design
     from aptrial.report.output.files import write_files
     from aptrial.validation.write import design_text
+    from aptrial.words.text import listed
 
-    target = out or data.with_suffix(".toml")
-    if os.path.lexists(target):
-        raise UsageError(f"{target} exists already. Edit it, or name a new file with --out.")
-    inputs = open_inputs(data, None, settings, control)
-    heading = f"A design for {data.name}. Confirm each assumed value against the protocol."
-    text = design_text(inputs.design, inputs.assumed, heading)
-    write_files({target: text.encode()}, [data])
-    warn(inputs.notices)
+    target, files = out or data.with_suffix(".toml"), together(data, with_data)
+    for existing in (target, None if out else design_path(files, None)):
+        if existing and os.path.lexists(existing):
+            raise UsageError(f"{existing} exists already. Edit it, or name a new file with --out.")
+    names = listed(path.name for path in (data, *with_data))
+    heading = f"A design for {names}. Confirm each assumed value against the protocol."
+    try:
+        inputs = open_inputs(files, None, settings, control)
+    except (DataError, DesignError):
+        sketch = None if design_path(files, None) else sketch_design(files, settings, control)
+        if sketch is None:
+            raise
+        text = design_text(sketch.design, sketch.assumed, heading, sketch.needed, sketch.unsettled)
+        write_files({target: text.encode()}, [data, *with_data])
+        needs = f"The data do not settle {listed(sketch.needed)}."
+        tell("Note", f"{needs} Complete the lines marked NEEDED, then run aptrial check.", "yellow")
+    else:
+        text = design_text(inputs.design, inputs.assumed, heading)
+        write_files({target: text.encode()}, [data, *with_data])
+        warn(inputs.notices)
     tell("Wrote", str(target), "green")

@@ -40,6 +40,14 @@ def stack(*decorators: Decorator) -> Decorator:
 design_option = click.option(
     "--design", type=PATH, metavar="FILE", help="The design. [default: the .toml beside the data]"
 )
+with_option = click.option(
+    "--with",
+    "with_data",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="Another table of the same patients, to join to DATA. May be repeated.",
+)
 control_option = click.option("--control", metavar="ARM", help="The control arm.")
 as_of_option = click.option("--as-of", metavar="DATE", help="Take the trial as it stood that day.")
 null_option = click.option(

@@ -21,7 +21,9 @@ def _parsed(types: set[Any], text: str) -> object:
     # A name stays a name, though it be empty or look like a number, a date or a list.
     if str in types and types <= {str, dict[str, str]} and not text.startswith(tuple("\"'{")):
         return text
-    names = types == {tuple[str, ...]}
+    if types == {str, tuple[str, ...]} and not text.startswith(tuple("\"'[")):
+        return text
+    names = tuple[str, ...] in types and types <= {str, tuple[str, ...]}
     if not names or text.startswith(tuple("\"'{[")):
         for spelling in (text, f"[{text}]"):
             with suppress(tomllib.TOMLDecodeError):

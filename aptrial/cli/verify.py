@@ -17,6 +17,7 @@ _MOST_SHOWN = 20
 @click.command(short_help="Recompute a stored result and compare.")
 @click.argument("result", type=options.PATH)
 @click.argument("data", type=options.PATH)
+@options.with_option
 @click.option("--design", type=options.PATH, metavar="FILE", help="Only if the arms are coded.")
 @click.option("--previous", type=options.PATH, metavar="FILE", help="If RESULT was made with one.")
 @rule_file_option
@@ -38,7 +39,8 @@ def verify(context: click.Context, /, result: Path, data: Path, **arguments: Any
         tell("Not compared", sentence, "yellow")
     if found.agrees:
         but = ", but others no longer stand" if found.corrections else ""
-        click.echo(f"Verified: the data's hash and {found.compared - 1:,} values agree{but}.")
+        hashes = "the data's hash" + "es" * bool(arguments["with_data"])
+        click.echo(f"Verified: {hashes} and {found.compared - 1:,} values agree{but}.")
         for correction in found.corrections:
             click.echo(f"  {printable(correction)}")
         if found.within_error:

@@ -196,7 +196,8 @@ class ConductSpec(Record):
 class ColumnsSpec(Record):
     """The table's own names for the columns, where they differ from ours. "" means none."""
 
-    patient: str | None = None
+    patient: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """With several files, a list gives the name that it has in each."""
     arm: str | None = None
     outcome: str | None = None
     time: str | None = None

@@ -49,6 +49,8 @@ def example_table(
             )
     by_role |= _outcomes(design, trial)
     names = {role: getattr(design.columns, role) for role in by_role}
+    if isinstance(names["patient"], tuple):
+        names["patient"] = names["patient"][0]
     table = {names[role] or role: cells for role, cells in by_role.items() if names[role] != ""}
     for name, labels in (design.file.rows or {}).items():
         table.setdefault(name, labels[0])

@@ -3,9 +3,11 @@
 They are read only where the design names them, never because the table has such a column.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from aptrial.arrays import Floats, Ints, Labels
+from aptrial.arrays import Bools, Floats, Ints, Labels
 from aptrial.reading.columns import Columns
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.table import DataColumn
@@ -14,14 +16,21 @@ from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
 
-def read_stratum(columns: Columns) -> tuple[Ints | None, tuple[str, ...]]:
-    """Each patient's stratum as a position among the labels, and the labels in sorted order."""
+def read_stratum(columns: Columns, may_lack: Bools | None) -> tuple[Ints | None, tuple[str, ...]]:
+    """Each patient's stratum as a position among the labels, and the labels in sorted order.
+
+    Those of `may_lack` whom the column's file does not have yet are in a stratum called pending.
+    """
     name = columns.stated.stratum
     if not name or (column := unused_column(columns, name, "stratum")) is None:
         return None, ()
-    blank = column.where_true(lambda cell: not cell)
+    awaited = column.lacking() & (False if may_lack is None else may_lack)
+    filled = replace(
+        column, cells=[c or "pending" * bool(awaited[i]) for i, c in enumerate(column.cells)]
+    )
+    blank = filled.where_true(lambda cell: not cell)
     column.reject(blank, "no stratum", "Fill it in, if need be with a label such as unknown.")
-    codes, labels = _coded(column)
+    codes, labels = _coded(filled)
     shown = listed(map(quoted, labels), most=6)
     column.use("stratum", f"{len(labels):,} strata: {shown}" if labels[1:] else f"all {shown}")
     return codes, labels

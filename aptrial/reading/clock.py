@@ -15,7 +15,7 @@ from aptrial.errors import UsageError
 from aptrial.reading.dates import Written, half_converted, possible_orders, split_date
 from aptrial.reading.digit_dates import holds_digit_dates, punctuated
 from aptrial.reading.numbers import parse_number, read_numbers
-from aptrial.reading.table import DataColumn
+from aptrial.reading.table import DataColumn, cell_text
 from aptrial.trial import DAYS_PER_UNIT, Calendar, TrialData
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
@@ -68,7 +68,8 @@ def read_times(columns: dict[str, DataColumn], spec: FileSpec, unit: str) -> Tim
                 f"it holds {kinds[not dated]}, but {quoted(enrolled.name)} holds {kinds[dated]}. "
                 "Write both in the same way."
             )
-    order = None if spec.date_order == "none" else spec.date_order
+    order: str | None = None if spec.date_order == "none" else spec.date_order
+    order = _in_one_order(alike, order) if dated else order
     return _from_dates(alike, order, unit) if dated else _from_numbers(alike, spec)
 
 
@@ -138,6 +139,32 @@ def _from_dates(columns: dict[str, DataColumn], stated_order: str | None, unit: 
         timed = False
     observed = np.array([clock.get(cell, np.nan) for cell in column.cells])
     return Times(enrolled, observed, calendar, _rounding(calendar, timed), started)
+
+
+def _in_one_order(columns: dict[str, DataColumn], stated: str | None) -> str | None:
+    """Each file has its own order of day and month. Those unlike the first's are spelt out."""
+    files = []
+    for table in {id(column.table): column.table for column in columns.values()}.values():
+        own = {role: column for role, column in columns.items() if column.table is table}
+        cells = dict.fromkeys(c for column in own.values() for c in column.labels())
+        written = {c: w for c in cells if (w := split_date(punctuated(c)))}
+        if any(each.order is None for each in written.values()):
+            files.append((table, own, written))
+    if len(files) < 2:
+        return stated
+    orders = [
+        stated if stated in possible_orders(written.values()) else _settle_order(own, written)
+        for _, own, written in files
+    ]
+    main = stated if stated and stated in orders else next(filter(None, orders), "day-first")
+    for (table, own, written), order in zip(files, orders, strict=True):
+        if order and order != main:
+            table.feedback.decide(f"The dates of {table.name} are {order.replace('-', ' ')}.")
+            moments = {c: m for c, w in written.items() if (m := w.under(order))}
+            for column in own.values():
+                _refuse_half_converted(column, written)
+                column.cells = [cell_text(moments.get(cell, cell)) for cell in column.cells]
+    return main
 
 
 def _rounding(calendar: Calendar, timed: bool) -> float:

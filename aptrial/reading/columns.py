@@ -117,6 +117,8 @@ class Columns:
 
     def _search(self, role: str) -> DataColumn | None:
         name = getattr(self.stated, role)
+        if role == "patient" and self.table.identifier:
+            return self.table.identifier.calculated()
         if isinstance(name, str):
             if name and any(self._claimed.count(column) > 1 for column in self.called(name)):
                 self.fail(role, f"columns.{role} names {quoted(name)}, as another key does too.")

@@ -28,6 +28,7 @@ from aptrial.reading.patients import read_patients
 from aptrial.reading.surrogates import read_surrogates
 from aptrial.reading.table import DataColumn
 from aptrial.reading.units import UNIT, convert_durations, unit_of_times
+from aptrial.rules import RULES, Rule
 from aptrial.trial import CLOCK_TOLERANCE, TrialData
 from aptrial.validation.defaults import TWO_ARMS, Hints, implied_endpoint, is_replayable
 from aptrial.validation.stated import Stated
@@ -104,11 +105,22 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
     _read_endpoint(contents, columns, stated)
     _read_timing(contents, columns, stated)
     _read_blocks(contents, columns, stated)
-    contents.stratum, contents.strata = read_stratum(columns)
-    contents.covariates = read_covariates(columns, stated.get("file.decimal"))
+    _read_baseline(contents, columns, stated)
     contents.surrogates = read_surrogates(columns, contents.times, stated.table(FileSpec))
     contents.patient = read_patients(columns)
     return contents
+
+
+def _read_baseline(contents: Contents, columns: Columns, stated: Stated) -> None:
+    """A patient who is not yet in the database may lack what the rule did not use."""
+    sees_patients = RULES.get(stated.get("allocation.rule"), Rule).sees_patients
+    by_stratum, outcomes = stated.get("allocation.by_stratum"), contents.outcomes
+    may_lack = None if sees_patients or by_stratum or outcomes is None else outcomes.pending
+    contents.stratum, contents.strata = read_stratum(columns, may_lack)
+    contents.covariates = read_covariates(columns, stated.get("file.decimal"))
+    for column in columns.table.columns:
+        if sees_patients and column.role == "covariate":
+            column.reject(column.lacking(), "no value for the rule to see", "Fill it in.")
 
 
 def _arms_unseen(stated: Stated, control: str | None) -> tuple[str, ...]:
@@ -217,7 +229,7 @@ def _read_timing(contents: Contents, columns: Columns, stated: Stated) -> None:
 
 def _should_hold_dates(column: DataColumn, columns: Columns, stated: Stated) -> bool:
     """ADaM's names say so, and so does a cut-off that is a date."""
-    by_name = columns.layout is ADTTE or columns.table.from_sas
+    by_name = columns.layout is ADTTE or column.table.from_sas
     named = by_name and name_key(column.name).endswith(("dt", "dtm"))
     return named or isinstance(stated.get("conduct.cutoff"), date)
 

@@ -9,24 +9,28 @@ from typing import Any
 
 from aptrial.design import Design
 from aptrial.errors import DataError, DesignError, UsageError
+from aptrial.reading.files import TrialFiles, paths_of
 from aptrial.reading.text import decode, read_bytes
 from aptrial.record import Notice
 from aptrial.validation.stated import Stated, state
 from aptrial.words.messages import quoted, shortened, toml
+from aptrial.words.text import listed
 
 DesignSource = str | PathLike[str] | Mapping[str, Any] | Design
 MAX_DESIGN_BYTES = 4 * 1024**2
 
 
-def design_path(data: object, design: DesignSource | None) -> Path | None:
+def design_path(data: TrialFiles | None, design: DesignSource | None) -> Path | None:
     """The design file that `load_inputs` would read for these arguments, if any."""
     if isinstance(design, str | PathLike):
         return Path(design)
-    if design is None and isinstance(data, str | PathLike) and Path(data).name:
-        beside = Path(data).with_suffix(".toml")
-        if beside != Path(data) and beside.exists():
-            return beside
-    return None
+    paths = paths_of(data) if design is None and data is not None else []
+    beside = (path.with_suffix(".toml") for path in paths if path.name and path.suffix != ".toml")
+    found = {path.resolve(): path for path in beside if path.exists()}
+    if len(found) > 1:
+        names = listed(sorted(map(str, found.values())), "or")
+        raise UsageError(f"The design could be {names}. Choose one with --design.")
+    return next(iter(found.values()), None)
 
 
 def read_design(design: DesignSource | None, settings: Mapping[str, object]) -> Stated:

@@ -8,7 +8,7 @@ from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.faults import Fault
 from aptrial.design.keys import FIELDS
-from aptrial.design.model import ColumnsSpec, FileSpec, ValuesSpec
+from aptrial.design.model import ColumnsSpec, ValuesSpec
 from aptrial.endpoints import ENDPOINTS
 from aptrial.errors import DataError, DesignError
 from aptrial.inputs import ColumnUse, DataSource, Inputs
@@ -19,13 +19,13 @@ from aptrial.reading.conduct import check_conduct
 from aptrial.reading.contents import Contents, read_contents
 from aptrial.reading.design_file import DesignSource, design_path, read_design
 from aptrial.reading.feedback import Feedback
+from aptrial.reading.files import TrialFiles
 from aptrial.reading.formats.grid import too_many_rows
 from aptrial.reading.missing_codes import point_out_codes
 from aptrial.reading.names import reveals_arms
 from aptrial.reading.notices import add_notices
+from aptrial.reading.opening import open_trial
 from aptrial.reading.order import doubt_order, enrolment_order
-from aptrial.reading.rows import choose_rows
-from aptrial.reading.sources import Data, open_table
 from aptrial.reading.unused import examine_unused
 from aptrial.reading.value_labels import apply_value_labels
 from aptrial.reading.whole_log import complete_log
@@ -58,7 +58,7 @@ def load_design(
 
 
 def load_inputs(
-    data: Data,
+    data: TrialFiles,
     design: DesignSource | None = None,
     *,
     settings: Mapping[str, object] = {},
@@ -130,27 +130,24 @@ def _check_control(stated: Stated, control: str | None) -> None:
 
 
 def _open(
-    data: Data, stated: Stated, arms: list[str], feedback: Feedback, blind: bool
+    data: TrialFiles, stated: Stated, arms: list[str], feedback: Feedback, blind: bool
 ) -> tuple[Columns, DataSource]:
     """The table's columns. If it cannot be opened, the design's faults are still reported."""
-    names, spec = stated.table(ColumnsSpec), stated.table(FileSpec)
+    names = stated.table(ColumnsSpec)
     logged = not is_replayable(stated)
     if stated.doubtful & READING_KEYS:
         raise DesignError(_faults_without_table(stated))
     try:
-        table, source = open_table(data, spec, names, feedback, log=logged)
-        whole = Columns(table, names)
-        choose_rows(whole, spec, [*arms, *stated.table(ValuesSpec).arm], blind=blind)
-        whole.set_aside()
+        table, source = open_trial(data, stated, arms, feedback, blind=blind)
+        Columns(table, names).set_aside()
         if len(table) > (MAX_LOGGED_PATIENTS if logged else MAX_PATIENTS):
             raise too_many_rows(table.name)
     except DataError as error:
         if faults := _faults_without_table(stated):
             raise DesignError([*faults, *error.problems]) from None
         raise
-    table.missing |= set(map(fold, stated.table(ValuesSpec).missing))
     if blind:
-        table.columns = [c for c in table.columns if not reveals_arms(c.name, names)]
+        table.columns[:] = [c for c in table.columns if not reveals_arms(c.name, names)]
     return Columns(table, names), source
 
 

@@ -127,6 +127,7 @@ def known_names(stated: ColumnsSpec) -> frozenset[str]:
         names.update(name for others in group.values() for name in others)
     names.update(ACTUAL_ARM)
     names.update(name_key(name) for _, name in stated if isinstance(name, str))
+    names.update(map(name_key, stated.patient if isinstance(stated.patient, tuple) else ()))
     return frozenset(names - {""})
 
 

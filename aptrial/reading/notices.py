@@ -5,13 +5,14 @@ from aptrial.endpoints import endpoint_of
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import row_list
 from aptrial.reading.outcomes import OutcomeColumn
-from aptrial.reading.table import DataTable
+from aptrial.reading.table import DataColumn, DataTable
 from aptrial.reading.value_labels import labels_decision
 from aptrial.trial import TrialData
 from aptrial.validation.contradictions import idle_settings
 from aptrial.validation.defaults import Completed
 from aptrial.words.messages import quoted
 from aptrial.words.numbers import counted
+from aptrial.words.text import listed
 
 SERIAL_DATES = (
     ("days", "the day numbers of a spreadsheet or of SAS", 10_958, 73_051),
@@ -30,8 +31,10 @@ def add_notices(
 ) -> None:
     _on_assumptions(completed, trial, outcomes)
     _on_settings(completed, trial, columns.table, blind)
-    _on_file(columns.table, outcomes)
-    _on_sheet(columns.table)
+    for table in columns.table.parts or [columns.table]:
+        _on_file(table, outcomes)
+        _on_sheet(table)
+    _on_awaited(outcomes, blind)
     _on_serial_dates(completed, trial, outcomes)
     for column in columns.table.columns:
         if column.role and (decision := labels_decision(column)):
@@ -92,6 +95,24 @@ def _on_serial_dates(completed: Completed, trial: TrialData, outcomes: OutcomeCo
             )
 
 
+def _on_awaited(outcomes: OutcomeColumn, blind: bool) -> None:
+    """An open report names nobody."""
+    table = outcomes.column.table
+    if awaited := [patient for i, patient in table.lacking.items() if outcomes.pending[i]]:
+        named = "" if blind else f" ({listed(map(quoted, awaited), most=8)})"
+        table.feedback.notice(
+            "not-in-database",
+            f"{table.name} has no row with the endpoint for {counted(len(awaited), 'patient')} of "
+            f"the randomisation list{named}. Each is taken as pending. Check that the file is "
+            "complete.",
+        )
+
+
+def _used(table: DataTable) -> list[DataColumn]:
+    """Of joined files, each lists the columns of all."""
+    return [column for column in table.columns if column.role and column.table is table]
+
+
 def _on_sheet(table: DataTable) -> None:
     feedback = table.feedback
     if hidden := table.hidden.intersection(table.rows):
@@ -100,7 +121,7 @@ def _on_sheet(table: DataTable) -> None:
             f"{table.name} has {counted(len(hidden), 'hidden row')} ({row_list(list(hidden))}). "
             "Hidden and filtered rows count like any other: delete those that should not.",
         )
-    for column in (column for column in table.columns if column.role):
+    for column in _used(table):
         if column.hidden:
             feedback.decide(f"The column {quoted(column.name)} is hidden, and was read.")
         if rows := column.doubtful.intersection(table.rows):
@@ -113,15 +134,14 @@ def _on_sheet(table: DataTable) -> None:
 
 
 def _on_file(table: DataTable, outcomes: OutcomeColumn) -> None:
-    used = [column for column in table.columns if column.role]
-    texts = (text for column in used for text in (column.name, *column.cells))
+    texts = (text for column in _used(table) for text in (column.name, *column.cells))
     if table.encoding_assumed and (sample := next((t for t in texts if not t.isascii()), None)):
         table.feedback.notice(
             "encoding-assumed",
             f"{table.name} is not UTF-8, and was read as Western European text. "
             f"If {quoted(sample)} looks wrong, set file.encoding.",
         )
-    if absent := outcomes.column.absent:
+    if outcomes.column.table is table and (absent := outcomes.column.absent):
         table.feedback.notice(
             "short-rows",
             f"In {table.name}, there is no {quoted(outcomes.column.name)} cell in "

@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from aptrial.arrays import Bools
 from aptrial.design.keys import setting
 from aptrial.design.model import FileSpec
 from aptrial.errors import DataError
@@ -18,11 +19,17 @@ from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
 
-def choose_rows(columns: Columns, spec: FileSpec, arms: Collection[str], *, blind: bool) -> None:
-    """`arms` are all the names that the user gave for arms."""
+def choose_rows(
+    columns: Columns, spec: FileSpec, arms: Collection[str], *, blind: bool, is_list: bool = True
+) -> None:
+    """`arms` are all the names that the user gave for arms.
+
+    A patient who loses every row of a file that is not the list stays in the trial.
+    """
     table, stated = columns.table, columns.stated.patient
     identifiers = (column for column in table.columns if person_name(column.name))
-    people = next(iter(columns.called(stated) if stated else identifiers), None)
+    named = columns.called(stated) if stated and isinstance(stated, str) else identifiers
+    people = table.identifier or next(iter(named), None)
     arm = next((column for column in columns.candidates("arm") if any(column.cells)), None)
     if people and arm:
         carry_randomisation(columns, people, arm)
@@ -38,7 +45,7 @@ def choose_rows(columns: Columns, spec: FileSpec, arms: Collection[str], *, blin
         _keep(parameter, (spec.paramcd or _only_parameter(parameter),), "paramcd")
     elif spec.paramcd is not None:
         table.feedback.unused("file.paramcd", "the table has no PARAMCD column")
-    if people:
+    if people and is_list:
         _point_out_lost(randomised - set(people.cells), table.feedback)
 
 
@@ -47,6 +54,10 @@ def _arms(column: DataColumn) -> set[str]:
     labels = {c: column.value_labels.get(c, c) for c in set(column.cells) if not is_blank(c)}
     false = not_arms(set(labels.values()))
     return {cell for cell, label in labels.items() if label not in false}
+
+
+def arms_among(column: DataColumn, rows: Bools) -> set[str]:
+    return set(map(fold, _arms(column).intersection(compress(column.cells, rows))))
 
 
 def _randomised(people: DataColumn | None, arm: DataColumn | None) -> set[str]:
@@ -76,10 +87,15 @@ def _keep_blind(
         _keep(column, labels, "rows")
     after = before.intersection(map(fold, set(watched.cells if watched else ())))
     if len(after) < (len(before) if by_arm else min(len(before), 2)):
-        raise DataError(
-            f"{table.name}: by choosing on {quoted(column.name)}, file.rows leaves out whole arms. "
-            "An open report must pool them all. Take that column out of file.rows."
-        )
+        raise unpooled(column)
+
+
+def unpooled(column: DataColumn) -> DataError:
+    """The refusal of a choice of rows that would let an open report show one arm."""
+    return DataError(
+        f"{column.table.name}: by choosing on {quoted(column.name)}, file.rows leaves out whole "
+        "arms. An open report must pool them all. Take that column out of file.rows."
+    )
 
 
 def _only_parameter(column: DataColumn) -> str:

@@ -6,13 +6,13 @@ from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
 
 from aptrial.design.model import ColumnsSpec, FileSpec
 from aptrial.errors import DataError
 from aptrial.inputs import DataSource
 from aptrial.limits import MAX_FILE_BYTES
 from aptrial.reading.feedback import Feedback
+from aptrial.reading.files import Data
 from aptrial.reading.formats.dataset_json import read_dataset_json
 from aptrial.reading.formats.delimited import read_delimited
 from aptrial.reading.formats.frames import FRAME_NAME, read_frame, read_parquet
@@ -29,10 +29,8 @@ from aptrial.reading.table import DataTable
 from aptrial.reading.text import read_bytes
 from aptrial.words.messages import quoted
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Data: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+FORMAT_KEYS = ("encoding", "separator", "sheet")
+"""The [file] keys that only some formats take."""
 
 # Formats are known by how their content begins, as the names of files mislead.
 WORKBOOKS = {rb"PK\x03\x04": xlsx_sheets, rb"\xd0\xcf\x11\xe0": xls_sheets}
@@ -64,8 +62,7 @@ def open_table(
     if log and isinstance(data, str | PathLike):
         path, is_log = Path(data), partial(holds_probabilities, stated=columns)
         if table := read_long_log(path, spec, known_names(columns), is_log, feedback):
-            if spec.sheet is not None:
-                feedback.unused("file.sheet", f"{path.name} has no sheet to choose")
+            table.settings = frozenset({"encoding", "separator"})
             return table, DataSource(name=path.name, sha256=fingerprint(path))
     if isinstance(data, str | PathLike):
         name, content = Path(data).name, _content(data)
@@ -73,9 +70,7 @@ def open_table(
     else:
         table, applies = read_frame(data, feedback), set()
         name, content = FRAME_NAME, _content(data)
-    for key in sorted({"encoding", "separator", "sheet"} - applies):
-        if getattr(spec, key) is not None:
-            feedback.unused(f"file.{key}", f"{name} has no {key} to choose")
+    table.settings = frozenset(applies)
     if not table.rows:
         raise DataError(f"{table.name}: there are no patients. Add a row for each, under a header.")
     return table, DataSource(name=name, sha256=hashlib.sha256(content).hexdigest())

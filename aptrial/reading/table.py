@@ -82,6 +82,8 @@ class DataColumn:
     """Whether a number in `values.missing`, such as 9, means missing here too."""
     bulk: Floats | None = None
     """The probabilities of a long log, already numbers. There are then no `cells`."""
+    borrowed: dict[int, "DataTable"] = field(default_factory=dict, repr=False)
+    """By position, the other file from which an empty cell was filled."""
 
     @property
     def where(self) -> str:
@@ -108,6 +110,12 @@ class DataColumn:
         words = self.missing_words
         return self.where_true(lambda cell: fold(cell) in words)
 
+    def lacking(self) -> Bools:
+        """The patients of the list for whom no file has this column."""
+        found = np.zeros(len(self.table), dtype=bool)
+        found[list(self.table.lacking.keys() - self.borrowed.keys())] = True
+        return found
+
     def calculated(self) -> Self:
         """Refuses at once if it holds formulas with no result: other complaints would mislead."""
         if rows := self.uncalculated.intersection(self.table.rows):
@@ -126,18 +134,35 @@ class DataColumn:
         words = self.missing_words
         return [cell for label, cell in spellings.items() if label not in words]
 
+    def place(self, positions: Sequence[int]) -> str:
+        """The file that these cells came from, and their rows in it."""
+        by_file: dict[int, list[int]] = {}
+        for i in positions:
+            by_file.setdefault(id(self.borrowed.get(i, self.table)), []).append(i)
+        files = ((self.borrowed.get(at[0], self.table), at) for at in by_file.values())
+        return " and ".join(f"{table.name}, {table.rows_at(at)}" for table, at in files)
+
     def problem(self, message: str) -> None:
         """Reports a fault of the column as a whole."""
         self.table.feedback.problems.append(f"{self.where}: {message}")
 
     def reject(self, faulty: Bools, what: str, remedy: str) -> None:
         """Reports, in one sentence, every cell that has the same fault."""
-        positions = np.flatnonzero(faulty).tolist()
-        if not positions:
+        if not np.any(faulty):
+            return
+        lacking = self.lacking()
+        if absent := [
+            quoted(self.table.lacking[i]) for i in np.flatnonzero(faulty & lacking).tolist()
+        ]:
+            self.problem(
+                f"{what} for {listed(absent, most=8)}, whom this file lacks. Add a row for each, "
+                "or take this column from the randomisation list."
+            )
+        if not (positions := np.flatnonzero(faulty & ~lacking).tolist()):
             return
         cells = dict.fromkeys(self.cells[i] for i in positions if self.cells and self.cells[i])
         found = f" ({listed(map(quoted, cells), most=4)})" if cells else ""
-        place = f"{self.table.name}, {self.table.rows_at(positions)}, column {quoted(self.name)}"
+        place = f"{self.place(positions)}, column {quoted(self.name)}"
         self.table.feedback.problems.append(f"{place}: {what}{found}. {remedy}")
 
 
@@ -157,6 +182,14 @@ class DataTable:
     """The numbers of the rows that a spreadsheet does not show."""
     from_sas: bool = False
     """Then a date may be a bare number of days since 1960."""
+    settings: frozenset[str] = frozenset()
+    """Which of `file.encoding`, `separator` and `sheet` apply to it."""
+    identifier: DataColumn | None = field(default=None, repr=False)
+    """The patient's column, where that was settled in opening the files."""
+    parts: list["DataTable"] = field(default_factory=list, repr=False)
+    """The files that were joined to make it, list first, each with the list's rows."""
+    lacking: dict[int, str] = field(default_factory=dict)
+    """Of such a part: by position, the patients of the list for whom the file has no row."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -165,6 +198,16 @@ class DataTable:
         if self.index is not None:
             return f"index {listed((self.index[i] for i in positions), most=8)}"
         return row_list([self.rows[i] for i in positions])
+
+    def add_empty_row(self) -> None:
+        """One that the file does not have, and so is numbered 0."""
+        self.rows.append(0)
+        self.index = self.index and [*self.index, ""]
+        for column in self.columns:
+            if column.bulk is None:
+                column.cells.append("")
+            else:
+                column.bulk = np.append(column.bulk, np.nan)
 
     def keep(self, positions: list[int]) -> None:
         """Narrows the table to these rows, in this order."""

@@ -38,7 +38,9 @@ class Series:
 def title(result: Result | Pooled) -> str:
     """The design's title, or else the name of the file."""
     name = result.data.name
-    return result.design.title or ("Untitled trial" if name == "DataFrame" else name)
+    return result.design.title or (
+        "Untitled trial" if name.partition(" (")[0] == "DataFrame" else name
+    )
 
 
 def has_many_arms(result: Result | Pooled) -> bool:

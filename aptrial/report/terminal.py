@@ -18,7 +18,7 @@ from aptrial.result.analysis import Result
 from aptrial.result.checks import Checks
 from aptrial.result.data import ArmOutcomes, Progress
 from aptrial.rules import rule_of
-from aptrial.words.text import capital, quoted, sentences
+from aptrial.words.text import capital, listed, quoted, sentences
 
 
 def summary(result: Result) -> str:
@@ -58,7 +58,7 @@ def check_summary(
     ]
     patients = "Patients:" if checks.log else "Patients after the burn-in:"
     return plain.page(
-        plain.paragraph(f"{inputs.source.name}: {description.size(design, progress)}"),
+        plain.paragraph(f"{listed(inputs.source.names)}: {description.size(design, progress)}"),
         ["EXPLORATORY. No design file was given, so the design was assumed."] * inputs.exploratory,
         plain.table(description.columns_table(inputs.source)) if inputs.source.columns else [],
         plain.facts(facts),

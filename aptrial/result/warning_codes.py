@@ -96,6 +96,8 @@ WARNINGS = {
     "last-contact": _OPEN,
     "missing-code": _CLOSED,
     "patients-left-out": _CLOSED,
+    "not-in-database": _OPEN,
+    "join-assumed": _OPEN,
     "probability-assumed": _CLOSED,
     "rows-hidden": _OPEN,
     "formulas-doubtful": _OPEN,

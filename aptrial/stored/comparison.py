@@ -1,7 +1,7 @@
 """Setting a stored result against its recomputation."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,8 @@ from aptrial.stored.monte_carlo import has_unknown_error, is_within_error
 from aptrial.stored.releases import FIRST_WITH_DIGEST, VOCABULARIES, Release, release_of
 from aptrial.stored.retired import retired_warnings
 from aptrial.version import __version__
+from aptrial.words.numbers import counted
+from aptrial.words.text import listed, replaced
 
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-13
 _PROSE = {"message", "finding", "relation", "reason", "label", "reading"}
@@ -92,8 +94,7 @@ def compare(
         else:
             compared += 1
             differences.append(f"{_change(pair)}.")
-    if again.data.sha256 != stored.data.sha256:
-        differences.insert(0, other_data(stored, again.data.sha256))
+    differences[:0] = other_data(stored, again.data.hashes)
     not_compared = [
         f"{why} {', '.join(dict.fromkeys(paths))}." for why, paths in passed_over.items()
     ]
@@ -126,8 +127,33 @@ def earlier_release(stored: Result | Pooled) -> Release | None:
     return then if then in VOCABULARIES and then and now and then < now else None
 
 
-def other_data(stored: Result | Pooled, sha256: str) -> str:
-    return f"These are not the data analysed: their SHA-256 is {sha256}, not {stored.data.sha256}."
+def other_data(stored: Result | Pooled, hashes: Sequence[str | None]) -> list[str]:
+    """A sentence for each file analysed that is not among those with these hashes."""
+    data = stored.data
+    gone = [
+        (name, x) for name, x in zip(data.names, data.hashes, strict=True) if x and x not in hashes
+    ]
+    new = listed((x for x in hashes if x and x not in data.hashes), "or")
+    if not data.joined or isinstance(stored, Pooled):
+        return [
+            f"These are not the data analysed: their SHA-256 is {new}, not {x}." for _, x in gone
+        ]
+    return [
+        f"These are not the data analysed: {name} had the SHA-256 {x}, and no file given has."
+        for name, x in gone
+    ]
+
+
+def other_files(stored: Result | Pooled, hashes: Sequence[str]) -> str:
+    """Of more or fewer files than were analysed."""
+    data = stored.data
+    said = f"The result was made from {counted(len(data.names), 'file')} ({listed(data.names)})"
+    if len(hashes) > len(data.names):
+        return f"{said}, not {len(hashes)}. Leave out the rest."
+    gone = [name for name, x in zip(data.names, data.hashes, strict=True) if x not in hashes]
+    known = isinstance(stored, Result) and len(gone) + len(hashes) == len(data.names)
+    remedy = f"Add {listed(gone)}" if known else "Give them all,"
+    return f"{said}, not {len(hashes)}. {remedy} with --with."
 
 
 def _corrections_since(release: Release | None, again: Result | Pooled) -> list[Correction]:
@@ -139,13 +165,16 @@ def _corrections_since(release: Release | None, again: Result | Pooled) -> list[
 def _contents(
     stored: Result | Pooled, again: Result | Pooled, kept: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Both as JSON. The data's file may have been renamed, and its hash is compared apart."""
-    apart: dict[str, Any] = {"provenance": True, "data": {"name", "sha256"}}
+    """Both as JSON. The data's files may have been renamed, and their hashes are compared apart."""
+    apart: dict[str, Any] = {"provenance": True, "data": {"name", "sha256", "joined"}}
     as_written = earlier_release(stored) is not None
     then = stored.model_dump(mode="json", exclude=apart, exclude_unset=as_written)
     now = again.model_dump(mode="json", exclude=apart)
+    names = dict(zip(again.data.names, stored.data.names, strict=False))
     for notice in now["warnings"]:
-        notice["message"] = notice["message"].replace(again.data.name, stored.data.name)
+        notice["message"] = replaced(notice["message"], names)
+    if stored.data.joined:
+        now["data"]["decisions"] = [replaced(said, names) for said in now["data"]["decisions"]]
     now["assumed"] += kept
     if as_written:
         written = zip(then["warnings"], stored.warnings, strict=True)

@@ -1,7 +1,8 @@
 """Writes a design as a commented file for the user to check and edit."""
 
 import textwrap
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
 from aptrial.design import keys
 from aptrial.design.model import Design
@@ -12,6 +13,7 @@ from aptrial.words.text import listed
 
 WIDTH = 96
 MARK = "# ASSUMED: confirm or correct"
+NEEDED = "# NEEDED"
 
 ALWAYS_WRITTEN = {
     "allocation.rule",
@@ -56,18 +58,44 @@ EXPLANATIONS = {
 }
 
 
-def design_text(design: Design, assumed: Collection[str] = (), heading: str = "") -> str:
-    """TOML that loads back to `design`, with each assumed key marked for confirmation."""
+class Need(NamedTuple):
+    """A key that the user must give, as the data do not settle it."""
+
+    explanation: str
+    example: object
+
+
+def design_text(
+    design: Design,
+    assumed: Collection[str] = (),
+    heading: str = "",
+    needed: Mapping[str, Need] = {},
+    unsettled: Collection[str] = (),
+) -> str:
+    """TOML that loads back to `design`, with each assumed key marked for confirmation.
+
+    `design` has only stand-ins for keys that are `needed` or `unsettled`. They are not written.
+    """
     lines = [line for part in heading.splitlines() for line in _comment(part) or ["#"]]
     if assumed:
         lines += _comment(
             "Nobody stated the keys marked ASSUMED. The p-values hold only for the design that "
             "was really run, so check each against the protocol."
         )
+    if needed:
+        lines += _comment("Complete each line marked NEEDED, and remove the # before it.")
     examples = _examples(design)
+
+    def entry(key: str) -> Iterator[str]:
+        if key in needed:
+            yield from _comment(needed[key].explanation)
+            yield f"# {key.rpartition('.')[2]} = {toml(needed[key].example)}  {NEEDED}"
+        elif key not in unsettled:
+            yield from _entry(design, key, assumed, examples)
+
     for table in ("", *keys.TABLES):
         members = [key for key in keys.FIELDS if key.rpartition(".")[0] == table]
-        body = [line for key in members for line in _entry(design, key, assumed, examples)]
+        body = [line for key in members for line in entry(key)]
         if body:
             lines += ["", *([f"[{table}]"] if table else []), *body]
     return "\n".join(lines).lstrip("\n") + "\n"

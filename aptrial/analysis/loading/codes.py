@@ -11,6 +11,7 @@ from aptrial.inputs import ColumnUse, Inputs
 from aptrial.record import Notice
 from aptrial.result.analysis import Result
 from aptrial.words.messages import quoted
+from aptrial.words.text import replaced
 
 
 def with_codes(inputs: Inputs, previous: Result | None = None) -> tuple[Inputs, dict[str, str]]:
@@ -24,10 +25,10 @@ def with_codes(inputs: Inputs, previous: Result | None = None) -> tuple[Inputs, 
     key = {f"Group {code}": arm for code, arm in zip(letters, design.arms, strict=False)}
     screen = Screen((*design.arms, *design.values.arm))
     _check_text_that_is_needed(inputs, previous, screen)
-    name = screen.text(source.name)
+    names = {name: screen.text(name) for name in source.names}
 
     def screened(sentence: str) -> str:
-        return screen.sentence(sentence.replace(source.name, name))
+        return screen.sentence(replaced(sentence, names))
 
     # The labels of an arm's codes name the arms, whatever the design calls them.
     telling = [quoted(use.column) for use in source.columns if use.role == "arm"]
@@ -37,10 +38,12 @@ def with_codes(inputs: Inputs, previous: Result | None = None) -> tuple[Inputs, 
         if not any(f"labels {column}" in sentence for column in telling)
     )
     columns = tuple(_coded_column(use, key, screen) for use in source.columns)
+    joined = tuple(file.model_copy(update={"name": names[file.name]}) for file in source.joined)
+    shown = {"name": names[source.name], "columns": columns, "decisions": decisions}
     coded = replace(
         inputs,
         design=_coded_design(design, tuple(key), screen),
-        source=source.model_copy(update={"name": name, "columns": columns, "decisions": decisions}),
+        source=source.model_copy(update=shown | {"joined": joined}),
         notices=tuple(Notice(code=x.code, message=screened(x.message)) for x in inputs.notices),
     )
     return coded, key

@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, Union
 
 from aptrial.analysis.diagnostics.design import proposed_settings
 from aptrial.analysis.diagnostics.log import check_logged
@@ -16,21 +15,18 @@ from aptrial.design.keys import setting
 from aptrial.errors import AptrialError
 from aptrial.inputs import Inputs
 from aptrial.reading import design_path, load_inputs, read_moment
+from aptrial.reading.files import TrialFiles, paths_of
 from aptrial.record import Notice
 from aptrial.rules import Rule, rule_of
 from aptrial.words.messages import quoted
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Data: TypeAlias = Union[str, PathLike[str], "pd.DataFrame"]
 DesignSource = str | PathLike[str] | Mapping[str, object] | Design | None
 Settings = Mapping[str, object]
 Moment = str | float | date
 
 
 def open_inputs(
-    data: Data,
+    data: TrialFiles,
     design: DesignSource,
     settings: Settings,
     control: str | None,
@@ -55,13 +51,15 @@ def open_inputs(
     )
 
 
-def input_files(data: Data, design: DesignSource) -> tuple[Path, ...]:
+def input_files(data: TrialFiles, design: DesignSource) -> tuple[Path, ...]:
     """The files that no output may replace."""
-    paths = Path(data) if isinstance(data, str | PathLike) else None, design_path(data, design)
+    paths = *paths_of(data), design_path(data, design)
     return tuple(path.resolve() for path in paths if path is not None)
 
 
-def _with_proposal(inputs: Inputs, data: Data, settings: Settings, control: str | None) -> Inputs:
+def _with_proposal(
+    inputs: Inputs, data: TrialFiles, settings: Settings, control: str | None
+) -> Inputs:
     """Prefer what the logged probabilities show to the defaults, but never to what was stated."""
     if (proposal := proposed_settings(ReplayedTrial(inputs.design, inputs.trial))) is None:
         return inputs
@@ -79,7 +77,7 @@ def _with_proposal(inputs: Inputs, data: Data, settings: Settings, control: str 
 
 
 def _with_assigned_arm_log(
-    inputs: Inputs, data: Data, design: DesignSource, settings: Settings, control: str | None
+    inputs: Inputs, data: TrialFiles, design: DesignSource, settings: Settings, control: str | None
 ) -> Inputs:
     """A lone log that fits only as the probability of the arm assigned is read as that."""
     logs = [use.column for use in inputs.source.columns if use.role == "probability"]

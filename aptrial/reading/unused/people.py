@@ -156,7 +156,7 @@ def _measures_the_arm(column: DataColumn, people: Ints, arm: Arms, *, one_arm: b
     within = sum(rows.sum() * values[rows].var() for rows in groups)
     differs = within < 0.75 * np.sum(people >= 0) * values[people >= 0].var()
     numbered = np.all(np.diff([int(x) for x in dict.fromkeys(column.cells) if x in cells]) > 0)
-    return bool(differs and not numbered and _occasion(column, people) is None)
+    return bool(differs and not numbered and occasion(column, people) is None)
 
 
 def _looks_like_an_identifier(column: DataColumn, people: Ints, *, one_arm: bool) -> bool:
@@ -174,7 +174,7 @@ def _looks_like_an_identifier(column: DataColumn, people: Ints, *, one_arm: bool
         return likely
     sizes = np.bincount(people[people >= 0])
     size, often = Counter(sizes[sizes > 1].tolist()).most_common(1)[0]
-    return often * size >= NEARLY_ALL * rows and (size == 2 or bool(_occasion(column, people)))
+    return often * size >= NEARLY_ALL * rows and (size == 2 or bool(occasion(column, people)))
 
 
 def _may_be_people(column: DataColumn) -> bool:
@@ -191,7 +191,7 @@ def _may_be_people(column: DataColumn) -> bool:
 def _refusal(reading: Reading, column: DataColumn, repeated: Bools, otherwise: str) -> Doubt:
     remedy = "Keep one row for each patient, or correct the identifier."
     outcomes = reading.contents.outcomes
-    if found := _occasion(column, _people(column), ~outcomes.pending if outcomes else None):
+    if found := occasion(column, _people(column), ~outcomes.pending if outcomes else None):
         remedy = (
             f"If {quoted(found[0].name)} tells a patient's rows apart, choose those that hold the "
             f"endpoint, as in {reading.choosing(*found)}."
@@ -200,7 +200,7 @@ def _refusal(reading: Reading, column: DataColumn, repeated: Bools, otherwise: s
     return Doubt(column, finding, f"{remedy} {otherwise}", certain=True, rows=repeated)
 
 
-def _occasion(
+def occasion(
     identifier: DataColumn, people: Ints, known: Bools | None = None
 ) -> tuple[DataColumn, list[str]] | None:
     """The column, such as a visit, that best tells each patient's rows apart, and a value of it.

@@ -32,7 +32,7 @@ def people_not_randomised(reading: Reading) -> Iterator[Doubt]:
         if arm and (apart := _without_an_arm(column, arm, reading)) is not None:
             yield _refusal(reading, column, apart, dismissible=True)
             return
-        if (no := _not_randomised(column)).any() and not no.all():
+        if (no := _not_randomised(column) & ~column.lacking()).any() and not no.all():
             yield Doubt(
                 column,
                 f"it says that {counted(int(no.sum()), 'row')} may be of people who were never "
