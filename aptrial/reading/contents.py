@@ -113,7 +113,8 @@ def read_contents(columns: Columns, stated: Stated, control: str | None, blind: 
 
 def _read_baseline(contents: Contents, columns: Columns, stated: Stated) -> None:
     """A patient who is not yet in the database may lack what the rule did not use."""
-    sees_patients = RULES.get(stated.get("allocation.rule"), Rule).sees_patients
+    rule = RULES.get(stated.get("allocation.rule"), Rule)
+    sees_patients = issubclass(rule, Rule) and rule.sees_patients
     by_stratum, outcomes = stated.get("allocation.by_stratum"), contents.outcomes
     may_lack = None if sees_patients or by_stratum or outcomes is None else outcomes.pending
     contents.stratum, contents.strata = read_stratum(columns, may_lack)

@@ -18,11 +18,12 @@ from aptrial.reading.joining.identifiers import UnknownIdentifierError
 from aptrial.reading.names import ACTUAL_ARM, SYNONYMS, name_key, person_name
 from aptrial.reading.numbers import parse_number
 from aptrial.reading.opening import open_files, open_trial
+from aptrial.reading.outcomes import YES_NO
 from aptrial.reading.table import DataColumn
 from aptrial.reading.value_labels import apply_value_labels
 from aptrial.validation.defaults import complete
 from aptrial.validation.write import Need
-from aptrial.words.messages import quoted
+from aptrial.words.messages import fold, quoted
 from aptrial.words.text import listed
 
 HOLDS = {
@@ -95,7 +96,9 @@ def _has_none(present: list[DataColumn], name: object) -> bool:
 def _column_needed(role: str, columns: Columns, present: list[DataColumn]) -> Need:
     likely = columns.candidates(role) or [c for c in present if c.is_free and _could_be(role, c)]
     pattern = SUGGESTIVE.get(role, role)
-    likely.sort(key=lambda column: not re.search(pattern, name_key(column.name)))
+    likely.sort(
+        key=lambda c: (not re.search(pattern, name_key(c.name)), _says_yes(c) == (role == "arm"))
+    )
     shown = (f"{quoted(c.name)} ({listed(c.labels(), most=3)})" for c in likely)
     choices = f" It could be {listed(shown, 'or', most=8)}." if likely else ""
     # An example is offered only where the name speaks for it too, lest it be taken on trust.
@@ -104,14 +107,18 @@ def _column_needed(role: str, columns: Columns, present: list[DataColumn]) -> Ne
     return Need(f"The column that holds {HOLDS.get(role, quoted(role))}.{choices}", example)
 
 
+def _says_yes(column: DataColumn) -> bool:
+    return len(YES_NO.keys() & set(map(fold, column.labels()))) == 2
+
+
 def _could_be(role: str, column: DataColumn) -> bool:
     labels = column.labels()
-    if person_name(column.name) or len(labels) < 2:
+    if person_name(column.name) or len(labels) < 2 or "prob" in name_key(column.name):
         return False
     if role == "arm":
         return len(labels) <= min(MAX_ARMS, len(column.cells) / 2) and all(column.cells)
     numbers = (any(parse_number(x, mark) is not None for mark in ".,") for x in labels[:50])
-    return "prob" not in name_key(column.name) and (len(labels) <= 3 or all(numbers))
+    return len(labels) <= 3 or all(numbers)
 
 
 def _keys_needed(
@@ -122,6 +129,7 @@ def _keys_needed(
         labels = arm.labels() if arm else []
         if arm is None or 2 <= len(labels) <= MAX_ARMS:
             text = "The arms as the table spells them, with the control first."
-            yield "arms", Need(text, labels or [control or "CONTROL", "OTHER"])
+            text += f" It has {listed(map(quoted, labels))}." if labels else ""
+            yield "arms", Need(text, [control or "CONTROL", "OTHER"])
     if "endpoint.type" in contents.hints.unknown:
         yield "endpoint.type", Need(f"One of {listed(map(quoted, ENDPOINTS), 'or')}.", "TYPE")

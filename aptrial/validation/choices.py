@@ -72,7 +72,7 @@ def _describe(schema: dict[str, Any], named: dict[str, Any]) -> str:
             item = schema.get("items") or schema["prefixItems"][0]
             fewest, most = schema.get("minItems"), schema.get("maxItems")
             length = f" of {fewest}" if fewest else ""
-            length += f" to {most}" if most != fewest else ""
+            length += "" if most == fewest else f" to {most}" if most else " or more"
             return f"a list{length} (each {_describe(item, named)})"
         case "object" if "properties" in schema:
             parts = (f"{k} = {_describe(s, named)}" for k, s in schema["properties"].items())

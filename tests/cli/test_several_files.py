@@ -87,6 +87,16 @@ def test_init_marks_what_it_needs_and_the_draft_then_serves(run, split):
     run("check b.csv --with a.csv")
 
 
+def test_init_asks_for_the_identifier_and_the_control(run, split):
+    whole, edc = split
+    whole.drop(columns="outcome").replace("standard care", "gauze").to_csv("a.csv", index=False)
+    edc.assign(SUBJID=range(len(edc))).to_csv("b.csv", index=False)
+    run("init a.csv --with b.csv")
+    draft = Path("a.toml").read_text()
+    assert '# patient = ["patient", "SUBJID"]  # NEEDED' in draft
+    assert 'It has "sealant" and "gauze".' in draft
+
+
 def test_init_still_refuses_what_no_design_would_mend(run, split):
     Path("sealant_edc.csv").write_text(Path("sealant_edc.csv").read_text() + "stranger,1\n")
     assert "stranger" in run("init list.csv --with sealant_edc.csv --out x.toml", 2).stderr
