@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from aptrial.api.analyze import analyze
     from aptrial.api.calibrate import calibrate
     from aptrial.api.load import load_result
+    from aptrial.api.next_block import NextBlock, next_block
     from aptrial.api.open_report import OpenReport
     from aptrial.api.simulate import Simulation, simulate
     from aptrial.api.verify import Verification, verify
@@ -25,6 +26,7 @@ __all__ = [
     "ArmSummaries",
     "DataError",
     "DesignError",
+    "NextBlock",
     "OpenReport",
     "Simulation",
     "UsageError",
@@ -33,6 +35,7 @@ __all__ = [
     "analyze",
     "calibrate",
     "load_result",
+    "next_block",
     "simulate",
     "verify",
 ]
@@ -41,12 +44,14 @@ __all__ = [
 _MODULE_OF = {
     "Analysis": "api.analysis",
     "ArmSummaries": "rules.custom",
+    "NextBlock": "api.next_block",
     "OpenReport": "api.open_report",
     "Simulation": "api.simulate",
     "Verification": "api.verify",
     "analyze": "api.analyze",
     "calibrate": "api.calibrate",
     "load_result": "api.load",
+    "next_block": "api.next_block",
     "simulate": "api.simulate",
     "verify": "api.verify",
 }

@@ -6,6 +6,7 @@ from aptrial.cli.analyze import analyze
 from aptrial.cli.calibrate import calibrate
 from aptrial.cli.check import check, init
 from aptrial.cli.console import Application
+from aptrial.cli.next_block import next_block
 from aptrial.cli.simulate import simulate
 from aptrial.cli.verify import verify
 from aptrial.version import __version__
@@ -20,5 +21,5 @@ def main() -> None:
     """
 
 
-for command in (analyze, calibrate, check, init, simulate, verify):
+for command in (analyze, calibrate, check, init, next_block, simulate, verify):
     main.add_command(command)

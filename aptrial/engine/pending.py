@@ -120,7 +120,7 @@ class TracedOutcomes:
 
 
 class CorrectedOutcomes:
-    """A few outcomes change as the trial runs. Each step adds them, as it sees them, to the rest."""
+    """A few outcomes change as the trial runs. Each step adds them as it sees them."""
 
     def __init__(self, schedule: Schedule, sufficient: SufficientStatistics) -> None:
         self._schedule, self._rows = schedule, np.flatnonzero(schedule.changed)

@@ -121,8 +121,8 @@ def date_corrections(found: Corrections, columns: Columns, times: Times, spec: F
     is_changed = found.changed | (False if found.in_error is None else found.in_error)
     if idle := int((~np.isnan(when) & ~is_changed).sum()):
         columns.table.feedback.decide(
-            f"In {counted(idle, 'row')}, {quoted(column.name)} has a date, but the outcome is as it "
-            "was first reported. Those dates change nothing."
+            f"In {counted(idle, 'row')}, {quoted(column.name)} has a date, but the outcome is as "
+            "it was first reported. Those dates change nothing."
         )
     found.corrected = np.where(np.isnan(when), np.inf, when)
     column.reject(

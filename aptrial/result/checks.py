@@ -26,7 +26,7 @@ class LoggedCheck(Record):
     """In words, a change to the design or the outcomes under which every block agrees. None unless
     the log puts it to the test, and tells it from other causes."""
     share_moved: float = 0.0
-    """The share of the patients after the burn-in whom the differences would move to another arm."""
+    """The share of the patients after the burn-in whom the differences would move."""
     minor: bool = False
     """Blocks depart, but as they would in the stated design, imperfectly conducted."""
     sharpening: float | None = None

@@ -42,14 +42,16 @@ class Update(Record):
     """The block kept the probabilities of the one before."""
     outcomes: dict[str, int]
     """By arm: the patients whose outcome, or time at risk so far, was used."""
+    totals: dict[str, float]
+    """By arm: the sum of those outcomes as they were seen or, of times, the events."""
     corrected_since: int
     """How many of those have been changed since."""
     recomputed: dict[str, float]
-    logged: dict[str, float | None] | None
+    logged: dict[str, float | None] | None = None
     """Like `recomputed`, the mean over the block's patients."""
     places: dict[str, int] | None
     """In each permuted block of the lists."""
-    departs: bool
+    departs: bool = False
 
 
 class Period(Outcomes):

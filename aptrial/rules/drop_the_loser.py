@@ -75,7 +75,7 @@ class DropTheLoser(Rule):
     def in_each_state(self, state: TrialState) -> Floats:
         urn = self._urn(state)
         states = np.flatnonzero(urn.weights[0])
-        balls, is_open = (x.repeat(states.size, axis=1) for x in (urn.balls, urn.is_open))
+        balls, is_open = urn.balls.repeat(states.size, 1), urn.is_open.repeat(states.size, 1)
         certain = np.eye(urn.weights.shape[1])[states]
         return chances_of_arms(certain, urn.fewest.repeat(states.size), balls, is_open)
 

@@ -7,18 +7,21 @@ from scipy import special
 
 from aptrial.analysis.diagnostics.assignments import check_assignments
 from aptrial.analysis.diagnostics.explanations import explain
+from aptrial.analysis.diagnostics.lists import recognise_lists
 from aptrial.analysis.diagnostics.log import as_assigned, check_logged
 from aptrial.analysis.diagnostics.log_alone import log_check_notices
+from aptrial.analysis.diagnostics.misspecifications import misspecified
 from aptrial.analysis.diagnostics.reconciliation import reconcile
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.design.keys import setting
 from aptrial.design.model import LOGGED
+from aptrial.inputs import Inputs
 from aptrial.numerics.roots import root_between
 from aptrial.record import Notice
 from aptrial.result.checks import AssignmentCheck, Checks, ListCheck, LoggedCheck, StratumCheck
 from aptrial.words.numbers import percent
-from aptrial.words.text import quoted
+from aptrial.words.text import capital, quoted
 
 _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 _WHAT_THE_RULE_SAW = "columns.first_reported, conduct.update_lag or conduct.update_cutoffs"
@@ -75,21 +78,23 @@ def _sharpening(prepared: ReplayedTrial) -> float:
     return round(root_between(score, low, high), 2)
 
 
-def proposed_settings(prepared: ReplayedTrial) -> tuple[dict[str, object], Notice] | None:
-    """For a trial with no design: settings under which its logged probabilities come out."""
-    logged = check_logged(prepared)
-    if not (logged and logged.blocks_departing and (found := explain(prepared))):
+def proposed_settings(inputs: Inputs) -> tuple[dict[str, object], Notice] | None:
+    """For a trial with no design: settings under which its log and its assignments come out."""
+    prepared, settings, signs = ReplayedTrial(inputs.design, inputs.trial), {}, []
+    logged, first = check_logged(prepared), "that"
+    found = explain(prepared) if logged and logged.blocks_departing else None
+    if found and not any(each.late_by for each in found.misspecifications):
+        settings = {key: x for each in found.misspecifications for key, x in each.settings.items()}
+        signs.append(f"the logged probabilities come out under {found.words}")
+        first = "the first" if found.variants else first
+        prepared = ReplayedTrial(misspecified(inputs.design, found.misspecifications), inputs.trial)
+    if lists := recognise_lists(prepared, inputs.groupings):
+        settings |= lists.settings
+        signs.append(f"the assignments follow {lists.words}")
+    if not settings:
         return None
-    if any(misspecification.late_by for misspecification in found.misspecifications):
-        return None
-    settings = {
-        key: value
-        for misspecification in found.misspecifications
-        for key, value in misspecification.settings.items()
-    }
     message = (
-        f"The logged probabilities come out under {found.words}, so "
-        f"{'the first' if found.variants else 'that'} was assumed in place of the usual defaults. "
+        f"{capital(', and '.join(signs))}, so {first} was assumed in place of the usual defaults. "
         "Confirm it against the protocol."
     )
     return settings, Notice(code="design-proposed", message=message)
@@ -144,14 +149,14 @@ def _minor_notices(checks: Checks) -> Iterator[Notice]:
             code="minor-departure",
             message=f"In {logged.blocks_departing:,} of {logged.blocks_compared:,} blocks, the "
             "probabilities that were used are not those that today's data give. That would move "
-            f"{percent(logged.share_moved)} of the patients after the burn-in to another arm, which "
-            f"is a minor departure, and the test stands. {cause} For an exact replay, state what "
-            f"the updates saw, with {_WHAT_THE_RULE_SAW}.",
+            f"{percent(logged.share_moved)} of the patients after the burn-in to another arm, "
+            f"which is a minor departure, and the test stands. {cause} For an exact replay, state "
+            f"what the updates saw, with {_WHAT_THE_RULE_SAW}.",
         )
     if lists and lists.broken and not checks.failed:
         yield Notice(
             code="minor-departure",
-            message=f"{_broken(lists).capitalize()}. That is a minor departure, and the test "
+            message=f"{capital(_broken(lists))}. That is a minor departure, and the test "
             "stands. A patient entered under the wrong list, or out of order, would do it.",
         )
 

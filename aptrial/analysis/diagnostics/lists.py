@@ -66,8 +66,10 @@ def are_few(check: ListCheck) -> bool:
 def recognise_lists(prepared: PreparedTrial, groupings: Mapping[str, Ints]) -> Lists | None:
     """The lists under which the assignments are far likelier than as independent draws."""
     first = slice(min(len(prepared.trial), _MOST_PATIENTS))
-    is_replayed = isinstance(prepared, ReplayedTrial)
     chances = prepared.recomputed if isinstance(prepared, ReplayedTrial) else prepared.by_patient
+    if (log := prepared.trial.logged) is not None:
+        # The log may have the rounded ratio, or be of a rule that is not yet stated rightly.
+        chances = np.where(np.isnan(log[first]).any(1, keepdims=True), chances[first], log[first])
     chances, arms, updates = chances[first], prepared.trial.arm[first], _updates(prepared)[first]
     independent = np.log(np.maximum(chances[np.arange(len(arms)), arms], 1e-12))
     lengths = np.bincount(updates)
@@ -78,13 +80,13 @@ def recognise_lists(prepared: PreparedTrial, groupings: Mapping[str, Ints]) -> L
         size for size in sizes if size >= chances.shape[1] and lengths[1:].max(initial=0) > 1
     ):
         places = whole_places(distinct, size, -1)[of_patient.ravel()]
-        for by, levels in {None: np.zeros_like(updates), **groupings}.items():
+        for by, levels in ((None, np.zeros_like(updates)), *groupings.items()):
             lists = _combined(updates, levels[first])
             with np.errstate(divide="ignore"):
                 logs = np.log(np.maximum(_chances_in_lists(places, lists, arms), 0))
             ratios = np.bincount(lists, logs - independent)
             # A log alone does not show an update that left the probabilities as they were.
-            if not is_replayed or np.isinf(ratios).mean() <= _FEW:
+            if not isinstance(prepared, ReplayedTrial) or np.isinf(ratios).mean() <= _FEW:
                 mixed = np.logaddexp(ratios + math.log(1 - _FEW), math.log(_FEW))
                 evidence[Lists(size, by)] = mixed.sum()
     enough = math.log(len(sizes) * (1 + len(groupings)) / _FALSE_ALARMS)
@@ -108,6 +110,11 @@ def list_notices(
     )
     if is_rounded and not isinstance(prepared, ReplayedTrial):
         return  # The tests from a log then come out the same.
+    if (
+        found.settings
+        == Lists(allocation.list_block or 0, next(iter(allocation.list_by), None)).settings
+    ):
+        return
     yield Notice(
         code="lists-unstated",
         message=f"The assignments follow {found.words}, and the design does not say so. Lists "

@@ -115,7 +115,7 @@ def reconcile(prepared: ReplayedTrial) -> Account | None:
 
 
 def dated_by_the_log(design: Design, trial: TrialData, rows: list[int], since: float) -> TrialData:
-    """These outcomes were corrected after `since`. Each is dated to the update that first saw it."""
+    """These outcomes were corrected after `since`. The log shows which update first saw each."""
     rule = rule_of(design)
     if not (rows and isinstance(rule, Rule)) or rule.is_slow or trial.logged is None:
         return trial
@@ -165,8 +165,8 @@ def _lags(account: Account) -> Iterator[Account]:
 
 def _single_lapses(account: Account, t: int, stated: Bools) -> Iterator[Account]:
     trial, design = account.trial, account.design
-    supposed = trial.is_corrected & ~stated
-    outstanding = np.flatnonzero(supposed & np.isinf(trial.corrected if supposed.any() else 0))
+    undated = False if trial.corrected is None else np.isinf(trial.corrected)
+    outstanding = np.flatnonzero(~stated & undated).tolist()
     for rows in dict.fromkeys([*((row,) for row in outstanding), tuple(outstanding)]):
         if rows:
             yield account.correcting(rows, t)

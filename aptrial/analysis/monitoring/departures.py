@@ -157,7 +157,8 @@ def _moved_looks(prepared: ReplayedTrial) -> Iterator[Notice]:
         if found != size:
             by_enrolment = at.block.enrolled == size and not by_patients
             remedy = (
-                f"If looks count patients enrolled, set {setting('monitoring.looks_count', 'patients')}."
+                "If looks count patients enrolled, set "
+                f"{setting('monitoring.looks_count', 'patients')}."
                 if by_enrolment
                 else "If it was held at another time, correct the blocks or state monitoring.held."
             )

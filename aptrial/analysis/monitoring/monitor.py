@@ -142,7 +142,7 @@ class Monitor:
         return arm_status.decision[k, 0] not in (Decision.INFERIOR, Decision.FUTILE)
 
     def has_overrun(self, looks: Sequence[Look]) -> bool:
-        """Whether outcomes came or changed after the rules had ended the trial, unseen by the test."""
+        """Whether outcomes came or changed after the look at which the rules ended the trial."""
         return False
 
     @cached_property

@@ -199,7 +199,7 @@ def _changes(design: Design, trial: TrialData, then: Rows, last: Look) -> Iterat
             cells["enrolled"] = (then.enrolled[i], now.enrolled[j])
         if then.observed and now.observed and then.observed[i]:
             cells["observed"] = (then.observed[i], now.observed[j])
-        if then.stratum and now.stratum:
+        if then.stratum and now.stratum and then.stratum[i] != "pending":
             cells["stratum"] = (then.stratum[i], now.stratum[j])
         for field, (old, new) in cells.items():
             if old != new:

@@ -43,8 +43,8 @@ def progress(design: Design, trial: Progress) -> str:
         f"The outcome is pending for {counted(trial.awaited, 'patient')}." * bool(trial.awaited),
         f"{counted(trial.withdrawn, 'patient')} withdrew without an outcome."
         * bool(trial.withdrawn),
-        f"The analysis leaves out {counted(trial.in_error, 'patient')} randomised in error, but the "
-        "allocation’s history does not." * bool(trial.in_error),
+        f"The analysis leaves out {counted(trial.in_error, 'patient')} randomised in error, but "
+        "the allocation’s history does not." * bool(trial.in_error),
         _delay(design, trial),
         f"{capital(timing)}." if timing else "",
         _follow_up(trial),

@@ -124,8 +124,8 @@ def _assignment(design: Design) -> Iterator[Setting]:
     if spec.list_block:
         by = f", by {listed(map(quoted, spec.list_by))}" * bool(spec.list_by)
         words += (
-            f" in permuted blocks of {count(spec.list_block)}{by}. The tests assume that recruiters "
-            "could not foresee the next place"
+            f" in permuted blocks of {count(spec.list_block)}{by}. The tests assume that "
+            "recruiters could not foresee the next place"
         )
     yield "Assignment", words, ("allocation.assignment", "allocation.list_block")
 

@@ -24,7 +24,7 @@ def updates_table(updates: Sequence[Update]) -> TextTable | None:
         "Outcomes used": lambda x: _by_arm(map(count, x.outcomes.values())),
         "Logged": _logged,
         "Recomputed": lambda x: _by_arm(fixed(p, 3) for p in x.recomputed.values()),
-        "Places": lambda x: x.places and _by_arm(map(count, x.places.values())),
+        "Places": lambda x: _by_arm(map(count, (x.places or {}).values())),
         "Corrected since": lambda x: count(x.corrected_since) if x.corrected_since else None,
     }
     columns = {name: cell for name, cell in columns.items() if any(map(cell, shown))}
