@@ -32,7 +32,7 @@ class UnknownIdentifierError(DataError):
 
 
 @dataclass(frozen=True)
-class Link:
+class IdentifierPair:
     """A column of the list, and one of another table that may name the same patients."""
 
     listed: DataColumn
@@ -44,7 +44,7 @@ class Link:
     def same_name(self) -> bool:
         return name_key(self.listed.name) == name_key(self.other.name)
 
-    def contradicts(self, link: "Link") -> bool:
+    def contradicts(self, link: "IdentifierPair") -> bool:
         return any(link.rows.get(i, row) != row for i, row in self.rows.items())
 
 
@@ -76,7 +76,7 @@ def stated_identifier(tables: Sequence[DataTable], names: ColumnsSpec) -> list[D
     return [next((c for name in wanted for c in columns.called(name)), None) for columns in each]
 
 
-def find_link(the_list: DataTable, other: DataTable, names: ColumnsSpec) -> Link:
+def find_link(the_list: DataTable, other: DataTable, names: ColumnsSpec) -> IdentifierPair:
     """By name where that serves, and otherwise by contents. `identifier` is what was stated."""
     ours, theirs = _candidates(the_list, names), _candidates(other, names)
     # A number that starts again at each site is no identifier beside one that does not.
@@ -128,10 +128,10 @@ def counts_rows(column: DataColumn) -> bool:
     return first in ("0", "1") and labels == [str(int(first) + i) for i in range(len(labels))]
 
 
-def _linked(ours: DataColumn, theirs: DataColumn) -> Link:
+def _linked(ours: DataColumn, theirs: DataColumn) -> IdentifierPair:
     first = {fold(cell): i for i, cell in reversed(list(enumerate(ours.cells))) if cell}
     rows = {i: first[label] for i, label in enumerate(map(fold, theirs.cells)) if label in first}
-    return Link(ours, theirs, rows)
+    return IdentifierPair(ours, theirs, rows)
 
 
 def _is_named(column: DataColumn) -> bool:

@@ -10,7 +10,7 @@ from aptrial.errors import DataError
 from aptrial.reading.columns import Columns
 from aptrial.reading.joining.agreement import unite
 from aptrial.reading.joining.identifiers import (
-    Link,
+    IdentifierPair,
     find_link,
     identity,
     match,
@@ -111,7 +111,9 @@ def _choose_rows(
         choose_rows(columns, spec.model_copy(update=own), arms, blind=blind, is_list=is_list)
 
 
-def _check_pooled(link: Link, matched: dict[str, str], earlier: set[str], arm: DataColumn) -> None:
+def _check_pooled(
+    link: IdentifierPair, matched: dict[str, str], earlier: set[str], arm: DataColumn
+) -> None:
     """A choice of rows in another file must not leave the outcomes of one arm alone."""
 
     def arms_of(cells: Collection[str]) -> set[str]:
@@ -123,7 +125,7 @@ def _check_pooled(link: Link, matched: dict[str, str], earlier: set[str], arm: D
         raise unpooled(chooser)
 
 
-def _align(link: Link, matched: dict[str, str], patients: DataColumn) -> None:
+def _align(link: IdentifierPair, matched: dict[str, str], patients: DataColumn) -> None:
     """Gives the other table the list's rows, with empty ones for the patients that it lacks."""
     table = link.other.table
     at = {matched[cell]: i for i, cell in enumerate(link.other.cells) if cell in matched}
@@ -135,7 +137,7 @@ def _align(link: Link, matched: dict[str, str], patients: DataColumn) -> None:
     table.keep([len(table) - 1 if i is None else i for i in positions])
 
 
-def _add_columns(joined: DataTable, link: Link, stated: Stated, blind: bool) -> None:
+def _add_columns(joined: DataTable, link: IdentifierPair, stated: Stated, blind: bool) -> None:
     earlier = Columns(replace(joined, columns=list(joined.columns)), stated.table(ColumnsSpec))
     own = Columns(link.other.table, earlier.stated)
     for column in link.other.table.columns:

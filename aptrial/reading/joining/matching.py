@@ -9,7 +9,7 @@ import numpy as np
 
 from aptrial.design.keys import setting
 from aptrial.design.model import ColumnsSpec, FileSpec
-from aptrial.reading.joining.identifiers import Link, counts_rows, identity
+from aptrial.reading.joining.identifiers import IdentifierPair, counts_rows, identity
 from aptrial.reading.joining.the_list import found_in
 from aptrial.reading.names import reveals_arms
 from aptrial.reading.table import DataColumn
@@ -42,7 +42,9 @@ def check_once_each(
     column.reject(repeated, "the same patient more than once", remedy)
 
 
-def check_all_listed(link: Link, matched: Collection[str], never_listed: Collection[str]) -> None:
+def check_all_listed(
+    link: IdentifierPair, matched: Collection[str], never_listed: Collection[str]
+) -> None:
     """`matched` are the other table's identifiers that the list has."""
     ours, theirs = link.listed, link.other
     strangers = theirs.where_true(lambda cell: bool(cell) and cell not in matched)
@@ -66,7 +68,7 @@ def check_all_listed(link: Link, matched: Collection[str], never_listed: Collect
     )
 
 
-def tell_of_match(link: Link, matched: dict[str, str], rows: int) -> None:
+def tell_of_match(link: IdentifierPair, matched: dict[str, str], rows: int) -> None:
     """Says how the tables were joined, and warns where that rests on little."""
     ours, theirs, feedback = link.listed, link.other, link.listed.table.feedback
     said = (
@@ -80,7 +82,7 @@ def tell_of_match(link: Link, matched: dict[str, str], rows: int) -> None:
     feedback.decide(said)
 
 
-def doubt_match(link: Link, names: ColumnsSpec) -> None:
+def doubt_match(link: IdentifierPair, names: ColumnsSpec) -> None:
     """Any two columns that count from 1 have their values in common."""
     ours, theirs = link.listed, link.other
     stated = names.patient is not None and all(
