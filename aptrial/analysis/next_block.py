@@ -26,7 +26,6 @@ from aptrial.engine.measures import Paths
 from aptrial.engine.simulator import replay
 from aptrial.errors import DataError, UsageError
 from aptrial.inputs import Inputs
-from aptrial.numerics.apportion import whole_places
 from aptrial.record import Notice
 from aptrial.result.course import Update
 from aptrial.result.next_block import NextUpdate, OpenBlock
@@ -167,7 +166,7 @@ def _updates(prepared: ReplayedTrial, t: int) -> tuple[Update, ...]:
 
 
 def _burn_in(design: Design) -> Update:
-    shares, size = np.array(design.starting_shares), design.allocation.list_block
+    shares, block = np.array(design.starting_shares), design.allocation.permuted_block
     return Update(
         **dict.fromkeys(("stratum", "opened", "cutoff")),
         block=0,
@@ -177,8 +176,8 @@ def _burn_in(design: Design) -> Update:
         totals=dict.fromkeys(design.arms, 0),
         corrected_since=0,
         recomputed=dict(zip(design.arms, shares.tolist(), strict=True)),
-        places=dict(zip(design.arms, map(int, whole_places(shares, size)), strict=True))
-        if size
+        places=dict(zip(design.arms, map(int, block.places(shares)), strict=True))
+        if block
         else None,
     )
 

@@ -1,6 +1,5 @@
 """`aptrial.next_block`."""
 
-from aptrial.reading.sources import Data
 import os
 from os import PathLike
 from pathlib import Path
@@ -12,7 +11,7 @@ from aptrial.api.load import load_analysis
 from aptrial.api.overrides import Overrides
 from aptrial.errors import UsageError
 from aptrial.reading import design_path
-from aptrial.reading.files import WithData, together
+from aptrial.reading.files import Data, WithData, together
 from aptrial.report.next_block import next_block_summary
 from aptrial.report.output.files import write_files
 from aptrial.report.output.folders import check_closed_folder

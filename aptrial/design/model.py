@@ -22,6 +22,7 @@ from aptrial.design.values import (
     TrialSize,
 )
 from aptrial.limits import MAX_LOGGED_ARMS
+from aptrial.numerics.apportion import ListBlock, Ties
 from aptrial.record import Record
 
 AP_STATISTICS = ("original", "timedirect", "last-block", "generalised")
@@ -113,6 +114,8 @@ class AllocationSpec(Record):
     assignment: Literal["independent", "quota", "permuted-blocks"] = "independent"
     list_block: Size | None = None
     """The length of each permuted block of the randomisation lists."""
+    list_ties: Ties = "earlier"
+    """Which arm gets a place where remainders are equal: earlier, later, larger or smaller."""
     list_by: tuple[str, ...] = ()
     """The columns, such as the site, of which each level has a randomisation list of its own."""
     control_share: Share | Literal["equal", "sqrt", "match"] | None = None
@@ -138,6 +141,11 @@ class AllocationSpec(Record):
     """How hard the biased coin pulls towards its target."""
     discount: Annotated[Number, Field(ge=0, le=0.999)] | None = None
     """Of the Gittins index: what the next patient's outcome is worth beside this one's."""
+
+    @property
+    def permuted_block(self) -> ListBlock | None:
+        """To whose places the probabilities are rounded."""
+        return None if self.list_block is None else ListBlock(self.list_block, self.list_ties)
 
     @property
     def largest_block(self) -> int:

@@ -15,6 +15,7 @@ from aptrial.design.model import LOGGED
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import DesignError
 from aptrial.limits import MAX_STRATA
+from aptrial.numerics.apportion import ListBlock
 from aptrial.rules import Block, rule_of
 from aptrial.trial import CLOCK_TOLERANCE, TrialData
 
@@ -106,7 +107,7 @@ class Schedule:
     """Outcomes that were later changed or removed, with censored times negative; else NaN."""
     corrected: Floats | None = None
     """When they were: on the scale of `enrolled` or, without it, in patients."""
-    list_block: int | None = None
+    list_block: ListBlock | None = None
     list_of: Ints | None = None
     """Each patient's randomisation list, where permuted blocks are dealt."""
     sharpening: float = 1.0
@@ -319,8 +320,8 @@ def schedule_of(design: Design, trial: TrialData) -> Schedule:
         known_from=np.minimum(known_from, len(blocks)),
         strata=_strata(design, trial) if rule_of(design).runs_by_stratum else (),
         missed=frozenset(t for t in conduct.missed_updates if t < len(blocks)),
-        list_block=allocation.list_block,
-        list_of=lists_of(design, trial) if allocation.list_block else None,
+        list_block=allocation.permuted_block,
+        list_of=lists_of(design, trial) if allocation.assignment == "permuted-blocks" else None,
     )
     return _with_reports(_with_times(schedule, design, trial), trial)
 

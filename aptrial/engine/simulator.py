@@ -30,7 +30,7 @@ from aptrial.engine.schedule import DueLook, Schedule, Step, schedule_of
 from aptrial.engine.snapshots import Interim, Measure, Output, Patients, Snapshot
 from aptrial.engine.sources import Replay, Source, generator
 from aptrial.engine.stopping import Criterion, Dropping, StoppingRule, stopping_of
-from aptrial.numerics.apportion import whole_places
+from aptrial.numerics.apportion import as_dealt
 from aptrial.numerics.draws import random_bits
 from aptrial.rules import Rule, TrialState, rule_of
 from aptrial.rules.arm_status import ArmStatus, Decision
@@ -278,7 +278,7 @@ class _Stratum:
         elif schedule.quota:
             self.randomiser = quota(chances, step.block.size, rng)
         elif schedule.list_of is None:
-            self.randomiser = Independent(chances)
+            self.randomiser = Independent(as_dealt(chances, schedule.list_block, axis=0))
         elif opening.kept is None:
             self.randomiser = self._permuted_blocks(chances)
         else:
@@ -287,7 +287,7 @@ class _Stratum:
 
     def _permuted_blocks(self, probabilities: Floats) -> PermutedBlocks:
         assert self._schedule.list_block is not None
-        return PermutedBlocks(whole_places(probabilities, self._schedule.list_block), self._lists)
+        return PermutedBlocks(self._schedule.list_block.places(probabilities), self._lists)
 
 
 def _assign(strata: Sequence[_Stratum], patients: slice, bits: Bits) -> Arms:

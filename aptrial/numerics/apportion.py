@@ -1,24 +1,35 @@
 """Probabilities as whole places in a permuted block."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
 from aptrial.arrays import Floats
+
+Ties = Literal["earlier", "later", "larger", "smaller"]
 
 # So that 0.15 and 0.85 of ten places leave equal remainders, whatever rounding does.
 _DECIMALS = 9
 
 
-def whole_places(probabilities: Floats, size: int, axis: int = 0) -> Floats:
-    """By largest remainder, with the arms along `axis`. Equal remainders go to the earlier arm."""
-    shares = (size * probabilities / probabilities.sum(axis, keepdims=True)).round(_DECIMALS)
-    places = np.floor(shares)
-    order = np.argsort((places - shares).round(_DECIMALS), axis, kind="stable")
-    left_over = size - places.sum(axis, keepdims=True)
-    return np.asarray(places + (np.argsort(order, axis) < left_over))
+class ListBlock(NamedTuple):
+    """A permuted block: its length, and which arm gets a place where remainders are equal."""
+
+    size: int
+    ties: Ties = "earlier"
+
+    def places(self, probabilities: Floats, axis: int = 0) -> Floats:
+        """By largest remainder, with the arms along `axis`."""
+        shares = self.size * probabilities / probabilities.sum(axis, keepdims=True)
+        places = np.floor(shares.round(_DECIMALS))
+        keys = [(places - shares).round(_DECIMALS)]
+        if self.ties != "earlier":
+            rank = np.ones_like(shares).cumsum(axis) if self.ties == "later" else places
+            keys.insert(0, rank if self.ties == "smaller" else -rank)
+        left_over = self.size - places.sum(axis, keepdims=True)
+        return np.asarray(places + (np.argsort(np.lexsort(keys, axis), axis) < left_over))
 
 
-def as_dealt(by_patient: Floats, list_block: int | None, axis: int = -1) -> Floats:
+def as_dealt(probabilities: Floats, block: ListBlock | None, axis: int = -1) -> Floats:
     """The ratio in which lists deal these probabilities. Without lists, they stay as they are."""
-    if list_block is None:
-        return by_patient
-    return whole_places(by_patient, list_block, axis) / list_block
+    return probabilities if block is None else block.places(probabilities, axis) / block.size

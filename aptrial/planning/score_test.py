@@ -40,7 +40,7 @@ class ScoreZ(Output):
         arms, signed, log = (
             patients.arms[known],
             patients.outcomes[known],
-            as_dealt(end.value(self.log)[known], end.design.allocation.list_block, axis=1),
+            as_dealt(end.value(self.log)[known], end.design.allocation.permuted_block, axis=1),
         )
         censored = np.signbit(signed) & endpoint.timed
         scores, z = endpoint.scores(np.where(censored, -signed, signed), censored), []

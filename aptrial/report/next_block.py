@@ -31,8 +31,9 @@ def next_block_summary(found: NextUpdate) -> str:
 
 def _looks(found: NextUpdate) -> str:
     met = listed(f"{quoted(x.arm)} {x.fate} at look {x.look}" for x in found.fates)
-    taken = f"This update takes look {listed(map(str, found.looks))}." * bool(found.looks)
-    outcome = f"The rules find {met}." if met else "No arm meets a rule." * bool(taken)
+    takes = "The next update would take" if found.open_block else "This update takes"
+    taken = f"{takes} look {listed(map(str, found.looks))}." * bool(found.looks)
+    outcome = f"The rules find {met}." if met else "No arm meets a threshold." * bool(taken)
     return sentences(taken, outcome)
 
 

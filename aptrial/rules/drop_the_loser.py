@@ -15,7 +15,7 @@ from aptrial.rules.base import Block, Rule, TrialState
 from aptrial.words.numbers import counted
 
 _NOT_OF_AN_URN = (
-    *(f"allocation.{key}" for key in ("assignment", "clip", "control_share", "mix")),
+    *(f"allocation.{key}" for key in ("assignment", "list_block", "clip", "control_share", "mix")),
     *("allocation.suspend_below", "allocation.joins", "conduct.missed_updates"),
 )
 

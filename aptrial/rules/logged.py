@@ -11,7 +11,7 @@ from aptrial.rules.allocation import Allocation
 
 _CHECKED = tuple(
     f"allocation.{key}"
-    for key in ("rule", "burn_in", "burn_in_ratio", "joins", "list_block", "list_by")
+    for key in ("rule", "burn_in", "burn_in_ratio", "joins", "list_block", "list_ties", "list_by")
 )
 _OF_A_REPLAY = (
     *(key for key in FIELDS if key.startswith("allocation.") and key not in _CHECKED),

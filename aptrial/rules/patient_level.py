@@ -25,7 +25,15 @@ OWN_COLUMNS = ("arm", "block", "outcome", "censored", "enrolled", "stratum")
 _TOLERANCE = 1e-6
 _LEFT_TO_THE_FUNCTION = tuple(
     f"allocation.{key}"
-    for key in ("by_stratum", "clip", "control_share", "mix", "suspend_below", "joins")
+    for key in (
+        "by_stratum",
+        "clip",
+        "control_share",
+        "mix",
+        "suspend_below",
+        "joins",
+        "list_block",
+    )
 )
 _SHAPE = "Return a row for each coming patient and a column for each arm, control first."
 

@@ -111,14 +111,20 @@ def _joining(design: Design) -> Iterator[Fault]:
 
 def _lists(design: Design) -> Iterator[Fault]:
     spec, key = design.allocation, "allocation.assignment"
-    if spec.assignment != "permuted-blocks":
-        for name in ("list_block", "list_by"):
-            if getattr(spec, name):
-                message = f"is for randomisation lists. Set {setting(key, 'permuted-blocks')}"
-                yield Fault(f"allocation.{name}", f"{message}, or remove it.", (key,))
-    elif spec.list_block is None:
+    rounds = spec.assignment != "quota" and spec.list_block is not None
+    idle = {
+        "list_block": spec.list_block and not rounds,
+        "list_ties": spec.list_ties != "earlier" and not rounds,
+        "list_by": spec.list_by and spec.assignment != "permuted-blocks",
+    }
+    if spec.assignment != "permuted-blocks" and (names := [x for x in idle if idle[x]]):
+        message = (
+            f"is for randomisation lists. Set {setting(key, 'permuted-blocks')}, or remove it."
+        )
+        yield from (Fault(f"allocation.{name}", message, (key,)) for name in names)
+    elif spec.assignment == "permuted-blocks" and spec.list_block is None:
         message = f"needs the length of the blocks, as in {setting('allocation.list_block', 10)}."
         yield Fault(key, f'"permuted-blocks" {message}', ("allocation.list_block",))
-    elif spec.list_block < (arms := len(design.arms)):
+    elif (spec.list_block or np.inf) < (arms := len(design.arms)):
         message = f"leaves some of the {arms} arms no place. Give at least {arms}."
         yield Fault("allocation.list_block", message, ("arms",))

@@ -46,7 +46,7 @@ def idle_settings(design: Design) -> Iterator[Fault]:
         return
     if allocation.balanced_burn_in and not allocation.burn_in:
         yield Fault("allocation.balanced_burn_in", "has no effect without a burn-in.")
-    elif allocation.balanced_burn_in and allocation.list_block:
+    elif allocation.balanced_burn_in and allocation.assignment == "permuted-blocks":
         yield Fault("allocation.balanced_burn_in", "has no effect, as the lists deal the burn-in.")
     if allocation.burn_in_ratio and not allocation.burn_in:
         yield Fault("allocation.burn_in_ratio", "has no effect without a burn-in.")

@@ -24,7 +24,9 @@ def check_burn_in(design: Design, trial: TrialData, shares: Floats) -> BurnInChe
     if not size:
         return None
     counts = np.bincount(trial.arm[:size], minlength=len(shares))
-    is_balanced = design.allocation.balanced_burn_in and not design.allocation.list_block
+    is_balanced = (
+        design.allocation.balanced_burn_in and design.allocation.assignment != "permuted-blocks"
+    )
     impossible = is_balanced and _cannot_balance(counts, shares, size)
     return BurnInCheck(
         p_value=0.0 if impossible else _counts_p_value(counts, shares),

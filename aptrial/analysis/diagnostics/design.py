@@ -27,7 +27,8 @@ _CONSEQUENCE = "A p-value calibrated under a design that was not run is wrong"
 _WHAT_THE_RULE_SAW = "columns.first_reported, conduct.update_lag or conduct.update_cutoffs"
 _ON_ASSIGNMENT = (
     " Randomisation lists are stated by allocation.list_block and allocation.list_by, with "
-    'allocation.assignment = "permuted-blocks". If the table lacks their column, use "independent".'
+    'allocation.assignment = "permuted-blocks". If the table lacks their column, keep '
+    '"independent", and state the length alone.'
 )
 MINOR_SHARE = 0.15
 """Of the patients after the burn-in: the most that an unexplained minor departure would move."""
@@ -141,17 +142,18 @@ def _minor_notices(checks: Checks) -> Iterator[Notice]:
     logged, lists = checks.logged, checks.assignments and checks.assignments.lists
     if logged and logged.minor and not checks.failed:
         cause = (
-            f"The log is reproduced by {logged.explanation}."
+            f"The log would match with {logged.explanation}."
             if logged.explanation
-            else "Corrected outcomes or an earlier data cut-off could do that."
+            else "Corrected outcomes or an earlier data cut-off could be the cause."
         )
+        remedy = f" State what the updates saw, with {_WHAT_THE_RULE_SAW}."
+        remedy *= "conduct." not in (logged.explanation or "")
         yield Notice(
             code="minor-departure",
             message=f"In {logged.blocks_departing:,} of {logged.blocks_compared:,} blocks, the "
             "probabilities that were used are not those that today's data give. That would move "
             f"{percent(logged.share_moved)} of the patients after the burn-in to another arm, "
-            f"which is a minor departure, and the test stands. {cause} For an exact replay, state "
-            f"what the updates saw, with {_WHAT_THE_RULE_SAW}.",
+            f"which is a minor departure, and the test stands. {cause}{remedy}",
         )
     if lists and lists.broken and not checks.failed:
         yield Notice(

@@ -6,7 +6,7 @@ share of the places left in the permuted block.
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Arms, Floats, Ints
 from aptrial.design.keys import setting
-from aptrial.numerics.apportion import whole_places
+from aptrial.numerics.apportion import ListBlock, Ties, as_dealt
 from aptrial.record import Notice
 from aptrial.result.checks import ListCheck
 from aptrial.words.numbers import counted
@@ -31,26 +31,33 @@ _FALSE_ALARMS = 1e-4
 class Lists(NamedTuple):
     """Permuted blocks that the assignments follow."""
 
-    block: int
+    block: ListBlock
     by: str | None
 
     @property
     def settings(self) -> dict[str, object]:
-        found = {"allocation.assignment": "permuted-blocks", "allocation.list_block": self.block}
-        return found | ({"allocation.list_by": (self.by,)} if self.by else {})
+        found = {
+            "allocation.assignment": "permuted-blocks",
+            "allocation.list_block": self.block.size,
+            "allocation.list_ties": self.block.ties != "earlier" and self.block.ties,
+            "allocation.list_by": self.by and (self.by,),
+        }
+        return {key: value for key, value in found.items() if value}
 
     @property
     def words(self) -> str:
-        return f"permuted blocks of {self.block}" + (f" by {quoted(self.by)}" if self.by else "")
+        return f"permuted blocks of {self.block.size}" + (
+            f" by {quoted(self.by)}" if self.by else ""
+        )
 
 
 def check_lists(prepared: ReplayedTrial, chances: Floats) -> ListCheck | None:
     """`chances` are each patient's probabilities."""
-    size, own = prepared.schedule.list_block, prepared.schedule.list_of
-    if size is None or own is None:
+    block, own = prepared.schedule.list_block, prepared.schedule.list_of
+    if block is None or own is None:
         return None
     lists = _combined(_updates(prepared), own)
-    no_place = _chances_in_lists(whole_places(chances, size, -1), lists, prepared.trial.arm) <= 0
+    no_place = _chances_in_lists(block.places(chances, -1), lists, prepared.trial.arm) <= 0
     return ListCheck(
         compared=int((np.bincount(lists) > 1).sum()),
         broken=np.unique(lists[no_place]).size,
@@ -76,10 +83,14 @@ def recognise_lists(prepared: PreparedTrial, groupings: Mapping[str, Ints]) -> L
     sizes = sorted({*range(min(lengths.max(), _LONGEST_USUAL_BLOCK) + 1), *lengths.tolist()})
     distinct, of_patient = np.unique(chances, axis=0, return_inverse=True)
     evidence = {}
-    for size in (
-        size for size in sizes if size >= chances.shape[1] and lengths[1:].max(initial=0) > 1
-    ):
-        places = whole_places(distinct, size, -1)[of_patient.ravel()]
+    tried = set()
+    for block in (ListBlock(size, ties) for size in sizes for ties in get_args(Ties)):
+        if block.size < chances.shape[1] or lengths[1:].max(initial=0) < 2:
+            continue
+        if (key := (places := block.places(distinct, -1)).tobytes()) in tried:
+            continue
+        tried.add(key)
+        places = places[of_patient.ravel()]
         for by, levels in ((None, np.zeros_like(updates)), *groupings.items()):
             lists = _combined(updates, levels[first])
             with np.errstate(divide="ignore"):
@@ -88,8 +99,8 @@ def recognise_lists(prepared: PreparedTrial, groupings: Mapping[str, Ints]) -> L
             # A log alone does not show an update that left the probabilities as they were.
             if not isinstance(prepared, ReplayedTrial) or np.isinf(ratios).mean() <= _FEW:
                 mixed = np.logaddexp(ratios + math.log(1 - _FEW), math.log(_FEW))
-                evidence[Lists(size, by)] = mixed.sum()
-    enough = math.log(len(sizes) * (1 + len(groupings)) / _FALSE_ALARMS)
+                evidence[Lists(block, by)] = mixed.sum()
+    enough = math.log(max(len(tried), 1) * (1 + len(groupings)) / _FALSE_ALARMS)
     best = max(evidence, key=evidence.__getitem__, default=None)
     return best if best and evidence[best] > enough else None
 
@@ -105,15 +116,11 @@ def list_notices(
     if (found := recognise_lists(prepared, groupings)) is None:
         return
     chances = prepared.by_patient[:_MOST_PATIENTS]
-    is_rounded = np.allclose(
-        whole_places(chances, found.block, -1), found.block * chances, atol=0.01
-    )
+    is_rounded = np.allclose(as_dealt(chances, found.block), chances, atol=0.001)
     if is_rounded and not isinstance(prepared, ReplayedTrial):
         return  # The tests from a log then come out the same.
-    if (
-        found.settings
-        == Lists(allocation.list_block or 0, next(iter(allocation.list_by), None)).settings
-    ):
+    stated = allocation.permuted_block, next(iter(allocation.list_by), None)
+    if found == stated and allocation.assignment == "permuted-blocks":
         return
     yield Notice(
         code="lists-unstated",

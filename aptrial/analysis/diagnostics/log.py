@@ -51,7 +51,7 @@ def as_assigned(prepared: ReplayedTrial) -> Floats:
         unlogged.sum(1, keepdims=True), 1e-300
     )
     chances = np.where(departs, filled / filled.sum(axis=1, keepdims=True), recomputed)
-    return as_dealt(chances, prepared.design.allocation.list_block)
+    return as_dealt(chances, prepared.design.allocation.permuted_block)
 
 
 def _log(prepared: ReplayedTrial) -> Floats:
@@ -61,9 +61,9 @@ def _log(prepared: ReplayedTrial) -> Floats:
 
 def _nearest(prepared: ReplayedTrial, recomputed: Floats) -> Floats:
     """A log may hold the rule's probabilities, or the ratio in which the lists deal them."""
-    if (size := prepared.design.allocation.list_block) is None:
+    if (block := prepared.design.allocation.permuted_block) is None:
         return recomputed
-    forms = recomputed, as_dealt(recomputed, size)
+    forms = recomputed, as_dealt(recomputed, block)
     unrounded, rounded = (np.nansum(np.abs(_log(prepared) - x), 1, keepdims=True) for x in forms)
     return np.where(unrounded <= rounded, *forms)
 

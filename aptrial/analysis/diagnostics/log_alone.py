@@ -28,7 +28,7 @@ _FEWEST_STEPS = 50
 
 def check_log(design: Design, trial: TrialData) -> LogCheck:
     assert trial.logged is not None
-    log, patients = as_dealt(trial.logged, design.allocation.list_block), len(trial)
+    log, patients = as_dealt(trial.logged, design.allocation.permuted_block), len(trial)
     rounding = 0.0 if trial.logged_rounding is None else trial.logged_rounding
     rounding, tolerance = np.broadcast_to(rounding, log.shape), design.conduct.probability_tolerance
     received = log[np.arange(patients), trial.arm]

@@ -9,7 +9,6 @@ from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import randomised_in_error
 from aptrial.arrays import Bools, Floats
 from aptrial.engine.schedule import Step
-from aptrial.numerics.apportion import whole_places
 from aptrial.result.course import Update
 
 _MOST_UPDATES = 1_000
@@ -52,7 +51,7 @@ def update_at(prepared: ReplayedTrial, step: Step, stratum: int, recomputed: Flo
     if trial.enrolled is not None:
         times = schedule.opening_times[t - 1], schedule.cutoffs[t - 1]
         opened, cutoff = (trial.spell(trial.enrolled.min() + each) for each in times)
-    places = whole_places(recomputed, schedule.list_block) if schedule.list_block else None
+    places = schedule.list_block.places(recomputed) if schedule.list_block else None
     return Update(
         block=t,
         stratum=trial.strata[stratum] if prepared.strata else None,

@@ -62,7 +62,10 @@ def pairing_of(design: Design, trial: TrialData, arm: int) -> Pairing:
 def pairings_of(design: Design, trial: TrialData, wanted: Sequence[int] = ()) -> Iterator[Pairing]:
     """By default of every experimental arm. One at a time, as each may be very large."""
     assert trial.logged is not None
-    log, known = as_dealt(trial.logged, design.allocation.list_block), np.flatnonzero(trial.known)
+    log, known = (
+        as_dealt(trial.logged, design.allocation.permuted_block),
+        np.flatnonzero(trial.known),
+    )
     scores = endpoint_of(design).scores(trial.outcome[known], trial.censored[known])
     expected, arms = expected_scores(design, trial, scores), trial.arm[known]
     for k in wanted or range(1, len(design.arms)):

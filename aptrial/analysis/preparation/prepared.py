@@ -60,7 +60,7 @@ class PreparedTrial:
     def by_patient(self) -> Floats:
         """The probabilities with which each patient was assigned: patients × arms."""
         assert self.trial.logged is not None
-        return as_dealt(self.trial.logged, self.design.allocation.list_block)
+        return as_dealt(self.trial.logged, self.design.allocation.permuted_block)
 
     @cached_property
     def trajectory(self) -> Floats:

@@ -125,7 +125,7 @@ class ReplayedTrial(PreparedTrial):
     @cached_property
     def by_patient(self) -> Floats:
         """Recomputed, whatever was logged."""
-        return as_dealt(self.recomputed, self.design.allocation.list_block)
+        return as_dealt(self.recomputed, self.design.allocation.permuted_block)
 
     @cached_property
     def arm_status(self) -> ArmStatus:

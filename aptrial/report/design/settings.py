@@ -121,7 +121,9 @@ def _allocation(design: Design) -> Iterator[Setting]:
 def _assignment(design: Design) -> Iterator[Setting]:
     spec = design.allocation
     words = capital(vocabulary.ASSIGNMENTS[spec.assignment])
-    if spec.list_block:
+    if spec.list_block and spec.assignment == "independent":
+        words += f", in a ratio rounded to {count(spec.list_block)} places"
+    elif spec.list_block:
         by = f", by {listed(map(quoted, spec.list_by))}" * bool(spec.list_by)
         words += (
             f" in permuted blocks of {count(spec.list_block)}{by}. The tests assume that "
