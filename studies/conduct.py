@@ -132,7 +132,7 @@ def corrections(count, rng):
 
 
 def departures(count, rng):
-    yield "Design, and the power to which it was raised | Patients moved | Rejected | Claims that stand"
+    yield "Design and power | Patients moved | Rejected | Claims that stand"
     for name in ("Binary, clipped", "Binary, untuned", "Normal, timedirect"):
         for power in (0.5, 1.5, 2, 3):
 

@@ -25,6 +25,12 @@ FEATURES = {
     "Log alone": {"allocation.rule": "logged"},
     "Strata": {"allocation.by_stratum": True, "columns.stratum": "site"},
     "Quotas": {"allocation.assignment": "quota"},
+    "Lists": {
+        "allocation.assignment": "permuted-blocks",
+        "allocation.list_block": 6,
+        "allocation.list_by": ["site"],
+    },
+    "Corrections": {"columns.first_reported": "first"},
     "Late arms": {"arms": ["control", "new", "late"], "allocation.joins": {"late": 24}},
     "No control": {"test.primary": "best"},
     "Margin": {"test.margin": -0.1},
@@ -73,6 +79,9 @@ def table_for(request):
     table, arms = table_of(kind, "built-in"), request["arms"]
     if "outcome" in table:
         table["outcome"] = table["outcome"].fillna(0)
+    if "columns.first_reported" in request:
+        outcomes = table["outcome" if "outcome" in table else "time"]
+        table["first"] = outcomes.shift(1).where(table.index % 20 == 5)
     shares = np.full((SIZE, len(arms)), 1 / len(arms))
     if "late" in arms:
         table.loc[24::3, "arm"], shares[:24] = "late", (0.5, 0.5, 0)
@@ -88,11 +97,12 @@ def run(request):
     options = {"rule": functions.get(keys.get("allocation.rule")), "replicates": 100, "jobs": 1}
     if command in (None, "open"):
         return aptrial.analyze(table_for(request), nested(keys), report=command, **options)
+    has_strata = keys.get("allocation.by_stratum") or keys.get("allocation.list_by")
     low, high = _TRUTHS[keys["endpoint.type"]]
     return aptrial.simulate(
         nested(keys),
         [(low, high, low)[:arms]],
         target_power=0.6 if command == "search" else None,
-        strata={"north": 0.6, "south": (0.4, 0.5)} if keys.get("allocation.by_stratum") else None,
+        strata={"north": 0.6, "south": (0.4, 0.5)} if has_strata else None,
         **options,
     )

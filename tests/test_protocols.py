@@ -46,7 +46,7 @@ def test_protocol(name):
         mine = rows[row["name"], row["arm"], row["calibration"]]
         for found, p in (
             (mine.p_value, row["p_value"]),
-            (mine.deciding_p, row["adjusted_p_value"]),
+            (mine.deciding_p, row.get("adjusted_p_value", row["p_value"])),
         ):
             error = math.sqrt(p * (1 - p) * (1 / REPLICATES + 1 / expected["replicates"]))
             assert abs(found - p) <= 4 * error + 3 / REPLICATES, row

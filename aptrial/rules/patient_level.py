@@ -32,7 +32,6 @@ _LEFT_TO_THE_FUNCTION = tuple(
         "mix",
         "suspend_below",
         "joins",
-        "list_block",
     )
 )
 _SHAPE = "Return a row for each coming patient and a column for each arm, control first."
@@ -93,6 +92,8 @@ class PatientLevel(Rule):
         )
         if (assignment := design.allocation.assignment) != "independent":
             yield Fault("allocation.assignment", f'"{assignment}" {by_log}', rule)
+        elif design.allocation.list_block:
+            yield Fault("allocation.list_block", by_log, rule)
         if design.conduct.missed_updates:
             message = "a patient-level rule has no probabilities to keep. Remove it, and repeat"
             yield Fault(

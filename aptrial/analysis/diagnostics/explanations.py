@@ -74,7 +74,8 @@ def _fitted(misspecifications: Sequence[Misspecification]) -> int:
 def chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
     """Of hitting, by luck and to within their rounding, all the values that need explaining.
 
-    Rows that repeat a value count once, and each number fitted to the log uses up one value.
+    Rows that repeat a value count once, and each number fitted to the log uses up one value. A
+    value at a bound of the stated clipping is no test, as many causes would lead there.
     """
     trial, stated = prepared.trial, expected_log(prepared)
     assert trial.logged is not None
@@ -82,6 +83,8 @@ def chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
     rows = np.flatnonzero(departs.any(axis=1))
     values = np.column_stack([np.nan_to_num(trial.logged, nan=-1), stated.round(12)])[rows]
     distinct = rows[np.unique(values, axis=0, return_index=True)[1]]
+    for bound in prepared.design.allocation.clip or ():
+        departs &= ~(np.abs(trial.logged - bound) <= allowance(prepared)).any(1, keepdims=True)
     widths = np.where(departs, 2 * allowance(prepared), 1)[distinct].min(axis=1)
     return float(np.sort(np.minimum(widths, 1))[fitted:].prod())
 

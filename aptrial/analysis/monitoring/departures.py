@@ -165,7 +165,7 @@ def _moved_looks(prepared: ReplayedTrial) -> Iterator[Notice]:
             yield Notice(
                 code="look-moved",
                 message=f"Look {number} is planned at {counted(size, noun)}, but "
-                f"{'is taken on' if step else 'is not taken on the present'} {found:,}: a look "
+                f"{'is taken on' if step else 'is not taken on the present'} {found:,}. A look "
                 f"waits for the first block that opens with enough {noun}s. {remedy}",
             )
             return
