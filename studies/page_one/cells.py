@@ -100,7 +100,11 @@ def false_cells() -> Iterator[Cell]:
         yield Cell(f"Drift {drift}", (0.5, 0.5), drift=drift, effort=0.5)
     for drift in (0.5, 1, 2):
         yield Cell(
-            f"Drift {drift}, the paper's design", (0.7, 0.7), drift=drift, effort=0.5, **PAPER
+            f"Drift {drift}, the paper's design",
+            (0.7, 0.7),
+            drift=drift,
+            effort=2 if drift == 1 else 0.5,
+            **PAPER,
         )
     free = {"calibration": "rerandomization"}
     yield Cell("Drift 2, by re-randomisation", (0.5, 0.5), drift=2, test=free, effort=0.5)
@@ -203,6 +207,8 @@ def true_cells() -> Iterator[Cell]:
         yield Cell(f"Log alone, clipped{with_lost}", (0.5, 0.62), logged=True, **clipped, **lost)
     yield Cell("Rare events, 0.15 and 0.02", (0.15, 0.02), better="lower", effort=0.25)
     yield Cell("Log alone, unclipped, 0.4 and 0.65", (0.4, 0.65), logged=True, effort=0.25)
+    late = {"patients": 300, "allocation": LATE, "test": POSTERIOR}
+    yield Cell("A late arm, 0.4, 0.4 and 0.65", (0.4, 0.4, 0.65), effort=0.25, **late)
     margin = clipped | {"test": POSTERIOR | {"margin": -0.12}}
     yield Cell("Margin of 0.12, both at 0.5", (0.5, 0.5), effort=0.25, **margin)
 

@@ -48,7 +48,9 @@ def trend(prepared: ReplayedTrial, primary: TestRow, level: float, *, clear: boo
     control, at_margin = prepared.endpoint.link.linear(prepared.null(prepared.pooled)[:2])
     needed = -special.ndtri(level / design.test.sides / len(design.tested_arms))
     needed += _TO_SPARE if design.most_looks == 1 else lean - _ALLOWED_AT_A_CROSSING
-    if claimed * fit.z(contrast, at_margin - control) > needed:
+    # A late arm's adjusted effect rests on the drift's having the shape that was fitted.
+    is_late = primary.arm in design.allocation.joins
+    if not is_late and claimed * fit.z(contrast, at_margin - control) > needed:
         return ""
     return f"Within arms, outcomes seem to {way} over time, which could account for the result."
 
