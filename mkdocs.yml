@@ -36,6 +36,7 @@ nav:
       - design/protocols.md
       - design/endpoints.md
       - design/allocation-rules.md
+      - design/conduct.md
       - design/strata.md
       - design/logged.md
       - design/monitoring.md

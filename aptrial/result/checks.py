@@ -25,6 +25,8 @@ class LoggedCheck(Record):
     explanation: str | None
     """In words, a change to the design or the outcomes under which every block agrees. None unless
     the log puts it to the test, and tells it from other causes."""
+    nearest: str | None = None
+    """Where there is none: a change to the design that removes most of the difference."""
     share_moved: float = 0.0
     """The share of the patients after the burn-in whom the differences would move."""
     minor: bool = False

@@ -402,6 +402,15 @@ CORRECTIONS = (
     ),
     Correction(
         (0, 3, 0),
+        lambda result: _warns(result, "minor-departure"),
+        (
+            *(*_CLAIM, "checks", "challenges", "monitoring", "tests:score", "tests:e-value"),
+            *("logged", "warnings:probability-mismatch", "warnings:minor-departure"),
+        ),
+        "A minor departure no longer withholds the conclusion.",
+    ),
+    Correction(
+        (0, 3, 0),
         lambda result: result.checks.failed,
         (
             *("checks.assignments.p_value", "checks.assignments.order_p_value"),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.analysis.diagnostics.assignments import check_assignments
-from aptrial.analysis.diagnostics.explanations import explain
+from aptrial.analysis.diagnostics.explanations import explain, fits_far_better
 from aptrial.analysis.diagnostics.lists import recognise_lists
 from aptrial.analysis.diagnostics.log import as_assigned, check_logged
 from aptrial.analysis.diagnostics.log_alone import log_check_notices
@@ -50,6 +50,8 @@ def _graded(prepared: ReplayedTrial, logged: LoggedCheck) -> LoggedCheck:
     """A departure is minor if a few outcomes explain it, or if it is small and no design does."""
     if (account := reconcile(prepared)) is None and (other_design := explain(prepared)):
         return logged.model_copy(update={"explanation": other_design.words})
+    if account is None and (slip := fits_far_better(prepared, logged.share_moved)):
+        return logged.model_copy(update={"nearest": slip.words})
     by_outcomes = account is not None and not account.updates
     own = prepared.recomputed[np.arange(len(prepared.trial)), prepared.trial.arm]
     on_closed_arm = not own.all() and not prepared.design.allocation.suspend_below
@@ -113,6 +115,8 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             f"or came late, state that with {_WHAT_THE_RULE_SAW}. If the trial's system computed "
             "the probabilities by simulation, state its error as conduct.probability_tolerance."
         )
+        if logged.nearest:
+            cause = f"Most of the difference goes under {logged.nearest}."
         if not (first.block or logged.explanation):
             cause = "If the burn-in had another ratio, state it as allocation.burn_in_ratio."
         where = f"block {first.block}" if first.block else "the burn-in"

@@ -5,13 +5,14 @@ cause that is as simple may do as well.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
 
 from aptrial.analysis.diagnostics.burn_in import starting_shares
-from aptrial.analysis.diagnostics.log import allowance, departures, expected_log
+from aptrial.analysis.diagnostics.log import allowance, departures, expected_log, share_moved
 from aptrial.analysis.diagnostics.misspecifications import FAMILIES, Misspecification, misspecified
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients
@@ -25,6 +26,8 @@ _MOST_MISSPECIFICATIONS = 4
 _OPENING_BLOCKS = 6
 # The most that the chance may be of any candidate matching unrelated values.
 COINCIDENCE = 0.01
+# Another design fits far better if it leaves under this part of a departure that is not tiny.
+_LEFT_OVER, _TINY_SHARE = 0.4, 0.04
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,20 @@ def explain(prepared: ReplayedTrial) -> Explanation | None:
             return None
         return Explanation(forms[0], forms[1:])
     return None
+
+
+def fits_far_better(prepared: ReplayedTrial, moved: float) -> Misspecification | None:
+    """One usual slip that accounts for most of a departure, with no number taken from the log."""
+    if prepared.simulator.rule.is_slow or moved < _TINY_SHARE:
+        return None
+    found, least = None, _LEFT_OVER * moved
+    for each in (x for family in FAMILIES for x in family(prepared) if not (x.fitted or x.late_by)):
+        design = misspecified(prepared.design, [each])
+        if not any(fault.key.startswith("allocation.") for fault in contradictions(design)):
+            with suppress(UsageError):
+                if (left := share_moved(ReplayedTrial(design, prepared.trial))) < least:
+                    found, least = each, left
+    return found
 
 
 def _fitted(misspecifications: Sequence[Misspecification]) -> int:

@@ -107,11 +107,12 @@ def check_logged(prepared: ReplayedTrial) -> LoggedCheck | None:
         largest_difference=difference.max(),
         first_departure=first,
         explanation=None,
-        share_moved=_share_moved(prepared) if departing.size else 0.0,
+        share_moved=share_moved(prepared) if departing.size else 0.0,
     )
 
 
-def _share_moved(prepared: ReplayedTrial) -> float:
+def share_moved(prepared: ReplayedTrial) -> float:
+    """Of the patients after the burn-in, those whom the log would send to another arm."""
     adaptive = (prepared.schedule.block_of > 0) & ~np.isnan(_log(prepared)).all(axis=1)
     gaps = np.abs(as_assigned(prepared) - prepared.by_patient)[adaptive]
     return float(gaps.sum() / 2 / max(len(gaps), 1))

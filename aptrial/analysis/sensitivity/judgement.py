@@ -39,7 +39,8 @@ def challenges_of(
         _exact_inference(conclusion, rows, exact),
         _drifts(conclusion, family.time_trends)
         if conclusion.design.test.margin
-        else _time_trends(conclusion, rows["rerandomization"], wrong_model),
+        else _concurrent_controls(conclusion, tests)
+        or _time_trends(conclusion, rows["rerandomization"], wrong_model),
         wrong_model,
         missing_outcomes_challenge(conclusion, rows["pooled"], family.missing_outcomes),
     ]
@@ -117,6 +118,25 @@ def _exact_inference(
     )
     sign = signs.few_events(conclusion.prepared) * (not any(map(conclusion.agrees, both)))
     return conclusion.judge(name, max(both, key=conclusion.adversity), 0, finding, sign)
+
+
+def _concurrent_controls(
+    conclusion: Conclusion[ReplayedTrial], tests: Sequence[TestRow]
+) -> Challenge | None:
+    """Where they undermine a late arm's claim.
+
+    Re-randomisation is not enough there: under a trend it gives all its alpha to the late arm, and
+    the other arms' false claims come on top.
+    """
+    prepared, primary = conclusion.prepared, conclusion.primary
+    sought = "concurrent", primary.arm, "pooled"
+    row = next((x for x in tests if (x.name, x.arm, x.calibration) == sought), None)
+    if row is None or primary.arm not in conclusion.design.allocation.joins:
+        return None
+    finding = f"Against concurrent controls alone, p = {conclusion.p(row.deciding_p)}."
+    sign = signs.trend(prepared, primary, conclusion.level)
+    judged = conclusion.judge("time-trends", row.deciding_p, row.deciding_mc_se, finding, sign)
+    return judged if judged.assessment == "undermines" else None
 
 
 def _time_trends(
