@@ -425,6 +425,6 @@ CORRECTIONS = (
             *("design.title", "design.endpoint.name", "design.values", "design.columns"),
             *("design.file", "data.columns", "data.decisions"),
         ),
-        "With coded arms, any of the user's own text that names an arm is withheld.",
+        "Any of the user's own text that names an arm is withheld.",
     ),
 )

@@ -135,7 +135,7 @@ def stopping_cells() -> Iterator[Cell]:
         yield Cell(f"Stopping, rate {rate}", (rate, rate), rules=stop)
     often = {"looks": "every-update", "superiority": 0.975}
     yield Cell("Stopping at every update", (0.5, 0.5), rules=often)
-    yield Cell("Stopping, drift 2", (0.5, 0.5), rules=stop, drift=2, effort=0.5)
+    yield Cell("Stopping, drift 2", (0.5, 0.5), rules=stop, drift=2, effort=2)
     yield Cell("Stopping, times, Weibull 0.5", times="Weibull 0.5", rules=stop, effort=0.5)
     harm = {"superiority": 0.99, "inferiority": 0.01}
     yield Cell("Stopping, two-sided", (0.5, 0.5), rules=harm, test={"sides": 2})
@@ -185,7 +185,7 @@ def logged_cells() -> Iterator[Cell]:
     yield Cell("Log alone, clipped, drift 2", (0.5, 0.5), drift=2, **clipped)
     yield Cell("Log alone, clipped, two-sided", (0.5, 0.5), test={"sides": 2}, **clipped)
     yield Cell("Log alone, unclipped, 3 arms", (0.5,) * 3, **looked)
-    yield Cell("Log alone, clipped, times", times="Weibull 0.5", **clipped)
+    yield Cell("Log alone, clipped, times", times="Weibull 0.5", **clipped | {"effort": 4})
 
 
 def true_cells() -> Iterator[Cell]:

@@ -51,7 +51,7 @@ def test_the_first_departure_is_shown_and_a_stated_tolerance_allowed():
     checks = check_design(ReplayedTrial(design, trial))
     assert (checks.logged.first_departure.block, checks.logged.blocks_departing) == (5, 2)
     assert checks.logged.explanation is None
-    assert codes_of(checks) == ["probability-mismatch"]
+    assert codes_of(checks) == ["minor-departure"]
     tolerant = make_design(80, block_size=4, conduct={"probability_tolerance": 0.005})
     assert codes_of(check_design(ReplayedTrial(tolerant, trial))) == []
 

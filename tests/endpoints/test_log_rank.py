@@ -98,3 +98,15 @@ def test_it_changes_no_other_test_and_keeps_within_its_memory(monkeypatch, memor
 def test_other_endpoints_refuse_it():
     with pytest.raises(DesignError, match="log-rank is not the test of this endpoint"):
         aptrial.analyze(SAMPLES / "binary.csv", settings={"test.primary": "log-rank"})
+
+
+def test_the_last_of_24_arms_is_tested_as_it_would_be_alone():
+    rng = np.random.default_rng(0)
+    arms = rng.integers(24, size=(600, 1)).astype(np.int8)
+    times, known = rng.exponential(size=(600, 1)), rng.random(600) < 0.9
+    every = LogRank(1, 0.0).z(known, arms, times, 24)
+    for arm in (15, 16, 23):
+        pair = known & np.isin(arms[:, 0], (0, arm))
+        alone = LogRank(1, 0.0).z(pair, (arms > 0).astype(np.int8), times, 2)
+        assert every[arm - 1] == pytest.approx(alone[0])
+        assert alone[0]

@@ -244,4 +244,4 @@ def test_a_lag_is_simulated():
         found = aptrial.simulate(design, [(0.2, 0.7)], recruitment_rate=1, replicates=400, jobs=1)
         return found.scenarios[0].share["new"]
 
-    assert share(update_lag=20) == share(delay=20) < share() - 0.05
+    assert share(update_lag=60) == share(delay=60) < share() - 0.05

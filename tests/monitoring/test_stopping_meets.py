@@ -181,13 +181,16 @@ def test_a_look_that_is_not_at_its_planned_size_is_pointed_out(plan, patients, b
     assert found == [True] * bool(words)
 
 
-def test_a_fate_that_a_correction_undoes_is_pointed_out():
+def test_a_fate_outlasts_a_corrected_outcome_and_one_that_other_changes_undo_is_pointed_out():
     names = ["placebo", "aspirin", "warfarin"]
     design = stated(names, allocation={"joins": {"warfarin": 80}})
     table = pd.DataFrame({"arm": names[:2] * 30, "outcome": [0, 0.7] * 30})
     before = aptrial.analyze(table[:40], design, codes=True, **QUICK)
     assert "fate-changed" not in codes(aptrial.analyze(table, design, previous=before, **QUICK))
-    table.loc[1, "outcome"] = -3
+    corrected = table.assign(outcome=table.outcome.mask(table.index == 1, -3))
+    kept = aptrial.analyze(corrected, design, previous=before, **QUICK)
+    assert [(x.arm, x.fate) for x in kept.monitoring.fates][:1] == [("aspirin", "superior")]
+    table.loc[:5, "arm"] = names[1::-1] * 3
     after = aptrial.analyze(table, design, previous=before, **QUICK)
     messages = {x.code: x.message for x in after.warnings}
     assert "“aspirin” was superior at look 1" in messages["fate-changed"]

@@ -82,7 +82,7 @@ def test_a_table_with_no_log():
 def test_only_a_log_may_have_many_arms():
     table = logged_table(2, size=600, effects=(0,) * 33)
     assert read(table).trial.logged.shape == (600, 34)
-    with pytest.raises(AptrialError, match=r"up to 12 arms, and there are 34.*--rule logged"):
+    with pytest.raises(AptrialError, match=r"up to 24 arms, and there are 34.*--rule logged"):
         read(table, allocation__rule="brar")
 
 

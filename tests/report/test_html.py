@@ -198,12 +198,19 @@ OTHER_VALUES = {
         "target": "neyman",
         "gamma": 2,
         "discount": 0.9,
+        "starting_balls": 3,
+        "list_block": 6,
+        "list_ties": "later",
+        "list_by": ("site",),
     },
     "conduct": {
         "time_unit": "weeks",
         "delay": 3,
         "delay_patients": 2,
         "delay_blocks": 1,
+        "update_lag": 2,
+        "update_cutoffs": (5, 9),
+        "missed_updates": (2,),
         "max_follow_up": 9,
         "cutoff": 50,
         "contact_window": 2,
@@ -224,6 +231,10 @@ OTHER_VALUES = {
 SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights"}
 COIN = {"rule": "dbcd", "target": "rsihr", "gamma": 1}
 OWNERS = {"target": COIN, "gamma": COIN, "discount": {"rule": "gittins", "discount": 0.5}}
+OWNERS |= dict.fromkeys(
+    ("list_ties", "list_by"), {"assignment": "permuted-blocks", "list_block": 4}
+)
+OWNERS["starting_balls"] = {"rule": "drop-the-loser"}
 
 
 @pytest.mark.parametrize(

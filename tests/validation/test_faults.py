@@ -48,7 +48,7 @@ def problems(settings, design=BASE):
         ({"endpoint.type": "normal"}, "endpoint.sd (--sd): not stated"),
         ({"endpoint.type": "exponential"}, "endpoint.better (--better): not stated"),
         ({"arms": ["A", " a"]}, "more than once"),
-        ({"arms": list("abcdefghijklm")}, "up to 12 arms, and there are 13"),
+        ({"arms": list("abcdefghijklmnopqrstuvwxy")}, "up to 24 arms, and there are 25"),
         ({"values.arm": {"1": "treatmnt"}}, 'Did you mean "treatment"?'),
         ({"values.outcome": {"cured": 2}}, "a binary outcome is 0 or 1"),
         ({"allocation.burn_in": 21}, "more than the 20 patients"),

@@ -23,7 +23,7 @@ def test_sound_plans_have_no_faults():
 @pytest.mark.parametrize(
     ("design", "plan", "key", "words"),
     [
-        ({}, {"looks": list(range(70, 91))}, "monitoring.looks", "1 to 20"),
+        ({}, {"looks": list(range(1, 202))}, "monitoring.looks", "1 to 200"),
         ({}, {"looks": [30, 60]}, "monitoring.looks", "planned_size, 90"),
         ({}, {"looks": [60, 30, 90]}, "monitoring.looks", "in order"),
         ({}, {"held": ["2025-02-01", "2025-02-01"]}, "monitoring.held", "in order"),

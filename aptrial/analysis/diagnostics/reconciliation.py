@@ -174,7 +174,8 @@ def _single_lapses(account: Account, t: int, stated: Bools) -> Iterator[Account]
         yield from _other_reports(account, row)
     missed = (*design.conduct.missed_updates, t)
     key = "conduct.missed_updates"
-    yield account.stating(key, missed, f"a missed update at block {t:,} ({key})")
+    if len(missed) < len(account.prepared.schedule.blocks) - 1:  # Or else no rule was run at all.
+        yield account.stating(key, missed, f"a missed update at block {t:,} ({key})")
     yield from _earlier_cutoffs(account, t)
 
 

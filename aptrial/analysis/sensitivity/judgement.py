@@ -81,6 +81,8 @@ def _partial_nulls(
     sign = signs.worse_arm(conclusion.prepared, conclusion.primary)
     if any(x.others == "as-observed" and x.p_values.get(arm, 0) > conclusion.level for x in nulls):
         sign = sign or "It is enough that they are as observed."
+    if not conclusion.design.has_control:
+        sign = "The data do not set it apart from the runner-up."
     finding = f"If {others}, {conclusion.bound(worst)}."
     mc_se = conclusion.mc_se(worst, nulls[0].replicates)
     yield conclusion.judge("partial-nulls", worst, mc_se, finding, sign)

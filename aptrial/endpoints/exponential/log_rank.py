@@ -9,10 +9,10 @@ from aptrial.arrays import Arms, Bools, Floats, Ints
 from aptrial.endpoints.sufficient import PatientTest
 from aptrial.numerics.kernel import kernel
 
-# A patient is one integer: the bits of their time, whose last five give way to the event and the
+# A patient is one integer: the bits of their time, whose last six give way to the event and the
 # arm. Such integers sort as the times do, and NumPy sorts plain integers with vector instructions.
-_ARM = 0b01111
-_EVENT = 0b10000
+_ARM = 0b011111
+_EVENT = 0b100000
 _TIME = 2**63 - 1 - _ARM - _EVENT
 _PENDING = _ARM  # On no arm.
 # Times that agree to about ten digits are tied: subtracting dates and changing units both round.

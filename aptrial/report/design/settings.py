@@ -129,6 +129,8 @@ def _assignment(design: Design) -> Iterator[Setting]:
             f" in permuted blocks of {count(spec.list_block)}{by}. The tests assume that "
             "recruiters could not foresee the next place"
         )
+    if spec.list_ties != "earlier":
+        words += f". Equal remainders go to the {spec.list_ties} arm"
     yield "Assignment", words, ("allocation.assignment", "allocation.list_block")
 
 
