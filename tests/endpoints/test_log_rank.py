@@ -10,6 +10,7 @@ import aptrial
 from aptrial.analysis.loading.sources import open_inputs
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import wind_back
+from aptrial.endpoints.exponential.log_rank import LogRank
 from aptrial.engine import runner as running
 from aptrial.errors import DesignError
 from tests.builders import SAMPLES, make_design, make_trial, random_trial, row_of, run_analysis

@@ -231,9 +231,7 @@ OTHER_VALUES = {
 SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights"}
 COIN = {"rule": "dbcd", "target": "rsihr", "gamma": 1}
 OWNERS = {"target": COIN, "gamma": COIN, "discount": {"rule": "gittins", "discount": 0.5}}
-OWNERS |= dict.fromkeys(
-    ("list_ties", "list_by"), {"assignment": "permuted-blocks", "list_block": 4}
-)
+OWNERS["list_ties"] = OWNERS["list_by"] = {"assignment": "permuted-blocks", "list_block": 4}
 OWNERS["starting_balls"] = {"rule": "drop-the-loser"}
 
 
