@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime, time, timedelta
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +42,32 @@ class Calendar:
 
     def moment(self, clock: float) -> datetime:
         return self.origin + timedelta(seconds=round(clock * self.days_per_unit * 86_400))
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysisData:
+    """What one planned analysis reads of each patient."""
+
+    population: Bools
+    outcome: Floats | None = None
+    """None where it is the rule's own."""
+    censored: Bools | None = None
+    exposure: Floats | None = None
+    subgroup: Labels | None = None
+    """A blank is in no subgroup."""
+
+
+@dataclass(frozen=True, eq=False)
+class AssignedArms:
+    """The arms that patients really had, where an analysis compares groups or doses."""
+
+    arm: Arms
+    logged: Floats
+    """Patients × arms."""
+    coefficients: tuple[tuple[float, ...], ...]
+    """For each comparison, each arm's number from 0 to 1; NaN if it takes no part."""
+    spans: tuple[float, ...]
+    """For each comparison, how many units of the effect lie between 0 and 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +122,15 @@ class TrialData:
     """Randomised in error. Such a patient's outcome counts as first reported, and then removed."""
     list_of: Ints | None = None
     """Each patient's randomisation list, counted from 0, where there are several."""
+    hidden: Bools | None = None
+    """Patients whose outcome is in the table, but came after `as_of`."""
+    exposure: Floats | None = None
+    """The time over which each count was made."""
+    baseline: Mapping[str, Floats | Labels] = field(default_factory=dict)
+    """Like `covariates`, but for the analyses alone: no rule sees them."""
+    analyses: tuple[AnalysisData, ...] = ()
+    """One for each of the design's."""
+    assigned: AssignedArms | None = None
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -119,6 +155,13 @@ class TrialData:
         assert self.enrolled is not None
         return self.enrolled if self.started is None else self.started
 
+    def before_randomisation(self, name: str) -> Floats | Labels:
+        """One of the design's `baseline_columns`."""
+        if (found := {**self.baseline, **self.covariates}.get(name)) is not None:
+            return found
+        assert self.stratum is not None
+        return np.array(self.strata, dtype=object)[self.stratum]
+
     def spell(self, clock: float) -> str:
         """A time as the table would give it: an ISO date, with its time if any, or a number."""
         if self.calendar is None:
@@ -132,19 +175,42 @@ class TrialData:
         return np.where(self.censored, -self.outcome, self.outcome + 0.0)
 
 
+Columns = TypeVar("Columns", TrialData, AnalysisData, AssignedArms)
+
+
+def _on_rows(columns: Columns, rows: slice | Ints) -> Columns:
+    arrays: dict[str, Any] = {
+        field.name: value[rows]
+        for field in fields(columns)
+        if isinstance(value := getattr(columns, field.name), np.ndarray)
+    }
+    return replace(columns, **arrays)
+
+
 def only(trial: TrialData, rows: slice | Ints) -> TrialData:
     """The trial's data on these patients."""
-    columns = {
-        field.name: value[rows]
-        for field in fields(trial)
-        if isinstance(value := getattr(trial, field.name), np.ndarray)
-    }
     return replace(
-        trial,
-        **columns,  # type: ignore[arg-type]
+        _on_rows(trial, rows),
         patient=trial.patient and tuple(np.array(trial.patient, dtype=object)[rows]),
         covariates={name: values[rows] for name, values in trial.covariates.items()},
         surrogates={name: (x[rows], delay[rows]) for name, (x, delay) in trial.surrogates.items()},
+        baseline={name: values[rows] for name, values in trial.baseline.items()},
+        analyses=tuple(_on_rows(each, rows) for each in trial.analyses),
+        assigned=trial.assigned and _on_rows(trial.assigned, rows),
+    )
+
+
+def with_plan(
+    trial: TrialData,
+    baseline: Mapping[str, Floats | Labels],
+    analyses: Sequence[AnalysisData],
+    order: Ints,
+) -> TrialData:
+    """With these further data, whose rows `order` puts in order of enrolment."""
+    return replace(
+        trial,
+        baseline={name: values[order] for name, values in baseline.items()},
+        analyses=tuple(_on_rows(each, order) for each in analyses),
     )
 
 

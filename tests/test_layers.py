@@ -29,7 +29,7 @@ LAYERS = {
         {"preparation"},
         {"diagnostics", "inference", "estimation"},
         {"monitoring"},
-        {"sensitivity", "loading"},
+        {"sensitivity", "loading", "plan"},
     ],
 }
 """The modules that stand directly in `analysis` put its steps together, and so come last."""

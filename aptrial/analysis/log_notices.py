@@ -11,16 +11,18 @@ from aptrial.record import Notice
 from aptrial.result.logged import Logged, LoggedComparison, Stopping
 from aptrial.words.text import listed, quoted
 
+_WEAK = 0.3
+"""Of the patients: an effective sample size that is worth a warning."""
 _COARSE = 0.2
 """A rounding error of this share of the probability. The notice needs a tenth of the patients."""
 
 
 def unused_adjustment_notices(design: Design) -> Iterator[Notice]:
-    if design.test.adjust_for:
+    if design.test.adjust_for and all(spec.role != "primary" for spec in design.analysis):
         yield Notice(
             code="setting-unused",
-            message="test.adjust_for reaches only the regression estimate. No test uses it, as the "
-            "score test needs a whole log that fits the assignments, a control arm, and no margin.",
+            message="test.adjust_for reaches the effect, but no test uses it. For an adjusted "
+            'test to decide, add an [[analysis]] with role = "primary".',
         )
 
 
@@ -44,7 +46,21 @@ def log_notices(prepared: PreparedTrial, logged: Logged) -> Iterator[Notice]:
             f"{listed((f'{each.effective_size:,.0f}' for each in rough), most=6)}. The p-value "
             "and the interval are rough. The e-value needs no approximation.",
         )
+    yield from _power_notices(prepared, [each for each in comparisons if each not in apart])
     yield from _rounding_notices(prepared)
+
+
+def _power_notices(
+    prepared: PreparedTrial, comparisons: Sequence[LoggedComparison]
+) -> Iterator[Notice]:
+    weak = [each for each in comparisons if each.effective_size < _WEAK * each.patients]
+    if weak and prepared.trial.assigned is None:
+        yield Notice(
+            code="low-power",
+            message=f"For {_names(weak)}, the probabilities were so extreme that the score test "
+            "and its interval have little power. A second estimate is given that is more precise, "
+            "but is right only if outcomes did not drift.",
+        )
 
 
 def _names(comparisons: Sequence[LoggedComparison]) -> str:

@@ -66,6 +66,7 @@ from aptrial.analysis.sensitivity.stress_tests import stress_tests
 from aptrial.analysis.sensitivity.tipping import tipping_from_log
 from aptrial.analysis.sensitivity.wrong_models import other_sds
 from aptrial.analysis.strata import strata_notices, strata_of
+from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, SCORE
 from aptrial.engine.runner import Runner
@@ -103,7 +104,7 @@ class Method(ABC):
 
     prepared: PreparedTrial
     why_no_model: ClassVar[Skipped]
-    needs_fixed_size: ClassVar[bool] = True
+    needs_fixed_size: bool = True
     """Otherwise it turns to a test that needs none, if the design states no size."""
 
     @abstractmethod
@@ -137,6 +138,16 @@ class Method(ABC):
     def modelled(self) -> ReplayedTrial | None:
         """The trial, if others like it can be simulated from the endpoint's model."""
         return None
+
+    @property
+    def replayed(self) -> ReplayedTrial | None:
+        """The trial, if it can be re-randomised."""
+        return None
+
+    @property
+    def as_dealt(self) -> Floats:
+        """Each patient's probabilities: from the log where it is sound, or else recomputed."""
+        return self.prepared.by_patient
 
     def gains(self, primary: TestRow, effects: Sequence[Effect]) -> list[float]:
         """How far the arm's outcomes are ahead of each comparator's, by any signed measure.
@@ -204,9 +215,8 @@ class Martingale(Method):
     def examine(self, monitor: Monitor, looks: Sequence[Look], *, full: bool) -> Findings:
         prepared, found, seed = self.prepared, self._found, monitor.test.runner.seed
         conclusions = conclusions_of(prepared, found.rows, looks)
-        missing = tipping_from_log(
-            prepared, [x.primary for x in conclusions], found.rows, levels_of(conclusions)
-        )
+        tipped = [found.without_replay(each.primary) for each in conclusions]
+        missing = tipping_from_log(prepared, tipped, found.rows, levels_of(conclusions))
         challenges = [
             x for each in conclusions for x in challenges_from_log(each, found, missing, seed)
         ]
@@ -240,6 +250,21 @@ class Rerandomisation(Method):
 
     def check(self) -> Checks:
         return self._checks
+
+    @property
+    def replayed(self) -> ReplayedTrial:
+        return self.prepared
+
+    @property
+    def as_dealt(self) -> Floats:
+        prepared, check = self.prepared, self._checks.logged
+        if check and (check.blocks_departing or prepared.design.allocation.list_block):
+            return as_assigned(prepared)
+        log = sound_log(prepared.design, prepared.trial)
+        if log is None:
+            return prepared.by_patient
+        # A log may round a probability to 0, or give 1 for a place in the burn-in's list.
+        return np.where((log > 0).all(axis=1, keepdims=True), log, prepared.by_patient)
 
     @cached_property
     def _checks(self) -> Checks:

@@ -16,6 +16,9 @@ from aptrial.analysis.methods import method_of
 from aptrial.analysis.monitoring.boundaries import quantile_interval
 from aptrial.analysis.monitoring.timing import events_of, information_of
 from aptrial.analysis.pipeline import provenance
+from aptrial.analysis.plan.characteristics import baseline_of
+from aptrial.analysis.plan.description import described
+from aptrial.analysis.plan.views import plan_of, view_of
 from aptrial.analysis.preparation.null_sample import (
     NullSample,
     Region,
@@ -34,6 +37,7 @@ from aptrial.inputs import DataSource, Inputs
 from aptrial.limits import MAX_REPLICATES
 from aptrial.record import Notice
 from aptrial.result.data import Progress
+from aptrial.result.plan import PlannedAnalysis
 from aptrial.result.pooled import CriticalAtNull, CriticalValue, Pooled, Recruited
 from aptrial.result.warning_codes import kind_of
 from aptrial.trial import TrialData
@@ -76,11 +80,21 @@ def analyse_pooled(
         pooled_interval=prepared.endpoint.interval(prepared.outcomes, INTERVAL_LEVEL),
         critical_values=critical_values,
         sensitivity=sensitivity,
+        baseline=tuple(baseline_of(design, trial, pooled=True)),
+        safety=tuple(_safety(design, trial)),
         seed=runner.seed,
         replicates=replicates,
         data=_pooled_source(inputs),
         provenance=provenance(),
     )
+
+
+def _safety(design: Design, trial: TrialData) -> Iterator[PlannedAnalysis]:
+    # Totals have no columns for the plan.
+    for spec, data in plan_of(design, trial) if trial.analyses else ():
+        if spec.role == "safety":
+            everyone = spec.model_copy(update={"groups": {}, "within": (), "doses": {}})
+            yield described(design, view_of(design, trial, everyone, data), pooled=True)
 
 
 def _without_stopping(design: Design) -> Design:

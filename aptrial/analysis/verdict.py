@@ -65,6 +65,16 @@ def agreeing_with(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monito
     return monitoring.model_copy(update=strongest(claims, monitoring.looks, monitoring.ended))
 
 
+def deciding_as(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitoring:
+    """The looks under thresholds, with the decision of a primary analysis."""
+    best = min(verdicts, key=lambda each: (not each.claims, each.p_value or 1))
+    decisions = ("not-rejected", "rejected") if monitoring.ended else ("not-crossed", "crossed")
+    found = {"arm": best.arm, "decision": decisions[best.claims], "p_value": best.p_value}
+    return monitoring.model_copy(
+        update=found | {"direction": best.direction if best.claims else None}
+    )
+
+
 def verdict_notices(basis: VerdictBasis, verdicts: Sequence[Verdict]) -> Iterator[Notice]:
     """The design check and a lack of variation have warnings of their own, claim or no claim."""
     design = basis.prepared.design

@@ -47,7 +47,11 @@ class Analysis(Result, Document):
 
         trajectory = pd.DataFrame(self.trajectory)
         trajectory.index = pd.RangeIndex(1, len(trajectory) + 1, name="t")
-        return super()._tables() | {"trajectory": trajectory}
+        analyses = pd.json_normalize(
+            [x.model_dump(exclude_none=True) for x in self.analyses], sep="_"
+        )
+        analyses = analyses.assign(subgroup=pd.Series([x.subgroup for x in self.analyses]))
+        return super()._tables() | {"trajectory": trajectory, "analyses": analyses}
 
     def _check_folder(self, folder: Path) -> None:
         check_closed_folder(folder)

@@ -13,7 +13,7 @@ TABLES: dict[str, type[Record]] = {
     name: kind
     for name, field in Design.model_fields.items()
     for kind in (field.annotation, *get_args(field.annotation))
-    if isinstance(kind, type) and issubclass(kind, Record)
+    if isinstance(kind, type) and issubclass(kind, Record) and name != "analysis"
 }
 
 
@@ -48,6 +48,7 @@ FLAGS = {
 
 OTHER_WORDS = {
     "control": "arms",
+    "analyses": "analysis",
     "n": "planned_size",
     "sample_size": "planned_size",
     "direction": "endpoint.better",

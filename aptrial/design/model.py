@@ -1,10 +1,12 @@
 """The design as a frozen value. It mirrors the design file, key for key."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
+from aptrial.design.analysis import AnalysisSpec
 from aptrial.design.monitoring import MonitoringSpec
 from aptrial.design.priors import Prior
 from aptrial.design.values import (
@@ -12,6 +14,7 @@ from aptrial.design.values import (
     Day,
     Flag,
     Moment,
+    Names,
     NonNegative,
     Number,
     Positive,
@@ -30,6 +33,8 @@ SCORE, E_VALUE = "score", "e-value"
 """The tests that need only the logged probabilities."""
 LOGGED = "logged"
 """Their calibration."""
+INTERVAL, RESIDUAL = "interval", "residual"
+"""The further tests of a planned analysis: of a margin, and by re-randomisation."""
 CalibrationName = Literal[
     "pooled",
     "permutation",
@@ -56,6 +61,8 @@ class EndpointSpec(Record):
     """Normal endpoint: the known SD, for all arms or for each, or "unknown"."""
     name: str | None = None
     """What reports call the outcome."""
+    levels: Names | None = None
+    """Of an ordinal outcome, from lowest to highest. Numbers need none."""
 
     @property
     def ones(self) -> str:
@@ -171,7 +178,9 @@ class TestSpec(Record):
     weights: WeightsName | tuple[NonNegative, ...] | None = None
     """A list has one weight for each planned block, t = 1 .. T+1."""
     adjust_for: tuple[str, ...] = ()
-    """Of the stratum and the covariates, those that the score test uses to lower its variance."""
+    """Columns known before randomisation, for which the effect and the score test are adjusted."""
+    multiplicity: Literal["holm", "fixed-sequence", "none"] = "holm"
+    """How the secondary analyses share alpha."""
 
     @property
     def is_model_free(self) -> bool:
@@ -224,6 +233,8 @@ class ColumnsSpec(Record):
     event: str | None = None
     censored: str | None = None
     """In place of `event`: a flag that is set where the time is censored."""
+    exposure: str | None = None
+    """The time over which each count was made."""
     block: str | None = None
     enrolled: str | None = None
     observed: str | None = None
@@ -243,6 +254,8 @@ class ColumnsSpec(Record):
     """The column of each patient's stratum. It is never guessed."""
     covariates: tuple[str, ...] = ()
     """Columns of what was known of each patient before randomisation."""
+    baseline: Names = ()
+    """Further columns for the table of baseline characteristics."""
     surrogates: dict[str, str | NonNegative] = Field(default={})
     """Columns of early outcomes, each with its delay or the column of when it became known."""
     unused: tuple[str, ...] = ()
@@ -289,6 +302,8 @@ class Design(Record):
     test: TestSpec
     conduct: ConductSpec = ConductSpec()
     monitoring: MonitoringSpec | None = None
+    analysis: tuple[AnalysisSpec, ...] = ()
+    """The analysis plan."""
     columns: ColumnsSpec = ColumnsSpec()
     values: ValuesSpec = ValuesSpec()
     file: FileSpec = FileSpec()
@@ -303,6 +318,14 @@ class Design(Record):
         design = self.model_copy()
         design._rule_function = function
         return design
+
+    @property
+    def baseline_columns(self) -> tuple[str, ...]:
+        """All that the design says were known before randomisation."""
+        named = self.columns.baseline, self.columns.covariates, self.test.adjust_for
+        of_plan = (name for x in self.analysis for name in (*x.adjust_for, x.by))
+        names = *chain(*named), *of_plan, self.columns.stratum, *self.allocation.list_by
+        return tuple(dict.fromkeys(filter(None, names)))
 
     @property
     def block_sizes(self) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from aptrial.limits import MAX_LOGGED_PATIENTS, MAX_PATIENTS
+from aptrial.words.messages import toml
 
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -41,3 +42,12 @@ def _as_written(value: object) -> object:
 
 Moment = Annotated[Number | date | datetime, BeforeValidator(_as_written)]
 """A time on the scale of the table's times of enrolment."""
+
+
+def _as_names(value: object) -> object:
+    """One name stands for a list of one, and a number or a flag for its spelling."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return [toml(each) if isinstance(each, int | float) else each for each in items]
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]

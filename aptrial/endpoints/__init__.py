@@ -3,21 +3,36 @@
 from aptrial.design import Design
 from aptrial.endpoints.base import Endpoint
 from aptrial.endpoints.binary.endpoint import Binary
+from aptrial.endpoints.discrete.endpoint import Counted, Ordinal
 from aptrial.endpoints.exponential.endpoint import Exponential
 from aptrial.endpoints.normal.endpoint import Normal
 from aptrial.endpoints.sufficient import SufficientStatistics
 
-__all__ = ["ENDPOINTS", "Endpoint", "SufficientStatistics", "endpoint_of", "usual_endpoint"]
+__all__ = [
+    "ENDPOINTS",
+    "Endpoint",
+    "SufficientStatistics",
+    "endpoint_for",
+    "endpoint_of",
+    "usual_endpoint",
+]
 
 ENDPOINTS: dict[str, type[Endpoint]] = {
     "binary": Binary,
     "exponential": Exponential,
     "normal": Normal,
+    "ordinal": Ordinal,
+    "count": Counted,
 }
 
 
 def endpoint_of(design: Design) -> Endpoint:
     return ENDPOINTS[design.endpoint.type].variant(design.endpoint.sd)(design)
+
+
+def endpoint_for(outcome_type: str) -> str:
+    """The name of the endpoint for one of a planned analysis's types."""
+    return next(name for name, each in ENDPOINTS.items() if each.outcome_type == outcome_type)
 
 
 def usual_endpoint(recorded_as: str) -> str:

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aptrial.arrays import Arms, Bools, Floats
+from aptrial.arrays import Arms, Bools, Floats, Ints
 from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
 from aptrial.design.priors import Prior
@@ -17,7 +17,9 @@ from aptrial.endpoints.contrast import Contrast
 from aptrial.endpoints.family import Family
 from aptrial.endpoints.regression import Link
 from aptrial.endpoints.sufficient import PatientTest, SufficientStatistics
+from aptrial.numerics.prefixes import less_earlier_mean
 from aptrial.result.data import Outcomes
+from aptrial.trial import TrialData
 
 Form = Literal["flag", "number", "time"]
 NEXT_TO_NOBODY = 1e-9
@@ -49,11 +51,17 @@ class Endpoint(ABC):
     """The tests offered beside the conventional one, by name."""
     contrast: ClassVar[Contrast]
     family: ClassVar[type[Family]]
+    has_model: ClassVar[bool] = True
+    """Trials can be simulated from it."""
+    beside: ClassVar[Contrast | None] = None
+    """A second measure of the effect, which a planned analysis gives too."""
     estimates_sd: ClassVar[bool] = False
     """The SD is estimated, and so must be given to a simulation. Such posteriors are slow."""
 
     # Words, as in mid-sentence.
     label: ClassVar[str]
+    outcome_type: ClassVar[str] = "normal"
+    """What a planned analysis calls such outcomes."""
     parameter_range: ClassVar[str] = "a finite mean"
     assumes: ClassVar[str] = ""
     """Sentences on what the pooled calibration takes for granted."""
@@ -144,6 +152,23 @@ class Endpoint(ABC):
         Each may rest on earlier patients, but not on later ones, nor on anybody's arm.
         """
         return self.benefit_sign * outcome
+
+    def scores_of(self, trial: TrialData, rows: Ints) -> Floats:
+        return self.scores(trial.outcome[rows], trial.censored[rows])
+
+    def residuals(self, trial: TrialData, rows: Ints, scores: Floats, expected: Floats) -> Floats:
+        """The score test's r: how each of these patients did, against those of them before.
+
+        `scores` were found among more patients, and `expected` is what covariates add to them.
+        """
+        return less_earlier_mean(scores - expected)
+
+    def fixed_scores(self, outcome: Floats, censored: Bools) -> Floats:
+        """What re-randomisation leaves in place. Unlike `scores`, each may rest on everybody."""
+        return self.benefit_sign * outcome
+
+    def summary(self, trial: TrialData, group: Bools | Ints) -> Outcomes:
+        return self.describe(trial.outcome[group], trial.censored[group])
 
     def varies(self, pooled: Outcomes) -> bool:
         """Whether the known outcomes differ at all, and so can tell the arms apart."""

@@ -115,7 +115,7 @@ class Contrast(ABC):
         """Welch's interval at the effective sizes; for a ratio, on the scale of its logarithm."""
         means, sizes, tail = arms.means, arms.sizes, (1 - level) / 2
         if self.is_ratio and not means.all():
-            return _ratio_at_a_limit(means * sizes, sizes, tail)
+            return ratio_at_a_limit(means * sizes, sizes, tail)
         value = float(np.diff(np.log(means) if self.is_ratio else means)[0])
         if not arms.variances.any():
             return EffectEstimate(value, -np.inf, np.inf)
@@ -161,7 +161,7 @@ class Contrast(ABC):
         return np.asarray(np.where(self.estimate(pair) > effect, root, -root))
 
 
-def _ratio_at_a_limit(counts: Floats, sizes: Floats, tail: float) -> EffectEstimate | None:
+def ratio_at_a_limit(counts: Floats, sizes: Floats, tail: float) -> EffectEstimate | None:
     """One arm has counted nothing. The exact limit, given the other's count."""
     if not counts.any():
         return None

@@ -45,6 +45,10 @@ class WeightedSample:
     """Counted from 0. Each has its own baseline."""
     sizes: Floats
     """How many unweighted patients control and the arm are each worth."""
+    exposure: Floats | None = None
+    dose: Floats | None = None
+    """For a trend, from 0 to 1. The effect is then that of the whole span, and `arm` only tells
+    the lowest dose from the rest."""
 
     def terms(self, *, with_strata: bool) -> Floats:
         """An indicator for each arm, then the other columns that vary, centred and scaled."""
@@ -52,7 +56,18 @@ class WeightedSample:
         columns = np.hstack([self.covariates, strata])
         varying = columns[:, np.ptp(columns, axis=0) > 0]
         scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+        if self.dose is not None:
+            return np.column_stack([1 - self.dose, self.dose, scaled])
         return np.column_stack([self.arm[:, None] == np.unique(self.arm), scaled]).astype(float)
+
+    def wald(self, value: float, variance: float, terms: int, level: float) -> EffectEstimate:
+        """From a sandwich, which is enlarged for the terms fitted and the weights not yet seen."""
+        totals, squares = (np.bincount(self.arm, self.weights**power)[:2] for power in (1, 2))
+        parts, patients = 1 / self.sizes, self.arm.size
+        variance *= parts.sum() / (squares / totals**2).sum() * patients / max(patients - terms, 1)
+        freedom = parts.sum() ** 2 / (parts**2 / np.maximum(self.sizes - 1, 1)).sum()
+        half = float(special.stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance))
+        return EffectEstimate(float(value), float(value - half), float(value + half))
 
     @cached_property
     def arms(self) -> int:
@@ -109,7 +124,7 @@ def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
         patients=np.bincount(arm)[:2],
     )
     x = sample.terms(with_strata=True)
-    if x.shape[1] == 2 or not plain.variances.any():
+    if (x.shape[1] == 2 and sample.dose is None) or not plain.variances.any():
         return plain
     standardised, influence = _standardised(sample, x, link)
     patients, terms = x.shape
@@ -117,7 +132,7 @@ def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
     unadjusted = np.bincount(arm, (shares * errors) ** 2)[:2] @ on_scale**2
     relative = float(np.sum((influence @ (on_scale * [-1, 1])) ** 2) / unadjusted)
     relative *= (patients - 2) / max(patients - terms, 1)
-    if link.informative(sample.outcome) < _OUTCOMES_PER_TERM * terms:
+    if link.informative(sample.outcome) < _OUTCOMES_PER_TERM * terms and sample.dose is None:
         relative = max(relative, 1)
     return plain._replace(means=standardised, relative_variance=relative)
 

@@ -23,6 +23,15 @@ def earlier_means(values: Floats, counted: Bools) -> Floats:
     return np.asarray(sums / np.maximum(np.cumsum(counted, axis=0) - counted, 1))
 
 
+def share_below_less_above(values: Floats) -> Floats:
+    """Of the values before each one, the share that are smaller less the share that are larger."""
+    net = np.zeros(values.size)
+    for level in np.unique(values):
+        at_level = values == level
+        net[at_level] = np.cumsum(np.sign(level - values))[at_level]
+    return np.asarray(net / np.maximum(np.arange(values.size), 1))
+
+
 def growing_batches(size: int) -> Iterator[slice]:
     """Consecutive batches, each a tenth of all before it, so that few refits keep a model fresh.
 

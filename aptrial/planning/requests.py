@@ -85,6 +85,11 @@ class SimulationRequest:
                 "conduct.update_cutoffs tells of one real trial, and is not simulated. For a "
                 "usual gap between a cut-off and its update, state conduct.update_lag."
             )
+        if any(spec.role == "primary" for spec in design.analysis):
+            yield (
+                "The primary analysis is not simulated. The power here is that of test.primary, "
+                "on the outcome that the rule sees."
+            )
         if design.test.nulls:
             yield (
                 "test.nulls is used only in an analysis of data. To find the type I error at "

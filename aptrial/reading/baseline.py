@@ -70,8 +70,13 @@ def numbers_or_labels(column: DataColumn, decimal: str | None, role: str) -> Flo
         column.reject(numbers.unreadable, "not a number", remedy)
         column.use(role, numbers.reading)
         return numbers.values
+    labels = labels_of(column)
+    column.use(role, counted(len(set(labels)), "label"))
+    return labels
+
+
+def labels_of(column: DataColumn) -> Labels:
     codes, labels = _coded(column)
-    column.use(role, counted(len(labels), "label"))
     return np.array(labels, dtype=object)[codes]
 
 
@@ -105,7 +110,9 @@ def possible_lists(columns: Columns) -> dict[str, Ints]:
     """The levels of the first few columns that could have had a randomisation list each."""
     most = min(len(columns.table) // 4, _MOST_LISTS)
     usable = (
-        x for x in columns.table.columns if x.role in (None, "stratum", "covariate", "list_by")
+        x
+        for x in columns.table.columns
+        if x.role in (None, "stratum", "covariate", "list_by", "baseline")
     )
     found = (x for x in usable if 1 < len(set(x.cells[: 10 * most])) <= most and all(x.cells))
     return {str(x.name): _coded(x)[0] for x in islice(found, _MOST_GROUPINGS)}

@@ -96,7 +96,7 @@ class Columns:
         matches = self.called(name)
         if not matches:
             hint = did_you_mean(name, (column.name for column in self.table.columns))
-            problem = f"no column is called {quoted(name)} ({table}.{role})."
+            problem = f"no column is called {quoted(name)} ({f'{table}.{role}'.lstrip('.')})."
             self.fail(role, f"{problem} It has {self._names()}.{hint}")
             return None
         return self.only(matches, role)

@@ -89,6 +89,7 @@ class Contents:
             covariates={name: values[order] for name, values in self.covariates.items()},
             surrogates={name: (x[order], at[order]) for name, (x, at) in self.surrogates.items()},
             list_of=None if self.list_of is None else self.list_of[order],
+            exposure=ordered(outcomes.exposure),
         )
         return self.corrections.applied(trial, order) if self.corrections else trial
 
@@ -170,7 +171,8 @@ def _read_endpoint(contents: Contents, columns: Columns, stated: Stated) -> None
         contents.hints.unknown.add("endpoint.type")
         return
     contents.hints.suggested["endpoint.type"] = contents.endpoint
-    contents.outcomes = read_outcomes(columns, contents.endpoint, values, decimal)
+    levels = stated.get("endpoint.levels") or ()
+    contents.outcomes = read_outcomes(columns, contents.endpoint, values, decimal, levels)
     if contents.outcomes and contents.form == "time" and contents.unit is None:
         contents.outcomes = _in_one_unit(contents, contents.outcomes, columns, stated)
     if contents.outcomes and contents.form:

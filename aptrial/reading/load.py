@@ -1,6 +1,7 @@
 """The reader's entry points: a trial from its files, or a design alone."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,9 +28,11 @@ from aptrial.reading.names import reveals_arms
 from aptrial.reading.notices import add_notices
 from aptrial.reading.opening import open_trial
 from aptrial.reading.order import doubt_order, enrolment_order
+from aptrial.reading.plan import PlanReader
 from aptrial.reading.unused import examine_unused
 from aptrial.reading.value_labels import apply_value_labels
 from aptrial.reading.whole_log import complete_log
+from aptrial.trial import with_plan
 from aptrial.validation.contradictions import idle_settings
 from aptrial.validation.defaults import Completed, Hints, complete, implied_endpoint, is_replayable
 from aptrial.validation.magnitudes import sd_too_fine
@@ -82,9 +85,21 @@ def load_inputs(
     label_planned_codes(columns)
     apply_value_labels(columns, stated.table(ValuesSpec), arms)
     contents = read_contents(columns, stated, control, blind)
-    examine_unused(columns, contents, stated.get("file.rows") or {}, blind=blind)
     _weigh_outcomes(contents, stated, exploratory=design is None)
     completed = complete(stated, contents.hints)
+
+    def of_parameter(code: str) -> Columns:
+        # Its remarks on the files would repeat those already made.
+        other = replace(stated, values=stated.values | {"file.paramcd": code})
+        found = _open(data, other, arms, Feedback(problems=feedback.problems), blind)[0]
+        if not found.called("PARAMCD"):
+            raise DataError(f"{found.table.name} has no column PARAMCD, for {quoted(code)}.")
+        return found
+
+    plan = PlanReader(columns, completed.design, of_parameter)
+    specs = () if completed.faults else completed.design.analysis
+    analyses, baseline = tuple(plan.analysis(x, blind=blind) for x in specs), plan.baseline()
+    examine_unused(columns, contents, stated.get("file.rows") or {}, blind=blind)
 
     outcomes, blocks = contents.outcomes, contents.blocks
     if outcomes is None:
@@ -92,6 +107,7 @@ def load_inputs(
     numbers = blocks.numbers if blocks else None
     order = enrolment_order(len(columns.table), numbers, contents.times.enrolled)
     trial = contents.trial(outcomes, order, len(completed.design.arms))
+    trial = with_plan(trial, baseline, analyses, order)
     if "enrolled" not in columns.failed and not _has_gaps(trial.enrolled):
         feedback.faults += check_conduct(completed.design, trial, outcomes, contents.times)
         trial = with_cutoffs(completed.design, trial, feedback.faults)

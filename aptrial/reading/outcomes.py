@@ -1,7 +1,7 @@
 """Reads the outcomes: yes or no, measurements, or times with their censoring."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from aptrial.design.keys import mention, setting
 from aptrial.design.model import ValuesSpec
 from aptrial.endpoints import ENDPOINTS, usual_endpoint
 from aptrial.reading.columns import Columns
+from aptrial.reading.discrete import read_counts, read_levels
 from aptrial.reading.names import name_key
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.table import DataColumn
@@ -43,6 +44,7 @@ class OutcomeColumn:
     rounding: float = 0.0
     named_good: bool = False
     """The labels themselves, such as "success", say that 1 is the good outcome."""
+    exposure: Floats | None = None
 
 
 def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) -> str | None:
@@ -79,7 +81,7 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
 
 
 def read_outcomes(
-    columns: Columns, kind: str, values: ValuesSpec, decimal: str | None
+    columns: Columns, kind: str, values: ValuesSpec, decimal: str | None, levels: Sequence[str] = ()
 ) -> OutcomeColumn | None:
     labels = folded(values.outcome)
     if ENDPOINTS[kind].recorded_as == "time":
@@ -89,11 +91,27 @@ def read_outcomes(
         return None
     if ENDPOINTS[kind].recorded_as == "flag":
         return _read_binary(column, labels, decimal)
+    if not ENDPOINTS[kind].has_model:
+        return _read_discrete(columns, column, kind, levels, decimal)
     numbers = read_numbers(column, decimal, labels=labels)
     column.reject(numbers.unreadable, "not a number", f"Write the number alone. {PENDING}.")
     column.use("outcome", numbers.reading)
     pending = np.isnan(numbers.values) & ~numbers.unreadable
     return OutcomeColumn(column, numbers.values, np.zeros_like(pending), pending)
+
+
+def _read_discrete(
+    columns: Columns, column: DataColumn, kind: str, levels: Sequence[str], decimal: str | None
+) -> OutcomeColumn:
+    if "columns.exposure" in ENDPOINTS[kind].own_keys:
+        name = columns.stated.exposure
+        over = columns.named(name, "exposure") if name else None
+        values, exposure = read_counts(column, over, decimal)
+    else:
+        values, exposure = read_levels(column, levels, decimal), None
+    column.use("outcome", f"{' < '.join(levels)}, as 1 to {len(levels)}" if levels else "numbers")
+    pending = np.isnan(values)
+    return OutcomeColumn(column, values, np.zeros_like(pending), pending, exposure=exposure)
 
 
 def folded(mapping: Mapping[str, float]) -> dict[str, float]:

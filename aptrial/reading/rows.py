@@ -1,5 +1,6 @@
 """Narrows a table with several rows a patient, as `file.rows` and `file.paramcd` ask."""
 
+import re
 from collections.abc import Collection
 from itertools import compress
 
@@ -12,11 +13,17 @@ from aptrial.errors import DataError
 from aptrial.reading.baseline_rows import carry_randomisation, is_blank
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.names import not_arms, person_name, reveals_arms
+from aptrial.reading.names import name_key, not_arms, person_name, reveals_arms
 from aptrial.reading.table import DataColumn
-from aptrial.words.messages import fold, quoted
+from aptrial.words.messages import fold, quoted, toml
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
+
+_POPULATION = re.compile(
+    r"(?:is|in)?(?:pp|pps|pprot|perprotocol|saf|safety|compl|completer|mitt|fas|eval|evaluable)"
+    r"(?:pop(?:ulation)?|set)?(?:fl|fn|flag|yn)?"
+)
+"""The names of flags for populations that are chosen after randomisation."""
 
 
 def choose_rows(
@@ -37,6 +44,8 @@ def choose_rows(
     for name, labels in (spec.rows or {}).items():
         if (column := columns.named(name, "rows", table="file")) is None:
             raise DataError(table.feedback.problems)
+        if is_list and _POPULATION.fullmatch(name_key(column.name)):
+            _refuse_a_population(column, labels, people, arm)
         if blind:
             _keep_blind(column, labels, arm, by_arm=_holds_arms(column, columns, arms))
         else:
@@ -47,6 +56,21 @@ def choose_rows(
         table.feedback.unused("file.paramcd", "the table has no PARAMCD column")
     if people and is_list:
         _point_out_lost(randomised - set(people.cells), table.feedback)
+
+
+def _refuse_a_population(
+    column: DataColumn, labels: tuple[str, ...], people: DataColumn | None, arm: DataColumn | None
+) -> None:
+    kept = rows_with(column, labels, "file.rows")
+    names = people.cells if people else [str(row) for row in range(kept.size)]
+    randomised = compress(names, arm.where_true(_arms(arm).__contains__)) if arm else names
+    if lost := set(randomised) - set(compress(names, kept)):
+        rows = toml({column.name: labels[0] if len(labels) == 1 else labels})
+        raise DataError(
+            f"{column.where}: file.rows would take {counted(len(lost), 'randomised patient')} out "
+            "of the allocation's history. Remove it there, and name the population in the design: "
+            f"under a line [[analysis]], give it a name and rows = {rows}."
+        )
 
 
 def _arms(column: DataColumn) -> set[str]:
@@ -116,17 +140,21 @@ def _spellings(column: DataColumn) -> dict[str, set[str]]:
     return {c: {fold(c), fold(column.value_labels.get(c, c))} for c in set(column.cells)}
 
 
-def _keep(column: DataColumn, labels: tuple[str, ...], key: str) -> None:
-    spellings = _spellings(column)
-    kept, rows = np.zeros(len(column.cells), dtype=bool), len(column.table)
+def rows_with(column: DataColumn, labels: tuple[str, ...], key: str) -> Bools:
+    """`key` says what asked for them."""
+    spellings, kept = _spellings(column), np.zeros(len(column.cells), dtype=bool)
     for label in labels:
         found = np.array([fold(label) in spellings[cell] for cell in column.calculated().cells])
         if not found.any():
             raise DataError(
-                f"{column.where}: no row has {quoted(label)} (file.{key}). "
-                f"It holds {_present(column)}."
+                f"{column.where}: no row has {quoted(label)} ({key}). It holds {_present(column)}."
             )
         kept |= found
+    return kept
+
+
+def _keep(column: DataColumn, labels: tuple[str, ...], key: str) -> None:
+    kept, rows = rows_with(column, labels, f"file.{key}"), len(column.table)
     column.table.keep(np.flatnonzero(kept).tolist())
     count = f"{len(column.table):,} of the {rows:,} rows"
     column.use(key, f"{listed(dict.fromkeys(column.cells), 'or', most=4)}: {count}")
@@ -143,5 +171,6 @@ def _point_out_lost(patients: set[str], feedback: Feedback) -> None:
             "patients-left-out",
             f"The choice of rows leaves out {counted(len(patients), 'patient')} altogether "
             f"({listed(map(quoted, sorted(patients)), most=4)}). Each who was randomised needs a "
-            "row, even with no outcome: the blocks are counted from the rows.",
+            "row, even with no outcome: the blocks are counted from the rows. To analyse a "
+            "population, give its rows to an [[analysis]].",
         )

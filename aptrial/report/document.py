@@ -24,16 +24,18 @@ def render_document(template: str, *, marking: str | None = None, **context: Any
     bibliography = Bibliography()
 
     def one_pass(numbering: Numbering) -> str:
-        return render_fragment(
-            template,
-            marking=marking,
-            numbering=numbering,
-            ref=numbering.ref,
-            has=numbering.has,
-            bibliography=bibliography,
-            cite=bibliography.cite,
-            **context,
-        )
+        whole: dict[str, Any] = context | {
+            "marking": marking,
+            "numbering": numbering,
+            "ref": numbering.ref,
+        }
+        whole |= {"has": numbering.has, "bibliography": bibliography, "cite": bibliography.cite}
+
+        def part(name: str, own: dict[str, Any]) -> Markup:
+            """Another template, with some of the context replaced."""
+            return Markup(render_fragment(name, part=part, **whole | own))
+
+        return str(part(template, {}))
 
     # The first pass finds the numbers, so that the second can refer forwards.
     first = Numbering()

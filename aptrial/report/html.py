@@ -10,8 +10,10 @@ from aptrial.report.document import render_document, render_fragment
 from aptrial.report.effect import estimates, posterior
 from aptrial.report.effect.strata import effects_table
 from aptrial.report.inference import calibrated, logged
-from aptrial.report.monitoring.section import footer, monitoring_section
+from aptrial.report.monitoring.section import MonitoringSection, footer, monitoring_section
 from aptrial.report.page_one import answer, notices
+from aptrial.report.plan import analyses
+from aptrial.report.plan.baseline import baseline_table
 from aptrial.report.sensitivity import challenges, nulls
 from aptrial.report.sensitivity.section import challenges_section
 from aptrial.result.analysis import Result
@@ -22,19 +24,24 @@ def render_html(result: Result) -> str:
     # Matplotlib is slow to import, and the notebook fragment does without it.
     from aptrial.report.figures.catalogue import OF_ANALYSIS
 
-    looks = result.monitoring.looks if result.monitoring else ()
+    rule, looks = result.of_the_rule, result.monitoring.looks if result.monitoring else ()
+    own = _of_one_test(rule)
+
+    def context(part: Result) -> dict[str, Any]:
+        return own if part.design is rule.design else _of_one_test(part)
+
     return render_document(
         "analysis.html",
+        **own,
         **_shared(result),
-        status=_status(result),
-        data=_data(result),
-        checks=_checks(result),
+        of_the_verdict=context(result.of_the_verdict),
+        of_the_looks=context(lookup.monitored(result)),
+        status=_status(result.of_the_verdict),
+        checks=_checks(rule),
         settings=settings.design_table(result.design, result.assumed),
-        effect=_effect(result),
-        tests=_tests(result),
-        sensitivity=_sensitivity(result),
-        challenges=challenges_section(result),
-        scenarios=monte_carlo.table(result),
+        plan=_plan(result),
+        challenges=challenges_section(rule),
+        scenarios=monte_carlo.table(rule),
         columns=description.columns_table(result.data),
         simulated=any(row.replicates for row in result.tests) or any(x.replicates for x in looks),
         figures={name: build(result) for name, build in OF_ANALYSIS.items()},
@@ -43,23 +50,55 @@ def render_html(result: Result) -> str:
 
 def notebook_html(result: Result) -> str:
     """The answer and the p-values, with styles that touch nothing else in the notebook."""
-    p_values = calibrated.p_value_table(result)
-    return render_fragment("notebook.html", **_shared(result), p_values=p_values)
+    own = result.of_the_verdict
+    return render_fragment(
+        "notebook.html",
+        **_shared(result),
+        design=own.design,
+        answer=answer.answer(own),
+        monitoring=_monitoring(lookup.monitored(result)),
+        p_values=analyses.results_table(result) or calibrated.p_value_table(result),
+    )
 
 
 def _shared(result: Result) -> dict[str, Any]:
     return {
-        "result": result,
-        "design": result.design,
         "title": lookup.title(result),
         "marking": lookup.marking(result),
         "size": description.size(result.design, result.trial),
-        "nominal": lookup.nominal(result),
         "exploratory": answer.EXPLORATORY if result.exploratory else None,
         "confidential": answer.CONFIDENTIAL,
-        "answer": answer.answer(result),
-        "monitoring": result.monitoring and monitoring_section(result.design, result.monitoring),
         "notices": notices.notices(result),
+    }
+
+
+def _of_one_test(result: Result) -> dict[str, Any]:
+    """What differs between a primary analysis and the test of the rule's own outcome."""
+    return {
+        "result": result,
+        "design": result.design,
+        "nominal": lookup.nominal(result),
+        "answer": answer.answer(result),
+        "monitoring": _monitoring(result),
+        "data": _data(result),
+        "effect": _effect(result),
+        "tests": _tests(result),
+        "sensitivity": _sensitivity(result),
+    }
+
+
+def _monitoring(result: Result) -> MonitoringSection | None:
+    return monitoring_section(result.design, result.monitoring) if result.monitoring else None
+
+
+def _plan(result: Result) -> dict[str, object]:
+    return {
+        "primary": lookup.primary_plan(result),
+        "results": analyses.results_table(result),
+        "outcomes": analyses.outcomes_table([x for x in result.plan if x.role != "safety"]),
+        "safety": analyses.safety_table(result),
+        "estimands": analyses.estimands_table(result.plan),
+        "baseline": baseline_table(result.baseline),
     }
 
 
@@ -103,6 +142,8 @@ def _effect(result: Result) -> dict[str, object]:
 
 
 def _tests(result: Result) -> dict[str, object]:
+    if lookup.is_of_a_plan(result):
+        return {}  # They are in the table of analyses.
     return {
         "names": lookup.names_of_tests(result),
         "calibrations": {row.calibration for row in result.tests},

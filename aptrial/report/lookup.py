@@ -11,6 +11,7 @@ from aptrial.report.approach import scheme_of
 from aptrial.report.table import Cell, Row, TextTable
 from aptrial.result.analysis import Result
 from aptrial.result.multiplicity import ArmUnderPartialNulls
+from aptrial.result.plan import PlannedAnalysis
 from aptrial.result.pooled import Pooled
 from aptrial.result.tests import Calibrated, Robustness, SensitivityRow, TestRow
 from aptrial.words import numbers
@@ -41,6 +42,21 @@ def title(result: Result | Pooled) -> str:
     return result.design.title or (
         "Untitled trial" if name.partition(" (")[0] == "DataFrame" else name
     )
+
+
+def monitored(result: Result) -> Result:
+    """The result whose looks are shown: a primary analysis's, if it spends the trial's alpha."""
+    own = result.of_the_verdict
+    return own if own.monitoring else result.of_the_rule
+
+
+def primary_plan(result: Result) -> PlannedAnalysis | None:
+    return next((each for each in result.plan if each.role == "primary"), None)
+
+
+def is_of_a_plan(result: Result) -> bool:
+    """It is a primary analysis, as `Result.of_the_verdict` gives one."""
+    return result.primary_analysis is not None and result.design is result.primary_analysis.design
 
 
 def has_many_arms(result: Result | Pooled) -> bool:

@@ -12,6 +12,7 @@ from aptrial.report.effect import estimates, strata
 from aptrial.report.inference.calibrated import p_value_table
 from aptrial.report.monitoring.section import looks_table
 from aptrial.report.page_one.answer import CONFIDENTIAL, EXPLORATORY, Answer, answer
+from aptrial.report.plan import analyses
 from aptrial.report.sensitivity import challenges
 from aptrial.report.table import TextTable
 from aptrial.result.analysis import Result
@@ -23,16 +24,23 @@ from aptrial.words.text import capital, listed, quoted, sentences
 
 def summary(result: Result) -> str:
     """The answer, and the p-value of each test. Warnings are left to the caller."""
-    found, size = answer(result), description.size(result.design, result.trial)
+    size, whole = description.size(result.design, result.trial), result
+    found = answer(result := whole.of_the_verdict)
+    if lookup.is_of_a_plan(result):
+        supporting = _supporting_table(lookup.monitored(whole)) if whole.monitoring else None
+    else:
+        supporting = _supporting_table(result)
     return plain.page(
         plain.paragraph(f"CONFIDENTIAL. {CONFIDENTIAL}") if result.confidential else [],
         plain.paragraph(f"{lookup.title(result)}: {size}"),
         plain.paragraph(f"EXPLORATORY. {EXPLORATORY}") if result.exploratory else [],
         plain.paragraph(found.headline),
         plain.facts(_facts(result, found)),
-        plain.table(found.table or _supporting_table(result)),
+        plain.table(found.table or supporting),
         plain.table(strata.effects_table(result)),
         *_effects_and_challenges(result),
+        plain.table(analyses.results_table(whole), "Planned analyses:"),
+        plain.table(analyses.safety_table(whole), "Safety:"),
     )
 
 
@@ -75,7 +83,7 @@ def _facts(result: Result, found: Answer) -> dict[str, str]:
         "Primary test": sentences(found.test, found.statistic if result.monitoring else ""),
         "p-value": sentences(found.p_value, found.caveat),
         "Reading" if lookup.is_interim(result) else "Decision": found.decision,
-        "AP statistics": route_of(result.design).ap_caveat,
+        "AP statistics": route_of(result.design).ap_caveat * (not lookup.is_of_a_plan(result)),
     }
     if len(found.findings) == 1 and (nulls := found.findings[0].across_nulls):
         decides = not (lookup.is_nominal(result) or found.doubtful)

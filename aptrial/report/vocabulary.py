@@ -24,6 +24,8 @@ TESTS = {
     "t": "Welch t",
     "score": "score",
     "e-value": "e-value",
+    "interval": "interval",
+    "residual": "re-randomisation",
 }
 # What each statistic is, for a reader of page one alone.
 EVIDENCE = {

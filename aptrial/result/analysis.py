@@ -16,6 +16,13 @@ from aptrial.result.exact import Exact
 from aptrial.result.logged import Logged
 from aptrial.result.monitoring import Monitoring
 from aptrial.result.multiplicity import Multiplicity
+from aptrial.result.plan import (
+    AllocationTest,
+    AnalysisRow,
+    BaselineRow,
+    PlannedAnalysis,
+    PrimaryAnalysis,
+)
 from aptrial.result.posterior import Posterior
 from aptrial.result.strata import StratumResult
 from aptrial.result.stress import Challenge, StressTests
@@ -89,6 +96,13 @@ class Result(Record):
     posteriors: tuple[Posterior, ...] = ()
     monitoring: Monitoring | None = None
     """None without a monitoring plan."""
+    plan: tuple[PlannedAnalysis, ...] = ()
+    analyses: tuple[AnalysisRow, ...] = ()
+    baseline: tuple[BaselineRow, ...] = ()
+    primary_analysis: PrimaryAnalysis | None = None
+    """Where the plan has one. `verdicts` and the decision in `monitoring` are then its own, while
+    `tests`, `challenges` and `effects` are still of the rule's outcome, and only support it."""
+    allocation_test: AllocationTest | None = None
     envelopes: tuple[Envelope, ...]
     distributions: tuple[NullDistribution, ...]
     seed: int
@@ -96,6 +110,22 @@ class Result(Record):
     full: bool
     data: DataSource
     provenance: Provenance
+
+    @property
+    def of_the_rule(self) -> Self:
+        """As it would be with no primary analysis."""
+        if self.allocation_test is None:
+            return self
+        return self.model_copy(update=dict(self.allocation_test) | {"allocation_test": None})
+
+    @property
+    def of_the_verdict(self) -> Self:
+        """With the parts that the verdicts rest on in place of those of the rule's outcome."""
+        if self.primary_analysis is None:
+            return self
+        of_a_model = "sensitivity", "robustness", "other_sds", "strata", "posteriors", "envelopes"
+        parts = dict.fromkeys(of_a_model, ()) | {"multiplicity": None, "allocation_test": None}
+        return self.model_copy(update=parts | dict(self.primary_analysis))
 
     @model_validator(mode="after")
     def _with_doubts(self) -> Self:

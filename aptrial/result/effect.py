@@ -40,7 +40,7 @@ class CalibratedEffect(Record):
 
 
 WhyRegression = Literal[
-    "no-model", "late-arm", "dropped-arm", "control-left", "no-distribution", "drift"
+    "no-model", "late-arm", "dropped-arm", "control-left", "no-distribution", "drift", "adjusted"
 ]
 
 
@@ -77,6 +77,9 @@ class Effect(Record):
     weighted_interval: Interval | None = None
     """The regression's, where the arms' totals would answer another question than the test."""
     regression: Regression | None = None
+    if_steady: Regression | None = None
+    """With no model, where probabilities were extreme: a more precise estimate, which assumes that
+    outcomes do not drift."""
     calibrated: CalibratedEffect | None = None
     skipped: Skipped | None = None
     """Why `calibrated` is None."""

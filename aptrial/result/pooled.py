@@ -7,6 +7,7 @@ from aptrial.inputs import DataSource
 from aptrial.record import Notice, Record
 from aptrial.result.analysis import Provenance
 from aptrial.result.data import Progress
+from aptrial.result.plan import BaselineRow, PlannedAnalysis
 
 
 class Recruited(Record):
@@ -75,6 +76,9 @@ class Pooled(Record):
     """The 99.9% interval of `pooled`, which the sensitivity grid spans."""
     critical_values: tuple[CriticalValue, ...]
     sensitivity: tuple[CriticalAtNull, ...]
+    baseline: tuple[BaselineRow, ...] = ()
+    safety: tuple[PlannedAnalysis, ...] = ()
+    """Each in all patients together, whatever its population: that could be a single arm."""
     seed: int
     replicates: int
     data: DataSource

@@ -64,6 +64,11 @@ WARNINGS = {
     "dropout-differs": _CLOSED,
     "no-variation": _CLOSED,
     "empty-arm": _CLOSED,
+    # The analysis plan
+    "low-power": _CLOSED,
+    "covariate-doubtful": _CLOSED,
+    "population-chosen": _CLOSED,
+    "outcome-undated": _CLOSED,
     # Running trials
     "nominal": WarningKind(Severity.STATUS, open=True),
     "looks-assumed": _CLOSED,

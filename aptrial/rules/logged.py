@@ -58,9 +58,6 @@ class LoggedAllocation(Allocation):
         if test.calibration != LOGGED:
             message = f"{test.calibration} needs a rule that can be replayed. Remove it, or set"
             yield Fault("test.calibration", f"{message} {setting('test.calibration', LOGGED)}.")
-        if test.margin:
-            message = "a log alone can test only that no outcome changes. Remove it, and compare"
-            yield Fault("test.margin", f"{message} the effect's interval with the margin.")
         if self.design.allocation.joins:
             yield Fault("allocation.joins", "the log says when arms joined. Remove it.")
         yield from self._refusing_thresholds(

@@ -74,9 +74,6 @@ class PatientLevel(Rule):
             yield Fault("test.calibration", f"{design.test.calibration} {no_model} Remove it.")
         if design.test.nulls:
             yield Fault("test.nulls", f"{no_model} Remove it.", rule)
-        if design.test.margin:
-            remedy = "Remove it, and compare the effect's interval with the margin."
-            yield Fault("test.margin", f"{no_model} {remedy}", rule)
         if len(set(design.known_sds)) > 1:
             message = "re-randomisation tests that the arms are alike in every way, SDs included."
             yield Fault("endpoint.sd", f'{message} Give one SD, or "unknown".', rule)

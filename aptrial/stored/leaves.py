@@ -10,7 +10,7 @@ _TERMS = ("code", "name", "kind")
 _IDENTITY = (
     *_TERMS,
     *("arm", "calibration", "shape", "assumption", "null_arms", "others", "column", "number"),
-    "stance",
+    *("stance", "subgroup", "period"),
 )
 
 

@@ -18,6 +18,7 @@ from aptrial.validation.conduct import conduct_faults
 from aptrial.validation.families import TYPE, endpoint_faults, rule_faults
 from aptrial.validation.magnitudes import magnitude_faults
 from aptrial.validation.monitoring import monitoring_faults
+from aptrial.validation.plan import plan_faults
 from aptrial.validation.stopping import margin_faults, stopping_faults
 from aptrial.validation.strata import strata_faults
 from aptrial.words.messages import did_you_mean, fold, quoted
@@ -39,6 +40,8 @@ def contradictions(design: Design) -> list[Fault]:
 def idle_settings(design: Design) -> Iterator[Fault]:
     """Settings that do no harm, but change nothing in this design."""
     allocation = design.allocation
+    if design.test.multiplicity != "holm" and all(x.role != "secondary" for x in design.analysis):
+        yield Fault("test.multiplicity", "has no effect without a secondary analysis.")
     if not rule_of(design).uses_prior and set(design.priors) != {endpoint_of(design).plain_prior}:
         yield Fault("endpoint.prior", f"has no effect, as {allocation.rule} uses no prior.")
     if unused := list(rule_of(design).unused_keys()):
@@ -185,18 +188,12 @@ def _one_way_to_say_it(design: Design) -> Iterator[Fault]:
 
 @_check
 def _adjustment(design: Design) -> Iterator[Fault]:
-    named = design.columns.stratum, *design.columns.covariates
     for name, count in Counter(design.test.adjust_for).items():
-        if not name or name not in named:
-            message = (
-                f"{quoted(name)} is neither columns.stratum nor among columns.covariates. Name it "
-                f"there too.{did_you_mean(name, filter(None, named))}"
-            )
-            yield Fault("test.adjust_for", message, ("columns.stratum", "columns.covariates"))
-        elif count > 1:
+        if count > 1:
             yield Fault("test.adjust_for", f"{quoted(name)} is there more than once. Keep one.")
 
 
+_check(plan_faults)
 _check(conduct_faults)
 _check(monitoring_faults)
 _check(stopping_faults)

@@ -47,6 +47,14 @@ def rule_faults(design: Design) -> Iterator[Fault]:
     if rule.needs_successes and not endpoint_of(design).has_successes:
         message = f"{name} needs a binary endpoint, and this one is {design.endpoint.type}."
         yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
+    if rule.inference == "model" and not endpoint_of(design).has_model:
+        yield Fault(
+            "endpoint.type",
+            f"{name} cannot adapt on an outcome that is {design.endpoint.type}. State the outcome "
+            "that the rule saw, and give this one an [[analysis]]. Or test from the log: set "
+            f"{setting(*RULE, LOGGED)}.",
+            RULE,
+        )
     yield from rule.faults()
     yield from _ending(design, is_replayed=isinstance(rule, Rule))
     if isinstance(rule, Rule):
@@ -76,7 +84,8 @@ def _ending(design: Design, *, is_replayed: bool) -> Iterator[Fault]:
 def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     primary, endpoint = design.test.primary, endpoint_of(design)
     conventional = endpoint.conventional_test
-    margin, concurrent = design.test.margin, ["concurrent"] * bool(design.allocation.joins)
+    margin = design.test.margin * (rule.inference == "model")
+    concurrent = ["concurrent"] * bool(design.allocation.joins)
     at_margin = ("posterior", endpoint.margin_test, *endpoint.patient_tests, *concurrent)
     by_log = f"To rest on the log alone, set {setting('allocation.rule', LOGGED)}."
     if design.test.calibration == LOGGED:

@@ -12,6 +12,7 @@ from aptrial.design import keys
 from aptrial.design.faults import Fault
 from aptrial.record import Notice, Record
 from aptrial.validation.choices import adapter, choices, expected
+from aptrial.validation.plan import key_problems
 from aptrial.words.messages import did_you_mean, nearest, shortened, toml
 from aptrial.words.text import listed
 
@@ -74,7 +75,8 @@ def state(
         try:
             stated.values[key] = _validated(key, value)
         except (ValidationError, TypeError):
-            stated.faults.append(Fault(key, _wrong_value(key, value)))
+            problems = key_problems(value) if key == "analysis" else [_wrong_value(key, value)]
+            stated.faults += (Fault(key, problem) for problem in problems)
             stated.doubtful.add(key)
     return stated
 

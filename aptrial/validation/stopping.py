@@ -35,12 +35,12 @@ def margin_faults(design: Design) -> Iterator[Fault]:
             yield Fault(key, f"{message} Give a fraction, such as 0.05.", ("endpoint.type",))
     if margins.get("monitoring.equivalence", 1) <= 0:
         yield Fault("monitoring.equivalence", "can never be met. Give a margin above 0.")
-    if not test.margin or rule_of(design).inference != "model":
-        return  # Where there is no model, the rule refuses a margin in words of its own.
+    if not test.margin:
+        return
     if test.sides == 2:
         remedy = f"Set test.sides = 1 and {setting('test.alpha', test.alpha / 2)}."
         yield Fault("test.margin", f"lies on one side, so it is for a one-sided test. {remedy}")
-    if test.calibration != "pooled":
+    if test.calibration != "pooled" and rule_of(design).inference == "model":
         message = f'"{test.calibration}" tests for no difference, and not test.margin.'
         yield Fault("test.calibration", f'{message} Use "pooled".')
     if not design.has_control:

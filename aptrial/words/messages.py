@@ -60,7 +60,7 @@ def toml(value: object, string: Callable[[str], str] = _string) -> str:
     """The value as it is written in a design file, on one line."""
     match value:
         case BaseModel():
-            return toml(value.model_dump(), string)
+            return toml(value.model_dump(exclude_none=True), string)
         case Mapping():
             keys = (k if re.fullmatch(r"[A-Za-z0-9_-]+", k) else string(k) for k in map(str, value))
             pairs = (f"{k} = {toml(v, string)}" for k, v in zip(keys, value.values(), strict=True))

@@ -14,6 +14,7 @@ from aptrial.analysis.preparation.baseline import expected_scores
 from aptrial.analysis.preparation.pairing import Pairing, pairings_of
 from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.endpoints.exponential.any_hazard import excess_events
+from aptrial.numerics.prefixes import less_earlier_mean
 from aptrial.reading import load_inputs
 from tests.builders import row_of
 from tests.logged_trials import analyse_log, logged_design, logged_table
@@ -40,8 +41,9 @@ def plain_z(table, arm, sign):
 
 def pairing(on_arm, chance, scores):
     rows = np.arange(len(scores))
-    arrays = np.array(on_arm, bool), np.array(chance, float), np.array(scores, float)
-    return Pairing("t1", rows, *arrays, np.zeros(rows.size), None)
+    chances = np.column_stack([1 - np.array(chance, float), chance])
+    residuals = less_earlier_mean(np.array(scores, float))
+    return Pairing("t1", rows, np.array(on_arm, float), np.arange(2.0), chances, residuals, None)
 
 
 @pytest.mark.parametrize(("kind", "better"), [("binary", "higher"), ("normal", "lower")])

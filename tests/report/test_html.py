@@ -178,6 +178,7 @@ OTHER_VALUES = {
         "prior": {"a": 2, "b": 1},
         "sd": 2,
         "name": "Pain",
+        "levels": ("poor", "good"),
     },
     "allocation": {
         "rule": "play-the-winner",
@@ -228,7 +229,7 @@ OTHER_VALUES = {
         "adjust_for": ("site",),
     },
 }
-SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights"}
+SHOWN_WITH_ANOTHER = {"balanced_burn_in", "clip_first", "urn", "f", "weights", "multiplicity"}
 COIN = {"rule": "dbcd", "target": "rsihr", "gamma": 1}
 OWNERS = {"target": COIN, "gamma": COIN, "discount": {"rule": "gittins", "discount": 0.5}}
 OWNERS["list_ties"] = OWNERS["list_by"] = {"assignment": "permuted-blocks", "list_block": 4}

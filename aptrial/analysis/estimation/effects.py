@@ -7,6 +7,7 @@ from aptrial.analysis.estimation.common_effect import comparison_of
 from aptrial.analysis.estimation.inversion import LEVEL, Comparison, Inversion
 from aptrial.analysis.estimation.regression import control_left, regression_of
 from aptrial.analysis.preparation.effort import affordable_replicates
+from aptrial.analysis.preparation.pairing import LOW_EFFICIENCY, pairing_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.engine.runner import Runner
@@ -33,8 +34,19 @@ def effect_by_regression(
     effect = _with_regression(prepared, arm, why)
     if (found := effect.regression) is None:
         return effect.model_copy(update={"skipped": _TOO_LITTLE})
-    figures = {"estimate": found.estimate, "weighted_interval": found.interval, "skipped": skipped}
+    figures: dict[str, object] = {
+        "estimate": found.estimate,
+        "weighted_interval": found.interval,
+        "skipped": skipped,
+    }
+    if why == "no-model" and _is_weak(prepared, arm):
+        figures["if_steady"] = regression_of(prepared, arm, None, steady=True)
     return effect.model_copy(update=figures)
+
+
+def _is_weak(prepared: PreparedTrial, arm: int) -> bool:
+    trial = replace(prepared.trial, logged=prepared.by_patient)
+    return pairing_of(prepared.design, trial, arm).efficiency < LOW_EFFICIENCY
 
 
 def effect_with_a_model(
@@ -70,8 +82,11 @@ def _why_regression(prepared: ReplayedTrial, arm: int, has_stages: bool) -> WhyR
         return "dropped-arm"
     if timed and (spec.is_model_free or spec.primary in prepared.endpoint.patient_tests):
         return "no-distribution"
-    # After stopping, the estimate that allows for that matters more.
-    return "drift" if spec.calibration == "rerandomization" and not has_stages else None
+    if has_stages:
+        return None  # After stopping, the estimate that allows for that matters more.
+    if spec.calibration == "rerandomization":
+        return "drift"
+    return "adjusted" if spec.adjust_for else None
 
 
 def _with_regression(prepared: PreparedTrial, arm: int, why: WhyRegression | None) -> Effect:

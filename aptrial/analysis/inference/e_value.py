@@ -9,10 +9,12 @@ Only the present value is given. Its highest so far would be valid for one set o
 over several looks at times to an event, where each look changes the earlier patients' scores.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from aptrial.analysis.preparation.pairing import Pairing
 from aptrial.arrays import Floats
@@ -25,6 +27,8 @@ STAKES = _HALF_NORMAL / _HALF_NORMAL.sum()
 _LARGEST_RESIDUAL = 5
 """In SDs. One outlier should not lose the whole stake."""
 _LARGEST_LOG = 690.0
+_FINAL_Z_SD = 3.5
+"""About the z that a trial is planned to reach."""
 
 
 class EValue(NamedTuple):
@@ -40,6 +44,17 @@ def e_value(pairing: Pairing, sides: int) -> EValue:
     return EValue(float(np.exp(log_value)), bool(wealth[0] >= wealth[-1]))
 
 
+def e_value_of_z(z: float, information: float) -> float:
+    """Of a normal statistic, one-sided, at this share of the planned information.
+
+    It is the likelihood ratio, averaged over a half-normal effect.
+    """
+    variance = _FINAL_Z_SD**2 * information
+    shrunk = z * math.sqrt(variance / (1 + variance))
+    log_value = math.log(2 / math.sqrt(1 + variance)) + shrunk**2 / 2 + special.log_ndtr(shrunk)
+    return math.exp(log_value)
+
+
 def log_gains(pairing: Pairing, sign: int) -> Iterator[Floats]:
     """For each of `EFFECTS`, each patient's log likelihood ratio."""
     r = sign * pairing.residuals
@@ -48,4 +63,6 @@ def log_gains(pairing: Pairing, sign: int) -> Iterator[Floats]:
     x = np.clip(r / np.where(scale > 0, scale, 1), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
     for effect in EFFECTS:
         tilt = effect * x
-        yield tilt * pairing.on_arm - np.log(1 + pairing.chance * (np.exp(tilt) - 1))
+        yield tilt * pairing.own - np.log1p(
+            (pairing.chances[:, 1:] * np.expm1(tilt[:, None] * pairing.values[1:])).sum(axis=1)
+        )

@@ -13,7 +13,7 @@ from aptrial.analysis.preparation.prepared import patients_per_point
 from aptrial.analysis.preparation.timeline import is_running
 from aptrial.arrays import Floats
 from aptrial.design import Design
-from aptrial.design.model import E_VALUE, LOGGED, SCORE
+from aptrial.design.model import E_VALUE, LOGGED, RESIDUAL, SCORE
 from aptrial.endpoints import endpoint_of
 from aptrial.endpoints.sufficient import normal_p
 from aptrial.result.logged import Logged, LoggedComparison, Stopping
@@ -30,6 +30,11 @@ class LogTests:
     summary: Logged | None = None
     with_own_spreads: tuple[TestRow, ...] = ()
     """The score test of equal means, where arms can differ in spread alone."""
+
+    def without_replay(self, test: TestRow) -> TestRow:
+        """That test, or the same arm's score test if it is by re-randomisation."""
+        name = SCORE if test.name == RESIDUAL else test.name
+        return next(row for row in self.rows if (row.name, row.arm) == (name, test.arm))
 
 
 def log_tests(

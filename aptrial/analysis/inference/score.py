@@ -5,11 +5,12 @@ r² given the past, whatever the rule, the drift or the other arms.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from aptrial.analysis.preparation.null_sample import NullSample
+from aptrial.analysis.preparation.null_sample import NullSample, PValue
 from aptrial.analysis.preparation.pairing import Pairing
 from aptrial.arrays import Floats
 
@@ -17,6 +18,7 @@ FEWEST_EFFECTIVE = 30
 _LARGEST_LYAPUNOV_RATIO = 0.6
 _LARGEST_TAIL_INFLATION = 1.5
 _MOST_REDRAWS, _FEWEST_REDRAWS, _ASSIGNMENTS_REDRAWN = 20_000, 1_000, 20_000_000
+_IN_A_BATCH = 2**17
 
 
 def score_z(pairing: Pairing) -> float:
@@ -35,12 +37,44 @@ def z_with_own_spreads(pairing: Pairing) -> float:
     return _ratio(pairing.surprises @ r, variance)
 
 
-def redrawn_p(pairing: Pairing, sides: int, rng: np.random.Generator) -> float:
+def redrawn_p(pairing: Pairing, sides: int, rng: np.random.Generator) -> PValue:
     """Without the normal approximation: each assignment is drawn afresh, and r stays as it is."""
-    terms, chance = pairing.residuals / pairing.spread, pairing.chance
+    terms, steps = pairing.residuals / pairing.spread, np.diff(pairing.values)
+    at_least = pairing.chances[:, :0:-1].cumsum(axis=1)[:, ::-1].T
     count = min(max(_ASSIGNMENTS_REDRAWN // terms.size, _FEWEST_REDRAWS), _MOST_REDRAWS)
-    sums = np.array([terms @ (rng.random(terms.size) < chance) for _ in range(count)])
-    return NullSample(sums, sides).p_value(float(terms @ pairing.on_arm)).value
+    sums = np.zeros(count)
+    for batch in np.array_split(sums, min(-(-count * terms.size // _IN_A_BATCH), count)):
+        draws = rng.random((batch.size, terms.size))
+        for step, chance in zip(steps, at_least, strict=True):
+            batch += (draws < chance) @ (step * terms)
+    return NullSample(sums, sides).p_value(float(terms @ pairing.own))
+
+
+def any_as_large(pairings: Sequence[Pairing], sides: int, rng: np.random.Generator) -> Floats:
+    """For each of several shapes' z, the null chance that one of them is as large.
+
+    The statistics are jointly normal. Each draw is made given that one of them is that large, and
+    counts for less if others are too, so a tiny chance is found as precisely as any.
+    """
+    size = max(int(each.rows.max(initial=0)) for each in pairings) + 1
+    z, terms = np.array([score_z(each) for each in pairings]), np.zeros((len(pairings), size))
+    for row, each in zip(terms, pairings, strict=True):
+        row[each.rows] = each.residuals * each.surprises
+    terms /= np.maximum(np.linalg.norm(terms, axis=1, keepdims=True), 1e-300)
+    correlation = terms @ terms.T
+    np.fill_diagonal(correlation, 1)
+    values, vectors = np.linalg.eigh(correlation)
+    root, shapes = vectors * np.sqrt(np.maximum(values, 0)), len(z)
+    draws, chosen = rng.standard_normal((_MOST_REDRAWS, shapes)) @ root.T, np.arange(_MOST_REDRAWS)
+    chosen, quantiles = chosen % shapes, (chosen + 0.5) / _MOST_REDRAWS
+    found = []
+    for bound in z if sides == 1 else np.abs(z):
+        tail = max(float(special.ndtr(-bound)), 1e-300)
+        shift = -special.ndtri(tail * quantiles) - draws[np.arange(_MOST_REDRAWS), chosen]
+        given = draws + shift[:, None] * correlation[chosen]
+        beyond = ((given if sides == 1 else np.abs(given)) >= bound).sum(axis=1)
+        found.append(min(sides * shapes * tail * np.mean(1 / np.maximum(beyond, 1)), 1))
+    return np.array(found)
 
 
 def is_rough(pairing: Pairing, tail: float, sides: int) -> bool:
@@ -49,13 +83,12 @@ def is_rough(pairing: Pairing, tail: float, sides: int) -> bool:
     It is if the sample is small, if a few terms carry the sum, or if the sum is so skewed that
     Cramér's correction, exp(skewness × z³ / 6), would enlarge the tail by half.
     """
-    r, chance = pairing.residuals, pairing.chance
+    r = pairing.residuals
     if pairing.effective_size < FEWEST_EFFECTIVE or not r.any():
         return True
-    standard = r / math.sqrt(r @ r)
-    cubes = standard * standard * standard / pairing.spread
-    lyapunov_ratio = np.abs(cubes) @ (1 - 2 * pairing.spread**2)
-    skewness = cubes @ (1 - 2 * chance)
+    terms = (r / math.sqrt(r @ r) / pairing.spread)[:, None] * pairing.deviations
+    cubes = pairing.chances * terms * terms * terms
+    lyapunov_ratio, skewness = np.abs(cubes).sum(), cubes.sum()
     log_inflation = (skewness if sides == 1 else abs(skewness)) * -(special.ndtri(tail) ** 3) / 6
     too_skewed = log_inflation > math.log(_LARGEST_TAIL_INFLATION)
     return bool(lyapunov_ratio > _LARGEST_LYAPUNOV_RATIO or too_skewed)

@@ -6,11 +6,12 @@ from string import ascii_uppercase
 
 from aptrial.analysis.loading.screen import WITHHELD, Screen
 from aptrial.design import Design
+from aptrial.design.analysis import AnalysisSpec
 from aptrial.errors import UsageError
 from aptrial.inputs import ColumnUse, Inputs
 from aptrial.record import Notice
 from aptrial.result.analysis import Result
-from aptrial.words.messages import quoted
+from aptrial.words.messages import fold, quoted
 from aptrial.words.text import replaced
 
 
@@ -69,6 +70,9 @@ def _check_text_that_is_needed(inputs: Inputs, previous: Result | None, screen: 
     refuse(
         "column of the lists", design.allocation.list_by, "Rename it, in allocation.list_by too."
     )
+    refuse("baseline column", [*trial.baseline], "Rename it, in the design too.")
+    labels = (x for x in trial.baseline.values() if x.dtype.kind != "f")
+    refuse("baseline label", sorted({label for each in labels for label in each}), "Rename it.")
     if previous is not None and previous.monitoring is not None:
         rows, remedy = previous.monitoring.rows, "Rename it, and run the earlier look again."
         refuse("patient identifier in --previous", rows.patient, remedy)
@@ -79,17 +83,47 @@ def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Des
     """Without the keys that tie the table's own labels to the arms, or any text that names one."""
     joins = {codes[design.arms.index(arm)]: when for arm, when in design.allocation.joins.items()}
     name = design.endpoint.name and screen.text(design.endpoint.name)
+    levels = design.endpoint.levels and tuple(map(screen.text, design.endpoint.levels))
+    needed = {key: getattr(design.columns, key) for key in ("stratum", "covariates", "baseline")}
     no_arms = dict.fromkeys(("arm", "probability"))
+    no_arms |= {k: x for k, x in needed.items() if not screen.tells(str(x))}
     coded = {
         "title": design.title and screen.text(design.title),
         "arms": codes,
         "allocation": design.allocation.model_copy(update={"joins": joins}),
-        "endpoint": design.endpoint.model_copy(update={"name": name}),
+        "endpoint": design.endpoint.model_copy(update={"name": name, "levels": levels}),
         "values": screen.record(design.values).model_copy(update={"arm": {}}),
         "columns": screen.record(design.columns).model_copy(update=no_arms),
+        "analysis": tuple(
+            _coded_analysis(
+                spec, number, dict(zip(map(fold, design.arms), codes, strict=True)), screen
+            )
+            for number, spec in enumerate(design.analysis, 1)
+        ),
         "file": screen.record(design.file).model_copy(update={"rows": None}),
     }
     return design.model_copy(update=coded)
+
+
+def _coded_analysis(
+    spec: AnalysisSpec, number: int, code_of: Mapping[str, str], screen: Screen
+) -> AnalysisSpec:
+    """A group is often named for its arms, so none keeps its name."""
+
+    def coded(arms: Iterable[str]) -> tuple[str, ...]:
+        return tuple(code_of[fold(arm)] for arm in arms)
+
+    groups = (coded(arms) for arms in spec.groups.values())
+    found = {
+        "name": spec.name if screen.text(spec.name) == spec.name else f"Analysis {number}",
+        "groups": {" + ".join(arms): arms for arms in groups},
+        "within": tuple(map(coded, spec.within)),
+        "doses": dict(zip(coded(spec.doses), spec.doses.values(), strict=True)),
+        "shapes": spec.shapes,
+        "adjust_for": spec.adjust_for,
+        "by": spec.by,
+    }
+    return screen.record(spec).model_copy(update=found)
 
 
 def _coded_column(use: ColumnUse, key: Mapping[str, str], screen: Screen) -> ColumnUse:

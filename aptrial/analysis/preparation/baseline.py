@@ -27,7 +27,7 @@ def expected_scores(design: Design, trial: TrialData, scores: Floats) -> Floats:
     widths = [_width(term) for term in terms]
     if sum(widths) > MOST_TERMS:
         raise DesignError(
-            f"test.adjust_for comes to {sum(widths):,} numbers and labels, and the limit is "
+            f"adjust_for comes to {sum(widths):,} numbers and labels, and the limit is "
             f"{MOST_TERMS}. Merge rare labels, or adjust for fewer columns."
         )
     is_number = np.repeat([term.dtype.kind == "f" for term in terms], widths)
@@ -62,9 +62,7 @@ def _terms(design: Design, trial: TrialData) -> Iterator[Floats | Ints]:
     import pandas as pd  # Slow to import, and seldom needed.
 
     for name in design.test.adjust_for:
-        values = trial.covariates.get(name, trial.stratum)
-        assert values is not None
-        known = values[trial.known]
+        known = trial.before_randomisation(name)[trial.known]
         yield _filled(known.astype(float)) if known.dtype.kind == "f" else pd.factorize(known)[0]
 
 

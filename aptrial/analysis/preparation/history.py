@@ -69,7 +69,7 @@ def periods_of(prepared: PreparedTrial) -> tuple[Period, ...]:
     for rows in np.array_split(np.arange(len(trial)), count) if count > 1 else ():
         for k, arm in enumerate(arms):
             on_arm = rows[trial.arm[rows] == k]
-            found = prepared.endpoint.describe(trial.outcome[on_arm], trial.censored[on_arm])
+            found = prepared.endpoint.summary(trial, on_arm)
             place = {"arm": arm, "first": int(rows[0]) + 1, "last": int(rows[-1]) + 1}
             periods.append(
                 Period(**dict(found) | place, interval=_interval(prepared.endpoint, found))

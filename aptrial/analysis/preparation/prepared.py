@@ -109,8 +109,7 @@ class PreparedTrial:
         return self.describe(self.members)
 
     def describe(self, group: Bools) -> Outcomes:
-        group = group & self.members
-        return self.endpoint.describe(self.trial.outcome[group], self.trial.censored[group])
+        return self.endpoint.summary(self.trial, group & self.members)
 
     def standardised(self, group: Bools) -> float | None:
         """The group's estimate, had it the whole trial's mix of strata."""

@@ -175,7 +175,7 @@ def wind_back(design: Design, trial: TrialData, moment: float) -> TrialData:
             "cut there. Choose another date, or correct the block or enrolled column."
         )
     then = as_first_reported(first_patients(trial, count), moment, LATEST_DATE)
-    then = _hide_later_outcomes(design, then, moment, count < len(trial))
+    then = hide_later_outcomes(design, then, moment, count < len(trial))
     if np.array_equal(then.signed_outcome, trial.signed_outcome, equal_nan=True):
         return trial
     return replace(then, as_of=moment)
@@ -198,7 +198,7 @@ def trial_as_of(design: Design, trial: TrialData, moment: float) -> TrialData:
     return replace(trial, as_of=moment) if unfinished else trial
 
 
-def _hide_later_outcomes(
+def hide_later_outcomes(
     design: Design, trial: TrialData, moment: float, enrolling: bool
 ) -> TrialData:
     assert trial.enrolled is not None
@@ -223,6 +223,7 @@ def with_pending(trial: TrialData, patients: Bools) -> TrialData:
 
     return replace(
         trial,
+        hidden=(patients & trial.known) | (False if trial.hidden is None else trial.hidden),
         outcome=np.where(patients, np.nan, trial.outcome),
         censored=trial.censored & ~patients,
         observed=blanked(trial.observed),

@@ -21,13 +21,13 @@ def challenges_from_log(
     conclusion: Conclusion[PreparedTrial], found: LogTests, missing: MissingOutcomes, seed: int
 ) -> Iterator[Challenge]:
     yield conclusion.state("other-nulls", "not-applicable", "The test estimates no null.")
-    if len(conclusion.design.arms) > 2:
+    if len(conclusion.design.arms) > 2 and not any(x.doses for x in conclusion.design.analysis):
         finding = "Holm’s adjustment holds whatever the other arms do."
         yield conclusion.state("partial-nulls", "survives", finding)
     yield _exact_inference(conclusion, found, seed)
     yield conclusion.state("time-trends", "survives", "The test is valid under any trend.")
     yield _wrong_model(conclusion, found)
-    yield missing_outcomes_challenge(conclusion, conclusion.primary, missing)
+    yield missing_outcomes_challenge(conclusion, found.without_replay(conclusion.primary), missing)
 
 
 def _exact_inference(
@@ -43,6 +43,11 @@ def _exact_inference(
     if primary.name == E_VALUE:
         finding = "The e-value needs no approximation."
         return conclusion.state("exact-inference", "not-applicable", finding)
+    if primary.replicates:
+        return conclusion.state("exact-inference", "survives", "The test needs no approximation.")
+    if prepared.design.test.margin:
+        finding = "The test of the margin rests on a large-sample interval."
+        return conclusion.state("exact-inference", "not-assessed", finding)
     if not next(each.rough for each in found.summary.comparisons if each.arm == primary.arm):
         finding = "The sample is large enough for the normal approximation."
         return conclusion.state("exact-inference", "not-applicable", finding)
@@ -54,7 +59,7 @@ def _exact_inference(
         )
         rng = np.random.default_rng([seed, Stream.RERANDOMIZATION])
         redrawn = in_place_of(
-            primary, found.rows, redrawn_p(pairing, prepared.design.test.sides, rng)
+            primary, found.rows, redrawn_p(pairing, prepared.design.test.sides, rng).value
         )
         if not conclusion.agrees(redrawn):
             sign = f"Redrawing each assignment gives p = {conclusion.p(redrawn)}."

@@ -14,8 +14,11 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy import special
 
 from aptrial.analysis.diagnostics.dropouts import losses_differ
+from aptrial.analysis.estimation.regression import z_by_interval
+from aptrial.analysis.inference.e_value import e_value_of_z
 from aptrial.analysis.inference.from_log import in_place_of, p_value_of
 from aptrial.analysis.preparation.effort import affordable_replicates
 from aptrial.analysis.preparation.pairing import pairing_of
@@ -23,6 +26,7 @@ from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
 from aptrial.analysis.preparation.timeline import dropped_out, lost
 from aptrial.arrays import Arms, Floats, Ints
+from aptrial.design.model import E_VALUE
 from aptrial.engine.cohort import Cohort
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.simulator import Simulator, simulate_trials
@@ -36,6 +40,7 @@ _NULLS = 5
 _FULL_NULLS = 13
 # A very large log gets a coarser grid, so that no more patients than this are tested in all.
 _PATIENTS_TESTED = 10_000_000
+_AT_A_MARGIN = 7
 
 Supposed = tuple[float | None, ...]
 """Of control's missing outcomes, then of the experimental arm's; None where there are none."""
@@ -146,7 +151,7 @@ def tipping_from_log(
     if skipped := _obstacle(prepared, tests):
         return MissingOutcomes(skipped=skipped)
     points = (
-        _tipping_point(gaps, test, levels[test.arm], _from_the_log(prepared, gaps, test, every))
+        _tipping_point(gaps, test, levels[test.arm], _from_the_log(gaps, test, every))
         for test, gaps in _gaps(prepared, tests)
     )
     return MissingOutcomes(arms=tuple(points))
@@ -156,6 +161,10 @@ def _gaps(
     prepared: PreparedTrial, tests: Sequence[TestRow]
 ) -> Iterator[tuple[TestRow, Sequence[_Gap]]]:
     for arm, test in enumerate(tests, start=1):
+        if any(spec.doses for spec in prepared.design.analysis) and prepared.trial.assigned:
+            # Every shape is of the same patients.
+            above = np.sign(prepared.trial.arm) * np.int8(arm)
+            prepared = replace(prepared, trial=replace(prepared.trial, arm=above))
         unequal = losses_differ(prepared, arm)
         gaps = _Gap(prepared, 0, unequal), _Gap(prepared, arm, unequal)
         if any(gap.patients.size for gap in gaps):
@@ -224,8 +233,9 @@ def _by_simulation(
 
 
 def _from_the_log(
-    prepared: PreparedTrial, gaps: Sequence[_Gap], test: TestRow, tests: Sequence[TestRow]
+    gaps: Sequence[_Gap], test: TestRow, tests: Sequence[TestRow]
 ) -> list[Completion]:
+    prepared = gaps[0].prepared
     design, trial, arm = (
         prepared.design,
         replace(prepared.trial, logged=prepared.by_patient),
@@ -233,13 +243,20 @@ def _from_the_log(
     )
     rows = np.flatnonzero(np.isin(trial.arm, (0, arm)))
     most = max(math.isqrt(_PATIENTS_TESTED // (rows.size * len(design.tested_arms))), 2)
+    most = min(most, _AT_A_MARGIN) if design.test.margin else most
     grid, pair = list(product(*(gap.suppositions(most) for gap in gaps))), only(trial, rows)
 
     def p_value(supposed: Supposed) -> float:
         signed = _filled(prepared, gaps, supposed)[rows]
         censored = np.signbit(signed) & ~np.isnan(signed) & prepared.endpoint.timed
         completed = replace(pair, outcome=np.where(censored, -signed, signed), censored=censored)
-        raw = p_value_of(test.name, pairing_of(design, completed, arm), design.test.sides)
+        if not design.test.margin:
+            raw = p_value_of(test.name, pairing_of(design, completed, arm), design.test.sides)
+        elif test.name == E_VALUE:
+            z = z_by_interval(PreparedTrial(design, completed), arm)
+            raw = 1 / max(e_value_of_z(z, len(trial) / design.planned_size), 1)
+        else:
+            raw = float(special.ndtr(-z_by_interval(PreparedTrial(design, completed), arm)))
         return in_place_of(test, tests, raw)
 
     return _completions(grid, map(p_value, grid))

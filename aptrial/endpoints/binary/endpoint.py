@@ -14,6 +14,7 @@ from aptrial.endpoints.base import Endpoint
 from aptrial.endpoints.binary.contrast import RiskDifference
 from aptrial.endpoints.binary.family import BinaryFamily
 from aptrial.endpoints.binary.sufficient import BinaryStatistics
+from aptrial.endpoints.discrete.odds import OddsRatio
 from aptrial.numerics.beta_arms import BetaArms, quickest_arms
 from aptrial.numerics.beta_pair import BetaPair
 from aptrial.numerics.binomial import clopper_pearson
@@ -31,6 +32,8 @@ class Binary(Endpoint):
     conventional_test = "fisher"
     contrast = RiskDifference()
     family = BinaryFamily
+    beside = OddsRatio()
+    outcome_type = "binary"
     label = "binary"
     parameter_range = "a probability from 0 to 1"
 

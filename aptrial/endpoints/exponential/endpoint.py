@@ -37,6 +37,7 @@ class Exponential(Endpoint):
     contrast = HazardRatio()
     family = ExponentialFamily
     label = "time to event, exponential"
+    outcome_type = "time"
     parameter_range = "a hazard above 0"
     assumes = (
         "The pooled calibration also assumes a constant hazard, and that any censoring is "
@@ -86,6 +87,12 @@ class Exponential(Endpoint):
 
     def scores(self, outcome: Floats, censored: Bools) -> Floats:
         return self.benefit_sign * excess_events(outcome, ~censored)
+
+    def fixed_scores(self, outcome: Floats, censored: Bools) -> Floats:
+        """Log-rank scores."""
+        _, place, leaving = np.unique(outcome, return_inverse=True, return_counts=True)
+        hazard = np.cumsum(np.bincount(place, ~censored) / leaving[::-1].cumsum()[::-1])
+        return np.asarray(self.benefit_sign * (~censored - hazard[place]))
 
     def varies(self, pooled: Outcomes) -> bool:
         return bool(pooled.events)

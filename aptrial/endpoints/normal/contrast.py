@@ -34,3 +34,13 @@ class WelchDifference(MeanDifference):
         parts = pair.variances / pair.exposures
         freedom = parts.sum() ** 2 / (parts**2 / (pair.exposures - 1)).sum()
         return float(special.stdtrit(freedom, (1 + level) / 2))
+
+
+class RegressionRatio(WelchDifference):
+    """A ratio that only a regression estimates, of outcomes that otherwise pass as measurements."""
+
+    is_ratio = True
+    limits = 0.0, None
+
+    def reported(self, effect: float) -> float:
+        return math.exp(effect)

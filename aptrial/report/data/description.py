@@ -71,6 +71,7 @@ def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> st
         f"{'unknown' if arm.estimate is None else show(arm.estimate)} on {quoted(arm.arm)} "
         f"({counted(arm.patients - arm.pending, noun)})"
         for arm in (*arms[1:], arms[0])
+        if arm.patients or not any(spec.doses for spec in design.analysis)
     ]
     crude = ", with no allowance for strata" * design.allocation.by_stratum
     return f"{heading}{crude}: {listed(parts)}."
@@ -120,7 +121,8 @@ def _measures(design: Design, trial: Progress, arms: Sequence[Outcomes]) -> Iter
         yield capital(endpoint_of(design).counted), lambda group: count(group.events or 0)
     if trial.time_at_risk is not None:
         time = numbers.scale([], unit=trial.time_at_risk, digits=4)
-        yield "Censored", lambda group: count(group.censored or 0)
+        if trial.censored is not None:
+            yield "Censored", lambda group: count(group.censored or 0)
         yield "Time at risk", lambda group: _optional(group.time_at_risk, time)
     yield heading, lambda group: _optional(group.estimate, show)
     if endpoint_of(design).recorded_as == "number":

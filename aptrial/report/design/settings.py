@@ -44,6 +44,8 @@ def _outcome(design: Design) -> Iterator[Setting]:
     name = f"{endpoint.name} ({kind})" if endpoint.name else capital(kind)
     yield "Endpoint", name, ("endpoint.type",)
     yield "Direction of benefit", endpoint_of(design).benefit.rstrip("."), ("endpoint.better",)
+    if endpoint.levels:
+        yield "Levels, from lowest", ", ".join(endpoint.levels), ("endpoint.levels",)
     if endpoint.sd == "unknown":
         yield "SD", "Unknown, and estimated on each arm", ("endpoint.sd",)
     elif endpoint.sd is not None:

@@ -71,11 +71,24 @@ def in_a_line(result: Result) -> str:
         _overstatement(result),
         _unbounded(result),
         _beside(result),
+        _if_steady(result),
     )
 
 
+def _if_steady(result: Result) -> str:
+    found = [
+        f"{_estimate(each, x.estimate)} ({interval_text(each, x.interval)})"
+        + vocabulary.naming(result.design, each.arm)
+        for each in result.effects
+        if (x := each.if_steady)
+    ]
+    return f"If outcomes did not drift, it is {listed(found, most=4)}." * bool(found)
+
+
 def _name(result: Result, effect: Effect) -> str:
-    return capital(label(effect)) + " within strata" * bool(result.strata)
+    per_dose = lookup.is_of_a_plan(result) and result.design.analysis[0].doses
+    unit = " per unit of dose" * bool(per_dose and effect.arm == "linear")
+    return capital(label(effect)) + unit + " within strata" * bool(result.strata)
 
 
 def _adjusted_for_bias(result: Result, effect: Effect) -> str:
@@ -140,9 +153,11 @@ def _why_regression(result: Result) -> str:
     whose = "The estimates are" if len(result.effects) > 1 else "The estimate is"
     if len(weighted) < len(result.effects):
         whose = f"For {listed((quoted(x.arm) for x in weighted), most=6)}, the estimate is"
+    covariates = () if lookup.is_of_a_plan(result) else result.design.test.adjust_for
     reasons = {each.regression.leads_because for each in weighted if each.regression}
     return sentences(
         f"{whose} weighted by the allocation probabilities, so that adaptation and drift cancel.",
+        f"It is adjusted for {listed(map(quoted, covariates), most=6)}." * bool(covariates),
         *(words for why, words in _WHY.items() if why in reasons),
     )
 
@@ -307,7 +322,8 @@ def brief_table(result: Result) -> TextTable:
 
 def notes(result: Result) -> str:
     """All that a reader of several arms' effects must know."""
-    return sentences(_why_regression(result), _unbounded(result), _beside(result), _caveat(result))
+    parts = _why_regression, _unbounded, _beside, _if_steady, _caveat
+    return sentences(*(part(result) for part in parts))
 
 
 def contrast_of(effect: Effect) -> Contrast:

@@ -13,6 +13,7 @@ from aptrial.report.figures.panel import Figure
 from aptrial.report.inference.figures import distributions_figure
 from aptrial.report.lookup import MOST_ARMS_SHOWN
 from aptrial.report.monitoring.figures import boundaries_figure
+from aptrial.report.plan.figures import doses_figure, subgroups_figure
 from aptrial.report.sensitivity.challenge_figures import drift_figure, exact_figure
 from aptrial.report.sensitivity.null_figures import calibration_figure, sensitivity_figure
 from aptrial.report.simulation import figures as power
@@ -22,6 +23,7 @@ from aptrial.result.simulation import SimulationResult
 
 
 def _summary(result: Result) -> Figure | None:
+    result = result.of_the_verdict
     if lookup.has_many_arms(result):
         return effects.forest_figure(result)
     return survival_figure(result, fitted=False) or effects.comparison_figure(result)
@@ -32,9 +34,17 @@ def _if_arms_fit(build: Callable[[Result], Figure | None]) -> Callable[[Result],
     return lambda result: build(result) if len(result.design.arms) <= MOST_ARMS_SHOWN else None
 
 
-OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
+def _of_the_rule(build: Callable[[Result], Figure | None]) -> Callable[[Result], Figure | None]:
+    return lambda result: build(result.of_the_rule)
+
+
+_OF_THE_WHOLE: dict[str, Callable[[Result], Figure | None]] = {
     "summary": _summary,
-    "boundaries": boundaries_figure,
+    "boundaries": lambda result: boundaries_figure(lookup.monitored(result)),
+    "subgroups": subgroups_figure,
+    "doses": doses_figure,
+}
+_OF_THE_RULE: dict[str, Callable[[Result], Figure | None]] = {
     "flow": _if_arms_fit(flow_figure),
     "recruitment": _if_arms_fit(course.recruitment_figure),
     "trajectory": trajectory_figure,
@@ -47,6 +57,7 @@ OF_ANALYSIS: dict[str, Callable[[Result], Figure | None]] = {
     "exact": exact_figure,
     "drift": drift_figure,
 }
+OF_ANALYSIS = _OF_THE_WHOLE | {name: _of_the_rule(build) for name, build in _OF_THE_RULE.items()}
 OF_OPEN_REPORT: dict[str, Callable[[Pooled], Figure | None]] = {
     "recruitment": enrolment_figure,
     "calibration": calibration_figure,

@@ -58,6 +58,8 @@ def statistic(result: Result, test: TestRow) -> str:
     found = _comparisons(result)[test.arm]
     if test.name == E_VALUE:
         against = f"The e-value is {_statistic(test)}, against {test.critical_value:.3g}."
+    elif test.calibration != LOGGED:
+        return ""
     else:
         against = f"z is {_statistic(test)}."
     return (
@@ -67,6 +69,8 @@ def statistic(result: Result, test: TestRow) -> str:
 
 
 def basis(test: TestRow) -> str:
+    if test.replicates:
+        return f"Monte Carlo error {numbers.standard_error(test.mc_se)}"
     return "1 over the e-value" if test.name == E_VALUE else NORMAL
 
 

@@ -1,7 +1,7 @@
 """Looks under alpha spending: the statistic against its boundaries, and the alpha spent."""
 
 from aptrial.design import Design
-from aptrial.design.model import SCORE
+from aptrial.design.model import INTERVAL, SCORE
 from aptrial.report import lookup
 from aptrial.report.monitoring.plan import spent
 from aptrial.report.page_one import conclusion
@@ -15,7 +15,7 @@ from aptrial.words.text import listed, moment, sentences
 
 def by_normal_theory(monitoring: Monitoring) -> bool:
     """The score test's boundaries need no replay of the rule."""
-    return monitoring.name == SCORE
+    return monitoring.name in (SCORE, INTERVAL)
 
 
 def origin(design: Design, monitoring: Monitoring) -> str:

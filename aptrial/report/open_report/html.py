@@ -6,6 +6,8 @@ from aptrial.report.design.settings import design_table
 from aptrial.report.document import render_document
 from aptrial.report.figures.catalogue import OF_OPEN_REPORT
 from aptrial.report.open_report import critical_values
+from aptrial.report.plan.analyses import outcomes_table
+from aptrial.report.plan.baseline import baseline_table
 from aptrial.result.pooled import Pooled
 
 
@@ -25,6 +27,7 @@ def render_pooled_html(result: Pooled) -> str:
         primary=critical_values.primary(result),
         critical=critical_values.critical_table(result),
         grids=critical_values.grid_tables(result),
+        plan={"baseline": baseline_table(result.baseline), "safety": outcomes_table(result.safety)},
         settings=design_table(result.design, result.assumed),
         columns=description.columns_table(result.data),
         simulated=bool(result.critical_values),

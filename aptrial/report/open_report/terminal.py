@@ -3,6 +3,7 @@
 from aptrial.report import lookup, plain
 from aptrial.report.data import description
 from aptrial.report.open_report import critical_values
+from aptrial.report.plan.analyses import outcomes_table
 from aptrial.result.pooled import Pooled
 from aptrial.words.text import sentences
 
@@ -14,5 +15,6 @@ def pooled_summary(result: Pooled) -> str:
         plain.paragraph(f"{lookup.title(result)}: {description.size(result.design, result.trial)}"),
         plain.paragraph(sentences(critical_values.POOLED_ONLY, assumed)),
         plain.facts(critical_values.facts(result)),
+        plain.table(outcomes_table(result.safety), "Safety:"),
         plain.table(critical_values.critical_table(result)),
     )

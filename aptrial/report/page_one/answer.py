@@ -13,6 +13,7 @@ from aptrial.report.effect import estimates
 from aptrial.report.inference import logged
 from aptrial.report.monitoring import outlook, spending, thresholds
 from aptrial.report.page_one import conclusion
+from aptrial.report.plan import analyses, primary
 from aptrial.report.sensitivity.nulls import AcrossNulls, across_nulls
 from aptrial.report.table import Cell, KeyFigure, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -79,12 +80,18 @@ def answer(result: Result) -> Answer:
         ]
     elif figures and (effect := estimates.key_figure(result)):
         figures = [effect, *figures[:2], *(each for each in figures[2:] if each.caution)]
-    return replace(found, key_figures=figures)
+    facts = {"Safety": analyses.safety(result), "Secondary": analyses.secondary(result)}
+    if lookup.is_of_a_plan(result):
+        found = replace(found, hypothesis=primary.hypothesis(result), test=primary.test(result))
+        facts = primary.facts(result) | facts
+    facts = {label: text for label, text in facts.items() if text} | found.facts
+    return replace(found, key_figures=figures, facts=facts)
 
 
 def _at_face_value(result: Result) -> Answer:
     design, monitoring, scheme = result.design, result.monitoring, scheme_of(result.design)
     from_log = lookup.primary_row(result, result.verdicts[0].arm).calibration == LOGGED
+    from_log |= lookup.is_of_a_plan(result)
     shared = Answer(
         headline=conclusion.headline(result),
         decision=conclusion.decision(result),
@@ -116,7 +123,7 @@ def _with_facts(shared: Answer, facts: dict[str, str]) -> Answer:
 
 def _from_log(shared: Answer, result: Result) -> Answer:
     if lookup.has_many_arms(result):
-        facts = {"Error control": logged.ERROR_CONTROL}
+        facts = {} if lookup.is_of_a_plan(result) else {"Error control": logged.ERROR_CONTROL}
         return replace(shared, facts=facts, table=logged.verdict_table(result))
     (verdict,) = result.verdicts
     test, sides = lookup.primary_row(result, verdict.arm), result.design.test.sides

@@ -1,0 +1,1 @@
+"""Ordinal outcomes and counts. They are tested and estimated, but never simulated."""

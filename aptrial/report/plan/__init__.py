@@ -1,0 +1,1 @@
+"""The analysis plan: its results, safety, subgroups, doses and baseline characteristics."""
