@@ -121,7 +121,7 @@ def corrections(count, rng):
     for name, setting in SETTINGS.items():
 
         def row(setting=setting):
-            true = list(claims(setting, trials(setting, setting.effect, count // 10, rng), rng))
+            true = list(claims(setting, trials(setting, setting.effect, count // 6, rng), rng))
             false = list(claims(setting, trials(setting, setting.null, count, rng), rng))
             shares = len(false) / count, sum(false) / count
             return (
@@ -133,8 +133,8 @@ def corrections(count, rng):
 
 def departures(count, rng):
     yield "Design and power | Patients moved | Rejected | Claims that stand"
-    for name in ("Binary, clipped", "Binary, untuned", "Normal, timedirect"):
-        for power in (0.5, 1.5, 2, 3):
+    for name in ("Binary, clipped", "Binary, untuned"):
+        for power in (0.5, 1.5, 3):
 
             def row(setting=SETTINGS[name], power=power):
                 simulated = list(trials(setting, setting.null, count, rng, power=power))
@@ -161,7 +161,7 @@ def wrong_rules(count, rng):
                         for x in trials(
                             setting,
                             setting.null,
-                            count // 40,
+                            count // 25,
                             rng,
                             changed=share,
                             run_with=run_with,
@@ -170,7 +170,7 @@ def wrong_rules(count, rng):
                 )
                 for share in (0, 0.03)
             )
-            return f"{count // 40} | {' | '.join(f'{each:.0%}' for each in caught)}"
+            return f"{count // 25} | {' | '.join(f'{each:.0%}' for each in caught)}"
 
         yield name, row
 
@@ -182,7 +182,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", choices=TABLES)
     parser.add_argument("patterns", nargs="*", metavar="PATTERN")
-    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_intermixed_args()
     rows, started = (

@@ -33,6 +33,8 @@ _ON_ASSIGNMENT = (
 MINOR_SHARE = 0.15
 """Of the patients after the burn-in: the most that an unexplained minor departure would move."""
 _POWERS = 0.25, 4.0
+# Corrected outcomes seldom take the fitted power outside these.
+_BY_CORRECTIONS = 0.6, 1.5
 
 
 def check_design(prepared: ReplayedTrial) -> Checks:
@@ -50,7 +52,9 @@ def _graded(prepared: ReplayedTrial, logged: LoggedCheck) -> LoggedCheck:
     """A departure is minor if a few outcomes explain it, or if it is small and no design does."""
     if (account := reconcile(prepared)) is None and (other_design := explain(prepared)):
         return logged.model_copy(update={"explanation": other_design.words})
-    if account is None and (slip := fits_far_better(prepared, logged.share_moved)):
+    power = _sharpening(prepared)
+    is_reshaped = account is None and not _BY_CORRECTIONS[0] < power < _BY_CORRECTIONS[1]
+    if is_reshaped and (slip := fits_far_better(prepared, logged.share_moved)):
         return logged.model_copy(update={"nearest": slip.words})
     by_outcomes = account is not None and not account.updates
     own = prepared.recomputed[np.arange(len(prepared.trial)), prepared.trial.arm]
@@ -61,7 +65,7 @@ def _graded(prepared: ReplayedTrial, logged: LoggedCheck) -> LoggedCheck:
     found = {
         "explanation": account and account.words,
         "minor": minor,
-        "sharpening": _sharpening(prepared) if minor and not by_outcomes else None,
+        "sharpening": power if minor and not by_outcomes else None,
     }
     return logged.model_copy(update=found)
 

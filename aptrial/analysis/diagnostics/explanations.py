@@ -27,7 +27,7 @@ _OPENING_BLOCKS = 6
 # The most that the chance may be of any candidate matching unrelated values.
 COINCIDENCE = 0.01
 # Another design fits far better if it leaves under this part of a departure that is not tiny.
-_LEFT_OVER, _TINY_SHARE = 0.4, 0.04
+_LEFT_OVER, _TINY_SHARE = 0.6, 0.04
 
 
 @dataclass(frozen=True)
