@@ -37,6 +37,7 @@ nav:
       - design/endpoints.md
       - design/allocation-rules.md
       - design/conduct.md
+      - design/analysis-plan.md
       - design/strata.md
       - design/logged.md
       - design/monitoring.md

@@ -192,7 +192,7 @@ def stopping(count, rng, wanted):
 
 def steady(count, rng, wanted):
     yield "Truth | Estimate | Covers | Excludes 0"
-    extreme = Truth(on_the_rule=1.2, effect=0.6, clip=0.002, power=1)
+    extreme = Truth(on_the_rule=1.2, effect=1.5, clip=0.005, power=1)
     for name, truth in {"Steady": extreme, "Drift": replace(extreme, drift=1.5)}.items():
         rows = [x[0] for x in analysed(truth, ["normal"], count, rng) if x[0].if_steady]
         for label, key in (("Usual", "effect"), ("If steady", "if_steady")):

@@ -40,6 +40,9 @@ FEATURES = {
     "Dropping threshold": _LOOKS | {"monitoring.inferiority": 0.001},
     "Exact calibration": {"test.calibration": "exact-berger-boos"},
     "Re-randomisation": {"test.calibration": "rerandomization"},
+    "Primary analysis": {
+        "analysis": [{"name": "Adjusted", "role": "primary", "adjust_for": "site"}]
+    },
     "Open report": {"command": "open"},
     "Simulation": {"command": "simulate"},
     "Size search": {"command": "search"},

@@ -411,6 +411,12 @@ CORRECTIONS = (
     ),
     Correction(
         (0, 3, 0),
+        lambda result: _leads(result, "adjusted"),
+        (*_CLAIM, "effects.regression", "warnings:against-outcomes"),
+        "The effect on page one is adjusted for test.adjust_for on every route.",
+    ),
+    Correction(
+        (0, 3, 0),
         lambda result: result.checks.failed,
         (
             *("checks.assignments.p_value", "checks.assignments.order_p_value"),
