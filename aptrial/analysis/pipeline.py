@@ -23,7 +23,7 @@ from aptrial.analysis.plan.views import has_margin_without_model, plan_of
 from aptrial.analysis.preparation.history import accrual_of, flow_of, periods_of, survival_of
 from aptrial.analysis.preparation.pairing import Pairing
 from aptrial.analysis.preparation.prepared import PreparedTrial
-from aptrial.analysis.primary_analysis import PlannedPrimary, primary_view
+from aptrial.analysis.primary_analysis import PlannedPrimary, check_same_primary, primary_view
 from aptrial.analysis.sensitivity.nulls import (
     INTERVAL_LEVEL,
 )
@@ -37,7 +37,6 @@ from aptrial.analysis.verdict import (
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE
 from aptrial.engine.runner import Runner
-from aptrial.errors import UsageError
 from aptrial.inputs import Inputs
 from aptrial.record import Notice
 from aptrial.result.analysis import Provenance, Result
@@ -82,6 +81,8 @@ def analyse(inputs: Inputs, runner: Runner, request: Request) -> Result:
         previous = previous and previous.model_copy(
             update={"design": _without_margin(previous.design)}
         )
+    if request.previous is not None:
+        check_same_primary(request.previous.design, inputs.design)
     trial = with_last_look(design, inputs.trial, declared=request.final)
     if previous is not None:
         trial = with_revealed_corrections(design, trial, previous)
@@ -146,11 +147,6 @@ def _with_primary(
 ) -> tuple[Result, list[AnalysisRow]]:
     """The result with that analysis's verdicts, and its rows with their decisions."""
     so_far, previous = result.monitoring, request.previous
-    if previous and view.design.monitoring and previous.primary_analysis is None:
-        raise UsageError(
-            "--previous had no primary analysis, so its boundaries are of another test. Leave it "
-            "out, and the earlier looks are recomputed."
-        )
     final = request.final or bool(so_far and so_far.stopped)
     view = replace(view, trial=with_last_look(view.design, view.trial, declared=final))
     previous = previous.of_the_verdict if previous and view.design.monitoring else None

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from aptrial.analysis.estimation.regression import z_by_interval
+from aptrial.analysis.loading.screen import WITHHELD
 from aptrial.analysis.methods import Martingale
 from aptrial.analysis.monitoring.monitor import Monitor
 from aptrial.analysis.monitoring.sequential import ScoreTest, SequentialTest
@@ -20,9 +21,11 @@ from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.statistics import Statistic
 from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.arrays import Floats
+from aptrial.design import Design
 from aptrial.design.model import E_VALUE, INTERVAL, RESIDUAL, SCORE
 from aptrial.engine.runner import Runner
 from aptrial.engine.snapshots import Measure
+from aptrial.errors import UsageError
 from aptrial.result.analysis import Result
 from aptrial.result.checks import Checks
 from aptrial.result.effect import Effect
@@ -30,6 +33,8 @@ from aptrial.result.monitoring import Look
 from aptrial.result.plan import AnalysisRow
 from aptrial.result.tests import TestRow
 from aptrial.trial import TrialData
+from aptrial.words.messages import fold
+from aptrial.words.text import listed
 
 _NAMES = {"redrawn": SCORE, "rerandomization": RESIDUAL}
 
@@ -60,6 +65,36 @@ def primary_view(history: History, of_rule: Result) -> PreparedTrial | None:
         test = {"primary": RESIDUAL, "calibration": "rerandomization"}
     changes["test"] = design.test.model_copy(update=test)
     return PreparedTrial(design.model_copy(update=changes), trial)
+
+
+def check_same_primary(previous: Design, design: Design) -> None:
+    """The test that decides cannot be changed once the arms have been compared."""
+    before, now = _primary_keys(previous), _primary_keys(design)
+    keys = [
+        key
+        for key in before | now
+        if before.get(key) != now.get(key) and WITHHELD not in f"{before.get(key)}{now.get(key)}"
+    ]
+    if keys:
+        what = f"differs in {listed(keys)}" if before and now else "is in only one of the designs"
+        raise UsageError(
+            f"--previous has another primary analysis: it {what}. Restore the one that was "
+            "planned. If the plan was amended, leave out --previous, and the earlier looks are "
+            "recomputed."
+        )
+
+
+def _primary_keys(design: Design) -> dict[str, object]:
+    """With arms by their places, as codes rename them."""
+    spec = next((each for each in design.analysis if each.role == "primary"), None)
+    if spec is None:
+        return {}
+    place = {fold(arm): k for k, arm in enumerate(design.arms)}
+    return spec.model_dump(exclude={"name", "by", "delay"}) | {
+        "groups": [{place[fold(arm)] for arm in arms} for arms in spec.groups.values()],
+        "within": [{place[fold(arm)] for arm in arms} for arms in spec.within],
+        "doses": {place[fold(arm)]: dose for arm, dose in spec.doses.items()},
+    }
 
 
 class PlannedPrimary(Martingale):

@@ -76,7 +76,15 @@ def _whole_design(stored: Stored, data: TrialFiles, design: DesignSource) -> dic
     if design is None and design_path(data, None) is None:
         raise UsageError("This result's arms are coded. Give the design that names them: --design.")
     named = _by_key(open_inputs(data, design, {}, None).design)
-    withheld = "arms", "allocation.joins", "values.", "columns.", "file."
+    withheld = (
+        "arms",
+        "analysis",
+        "endpoint.levels",
+        "allocation.joins",
+        "values.",
+        "columns.",
+        "file.",
+    )
     return whole | {key: value for key, value in named.items() if key.startswith(withheld)}
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from aptrial.design.values import Names, NonNegative, Number, Positive, Size
+from aptrial.design.values import Names, NonNegative, Number, Positive, Size, TimeUnit
 from aptrial.record import Record
 from aptrial.words.numbers import stated
 
@@ -52,6 +52,8 @@ class AnalysisSpec(Record):
     """The column that flags the times which ended in an event."""
     censored: str | None = None
     """In its place, the column that flags those which did not."""
+    time_unit: TimeUnit | None = None
+    """Of a time, where that is not conduct.time_unit."""
     delay: NonNegative | None = None
     """Time from enrolment until the outcome is known, where that is not as for the rule's."""
     planned_events: Size | None = None
@@ -62,8 +64,9 @@ class AnalysisSpec(Record):
     """The population: the patients in whom each of these columns has one of these values."""
     by: str | None = None
     """The column of the subgroups."""
-    margin: Number = 0.0
-    """The benefit to be exceeded: below 0 for non-inferiority. For a ratio, its logarithm."""
+    margin: Number | None = None
+    """The benefit to be exceeded: below 0 for non-inferiority. For a ratio, its logarithm. By
+    default test.margin, where the outcome and its type are the rule's own."""
     groups: dict[str, Names] = Field(default={})
     """Arms to pool. Each later group is compared with the first."""
     within: tuple[Names, ...] = ()

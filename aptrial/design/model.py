@@ -22,6 +22,7 @@ from aptrial.design.values import (
     Probability,
     Share,
     Size,
+    TimeUnit,
     TrialSize,
 )
 from aptrial.limits import MAX_LOGGED_ARMS
@@ -46,7 +47,6 @@ CalibrationName = Literal[
     "logged",
 ]
 WeightsName = Literal["equal", "time", "last-block", "observation-time", "python"]
-TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 
 
 class EndpointSpec(Record):

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from datetime import date, datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -19,6 +19,7 @@ Size = Annotated[int, Field(strict=True, ge=1, le=MAX_PATIENTS)]
 TrialSize = Annotated[int, Field(strict=True, ge=1, le=MAX_LOGGED_PATIENTS)]
 Flag = Annotated[bool, Field(strict=True)]
 Power = Annotated[Number, Field(ge=-100, le=100)]
+TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 
 
 def _not_a_number(value: object) -> object:

@@ -23,7 +23,8 @@ def read_levels(column: DataColumn, levels: Sequence[str], decimal: str | None) 
         }
         values = np.array([of_cell[cell] for cell in column.cells], dtype=float)
         remedy = f"The levels are {listed(map(quoted, levels))}. Correct the cell, or the list."
-        column.reject(np.isnan(values) & ~column.missing(), "not one of the levels", remedy)
+        blank = column.missing() & column.where_true(lambda cell: fold(cell) != "none")
+        column.reject(np.isnan(values) & ~blank, "not one of the levels", remedy)
         return values
     numbers = read_numbers(column, decimal)
     remedy = "List the labels as levels, from lowest to highest."

@@ -168,9 +168,8 @@ def comparison(design: Design) -> str:
 def margin(design: Design, size: float) -> str:
     """A margin's size, with its scale."""
     if endpoint_of(design).contrast.is_ratio:
-        return (
-            f"a factor of {significant(math.exp(abs(size)))} in the {endpoint_of(design).parameter}"
-        )
+        scale = endpoint_of(design).contrast.label.removesuffix(" ratio")
+        return f"a factor of {significant(math.exp(abs(size)))} in the {scale}"
     return stated(abs(size))
 
 

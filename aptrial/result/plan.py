@@ -125,6 +125,7 @@ class PlannedAnalysis(Record):
     type: OutcomeType
     benefit: Literal["higher", "lower"]
     """The values of the effect that favour the arm."""
+    margin: float = 0.0
     estimand: Estimand
     arms: tuple[GroupOutcomes, ...]
     dose_response: DoseResponse | None = None

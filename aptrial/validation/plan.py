@@ -19,6 +19,7 @@ _ONLY_FOR = {
     "event": ("time",),
     "censored": ("time",),
     "planned_events": ("time",),
+    "time_unit": ("time",),
 }
 _SHAPES = 'Give "linear", "emax", "quadratic", { emax = ED50 } or { quadratic = PEAK }'
 # A ratio itself, such as 0.8 or 1.25, would be above this.
@@ -52,6 +53,12 @@ def _problem(table: dict[str, object], key: str, complaint: str) -> str:
 
 def type_of(design: Design, spec: AnalysisSpec) -> str:
     return spec.type or endpoint_of(design).outcome_type
+
+
+def takes_the_margin(design: Design, spec: AnalysisSpec) -> bool:
+    """test.margin is on the scale of the rule's own outcome."""
+    is_same = not spec.has_own_outcome and type_of(design, spec) == endpoint_of(design).outcome_type
+    return is_same and not spec.doses and spec.role != "safety"
 
 
 def plan_faults(design: Design) -> Iterator[Fault]:
@@ -142,7 +149,10 @@ def _arms(design: Design, key: str, arms: Iterable[str]) -> Iterator[str]:
 
 def _margin(design: Design, spec: AnalysisSpec) -> Iterator[str]:
     endpoint = ENDPOINTS[endpoint_for(type_of(design, spec))]
-    if spec.margin and spec.doses:
+    if spec.margin is None:
+        if design.test.margin and spec.role == "primary" and not takes_the_margin(design, spec):
+            yield "test.margin is of another outcome or scale. Give this one its margin, or 0."
+    elif spec.margin and spec.doses:
         yield "a trend has no margin. Remove it, or compare the doses as arms."
     elif endpoint.recorded_as == "flag" and abs(spec.margin) >= 1:
         yield f"a margin of {spec.margin:g} is no risk difference. Give a fraction, such as -0.1."

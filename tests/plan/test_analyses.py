@@ -253,3 +253,31 @@ def test_the_baseline_table_counts_by_arm_and_finds_drift():
     of_age, of_sex = rows.drift_p_value.dropna()
     assert of_age == pytest.approx(stats.spearmanr(table.age, table.index).pvalue, abs=1e-3)
     assert of_sex == pytest.approx(stats.kruskal(*table.groupby("sex").groups.values()).pvalue)
+
+
+def test_harm_at_the_top_dose_is_no_benefit_under_a_curve_that_turns_down():
+    table, design = logged((0, 0, 0, -1.5), size=400)
+    (row,) = analyse(
+        table, design, analysis("normal", doses=DOSES, shapes={"quadratic": 30})
+    ).analyses
+    assert (row.p_value < 1e-6, row.decision) == (True, "withheld")
+
+
+def test_a_trend_is_finite_with_no_events_on_placebo():
+    table, design = logged((0, 0, 0, 0), size=400)
+    table["visits"] *= table.arm != "a"
+    (row,) = analyse(table, design, analysis("count", doses=DOSES)).analyses
+    fit = smf.poisson(
+        "visits ~ dose", table.assign(dose=table.arm.map(DOSES)), exposure=table.months
+    )
+    assert np.log(row.effect.estimate) == pytest.approx(fit.fit(disp=0).params.dose, rel=1e-4)
+
+
+def test_drift_cancels_from_a_group_whose_arms_join_late():
+    (early, design), (late, _) = logged((0, 0), size=600), logged((2, 2, 2, 2), size=600, seed=1)
+    table = pd.concat([early, late], ignore_index=True).drop(columns="patient").fillna(0)
+    design |= {"arms": list("abcd"), "planned_size": 1200}
+    (row,) = analyse(
+        table, design, analysis("ordinal", groups={"a": "a", "any": list("bcd")})
+    ).analyses
+    assert all(each.low < 1 < each.high for each in (row.effect, row.beside))

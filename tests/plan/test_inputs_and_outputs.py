@@ -91,21 +91,17 @@ def test_codes_hide_every_arm_s_name_in_the_plan():
     table = table.replace({"arm": names}).rename(
         columns={f"probability_{k}": f"probability_{x}" for k, x in names.items()}
     )
-    result = analyse(
-        table,
-        design | {"arms": [*names.values()]},
-        analysis(
-            "normal",
-            name="Zorbamab or not",
-            groups={"placebo": "placebo", "zorbamab too": ["zorbamab", "quintarol"]},
-        ),
-        analysis(
-            "count", role="primary", doses={"placebo": 0, "zorbamab": 1, "quintarol": 2}, by="sex"
-        ),
-        codes=True,
-    )
+    groups = {"placebo": "placebo", "zorbamab too": ["zorbamab", "quintarol"]}
+    doses = {"placebo": 0, "zorbamab": 1, "quintarol": 2}
+    plan = [
+        analysis("normal", name="Zorbamab or not", groups=groups),
+        analysis("count", role="primary", doses=doses, by="sex"),
+    ]
+    design |= {"arms": [*names.values()]}
+    result = analyse(table, design, *plan, codes=True)
     for output in (result.to_json(), result.to_html(), str(result)):
         assert not any(name in output.lower() for name in names.values())
+    assert aptrial.verify(result, table, design | {"analysis": plan}, jobs=1).agrees
     assert {"subgroups", "doses"} <= result.figures().keys()
 
 

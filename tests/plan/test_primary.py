@@ -130,3 +130,30 @@ def test_adjust_for_reaches_the_effect_of_a_replayed_trial():
     )
     assert result.effects[0].quoted_estimate == pytest.approx(result.analyses[0].effect.estimate)
     assert "adjusted for “age”" in page_one(result)
+
+
+def test_the_margin_passes_only_to_the_same_outcome_on_the_same_scale():
+    table, design = logged((0, 0))
+    plan = {"name": "women", "role": "sensitivity", "rows": {"sex": "F"}}, analysis("normal")
+    result = analyse(table, design, *plan, settings={"test.margin": -0.2})
+    assert [each.margin for each in result.plan] == [-0.2, -0.2, 0]
+    with pytest.raises(aptrial.AptrialError, match="Give this one its margin, or 0"):
+        analyse(table, design, analysis("ordinal", role="primary"), settings={"test.margin": -0.2})
+
+
+@pytest.mark.parametrize(
+    "change", [{"outcome": "age"}, {"rows": {"sex": "F"}}, {"role": "secondary"}]
+)
+def test_it_cannot_be_changed_after_a_look(change):
+    (table, design), spec = logged(size=120), analysis("normal", role="primary")
+    first = analyse(table[:60], design | SPENDING, spec)
+    with pytest.raises(aptrial.AptrialError, match="another primary analysis"):
+        analyse(table, design | SPENDING, spec | change, previous=first)
+
+
+def test_an_earlier_day_hides_later_events_in_the_outcome_s_own_unit():
+    table, design = logged(size=120)
+    table["enrolled"] = np.arange(120)
+    spec, settings = analysis("time", time_unit="months"), {"conduct.time_unit": "days"}
+    (plan,) = analyse(table, design, spec, settings=settings, as_of=80).plan
+    assert plan.arms[-1].events == table.died[table.enrolled + table.days * 365.25 / 12 <= 80].sum()

@@ -23,6 +23,8 @@ from aptrial.result.effect import Interval, Regression, WhyRegression
 # Beyond this, a ratio leaves floating point.
 _WIDEST_LOG_RATIO = 700
 _LARGEST_Z = 7.0
+# A log ratio over all doses that only arises where every event fell on the first or the last.
+_SEPARATED = 9.0
 # The power of time by which the probability of a poor arm is supposed to fall.
 _DECAY = 0.7
 
@@ -51,7 +53,10 @@ def effect_of(
     contrast: Contrast | None = None,
 ) -> EffectEstimate | None:
     """On the working scale; for a straight line, per unit of dose."""
-    found = (contrast or prepared.endpoint.contrast).regress(sample, level)
+    contrast = contrast or prepared.endpoint.contrast
+    found = contrast.regress(sample, level)
+    if found and contrast.is_ratio and sample.dose is not None and abs(found.value) > _SEPARATED:
+        return None
     span = prepared.trial.assigned.spans[arm - 1] if prepared.trial.assigned else 1
     return found and EffectEstimate(*(each / span for each in found))
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from aptrial.analysis.estimation.inversion import LEVEL
 from aptrial.analysis.estimation.regression import effect_of, reported, sample_of, z_by_interval
 from aptrial.analysis.inference.e_value import e_value, e_value_of_z
 from aptrial.analysis.inference.from_log import holm
@@ -17,6 +19,7 @@ from aptrial.analysis.preparation.pairing import LOW_EFFICIENCY, Pairing, pairin
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import Stream
 from aptrial.arrays import Floats
+from aptrial.design.analysis import name_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.endpoints.regression import EffectEstimate
 from aptrial.endpoints.sufficient import normal_p
@@ -86,7 +89,7 @@ def _tests(
     is_rare = _needs_redrawing(view, pairing) and design.monitoring is None
     if is_rare:
         found["redrawn"] = _simulated(z, redrawn(pairing, sides))
-    if design.analysis[0].role == "safety":
+    if design.analysis[0].role == "safety" and pairing.rows.size:
         harm = redrawn(pairing.reversed(), 1).value if is_rare else _normal(-z, 1)
         found |= {"harm_p_value": harm, "points_to_harm": harm <= design.test.alpha}
     test = "redrawn" if is_rare else "score"
@@ -143,8 +146,26 @@ def _effects(view: PreparedTrial, arm: int, pairing: Pairing, direction: int) ->
     if view.trial.assigned is not None:
         # The test's null is that all its arms are alike, which effects of both signs also break.
         shown = effect_of(view, arm, sample, 1 - 2 * test.alpha / test.sides)
+    if shown and (spec := view.design.analysis[0]).doses:
+        # A trend can come from harm at other doses, most of all if its curve turns down.
+        assert view.trial.assigned is not None
+        best = int(np.nanargmax(view.trial.assigned.coefficients[arm - 1]))
+        pair = against_lowest(view, best, 1 - 2 * test.alpha / test.sides) or (0.0,)
+        shown += pair if "quadratic" in name_of(spec.shapes_tried[arm - 1]) else pair[:1]
     gains = [direction * (endpoint.benefit_sign * x - test.margin) for x in shown or ()]
     return found | {"effect_agrees": min(gains, default=0) > 0}
+
+
+def against_lowest(view: PreparedTrial, arm: int, level: float = LEVEL) -> EffectEstimate | None:
+    """In an analysis of doses: the effect of one real arm, whatever the shapes."""
+    trial, assigned = view.trial, view.trial.assigned
+    assert assigned is not None
+    pair = np.full(assigned.logged.shape[1], np.nan)
+    pair[assigned.arm[(trial.arm == 0) & trial.known]], pair[arm] = 0, 1
+    one = replace(assigned, coefficients=(tuple(pair.tolist()),), spans=(1.0,))
+    alone = replace(view, trial=replace(trial, assigned=one))
+    sample = sample_of(alone, 1) if np.nanmin(pair) == 0 else None
+    return effect_of(alone, 1, sample, level) if sample else None
 
 
 def estimate_of(contrast: Contrast, effect: EffectEstimate | None) -> Estimate | None:

@@ -1,12 +1,10 @@
 """What an analysis is of: its estimand in words, its outcomes by arm, and its doses' effects."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from aptrial.analysis.estimation.regression import effect_of, sample_of
-from aptrial.analysis.plan.comparisons import estimate_of
+from aptrial.analysis.plan.comparisons import against_lowest, estimate_of
 from aptrial.analysis.plan.views import curve, doses_of
 from aptrial.analysis.preparation.baseline import covariate_columns
 from aptrial.analysis.preparation.prepared import PreparedTrial
@@ -54,6 +52,7 @@ def described(
         role=spec.role,
         type=spec.type,
         benefit="higher" if view.endpoint.benefit_sign > 0 else "lower",
+        margin=view.design.test.margin,
         estimand=Estimand(
             population=population_of(spec.model_copy(update={"rows": {}}) if pooled else spec),
             outcome=_outcome(view),
@@ -103,7 +102,7 @@ def _summary(spec: AnalysisSpec) -> str:
     words = capital(_SUMMARIES[spec.type])
     if spec.adjust_for:
         words += f", adjusted for {listed(map(quoted, spec.adjust_for))}"
-    return words + f", against a margin of {stated(spec.margin)}" * bool(spec.margin)
+    return words + f", against a margin of {stated(spec.margin or 0)}" * bool(spec.margin)
 
 
 def _blanks(spec: AnalysisSpec, blank: int) -> str:
@@ -121,19 +120,13 @@ def _dose_response(
     doses, best = doses_of(design, spec), int(np.argmin([row.p_value for row in rows]))
     if (effect := rows[best].effect) is None or not effect.estimate:
         return None
-    points = []
-    for k in (k for k in np.argsort(doses) if doses[k] > np.nanmin(doses)):
-        pair = np.where(
-            doses == np.nanmin(doses), 0, np.where(np.arange(doses.size) == k, 1, np.nan)
+    points = [
+        DosePoint(
+            arm=design.arms[k], dose=doses[k], effect=estimate_of(contrast, against_lowest(view, k))
         )
-        one = replace(assigned, coefficients=(tuple(pair.tolist()),), spans=(1.0,))
-        alone = replace(view, trial=replace(view.trial, assigned=one))
-        found = (sample := sample_of(alone, 1)) and effect_of(alone, 1, sample)
-        points.append(
-            DosePoint(
-                arm=design.arms[k], dose=doses[k], effect=estimate_of(contrast, found or None)
-            )
-        )
+        for k in np.argsort(doses).tolist()
+        if doses[k] > np.nanmin(doses)
+    ]
     grid = np.linspace(np.nanmin(doses), np.nanmax(doses), _POINTS_OF_A_CURVE)
     values = curve(spec.shapes_tried[best], doses, grid) * assigned.spans[best]
     fitted = (values - values[0]) * contrast.working(effect.estimate)

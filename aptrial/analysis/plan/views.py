@@ -20,8 +20,8 @@ from aptrial.design.model import LOGGED, SCORE, AllocationSpec, ConductSpec, End
 from aptrial.endpoints import ENDPOINTS, endpoint_for
 from aptrial.engine.schedule import is_accruing
 from aptrial.rules import rule_of
-from aptrial.trial import AnalysisData, AssignedArms, TrialData
-from aptrial.validation.plan import type_of
+from aptrial.trial import DAYS_PER_UNIT, AnalysisData, AssignedArms, TrialData
+from aptrial.validation.plan import takes_the_margin, type_of
 from aptrial.words.messages import fold
 
 # Where a shape does not state its own, as shares of the range of the doses.
@@ -44,10 +44,10 @@ def has_margin_without_model(design: Design) -> bool:
 def _with_defaults(design: Design, spec: AnalysisSpec) -> AnalysisSpec:
     found: dict[str, object] = {"type": type_of(design, spec)}
     found["better"] = spec.better or design.endpoint.better
+    if spec.margin is None:
+        found["margin"] = design.test.margin if takes_the_margin(design, spec) else 0.0
     if spec.role == "primary":
-        inherits = not (spec.has_own_outcome or spec.doses)
         found["adjust_for"] = spec.adjust_for or design.test.adjust_for
-        found["margin"] = spec.margin or design.test.margin * inherits
     return spec.model_copy(update=found)
 
 
@@ -103,7 +103,7 @@ def _design_of(design: Design, spec: AnalysisSpec) -> Design:
             calibration="logged",
             alpha=test.alpha,
             sides=test.sides,
-            margin=spec.margin,
+            margin=spec.margin or 0.0,
             adjust_for=spec.adjust_for,
         ),
         conduct=conduct,
@@ -120,7 +120,7 @@ def _with_outcome(
     is_timed = spec.type == "time" or spec.delay is not None
     other = replace(
         trial,
-        outcome=data.outcome,
+        outcome=data.outcome * _units_in_one(design, spec),
         censored=data.censored,
         exposure=data.exposure,
         observed=None if is_timed else trial.observed,
@@ -134,6 +134,13 @@ def _with_outcome(
     if trial.as_of is not None and trial.enrolled is not None and is_dated:
         return hide_later_outcomes(design, other, trial.as_of, enrolling=True)
     return other if trial.hidden is None else with_pending(other, trial.hidden)
+
+
+def _units_in_one(design: Design, spec: AnalysisSpec) -> float:
+    """How many of the trial's units of time make one of the outcome's."""
+    if spec.time_unit is None or design.conduct.time_unit is None:
+        return 1.0
+    return DAYS_PER_UNIT[spec.time_unit] / DAYS_PER_UNIT[design.conduct.time_unit]
 
 
 def _positions(design: Design, arms: tuple[str, ...]) -> Bools:

@@ -5,7 +5,7 @@ Where a mean will do, as for a supporting t test or a tipping point, each is tak
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -49,6 +49,13 @@ class Discrete(UnknownSd):
     def complete(cls, draft: Draft, *, uses_prior: bool) -> None:
         draft.assume("endpoint.better", "higher")
         draft.assume("endpoint.prior", cls.plain_prior)
+
+    def fitted(self, pooled: Outcomes) -> Self:
+        return self.with_sd(pooled.sd or 1.0)
+
+    def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
+        alike = pooled.estimate or 0.0, pooled.estimate or 0.0
+        return super().interval(pooled, level) if pooled.sd else alike
 
     def residuals(self, trial: TrialData, rows: Ints, scores: Floats, expected: Floats) -> Floats:
         return (self.scores_of(trial, rows) - expected) * (np.arange(rows.size) > 0)
@@ -97,8 +104,8 @@ class Counted(Discrete):
 
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
         """On the log scale, with the spread of the counts themselves."""
-        super().interval(pooled, level)  # It refuses counts that are all alike.
-        assert pooled.estimate
+        if not pooled.estimate:
+            return 0.0, -math.log((1 - level) / 2) / (pooled.time_at_risk or pooled.patients)
         error = (
             (pooled.sd or 0) * math.sqrt(pooled.patients - pooled.pending) / (pooled.events or 1)
         )

@@ -24,7 +24,7 @@ class OddsRatio(RegressionRatio):
         place = np.unique(sample.outcome, return_inverse=True)[1]
         if not place.any():
             return None
-        if limit := _if_separated(sample, level):
+        if sample.dose is None and (limit := _if_separated(sample, level)):
             return limit
         terms, weights, cuts = sample.terms(with_strata=True), sample.weights, int(place.max())
         x, below = terms[:, 1:], np.bincount(place, weights).cumsum()[:-1] / weights.sum()
@@ -88,12 +88,15 @@ class WinOdds(RegressionRatio):
         """Covariates play no part."""
         place = np.unique(sample.outcome, return_inverse=True)[1]
         shares = [sample.weights * (sample.arm == k) for k in range(2)]
+        # A group may have had more open arms in some periods, which must not give them more weight.
+        totals = np.maximum([np.bincount(sample.stratum, each) for each in shares], 1e-300)
+        shares = [*(shares * (totals[::-1] / totals.sum(axis=0))[:, sample.stratum])]
         control, arm = (each / each.sum() for each in shares)
         by_level = (np.bincount(place, each) for each in (control, arm))
         beaten, beating = ((each.cumsum() - each / 2)[place] for each in by_level)
         chance = float(arm @ beaten)
         influence = arm * (beaten - chance) + control * (1 - beating - chance)
-        if sample.dose is not None or not 1e-9 < chance < 1 - 1e-9 or not influence.any():
+        if sample.dose is not None or not 1e-9 < chance < 1 - 1e-9 or not place.any():
             return None
         variance = influence @ influence / (chance * (1 - chance)) ** 2
         return sample.wald(float(special.logit(chance)), variance, 2, level)

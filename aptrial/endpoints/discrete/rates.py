@@ -19,7 +19,7 @@ class PoissonRateRatio(RegressionRatio):
         exposure = np.ones(counts.size) if sample.exposure is None else sample.exposure
         per_weight = sample.sizes / np.bincount(sample.arm, weights)[:2]
         events, times = (np.bincount(sample.arm, weights * y)[:2] for y in (counts, exposure))
-        if not events.all():
+        if not (events.all() if sample.dose is None else events.any()):
             return ratio_at_a_limit(events * per_weight, times * per_weight, (1 - level) / 2)
         x, pooled = sample.terms(with_strata=True), exposure * events.sum() / times.sum()
 

@@ -60,7 +60,7 @@ def cox(sample: WeightedSample, level: float) -> EffectEstimate | None:
     is_linked = sample.arms > 2 and failing.any(axis=1).all()
     if not (is_linked or failing[:, comparable].any()):
         return None
-    if not (is_linked or failing[:, comparable].any(axis=1).all()):
+    if sample.dose is None and not (is_linked or failing[:, comparable].any(axis=1).all()):
         return _at_a_limit(sample, at_risk[:, comparable], failing[:, comparable], level)
 
     terms = sample.terms(with_strata=False)

@@ -129,6 +129,8 @@ def _is_trend(result: Result) -> bool:
 
 def _comparisons(result: Result, claims: Sequence[Verdict]) -> str:
     if _is_trend(result):
+        if all("quadratic" in each.arm for each in claims):
+            return f"some dose is {claims[0].direction} than {quoted(result.design.arms[0])}"
         return f"outcomes get {claims[0].direction} with the dose"
     parts = []
     for direction in ("better", "worse"):

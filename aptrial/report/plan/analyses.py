@@ -80,6 +80,7 @@ def _heading(result: Result, plan: PlannedAnalysis, *, with_role: bool = True) -
     """A population is named wherever its results stand."""
     narrowed = any(spec.rows for spec in result.design.analysis if spec.name == plan.name)
     gloss = [capital(plan.role)] * with_role + [plan.estimand.population] * narrowed
+    gloss += [f"Margin {numbers.stated(plan.margin)}"] * bool(plan.margin)
     return Cell(plan.name, ". ".join(gloss))
 
 
@@ -98,8 +99,7 @@ def _finding(result: Result, each: AnalysisRow) -> Cell:
         return Cell(
             {"not-rejected": "Not shown", "withheld": "No claim"}.get(each.decision, MISSING)
         )
-    margin = next((x.margin for x in result.design.analysis if x.name == each.name), 0)
-    margin = margin or result.design.test.margin * (each.test == "interval")
+    margin = next(plan.margin for plan in result.plan if plan.name == each.name)
     return Cell("Non-inferior" if margin < 0 else capital(each.direction), strong=True)
 
 
@@ -211,7 +211,7 @@ def safety_table(result: Result) -> TextTable | None:
 
 
 def _harm_cells(result: Result, plan: PlannedAnalysis, each: AnalysisRow) -> tuple[Cell, Cell]:
-    p_value = numbers.p_value(each.harm_p_value or 1, result.design.test.alpha)
+    p_value = numbers.p_value(x, result.design.test.alpha) if (x := each.harm_p_value) else MISSING
     return _effect(plan, each), Cell(p_value, strong=each.points_to_harm)
 
 
@@ -227,7 +227,8 @@ def harm(result: Result) -> str:
     """For the headline: each safety outcome that is worse on some arm."""
     flagged = [x for x in result.analyses if x.points_to_harm and x.subgroup is None]
     names = dict.fromkeys(quoted(each.name) for each in flagged)
-    arms = dict.fromkeys(quoted(each.arm) for each in flagged)
+    trends = {spec.name for spec in result.design.analysis if spec.doses}
+    arms = dict.fromkeys("higher doses" if x.name in trends else quoted(x.arm) for x in flagged)
     if not flagged or result.checks.failed:
         return ""
     return f"There is a safety signal on {listed(arms, most=4)}: {listed(names, most=4)}."
@@ -248,11 +249,14 @@ def safety(result: Result) -> str:
         arms = [x for x in plan.arms if x.arm and (few or x.arm in named)]
         counts = (f"{observed(plan, x)} on {quoted(x.arm or '')}" for x in [*arms[1:], *arms[:1]])
         parts.append(f"{plan.name}: {listed(counts)}.")
-    if not plans or flagged == plans:
-        return sentences(*parts)
-    if flagged:
-        return sentences(*parts, "No other safety outcome points to harm.")
-    return sentences(*parts, f"Of {counted(len(plans), 'safety outcome')}, none points to harm.")
+    blank = [x for x in plans if all(each.harm_p_value is None for each in whole_rows(result, x))]
+    quiet = len(plans) - len(flagged) - len(blank)
+    noun = "other " * bool(flagged) + "safety outcome"
+    return sentences(
+        *parts,
+        f"No clear sign of harm in {counted(quiet, noun)}." * bool(quiet),
+        f"Not assessed, for lack of data: {listed(quoted(x.name) for x in blank)}." * bool(blank),
+    )
 
 
 def secondary(result: Result) -> str:
@@ -269,8 +273,13 @@ def secondary(result: Result) -> str:
         f"{quoted(x.name)}{f' for {quoted(x.arm)}' * several} ({_finding(result, x).text.lower()})"
         for x in found
     ]
-    total = "The one analysis shows" if len(names) == 1 else f"None of the {len(names)} shows"
     if not claims:
-        return f"{total} {'no' if len(names) == 1 else 'an'} effect, allowing for multiplicity."
-    rest = " The rest show none." * bool(set(names) - {each.name for each in found})
-    return f"Allowing for multiplicity, an effect is shown in {listed(claims, most=5)}.{rest}"
+        return f"No effect is established in {listed(map(quoted, names), 'or', most=4)}."
+    is_adjusted = result.design.test.multiplicity != "none" or len(names) == 1
+    rest = len(set(names) - {each.name for each in found})
+    return sentences(
+        f"{'Allowing' if is_adjusted else 'With no allowance'} for multiplicity, an effect is "
+        f"shown in {listed(claims, most=5)}{f', and not in {rest} more' * bool(rest)}.",
+        "The primary test did not reject, so read that with caution."
+        * (not any(each.claims for each in result.verdicts)),
+    )
