@@ -23,8 +23,9 @@ nav:
   - Contents: README.md
   - Tutorial: tutorial.md
   - How-to guides:
-      - how-to/final-analysis.md
+      - how-to/next-block.md
       - how-to/committee-meeting.md
+      - how-to/final-analysis.md
       - how-to/planning.md
       - how-to/reviewer.md
       - how-to/r.md
@@ -43,6 +44,7 @@ nav:
       - design/monitoring.md
       - design/stopping.md
   - Reference:
+      - glossary.md
       - reference/combinations.md
       - reference/commands.md
       - reference/calibrate.md
