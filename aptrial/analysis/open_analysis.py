@@ -14,7 +14,7 @@ import numpy as np
 from aptrial.analysis.diagnostics.dropouts import last_contact_notices
 from aptrial.analysis.methods import method_of
 from aptrial.analysis.monitoring.boundaries import quantile_interval
-from aptrial.analysis.monitoring.timing import events_of, information_of
+from aptrial.analysis.monitoring.timing import dated, events_of, information_of
 from aptrial.analysis.pipeline import provenance
 from aptrial.analysis.plan.characteristics import baseline_of
 from aptrial.analysis.plan.description import described
@@ -73,7 +73,7 @@ def analyse_pooled(
         exploratory=inputs.exploratory,
         assumed=inputs.assumed,
         design=design,
-        trial=progress,
+        trial=dated(progress, design, trial),
         recruitment=_recruitment(trial),
         information=information,
         pooled=pooled,

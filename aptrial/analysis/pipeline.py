@@ -14,7 +14,7 @@ from aptrial.analysis.ending import ending_notices
 from aptrial.analysis.methods import Method, method_of
 from aptrial.analysis.monitoring.monitor import Monitor, monitor_of
 from aptrial.analysis.monitoring.previous import with_revealed_corrections
-from aptrial.analysis.monitoring.timing import with_last_look
+from aptrial.analysis.monitoring.timing import dated, with_last_look
 from aptrial.analysis.notices import data_notices, decision_notices, row_notices
 from aptrial.analysis.plan.analyses import History, analyse_plan
 from aptrial.analysis.plan.characteristics import baseline_of
@@ -215,7 +215,7 @@ def _concluded(
         coded=request.coded,
         assumed=inputs.assumed,
         design=design,
-        trial=progress,
+        trial=dated(progress, design, trial),
         arms=prepared.arms,
         flow=flow_of(prepared),
         accrual=accrual_of(prepared),

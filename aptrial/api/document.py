@@ -47,16 +47,23 @@ class Document(Record):
             raise UsageError(f"There is no table {table!r}. Choose from {', '.join(tables)}.")
         return tables[table]
 
-    def write(self, out: str | PathLike[str], formats: str | Iterable[str] = FORMATS) -> list[Path]:
+    def write(
+        self,
+        out: str | PathLike[str],
+        formats: str | Iterable[str] = FORMATS,
+        *,
+        appendix: bool = False,
+    ) -> list[Path]:
         """Write report.html, report.pdf and result.json in the folder `out`, and list them.
 
         `formats` may name any of "html", "pdf", "docx" and "json". An open report and a closed one
-        never share a folder. The key to coded arms goes in a folder beside `out`.
+        never share a folder. The key to coded arms goes in a folder beside `out`. `appendix` adds
+        the technical appendix, which the HTML always has, to the PDF and the Word file.
         """
         folder, kinds = Path(out), parse_formats(formats)
         check_destination([folder / FILE_OF_FORMAT[kind] for kind in kinds], self._inputs)
         self._check_folder(folder)
-        rendered = render_files(kinds, self.to_json(), self.to_html)
+        rendered = render_files(kinds, self.to_json(), self.to_html, appendix=appendix)
         files = {folder / name: content for name, content in rendered.items()}
         files |= self._companions(folder)
         written = write_files(files, self._inputs, lambda: self._check_folder(folder))

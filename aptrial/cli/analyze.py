@@ -16,6 +16,7 @@ from aptrial.cli.rule_file import rule_file_option
 @options.with_option
 @options.design_option
 @options.output_options
+@options.appendix_option
 @options.scheduler_option
 @options.null_option
 @options.as_of_option
@@ -38,6 +39,7 @@ def analyze(
     design: Path | None,
     out: Path | None,
     formats: str,
+    appendix: bool,
     report: Literal["open", "closed"] | None,
     **arguments: Any,
 ) -> None:
@@ -60,4 +62,4 @@ def analyze(
         del arguments["replicates"]  # The default depends on the rule.
     arguments["rule"] = arguments.pop("function")
     result = aptrial.analyze(data, design, report=report, **arguments)
-    deliver(result, result.warnings, folder, formats)
+    deliver(result, result.warnings, folder, formats, appendix)

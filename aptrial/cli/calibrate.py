@@ -15,6 +15,7 @@ from aptrial.cli.rule_file import rule_file_option
 @options.with_option
 @options.design_option
 @options.output_options
+@options.appendix_option
 @options.scheduler_option
 @options.null_option
 @options.as_of_option
@@ -27,7 +28,12 @@ from aptrial.cli.rule_file import rule_file_option
 @rule_file_option
 @options.design_flags
 def calibrate(
-    data: Path | None, design: Path | None, out: Path | None, formats: str, **arguments: Any
+    data: Path | None,
+    design: Path | None,
+    out: Path | None,
+    formats: str,
+    appendix: bool,
+    **arguments: Any,
 ) -> None:
     """Find the critical values, and their sensitivity to the null, from pooled data alone.
 
@@ -44,4 +50,4 @@ def calibrate(
     check_open_folder(folder)
     arguments["rule"] = arguments.pop("function")
     result = aptrial.calibrate(data, design, **arguments)
-    deliver(result, result.warnings, folder, formats)
+    deliver(result, result.warnings, folder, formats, appendix)

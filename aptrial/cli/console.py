@@ -73,13 +73,19 @@ def warn(notices: Iterable["Notice"]) -> None:
         tell(f"Warning [{notice.code}]", notice.message, "yellow")
 
 
-def deliver(document: "Document", notices: Iterable["Notice"], out: Path, formats: str) -> None:
+def deliver(
+    document: "Document",
+    notices: Iterable["Notice"],
+    out: Path,
+    formats: str,
+    appendix: bool = False,
+) -> None:
     """Print a result, then write its files."""
     click.echo(str(document))
     warn(notices)
     with _saying("Writing the report…"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OutputWarning)
-        written = document.write(out, formats)
+        written = document.write(out, formats, appendix=appendix)
     said = (str(each.message) for each in caught if issubclass(each.category, OutputWarning))
     for message in dict.fromkeys(said):
         tell("Warning", message, "yellow")

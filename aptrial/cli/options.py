@@ -16,7 +16,7 @@ PATH = click.Path(path_type=Path)
 
 # Flag: the design key it sets, its placeholder, and its help.
 _DESIGN_FLAGS = {
-    "endpoint": ("endpoint.type", "TYPE", "binary, exponential or normal."),
+    "endpoint": ("endpoint.type", "TYPE", "binary, exponential, normal, ordinal or count."),
     "better": ("endpoint.better", "WAY", "higher or lower: which recorded values are better."),
     "sd": ("endpoint.sd", "SD[,SD]", "Known SD of a normal endpoint, or one for each arm."),
     "planned-size": ("planned_size", "N", "Patients planned; more than the rows if running."),
@@ -57,6 +57,9 @@ null_option = click.option(
     multiple=True,
     metavar="VALUE",
     help="A null to add to the sensitivity grid. May be repeated.",
+)
+appendix_option = click.option(
+    "--appendix", is_flag=True, help="Put the technical appendix in the PDF and Word files."
 )
 jobs_option = click.option("--jobs", type=int, metavar="J", help="Cores to use. [default: all]")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

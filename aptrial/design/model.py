@@ -290,6 +290,17 @@ class FileSpec(Record):
     """Keeps the rows in which each of these columns has one of these values."""
 
 
+class ReportSpec(Record):
+    """What a report says of itself."""
+
+    protocol: str | None = None
+    """The protocol's number."""
+    author: str | None = None
+    recipients: Names = ()
+    pooled_outcome: Flag = True
+    """false leaves the pooled outcome, and all that rests on it, out of the open report's pages."""
+
+
 class Design(Record):
     """A whole design. The reader fills in what nobody stated, and lists it as assumed."""
 
@@ -304,6 +315,7 @@ class Design(Record):
     monitoring: MonitoringSpec | None = None
     analysis: tuple[AnalysisSpec, ...] = ()
     """The analysis plan."""
+    report: ReportSpec = ReportSpec()
     columns: ColumnsSpec = ColumnsSpec()
     values: ValuesSpec = ValuesSpec()
     file: FileSpec = FileSpec()

@@ -16,8 +16,11 @@ class Route:
     """How the tests get their null distribution: by replaying the rule, or from its log alone."""
 
     report_name: str
-    templates: tuple[str, ...]
-    """The sections that follow the design checks."""
+    tests: tuple[str, ...]
+    """The templates of the tests' sections."""
+    methods: str
+    technical: tuple[str, ...]
+    """Those that are always in the appendix."""
     design_use: str
     """What was done to the trial under the design."""
     expected_patients: str
@@ -34,12 +37,11 @@ class Route:
 
 _BY_BLOCK = Route(
     report_name="Allocation probability test report",
-    templates=(
-        "inference/distributions.html",
-        "inference/calibrated.html",
-        "sensitivity/nulls.html",
+    tests=("inference/calibrated.html", "sensitivity/nulls.html"),
+    methods="inference/methods.html",
+    technical=(
         "sensitivity/challenges.html",
-        "inference/methods.html",
+        "inference/distributions.html",
         "inference/by_arm.html",
         "sensitivity/nulls_in_full.html",
         "monte_carlo.html",
@@ -61,7 +63,9 @@ _BY_PATIENT = replace(
 )
 _FROM_LOG = Route(
     report_name="Report from logged probabilities",
-    templates=("inference/logged.html",),
+    tests=("inference/logged.html",),
+    methods="inference/logged_methods.html",
+    technical=(),
     design_use="analysed",
     expected_patients="Patients expected from the logged probabilities, and assigned.",
     has_blocks=False,

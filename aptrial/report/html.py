@@ -1,8 +1,9 @@
 """An analysis as HTML: the whole report, or a fragment for notebooks."""
 
+from dataclasses import replace
 from typing import Any
 
-from aptrial.report import lookup, monte_carlo
+from aptrial.report import lookup, monte_carlo, paper
 from aptrial.report.data import description, strata, survival
 from aptrial.report.design import checks, settings
 from aptrial.report.design.updates import updates_table
@@ -16,6 +17,7 @@ from aptrial.report.plan import analyses
 from aptrial.report.plan.baseline import baseline_table
 from aptrial.report.sensitivity import challenges, nulls
 from aptrial.report.sensitivity.section import challenges_section
+from aptrial.report.table import TextTable
 from aptrial.result.analysis import Result
 
 
@@ -31,13 +33,17 @@ def render_html(result: Result) -> str:
         return own if part.design is rule.design else _of_one_test(part)
 
     return render_document(
-        "analysis.html",
+        "closed.html" if _is_for_a_committee(result) else "final.html",
         **own,
         **_shared(result),
         of_the_verdict=context(result.of_the_verdict),
         of_the_looks=context(lookup.monitored(result)),
         status=_status(result.of_the_verdict),
         checks=_checks(rule),
+        dateline=description.dateline(result.trial, result.provenance.created),
+        about=result.design.report,
+        warned=notices.in_brief(notices.notices(result)),
+        paper=_paper(result),
         settings=settings.design_table(result.design, result.assumed),
         plan=_plan(result),
         challenges=challenges_section(rule),
@@ -59,6 +65,19 @@ def notebook_html(result: Result) -> str:
         monitoring=_monitoring(lookup.monitored(result)),
         p_values=analyses.results_table(result) or calibrated.p_value_table(result),
     )
+
+
+def _is_for_a_committee(result: Result) -> bool:
+    """The trial has not ended."""
+    if result.monitoring is not None:
+        return not result.monitoring.ended
+    return result.trial.running
+
+
+def _paper(result: Result) -> dict[str, str]:
+    if _is_for_a_committee(result) or result.checks.failed or result.exploratory:
+        return {}
+    return {"Methods": paper.methods(result), "Results": paper.results(result)}
 
 
 def _shared(result: Result) -> dict[str, Any]:
@@ -113,6 +132,7 @@ def _data(result: Result) -> dict[str, object]:
     return {
         "progress": description.progress(result.design, result.trial),
         "observed": description.observed(result.design, result.trial, result.arms),
+        "by_arm": description.by_arm(result),
         "allocation": description.allocation_caption(result),
         "arms": description.arms_table(result.design, result.trial, result.arms),
         "survival": survival.survival_table(result),
@@ -148,10 +168,21 @@ def _tests(result: Result) -> dict[str, object]:
         "names": lookup.names_of_tests(result),
         "calibrations": {row.calibration for row in result.tests},
         "has_critical_values": lookup.has_critical_values(result),
-        "table": calibrated.featured_table(result),
-        "by_arm": calibrated.tables_by_arm(result),
+        "table": _as_nominal(result, calibrated.featured_table(result)),
+        "by_arm": {k: _as_nominal(result, x) for k, x in calibrated.tables_by_arm(result).items()},
         "allocation": result.logged and logged.allocation_table(result),
     }
+
+
+def _as_nominal(result: Result, table: TextTable) -> TextTable:
+    """Page one's adjusted p-value allows for the looks, and these must not pass for it."""
+    if not lookup.is_nominal(result):
+        return table
+    columns = [
+        replace(x, heading="Nominal adjusted p") if x.heading.split() == ["Adjusted", "p"] else x
+        for x in table.columns
+    ]
+    return replace(table, columns=columns)
 
 
 def _sensitivity(result: Result) -> dict[str, object]:

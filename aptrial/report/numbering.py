@@ -16,10 +16,8 @@ class Label:
     key: str
     number: str
     title: str
-
-    @property
-    def anchor(self) -> str:
-        return f"{self.kind.lower()}-{self.key}"
+    anchor: str
+    """Such as "table-tests". It stays the same if a section moves to the appendix."""
 
 
 @dataclass
@@ -28,13 +26,25 @@ class Numbering:
 
     earlier: "Numbering | None" = None
     labels: dict[str, Label] = field(default_factory=dict)
+    body: list[Label] | None = None
+    """All that came before the technical appendix, once that has begun."""
     _counts: Counter[str] = field(default_factory=Counter)
 
+    def begin_appendix(self) -> str:
+        """From here on, every section is an appendix."""
+        self.body = [
+            *self.labels.values(),
+            Label("Appendix", "", "", "Technical appendix", "technical"),
+        ]
+        return ""
+
     def add(self, kind: str, key: str, title: str = "") -> Label:
+        anchor = f"{kind.lower()}-{key}"
+        kind = "Appendix" if kind == "Section" and self.body else kind
         self._counts[kind] += 1
         count = self._counts[kind]
         number = ascii_uppercase[count - 1] if kind == "Appendix" else str(count)
-        label = Label(kind, key, number, title)
+        label = Label(kind, key, number, title, anchor)
         if self.labels.setdefault(label.anchor, label) is not label:
             raise KeyError(f"{label.anchor} is defined twice")
         return label
@@ -52,5 +62,6 @@ class Numbering:
 
     @property
     def contents(self) -> list[Label]:
-        labels = self.earlier.labels.values() if self.earlier else ()
+        """Without the technical appendix, whose heading stands for it."""
+        labels = self.earlier.body or [*self.earlier.labels.values()] if self.earlier else []
         return [label for label in labels if label.kind in ("Section", "Appendix")]

@@ -11,6 +11,7 @@ from contextlib import contextmanager, redirect_stdout
 from types import ModuleType
 
 from aptrial.errors import MissingFontWarning
+from aptrial.report.appendix import on_paper
 
 _INSTALL_PANGO = """\
 The PDF needs the Pango library, which could not be loaded. To install it:
@@ -31,12 +32,14 @@ class PdfUnavailableError(RuntimeError):
     """The system lacks the libraries that make a PDF. The message says what to install."""
 
 
-def render_pdf(html: str) -> bytes:
+def render_pdf(html: str, *, appendix: bool = True) -> bytes:
     """The page as a PDF. It can load data: URLs, and no file or network address."""
     weasyprint = _import_weasyprint()
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _warning_of_missing_glyphs():
-        page = weasyprint.HTML(string=_for_paper(html), url_fetcher=fetcher)
+        page = weasyprint.HTML(
+            string=_for_paper(on_paper(html, appendix=appendix)), url_fetcher=fetcher
+        )
         document = page.render()
         if any("contents" in later.anchors for later in document.pages[1:]):
             document = page.render(stylesheets=[weasyprint.CSS(string=_RUN_ON)])

@@ -32,6 +32,14 @@ WORKS = {
         "2023; 79(1): 86–97",
         "10.1111/biom.13581",
     ),
+    "dimairo": Work(
+        "Dimairo M, Pallmann P, Wason J, et al",
+        "The Adaptive designs CONSORT Extension (ACE) statement: a checklist with explanation and "
+        "elaboration guideline for reporting randomised trials that use an adaptive design",
+        "BMJ",
+        "2020; 369: m115",
+        "10.1136/bmj.m115",
+    ),
     "berger": Work(
         "Berger RL, Boos DD",
         "P values maximized over a confidence set for the nuisance parameter",

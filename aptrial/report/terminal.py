@@ -103,5 +103,5 @@ def _effects_and_challenges(result: Result) -> tuple[list[str], ...]:
         return ()
     if line := estimates.in_a_line(result):
         return plain.labelled("Effect", line), plain.table(challenges.table(result, "alpha"))
-    robustness = plain.labelled("Challenges", challenges.summary(result, "alpha"))
+    robustness = plain.labelled("Robustness", challenges.summary(result, "alpha"))
     return plain.table(estimates.brief_table(result)), robustness

@@ -49,7 +49,7 @@ CALIBRATIONS = {
     "pooled": "pooled",
     "permutation": "permutation",
     "rerandomization": "re-randomisation",
-    "nominal": "nominal",
+    "nominal": "textbook",
     **{name: f"exact {words}" for name, words in EXACT_CALIBRATIONS.items()},
 }
 CALIBRATED_BY = {

@@ -46,6 +46,8 @@ class Progress(Outcomes):
     first_enrolled: str | None = None
     last_enrolled: str | None = None
     as_of: str | None = None
+    data_to: str | None = None
+    """The data cut-off: as stated, or else the date of the last thing that the table records."""
     median_delay: float | None = None
     """From enrolment to a known outcome, in the design's time unit."""
     follow_up: FollowUp | None = None

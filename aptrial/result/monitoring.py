@@ -82,6 +82,9 @@ class ArmAtLook(Record):
     mc_se: float | None = None
     rerandomization_p_value: float | None = None
     """The same by re-randomisation, which holds under time trends. Given at a first crossing."""
+    effect: float | None = None
+    """Under spending: the weighted regression's estimate then. For a ratio, its logarithm."""
+    effect_se: float | None = None
     chances: dict[str, float] = Field(default={})
     """By rule: the posterior probability that it reads, as the look opened. Empty once the arm has
     left, and before it joins."""

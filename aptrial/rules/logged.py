@@ -65,7 +65,7 @@ class LoggedAllocation(Allocation):
             f"remove [monitoring] and set {setting('conduct.stopped_on_results', True)}",
         )
         if plan and plan.compare == "all":
-            message = "a log alone compares each arm with control. Remove it."
+            message = "a logged trial compares each arm with control. Remove it."
             yield Fault("monitoring.compare", message)
         if plan and test.primary == E_VALUE:
             message = (

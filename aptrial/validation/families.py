@@ -87,7 +87,7 @@ def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     margin = design.test.margin * (rule.inference == "model")
     concurrent = ["concurrent"] * bool(design.allocation.joins)
     at_margin = ("posterior", endpoint.margin_test, *endpoint.patient_tests, *concurrent)
-    by_log = f"To rest on the log alone, set {setting('allocation.rule', LOGGED)}."
+    by_log = f"To test from the logged probabilities, set {setting('allocation.rule', LOGGED)}."
     if design.test.calibration == LOGGED:
         yield Fault("test.calibration", f"{design.allocation.rule} is replayed. {by_log}", RULE)
     if primary in {SCORE, E_VALUE} - {conventional}:

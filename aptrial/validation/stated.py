@@ -128,7 +128,7 @@ def _validated(key: str, value: Any) -> Any:
         value = [toml(word) if type(word) in (int, float) else word for word in _as_list(value)]
     elif key == "values.arm" and isinstance(value, dict):
         value = {label: str(arm) if type(arm) is int else arm for label, arm in value.items()}
-    elif key in ("file.sheet", "file.paramcd", "title") and type(value) is int:
+    elif key in ("file.sheet", "file.paramcd", "title", "report.protocol") and type(value) is int:
         value = str(value)
     elif key == "file.rows" and isinstance(value, dict):
         value = {name: list(map(_as_text, _as_list(labels))) for name, labels in value.items()}

@@ -138,8 +138,12 @@ def statistics(values: Sequence[float], log_odds: Sequence[float | None]) -> lis
 
 
 def probability(value: float, decimals: int = 4) -> str:
-    """A probability, which says so where it rounds to 0 or 1."""
-    return f"≈\u00a0{round(value)}" if _saturated(value, decimals) else fixed(value, decimals)
+    """A probability, or a bound on one that would round to 0 or 1."""
+    if not _saturated(value, decimals):
+        return fixed(value, decimals)
+    least = 10.0**-decimals
+    sign, bound = (">", 1 - least) if round(value) else ("<", least)
+    return f"{sign}\u00a0{fixed(bound, decimals)}"
 
 
 def in_ascii(text: str) -> str:
@@ -147,7 +151,7 @@ def in_ascii(text: str) -> str:
     text = re.sub(
         f"{_TIMES_TEN}([{_SUPERSCRIPTS}]+)", lambda power: "e" + power[1].translate(_LOWERED), text
     )
-    return text.replace("≈\u00a0", "~").replace("−", "-").replace(MISSING, "-")
+    return text.replace("−", "-").replace(MISSING, "-")
 
 
 def _decimals(value: float, digits: int) -> int:

@@ -130,7 +130,7 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
             message=f"Logged and recomputed probabilities differ in {logged.blocks_departing:,} of "
             f"{logged.blocks_compared:,} blocks, first in {where}: {first.logged:.6g} logged for "
             f"{first.arm}, {first.recomputed:.6g} recomputed. {cause} {_CONSEQUENCE}. If the "
-            "log is right and no design can state the rule, test from the log alone: set "
+            "log is right and no design can state the rule, test from the log: set "
             f"{setting('allocation.rule', LOGGED)}.",
         )
     if assignments and not assignments.plausible:

@@ -77,7 +77,7 @@ def dropout_notices(prepared: PreparedTrial) -> Iterator[Notice]:
             yield Notice(
                 code="dropout-differs",
                 message=f"{losses_in_words(prepared, arm)} Every test takes leaving to be "
-                f"unrelated to the outcome. {ratios}See the missing-outcomes challenge.",
+                f"unrelated to the outcome. {ratios}See the sensitivity to missing outcomes.",
             )
 
 

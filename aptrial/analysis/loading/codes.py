@@ -92,6 +92,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Des
         "arms": codes,
         "allocation": design.allocation.model_copy(update={"joins": joins}),
         "endpoint": design.endpoint.model_copy(update={"name": name, "levels": levels}),
+        "report": screen.record(design.report),
         "values": screen.record(design.values).model_copy(update={"arm": {}}),
         "columns": screen.record(design.columns).model_copy(update=no_arms),
         "analysis": tuple(

@@ -6,11 +6,15 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from aptrial.analysis.estimation.inversion import LEVEL
+from aptrial.analysis.estimation.regression import effect_of, sample_of
 from aptrial.analysis.monitoring.boundaries import SequentialNull, Spent, above, below
 from aptrial.analysis.monitoring.sequential import SequentialTest
 from aptrial.analysis.monitoring.spending import alpha_allowed
 from aptrial.analysis.monitoring.timing import events_of, information_of, is_final, moment_of
+from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, LOGGED
@@ -47,6 +51,8 @@ def take_look(
         else ArmAtLook(statistic=statistic.value(score), log_odds=statistic.log_odds(score))
         for score in scores.tolist()
     ]
+    if planned and design.has_control:
+        standings = [_with_effect(prepared, k, each) for k, each in enumerate(standings, 1)]
     if fields["final"] and not is_final(design, prepared.trial):
         fields["as_interim"] = take_look(test, earlier, rows)
     if planned and fields["alpha_allowed"] and not any(look.final for look in earlier):
@@ -57,6 +63,15 @@ def take_look(
         if (is_anytime or not planned) and (fields["final"] or (is_anytime and row.decides)):
             standings[arm] = by_test(standings[arm], row)
     return look_of(design, fields, standings)
+
+
+def _with_effect(prepared: PreparedTrial, arm: int, standing: ArmAtLook) -> ArmAtLook:
+    """By which a report shows the boundaries on the scale of the effect."""
+    found = effect_of(prepared, arm, sample) if (sample := sample_of(prepared, arm)) else None
+    if found is None or not np.isfinite(found).all():
+        return standing
+    error = (found.high - found.low) / 2 / float(special.ndtri((1 + LEVEL) / 2))
+    return standing.model_copy(update={"effect": float(found.value), "effect_se": float(error)})
 
 
 def settling(looks: Sequence[Look], row: int) -> tuple[Look, ArmAtLook] | None:

@@ -25,7 +25,7 @@ from aptrial.words.text import listed
 _MOST_CHANGED = 0.25
 """Corrections touch a few rows. If more than this share differ, it is another trial."""
 _FREE = {
-    *("title", "arms", "columns", "values", "file", "analysis", "test.multiplicity"),
+    *("title", "arms", "columns", "values", "file", "report", "analysis", "test.multiplicity"),
     *("endpoint.name", "test.nulls", "conduct.cutoff", "conduct.probability_tolerance"),
     *("monitoring.held", "monitoring.alternative", "allocation.list_by"),
     *("conduct.update_lag", "conduct.update_cutoffs", "conduct.missed_updates"),

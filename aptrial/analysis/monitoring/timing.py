@@ -19,6 +19,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.engine.schedule import delay_of, is_accruing, schedule_of
 from aptrial.errors import DesignError
 from aptrial.reading import read_moment
+from aptrial.result.data import Progress
 from aptrial.trial import CLOCK_TOLERANCE, TrialData, as_first_reported
 
 A_MOMENT = 1e-4
@@ -65,6 +66,15 @@ def moment_of(design: Design, trial: TrialData) -> float | None:
     elif (arrivals := arrival_times(design, trial)) is not None:
         times.append(arrivals[trial.known])
     return float(np.nanmax(np.concatenate(times)))
+
+
+def dated(progress: Progress, design: Design, trial: TrialData) -> Progress:
+    """With the data cut-off, where the table has dates."""
+    moment = moment_of(design, trial)
+    is_date = moment is not None and trial.calendar is not None
+    return progress.model_copy(
+        update={"data_to": trial.spell(moment or 0)[:10] if is_date else None}
+    )
 
 
 def just_after_the_last_update(design: Design, trial: TrialData) -> float:

@@ -1,11 +1,12 @@
 """The trial's progress, its outcomes by arm, and how the table was read."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime
 
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.inputs import DataSource
-from aptrial.report import vocabulary
+from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import route_of
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -25,6 +26,12 @@ def size(design: Design, trial: Progress) -> str:
         patients = f"{count(trial.patients)} of {count(design.planned_size)} planned patients"
     blanks = {"pending": trial.awaited, "withdrawn": trial.withdrawn, "excluded": trial.in_error}
     return ", ".join([patients, *(f"{count(n)} {word}" for word, n in blanks.items() if n)])
+
+
+def dateline(trial: Progress, created: datetime) -> str:
+    """Under the title: the data cut-off, or where the table has no dates, the report's own."""
+    day = date.fromisoformat(trial.data_to) if trial.data_to else created
+    return f"{'Data to' if trial.data_to else 'Report of'} {day.day} {day:%B %Y}"
 
 
 def progress(design: Design, trial: Progress) -> str:
@@ -75,6 +82,37 @@ def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> st
     ]
     crude = ", with no allowance for strata" * design.allocation.by_stratum
     return f"{heading}{crude}: {listed(parts)}."
+
+
+def by_arm(result: Result, most: int = 6) -> str:
+    """For page one: the outcome, the population, and each arm's events and patients."""
+    design, (heading, show) = (
+        result.design,
+        estimate_format(result.design, result.trial, result.arms),
+    )
+
+    def seen(arm: ArmOutcomes) -> str:
+        known = arm.patients - arm.pending
+        if not known or arm.estimate is None:
+            return "no outcomes"
+        if endpoint_of(design).has_successes:
+            return (
+                f"{count(arm.events or 0)} of {count(known)} ({numbers.percent(arm.estimate, 0)})"
+            )
+        if arm.events is not None:
+            return f"{counted(arm.events, 'event')} in {counted(known, 'patient')}"
+        return f"{heading.lower()} {show(arm.estimate)} in {counted(known, 'patient')}"
+
+    arms = [x for x in (*result.arms[1:], result.arms[0]) if x.patients]
+    is_trend = lookup.is_of_a_plan(result) and design.analysis[0].doses
+    names = ["higher doses" if is_trend and x is not arms[-1] else quoted(x.arm) for x in arms]
+    counts = listed(f"{seen(arm)} on {name}" for arm, name in zip(arms, names, strict=True))
+    name = design.endpoint.name or capital(
+        endpoint_of(design).counted if result.trial.events is not None else "outcome"
+    )
+    who = "all randomised patients" + " with an outcome" * bool(result.trial.pending)
+    subject = f"{name}, in {who}" if not lookup.is_of_a_plan(result) else name
+    return f"{subject}: {counts}." if len(arms) <= most else f"{subject}."
 
 
 def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> TextTable:

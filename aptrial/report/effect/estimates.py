@@ -45,7 +45,7 @@ def caution(result: Result) -> str:
     adjusted = _adjusted_for_bias(result, found)
     is_biased = abs(calibrated.bias or 0) > 2 * (calibrated.bias_mc_se or 0)
     return sentences(
-        f"Adaptive allocation biases the estimate: adjusted for that, it is {adjusted}."
+        f"Adaptive allocation biases the estimate: corrected for that, it is {adjusted}."
         * (is_biased and adjusted not in ("", _estimate(found, found.estimate))),
         f"The {numbers.level(found.level)} interval allows for the adaptive design, but not for "
         "drift over time.",
@@ -66,7 +66,7 @@ def in_a_line(result: Result) -> str:
     return sentences(
         f"{_name(result, effect)} {quoted_estimate_text(effect)} "
         f"({interval_name(result, effect)} {interval_text(effect, shown)})"
-        + f", or {adjusted} adjusted for bias" * bool(adjusted)
+        + f", or {adjusted} corrected for bias" * bool(adjusted)
         + (", with no allowance for the adaptive design." if _is_naive(effect) else "."),
         _overstatement(result),
         _unbounded(result),
@@ -301,7 +301,7 @@ def table(result: Result) -> TextTable | None:
     headings = (
         capital(contrast.model_label),
         f"{'Bias of its log' if contrast.is_ratio else 'Bias'} (MC\u00a0error)",
-        "Adjusted",
+        "Bias-corrected",
         "Median-unbiased",
         "Calibrated interval",
         "Naive interval",
@@ -377,7 +377,7 @@ def _aside(result: Result, effect: Effect) -> str:
     why_no_bias = (
         "The estimate is at a limit, where its bias cannot be simulated."
         if plan is None or plan.is_single_look
-        else "The estimate is not adjusted for bias, which depends on when the trial stops."
+        else "The estimate is not corrected for bias, which depends on when the trial stops."
     )
     return sentences(
         why_no_bias * (found.bias is None and found.median_unbiased is None),

@@ -143,15 +143,15 @@ def _notes(
     every = [test for rows in tests for test in rows]
     if any(vocabulary.is_conventional(test.name) for test in every):
         yield (
-            "The conventional test’s statistic is on the z scale. Its nominal p-value is the "
-            "textbook one, which ignores the adaptive allocation."
+            "The conventional test’s statistic is on the z scale. Its textbook p-value "
+            "ignores the adaptive allocation."
         )
     if any((test.name, test.calibration) == (SCORE, LOGGED) for test in every):
         yield _score_note(result, {test.arm for test in every})
     if any(test.name == E_VALUE for test in every):
         yield "The e-value uses only the logged probabilities, and is valid under any stopping."
     if result.design.test.sides == 2 and any(test.name == "fisher" for test in every):
-        yield "Fisher’s nominal statistic is the normal deviate of its two-sided p-value."
+        yield "Fisher’s textbook statistic is the normal deviate of its two-sided p-value."
     calibrations = {test.calibration for test in every}
     if (
         "pooled" in calibrations

@@ -1,22 +1,23 @@
-"""The statistic against its boundaries, and the alpha spent, look by look."""
+"""Each arm against the boundaries, look by look: by its effect, and by its statistic."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 from matplotlib.axes import Axes
 
 from aptrial.design import Design
-from aptrial.report import vocabulary
+from aptrial.endpoints import endpoint_of
+from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import scheme_of
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
+from aptrial.report.monitoring.effect_scale import effect_at_boundary
 from aptrial.result.analysis import Result
-from aptrial.result.monitoring import Look, Monitoring, Stop
-from aptrial.words import numbers
+from aptrial.result.monitoring import ArmAtLook, Look, Monitoring, Stop
 from aptrial.words.text import capital
 
 Point = tuple[float, float]
 
-_STATISTIC = Mark(panel.BLUE, 1.5, marker="o")
 _USED = Mark(panel.RUST, 1.1, marker="s")
 _PROJECTED = Mark(panel.RUST, 1.1, (4, 2), marker="s", hollow=True)
 
@@ -25,22 +26,25 @@ def boundaries_figure(result: Result) -> Figure | None:
     design, monitoring = result.design, result.monitoring
     if monitoring is None or not scheme_of(design).has_boundaries:
         return None
-    coming = monitoring.outlook.looks if monitoring.outlook else ()
-    legend = [(_STATISTIC, "This trial"), (_USED, "Boundary, and alpha spent")]
-    legend += [(_PROJECTED, "Projected")] if coming else []
-    legend.append((panel.REFERENCE, f"α = {numbers.stated(design.test.alpha)}"))
-    panels = [_boundaries(monitoring, coming), _spending(design, monitoring.looks, coming)]
-    return Figure("half", panels, legend)
+    coming, shown = (
+        monitoring.outlook.looks if monitoring.outlook else (),
+        lookup.leading_arms(result),
+    )
+    rows = {row: arm for row, arm in enumerate(design.tested_arms) if arm in shown}
+    legend = [(panel.series_mark(row), arm) for row, arm in rows.items()]
+    legend += [(_USED, "Boundary"), *[(_PROJECTED, "Projected")] * bool(coming)]
+    panels = [_effects(design, monitoring, coming, rows), _statistics(monitoring, coming, rows)]
+    return Figure("half", [*filter(None, panels)], legend)
 
 
-def _boundaries(monitoring: Monitoring, coming: Sequence[Stop]) -> Panel:
+def _statistics(monitoring: Monitoring, coming: Sequence[Stop], rows: Iterable[int]) -> Panel:
     looks = monitoring.looks
-    path = [(100 * look.information, _score(look)) for look in looks if look.statistic is not None]
     with panel.new_axes("half") as axes:
         for tail in ("upper", "lower"):
             _draw(axes, _bounds(looks, tail), _bounds(coming, tail))
-        axes.plot(*zip(*path, strict=True), zorder=4, **_STATISTIC.line)
-        axes.set_ylim(panel.padded([*axes.dataLim.intervaly, 0], 0.08))
+        for row in rows:
+            _path(axes, row, [(look, _score(look.standings[row])) for look in looks])
+        axes.set_ylim(panel.padded([*filter(math.isfinite, axes.dataLim.intervaly), 0], 0.08))
         _frame(axes, (*looks, *coming))
         crossed = f"first crossed at look {monitoring.settled_at}" if monitoring.direction else ""
         description = f"The statistic and its boundaries by look: {crossed or 'none crossed'}."
@@ -49,22 +53,40 @@ def _boundaries(monitoring: Monitoring, coming: Sequence[Stop]) -> Panel:
     return Panel(f"{capital(vocabulary.test_name(monitoring.name))} statistic{scale}", svg)
 
 
-def _spending(design: Design, looks: Sequence[Look], coming: Sequence[Stop]) -> Panel:
-    spent, ahead = (
-        [(100 * stop.information, stop.cumulative_alpha) for stop in stops]
-        for stops in (looks, coming)
-    )
+def _effects(
+    design: Design, monitoring: Monitoring, coming: Sequence[Stop], rows: Iterable[int]
+) -> Panel | None:
+    looks, endpoint = monitoring.looks, endpoint_of(design)
+    if all(each.effect is None for look in looks for each in look.standings):
+        return None
+    show = endpoint.contrast.reported
+
+    def bounds(stops: Sequence[Stop], row: int, tail: str) -> list[Point]:
+        seen = ((x, x if isinstance(x, Look) else looks[-1]) for x in stops)
+        found = ((x, effect_at_boundary(design, x, look, row, tail)) for x, look in seen)
+        return [(100 * stop.information, show(y)) for stop, y in found if y is not None]
+
     with panel.new_axes("half") as axes:
-        axes.axhline(design.test.alpha, **panel.REFERENCE.line)
-        _draw(axes, spent, ahead)
-        axes.set_ylim(panel.padded([0, design.test.alpha], 0.08))
+        axes.axhline(show(0), **panel.REFERENCE.line)
+        for row in rows:
+            for tail in ("upper", "lower"):
+                _draw(axes, bounds(looks, row, tail), bounds(coming, row, tail))
+            effects = ((look, look.standings[row].effect) for look in looks)
+            _path(axes, row, [(look, show(y)) for look, y in effects if y is not None])
+        axes.set_ylim(panel.padded([*axes.dataLim.intervaly, show(0)], 0.08))
         _frame(axes, (*looks, *coming))
-        description = f"Alpha spent by look, so far {numbers.significant(spent[-1][1])}."
-        return Panel("Total alpha spent", panel.finish(axes, "spending", description))
+        title = f"Weighted {endpoint.contrast.label} ({endpoint.better_parameter} is better)"
+        description = "Each arm’s effect by look, and the effect that would reach the boundary."
+        return Panel(title, panel.finish(axes, "effect-boundaries", description))
 
 
-def _score(look: Look) -> float | None:
-    return look.statistic if look.log_odds is None else look.log_odds
+def _path(axes: Axes, row: int, values: Sequence[tuple[Look, float | None]]) -> None:
+    points = [(100 * look.information, value) for look, value in values if value is not None]
+    axes.plot(*zip(*points, strict=True), zorder=4, **panel.series_mark(row).line)
+
+
+def _score(standing: ArmAtLook) -> float | None:
+    return standing.statistic if standing.log_odds is None else standing.log_odds
 
 
 def _bounds(stops: Sequence[Stop], tail: str) -> list[Point]:

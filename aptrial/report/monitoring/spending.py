@@ -26,19 +26,9 @@ def origin(design: Design, monitoring: Monitoring) -> str:
     return f"boundaries simulated {how}"
 
 
-def key_figures(design: Design, monitoring: Monitoring, look: Look) -> tuple[KeyFigure, KeyFigure]:
-    """The statistic at one look, and the alpha spent so far."""
-    statistic, boundary = statistic_cells(look)
-    against = f"{'Boundaries' if look.lower else 'Boundary'} {lookup.inline(boundary)}"
-    gloss = sentences(
-        f"({statistic.gloss})" if statistic.gloss else "",
-        against if look.upper or look.lower else "No boundary",
-    )
+def alpha_figure(design: Design, monitoring: Monitoring) -> KeyFigure:
     left = f"{spent(monitoring.alpha_left)} left, of {numbers.stated(design.test.alpha)}"
-    return (
-        KeyFigure(f"Statistic at look {look.number}", statistic.text, gloss),
-        KeyFigure("Alpha spent", spent(monitoring.alpha_spent), left),
-    )
+    return KeyFigure("Alpha spent", spent(monitoring.alpha_spent), left)
 
 
 def statistic_cells(stop: Stop) -> tuple[Cell, Cell]:

@@ -27,7 +27,9 @@ _AFTER = {
 def rules_table(design: Design) -> TextTable | None:
     if (spec := scheme_of(design).rules) is None:
         return None
-    return TextTable(words("Fate", "When", "Then"), [[row(*each) for each in _rules(design, spec)]])
+    return TextTable(
+        words("Status", "When", "Then"), [[row(*each) for each in _rules(design, spec)]]
+    )
 
 
 def summary(design: Design, monitoring: Monitoring) -> str:
@@ -56,7 +58,7 @@ def arms_table(result: Result, monitoring: Monitoring) -> TextTable:
     columns = [
         *words("Arm"),
         *figures(*headings),
-        *words("Fate"),
+        *words("Status"),
         *figures("Adjusted p"),
         *words("Decision"),
     ]
@@ -169,9 +171,12 @@ def _fates(design: Design, monitoring: Monitoring) -> str:
         for x in sorted(monitoring.fates, key=lambda x: x.look)
     )
     last, spec = monitoring.looks[-1], scheme_of(design).rules
+    # Beside boundaries the rules only close arms, so a crossing is none of theirs.
+    closing = listed(spec.thresholds, "or") if spec and spec.spending else ""
+    none = f"No arm is closed for {closing}." if closing else "No arm has met a rule."
     promotes = bool(met and spec and spec.after_superiority == "promote")
     return sentences(
-        f"The rules found {met}." if met else "No arm has met a rule.",
+        f"The rules found {met}." if met else none,
         "A control that is displaced counts as inferior." * promotes,
         f"They ended the trial early, with {count(last.patients)} patients." * monitoring.stopped,
     )

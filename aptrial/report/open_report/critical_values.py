@@ -16,10 +16,27 @@ from aptrial.words.text import capital
 POOLED_ONLY = "Pooled information only: the arms were not read."
 
 
+def as_shown(result: Pooled) -> Pooled:
+    """Without the critical values, if they would give away a pooled outcome that is left out."""
+    if result.design.report.pooled_outcome:
+        return result
+    return result.model_copy(update={"critical_values": (), "sensitivity": ()})
+
+
+def decides(result: Pooled) -> bool:
+    """Whether the critical value is the one that the trial will be tested against."""
+    design = result.design
+    is_final = not (result.trial.running or design.monitoring)
+    has_other = design.test.calibration != "pooled" or any(
+        x.role == "primary" for x in design.analysis
+    )
+    return bool(primary(result)) and is_final and not has_other
+
+
 def headline(result: Pooled) -> str:
     """A critical value leads only where it is the one that will decide."""
     design, trial, value = result.design, result.trial, primary(result)
-    if not value or trial.running or design.monitoring or design.test.calibration != "pooled":
+    if not (value and decides(result)):
         return (
             f"The trial has enrolled {count(trial.patients)} of {count(design.planned_size)} "
             "planned patients."
@@ -46,7 +63,7 @@ def key_figures(result: Pooled) -> list[KeyFigure]:
             show(result.pooled),
             f"99.9% interval {low} to {high}",
         ),
-    ]
+    ][: 2 + design.report.pooled_outcome]
 
 
 def facts(result: Pooled) -> dict[str, str]:
@@ -54,7 +71,7 @@ def facts(result: Pooled) -> dict[str, str]:
     reached = "" if result.information is None else percent(result.information)
     found = {
         "Progress": description.progress(design, result.trial),
-        "Outcomes": _outcomes(result),
+        "Outcomes": _outcomes(result) * design.report.pooled_outcome,
         "Monitoring": reached and f"{plan(design)} The trial has reached {reached}.",
         "Primary test": f"{capital(vocabulary.test_name(test.primary))} test, at the "
         f"{vocabulary.SIDES[test.sides]} {numbers.level(test.alpha)} level.",
@@ -109,12 +126,14 @@ def grid_tables(result: Pooled) -> dict[str, TextTable]:
 def _outcomes(result: Pooled) -> str:
     design, trial, show = result.design, result.trial, lookup.null_format(result)
     known = numbers.counted(trial.patients - trial.pending, "patient")
-    if trial.time_at_risk is not None:
+    if trial.censored is not None and trial.time_at_risk is not None:
         time = f"{numbers.significant(trial.time_at_risk, 4)} {vocabulary.time_unit(design)}"
         seen = (
             f"{numbers.counted(trial.events or 0, 'event')} in {known}, with "
             f"{count(trial.censored or 0)} censored and {time} at risk"
         )
+    elif trial.events is not None and not endpoint_of(design).has_successes:
+        seen = f"{numbers.counted(trial.events, 'event')} in {known}"
     elif trial.events is not None:
         seen = f"The outcome is 1 for {count(trial.events)} of {known}"
     else:

@@ -6,19 +6,29 @@ from aptrial.report.design.settings import design_table
 from aptrial.report.document import render_document
 from aptrial.report.figures.catalogue import OF_OPEN_REPORT
 from aptrial.report.open_report import critical_values
+from aptrial.report.page_one.notices import in_brief
 from aptrial.report.plan.analyses import outcomes_table
 from aptrial.report.plan.baseline import baseline_table
 from aptrial.result.pooled import Pooled
 
+_OF_THE_APPENDIX = "exploratory", "single-look", "other-calibration", "nominal"
+
 
 def render_pooled_html(result: Pooled) -> str:
     """One self-contained page."""
+    result = critical_values.as_shown(result)
     return render_document(
         "open_report.html",
         result=result,
         design=result.design,
         title=lookup.title(result),
         size=description.size(result.design, result.trial),
+        dateline=description.dateline(result.trial, result.provenance.created),
+        about=result.design.report,
+        decides=critical_values.decides(result),
+        warned=in_brief(
+            [notice for notice in result.warnings if notice.code not in _OF_THE_APPENDIX]
+        ),
         headline=critical_values.headline(result),
         pooled_only=critical_values.POOLED_ONLY,
         figures_in_brief=critical_values.key_figures(result),

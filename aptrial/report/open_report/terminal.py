@@ -10,6 +10,7 @@ from aptrial.words.text import sentences
 
 def pooled_summary(result: Pooled) -> str:
     """The pooled facts and the critical values. Warnings are left to the caller."""
+    result = critical_values.as_shown(result)
     assumed = "EXPLORATORY: the design was assumed." * result.exploratory
     return plain.page(
         plain.paragraph(f"{lookup.title(result)}: {description.size(result.design, result.trial)}"),

@@ -23,7 +23,9 @@ def parse_formats(formats: str | Iterable[str]) -> list[str]:
     return names
 
 
-def render_files(formats: list[str], json: str, to_html: Callable[[], str]) -> dict[str, bytes]:
+def render_files(
+    formats: list[str], json: str, to_html: Callable[[], str], *, appendix: bool = False
+) -> dict[str, bytes]:
     """Each format's file, by name. The PDF and the Word file are made from the page."""
     content = {"json": json.encode()}
     if set(formats) != {"json"}:
@@ -32,12 +34,12 @@ def render_files(formats: list[str], json: str, to_html: Callable[[], str]) -> d
     if "docx" in formats:
         from aptrial.report.word import render_docx
 
-        content["docx"] = render_docx(html)
+        content["docx"] = render_docx(html, appendix=appendix)
     if "pdf" in formats:
         from aptrial.report.pdf import PdfUnavailableError, render_pdf
 
         try:
-            content["pdf"] = render_pdf(html)
+            content["pdf"] = render_pdf(html, appendix=appendix)
         except PdfUnavailableError as error:
             if set(formats) == {"pdf"}:
                 raise UsageError(str(error)) from error

@@ -11,7 +11,7 @@ from aptrial.report.approach import scheme_of
 from aptrial.report.data import milestones
 from aptrial.report.effect import estimates
 from aptrial.report.inference import logged
-from aptrial.report.monitoring import outlook, spending, thresholds
+from aptrial.report.monitoring import effect_scale, outlook, spending, thresholds
 from aptrial.report.page_one import conclusion
 from aptrial.report.plan import analyses, primary
 from aptrial.report.sensitivity.nulls import AcrossNulls, across_nulls
@@ -229,12 +229,12 @@ def _by_boundaries(shared: Answer, result: Result, monitoring: Monitoring) -> An
         return replace(shared, table=spending.arms_table(result, monitoring))
     # The figures shown are those that the conclusion rests on.
     settling = monitoring.looks[(monitoring.settled_at or look.number) - 1]
-    statistic, spent = spending.key_figures(design, monitoring, settling)
+    spent = spending.alpha_figure(design, monitoring)
     decision = _decision_figure(result, result.verdicts[0])
     shared = replace(
         shared,
         statistic=spending.comparison(settling, look),
-        key_figures=[statistic, decision, spent],
+        key_figures=[decision, effect_scale.key_figure(result) or spent],
     )
     if monitoring.p_value is None:
         return shared
@@ -254,7 +254,7 @@ def _by_boundaries(shared: Answer, result: Result, monitoring: Monitoring) -> An
     if lookup.is_interim(result):
         return replace(shared, p_value_apart=True)
     p_value = KeyFigure(f"p-value, {sides}", shown.text, f"Allows for looks; {in_short}")
-    return replace(shared, key_figures=[p_value, decision, statistic])
+    return replace(shared, key_figures=[p_value, decision])
 
 
 def _error(mc_se: float, replicates: int, name: str = "Monte Carlo") -> str:
@@ -302,7 +302,7 @@ def _floor(replicates: int) -> str:
 def _table(result: Result, findings: list[Finding]) -> TextTable:
     nominal, has_rules = lookup.is_nominal(result), bool(scheme_of(result.design).rules)
     columns = [
-        *words("Arm", "Fate"),
+        *words("Arm", "Status"),
         *figures("Raw p", "Adjusted p", "MC error"),
         *([] if nominal else words("Decision", "Across nulls")),
         *figures("Worst p"),
@@ -326,7 +326,7 @@ def _table(result: Result, findings: list[Finding]) -> TextTable:
         f"other arms differ{' from control' * result.design.has_control}."
     ]
     table = TextTable(columns, [rows], notes + lookup.floor_note(rows))
-    return table.without("MC error") if has_rules else table.without("Fate")
+    return table.without("MC error") if has_rules else table.without("Status")
 
 
 def _over_all_nulls(result: Result, finding: Finding) -> tuple[Cell | str, str]:

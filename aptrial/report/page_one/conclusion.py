@@ -102,6 +102,10 @@ def _claims(result: Result, claims: Sequence[Verdict]) -> str:
         lookup.has_many_arms(result) or result.design.test.margin
     ):
         return _crossing(result, claims[0]) + but
+    if lookup.is_interim(result) and scheme_of(result.design).has_boundaries:
+        shaky_arms = f" for {listed(quoted(x.arm) for x in shaky)}" * bool(firm)
+        ending = f", but{shaky_arms} that is undermined by {listed(undoing)}." if undoing else "."
+        return f"the boundary is crossed, with evidence that {_comparisons(result, claims)}{ending}"
     source = "the trial so far" if _goes_on(result) else "the trial"
     if not firm:
         return f"the primary test finds that {_comparisons(result, shaky)}{but}"

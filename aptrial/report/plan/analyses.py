@@ -24,9 +24,9 @@ _TESTS = {
     "e-value": "e-value",
     "interval": "margin",
 }
-_SHARING = {
+SHARING = {
     "holm": "by Holm’s method",
-    "fixed-sequence": "in a fixed sequence, in the order shown",
+    "fixed-sequence": "in a fixed sequence",
     "none": "only for the arms within each",
 }
 _WEAK = "‡"
@@ -145,7 +145,7 @@ def _notes(result: Result) -> list[str]:
     ]
     notes = [
         sentences(
-            f"Secondary analyses are adjusted {_SHARING[result.design.test.multiplicity]}."
+            f"Secondary analyses are adjusted {SHARING[result.design.test.multiplicity]}."
             if decided
             else "Secondary analyses decide nothing until the trial ends." * bool(secondary),
             "Sensitivity analyses make no claim." * any(x.role == "sensitivity" for x in rows),

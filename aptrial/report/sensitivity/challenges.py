@@ -84,7 +84,7 @@ def _with_evidence(result: Result, alpha: str) -> TextTable:
     question = (
         "Finding" if _concludes(result) else f"Same\u00a0side of\u00a0{_level(result, alpha)}"
     )
-    columns = words("Challenge", question, f"{lookup.nominal(result)}evidence".capitalize())
+    columns = words("Assumption", question, f"{lookup.nominal(result)}evidence".capitalize())
     return TextTable(columns, [rows], _notes(result))
 
 
@@ -133,7 +133,7 @@ def p_values(result: Result) -> TextTable | None:
             for each in of_arms
         )
         rows.append(row(_heading(name), *cells))
-    return TextTable([*words("Challenge"), *figures(*(v.arm for v in result.verdicts))], [rows])
+    return TextTable([*words("Assumption"), *figures(*(v.arm for v in result.verdicts))], [rows])
 
 
 def _arising(result: Result) -> dict[str, list[Challenge]]:
@@ -185,7 +185,7 @@ def _notes(result: Result) -> list[str]:
         f"This look’s boundary is a nominal p-value of {numbers.significant(level, 2)}."
         if level
         else "",
-        "Cannot confirm: the challenge disagrees, but the data give no reason to prefer it."
+        "Cannot confirm: that analysis disagrees, but the data give no reason to prefer it."
         * (unconfirmed and _concludes(result)),
         f"Not applicable: {listed(moot)}." if moot else "",
         "Borderline: within Monte Carlo error of the other answer."

@@ -28,7 +28,7 @@ def trend_finding(result: Result) -> str:
     tests = (lookup.rows_of(result, name, each.arm) for each in result.verdicts)
     rows = [each["rerandomization"] for each in tests if "rerandomization" in each]
     judged = (
-        "This challenge is judged by the re-randomisation test, which stays valid if outcomes "
+        "This is judged by the re-randomisation test, which stays valid if outcomes "
         f"drift. It gives {_qualifier(result)}p\u00a0=\u00a0"
         f"{listed(numbers.p_value(each.deciding_p, alpha) for each in rows)}"
         f"{', in the order of the arms' * lookup.has_many_arms(result)}."

@@ -305,7 +305,7 @@ def _comparator(result: SimulationResult, equal: Performance) -> str:
     test = f"{vocabulary.test_name(equal.primary.name)} test, calibrated in the same way"
     if any(x.nominal for x in equal.tests if x.name == equal.primary.name):
         correction = " and Bonferroni’s correction" * vocabulary.has_many_arms(result.design)
-        test = f"nominal {vocabulary.test_name(equal.primary.name)} test{correction}"
+        test = f"textbook {vocabulary.test_name(equal.primary.name)} test{correction}"
     if size := result.equal_block_size:
         return f"Equal randomisation in permuted blocks of {size}, with the {test}."
     rules = f"the same {stops_by(result)} and " * bool(stops_by(result))

@@ -175,10 +175,10 @@ def _test_rows(result: SimulationResult, scenario: Scenario, arm: str) -> Iterat
     )
     for test in (test for test in tests if test not in same):
         name = capital(vocabulary.test_name(test.name))
-        yield row(name, "nominal" if test.nominal else fixed, *_powers(test))
+        yield row(name, "textbook" if test.nominal else fixed, *_powers(test))
     for test in (test for test in scenario.equal_randomization.tests if test.arm == arm):
         name = f"Equal: {vocabulary.test_name(test.name)}"
-        yield row(name, "nominal" if test.nominal else fixed, *_powers(test))
+        yield row(name, "textbook" if test.nominal else fixed, *_powers(test))
 
 
 def _powers(test: Power) -> tuple[str, str, str]:

@@ -31,7 +31,7 @@ def simulation_summary(result: SimulationResult) -> str:
             stopping.claims_table(result),
             f"Declared {result.design.declarations} by the rules, and by the test:",
         ),
-        plain.table(stopping.fates_table(result), "Each arm's mean patients, and its fate:"),
+        plain.table(stopping.fates_table(result), "Each arm's mean patients, and how it ends:"),
         plain.table(stopping.enrolment_table(result), "The sample size:"),
         *(_every_test(result, scenario) for scenario in in_full),
         ["The report has every test in every scenario."] * (len(in_full) < len(result.scenarios)),

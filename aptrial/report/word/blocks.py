@@ -10,12 +10,13 @@ from docx.table import _Cell
 from docx.text.paragraph import Paragraph
 from lxml.html import HtmlElement, document_fromstring
 
+from aptrial.report.appendix import on_paper
 from aptrial.report.raster import Rasteriser, rasteriser
 from aptrial.report.word import inline
 from aptrial.report.word.inline import Font
 from aptrial.report.word.pictures import add_picture
 from aptrial.report.word.styles import TEXT_WIDTH, blank_document
-from aptrial.report.word.tables import add_table, side_by_side, styled
+from aptrial.report.word.tables import add_table, side_by_side, styled, tint
 
 _STYLE_OF_TAG = {"h1": "Title", "h2": "Heading 1", "h3": "Heading 2", "p": "Normal"}
 _STYLE_OF_CLASS = {
@@ -31,8 +32,8 @@ _COLUMNS = {"full": 1, "half": 2, "third": 3}
 _LONGEST_TITLE, _LEGEND_LINE, _SWATCH = 255, 108, 7
 
 
-def render_docx(html: str) -> bytes:
-    page, document = document_fromstring(html), blank_document()
+def render_docx(html: str, *, appendix: bool = True) -> bytes:
+    page, document = document_fromstring(on_paper(html, appendix=appendix)), blank_document()
     _describe(document, page)
     _add_margins(document, page)
     with rasteriser("the Word file's figures") as painter:
@@ -80,6 +81,8 @@ class _Writer:
             add_table(self.document, node)
         elif node.tag == "figcaption":
             _caption(self._paragraph("Caption", keep=True), node)
+        elif "answer" in node.classes:
+            self._box(node)
         elif node.tag == "nav":
             self._contents(node)
         elif "figure" in node.classes:
@@ -112,6 +115,17 @@ class _Writer:
             paragraph.paragraph_format.keep_with_next = True
         if node.tag == "h2":
             inline.bookmark(paragraph, node.getparent())
+            if (before := node.getparent().getprevious()) is not None and before.tag == "nav":
+                paragraph.paragraph_format.page_break_before = True
+
+    def _box(self, node: HtmlElement) -> None:
+        """Its paragraphs and tables share one tint."""
+        body = self.document.element.body
+        first = len(body) - 1
+        for child in node:
+            self.block(child)
+        for part in body[first:-1]:
+            tint(part)
 
     def _contents(self, node: HtmlElement) -> None:
         heading, *columns = node
@@ -119,7 +133,9 @@ class _Writer:
         cells = side_by_side(self.document, len(columns), len(columns))
         for cell, column in zip(cells, columns, strict=True):
             for item in column:
-                inline.write(_next_in(cell, "Table Text"), item)
+                paragraph = _next_in(cell, "Contents Entry")
+                inline.write(paragraph, item)
+                inline.page_of(paragraph, item[0])
 
     def _figure(self, node: HtmlElement) -> None:
         """One unruled table holds it all, which keeps the caption on the page of its panels."""
@@ -129,7 +145,7 @@ class _Writer:
         cells = side_by_side(self.document, (rows + 1) * columns, columns)
         width = Emu(int(TEXT_WIDTH / columns * (0.97 if columns > 1 else 1)))
         for index, (cell, panel) in enumerate(zip(cells, panels, strict=False)):
-            keep = rows <= 2 or index // columns == rows - 1
+            keep = "long" not in node.classes or index // columns == rows - 1
             for heading in panel.find_class("panel-title"):
                 inline.write(_next_in(cell, "Panel Title", keep=keep), heading)
             paragraph = _next_in(cell, "Table Text", keep=keep)

@@ -50,6 +50,12 @@ def field(paragraph: Paragraph, instruction: str, shown: str, font: Font) -> Non
     paragraph.add_run().element.append(end)
 
 
+def page_of(paragraph: Paragraph, link: HtmlElement) -> None:
+    """The page that a link leads to. Only Word can know it, and finds it on opening the file."""
+    paragraph.add_run("\t")
+    field(paragraph, rf"PAGEREF {_bookmark_name(link.get('href'))} \h", "", Font())
+
+
 def bookmark(paragraph: Paragraph, anchor: HtmlElement) -> None:
     """Around all that the paragraph holds so far."""
     number = str(int(anchor.xpath("count(preceding::* | ancestor::*)")))

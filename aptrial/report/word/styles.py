@@ -31,6 +31,7 @@ _PARAGRAPHS = {
     "Note": (8.5, False, _MUTED, 3, 3),
     "Table Text": (9, False, _INK, 1, 1),
     "Table Number": (9, False, _INK, 1, 1),
+    "Contents Entry": (9, False, _INK, 1, 1),
     "Panel Title": (9, True, _INK, 6, 0),
     "Spacer": (2, False, _INK, 0, 0),
     "Reference": (9, False, _INK, 0, 2),
@@ -77,6 +78,10 @@ def blank_document() -> Document:
     for name, indent in (("Fact", Mm(34)), ("Reference", Mm(7))):
         layout = styles[name].paragraph_format
         layout.left_indent, layout.first_line_indent = indent, -indent
+    entry = styles["Contents Entry"].paragraph_format
+    entry.tab_stops.add_tab_stop(Mm(53), WD_TAB_ALIGNMENT.RIGHT)
+    for compatibility in document.settings.element.xpath("w:compat"):
+        compatibility.addprevious(element("updateFields", val="true"))
     styles["Kind"].font.all_caps = True
     styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     styles["Warning"].element.pPr.insert(0, shading("FBF2E9"))

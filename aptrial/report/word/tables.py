@@ -1,6 +1,7 @@
 """Word tables: those that hold data, and unruled ones that set things side by side."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from docx.document import Document
 from docx.shared import Emu
@@ -11,6 +12,7 @@ from lxml.html import HtmlElement
 from aptrial.report.word import inline
 from aptrial.report.word.styles import RULED_TABLE, TEXT_WIDTH, element, shading
 
+_TINT = "F0F4F8"
 _MOST_ROWS_KEPT_TOGETHER = 12
 # In characters: what a line holds, a cell's margins, and the most for one word. The line allows
 # for the wider fonts that stand in for Calibri, so that no number breaks.
@@ -47,6 +49,16 @@ def side_by_side(document: Document, count: int, columns: int) -> list[_Cell]:
             margins.extend(element(side, w="0", type="dxa") for side in ("left", "right"))
             cell._tc.get_or_add_tcPr().append(margins)
     return [cell for row in table.rows for cell in row.cells][:count]
+
+
+def tint(part: Any) -> None:
+    """Shades a paragraph, or every cell of a table."""
+    for cell in part.xpath("w:tr/w:tc"):
+        properties = cell.get_or_add_tcPr()
+        properties.insert_element_before(shading(_TINT), "w:noWrap", "w:tcMar", "w:vAlign")
+    if part.tag.endswith("}p"):
+        later = "w:tabs", "w:spacing", "w:ind", "w:jc", "w:rPr"
+        part.get_or_add_pPr().insert_element_before(shading(_TINT), *later)
 
 
 def _new(document: Document, rows: int, shares: Sequence[float]) -> Table:
