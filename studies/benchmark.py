@@ -1,8 +1,8 @@
-"""Every speed target in one run, as the tables of docs/reference/speed.md.
+"""Times the commands and the engine, for docs/reference/speed.md.
 
 Run it on two idle cores.
 
-    python studies/benchmark.py --release FOLDER [PART ...]
+    python studies/benchmark.py [--release FOLDER] [PART ...]
 
 FOLDER holds an earlier release's `aptrial` and `templates`.
 """

@@ -1,4 +1,4 @@
-"""The tables of docs/design/logged.md.
+"""The figures in docs/design/logged.md.
 
 python -m studies.logged [--scale SHARE] [--seed S] [size] [looks] [coverage] [power]
 """

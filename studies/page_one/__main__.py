@@ -1,8 +1,8 @@
-"""How often page one makes a false claim, doubts a true one, or misses the true effect.
+"""How often page one makes a false claim, qualifies a true one, or misses the true effect.
 
     python -m studies.page_one {false,true,coverage} [--trials N] [--replicates N] [PATTERN]...
 
-A claim is *firm* if its headline carries no doubt. Patterns choose the cells whose names contain
+A claim is *unqualified* if nothing undermines it. Patterns choose the cells whose names contain
 them.
 """
 
@@ -36,8 +36,12 @@ def coverage_row(cell, count, options):
 
 
 TABLES = {
-    "false": (cells.false_cells, false_row, "One look: any | firm | Several looks: any | firm"),
-    "true": (cells.true_cells, true_row, "Power | Some challenge fails | Doubted"),
+    "false": (
+        cells.false_cells,
+        false_row,
+        "One look: any | unqualified | Several looks: any | unqualified",
+    ),
+    "true": (cells.true_cells, true_row, "Power | Some sensitivity analysis fails | Qualified"),
     "coverage": (cells.coverage_cells, coverage_row, "Coverage | By the arms' totals"),
 }
 

@@ -13,9 +13,9 @@ from aptrial.words.text import listed
 _FEW_TRIALS = 20
 _WELL_PAST = 1.1
 _MISSING_FORECASTS = {
-    "estimate": "There is no conditional power under the current estimate, as an arm has no "
+    "estimate": "Conditional power under the current estimate is not given, as an arm has no "
     "outcome or event to estimate from.",
-    "alternative": "There is no conditional power under the design's alternative. State it as "
+    "alternative": "Conditional power under the design's alternative is not given. State it as "
     "monitoring.alternative.",
 }
 
@@ -102,11 +102,13 @@ def _boundary_notices(prepared: PreparedTrial, look: Look) -> Iterator[Notice]:
             message=f"The statistic is too discrete to spend the {available:.2g} of alpha that "
             f"this look may: the boundary spends {look.upper.alpha:.2g}.",
         )
-    if any(standing.borderline for standing in look.standings):
+    if close := [repr(standing.arm) for standing in look.standings if standing.borderline]:
+        whose = f" of {listed(close)}" * (len(look.standings) > 1)
         yield Notice(
             code="borderline",
-            message="The statistic is within Monte Carlo error of the boundary, so another seed "
-            "could put it on the other side. Only the seed and replicates fixed beforehand count.",
+            message=f"The statistic{whose} is within Monte Carlo error of the boundary, so another "
+            "seed could put it on the other side. Only the seed and replicates fixed beforehand "
+            "count.",
         )
 
 

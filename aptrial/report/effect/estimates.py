@@ -157,7 +157,7 @@ def _why_regression(result: Result) -> str:
     reasons = {each.regression.leads_because for each in weighted if each.regression}
     return sentences(
         f"{whose} weighted by the allocation probabilities, so that adaptation and drift cancel.",
-        f"It is adjusted for {listed(map(quoted, covariates), most=6)}." * bool(covariates),
+        f"The model adjusts for {listed(map(quoted, covariates), most=6)}." * bool(covariates),
         *(words for why, words in _WHY.items() if why in reasons),
     )
 
@@ -194,7 +194,9 @@ def _overstatement(result: Result) -> str:
     """A trial that stops at a boundary stops on a high, unless the estimate allows for that."""
     crossed = result.monitoring is not None and result.monitoring.direction is not None
     by_boundary = scheme_of(result.design).has_boundaries and lookup.is_nominal(result)
-    if crossed and by_boundary and not all(map(_allows_for_looks, result.effects)):
+    arms = {each.arm for each in result.verdicts if each.claims}
+    allowed_for = all(_allows_for_looks(each) for each in result.effects if each.arm in arms)
+    if crossed and by_boundary and not allowed_for:
         return "At a crossing, the estimate tends to overstate the effect."
     return ""
 

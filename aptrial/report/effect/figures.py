@@ -86,7 +86,7 @@ def _of_arms(result: Result, size: Size) -> Markup:
     lines, shown = [], lookup.leading_arms(result)
     for effect in (each for each in result.effects if each.arm in shown):
         verdict = next(each for each in result.verdicts if each.arm == effect.arm)
-        fate = milestones.fate(result, effect.arm) or _claim(result, verdict)
+        fate = milestones.fate(result, effect.arm) or _claim(result, verdict, effect)
         interval, text = effect.quoted_interval, estimates.with_interval(effect)
         lines.append(
             ForestRow(names[effect.arm], effect.quoted_estimate, interval, text, capital(fate))
@@ -106,12 +106,16 @@ def _of_strata(result: Result, size: Size) -> Markup:
     return _forest(result, lines, size, "strata", rows=len(lines))
 
 
-def _claim(result: Result, verdict: Verdict) -> str:
+def _claim(result: Result, verdict: Verdict, effect: Effect) -> str:
     """Not "rejected", which beside an arm's name would seem to be said of the arm."""
     if verdict.claims and not result.checks.failed:
-        return verdict.direction + ", in doubt" * bool(verdict.doubts)
+        return verdict.direction + ", undermined" * bool(verdict.doubts)
     if verdict.points_to_harm:
         return "points to harm"
+    scale, interval = _scale(effect, ""), effect.quoted_interval
+    best = interval and (interval.high if scale.benefit == "higher" else interval.low)
+    if best is not None and (best < scale.is_ratio) == (scale.benefit == "higher"):
+        return "may be worse"
     return "still open" if verdict.decision in ("nominal", "not-crossed") else "no claim"
 
 

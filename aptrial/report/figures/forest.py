@@ -56,6 +56,9 @@ def forest(
         low, high = effect_axis(axes, scale, [*ends, *(x.estimate for x in lines)], 5)
         spare = (rows - len(lines)) / 2
         axes.set_ylim(len(lines) - 0.5 + spare, -0.5 - spare - 0.2 * (not wide))
+        if not wide and len(lines) == 1:
+            # The line of no effect stops short of the text.
+            axes.lines[-1].set_ydata([0, 0.5])
         for y, line in enumerate(lines):
             if line.interval:
                 _whisker(axes, y, line, low, high)

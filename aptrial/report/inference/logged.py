@@ -90,7 +90,9 @@ def verdict_table(result: Result) -> TextTable:
         )
     columns = [*words("Arm", "Test"), *figures("Effective size", "Raw p", "Adjusted p")]
     some = f"The {len(shown)} of {len(found)} arms with the smallest p-values."
-    return TextTable([*columns, *words("Decision")], [rows], [some] * (len(shown) < len(found)))
+    return TextTable(
+        [*columns, *words("Null hypothesis")], [rows], [some] * (len(shown) < len(found))
+    )
 
 
 def tests_table(result: Result) -> TextTable:

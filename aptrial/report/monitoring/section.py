@@ -71,7 +71,7 @@ def footer(result: Result) -> str:
         return "Running trial: nominal p-values"
     if scheme_of(result.design).has_boundaries:
         number = result.monitoring.looks[-1].number
-        return f"Look {number}: only the boundaries allow for repeated looks"
+        return f"Look {number}: nominal figures ignore the repeated looks"
     return "Running trial"
 
 

@@ -6,6 +6,7 @@ from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
 from aptrial.report.data import description
 from aptrial.report.monitoring.plan import plan
+from aptrial.report.plan.analyses import observed
 from aptrial.report.sensitivity.nulls import by_null
 from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
 from aptrial.result.pooled import Critical, CriticalAtNull, CriticalValue, Pooled
@@ -72,6 +73,7 @@ def facts(result: Pooled) -> dict[str, str]:
     found = {
         "Progress": description.progress(design, result.trial),
         "Outcomes": _outcomes(result) * design.report.pooled_outcome,
+        "Safety": " ".join(f"{x.name}: {observed(x, x.arms[0])}." for x in result.safety[:3]),
         "Monitoring": reached and f"{plan(design)} The trial has reached {reached}.",
         "Primary test": f"{capital(vocabulary.test_name(test.primary))} test, at the "
         f"{vocabulary.SIDES[test.sides]} {numbers.level(test.alpha)} level.",
@@ -135,7 +137,8 @@ def _outcomes(result: Pooled) -> str:
     elif trial.events is not None and not endpoint_of(design).has_successes:
         seen = f"{numbers.counted(trial.events, 'event')} in {known}"
     elif trial.events is not None:
-        seen = f"The outcome is 1 for {count(trial.events)} of {known}"
+        named = f" ({design.endpoint.name})" * bool(design.endpoint.name)
+        seen = f"The outcome{named} is 1 for {count(trial.events)} of {known}"
     else:
         seen = known + (
             f", with an overall SD of {numbers.significant(trial.sd)}" if trial.sd else ""

@@ -304,7 +304,7 @@ def _table(result: Result, findings: list[Finding]) -> TextTable:
     columns = [
         *words("Arm", "Status"),
         *figures("Raw p", "Adjusted p", "MC error"),
-        *([] if nominal else words("Decision", "Across nulls")),
+        *([] if nominal else words("Null hypothesis", "Across nulls")),
         *figures("Worst p"),
     ]
     rows = [
