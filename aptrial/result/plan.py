@@ -26,7 +26,7 @@ class AnalysisTest(Record):
     replicates: int = 0
 
 
-class Estimate(Record):
+class PlannedEffect(Record):
     """An effect with its two-sided 95% interval. None is a value that the data do not bound."""
 
     measure: str
@@ -75,13 +75,13 @@ class AnalysisRow(Record):
     """That p-value is at most alpha."""
     interaction_p_value: float | None = None
     """Of the whole population's row: that the effect is the same in every subgroup."""
-    effect: Estimate | None
+    effect: PlannedEffect | None
     """For the linear shape, per unit of dose. For another, from the lowest dose to the best."""
-    beside: Estimate | None = None
+    beside: PlannedEffect | None = None
     """The odds ratio of a binary outcome, or the win odds of an ordinal one."""
     efficiency: float
     """The share of its precision that the score test keeps, of that under equal allocation."""
-    if_steady: Estimate | None = None
+    if_steady: PlannedEffect | None = None
     """Where that is low: a more precise estimate, which assumes that outcomes do not drift."""
 
 
@@ -104,7 +104,7 @@ class GroupOutcomes(Outcomes):
 class DosePoint(Record):
     arm: str
     dose: float
-    effect: Estimate | None
+    effect: PlannedEffect | None
     """Against the lowest dose."""
 
 

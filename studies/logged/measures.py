@@ -43,10 +43,8 @@ def trial_of(plan, trials, replicate, enrolled=None):
         outcome, censored = np.minimum(outcome, followed), outcome > followed
     elif enrolled:
         outcome = np.where(trials.patients.known_after[rows] <= enrolled, outcome, np.nan)
-    stratum = trials.patients.stratum[rows]
-    return TrialData(
-        trials.arm[rows], outcome, censored, logged=trials.logged[rows], stratum=stratum
-    )
+    strata = {"stratum": trials.patients.stratum[rows], "strata": tuple(map(str, plan.strata))}
+    return TrialData(trials.arm[rows], outcome, censored, logged=trials.logged[rows], **strata)
 
 
 def first_arm(design, trial):

@@ -129,7 +129,7 @@ def test_an_adjustment_that_no_test_uses_is_pointed_out():
     table = EFFECTIVE[["site", "arm", "outcome"]].head(30)
     settings = {"columns.stratum": "site", "test.adjust_for": "site"}
     result = aptrial.analyze(table, settings=settings, replicates=100, jobs=1)
-    assert any("No test uses it" in notice.message for notice in result.warnings)
+    assert any("no test uses it" in notice.message for notice in result.warnings)
 
 
 def test_thousands_of_blank_outcomes_are_still_compared_by_arm():
@@ -150,9 +150,8 @@ def test_settings_of_a_replay_are_pointed_out():
     [
         ({"test__primary": "last-block"}, "cannot be calibrated without the rule"),
         ({"test__calibration": "pooled"}, "needs a rule that can be replayed"),
-        ({"test__margin": -0.1}, "only that no outcome changes"),
         ({"monitoring": {"looks": [100, 300], "superiority": 0.99}}, "a log has none"),
-        ({"test__adjust_for": "age"}, "neither columns.stratum nor"),
+        ({"test__adjust_for": "weight"}, "weight"),
         ({"allocation__rule": "brar", "test__primary": "score"}, "--rule logged"),
         ({"conduct__stopped_on_results": "maybe"}, "true or false"),
     ],

@@ -274,10 +274,14 @@ def test_a_trend_is_finite_with_no_events_on_placebo():
 
 
 def test_drift_cancels_from_a_group_whose_arms_join_late():
-    (early, design), (late, _) = logged((0, 0), size=600), logged((2, 2, 2, 2), size=600, seed=1)
-    table = pd.concat([early, late], ignore_index=True).drop(columns="patient").fillna(0)
-    design |= {"arms": list("abcd"), "planned_size": 1200}
-    (row,) = analyse(
-        table, design, analysis("ordinal", groups={"a": "a", "any": list("bcd")})
-    ).analyses
-    assert all(each.low < 1 < each.high for each in (row.effect, row.beside))
+    found = []
+    for seed in range(8):
+        early, design = logged((0, 0), size=600, seed=seed)
+        late, _ = logged((2, 2, 2, 2), size=600, seed=100 + seed)
+        table = pd.concat([early, late], ignore_index=True).drop(columns="patient").fillna(0)
+        design |= {"arms": list("abcd"), "planned_size": 1200}
+        plan = analysis("ordinal", groups={"a": "a", "any": list("bcd")})
+        (row,) = analyse(table, design, plan).analyses
+        found.append([np.log([x.estimate, x.high / x.low]) for x in (row.effect, row.beside)])
+    means, widths = np.mean(found, axis=0).T
+    assert (np.abs(means) < 3 * widths / (2 * 1.96) / np.sqrt(8)).all()

@@ -129,7 +129,7 @@ def test_adjust_for_reaches_the_effect_of_a_replayed_trial():
         table, design, {"name": "own", "adjust_for": "age"}, settings={"test.adjust_for": "age"}
     )
     assert result.effects[0].quoted_estimate == pytest.approx(result.analyses[0].effect.estimate)
-    assert "adjusted for “age”" in page_one(result)
+    assert "adjusts for “age”" in page_one(result)
 
 
 def test_the_margin_passes_only_to_the_same_outcome_on_the_same_scale():

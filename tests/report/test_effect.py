@@ -50,7 +50,7 @@ def test_rounding_never_makes_an_end_look_like_no_effect(measure, estimate, inte
 def test_page_one_tells_of_a_bias_only_beyond_its_monte_carlo_error(make_result, error, told):
     biased = {"bias": 0.02, "bias_mc_se": error, "adjusted": 0.18}
     text = page_one(render_html(make_result(effects=[effect(calibrated=biased)])))
-    assert ("biases the estimate: adjusted for that, it is 0.18" in text) == told
+    assert ("biases the estimate: corrected for that, it is 0.18" in text) == told
 
 
 @pytest.mark.parametrize("naive", [None, between(0.61, 0.96)])

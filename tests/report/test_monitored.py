@@ -178,7 +178,9 @@ def test_a_log_with_boundaries_is_judged_by_them(monitored, statistics):
         assert f"{statistics[-1]}" in text
         for absent in ("Monte Carlo", "simulated", "exact,", "onditional power"):
             assert absent not in text
-    assert "Only the boundaries in Section 2 test the hypothesis" in read(html, "section-tests")
+    # The closed report begins with the monitoring.
+    where = "Section 2" if len(statistics) == 3 else "Section 1"
+    assert f"Only the boundaries in {where} test the hypothesis" in read(html, "section-tests")
 
 
 def test_a_notebook_shows_the_looks_of_thresholds_as_the_report_does():

@@ -28,7 +28,14 @@ def test_a_crowded_first_page_fits_and_every_page_is_numbered_and_marked(make_re
         reader, pages = pages_of(render_html(result))
     assert not caplog.records
     assert reader.metadata.title.startswith(title)
-    for part in ("Exploratory", "0.060", "Not rejected", "code-3", "How firm it is", "Contents"):
+    for part in (
+        "Exploratory",
+        "0.060",
+        "Not rejected",
+        "A long warning",
+        "Robustness",
+        "Contents",
+    ):
         assert part in pages[0]
     assert "Hypothesis" in pages[1]
     for number, text in enumerate(pages, 1):

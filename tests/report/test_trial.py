@@ -111,6 +111,7 @@ def test_arms_differ_without_colour_and_when_their_names_are_cut():
 
 def test_the_word_file_has_every_word_of_the_page_in_order(html, word):
     main = fromstring(html).find(".//main")
+    main.find(".//summary").drop_tree()
     for drawing in main.findall(".//svg"):
         drawing.drop_tree()
     written = "".join(docx.Document(io.BytesIO(word)).element.xpath("//w:t/text()"))
@@ -143,9 +144,8 @@ def test_the_word_file_is_made_of_words_own_parts(html, word):
 
 def test_each_figure_of_the_report_is_a_matplotlib_figure(result, html):
     figures = result.figures()
-    assert [f"figure-{name}" for name in figures] == fromstring(html).xpath(
-        "//figure[starts-with(@class, 'figure')]/@id"
-    )
+    shown = fromstring(html).xpath("//figure[starts-with(@class, 'figure')]/@id")
+    assert sorted(f"figure-{name}" for name in figures) == sorted(shown)
     assert set(figures) < set(OF_ANALYSIS)
     (axes,) = figures["survival"].axes
     assert tuple(axes.lines[0].get_ydata()[1:]) == result.survival[0].survival

@@ -25,7 +25,9 @@ def test_a_warning_that_may_speak_of_the_arms_is_not_for_an_open_report():
 
 def test_page_one_leads_with_a_mismatch_and_does_not_repeat_the_answer(make_result):
     codes = "borderline", "nominal", "from-a-later-release", "log-mismatch"
-    result = make_result(warnings=[{"code": code, "message": "Mind."} for code in codes])
-    (shown,) = fromstring(render_html(result)).find_class("warnings")
+    result = make_result(warnings=[{"code": code, "message": f"Mind {code}."} for code in codes])
+    first, in_full = fromstring(render_html(result)).find_class("warnings")
     expected = ["log-mismatch", "borderline", "from-a-later-release"]
-    assert [code.text for code in shown.find_class("code")] == expected
+    assert re.findall(r"Mind ([\w-]+)", first.text_content()) == expected
+    assert not first.find_class("code")
+    assert set(expected) <= {code.text for code in in_full.find_class("code")}

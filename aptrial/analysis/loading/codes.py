@@ -4,13 +4,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from string import ascii_uppercase
 
+import numpy as np
+
 from aptrial.analysis.loading.screen import WITHHELD, Screen
+from aptrial.arrays import Floats, Labels
 from aptrial.design import Design
 from aptrial.design.analysis import AnalysisSpec
 from aptrial.errors import UsageError
 from aptrial.inputs import ColumnUse, Inputs
 from aptrial.record import Notice
 from aptrial.result.analysis import Result
+from aptrial.rules import rule_of
+from aptrial.trial import TrialData
 from aptrial.words.messages import fold, quoted
 from aptrial.words.text import replaced
 
@@ -44,6 +49,7 @@ def with_codes(inputs: Inputs, previous: Result | None = None) -> tuple[Inputs, 
     coded = replace(
         inputs,
         design=_coded_design(design, tuple(key), screen),
+        trial=_with_coded_labels(inputs.trial, screen),
         source=source.model_copy(update=shown | {"joined": joined}),
         groupings={name: x for name, x in inputs.groupings.items() if not screen.tells(name)},
         notices=tuple(Notice(code=x.code, message=screened(x.message)) for x in inputs.notices),
@@ -71,12 +77,35 @@ def _check_text_that_is_needed(inputs: Inputs, previous: Result | None, screen: 
         "column of the lists", design.allocation.list_by, "Rename it, in allocation.list_by too."
     )
     refuse("baseline column", [*trial.baseline], "Rename it, in the design too.")
-    labels = (x for x in trial.baseline.values() if x.dtype.kind != "f")
-    refuse("baseline label", sorted({label for each in labels for label in each}), "Rename it.")
+    if rule_of(design).inference == "rerandomisation":
+        labels = [label for values in trial.covariates.values() for label in _labels(values)]
+        refuse("label, which the rule reads,", [*trial.strata, *labels], "Rename it.")
     if previous is not None and previous.monitoring is not None:
         rows, remedy = previous.monitoring.rows, "Rename it, and run the earlier look again."
         refuse("patient identifier in --previous", rows.patient, remedy)
         refuse("stratum in --previous", rows.stratum, remedy)
+
+
+def _labels(values: Floats | Labels) -> list[str]:
+    return [] if values.dtype.kind == "f" else sorted(set(values))
+
+
+def _with_coded_labels(trial: TrialData, screen: Screen) -> TrialData:
+    """The baseline table and the subgroups show the labels of strata and of other columns."""
+
+    def codes_of(labels: Iterable[str]) -> dict[str, str]:
+        return {x: f"Level {n}" if screen.tells(x) else x for n, x in enumerate(labels, 1)}
+
+    def coded(values: Floats | Labels) -> Floats | Labels:
+        codes = codes_of(_labels(values))
+        return np.array([codes[x] for x in values], dtype=object) if codes else values
+
+    return replace(
+        trial,
+        strata=tuple(codes_of(trial.strata).values()),
+        covariates={name: coded(values) for name, values in trial.covariates.items()},
+        baseline={name: coded(values) for name, values in trial.baseline.items()},
+    )
 
 
 def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Design:

@@ -7,6 +7,7 @@ from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.record import Notice
 from aptrial.result.monitoring import Change, Look, Outlook
+from aptrial.words.messages import quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
@@ -102,7 +103,8 @@ def _boundary_notices(prepared: PreparedTrial, look: Look) -> Iterator[Notice]:
             message=f"The statistic is too discrete to spend the {available:.2g} of alpha that "
             f"this look may: the boundary spends {look.upper.alpha:.2g}.",
         )
-    if close := [repr(standing.arm) for standing in look.standings if standing.borderline]:
+    arms = zip(prepared.design.tested_arms, look.standings, strict=True)
+    if close := [quoted(arm) for arm, standing in arms if standing.borderline]:
         whose = f" of {listed(close)}" * (len(look.standings) > 1)
         yield Notice(
             code="borderline",

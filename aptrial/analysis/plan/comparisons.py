@@ -23,7 +23,7 @@ from aptrial.design.analysis import name_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.endpoints.regression import EffectEstimate
 from aptrial.endpoints.sufficient import normal_p
-from aptrial.result.plan import AnalysisRow, AnalysisTest, Estimate
+from aptrial.result.plan import AnalysisRow, AnalysisTest, PlannedEffect
 
 _RARE = 50
 """Events, below which the score test's normal tails are not to be trusted."""
@@ -168,14 +168,14 @@ def against_lowest(view: PreparedTrial, arm: int, level: float = LEVEL) -> Effec
     return effect_of(alone, 1, sample, level) if sample else None
 
 
-def estimate_of(contrast: Contrast, effect: EffectEstimate | None) -> Estimate | None:
+def estimate_of(contrast: Contrast, effect: EffectEstimate | None) -> PlannedEffect | None:
     if effect is None:
         return None
     estimate, low, high = (reported(contrast, each) for each in effect)
-    return Estimate(measure=contrast.measure, estimate=estimate, low=low, high=high)
+    return PlannedEffect(measure=contrast.measure, estimate=estimate, low=low, high=high)
 
 
-def interaction_p(contrast: Contrast, effects: Sequence[Estimate | None]) -> float | None:
+def interaction_p(contrast: Contrast, effects: Sequence[PlannedEffect | None]) -> float | None:
     """Cochran's test that the subgroups' effects are equal, among those with a whole interval."""
     ends = [(x.estimate, x.low, x.high) for x in effects if x]
     working = np.array(

@@ -112,11 +112,18 @@ def _claim(result: Result, verdict: Verdict, effect: Effect) -> str:
         return verdict.direction + ", undermined" * bool(verdict.doubts)
     if verdict.points_to_harm:
         return "points to harm"
-    scale, interval = _scale(effect, ""), effect.quoted_interval
-    best = interval and (interval.high if scale.benefit == "higher" else interval.low)
-    if best is not None and (best < scale.is_ratio) == (scale.benefit == "higher"):
+    if _excludes_benefit(effect):
         return "may be worse"
     return "still open" if verdict.decision in ("nominal", "not-crossed") else "no claim"
+
+
+def _excludes_benefit(effect: Effect) -> bool:
+    interval, no_effect = effect.quoted_interval, int(estimates.contrast_of(effect).is_ratio)
+    if interval is None:
+        return False
+    if effect.benefit == "higher":
+        return interval.high is not None and interval.high < no_effect
+    return interval.low is not None and interval.low > no_effect
 
 
 def _forest(result: Result, lines: Sequence[ForestRow], size: Size, key: str, rows: int) -> Markup:

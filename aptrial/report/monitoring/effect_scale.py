@@ -32,9 +32,9 @@ def effect_at_boundary(design: Design, stop: Stop, seen: Look, row: int, tail: s
 def key_figure(result: Result) -> KeyFigure | None:
     """Of a trial with two arms, at the present look."""
     assert result.monitoring is not None
-    look, (effect,) = result.monitoring.looks[-1], result.effects
+    look, effect = result.monitoring.looks[-1], next(iter(result.effects), None)
     needed = effect_at_boundary(result.design, look, look, 0, "upper")
-    if needed is None or effect.quoted_interval is None:
+    if needed is None or effect is None or effect.quoted_interval is None:
         return None
     contrast, sign = estimates.contrast_of(effect), endpoint_of(result.design).benefit_sign
     if effect.quoted_estimate and not look.crossed:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from aptrial.report.table import Cell, Row, TextTable, figures, row, unbroken, words
 from aptrial.result.analysis import Result
-from aptrial.result.plan import AnalysisRow, Estimate, GroupOutcomes, PlannedAnalysis
+from aptrial.result.plan import AnalysisRow, GroupOutcomes, PlannedAnalysis, PlannedEffect
 from aptrial.words import numbers
 from aptrial.words.numbers import MISSING, count, counted
 from aptrial.words.text import capital, listed, quoted, sentences
@@ -33,11 +33,11 @@ _WEAK = "‡"
 _MOST_ON_PAGE_ONE = 4
 
 
-def is_ratio(effect: Estimate) -> bool:
+def is_ratio(effect: PlannedEffect) -> bool:
     return not effect.measure.endswith("difference")
 
 
-def with_interval(effect: Estimate | None) -> str:
+def with_interval(effect: PlannedEffect | None) -> str:
     if effect is None:
         return "Not estimable"
     known = [x for x in (effect.estimate, effect.low, effect.high) if x is not None]
