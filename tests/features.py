@@ -22,7 +22,7 @@ FEATURES = {
     "Normal outcome": {"endpoint.type": "normal", "endpoint.sd": 1},
     "Own function": {"allocation.rule": "python"},
     "Patient-level rule": {"allocation.rule": "patient-level"},
-    "Log alone": {"allocation.rule": "logged"},
+    "Logged trial": {"allocation.rule": "logged"},
     "Strata": {"allocation.by_stratum": True, "columns.stratum": "site"},
     "Quotas": {"allocation.assignment": "quota"},
     "Lists": {

@@ -1,4 +1,4 @@
-"""The challenges to a test that rests on the log alone. Most are met by its nature."""
+"""Sensitivity analyses of a test from logged probabilities. Most are met by its nature."""
 
 from collections.abc import Iterator
 
