@@ -24,14 +24,13 @@ def methods(result: Result) -> str:
         how += f", with {counted(result.trial.blocks_begun, 'update')} of the probabilities"
     bounds = listed(map(numbers.stated, spec.clip or ()))
     secondary = sum(each.role == "secondary" for each in result.plan)
-    test = answer(own).test
     return sentences(
         f"Patients were randomised to {listed(map(quoted, design.arms), 'or')} {how}.",
         f"The probabilities were kept between {bounds}." * bool(bounds),
         f"Assignment was in permuted blocks of {spec.list_block}." * bool(spec.list_block),
         plan(design),
         f"The primary test was {vocabulary.SIDES[design.test.sides]}, at the "
-        f"{numbers.level(design.test.alpha)} level: {test[0].lower()}{test[1:]}",
+        f"{numbers.level(design.test.alpha)} level: {answer(own).test}",
         estimates.notes(own) or "The confidence interval allows for the adaptive allocation.",
         f"Secondary analyses were adjusted {analyses.SHARING[design.test.multiplicity]}."
         * (secondary > 1),

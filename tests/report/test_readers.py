@@ -14,6 +14,7 @@ from scipy import stats
 import aptrial
 from aptrial.analysis.monitoring.notices import look_notices
 from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.report import paper
 from aptrial.report.monitoring.effect_scale import effect_at_boundary
 from tests.report.test_challenges import many_arms
 
@@ -90,3 +91,8 @@ def test_a_borderline_boundary_names_its_arm(closed):
     notices = look_notices(ReplayedTrial(design, trial), [look.model_copy(update={"arms": arms})])
     (message,) = (each.message for each in notices if each.code == "borderline")
     assert message.startswith(f'The statistic of "{design.arms[2]}" is within')
+
+
+def test_the_paragraph_of_methods_keeps_the_capital_of_a_name():
+    result = aptrial.analyze(SAMPLES / "binary.csv", settings={"test.primary": "fisher"}, **QUICK)
+    assert "at the 5% level: Fisher’s exact test" in paper.methods(result)
