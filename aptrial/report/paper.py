@@ -31,7 +31,7 @@ def methods(result: Result) -> str:
         plan(design),
         f"The primary test was {vocabulary.SIDES[design.test.sides]}, at the "
         f"{numbers.level(design.test.alpha)} level: {answer(own).test}",
-        estimates.notes(own) or "The confidence interval allows for the adaptive allocation.",
+        estimates.caution(own),
         f"Secondary analyses were adjusted {analyses.SHARING[design.test.multiplicity]}."
         * (secondary > 1),
         f"The analysis used aptrial {result.provenance.versions['aptrial']}.",

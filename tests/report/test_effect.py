@@ -2,6 +2,7 @@
 
 import pytest
 
+from aptrial.report import paper
 from aptrial.report.effect.estimates import with_interval
 from aptrial.report.html import render_html
 from aptrial.report.terminal import summary
@@ -77,3 +78,9 @@ def test_ratios_of_two_kinds_are_not_headed_by_the_name_of_one(make_result):
     text = " ".join(summary(result).split())
     assert "Arm Hazard ratio (95% interval) early 0.76 (0.61 to 0.96) late 0.58" in text
     assert 'For "late", the estimate is weighted' in text
+
+
+def test_a_paper_is_not_told_that_a_naive_interval_allows_for_the_design(make_result):
+    text = paper.methods(make_result(effects=[effect() | {"calibrated": None}]))
+    assert "The interval makes no allowance for the adaptive design" in text
+    assert "allows for the adaptive" not in text
