@@ -41,7 +41,7 @@ from aptrial.analysis.notices import (
     null_notices,
 )
 from aptrial.analysis.preparation.description import describe_trial
-from aptrial.analysis.preparation.effort import affordable_replicates
+from aptrial.analysis.preparation.effort import affordable_replicates, first_replicates
 from aptrial.analysis.preparation.null_sample import most_extreme_allowed
 from aptrial.analysis.preparation.pairing import pairing_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
@@ -54,7 +54,6 @@ from aptrial.analysis.sensitivity.nulls import (
     null_grid,
     robustness_of,
     sensitivity_rows,
-    start_sensitivity,
 )
 from aptrial.analysis.sensitivity.partial_nulls import (
     multiplicity_notices,
@@ -349,42 +348,31 @@ class ModelBased(Rerandomisation):
         runner.progress.expect(self._expected_trials(full))
         # Other cores begin on the nulls while this one does the exact sums.
         nulls = start_calibrations(prepared, runner, calibrations_with_a_model(prepared))
-        other_nulls = start_sensitivity(prepared, runner)
         exact_rows, self._exact = exact_inference(prepared, full)
         self._calibrated = calibrate_tests(prepared, nulls)
-        self._sensitivity = sensitivity_rows(prepared, other_nulls, self._calibrated)
         self._from_log = self._beside_the_rule(prepared.trial)
         self._rows = (*self._calibrated.rows, *exact_rows, *self._from_log.rows)
         return self._rows
 
     def examine(self, monitor: Monitor, looks: Sequence[Look], *, full: bool) -> Findings:
-        prepared, runner, rows, sensitivity = (
-            self.prepared,
-            monitor.test.runner,
-            self._rows,
-            self._sensitivity,
-        )
-        regions, conclusions = (
-            self._calibrated.pooled_regions,
-            conclusions_of(prepared, rows, looks),
-        )
-        sds, multiplicity = (
-            other_sds(prepared, runner, regions),
-            multiplicity_of(prepared, runner, regions, rows),
-        )
-        stressed = stress_tests(prepared, runner, regions, rows, levels_of(conclusions), full)
+        runner, rows, regions = monitor.test.runner, self._rows, self._calibrated.pooled_regions
+        conclusions = conclusions_of(self.prepared, rows, looks)
+        levels = levels_of(conclusions)
+        prepared = self.prepared.varied(levels=tuple(levels.values()))
+        sensitivity = sensitivity_rows(prepared, runner, self._calibrated)
+        sds = other_sds(prepared, runner, regions)
+        multiplicity = multiplicity_of(prepared, runner, regions, rows)
+        stressed = stress_tests(prepared, runner, regions, rows, levels, full)
         findings = rows, sensitivity, sds, self._exact, stressed, multiplicity
         effects = [
             effect_with_a_model(
-                prepared, runner, each.primary, monitor.stages(prepared, looks, row), full
+                each.prepared, runner, each.primary, monitor.stages(prepared, looks, row), full
             )
             for row, each in enumerate(conclusions)
             if each.primary.arm != prepared.design.arms[0]
         ]
-        strata, robustness = (
-            strata_of(prepared, runner, full),
-            robustness_of(sensitivity, prepared.design.test.alpha),
-        )
+        strata = strata_of(self.prepared, runner, full)
+        robustness = robustness_of(sensitivity, prepared.design.test.alpha)
         notices = [
             *prepared.family.notices(prepared.arms_within_strata),
             *strata_notices(prepared, strata, effects),
@@ -434,13 +422,14 @@ class ModelBased(Rerandomisation):
     def _expected_trials(self, full: bool) -> int:
         """For the progress bar. The pooled null is on the grid, beside two that need no model."""
         prepared, others = self.prepared, self.prepared.endpoint.arms - 1
-        nulls = 2 + len(null_grid(prepared)) + len(prepared.family.rival_sds(prepared.arms))
+        nulls = 1 + len(null_grid(prepared)) + len(prepared.family.rival_sds(prepared.arms))
         nulls += len(nulls_to_simulate(prepared)) if others > 1 else 0
-        scenarios, each = (
-            (_FULL_STRESSES if full else _STRESSES) + _STEPS * others,
-            affordable_replicates(prepared, full, ""),
-        )
-        return nulls * prepared.replicates + (scenarios * each if isinstance(each, int) else 0)
+        trials = prepared.replicates + nulls * first_replicates(prepared)
+        if isinstance(each := affordable_replicates(prepared, full, ""), int):
+            stresses = _FULL_STRESSES if full else _STRESSES
+            trials += stresses * first_replicates(prepared.varied(replicates=each))
+            trials += _STEPS * others * each
+        return trials
 
 
 _METHODS: dict[Inference, type[Method]] = {

@@ -147,13 +147,13 @@ def _smaller_tail(a: float, b: float, c: float, d: float) -> tuple[float, bool, 
         a, b, c, d = c, d, a, b
     h, tail = 1.0, 0.0
     while True:
+        # One division, which no term has to wait for.
         total = a + b + c + d
-        first = h / a
-        h = first * ((a + b) * (a + c) / total)
-        second = h / d
-        h = second * ((c + d) * (b + d) / (total + 1))
-        tail += first + second
-        if not first + second > 1e-18 * tail:
+        rise, scale = (a + b) * (a + c), 1 / (a * d * total * (total + 1))
+        steps = h * ((d * total + rise) * (total + 1) * scale)
+        h *= rise * (c + d) * (b + d) * scale
+        tail += steps
+        if not steps > 1e-17 * tail:
             return log_h + math.log(tail), x_leads, log_h
         a += 1
         d += 1

@@ -33,6 +33,9 @@ class Posteriors:
 
     def log_best(self, among: Bools) -> Floats:
         """The logarithm of P(best) among these arms."""
+        if len(among) == 2 and not among.all():
+            both = self.log_best(np.ones_like(among))
+            return np.where(among.all(axis=0), both, np.where(among, 0, LOG_ZERO))
         if self._last_best is None:
             logs, stale = np.full(among.shape, LOG_ZERO), np.ones(among.shape[1], dtype=bool)
             if among.all():

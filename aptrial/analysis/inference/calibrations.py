@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from aptrial.analysis.preparation.effort import run_until_clear
 from aptrial.analysis.preparation.null_sample import NullSample, Region, proportion_se
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream, Test
 from aptrial.analysis.preparation.timeline import censoring_depends_on_entry
 from aptrial.arrays import Floats
+from aptrial.design import Design
 from aptrial.engine.measures import ConventionalZ, MarginZ, NominalP, PatientZ
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.simulator import Measured, replay
@@ -41,7 +43,19 @@ def start_calibrations(
     prepared: ReplayedTrial, runner: Runner, calibrations: Iterable[str]
 ) -> Iterator[tuple[str, Measured]]:
     jobs = {name: null_job(prepared, name) for name in calibrations}
-    return zip(jobs, runner.run_all(jobs.values()), strict=True)
+    whole = {
+        name: job for name, job in jobs.items() if _keeps_its_replicates(prepared.design, name)
+    }
+    in_full = runner.run_all(whole.values())
+    others = run_until_clear(prepared, runner, (jobs[x] for x in jobs if x not in whole))
+    return ((name, next(in_full if name in whole else others)) for name in jobs)
+
+
+def _keeps_its_replicates(design: Design, calibration: str) -> bool:
+    """The pooled critical values are the yardstick of every other null. Under spending, the level
+    that re-randomisation must reach is not yet known."""
+    spends = design.monitoring is not None and not design.is_stage_wise
+    return calibration in ("pooled", design.test.calibration, *["rerandomization"] * spends)
 
 
 def calibrate_tests(
@@ -95,7 +109,7 @@ def under_null(
 def supporting_rows(prepared: ReplayedTrial, runner: Runner) -> list[TestRow]:
     """The trial's tests under the design's own calibration alone, none of them deciding."""
     calibration = prepared.design.test.calibration
-    measured = runner.run(null_job(prepared, calibration))
+    (measured,) = run_until_clear(prepared, runner, [null_job(prepared, calibration)])
     rows = (
         _test_row(prepared, x, calibration, prepared.null_sample(x, measured), None)
         for x in prepared.tests()

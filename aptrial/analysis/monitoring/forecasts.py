@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from aptrial.analysis.monitoring.projection import Future
+from aptrial.analysis.preparation.effort import first_replicates
 from aptrial.analysis.preparation.null_sample import proportion_se
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
 from aptrial.arrays import Arms, Bools, Floats
@@ -69,11 +70,11 @@ def forecasts(
     prepared: ReplayedTrial, runner: Runner, future: Future, simulator: Simulator
 ) -> Iterator[Forecast]:
     """Success is that the simulator's stopping rule claims a benefit for some arm."""
-    design = prepared.design
+    design, replicates = prepared.design, first_replicates(prepared)
     simulator = simulator.keeping({"claims": Declared(), "assigned": Enrolled()})
     for assumption, parameters, truth in _assumptions(prepared):
         source = Continuation(prepared.fitted, future, truth)
-        simulated = runner.run(Job(simulator, source, prepared.replicates, (Stream.PREDICTION,)))
+        simulated = runner.run(Job(simulator, source, replicates, (Stream.PREDICTION,)))
         won, harmed = simulated["claims"] > 0, simulated["claims"] < 0
         yield Forecast(
             assumption=assumption,
@@ -84,7 +85,7 @@ def forecasts(
             else None,
             allocation=dict(zip(design.arms, map(_mean, simulated["assigned"]), strict=True)),
             superior=dict(zip(design.tested_arms, map(chance_of, won), strict=True)),
-            replicates=prepared.replicates,
+            replicates=replicates,
         )
 
 

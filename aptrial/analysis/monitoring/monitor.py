@@ -23,6 +23,7 @@ from aptrial.analysis.monitoring.notices import (
 )
 from aptrial.analysis.monitoring.previous import Previous, carried_over, rows_of
 from aptrial.analysis.monitoring.projection import Future, projected_stops
+from aptrial.analysis.monitoring.recomputed import earlier_tests
 from aptrial.analysis.monitoring.sequential import (
     SequentialTest,
     last_look,
@@ -74,11 +75,14 @@ class Monitor:
         held = design.monitoring.held if design.monitoring else None
         reported = as_first_reported(trial, LATEST_DATE)
         unrecorded = self._planned[0] if self._previous is None else ()
-        for when in unrecorded if held is None else held[len(looks) :]:
-            passed = place_of(trial, when) < position_of(design, trial, when)
-            if passed and (then := trial_at(design, reported, when)) is not reported:
-                look = take_look(self.test.at(then), looks)
-                looks.append(look.model_copy(update={"origin": "recomputed"}))
+        passed = (
+            trial_at(design, reported, when)
+            for when in (unrecorded if held is None else held[len(looks) :])
+            if place_of(trial, when) < position_of(design, trial, when)
+        )
+        trials = [then for then in passed if then is not reported]
+        for test in earlier_tests(self.test, self._carried, trials):
+            looks.append(take_look(test, looks).model_copy(update={"origin": "recomputed"}))
         return looks
 
     def looks(self, rows: Sequence[TestRow]) -> tuple[Look, ...]:

@@ -80,8 +80,11 @@ class SimulatedTest(SequentialTest):
     def null_scores(self, earlier: Sequence[Look], calibration: str) -> Floats:
         """Today these are the very trials of the single-look test, whose p-value the stage-wise
         one can therefore never fall below."""
+        return self.scores_at(placed(self.prepared.trial, earlier), calibration)
+
+    def scores_at(self, looks: Sequence[PlacedLook], calibration: str) -> Floats:
         job = null_job(self.prepared, calibration)
-        simulator = with_looks(self.prepared.simulator, placed(self.prepared.trial, earlier))
+        simulator = with_looks(self.prepared.simulator, looks)
         simulator = simulator.keeping({"": AtSpendingLooks(self.statistic.measure)})
         chunk_size = chunk_size_for(job.simulator, job.source)
         return self.runner.run(replace(job, simulator=simulator, chunk_size=chunk_size))[""]

@@ -4,10 +4,15 @@ Work is counted and never timed, so that a result does not depend on the machine
 """
 
 import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
+from aptrial.analysis.preparation.null_sample import p_value_se
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
+from aptrial.engine.runner import Job, Runner
+from aptrial.engine.simulator import Measured
 from aptrial.limits import DEFAULT_REPLICATES
 from aptrial.result.skipped import Skipped
 from aptrial.rules import rule_of
@@ -22,6 +27,51 @@ _FULL_SHARE = 0.1
 _SLOW_DESIGN = 10
 _FEWEST_REPLICATES = 1_000
 _FEWEST_IN_TAIL = 20
+# A first run has a quarter of the replicates, and so twice the Monte Carlo error.
+_FIRST_SHARE = 0.25
+_FEWEST_AT_FIRST = 2_000
+# In Monte Carlo errors of the first run.
+_CLEAR = 4
+
+
+def run_until_clear(
+    prepared: ReplayedTrial,
+    runner: Runner,
+    jobs: Iterable[Job],
+    is_close: Callable[[Job, Measured], bool] | None = None,
+) -> Iterator[Measured]:
+    """Each job's measures: from a first run, or from all its replicates if that is a close call.
+
+    By default a call is close if a p-value of the primary statistic is not clear of its level.
+    """
+    jobs, few = list(jobs), first_replicates(prepared)
+
+    def settled(job: Job, first: Measured) -> Measured:
+        if few >= job.replicates:
+            return first
+        close = is_close(job, first) if is_close else _primary_is_close(prepared, first)
+        return runner.run(job) if close else first
+
+    return map(settled, jobs, runner.run_all(replace(job, replicates=few) for job in jobs))
+
+
+def first_replicates(prepared: ReplayedTrial) -> int:
+    share = math.ceil(_FIRST_SHARE * prepared.replicates)
+    fewest = max(_FEWEST_AT_FIRST, replicates_for_tail(prepared.design))
+    return min(max(share, fewest), prepared.replicates)
+
+
+def is_near_a_level(prepared: ReplayedTrial, p_value: float, replicates: int) -> bool:
+    spec = prepared.design.test
+    return any(
+        abs(p_value - level) < _CLEAR * p_value_se(max(p_value, level), spec.sides, replicates)
+        for level in (spec.alpha, *prepared.levels)
+    )
+
+
+def _primary_is_close(prepared: ReplayedTrial, measured: Measured) -> bool:
+    p_values = (prepared.deciding_p(test, measured) for test in prepared.primary_alone.tests())
+    return any(is_near_a_level(prepared, p.value, p.replicates) for p in p_values)
 
 
 def affordable_replicates(prepared: ReplayedTrial, full: bool, subject: str) -> int | Skipped:
@@ -34,7 +84,7 @@ def affordable_replicates(prepared: ReplayedTrial, full: bool, subject: str) -> 
         or budget == prepared.replicates
         or prepared.primary.is_stage_wise
     ):
-        resolving = replicates_for_tail(prepared.design, prepared.strictest_level)
+        resolving = replicates_for_tail(prepared.design, min(prepared.levels, default=None))
         return min(max(budget, fewest, resolving), prepared.replicates)
     reason = f"Simulating {subject} needs more replicates: raise --replicates to {fewest:,}."
     return Skipped(cause="unavailable", reason=reason)

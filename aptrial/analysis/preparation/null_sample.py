@@ -164,3 +164,7 @@ def most_extreme_allowed(alpha: float, sides: int, replicates: int) -> int:
 
 def proportion_se(proportion: float, replicates: int) -> float:
     return math.sqrt(proportion * (1 - proportion) / replicates)
+
+
+def p_value_se(p_value: float, sides: int, replicates: int) -> float:
+    return sides * proportion_se(p_value / sides, replicates)

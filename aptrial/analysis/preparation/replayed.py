@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from aptrial.analysis.preparation.null_sample import NullSample
+from aptrial.analysis.preparation.null_sample import NullSample, PValue
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.statistics import Statistic, statistics_of
 from aptrial.arrays import Bools, Floats
@@ -64,8 +64,8 @@ class ReplayedTrial(PreparedTrial):
     """The user's function, for a generalised statistic."""
     only: int | None = None
     """A stratum: its patients alone are described and measured, on the whole trial's blocks."""
-    strictest_level: float | None = None
-    """The smallest p-value that supporting simulations must resolve, if that is not alpha."""
+    levels: tuple[float, ...] = ()
+    """Those that the claims had to reach. Supporting simulations must resolve them."""
 
     def varied(self, **changes: Any) -> Self:
         """A copy with other replicates or statistics, which keeps what has been worked out."""
@@ -185,6 +185,11 @@ class ReplayedTrial(PreparedTrial):
         """The joint null of all experimental arms, if there are several."""
         scores = measured[test.statistic.name]
         return NullSample(scores, self.design.test.sides) if len(scores) > 1 else None
+
+    def deciding_p(self, test: Test, measured: Measured) -> PValue:
+        """Adjusted, if several arms are tested."""
+        sample = self.family_sample(test, measured) or self.null_sample(test, measured)
+        return sample.p_value(self.observed_score(test))
 
     @cached_property
     def cohort(self) -> Cohort:

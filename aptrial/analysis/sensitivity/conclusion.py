@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from aptrial.analysis.monitoring.looks import level_to_reach, settling
-from aptrial.analysis.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.null_sample import p_value_se
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.design import Design
 from aptrial.result.monitoring import Look
@@ -104,8 +104,7 @@ class Conclusion(Generic[Prepared]):
         return plain_p(p_value, self.level)
 
     def mc_se(self, p_value: float, replicates: int) -> float:
-        sides = self.design.test.sides
-        return sides * proportion_se(p_value / sides, replicates) if replicates else 0.0
+        return p_value_se(p_value, self.design.test.sides, replicates) if replicates else 0.0
 
 
 def conclusions_of(

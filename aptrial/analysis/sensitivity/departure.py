@@ -25,8 +25,7 @@ def departure_challenges(
     schedule = replace(job.simulator.schedule, sharpening=power)
     measured = runner.run(replace(job, simulator=replace(job.simulator, schedule=schedule)))
     for conclusion, test in zip(conclusions, prepared.tests(), strict=True):
-        sample = prepared.family_sample(test, measured) or prepared.null_sample(test, measured)
-        p = sample.p_value(prepared.observed_score(test))
+        p = prepared.deciding_p(test, measured)
         finding = (
             f"With the design’s probabilities raised to the power {power:g}, as the log has them, "
             f"p = {conclusion.p(p.value)}."

@@ -84,7 +84,8 @@ def _partial_nulls(
     if not conclusion.design.has_control:
         sign = "The data do not set it apart from the runner-up."
     finding = f"If {others}, {conclusion.bound(worst)}."
-    mc_se = conclusion.mc_se(worst, nulls[0].replicates)
+    of_worst = (x.replicates for x in nulls if x.p_values.get(arm) == worst)
+    mc_se = conclusion.mc_se(worst, next(of_worst, conclusion.primary.replicates))
     yield conclusion.judge("partial-nulls", worst, mc_se, finding, sign)
 
 

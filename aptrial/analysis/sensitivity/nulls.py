@@ -1,17 +1,17 @@
 """How the tests fare under nulls other than the pooled one."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from aptrial.analysis.inference.calibrations import Calibrations, under_null
+from aptrial.analysis.preparation.effort import run_until_clear
 from aptrial.analysis.preparation.null_sample import Region
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Test
 from aptrial.engine.runner import Runner
-from aptrial.engine.simulator import Measured
 from aptrial.engine.sources import Source
 from aptrial.result.tests import Flip, Robustness, SensitivityRow, StressRow
 
@@ -39,15 +39,11 @@ def null_grid(prepared: ReplayedTrial) -> dict[float, str]:
     return dict(sorted(grid.items()))
 
 
-def start_sensitivity(prepared: ReplayedTrial, runner: Runner) -> Iterator[Measured]:
-    others = (null for null in null_grid(prepared) if null != prepared.pooled)
-    return runner.run_all(prepared.job(prepared.model(null)) for null in others)
-
-
 def sensitivity_rows(
-    prepared: ReplayedTrial, simulated: Iterator[Measured], calibrations: Calibrations
+    prepared: ReplayedTrial, runner: Runner, calibrations: Calibrations
 ) -> tuple[SensitivityRow, ...]:
-    """`simulated` comes from `start_sensitivity`."""
+    others = (null for null in null_grid(prepared) if null != prepared.pooled)
+    simulated = run_until_clear(prepared, runner, (prepared.job(prepared.model(x)) for x in others))
     return tuple(
         SensitivityRow(**fields, null=null, origin=origin)
         for null, origin in null_grid(prepared).items()
@@ -65,7 +61,7 @@ def stress_rows(
     regions: dict[Test, Region],
     scenarios: Sequence[OtherModel],
 ) -> tuple[StressRow, ...]:
-    results = runner.run_all(prepared.job(scenario.source) for scenario in scenarios)
+    results = run_until_clear(prepared, runner, (prepared.job(each.source) for each in scenarios))
     return tuple(
         StressRow(**fields, kind=scenario.kind, label=scenario.label)
         for scenario, measured in zip(scenarios, results, strict=True)

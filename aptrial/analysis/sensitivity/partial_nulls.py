@@ -10,10 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aptrial.analysis.preparation.effort import is_near_a_level, run_until_clear
 from aptrial.analysis.preparation.null_sample import NullSample, Region, proportion_se
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Test
 from aptrial.arrays import Floats
-from aptrial.engine.runner import Runner
+from aptrial.engine.runner import Job, Runner
+from aptrial.engine.simulator import Measured
 from aptrial.record import Notice
 from aptrial.result.multiplicity import ArmUnderPartialNulls, Multiplicity, PartialNull
 from aptrial.result.tests import TestRow
@@ -44,24 +46,47 @@ def multiplicity_of(
     }
     nulls = list(_nulls(prepared))
     stand_ins = {null: _stand_in(prepared, null) for null in nulls}
-    simulated = nulls_to_simulate(prepared)
-    jobs = (prepared.primary_alone.job(prepared.model(np.array(null.truth))) for null in simulated)
-    summaries = {}
-    for stand_in, measured in zip(simulated, runner.run_all(jobs), strict=True):
-        scores = np.array([tests[k].scores(measured) for k in stand_in.arms])
-        for null in (null for null in nulls if stand_ins[null] == stand_in):
-            of_null = [tests[k] for k in null.arms]
-            summaries[null] = _summarise(prepared, null, of_null, regions, scores)
-    partial = [summaries[null] for null in nulls]
-    largest = max(null.family_error for null in partial)
-    # The critical value and the error rate each carry their own Monte Carlo error.
-    allowed = spec.alpha + _CLEARLY * math.sqrt(2) * proportion_se(spec.alpha, prepared.replicates)
+    jobs = {
+        prepared.primary_alone.job(prepared.model(np.array(null.truth))): null
+        for null in nulls_to_simulate(prepared)
+    }
+
+    def summaries(job: Job, measured: Measured) -> dict[_Null, PartialNull]:
+        scores = np.array([tests[k].scores(measured) for k in jobs[job].arms])
+        return {
+            null: _summarise(prepared, null, [tests[k] for k in null.arms], regions, scores)
+            for null in nulls
+            if stand_ins[null] == jobs[job]
+        }
+
+    def is_close(job: Job, measured: Measured) -> bool:
+        return any(_is_close(prepared, each) for each in summaries(job, measured).values())
+
+    found: dict[_Null, PartialNull] = {}
+    for job, measured in zip(jobs, run_until_clear(prepared, runner, jobs, is_close), strict=True):
+        found |= summaries(job, measured)
+    partial = [found[null] for null in nulls]
+    is_weak = any(x.family_error > _error_allowed(prepared, x.replicates) for x in partial)
     return Multiplicity(
-        control="weak" if largest > allowed else "weak-and-partial-nulls-tried",
-        largest_family_error=largest,
+        control="weak" if is_weak else "weak-and-partial-nulls-tried",
+        largest_family_error=max(null.family_error for null in partial),
         arms=[_arm(row, partial, spec.alpha) for row in rows if row.primary],
         partial_nulls=partial,
     )
+
+
+def _error_allowed(prepared: ReplayedTrial, replicates: int) -> float:
+    """The critical value and the error rate each carry their own Monte Carlo error."""
+    alpha = prepared.design.test.alpha
+    errors = proportion_se(alpha, prepared.replicates), proportion_se(alpha, replicates)
+    return alpha + _CLEARLY * math.hypot(*errors)
+
+
+def _is_close(prepared: ReplayedTrial, null: PartialNull) -> bool:
+    """A p-value is near its level, or more replicates might show the error to be above alpha."""
+    least, most = (_error_allowed(prepared, x) for x in (prepared.replicates, null.replicates))
+    near = (is_near_a_level(prepared, p, null.replicates) for p in null.p_values.values())
+    return least < null.family_error <= most or any(near)
 
 
 def nulls_to_simulate(prepared: ReplayedTrial) -> list[_Null]:
@@ -168,8 +193,8 @@ def _summarise(
         p_values={test.arm: sample.p_value(prepared.observed_score(test)).value for test in tests},
         type_i_error=region.rejects(scores[0]).mean(),
         family_error=error,
-        family_error_mc_se=proportion_se(error, prepared.replicates),
-        replicates=prepared.replicates,
+        family_error_mc_se=proportion_se(error, scores.shape[1]),
+        replicates=scores.shape[1],
     )
 
 

@@ -21,7 +21,7 @@ def stress_tests(
     full: bool,
 ) -> StressTests:
     """`regions` are the pooled ones. Only the primary statistic is stressed."""
-    prepared = prepared.primary_alone.varied(strictest_level=min(levels.values()))
+    prepared = prepared.primary_alone
     rows = {(row.calibration, row.arm): row for row in tests if row.name == prepared.primary.name}
     pooled = [rows["pooled", arm] for arm in prepared.design.tested_arms]
     return StressTests(
