@@ -106,6 +106,9 @@ class Counts(Endpoint):
     def draw(self, rng, parameter, arms):
         return rng.poisson(parameter, arms.shape).astype(float)
 
+    def log_likelihood(self, parameters, totals, exposures):
+        return special.xlogy(totals, parameters) - exposures * parameters
+
     def describe(self, outcome, censored):
         known = outcome[~np.isnan(outcome)]
         return Outcomes(

@@ -51,7 +51,7 @@ from aptrial.analysis.sensitivity.departure import departure_challenges
 from aptrial.analysis.sensitivity.from_log import challenges_from_log
 from aptrial.analysis.sensitivity.judgement import challenges_of
 from aptrial.analysis.sensitivity.nulls import (
-    null_grid,
+    mixture_of,
     robustness_of,
     sensitivity_rows,
 )
@@ -347,7 +347,8 @@ class ModelBased(Rerandomisation):
         prepared, runner = self.prepared, monitor.test.runner
         runner.progress.expect(self._expected_trials(full))
         # Other cores begin on the nulls while this one does the exact sums.
-        nulls = start_calibrations(prepared, runner, calibrations_with_a_model(prepared))
+        calibrations, kept = calibrations_with_a_model(prepared), mixture_of(prepared).outputs
+        nulls = start_calibrations(prepared, runner, calibrations, kept)
         exact_rows, self._exact = exact_inference(prepared, full)
         self._calibrated = calibrate_tests(prepared, nulls)
         self._from_log = self._beside_the_rule(prepared.trial)
@@ -420,9 +421,9 @@ class ModelBased(Rerandomisation):
         ]
 
     def _expected_trials(self, full: bool) -> int:
-        """For the progress bar. The pooled null is on the grid, beside two that need no model."""
+        """For the progress bar. Two nulls need no model."""
         prepared, others = self.prepared, self.prepared.endpoint.arms - 1
-        nulls = 1 + len(null_grid(prepared)) + len(prepared.family.rival_sds(prepared.arms))
+        nulls = 2 + len(mixture_of(prepared).outer) + len(prepared.family.rival_sds(prepared.arms))
         nulls += len(nulls_to_simulate(prepared)) if others > 1 else 0
         trials = prepared.replicates + nulls * first_replicates(prepared)
         if isinstance(each := affordable_replicates(prepared, full, ""), int):

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from pydantic import PrivateAttr
 
 from aptrial.analysis.loading.sources import DesignSource, Settings
@@ -18,15 +17,14 @@ from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
-from aptrial.planning.example_trial import example_table
 from aptrial.planning.plan import Plan
 from aptrial.planning.requests import SimulationRequest
 from aptrial.planning.simulation import simulate_design
-from aptrial.report.output.simulation_tables import simulation_tables
 from aptrial.result.simulation import PlannedStratum, Recruitment, SimulationResult
 from aptrial.rules.custom import RuleFunction
 
 if TYPE_CHECKING:
+    import pandas as pd  # Slow to import, and no other command needs it.
     from matplotlib.figure import Figure
 
 
@@ -57,12 +55,14 @@ class Simulation(SimulationResult, Document):
 
         return simulation_notebook_html(self)
 
-    def example_trial(self, *, observed: bool = False) -> pd.DataFrame:
+    def example_trial(self, *, observed: bool = False) -> "pd.DataFrame":
         """One simulated trial under the first truth, to rehearse with. It stops as planned.
 
         Args:
             observed: Show the delay as a column, for a design that does not state conduct.delay.
         """
+        from aptrial.planning.example_trial import example_table
+
         plan = Plan(
             self.design,
             self.recruitment,
@@ -76,7 +76,9 @@ class Simulation(SimulationResult, Document):
                 plan, self.scenarios[0].truth, runner, self.replicates, observed=observed
             )
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        from aptrial.report.output.simulation_tables import simulation_tables
+
         return simulation_tables(self) | super()._tables()
 
 

@@ -135,6 +135,10 @@ class Endpoint(ABC):
         """An uncensored outcome for each entry of `arms`, against which `parameter` broadcasts."""
 
     @abstractmethod
+    def log_likelihood(self, parameters: Floats, totals: Floats, exposures: Floats) -> Floats:
+        """Of each arm's `SufficientStatistics.sums`, but for terms without the parameter."""
+
+    @abstractmethod
     def describe(self, outcome: Floats, censored: Bools) -> Outcomes:
         """Summarise a group of real patients; NaN is a pending outcome."""
 

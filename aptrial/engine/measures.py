@@ -124,7 +124,7 @@ class PatientProbabilities(Watcher):
     """The probabilities that the rule gave each patient: patients × arms × replicates."""
 
     starting_shares: tuple[float, ...]
-    needs_patients = supporting = True
+    needs_patients = True
 
     def blank_notes(self, schedule: Schedule, arms: int, replicates: int) -> Floats:
         return np.tile(np.array(self.starting_shares)[:, None], (schedule.patients, 1, replicates))
@@ -208,7 +208,6 @@ class PatientZ(Deviate):
     """A test that needs every patient's outcome."""
 
     test: PatientTest
-    supporting: bool
     needs_patients = True
 
     def finish(self, snapshot: Snapshot, notes: None) -> Floats:

@@ -26,7 +26,6 @@ _FEWEST_REPLICATES = 16
 # progress.
 _CHUNK_OF_A_FUNCTION = 10
 _CHUNK_BYTES = 64 * 1024**2
-_NOTES_BYTES = 128 * 1024**2
 _CHUNKS_AHEAD = 4
 _SECONDS_BETWEEN_REPORTS = 0.5
 
@@ -61,40 +60,9 @@ def chunk_size_for(simulator: Simulator, source: Source) -> int:
         _ENOUGH_REPLICATES, _PATIENTS_IN_A_CALL // (run * (simulator.endpoint.arms - 1) ** 3)
     )
     needed = pending_bytes_per_replicate(schedule) + source.bytes_per_replicate
-    if any(each.needs_patients and not each.supporting for each in simulator.measures):
+    if any(each.needs_patients for each in simulator.measures):
         needed += 8 * schedule.patients * len(schedule.parts)
     return max(_FEWEST_REPLICATES, min(wanted, _CHUNK_BYTES // max(needed, 1)))
-
-
-def simulate_chunk(
-    simulator: Simulator,
-    source: Source,
-    seed: np.random.SeedSequence,
-    chunk_size: int,
-    on_block: OnBlock | None = None,
-) -> Measured:
-    """One chunk's trials. Patients' notes that would outgrow the memory are taken in parts."""
-    outputs = simulator.outputs
-    apart = {name: x for name, x in outputs.items() if any(m.needs_patients for m in x.measures)}
-    rows = simulator.schedule.patients * len(simulator.schedule.parts)
-    parts = -(-8 * len(apart) * rows * chunk_size // _NOTES_BYTES)
-    if parts <= 1:
-        return simulate_trials(simulator, source, seed, chunk_size, on_block)
-    # Every trial is now simulated twice.
-    halved = on_block and (lambda trials: on_block(trials / 2))
-    others = {name: each for name, each in outputs.items() if name not in apart}
-    pieces = (
-        simulate_trials(
-            simulator.keeping(apart),
-            source,
-            np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, part)),
-            (chunk_size + part) // parts,
-            halved,
-        )
-        for part in range(parts)
-    )
-    measured = simulate_trials(simulator.keeping(others), source, seed, chunk_size, halved)
-    return measured | join_chunks(pieces, chunk_size)
 
 
 @dataclass(frozen=True)
@@ -152,7 +120,7 @@ class Runner:
     def _submit(self, job: Job, chunk: int, chunk_size: int) -> Future[Measured]:
         seed = np.random.SeedSequence(self.seed, spawn_key=(*job.stream, chunk))
         return self.executor.submit(
-            simulate_chunk, job.simulator, job.source, seed, chunk_size, self.on_block
+            simulate_trials, job.simulator, job.source, seed, chunk_size, self.on_block
         )
 
 

@@ -128,8 +128,6 @@ class Measure(Output):
     """
 
     needs_patients = False
-    supporting = False
-    """If so, its memory does not set the size of a chunk, nor so move other tests' numbers."""
 
     @property
     def measures(self) -> tuple["Measure", ...]:

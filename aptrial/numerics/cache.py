@@ -24,11 +24,24 @@ def discard_damaged(folder: Path) -> None:
     for path in folder.glob("*.nb[ic]"):
         checksum = path.with_name(f"{path.name}.crc")
         with suppress(OSError, MemoryError):
-            content = path.read_bytes()
-            is_code = path.suffix == ".nbc"
-            if not _is_pickled(content) or (is_code and _has_changed(path, content, checksum)):
+            if not _is_sound(path, checksum):
                 path.unlink()
                 checksum.unlink()
+
+
+def _is_sound(path: Path, checksum: Path) -> bool:
+    """Numba writes a new file in place of an old one, so a change to the same file is damage."""
+    content = path.read_bytes()
+    inode, crc = b"%d" % path.stat().st_ino, b"%d" % zlib.crc32(content)
+    recorded = checksum.read_bytes().split() if checksum.exists() else []
+    if recorded == [inode, crc]:
+        return True
+    # An index is written so often that a new one may get the inode of an old one.
+    if (recorded[:1] == [inode] and path.suffix == ".nbc") or not _is_pickled(content):
+        return False
+    with suppress(OSError):
+        checksum.write_bytes(inode + b" " + crc)
+    return True
 
 
 def _is_pickled(content: bytes) -> bool:
@@ -40,13 +53,3 @@ def _is_pickled(content: bytes) -> bool:
     except ValueError:
         return False
     return bool(content)
-
-
-def _has_changed(path: Path, content: bytes, checksum: Path) -> bool:
-    """Numba writes a new file in place of an old one, so a change to the same file is damage."""
-    inode, crc = b"%d" % path.stat().st_ino, b"%d" % zlib.crc32(content)
-    recorded = checksum.read_bytes().split() if checksum.exists() else []
-    if recorded[:1] == [inode]:
-        return recorded != [inode, crc]
-    checksum.write_bytes(inode + b" " + crc)
-    return False

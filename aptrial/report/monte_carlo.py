@@ -131,7 +131,7 @@ def _monitoring(result: Result) -> Iterator[Simulated]:
     if error_rate := result.monitoring.type_i_error:
         yield Simulated(
             "Thresholds",
-            result.replicates,
+            result.monitoring.type_i_error_replicates or result.replicates,
             "Type I error",
             f"at {show(result.pooled)}",
             error_rate.mc_se,

@@ -217,6 +217,8 @@ class Monitoring(Record):
     type_i_error: Estimate | None = None
     """How often the whole design's thresholds declare some arm superior, under today's null; or in
     a two-sided design, superior or inferior."""
+    type_i_error_replicates: int | None = None
+    """Behind that, and behind each look's share of it."""
     warnings: tuple[Notice, ...]
     rows: Rows
 

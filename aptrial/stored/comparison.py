@@ -11,7 +11,7 @@ from aptrial.stored.close_calls import CloseCalls
 from aptrial.stored.corrections import CORRECTIONS, Correction
 from aptrial.stored.digest import digest_fits
 from aptrial.stored.leaves import Absent, Place, ValuePair, pairs
-from aptrial.stored.monte_carlo import has_unknown_error, is_within_error
+from aptrial.stored.monte_carlo import counts_supporting_trials, has_unknown_error, is_within_error
 from aptrial.stored.releases import FIRST_WITH_DIGEST, VOCABULARIES, Release, release_of
 from aptrial.stored.retired import retired_warnings
 from aptrial.version import __version__
@@ -30,6 +30,7 @@ _REWORDED = "The wording has changed in"
 _NOT_RECOMPUTED = "A rerun cannot reproduce"
 _RETIRED = "This release no longer warns about supporting tests:"
 _UNKNOWN_ERROR = "Simulated values have moved, with no known Monte Carlo error to judge by, in"
+_OTHER_EFFORT = "This release simulates another number of trials for"
 _KEPT = "This release would assume otherwise, so the stored value was taken for"
 
 
@@ -198,6 +199,8 @@ def _why_not_compared(pair: ValuePair, earlier: Release | None) -> str | None:
         return None
     if pair.stored is Absent and not VOCABULARIES[earlier].knows(place, is_row=pair.is_row):
         return _NEW
+    if counts_supporting_trials(pair):
+        return _OTHER_EFFORT
     both_text = isinstance(pair.stored, str) and isinstance(pair.recomputed, str)
     return _REWORDED if both_text and place.keys[-1] in _PROSE else None
 

@@ -13,6 +13,12 @@ _Z = 1.96
 _TAIL_POINT_ERROR = 2.67
 # The keys under these are the arms' names.
 _BY_ARM = "allocation", "superior", "p_values"
+_SUPPORTING = (
+    *("tests", "strata.tests", "sensitivity", "other_sds", "multiplicity"),
+    *("stress_tests.time_trends", "stress_tests.wrong_models", "monitoring.outlook.forecasts"),
+)
+# Under thresholds, these come from the trials of the whole plan.
+_OF_THE_THRESHOLDS = "alpha", "cumulative_alpha", "alpha_spent", "alpha_left", "alpha_allowed"
 
 Check = Callable[[ValuePair, int], bool]
 """Given the two values, and the number of trials that were simulated for them."""
@@ -33,6 +39,13 @@ def has_unknown_error(pair: ValuePair) -> bool:
     return entry in _CHECKS and _CHECKS[entry] is None and _replicates(pair) > 0
 
 
+def counts_supporting_trials(pair: ValuePair) -> bool:
+    """Whether it says how many trials lie behind a supporting figure, which a release may alter."""
+    if pair.place.keys[-1] != "replicates" or not any(map(pair.place.under, _SUPPORTING)):
+        return False
+    return bool(pair.stored and pair.recomputed and not pair.within[0][1].get("primary"))
+
+
 def _entry(pair: ValuePair) -> str:
     """The longest entry of the table that ends the value's keys."""
     own = pair.place.keys
@@ -48,6 +61,9 @@ def _replicates(pair: ValuePair) -> int:
         return 0
     if pair.place.keys[-1] == "alpha_allowed" and not pair.beside("thresholds"):
         return 0
+    of_thresholds = pair.place.keys[-1] in _OF_THE_THRESHOLDS or "type_i_error" in pair.place.keys
+    if of_thresholds and (replicates := pair.beside("type_i_error_replicates")):
+        return int(replicates)
     if part == "verdicts":
         primary = (row for row in result["tests"] if row["primary"])
         arm = pair.beside("arm")
@@ -92,7 +108,9 @@ def _p_value(pair: ValuePair, replicates: int) -> bool:
 
 def _p_value_error(pair: ValuePair, replicates: int) -> bool:
     """The standard error of a share itself varies by less than 1 / replicates."""
-    return _close(pair.stored, pair.recomputed, _sides(pair) / replicates)
+    before = pair.holder("replicates")[0].get("replicates") or replicates
+    stored = pair.stored * math.sqrt(before / replicates)
+    return _close(stored, pair.recomputed, _sides(pair) / replicates)
 
 
 def _mean(pair: ValuePair, replicates: int) -> bool:

@@ -1,6 +1,6 @@
 """Every test under the pooled, permutation and re-randomisation nulls."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from aptrial.design import Design
 from aptrial.engine.measures import ConventionalZ, MarginZ, NominalP, PatientZ
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.simulator import Measured, replay
+from aptrial.engine.snapshots import Output
 from aptrial.engine.sources import Permutation, Rerandomization
 from aptrial.errors import DesignError
 from aptrial.result.tests import NullDistribution, TestRow
@@ -35,14 +36,21 @@ class Calibrations:
     distributions: list[NullDistribution] = field(default_factory=list)
     pooled_regions: dict[Test, Region] = field(default_factory=dict)
     """With several experimental arms, each also holds the family-wise region."""
-    under_pooled: list[dict[str, Any]] = field(default_factory=list)
-    """What `under_null` gives for the pooled null, which so need not be simulated again."""
+    pooled: Measured = field(default_factory=dict)
+    """The pooled null's trials, from which those of other nulls are picked."""
 
 
 def start_calibrations(
-    prepared: ReplayedTrial, runner: Runner, calibrations: Iterable[str]
+    prepared: ReplayedTrial,
+    runner: Runner,
+    calibrations: Iterable[str],
+    of_pooled: Mapping[str, Output] | None = None,
 ) -> Iterator[tuple[str, Measured]]:
+    """`of_pooled` are further outputs to keep of the pooled null's trials."""
     jobs = {name: null_job(prepared, name) for name in calibrations}
+    if of_pooled:
+        simulator = prepared.testing.keeping({**prepared.testing.outputs, **of_pooled})
+        jobs["pooled"] = replace(jobs["pooled"], simulator=simulator)
     whole = {
         name: job for name, job in jobs.items() if _keeps_its_replicates(prepared.design, name)
     }
@@ -76,7 +84,7 @@ def calibrate_tests(
                 joint = family.region(alpha) if family else None
                 found.pooled_regions[test] = replace(sample.region(alpha), family=joint)
         if calibration == "pooled":
-            found.under_pooled = under_null(prepared, measured, found.pooled_regions)
+            found.pooled = measured.copy()
         measured.clear()
     found.rows += _nominal_rows(prepared)
     return found
@@ -192,7 +200,9 @@ def _test_row(
             spec.alpha, prepared.observed[test.statistic.name]
         ),
         borderline=borderline,
-        replicates_to_settle=p.replicates_to_settle(spec.alpha) if borderline else None,
+        replicates_to_settle=p.replicates_to_settle(spec.alpha, prepared.replicates)
+        if borderline
+        else None,
     )
 
 

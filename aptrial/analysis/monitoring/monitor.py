@@ -103,7 +103,7 @@ class Monitor:
         notices += history_notices(
             spec, looks, self._planned[0], self._changes, self.effect_of_changes
         )
-        outlook = None
+        outlook, claims = None, self._claims_under_the_null
         if prepared is not None and not ended:
             if prepared.outcomes.events or not prepared.endpoint.timed:
                 outlook = self._outlook(prepared, Future(prepared, spec), looks)
@@ -118,7 +118,8 @@ class Monitor:
             changes=self._changes,
             fates=fates_of(self.prepared),
             stopped=stopped,
-            type_i_error=error_of(self._claims_under_the_null),
+            type_i_error=error_of(claims),
+            type_i_error_replicates=None if claims is None else claims.size,
             warnings=notices,
             rows=rows_of(self.prepared.trial),
         )

@@ -10,6 +10,7 @@ from aptrial.analysis.monitoring.forecasts import chance_of
 from aptrial.analysis.monitoring.looks import by_test, look_of
 from aptrial.analysis.monitoring.projection import Future
 from aptrial.analysis.monitoring.timing import events_of, information_of, is_final
+from aptrial.analysis.preparation.effort import first_replicates
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
 from aptrial.arrays import Floats
@@ -90,7 +91,9 @@ def first_claims(prepared: ReplayedTrial, runner: Runner) -> Floats | None:
         simulator.keeping({"looks": Declared()}),
         prepared.model(prepared.pooled, cohort),
     )
-    looks = runner.run(Job(simulator, null, prepared.replicates, (Stream.WHOLE_PLAN,)))["looks"]
+    looks = runner.run(Job(simulator, null, first_replicates(prepared), (Stream.WHOLE_PLAN,)))[
+        "looks"
+    ]
     first = np.where(looks == 0, np.inf, np.abs(looks)).argmin(axis=0)
     return np.asarray(looks[first, np.arange(first.size)])
 

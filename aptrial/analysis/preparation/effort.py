@@ -33,26 +33,30 @@ _FEWEST_AT_FIRST = 2_000
 # In Monte Carlo errors of the first run.
 _CLEAR = 4
 
+IsClose = Callable[[Job, Measured], bool]
+
 
 def run_until_clear(
+    prepared: ReplayedTrial, runner: Runner, jobs: Iterable[Job], is_close: IsClose | None = None
+) -> Iterator[Measured]:
+    """Each job's measures: from a first run, or from all its replicates if that is a close call."""
+    jobs, few = list(jobs), first_replicates(prepared)
+    first_runs = runner.run_all(replace(job, replicates=few) for job in jobs)
+    return settle_close_calls(prepared, runner, jobs, first_runs, is_close)
+
+
+def settle_close_calls(
     prepared: ReplayedTrial,
     runner: Runner,
     jobs: Iterable[Job],
-    is_close: Callable[[Job, Measured], bool] | None = None,
+    first_runs: Iterable[Measured],
+    is_close: IsClose | None = None,
 ) -> Iterator[Measured]:
-    """Each job's measures: from a first run, or from all its replicates if that is a close call.
-
-    By default a call is close if a p-value of the primary statistic is not clear of its level.
-    """
-    jobs, few = list(jobs), first_replicates(prepared)
-
-    def settled(job: Job, first: Measured) -> Measured:
-        if few >= job.replicates:
-            return first
-        close = is_close(job, first) if is_close else _primary_is_close(prepared, first)
-        return runner.run(job) if close else first
-
-    return map(settled, jobs, runner.run_all(replace(job, replicates=few) for job in jobs))
+    """By default a call is close if a p-value of the primary statistic is near its level."""
+    was_shortened = first_replicates(prepared) < prepared.replicates
+    is_close = is_close or (lambda _, measured: _primary_is_close(prepared, measured))
+    for job, first in zip(jobs, first_runs, strict=True):
+        yield runner.run(job) if was_shortened and is_close(job, first) else first
 
 
 def first_replicates(prepared: ReplayedTrial) -> int:

@@ -76,10 +76,13 @@ class PValue:
         low, high = clopper_pearson(self.extreme, self.replicates, 0.95)
         return low <= alpha / self.sides <= high
 
-    def replicates_to_settle(self, alpha: float) -> int | None:
-        """How many would put this p-value three standard errors from alpha, if they can be run."""
+    def replicates_to_settle(self, alpha: float, asked: int | None = None) -> int | None:
+        """How many would put this p-value three standard errors from alpha, if they can be run.
+
+        `asked` is how many were asked for, where this p-value got only a share of them.
+        """
         distance = abs(self.value - alpha)
-        needed = self.replicates * max(
+        needed = (asked or self.replicates) * max(
             2, (3 * self.mc_se / distance) ** 2 if distance else math.inf
         )
         if needed > MAX_REPLICATES:

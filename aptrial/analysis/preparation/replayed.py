@@ -39,6 +39,7 @@ class Stream(IntEnum):
     SIMULATION = 8
     EXAMPLE = 9
     WHOLE_PLAN = 10
+    OTHER_NULLS = 11
 
 
 @dataclass(frozen=True)

@@ -117,10 +117,9 @@ def _of_outcomes(design: Design, simulator: Simulator) -> dict[str, Measure]:
     conventional: TotalsZ = MarginZ(endpoint, margin) if margin else ConventionalZ()
     measures[endpoint.margin_test if margin else endpoint.conventional_test] = conventional
     for name, test in endpoint.patient_tests.items():
-        supporting = name != design.test.primary
         # Ranking every patient afresh at every update would take most of the time.
-        if not supporting or len(schedule.looks) <= _FEW_LOOKS:
-            measures[name] = PatientZ(test(endpoint.benefit_sign, margin), supporting)
+        if name == design.test.primary or len(schedule.looks) <= _FEW_LOOKS:
+            measures[name] = PatientZ(test(endpoint.benefit_sign, margin))
     if schedule.joins:
         measures["concurrent"] = Concurrent(endpoint, conventional)
     return measures

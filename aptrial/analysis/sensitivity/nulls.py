@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from aptrial.analysis.inference.calibrations import Calibrations, under_null
-from aptrial.analysis.preparation.effort import run_until_clear
+from aptrial.analysis.preparation.effort import run_until_clear, settle_close_calls
 from aptrial.analysis.preparation.null_sample import Region
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Test
+from aptrial.analysis.sensitivity.accept_reject import Mixture
 from aptrial.engine.runner import Runner
 from aptrial.engine.sources import Source
 from aptrial.result.tests import Flip, Robustness, SensitivityRow, StressRow
@@ -39,18 +40,25 @@ def null_grid(prepared: ReplayedTrial) -> dict[float, str]:
     return dict(sorted(grid.items()))
 
 
+def mixture_of(prepared: ReplayedTrial) -> Mixture:
+    grid = null_grid(prepared)
+    low, high = (end(x for x in grid if grid[x] != "stated") for end in (min, max))
+    return Mixture(prepared, list(grid), [x for x in grid if not low < x < high])
+
+
 def sensitivity_rows(
     prepared: ReplayedTrial, runner: Runner, calibrations: Calibrations
 ) -> tuple[SensitivityRow, ...]:
-    others = (null for null in null_grid(prepared) if null != prepared.pooled)
-    simulated = run_until_clear(prepared, runner, (prepared.job(prepared.model(x)) for x in others))
+    """The pooled trials must have kept the outputs of `mixture_of`."""
+    grid, pooled, regions = null_grid(prepared), calibrations.pooled, calibrations.pooled_regions
+    jobs = (prepared.job(prepared.model(null)) for null in grid if null != prepared.pooled)
+    first_runs = mixture_of(prepared).first_runs(runner, pooled)
+    others = settle_close_calls(prepared, runner, jobs, first_runs)
     return tuple(
         SensitivityRow(**fields, null=null, origin=origin)
-        for null, origin in null_grid(prepared).items()
-        for fields in (
-            calibrations.under_pooled
-            if null == prepared.pooled
-            else under_null(prepared, next(simulated), calibrations.pooled_regions)
+        for null, origin in grid.items()
+        for fields in under_null(
+            prepared, pooled if null == prepared.pooled else next(others), regions
         )
     )
 

@@ -71,6 +71,11 @@ class Binary(Endpoint):
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
         return bernoulli(rng, parameter, arms.shape)
 
+    def log_likelihood(self, parameters: Floats, totals: Floats, exposures: Floats) -> Floats:
+        # A finite floor lets a count of zero cancel an impossible outcome.
+        one, zero = np.log(np.maximum([parameters, 1 - parameters], 1e-300))
+        return np.asarray(totals * one + (exposures - totals) * zero)
+
     def describe(self, outcome: Floats, censored: Bools) -> Outcomes:
         known = outcome[~np.isnan(outcome)]
         return Outcomes(

@@ -66,6 +66,9 @@ class Exponential(Endpoint):
         # With no events the pooled hazard is zero; censoring then cuts these vast times short.
         return exponential(rng, np.maximum(parameter, _TINY), arms.shape)
 
+    def log_likelihood(self, parameters: Floats, totals: Floats, exposures: Floats) -> Floats:
+        return np.asarray(totals * np.log(np.maximum(parameters, _TINY)) - exposures * parameters)
+
     def describe(self, outcome: Floats, censored: Bools) -> Outcomes:
         known = ~np.isnan(outcome)
         events, time_at_risk = int((known & ~censored).sum()), float(outcome[known].sum())

@@ -80,6 +80,10 @@ class Normal(Endpoint):
     def draw(self, rng: np.random.Generator, parameter: Floats, arms: Arms) -> Floats:
         return Errors(self.sd).draw(rng, parameter, arms)
 
+    def log_likelihood(self, parameters: Floats, totals: Floats, exposures: Floats) -> Floats:
+        gaps = (totals - exposures * parameters) / self.sd[:, None]
+        return np.asarray(-(gaps**2) / (2 * np.maximum(exposures, 1)))
+
     def describe(self, outcome: Floats, censored: Bools) -> Outcomes:
         known = outcome[~np.isnan(outcome)]
         return Outcomes(

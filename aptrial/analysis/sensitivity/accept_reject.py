@@ -1,0 +1,101 @@
+"""Trials under many nulls, picked from those simulated under a few.
+
+The design cancels from the ratio of two nulls' likelihoods, which needs only each arm's totals. So
+a trial from a mixture of nulls can be accepted for another null, with a chance in proportion to
+that ratio. The accepted trials are a sample from that null, like any other.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aptrial.analysis.preparation.effort import first_replicates
+from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
+from aptrial.arrays import Floats, Ints
+from aptrial.endpoints import Endpoint
+from aptrial.engine.runner import Job, Runner, join_chunks
+from aptrial.engine.simulator import Measured
+from aptrial.engine.snapshots import Measure, Output, Snapshot
+from aptrial.engine.sources import OutcomeModel
+
+_LIKELIHOODS = "log-likelihoods"
+_COVERED = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class LogLikelihoods(Measure):
+    """Of all that a trial came to know, under each model: models × replicates."""
+
+    endpoint: Endpoint
+    models: Sequence[OutcomeModel]
+
+    def finish(self, snapshot: Snapshot, notes: None) -> Floats:
+        members, sums = snapshot.schedule.members, snapshot.state.sufficient.sums()
+        patient = 0 if members is None else int(members.argmax())
+        truths = (np.atleast_2d(model.truth) for model in self.models)
+        own = (truth[patient % len(truth), :, None] for truth in truths)
+        return np.array([self.endpoint.log_likelihood(x, *sums).sum(axis=0) for x in own])
+
+    def combine(self, results: Floats, sizes: Floats) -> Floats:
+        return np.asarray(results.sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The pooled null, and those of `nulls` that are simulated beside it."""
+
+    prepared: ReplayedTrial
+    nulls: Sequence[float]
+    """The pooled one is among them."""
+    outer: Collection[float]
+    """Every other null lies between two of these, which bounds its likelihood ratio."""
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        """What must be kept of the pooled null's trials, beside the statistics."""
+        prepared = self.prepared
+        if first_replicates(prepared) == prepared.replicates:
+            return {}
+        models = [prepared.model(null) for null in self.nulls]
+        return {_LIKELIHOODS: LogLikelihoods(prepared.fitted, models)}
+
+    def first_runs(self, runner: Runner, pooled: Measured) -> Iterator[Measured]:
+        """For each null but the pooled one, at least the replicates of a first run."""
+        prepared, few = self.prepared, first_replicates(self.prepared)
+        others = [null for null in self.nulls if null != prepared.pooled]
+        if _LIKELIHOODS not in pooled:
+            return runner.run_all(prepared.job(prepared.model(null)) for null in others)
+        outer = [null for null in others if null in self.outer]
+        jobs = (self._job(null, few, stream) for stream, null in enumerate(outer, start=1))
+        simulated = dict(zip(outer, runner.run_all(jobs), strict=True))
+        sizes = dict.fromkeys(outer, few) | {prepared.pooled: prepared.replicates}
+        trials = join_chunks([*simulated.values(), pooled], sum(sizes.values()))
+        accepted = self._accepted(trials.pop(_LIKELIHOODS), sizes, runner.seed)
+        short = {null: few - x.size for null, x in accepted.items() if x.size < few}
+        further = runner.run_all(self._job(null, count, 0) for null, count in short.items())
+
+        def sample(null: float) -> Measured:
+            if null in simulated:
+                return simulated.pop(null)
+            picked = {name: values[..., accepted[null]] for name, values in trials.items()}
+            return join_chunks([picked, next(further)], few) if null in short else picked
+
+        return map(sample, others)
+
+    def _accepted(self, logs: Floats, sizes: dict[float, int], seed: int) -> dict[float, Ints]:
+        """For each null that was not simulated. `sizes` are the replicates of those that were."""
+        of_null = dict(zip(self.nulls, logs, strict=True))
+        mixture = np.logaddexp.reduce([of_null[x] + np.log(size) for x, size in sizes.items()])
+        chances = np.random.default_rng([seed, Stream.OTHER_NULLS]).random(mixture.size)
+        ratios = ((x, np.exp(of_null[x] - mixture)) for x in self.nulls if x not in sizes)
+        # A ratio adds up to 1 over the trials. Less means that they miss some of the null's own.
+        return {
+            null: np.flatnonzero((chances * ratio.max() < ratio) & (ratio.sum() > _COVERED))
+            for null, ratio in ratios
+        }
+
+    def _job(self, null: float, replicates: int, stream: int) -> Job:
+        testing = self.prepared.testing
+        simulator = testing.keeping({**testing.outputs, **self.outputs}) if stream else testing
+        return Job(simulator, self.prepared.model(null), replicates, (Stream.OTHER_NULLS, stream))
