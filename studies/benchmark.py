@@ -4,7 +4,8 @@ Run it on two idle cores.
 
     python studies/benchmark.py [--release FOLDER] [PART ...]
 
-FOLDER holds an earlier release's `aptrial` and `templates`.
+FOLDER holds an earlier release's `aptrial`, `templates` and `sample_data`. The targets are shares
+of the time of release 0.2.0.
 """
 
 import argparse
@@ -37,6 +38,14 @@ from aptrial.trial import TrialData
 
 HERE = Path(__file__).resolve().parents[1]
 SAMPLES = HERE / "sample_data"
+# With --format json, and with HTML and PDF.
+TARGETS = {
+    "binary": (0.5, 0.75),
+    "exponential": (0.5, None),
+    "survival": (0.5, None),
+    "three-arms": (0.5, 0.6),
+    "stopped": (0.25, None),
+}
 PATIENTS, BURN_IN, REPLICATES = 121, 12, 400_000
 NULLS = {"binary": 0.7, "exponential": 0.002}
 PRIORS = {"binary": {"a": 1, "b": 1}, "exponential": {"shape": 1, "rate": 0.001}}
@@ -49,18 +58,31 @@ UNKNOWN_SD = {
 }
 
 
-def made_trial(folder: Path, endpoint: dict, arms: int, patients: int, block: int) -> Path:
-    """A simulated table under plain BRAR, with its design beside it."""
+def made_trial(
+    folder: Path,
+    endpoint: dict,
+    arms: int,
+    patients: int,
+    block: int,
+    monitoring: dict | None = None,
+) -> Path:
+    """A simulated table under BRAR, with its design beside it.
+
+    A monitored one is clipped and has no effect, so that it runs to its end.
+    """
     keys = {
         "arms": ["control", *(f"arm {k}" for k in range(1, arms))],
         "planned_size": patients,
         "endpoint": endpoint,
         "allocation": {"rule": "brar", "burn_in": 2 * arms, "block_size": block},
     }
+    if monitoring:
+        keys["allocation"] |= {"clip": [0.4, 0.6], "burn_in": monitoring["looks"][0]}
+    plan = Plan(load_design(keys)[0], Recruitment())
+    keys |= {"monitoring": monitoring} if monitoring else {}
     table = folder / f"{endpoint['type']}-{arms}-{patients}-{block}.csv"
     table.with_suffix(".toml").write_text(tomli_w.dumps(keys))
-    plan = Plan(load_design(keys)[0], Recruitment())
-    truth = (0.4,) * (arms - 1) + (0.45,)
+    truth = (0.4,) * (arms - 1) + (0.4 if monitoring else 0.45,)
     with running(1, 1, False) as runner:
         example_table(plan, truth, runner, DEFAULT_REPLICATES)[["arm", "outcome"]].to_csv(
             table, index=False
@@ -99,55 +121,41 @@ def scaled(options: argparse.Namespace, replicates: int) -> int:
 
 
 def commands(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
-    """Whole commands against the earlier release."""
-    eight, unknown = (
-        made_trial(folder, BINARY, 8, 200, 4),
-        made_trial(folder, UNKNOWN_SD, 2, 320, 1),
-    )
-    json = ("--format", "json")
-    cases = [
-        ("`check`, binary sample", 0.6, None, SAMPLES / "binary.csv"),
-        ("`analyze`, binary sample", 0.6, 100_000, SAMPLES / "binary.csv"),
-        ("`analyze`, exponential sample", 0.6, 100_000, SAMPLES / "exponential.csv"),
-        ("`analyze`, three-arm sample", 0.4, 100_000, SAMPLES / "three-arms.csv"),
-        (
-            "Eight arms, 200 patients in blocks of 4; JSON, 3,000 replicates",
-            0.3,
-            3_000,
-            eight,
-            *json,
-        ),
-        (
-            "Unknown SDs, 320 patients in blocks of 1; JSON, 500 replicates",
-            0.25,
-            500,
-            unknown,
-            *json,
-        ),
-        ("`analyze`, stopped four-arm sample", None, 100_000, SAMPLES / "stopped.csv"),
-    ]
+    """Whole commands against the earlier release, on its samples."""
+    samples, json = (options.release or HERE) / "sample_data", ("--format", "json")
+    cases = [("`check`, binary", None, ("check", samples / "binary.csv"))]
+    for name, (for_json, for_report) in TARGETS.items():
+        line = "analyze", samples / f"{name}.csv", "--replicates", scaled(options, 100_000)
+        cases += [(f"{name}, JSON", for_json, (*line, *json)), (name, for_report, line)]
+    packages = {"now": HERE} | ({"then": options.release} if options.release else {})
     yield "Command", "Seconds", "Earlier release", "Share", "Target"
-    for label, target, replicates, data, *flags in cases:
-        line = ("analyze" if replicates else "check", data, *flags)
-        timed = (*line, "--replicates", scaled(options, replicates)) if replicates else line
-        packages = {"now": HERE} | ({"then": options.release} if target and options.release else {})
-        for package in packages.values():
+    for label, target, line in cases:
+        for package in () if label in TARGETS else packages.values():
             # So that whatever must be compiled has been.
-            command(package, folder, *line, *(("--replicates", 100, *json) if replicates else ()))
-        runs = {name: partial(command, each, folder, *timed) for name, each in packages.items()}
-        seconds = median_seconds(runs, options.rounds if replicates else 3 * options.rounds)
+            command(package, folder, *line, *("--replicates", 2_500) * ("analyze" in line))
+        runs = {name: partial(command, each, folder, *line) for name, each in packages.items()}
+        seconds = median_seconds(runs if target else {"now": runs["now"]}, options.rounds)
         now, then = seconds["now"], seconds.get("then")
         earlier = (f"{then:.1f}", judged(now / then, now / then <= target)) if then else ("", "")
         yield label, f"{now:.1f}", *earlier, f"At most {target}" if target else ""
 
 
 def large(options: argparse.Namespace, folder: Path) -> Iterator[tuple]:
-    """The time of a large trial, and the memory of a large simulation."""
-    table, replicates = made_trial(folder, BINARY, 2, 5_000, 1), scaled(options, 100_000)
+    """The time and the memory of large trials, and of a large simulation."""
+    looks = [*range(400, 14_000, 300), 14_000]
+    thresholds = {"superiority": 0.9964, "inferiority": 0.0036, "looks": looks}
+    trials = {
+        "5,000 patients in blocks of 1": (5_000, 1, {}),
+        "14,000 patients in blocks of 300, 47 looks with thresholds": (14_000, 300, thresholds),
+        "The same with spending": (14_000, 300, {"spending": "pocock", "looks": looks}),
+    }
     yield "Command", "Seconds", "Peak MB", "Target"
-    seconds, peak = command(HERE, folder, "analyze", table, "--replicates", replicates)
-    label = "`analyze`, binary, 5,000 patients in blocks of 1"
-    yield label, judged(seconds, seconds <= 120, 0), f"{peak:.0f}", "At most 120 seconds"
+    for label, (patients, block, monitoring) in trials.items():
+        table = made_trial(folder, BINARY, 2, patients, block, monitoring)
+        line = "analyze", table, "--replicates", scaled(options, 100_000)
+        seconds, peak = command(HERE, folder, *line)
+        measured = judged(seconds, seconds <= 120, 0), judged(peak, peak < 1000, 0)
+        yield label, *measured, "At most 120 seconds and 1 GB"
     line = "simulate", SAMPLES / "binary.toml", "--truth", "0.7,0.9", "--format", "json"
     seconds, peak = command(HERE, folder, *line, "--replicates", scaled(options, 10**7))
     label = "`simulate`, binary sample, 10⁷ replicates"

@@ -3,11 +3,19 @@
 import subprocess
 import sys
 
+import pytest
 
-def test_check_does_without_the_slow_libraries(request):
+
+@pytest.mark.parametrize("command", ["check", "analyze --format json --replicates 1000 --out"])
+def test_a_command_with_no_pages_does_without_the_slow_libraries(request, tmp_path, command):
+    line = [
+        *command.split(),
+        *[str(tmp_path)] * command.endswith("--out"),
+        "sample_data/binary.csv",
+    ]
     code = (
         "import sys; from aptrial.cli import main;"
-        "main(['check', 'sample_data/binary.csv'], standalone_mode=False);"
+        f"main({line}, standalone_mode=False);"
         "print({'pandas', 'scipy.optimize', 'matplotlib', 'weasyprint'} & set(sys.modules))"
     )
     said = subprocess.check_output([sys.executable, "-c", code], cwd=request.config.rootpath)

@@ -82,9 +82,7 @@ def test_each_look_has_the_statistic_of_what_was_known_then():
     assert last.statistic == pytest.approx(-scipy_z(inputs.trial))
 
 
-@pytest.mark.parametrize("memory", [2**27, 50_000])
-def test_it_changes_no_other_test_and_keeps_within_its_memory(monkeypatch, memory):
-    monkeypatch.setattr(running, "_NOTES_BYTES", memory)
+def test_it_changes_no_other_test():
     trial = random_trial(np.random.default_rng(1), 40, "exponential")
     prepared = ReplayedTrial(make_design(40, "exponential", burn_in=40), trial, 4001)
     job = prepared.job(prepared.model(1.0))

@@ -145,6 +145,8 @@ def _calibrated(
 ) -> CalibratedEffect:
     prepared = comparison.prepared
     inversion = Inversion(comparison, runner, replicates)
+    # Begun first, so that it fills the cores that the search leaves idle.
+    under_null = inversion.simulate([no_benefit := _null_effect(comparison)])
     interval = comparison.contrast.without_variation(comparison.observed, LEVEL)
     varies = interval is None
     interval = interval or inversion.interval()
@@ -152,7 +154,7 @@ def _calibrated(
     plan = prepared.design.monitoring
     bias = inversion.bias() if plan is None or plan.is_single_look else None
     median = inversion.median() if comparison.stages and varies else None
-    (null,) = inversion.simulate([no_benefit := _null_effect(comparison)])
+    (null,) = under_null
     better, worse = (
         inversion.p_value(no_benefit, null, s * prepared.endpoint.benefit_sign) for s in (1, -1)
     )

@@ -34,12 +34,12 @@ def null_envelopes(
         simulated["size"].sum(axis=0),
         (simulator.schedule.blocks[t - 1].enrolled for t in blocks),
     )
-    quantiles = np.array(
-        [
-            np.quantile(path[:, sizes >= min(start + 1, sizes.max())], _LEVELS, axis=-1)
-            for path, start in zip(simulated["paths"], starts, strict=True)
-        ]
+    reached = (
+        path.compress(sizes >= min(start + 1, sizes.max()), axis=-1)
+        for path, start in zip(simulated["paths"], starts, strict=True)
     )
+    # Sorting is vectorised, and leaves the search for the quantiles little to do.
+    quantiles = np.array([np.quantile(np.sort(each), _LEVELS, axis=-1) for each in reached])
     return tuple(
         Envelope(
             arm=arm,

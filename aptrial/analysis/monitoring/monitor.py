@@ -5,6 +5,7 @@ This is where the kind of monitoring is chosen. A trial with no plan spends alph
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 from aptrial.analysis.monitoring.boundaries import bounds_of
@@ -23,7 +24,7 @@ from aptrial.analysis.monitoring.notices import (
 )
 from aptrial.analysis.monitoring.previous import Previous, carried_over, rows_of
 from aptrial.analysis.monitoring.projection import Future, projected_stops
-from aptrial.analysis.monitoring.recomputed import earlier_tests
+from aptrial.analysis.monitoring.recomputed import tests_in_turn
 from aptrial.analysis.monitoring.sequential import (
     SequentialTest,
     last_look,
@@ -68,9 +69,14 @@ class Monitor:
         if previous is not None:
             self._carried, self._changes = carried_over(self.design, self.prepared.trial, previous)
 
-    @cached_property
+    @property
     def earlier(self) -> list[Look]:
         """From the previous result, or else recomputed from the trial as it then stood."""
+        return self._so_far[0]
+
+    @cached_property
+    def _so_far(self) -> tuple[list[Look], SequentialTest]:
+        """The earlier looks, and today's test, whose simulation they may have shared."""
         design, trial, looks = self.design, self.prepared.trial, list(self._carried)
         held = design.monitoring.held if design.monitoring else None
         reported = as_first_reported(trial, LATEST_DATE)
@@ -81,13 +87,15 @@ class Monitor:
             if place_of(trial, when) < position_of(design, trial, when)
         )
         trials = [then for then in passed if then is not reported]
-        for test in earlier_tests(self.test, self._carried, trials):
+        tests = tests_in_turn(self.test, self._carried, trials)
+        for test in islice(tests, len(trials)):
             looks.append(take_look(test, looks).model_copy(update={"origin": "recomputed"}))
-        return looks
+        return looks, next(tests)
 
     def looks(self, rows: Sequence[TestRow]) -> tuple[Look, ...]:
         """Every look, given today's primary tests."""
-        return (*self.earlier, take_look(self.test, self.earlier, rows, final=self._declared_final))
+        earlier, today = self._so_far
+        return (*earlier, take_look(today, earlier, rows, final=self._declared_final))
 
     def record(self, looks: Sequence[Look], prepared: ReplayedTrial | None) -> Monitoring | None:
         """What is kept of the looks, if there is a plan. With a model, it has forecasts."""
@@ -195,7 +203,7 @@ class ThresholdMonitor(Monitor):
     prepared: ReplayedTrial
     effect_of_changes = "Every look is taken afresh, on"
 
-    @cached_property
+    @property
     def earlier(self) -> list[Look]:
         return []
 

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from aptrial.trial import TrialData
 
 # Summed over the looks. Below this, each is simulated just as it would have been at the time.
 MANY_PATIENTS = 20_000
-# In log-odds, log-hazard or SDs. It moves a type I error by less than its Monte Carlo error.
+# In the endpoint's unit, about one SD of an outcome. It moves a type I error by less than its Monte Carlo error.
 ALIKE = 0.02
 
 
@@ -59,14 +60,14 @@ class _SharingTest(SimulatedTest):
         return self.simulation.scores[[*(look.number - 1 for look in earlier), self.number - 1]]
 
 
-def earlier_tests(
-    test: SequentialTest, carried: Sequence[Look], trials: Sequence[TrialData]
+def tests_in_turn(
+    today: SequentialTest, carried: Sequence[Look], trials: Sequence[TrialData]
 ) -> Iterator[SequentialTest]:
-    """One for each of the trial's earlier states, which follow the looks carried over."""
-    if not isinstance(test, SimulatedTest) or sum(map(len, trials)) < MANY_PATIENTS:
-        yield from map(test.at, trials)
+    """One for each of the trial's earlier states, which follow the looks carried over; then today's."""
+    if not isinstance(today, SimulatedTest) or sum(map(len, trials)) < MANY_PATIENTS:
+        yield from chain(map(today.at, trials), [today])
         return
-    tests = deque(_sharing([test.at(trial) for trial in trials], carried))
+    tests = deque(_sharing([*map(today.at, trials), today], carried))
     while tests:
         yield tests.pop()  # So that each simulation is freed after its last look.
 
@@ -88,7 +89,7 @@ def _sharing(tests: Sequence[SimulatedTest], carried: Sequence[Look]) -> Iterato
 
 def _have_one_null(later: ReplayedTrial, earlier: ReplayedTrial) -> bool:
     if (calibration := later.design.test.calibration) != "pooled":
-        return calibration == "rerandomization"
+        return calibration == "rerandomization" and not later.trial.is_corrected.any()
     (means, scales), (other_means, other_scales) = _nuisances(later), _nuisances(earlier)
     return np.allclose(means, other_means, rtol=0, atol=ALIKE * later.family.unit) and np.allclose(
         scales, other_scales, rtol=ALIKE, atol=0

@@ -59,9 +59,9 @@ def _width(term: Floats | Ints) -> int:
 
 def _terms(design: Design, trial: TrialData) -> Iterator[Floats | Ints]:
     """Numbers, or the codes of labels."""
-    import pandas as pd  # Slow to import, and seldom needed.
-
     for name in design.test.adjust_for:
+        import pandas as pd  # Slow to import, and seldom needed.
+
         known = trial.before_randomisation(name)[trial.known]
         yield _filled(known.astype(float)) if known.dtype.kind == "f" else pd.factorize(known)[0]
 

@@ -32,6 +32,8 @@ _FIRST_SHARE = 0.25
 _FEWEST_AT_FIRST = 2_000
 # In Monte Carlo errors of the first run.
 _CLEAR = 4
+# In a larger trial the nulls are close calls all together, and each would take many seconds.
+_MOST_PATIENTS_TO_RERUN = 2_500
 
 IsClose = Callable[[Job, Measured], bool]
 
@@ -53,10 +55,11 @@ def settle_close_calls(
     is_close: IsClose | None = None,
 ) -> Iterator[Measured]:
     """By default a call is close if a p-value of the primary statistic is near its level."""
-    was_shortened = first_replicates(prepared) < prepared.replicates
+    may_rerun = first_replicates(prepared) < prepared.replicates
+    may_rerun &= len(prepared.trial) <= _MOST_PATIENTS_TO_RERUN
     is_close = is_close or (lambda _, measured: _primary_is_close(prepared, measured))
     for job, first in zip(jobs, first_runs, strict=True):
-        yield runner.run(job) if was_shortened and is_close(job, first) else first
+        yield runner.run(job) if may_rerun and is_close(job, first) else first
 
 
 def first_replicates(prepared: ReplayedTrial) -> int:

@@ -78,7 +78,7 @@ class Mixture:
         def sample(null: float) -> Measured:
             if null in simulated:
                 return simulated.pop(null)
-            picked = {name: values[..., accepted[null]] for name, values in trials.items()}
+            picked = {name: values.take(accepted[null], axis=-1) for name, values in trials.items()}
             return join_chunks([picked, next(further)], few) if null in short else picked
 
         return map(sample, others)
