@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -37,12 +37,13 @@ def exact_inference(prepared: ReplayedTrial, full: bool) -> tuple[tuple[TestRow,
     calibrator = Calibrator(prepared)
     grid = np.arange(_CURVE_STEPS + 1) / _CURVE_STEPS
     nulls = np.unique([*grid, *prepared.design.test.nulls, prepared.pooled])
+    # Statistics that share a distribution share this work.
+    exact_test, curve = cache(calibrator.test), cache(partial(_curve, calibrator, nulls))
     rows, curves = [], []
     for test, null in exact_nulls(prepared):
-        rows += [
-            _row(prepared, test, name, calibrator.test(null, name)) for name in EXACT_CALIBRATIONS
-        ]
-        curves.append(_curve(calibrator, test, null, nulls))
+        rows += [_row(prepared, test, name, exact_test(null, name)) for name in EXACT_CALIBRATIONS]
+        rank = null.rank_of(prepared.observed_score(test))
+        curves.append(curve(null, rank)(name=test.statistic.name, arm=test.arm))
     rows.sort(key=lambda row: EXACT_CALIBRATIONS.index(row.calibration))
     return tuple(rows), Exact(
         nulls=nulls.tolist(),
@@ -53,11 +54,15 @@ def exact_inference(prepared: ReplayedTrial, full: bool) -> tuple[tuple[TestRow,
 
 
 def exact_nulls(prepared: ReplayedTrial) -> Iterator[tuple[Test, ExactNull]]:
-    """For each test whose statistic depends on the final state alone."""
+    """For each test whose statistic depends on the final state alone. Equal ones share a null."""
     tests = [test for test in prepared.tests() if is_of_final_state(test.statistic)]
     measures = {test.statistic.name: test.statistic.measure for test in tests}
     states = final_states(prepared.simulator.keeping(measures))
-    return ((test, ExactNull(states, test.statistic.name)) for test in tests)
+    nulls: dict[str, ExactNull] = {}
+    for name, scores in states.scores.items():
+        same = (nulls[other] for other in nulls if np.array_equal(states.scores[other], scores))
+        nulls[name] = next(same, None) or ExactNull(states, name)
+    return ((test, nulls[test.statistic.name]) for test in tests)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +134,7 @@ def _check_primary(prepared: ReplayedTrial) -> None:
 def _row(prepared: ReplayedTrial, test: Test, calibration: str, exact: ExactTest) -> TestRow:
     spec, statistic, score = prepared.design.test, test.statistic, prepared.observed_score(test)
     rank, region = exact.null.rank_of(score), exact.region(score)
-    p_value, extremes = exact.p_value(rank), exact.smallest_p_values()
+    p_value, extremes = exact.p_value(rank), exact.smallest_p_values
     smallest_p = min(p_value, *extremes)
     above, below = (p <= spec.alpha for p in extremes)
     in_log_odds = statistic.is_probability
@@ -154,14 +159,15 @@ def _row(prepared: ReplayedTrial, test: Test, calibration: str, exact: ExactTest
     )
 
 
-def _curve(calibrator: Calibrator, test: Test, null: ExactNull, nulls: Floats) -> ExactCurve:
-    prepared = calibrator.prepared
-    rank, totals = null.rank_of(prepared.observed_score(test)), binomial(calibrator.patients, nulls)
+def _curve(
+    calibrator: Calibrator, nulls: Floats, null: ExactNull, rank: int
+) -> partial[ExactCurve]:
+    """Of a test that observed this rank, all but its name and arm."""
+    prepared, totals = calibrator.prepared, binomial(calibrator.patients, nulls)
     fixed = calibrator.at(null, prepared.pooled).rejection_chances()
     recalibrated = calibrator.pooled_rejection_chances(null)
-    return ExactCurve(
-        name=test.statistic.name,
-        arm=test.arm,
+    return partial(
+        ExactCurve,
         p_values=[calibrator.at(null, chance).p_value(rank) for chance in nulls],
         type_i_errors=np.minimum(totals @ fixed, 1).round(11).tolist(),
         pooled_sizes=np.minimum(totals @ recalibrated, 1).round(11).tolist(),

@@ -3,13 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
 from aptrial.analysis.inference.exact.recursion import FinalStates
 from aptrial.analysis.preparation.null_sample import Region, tie_margin
-from aptrial.arrays import Floats, Ints
+from aptrial.arrays import Bools, Floats, Ints
+from aptrial.numerics.kernel import kernel
 
 _SMALLEST_P = float(np.finfo(float).tiny)
 
@@ -22,43 +23,68 @@ class ExactNull:
 
     def __init__(self, states: FinalStates, name: str) -> None:
         order = np.argsort(states.scores[name])
-        scores, totals = states.scores[name][order], states.totals[order]
+        scores = states.scores[name][order]
         is_new = np.concatenate([[True], np.diff(scores) > tie_margin(scores[1:])])
         self.scores: Floats = scores[is_new]
         """Of each rank."""
-        self.patients = int(totals.max())
-
-        by_total = np.argsort(totals.astype(np.int16), kind="stable")
-        self._keys = (totals * self.scores.size + np.cumsum(is_new) - 1)[by_total]
-        self._groups = np.arange(self.patients + 1)
-        self._found: dict[int, Ints] = {}
-        bounds = np.searchsorted(self._keys, np.arange(self.patients + 2) * self.scores.size)
-        weights = states.weights[order[by_total]]
-        # Each tail is summed from its own end, to keep small p-values accurate. A total's tails
-        # have one more entry than it has states.
-        at_least, below = [], []
-        for start, stop in pairwise(bounds):
-            chances = weights[start:stop] / weights[start:stop].sum()
-            at_least += [np.cumsum(chances[::-1])[::-1], np.zeros(1)]
-            below += [np.zeros(1), np.cumsum(chances)]
-        self._at_least, self._below = np.concatenate(at_least), np.concatenate(below)
+        # Each total has an entry for each of its states, and a last one for a rank above all.
+        self._bounds = np.concatenate([[0], np.cumsum(np.bincount(states.totals) + 1)])
+        self._ranks = np.full(self._bounds[-1], self.scores.size)
+        self._tails = np.zeros((2, self._bounds[-1]))
+        by_score = states.totals[order], states.weights[order], is_new
+        _sum_tails(self._ranks, self._tails, self._bounds, *by_score)
+        self._found: dict[int, Floats] = {}
 
     def rank_of(self, score: float) -> int:
         return int(np.abs(self.scores - score).argmin())
 
     def at_least(self, rank: int) -> Floats:
         """Given each total, the chance of this rank or a higher one."""
-        return np.asarray(self._at_least[self._positions(rank)])
+        return np.asarray(self._split_at(rank)[0])
 
     def at_most(self, rank: int) -> Floats:
-        return np.asarray(self._below[self._positions(rank + 1)])
+        return np.asarray(self._split_at(rank + 1)[1])
 
-    def _positions(self, rank: int) -> Ints:
+    def _split_at(self, rank: int) -> Floats:
         # Bisections ask for the same ranks again and again.
         if rank not in self._found:
-            starts = np.searchsorted(self._keys, self._groups * self.scores.size + rank)
-            self._found[rank] = starts + self._groups
+            self._found[rank] = _look_up(self._ranks, self._tails, self._bounds, rank)
         return self._found[rank]
+
+
+@kernel
+def _sum_tails(
+    ranks: Ints, tails: Floats, bounds: Ints, totals: Ints, weights: Floats, is_new: Bools
+) -> None:
+    """Group states by total, and find the chance of each or a later one, and of an earlier one.
+
+    Each tail is summed from its own end, to keep small p-values accurate.
+    """
+    places, rank = bounds.copy(), -1
+    for state in range(totals.size):
+        rank += is_new[state]
+        place = places[totals[state]]
+        ranks[place], tails[0, place] = rank, weights[state]
+        places[totals[state]] += 1
+    for total in range(bounds.size - 1):
+        start, last = bounds[total], bounds[total + 1] - 1
+        for place in range(start, last):
+            tails[1, place + 1] = tails[1, place] + tails[0, place]
+        for place in range(last - 1, start - 1, -1):
+            tails[0, place] += tails[0, place + 1]
+        whole = tails[0, start], tails[1, last]
+        for place in range(start, last + 1):
+            tails[0, place] /= whole[0]
+            tails[1, place] /= whole[1]
+
+
+@kernel
+def _look_up(ranks: Ints, tails: Floats, bounds: Ints, rank: int) -> Floats:
+    found = np.empty((2, bounds.size - 1))
+    for total in range(bounds.size - 1):
+        place = bounds[total] + np.searchsorted(ranks[bounds[total] : bounds[total + 1]], rank)
+        found[0, total], found[1, total] = tails[0, place], tails[1, place]
+    return found
 
 
 @dataclass(frozen=True)
@@ -86,6 +112,7 @@ class ExactTest:
         tails = self.null.at_least(rank), self.null.at_most(rank)
         return self.sides == 1 or self.combine(tails[0]) <= self.combine(tails[1]) * (1 + 1e-11)
 
+    @cached_property
     def accepted(self) -> tuple[int, int]:
         """The lowest and the highest rank that is not rejected."""
         ranks, alpha = range(self.null.scores.size), self.alpha
@@ -96,18 +123,18 @@ class ExactTest:
 
     def rejection_chances(self) -> Floats:
         """Given each total."""
-        lowest, highest = self.accepted()
+        lowest, highest = self.accepted
         return self.null.at_most(lowest - 1) + self.null.at_least(highest + 1)
 
     def region(self, observed: float) -> Region:
         """A bound that ties with `observed` is it."""
         rank = self.null.rank_of(observed)
         lower, upper = (
-            observed if bound == rank else float(self.null.scores[bound])
-            for bound in self.accepted()
+            observed if bound == rank else float(self.null.scores[bound]) for bound in self.accepted
         )
         return Region(upper, lower if self.sides == 2 else None)
 
+    @cached_property
     def smallest_p_values(self) -> tuple[float, float]:
         """Of the highest rank that can occur, and of the lowest."""
         null, ranks = self.null, range(self.null.scores.size)

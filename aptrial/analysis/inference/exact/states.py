@@ -4,10 +4,9 @@ With m outcomes known, states are ordered by n₀ (outcomes on control), then s�
 ones on each arm). Those that share n₀ make a *slab*, an (n₀ + 1) × (n₁ + 1) matrix.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -16,7 +15,8 @@ from aptrial.arrays import Arms, Floats, Ints
 from aptrial.endpoints.binary.endpoint import Binary
 from aptrial.endpoints.binary.sufficient import BinaryStatistics
 from aptrial.numerics.beta_pair import beta_log_odds
-from aptrial.numerics.kernel import kernel
+from aptrial.numerics.elementary import exp
+from aptrial.numerics.kernel import inlined, kernel
 from aptrial.rules import TrialState
 
 _BATCH = 20_000
@@ -82,7 +82,9 @@ class _Tabulated(BinaryStatistics):
         logs = np.log(np.maximum(self._largest, _NEAR_UNDERFLOW))
         if self._largest.min() < _NEAR_UNDERFLOW:
             deep = np.flatnonzero(self._largest.min(axis=0) < _NEAR_UNDERFLOW)
-            odds = self._log_odds(*(counts[:, deep] for counts in self.good_and_bad()))
+            good, bad = (counts.take(deep, axis=1) for counts in self.good_and_bad())
+            (c, a), (d, b) = good + self._prior_good[:, None], bad + self._prior_bad[:, None]
+            odds = beta_log_odds(a, b, c, d)
             logs[:, deep] = np.minimum([-odds, odds], 0)
         return logs
 
@@ -93,42 +95,34 @@ class _Tabulated(BinaryStatistics):
     def good_and_bad(self) -> tuple[Floats, Floats]:
         return self._batch.good, self._batch.outcomes - self._batch.good
 
-    def _log_odds(self, good: Floats, bad: Floats) -> Floats:
-        c, a = np.ascontiguousarray(good + self._prior_good[:, None])
-        d, b = np.ascontiguousarray(bad + self._prior_bad[:, None])
-        return beta_log_odds(a, b, c, d)
-
     @cached_property
     def _largest(self) -> Floats:
         """The posterior probability that each arm has the larger chance of a good outcome."""
-        batch = self._batch
-        n0 = np.arange(batch.first, batch.stop)
-        n1 = batch.known - n0
-        # The series gives each slab's corners, sums give its first and last columns, and sums
-        # from those give its rows.
-        first, last = (self._column(n0, n1, s1) for s1 in (0 * n1, n1))
-        of_row = n0.repeat(n0 + 1)
-        s0 = np.arange(of_row.size) - np.searchsorted(of_row, of_row)
-        return self._sweep(1, batch.known - of_row, of_row, s0, first[1], last[0])[::-1]
+        (a, c), (b, d), batch = self._prior_good.tolist(), self._prior_bad.tolist(), self._batch
+        largest, slabs = np.empty(batch.outcomes.shape), (batch.known, batch.first, batch.stop)
+        _sum_steps(largest, slabs, (a, c), *_corners_and_log_gammas(batch.known, a, b, c, d))
+        return largest
 
-    def _column(self, n0: Ints, n1: Ints, s1: Ints) -> Floats:
-        lowest, highest = (
-            self._log_odds(np.array([s0, s1], float), np.array([n0 - s0, n1 - s1], float))
-            for s0 in (0 * n0, n0)
-        )
-        return self._sweep(0, n0, n1, s1, special.expit(-lowest), special.expit(highest))
 
-    def _sweep(
-        self, arm: int, sizes: Ints, others: Ints, other_good: Ints, lowest: Floats, highest: Floats
-    ) -> Floats:
-        """P(`arm` is the larger) and P(it is the smaller), from no good outcome to all."""
-        order = [arm, 1 - arm]
-        (a, c), (b, d) = self._prior_good[order], self._prior_bad[order]
-        shapes = np.array([a, b, c, d, a + b, c + d, a + c, b + d - 1, a + b + c + d - 1])
-        log_gamma = special.gammaln(shapes[:, None] + np.arange(self._batch.known + 2))
-        tails = np.empty((2, int((sizes + 1).sum())))
-        _sum_steps(tails, sizes, others, other_good, lowest, highest, log_gamma)
-        return tails
+@lru_cache(maxsize=1)
+def _corners_and_log_gammas(
+    known: int, a: float, b: float, c: float, d: float
+) -> tuple[Floats, Floats]:
+    """What all the batches of one size share, under the priors Beta(a, b) and Beta(c, d).
+
+    A corner is an arm's chance of being the larger when its outcomes are all bad and the other's
+    all good. There is one for each arm and slab.
+    """
+    n0 = np.arange(known + 1.0)
+    n1, none = known - n0, np.zeros(known + 1)
+    corners = special.expit(
+        [
+            beta_log_odds(a + none, b + n0, c + n1, d + none),
+            beta_log_odds(c + none, d + n1, a + n0, b + none),
+        ]
+    )
+    shapes = np.array([a, b, c, d, a + b, c + d, a + c, b + d - 1, a + b + c + d - 1])
+    return np.asarray(corners), special.gammaln(shapes[:, None] + n0)
 
 
 @kernel
@@ -143,35 +137,50 @@ def _count_good(good: Floats, known: int, first: int, stop: int) -> None:
 
 @kernel
 def _sum_steps(
-    tails: Floats,
-    sizes: Ints,
-    others: Ints,
-    other_good: Ints,
-    lowest: Floats,
-    highest: Floats,
-    tables: Floats,
+    largest: Floats,
+    slabs: tuple[int, int, int],
+    prior_good: tuple[float, float],
+    corners: Floats,
+    log_gamma: Floats,
 ) -> None:
-    """Fill each run of states, from P(X > Y) at its start and P(X < Y) at its end.
+    """Fill each slab with P(X > Y) and P(Y > X), for X ~ Beta(a, b) on control and Y ~ Beta(c, d).
 
-    With X ~ Beta(a, b) and Y ~ Beta(c, d), moving 1 from b to a adds to P(X > Y)
-    Γ(a + b) B(a + c, b + d − 1) / (Γ(a + 1) Γ(b) B(c, d)). Each tail is summed from its own end,
-    so nothing is subtracted and small probabilities keep their digits.
+    Let h = Γ(a + b) Γ(c + d) B(a + c, b + d − 1) / (Γ(a) Γ(b) Γ(c) Γ(d)). Moving 1 from b to a adds
+    h / a to P(X > Y), and moving 1 from d to c adds h / c to P(Y > X). Each is summed from its own
+    corner, so nothing is subtracted and small probabilities keep their digits.
     """
-    steps, start = np.zeros(tables.shape[1]), 0
-    for run in range(sizes.size):
-        size, good, bad = sizes[run], other_good[run], others[run] - other_good[run]
-        shared = tables[4, size] + tables[5, others[run]] - tables[8, others[run] + size]
-        shared -= tables[2, good] + tables[3, bad]
-        above = tails[0, start] = lowest[run]
-        for s in range(size):
-            gained = tables[6, good + s] + tables[7, bad + size - s]
-            steps[s + 1] = math.exp(shared + gained - tables[0, s + 1] - tables[1, size - s])
-            above += steps[s + 1]
-            tails[0, start + s + 1] = above
-        below = highest[run]
-        for s in range(size, -1, -1):
-            above = tails[0, start + s]
-            tails[0, start + s] = 1 - below if below < above else above
-            tails[1, start + s] = below if below < above else 1 - above
-            below += steps[s]
-        start += size + 1
+    (known, first, stop), (a, c) = slabs, prior_good
+    of_total, start = log_gamma[6] + log_gamma[7, ::-1], 0
+    for n0 in range(first, stop):
+        n1 = known - n0
+        shape, end = (n0 + 1, n1 + 1), start + (n0 + 1) * (n1 + 1)
+        x, y = largest[0][start:end].reshape(shape), largest[1][start:end].reshape(shape)
+        h, of_column = np.empty(shape), np.empty(n1 + 1)
+        for s1 in range(n1 + 1):
+            of_column[s1] = log_gamma[5, n1] - log_gamma[2, s1] - log_gamma[3, n1 - s1]
+        for s0 in range(n0 + 1):
+            of_row = log_gamma[4, n0] - log_gamma[0, s0] - log_gamma[1, n0 - s0]
+            of_row, totals = of_row - log_gamma[8, known], of_total[s0:]
+            for s1 in range(n1 + 1):
+                h[s0, s1] = exp(of_row + totals[s1] + of_column[s1])
+
+        x[0, n1], y[n0, 0] = corners[0, n0], corners[1, n0]
+        for s1 in range(n1):
+            back = n1 - 1 - s1
+            x[0, back] = x[0, back + 1] + h[0, back] / (c + back)
+            y[n0, s1 + 1] = y[n0, s1] + h[n0, s1] / (c + s1)
+        for s0 in range(n0):
+            back = n0 - 1 - s0
+            _add_multiple(x[s0 + 1], x[s0], h[s0], 1 / (a + s0))
+            _add_multiple(y[back], y[back + 1], h[back], 1 / (a + back))
+        start = end
+    for state in range(largest.shape[1]):
+        of_x, of_y = largest[0, state], largest[1, state]
+        largest[0, state] = 1 - of_y if of_y < of_x else of_x
+        largest[1, state] = of_y if of_y < of_x else 1 - of_x
+
+
+@inlined
+def _add_multiple(sums: Floats, before: Floats, terms: Floats, factor: float) -> None:
+    for i in range(sums.size):
+        sums[i] = before[i] + factor * terms[i]
