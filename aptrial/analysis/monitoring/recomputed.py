@@ -27,7 +27,7 @@ from aptrial.trial import TrialData
 
 # Summed over the looks. Below this, each is simulated just as it would have been at the time.
 MANY_PATIENTS = 20_000
-# In the endpoint's unit, about one SD of an outcome. It moves a type I error by less than its Monte Carlo error.
+# In the endpoint's unit of drift. A type I error moves by less than its Monte Carlo error.
 ALIKE = 0.02
 
 
@@ -63,7 +63,7 @@ class _SharingTest(SimulatedTest):
 def tests_in_turn(
     today: SequentialTest, carried: Sequence[Look], trials: Sequence[TrialData]
 ) -> Iterator[SequentialTest]:
-    """One for each of the trial's earlier states, which follow the looks carried over; then today's."""
+    """One for each earlier state of the trial, after the looks carried over; then today's."""
     if not isinstance(today, SimulatedTest) or sum(map(len, trials)) < MANY_PATIENTS:
         yield from chain(map(today.at, trials), [today])
         return
