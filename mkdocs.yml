@@ -62,6 +62,7 @@ nav:
       - methods/exact.md
       - methods/design-checks.md
       - methods/stress-tests.md
+      - methods/replicates.md
       - methods/effect-estimate.md
       - methods/false-claims.md
       - methods/validation.md

@@ -109,7 +109,8 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
             same as `confidential`.
         confidential: Mark every page so. A trial that has not ended is always marked.
         codes: Show the arms as codes.
-        replicates: Simulated trials for each null: 100,000, or 2,000 for a patient-level rule.
+        replicates: Simulated trials for the primary test: 100,000, or 2,000 for a patient-level
+            rule. Supporting figures may get fewer, and each says how many.
         seed: The same seed gives the same numbers, whatever `jobs` is.
         jobs: Cores to use; by default all.
         scheduler: The address of a Dask cluster to run on.

@@ -82,7 +82,7 @@ output_options = stack(
         default=DEFAULT_REPLICATES,
         show_default=True,
         metavar="N",
-        help="Simulated trials for each null.",
+        help="Simulated trials for the main result.",
     ),
     click.option("--seed", default=DEFAULT_SEED, show_default=True, metavar="S"),
     jobs_option,

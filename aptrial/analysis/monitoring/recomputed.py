@@ -28,7 +28,7 @@ from aptrial.trial import TrialData
 # Summed over the looks. Below this, each is simulated just as it would have been at the time.
 MANY_PATIENTS = 20_000
 # In the endpoint's unit of drift. A type I error moves by less than its Monte Carlo error.
-ALIKE = 0.02
+ALIKE = 0.01
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,7 @@ class ReplayedTrial(PreparedTrial):
     """A prepared trial with its rule, its test statistics, and the means to simulate its nulls."""
 
     replicates: int = 0
-    """For each null."""
+    """For the primary test, and the most for any other."""
     f: Callable[..., object] | None = None
     """The user's function, for a generalised statistic."""
     only: int | None = None
