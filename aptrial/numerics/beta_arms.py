@@ -11,6 +11,7 @@ takes g_j / a_j from F_j, and multiplies g_j by x (a_j + b_j) / a_j. Integration
 each new Q_S exactly, from the old one and those of the sets with one more member.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache, partial
 
@@ -20,6 +21,7 @@ from scipy import special
 from aptrial.arrays import Arms, Bools, Floats, Ints
 from aptrial.numerics import beta_table, prob_best
 from aptrial.numerics.beta_pair import beta_log_odds
+from aptrial.numerics.beta_windows import BetaWindows
 from aptrial.numerics.elementary import logs_above
 from aptrial.numerics.kernel import kernel
 from aptrial.numerics.log_densities import LogDensities, beta_densities
@@ -30,9 +32,11 @@ _NEAR_UNDERFLOW = 1e-250
 _SMALL = 1e-7
 
 _MOST_RUNNING = 8
-# In updates of one set, for each variable: a quadrature, and a node of the table for each stride.
+# More take too long to find.
+_MOST_NODES = 1024
+# Costs are in updates of one set, for each variable.
 _QUADRATURE_COST = 500
-_NODE_COST = 0.17
+_NEW_WINDOW_COST = 450
 
 
 class BetaArms:
@@ -63,42 +67,48 @@ class BetaArms:
 
 
 class TabledBetaArms(BetaArms):
-    """Past the end of its table, or of floating point, it integrates afresh."""
+    """Each question goes to a table or to windows, whichever is quicker.
+
+    Where neither serves, or past the end of floating point, it integrates afresh.
+    """
 
     def __init__(self, alpha: Floats, beta: Floats, outcomes: int) -> None:
         super().__init__(alpha, beta)
-        self._shape = beta_table.shape_for(alpha[:, 0], beta[:, 0], outcomes)
-        self._room, self._all = outcomes, np.ones(alpha.shape, dtype=bool)
+        start = beta_table.start_of(alpha[:, 0], beta[:, 0])
+        assert start is not None
+        self._start, self._planned, self._outcomes = start, outcomes, 0
+        self._early = start.outcomes_without_stride(outcomes)
+        self._all = np.ones(alpha.shape, dtype=bool)
+        self._plain = BetaWindows(1.0)
+        self._of_all, self._of_some = (BetaWindows(beta_table.SMALLEST) for _ in range(2))
 
     def add(self, which: Arms, ones: Floats) -> None:
         super().add(which, ones)
-        self._room -= len(which)
+        self._outcomes += len(which)
 
     def largest(self) -> Floats:
-        if (table := self._table()) is None:
-            return super().largest()
-        return table.largest(self._alpha, self._beta, self._all)
+        chances = self._quickly(self._plain, self._all)
+        return super().largest() if chances is None else chances
 
     def log_largest(self) -> Floats:
-        if self._table() is None:
+        if (chances := self._quickly(self._of_all, self._all)) is None:
             return super().log_largest()
-        logs, lost = logs_above(self.largest(), self._all, beta_table.SMALLEST)
+        logs, lost = logs_above(chances, self._all, beta_table.SMALLEST)
         if lost.size:
             densities = beta_densities(self._alpha[:, lost], self._beta[:, lost])
             logs[:, lost] = prob_best.log_largest_in_depth(densities)
         return logs
 
     def log_largest_among(self, among: Bools) -> Floats | None:
-        if (table := self._table()) is None:
+        if (chances := self._quickly(self._of_some, among)) is None:
             return None
-        chances = table.largest(self._alpha, self._beta, among)
         logs, lost = logs_above(chances, among, beta_table.SMALLEST)
         return None if lost.size else logs
 
     def beat_first(self) -> Floats:
-        if (table := self._table()) is None:
+        if (shape := self._shape()) is None:
             return super().beat_first()
-        a, b = self._alpha, self._beta
+        a, b, table = self._alpha, self._beta, beta_table.table_of(shape)
         odds, both = np.empty_like(a[1:]), self._all[:2]
         for k in range(1, len(a)):
             chances = table.largest(a[[0, k]], b[[0, k]], both)
@@ -107,8 +117,27 @@ class TabledBetaArms(BetaArms):
             odds[k - 1, lost] = beta_log_odds(a[k, lost], b[k, lost], a[0, lost], b[0, lost])
         return odds
 
-    def _table(self) -> beta_table.BetaTable | None:
-        return beta_table.table_of(self._shape) if self._shape and self._room >= 0 else None
+    def _quickly(self, windows: BetaWindows, among: Bools) -> Floats | None:
+        """P(largest), by these windows or a table. None if neither serves."""
+        start, outcomes, shape = self._start, self._outcomes, self._shape()
+        new, windows.asked_at = outcomes - windows.asked_at, outcomes
+        # A second question about the same outcomes is likely to be about other variables.
+        if new > 0 and outcomes > self._early:
+            later = max(self._planned, outcomes) - self._early
+            if _cost_with_windows(len(among), new, later) < _cost_without_windows(shape):
+                # New nodes mean new windows, so each set serves until the outcomes have doubled.
+                doublings = math.ceil(math.log2(max(outcomes, 1.5 * self._early) / self._planned))
+                most = math.ceil(self._planned * 2.0**doublings)
+                if start.node_count(most) <= _MOST_NODES:
+                    return windows.largest(start.nodes(most), self._alpha, self._beta, among)
+        if shape is None:
+            return None
+        return beta_table.table_of(shape).largest(self._alpha, self._beta, among)
+
+    def _shape(self) -> beta_table.Shape | None:
+        if self._outcomes <= self._early:
+            return self._start.shape(self._early)
+        return self._start.shape(self._planned) if self._outcomes <= self._planned else None
 
 
 class RunningBetaArms(BetaArms):
@@ -148,10 +177,27 @@ def quickest_arms(
     costs: dict[Callable[[Floats, Floats], BetaArms], float] = {BetaArms: _QUADRATURE_COST}
     if variables <= _MOST_RUNNING:
         costs[RunningBetaArms] = outcomes_per_question * 2**variables / variables
-    if shape := beta_table.shape_for(alpha, beta, outcomes):
-        tabled = partial(TabledBetaArms, outcomes=outcomes)
-        costs[tabled] = _NODE_COST * shape.nodes * shape.stride
+    if (start := beta_table.start_of(alpha, beta)) and start.node_count(outcomes) <= _MOST_NODES:
+        early = max(start.outcomes_without_stride(outcomes), 0)
+        cost = early * _cost_without_windows(start.shape(early))
+        if later := outcomes - early:
+            with_windows = _cost_with_windows(variables, outcomes_per_question, later)
+            cost += later * min(with_windows, _cost_without_windows(start.shape(outcomes)))
+        del costs[BetaArms]
+        costs[partial(TabledBetaArms, outcomes=outcomes)] = cost / outcomes
     return min(costs, key=costs.__getitem__)
+
+
+def _cost_without_windows(shape: beta_table.Shape | None) -> float:
+    """Of one question. The figures here and below are fitted to timings."""
+    if shape is None:
+        return _QUADRATURE_COST
+    return 0.17 * shape.nodes if shape.stride == 1 else 33 + 0.11 * shape.nodes * shape.stride
+
+
+def _cost_with_windows(variables: int, new: float, later: int) -> float:
+    """Of a question after `new` outcomes, where windows are laid for `later` outcomes in all."""
+    return 15 + new * (2 + 6 / variables + _NEW_WINDOW_COST / later)
 
 
 @lru_cache(maxsize=32)

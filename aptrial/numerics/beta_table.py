@@ -10,6 +10,7 @@ only adds to F, so the values between are reached without loss. Below, g = x^a (
 """
 
 import math
+from bisect import bisect_left
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,8 +23,9 @@ from aptrial.numerics.kernel import inlined, kernel, summing_kernel
 
 SMALLEST = 1e-140
 """A smaller probability may have lost digits to underflow."""
+NEGLIGIBLE = 1e-280
+"""A smaller value is taken as 0."""
 
-_NEGLIGIBLE = 1e-280
 _MOST_BYTES = 48 * 1024**2
 # A longer walk from a row could carry a negligible value above SMALLEST.
 _LONGEST_STRIDE = 14
@@ -31,6 +33,14 @@ _LONGEST_STRIDE = 14
 _BATCH = 64
 # A last row with F = 1 stands for a variable that takes no part.
 _ABSENT = -1
+
+
+class Nodes(NamedTuple):
+    x: Floats
+    """Two rows: the nodes, and 1 minus them."""
+    log_x: Floats
+    weights: Floats
+    """Divided by x (1−x)."""
 
 
 class Shape(NamedTuple):
@@ -59,34 +69,68 @@ class BetaTable(NamedTuple):
         return _walk_and_integrate(self, alpha, beta, among)
 
 
-def shape_for(alpha: Floats, beta: Floats, outcomes: int) -> Shape | None:
-    """For variables that start from these parameters, if a table can hold them."""
+class Start(NamedTuple):
+    """Of variables whose a and b exceed `first_a` and `first_b` by whole numbers."""
+
+    first_a: float
+    first_b: float
+    most: int
+    """The largest a + b."""
+    total: float
+    """The sum of every a and b."""
+
+    def node_count(self, outcomes: int) -> int:
+        needed = 3.8 * math.sqrt(outcomes + self.total)
+        if self.first_a * self.first_b < 1:
+            needed = needed * math.pi / 2 + 8
+        return 8 * math.ceil(needed / 8)
+
+    def nodes(self, outcomes: int) -> Nodes:
+        return _nodes(self.node_count(outcomes), self.first_a * self.first_b < 1)
+
+    def shape(self, outcomes: int) -> Shape | None:
+        """Of a table for this many outcomes, if there can be one."""
+        size, nodes = outcomes + self.most, self.node_count(outcomes)
+        stride = math.ceil(size * math.sqrt(8 * nodes / _MOST_BYTES))
+        if stride > _LONGEST_STRIDE:
+            return None
+        return Shape(self.first_a, self.first_b, size, nodes, stride)
+
+    def outcomes_without_stride(self, planned: int) -> int:
+        """How many of them a table with every row can hold, or −1 if there is no such table."""
+
+        def is_too_many(outcomes: int) -> bool:
+            return (shape := self.shape(outcomes)) is None or shape.stride > 1
+
+        return bisect_left(range(planned + 1), True, key=is_too_many) - 1
+
+
+def start_of(alpha: Floats, beta: Floats) -> Start | None:
+    """For variables that start from these parameters, if they are whole numbers or halves."""
     firsts = [set(1 - (-each % 1)) for each in (alpha, beta)]
     if not all(first in ({0.5}, {1.0}) for first in firsts):
         return None
-    (first_a,), (first_b,) = firsts
-    size = outcomes + int((alpha + beta).max())
-    needed = 3.8 * math.sqrt(outcomes + alpha.sum() + beta.sum())
-    if first_a * first_b < 1:
-        needed = needed * math.pi / 2 + 8
-    nodes = 8 * math.ceil(needed / 8)
-    stride = math.ceil(size * math.sqrt(8 * nodes / _MOST_BYTES))
-    if stride > _LONGEST_STRIDE:
-        return None
-    return Shape(float(first_a), float(first_b), size, nodes, stride)
+    ((first_a,), (first_b,)), sizes = firsts, alpha + beta
+    return Start(float(first_a), float(first_b), int(sizes.max()), float(sizes.sum()))
+
+
+@lru_cache(maxsize=32)
+def _nodes(count: int, has_halves: bool) -> Nodes:
+    u, weights = legendre.leggauss(count)
+    x = np.array([1 + u, 1 - u]) / 2
+    if has_halves:
+        x = np.sin(math.pi / 2 * x) ** 2
+        weights = weights * math.pi * np.sqrt(x.prod(axis=0))
+    return Nodes(x, np.log(x), weights / (2 * x.prod(axis=0)))
 
 
 @lru_cache(maxsize=3)
 def table_of(shape: Shape) -> BetaTable:
-    u, weights = legendre.leggauss(shape.nodes)
-    x = np.array([1 + u, 1 - u]) / 2
-    if shape.first_a * shape.first_b < 1:
-        x = np.sin(math.pi / 2 * x) ** 2
-        weights = weights * math.pi * np.sqrt(x.prod(axis=0))
-    steps = np.arange(shape.size + shape.stride + 1, dtype=np.float64)[:, None]
     a, b = shape.first_a, shape.first_b
+    x, _, weights = _nodes(shape.nodes, a * b < 1)
+    steps = np.arange(shape.size + shape.stride + 1, dtype=np.float64)[:, None]
     rows = _fill(shape, x, _g_and_f(a + steps, b, x), _g_and_f(a, b + steps, x))
-    return BetaTable(shape, x, weights / (2 * x.prod(axis=0)), rows)
+    return BetaTable(shape, x, weights, rows)
 
 
 def _g_and_f(a: Floats | float, b: Floats | float, x: Floats) -> Floats:
@@ -118,11 +162,11 @@ def _fill(shape: Shape, x: Floats, along_a: Floats, line: Floats) -> Floats:
                     growth = 1.0 if part else (total - 1) / (total - 2)
                     for n in range(shape.nodes):
                         value = growth * (x[0, n] * here[n] + x[1, n] * before[n])
-                        here[n] = value if value > _NEGLIGIBLE else 0.0
+                        here[n] = value if value > NEGLIGIBLE else 0.0
             if i % shape.stride == 0 and j % shape.stride == 0:
                 row = rows[_row(i // shape.stride, j // shape.stride)]
                 for n in range(shape.nodes):
-                    row[0, n] = line[j, 0, n] / (line[j, 1, n] + _NEGLIGIBLE)
+                    row[0, n] = line[j, 0, n] / (line[j, 1, n] + NEGLIGIBLE)
                     row[1, n] = line[j, 1, n]
     return rows
 
@@ -149,7 +193,7 @@ def _integrate(rows: Floats, weights: Floats, places: Ints) -> Floats:
             place = places[k, replicate]
             for n in range(weights.size):
                 product[n] *= rows[place, 1, n]
-        total = _NEGLIGIBLE
+        total = NEGLIGIBLE
         for k in range(variables):
             place, chance = places[k, replicate], 0.0
             for n in range(weights.size):
@@ -199,4 +243,4 @@ def _walk(table: BetaTable, inverse: Floats, a: float, b: float, g: Floats, f: F
             g[n] *= growth * inverse[n]
             f[n] += gain * g[n]
     for n in range(g.size):
-        g[n] /= f[n] + _NEGLIGIBLE
+        g[n] /= f[n] + NEGLIGIBLE
