@@ -61,7 +61,7 @@ class BetaWindows:
     """Quick when it is asked about much the same variables again and again."""
 
     def __init__(self, least: float) -> None:
-        """Probabilities are good to ten digits of `least`, or of themselves if larger."""
+        """Probabilities are good to 10⁻¹⁰, and those above `least` to eight digits as well."""
         self._least = least
         self._nodes: Nodes | None = None
         self._values, self._used = np.empty(0), 0
