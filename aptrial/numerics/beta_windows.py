@@ -304,7 +304,7 @@ def _log_top(a: float, b: float) -> float:
 def _tail_over_g(
     ratios: Floats, terms: Floats, x: Floats, y: Floats, a: float, b: float, start: int, stop: int
 ) -> None:
-    """F / g to 13 digits, by the continued fraction of DiDonato and Morris (1992), from its end."""
+    """F / g to 13 digits, by a continued fraction, worked out from its end."""
     if stop <= start:
         return
     depth = min(4 * math.ceil(2 * min(a, b) ** (1 / 3) + 7.5 / min(a, b)), _MOST_TERMS)
