@@ -14,7 +14,8 @@ REPLICATES = 20_000
 @pytest.mark.parametrize("case", sorted(path.name for path in CASES.iterdir() if path.is_dir()))
 def test_case(case):
     expected = json.loads((CASES / case / "expected.json").read_text())
-    result = aptrial.analyze(CASES / case / "trial.csv", replicates=REPLICATES)
+    # The other calibrations get at least half of the replicates.
+    result = aptrial.analyze(CASES / case / "trial.csv", replicates=2 * REPLICATES)
 
     assert (result.trial.patients, result.trial.pending) == (
         expected["patients"],

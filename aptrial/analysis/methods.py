@@ -421,11 +421,12 @@ class ModelBased(Rerandomisation):
         ]
 
     def _expected_trials(self, full: bool) -> int:
-        """For the progress bar. Two nulls need no model."""
+        """For the progress bar. The two calibrations with no model come to one whole run."""
         prepared, others = self.prepared, self.prepared.endpoint.arms - 1
-        nulls = 2 + len(mixture_of(prepared).outer) + len(prepared.family.rival_sds(prepared.arms))
+        nulls = len(prepared.family.rival_sds(prepared.arms))
         nulls += len(nulls_to_simulate(prepared)) if others > 1 else 0
-        trials = prepared.replicates + nulls * first_replicates(prepared)
+        trials = prepared.replicates + sum(mixture_of(prepared).replicates.values())
+        trials += nulls * first_replicates(prepared)
         if isinstance(each := affordable_replicates(prepared, full, ""), int):
             stresses = _FULL_STRESSES if full else _STRESSES
             trials += stresses * first_replicates(prepared.varied(replicates=each))

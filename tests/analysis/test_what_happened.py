@@ -61,7 +61,10 @@ def arrest_error(rate, upper, lower, trials=20_000):
 
 
 def test_a_two_sided_designs_error_counts_both_tails():
-    result = analysed("two-sided-rules-error", settings={"monitoring.held": [29]})
+    result = analysed(
+        "two-sided-rules-error", settings={"monitoring.held": [29]}, replicates=16_000
+    )
+    assert result.monitoring.type_i_error_replicates == 4_000
     expected = arrest_error(7 / 29, 0.986, 0.014, trials=8000)
     assert result.monitoring.type_i_error.value == pytest.approx(expected, abs=0.015)
     assert "thresholds-exceed-alpha" in codes(result)

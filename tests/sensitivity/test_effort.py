@@ -24,7 +24,8 @@ def binary():
 
 def test_the_primary_test_keeps_its_replicates_and_the_rest_get_at_least_a_quarter(binary):
     assert row_of(binary, "last-block").replicates == 100_000
-    assert row_of(binary, "last-block", "permutation").replicates == 25_000
+    assert row_of(binary, "last-block", "permutation").replicates == 50_000
+    assert {row.replicates for row in binary.sensitivity if row.origin != "grid"} == {100_000}
     assert min(row.replicates for row in binary.sensitivity) == 25_000
 
 

@@ -22,6 +22,8 @@ from aptrial.errors import DesignError
 from aptrial.result.tests import NullDistribution, TestRow
 
 _BINS = 40
+# These p-values stand beside the primary one, so they get more than other supporting figures.
+_FIRST_SHARE = 0.5
 _ON_Z_SCALE = ConventionalZ, MarginZ, PatientZ
 
 NO_PERMUTATION = (
@@ -55,7 +57,8 @@ def start_calibrations(
         name: job for name, job in jobs.items() if _keeps_its_replicates(prepared.design, name)
     }
     in_full = runner.run_all(whole.values())
-    others = run_until_clear(prepared, runner, (jobs[x] for x in jobs if x not in whole))
+    supporting = (job for name, job in jobs.items() if name not in whole)
+    others = run_until_clear(prepared, runner, supporting, share=_FIRST_SHARE)
     return ((name, next(in_full if name in whole else others)) for name in jobs)
 
 

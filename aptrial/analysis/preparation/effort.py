@@ -39,10 +39,14 @@ IsClose = Callable[[Job, Measured], bool]
 
 
 def run_until_clear(
-    prepared: ReplayedTrial, runner: Runner, jobs: Iterable[Job], is_close: IsClose | None = None
+    prepared: ReplayedTrial,
+    runner: Runner,
+    jobs: Iterable[Job],
+    is_close: IsClose | None = None,
+    share: float = _FIRST_SHARE,
 ) -> Iterator[Measured]:
     """Each job's measures: from a first run, or from all its replicates if that is a close call."""
-    jobs, few = list(jobs), first_replicates(prepared)
+    jobs, few = list(jobs), first_replicates(prepared, share)
     first_runs = runner.run_all(replace(job, replicates=few) for job in jobs)
     return settle_close_calls(prepared, runner, jobs, first_runs, is_close)
 
@@ -55,17 +59,16 @@ def settle_close_calls(
     is_close: IsClose | None = None,
 ) -> Iterator[Measured]:
     """By default a call is close if a p-value of the primary statistic is near its level."""
-    may_rerun = first_replicates(prepared) < prepared.replicates
-    may_rerun &= len(prepared.trial) <= _MOST_PATIENTS_TO_RERUN
+    may_rerun = len(prepared.trial) <= _MOST_PATIENTS_TO_RERUN
     is_close = is_close or (lambda _, measured: _primary_is_close(prepared, measured))
     for job, first in zip(jobs, first_runs, strict=True):
-        yield runner.run(job) if may_rerun and is_close(job, first) else first
+        is_short = first[prepared.primary.name].shape[-1] < job.replicates
+        yield runner.run(job) if may_rerun and is_short and is_close(job, first) else first
 
 
-def first_replicates(prepared: ReplayedTrial) -> int:
-    share = math.ceil(_FIRST_SHARE * prepared.replicates)
+def first_replicates(prepared: ReplayedTrial, share: float = _FIRST_SHARE) -> int:
     fewest = max(_FEWEST_AT_FIRST, replicates_for_tail(prepared.design))
-    return min(max(share, fewest), prepared.replicates)
+    return min(max(math.ceil(share * prepared.replicates), fewest), prepared.replicates)
 
 
 def is_near_a_level(prepared: ReplayedTrial, p_value: float, replicates: int) -> bool:

@@ -5,7 +5,7 @@ a trial from a mixture of nulls can be accepted for another null, with a chance 
 that ratio. The accepted trials are a sample from that null, like any other.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,13 +43,13 @@ class LogLikelihoods(Measure):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The pooled null, and those of `nulls` that are simulated beside it."""
+    """Some nulls, of which only a few are simulated."""
 
     prepared: ReplayedTrial
     nulls: Sequence[float]
-    """The pooled one is among them."""
-    outer: Collection[float]
-    """Every other null lies between two of these, which bounds its likelihood ratio."""
+    """The pooled one is among them, and is simulated."""
+    replicates: Mapping[float, int]
+    """Of those simulated. Each other null lies between two, which bounds its likelihood ratio."""
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -66,12 +66,11 @@ class Mixture:
         others = [null for null in self.nulls if null != prepared.pooled]
         if _LIKELIHOODS not in pooled:
             return runner.run_all(prepared.job(prepared.model(null)) for null in others)
-        outer = [null for null in others if null in self.outer]
-        jobs = (self._job(null, few, stream) for stream, null in enumerate(outer, start=1))
-        simulated = dict(zip(outer, runner.run_all(jobs), strict=True))
-        sizes = dict.fromkeys(outer, few) | {prepared.pooled: prepared.replicates}
-        trials = join_chunks([*simulated.values(), pooled], sum(sizes.values()))
-        accepted = self._accepted(trials.pop(_LIKELIHOODS), sizes, runner.seed)
+        own = [null for null in others if null in self.replicates]
+        jobs = (self._job(x, self.replicates[x], stream) for stream, x in enumerate(own, start=1))
+        simulated = dict(zip(own, runner.run_all(jobs), strict=True))
+        trials = join_chunks([*simulated.values(), pooled], sum(self.replicates.values()))
+        accepted = self._accepted(trials.pop(_LIKELIHOODS), runner.seed)
         short = {null: few - x.size for null, x in accepted.items() if x.size < few}
         further = runner.run_all(self._job(null, count, 0) for null, count in short.items())
 
@@ -83,9 +82,9 @@ class Mixture:
 
         return map(sample, others)
 
-    def _accepted(self, logs: Floats, sizes: dict[float, int], seed: int) -> dict[float, Ints]:
-        """For each null that was not simulated. `sizes` are the replicates of those that were."""
-        of_null = dict(zip(self.nulls, logs, strict=True))
+    def _accepted(self, logs: Floats, seed: int) -> dict[float, Ints]:
+        """For each null that was not simulated."""
+        of_null, sizes = dict(zip(self.nulls, logs, strict=True)), self.replicates
         mixture = np.logaddexp.reduce([of_null[x] + np.log(size) for x, size in sizes.items()])
         chances = np.random.default_rng([seed, Stream.OTHER_NULLS]).random(mixture.size)
         ratios = ((x, np.exp(of_null[x] - mixture)) for x in self.nulls if x not in sizes)
@@ -96,6 +95,7 @@ class Mixture:
         }
 
     def _job(self, null: float, replicates: int, stream: int) -> Job:
+        """Stream 0 makes up a shortfall. The others are the mixture's, and independent."""
         testing = self.prepared.testing
         simulator = testing.keeping({**testing.outputs, **self.outputs}) if stream else testing
         return Job(simulator, self.prepared.model(null), replicates, (Stream.OTHER_NULLS, stream))

@@ -8,7 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from aptrial.analysis.inference.calibrations import Calibrations, under_null
-from aptrial.analysis.preparation.effort import run_until_clear, settle_close_calls
+from aptrial.analysis.preparation.effort import (
+    first_replicates,
+    run_until_clear,
+    settle_close_calls,
+)
 from aptrial.analysis.preparation.null_sample import Region
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Test
 from aptrial.analysis.sensitivity.accept_reject import Mixture
@@ -41,9 +45,12 @@ def null_grid(prepared: ReplayedTrial) -> dict[float, str]:
 
 
 def mixture_of(prepared: ReplayedTrial) -> Mixture:
+    """The ends of the grid get a first run. A null that the user states gets every replicate."""
     grid = null_grid(prepared)
-    low, high = (end(x for x in grid if grid[x] != "stated") for end in (min, max))
-    return Mixture(prepared, list(grid), [x for x in grid if not low < x < high])
+    own = [null for null, origin in grid.items() if origin == "grid"]
+    ends = dict.fromkeys(own[:1] + own[-1:], first_replicates(prepared))
+    whole = dict.fromkeys(grid.keys() - own, prepared.replicates)
+    return Mixture(prepared, list(grid), dict(sorted((ends | whole).items())))
 
 
 def sensitivity_rows(
