@@ -1,7 +1,7 @@
 """What every kind of result can do: show itself, become tables, and write its files."""
 
-import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 from pydantic import PrivateAttr
 
 from aptrial.design import Design
-from aptrial.errors import OutputWarning, UsageError
+from aptrial.errors import UsageError
 from aptrial.limits import FORMATS
 from aptrial.record import Record
-from aptrial.report.output.files import check_destination, unused_name, write_files
-from aptrial.report.output.formats import FILE_OF_FORMAT, parse_formats, render_files
+from aptrial.report.output.files import check_destination, unused_name
+from aptrial.report.output.formats import FILE_OF_FORMAT, parse_formats
+from aptrial.report.output.stages import Announce, Delivery
 
 if TYPE_CHECKING:
     import pandas as pd  # Slow to import, and no command needs it for a result.
@@ -58,23 +59,42 @@ class Document(Record):
 
         `formats` may name any of "html", "pdf", "docx" and "json". An open report and a closed one
         never share a folder. The key to coded arms goes in a folder beside `out`. `appendix` adds
-        the technical appendix, which the HTML always has, to the PDF and the Word file.
+        the technical appendix, which the HTML always has, to the PDF and the Word file. Those two
+        are written last, and any that they are to replace is removed as the others are written.
         """
-        folder, kinds = Path(out), parse_formats(formats)
-        check_destination([folder / FILE_OF_FORMAT[kind] for kind in kinds], self._inputs)
-        self._check_folder(folder)
-        rendered = render_files(kinds, self.to_json(), self.to_html, appendix=appendix)
-        files = {folder / name: content for name, content in rendered.items()}
-        files |= self._companions(folder)
-        written = write_files(files, self._inputs, lambda: self._check_folder(folder))
-        for name in FILE_OF_FORMAT.values():
-            if name not in rendered and (folder / name).exists():
-                message = f"{folder / name} is from an earlier run and was not updated."
-                warnings.warn(message, OutputWarning, stacklevel=2)
-        return written
+        return self._write(Path(out), formats, appendix, lambda written, to_come: None)
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _write(
+        self, folder: Path, formats: str | Iterable[str], appendix: bool, announce: Announce
+    ) -> list[Path]:
+        """`write`, for a caller that would hear of each file as soon as it is there."""
+        from aptrial.report.output.rendering import render_for_paper, render_page
+        from aptrial.report.pdf_process import paginator
+
+        paths = {kind: folder / FILE_OF_FORMAT[kind] for kind in parse_formats(formats)}
+        check_destination(paths.values(), self._inputs)
+        self._check_folder(folder)
+        delivery = Delivery(folder, paths, self._inputs, self._check_folder, announce)
+
+        def by_path(content: dict[str, bytes]) -> dict[Path, bytes]:
+            return {path: content[kind] for kind, path in paths.items() if kind in content}
+
+        with paginator() if "pdf" in paths else nullcontext() as pdf:
+            has_page = set(paths) != {"json"}
+            html = render_page(self.to_html, pdf, appendix=appendix) if has_page else ""
+            quick = by_path({"html": html.encode(), "json": self.to_json().encode()})
+            companions = self._companions(folder)
+            if quick:
+                delivery.write_first(quick | companions)
+            slow = by_path(render_for_paper(paths, html, pdf, appendix=appendix))
+        if not quick:
+            delivery.write_first(slow | companions)
+        elif slow:
+            delivery.write_rest(slow)
+        return [path for path in (*paths.values(), *companions) if path in delivery.written]
 
     def _tables(self) -> dict[str, "pd.DataFrame"]:
         import pandas as pd

@@ -10,7 +10,7 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ import click
 from aptrial.cli.shortages import explain_shortage
 from aptrial.cli.streams import guarded_streams
 from aptrial.errors import AptrialError, OutputWarning
-from aptrial.words.text import printable
+from aptrial.words.text import listed, printable
 
 if TYPE_CHECKING:
     from aptrial.api.document import Document
@@ -80,16 +80,28 @@ def deliver(
     formats: str,
     appendix: bool = False,
 ) -> None:
-    """Print a result, then write its files."""
+    """Print a result, then write its files and name each as soon as it is there."""
     click.echo(str(document))
     warn(notices)
-    with _saying("Writing the report…"), warnings.catch_warnings(record=True) as caught:
+    with ExitStack() as status, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OutputWarning)
-        written = document.write(out, formats, appendix=appendix)
-    said = (str(each.message) for each in caught if issubclass(each.category, OutputWarning))
-    for message in dict.fromkeys(said):
-        tell("Warning", message, "yellow")
-    tell("Wrote", ", ".join(map(str, written)), "green")
+
+        def pass_on_warnings() -> None:
+            status.close()
+            said = (str(x.message) for x in caught if issubclass(x.category, OutputWarning))
+            for message in dict.fromkeys(said):
+                tell("Warning", message, "yellow")
+            caught.clear()
+
+        def announce(written: list[Path], to_come: list[Path]) -> None:
+            pass_on_warnings()
+            tell("Wrote", ", ".join(map(str, written)), "green")
+            if to_come:
+                status.enter_context(_saying(f"Writing {listed(x.name for x in to_come)}…"))
+
+        status.enter_context(_saying("Writing the report…"))
+        document._write(out, formats, appendix, announce)
+        pass_on_warnings()
 
 
 @contextmanager

@@ -34,12 +34,15 @@ class PdfUnavailableError(RuntimeError):
 
 def render_pdf(html: str, *, appendix: bool = True) -> bytes:
     """The page as a PDF. It can load data: URLs, and no file or network address."""
-    weasyprint = _import_weasyprint()
+    return paginate(with_pictures(printed(html, appendix=appendix)))
+
+
+def paginate(html: str) -> bytes:
+    """The PDF of a page that is ready for paper."""
+    weasyprint = import_weasyprint()
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _warning_of_missing_glyphs():
-        page = weasyprint.HTML(
-            string=_for_paper(on_paper(html, appendix=appendix)), url_fetcher=fetcher
-        )
+        page = weasyprint.HTML(string=html, url_fetcher=fetcher)
         document = page.render()
         if any("contents" in later.anchors for later in document.pages[1:]):
             document = page.render(stylesheets=[weasyprint.CSS(string=_RUN_ON)])
@@ -47,9 +50,15 @@ def render_pdf(html: str, *, appendix: bool = True) -> bytes:
     return pdf
 
 
-def _for_paper(html: str) -> str:
+def printed(html: str, *, appendix: bool) -> str:
+    """The part of a page that goes on paper."""
+    return re.sub(
+        r'<div class="narrow">.*?</div>', "", on_paper(html, appendix=appendix), flags=re.S
+    )
+
+
+def with_pictures(html: str) -> str:
     """As pictures, the panels' many parts are spared the HTML parser and the style sheets."""
-    html = re.sub(r'<div class="narrow">.*?</div>', "", html, flags=re.DOTALL)
     return re.sub(
         r'<svg viewBox="\S+ \S+ (\S+) \S+" role="img".*?</svg>', _picture, html, flags=re.S
     )
@@ -93,7 +102,7 @@ def _warning_of_missing_glyphs() -> Iterator[None]:
         warnings.warn(MissingFontWarning.of("the PDF"), stacklevel=5)
 
 
-def _import_weasyprint() -> ModuleType:
+def import_weasyprint() -> ModuleType:
     try:
         # Without Pango, WeasyPrint prints advice to standard output, which is for the answer.
         with redirect_stdout(io.StringIO()):

@@ -13,8 +13,9 @@ from aptrial.cli import main
 from aptrial.errors import UsageError
 from aptrial.report.output import folders
 from aptrial.report.output.folders import check_closed_folder, check_open_folder
-from aptrial.report.output.formats import render_files
 from aptrial.report.output.recognition import kind_of
+from aptrial.report.pdf import PdfUnavailableError, render_pdf
+from aptrial.report.word import render_docx
 from tests.builders import SAMPLES
 
 STORED = SAMPLES.parent / "tests/stored/format-1"
@@ -158,7 +159,10 @@ def released(made):
     """Reports as release 0.2.0 wrote them, with no keyword. All kinds have the same metadata."""
     page = (made / "pooled/report.html").read_text(encoding="utf-8")
     page = page.replace('<meta name="keywords" content="aptrial:pooled">', "")
-    return render_files(["html", "pdf", "docx"], "", lambda: page)
+    files = {"report.html": page.encode(), "report.docx": render_docx(page, appendix=False)}
+    with suppress(PdfUnavailableError):
+        files["report.pdf"] = render_pdf(page, appendix=False)
+    return files
 
 
 @pytest.mark.parametrize("name", NAMES[1:])

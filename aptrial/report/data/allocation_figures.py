@@ -12,6 +12,7 @@ from aptrial.report.data import course_figures as course
 from aptrial.report.data.milestones import block_starts, milestones
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.result.analysis import Result
 from aptrial.result.tests import Envelope
 from aptrial.words import numbers
@@ -76,6 +77,7 @@ def _by_arm(
     return Figure(size, panels, legend)
 
 
+@postponable
 def _draw_logged(result: Result, arm: str, size: Size) -> Markup:
     assert result.logged is not None
     path, patients = result.trajectory[arm], result.trial.patients
@@ -99,6 +101,7 @@ def _bands(envelope: Envelope) -> list[tuple[int, int]]:
     return [(index, count - 1 - index) for index in range(count // 2)]
 
 
+@postponable
 def _draw(result: Result, arm: str, size: Size, suffix: str = "") -> Markup:
     path = result.trajectory[arm]
     blocks = range(1, len(path) + 1)

@@ -12,6 +12,7 @@ from aptrial.report.data.enrolment_figure import on_an_axis
 from aptrial.report.data.milestones import milestones
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.result.analysis import Result
 from aptrial.result.course import Period
 from aptrial.words import numbers
@@ -94,6 +95,7 @@ def _point(k: int) -> Mark:
     return replace(panel.arm_mark(k), marker=marker, hollow=not k)
 
 
+@postponable
 def _by_arm(result: Result, size: Size) -> Markup:
     patients = [0, *(each.patients for each in result.accrual)]
     with panel.new_axes(size, 140 if size == "full" else None) as axes:
@@ -111,6 +113,7 @@ def _by_arm(result: Result, size: Size) -> Markup:
         return panel.finish(axes, f"assigned-{size}", description, whole_x=True)
 
 
+@postponable
 def _in_time(result: Result) -> Markup:
     patients, planned = [each.patients for each in result.accrual], result.design.planned_size
     looks = result.monitoring.looks if result.monitoring else ()
@@ -130,6 +133,7 @@ def _in_time(result: Result) -> Markup:
         return panel.finish(axes, "enrolled", description)
 
 
+@postponable
 def _periods(result: Result, marks: dict[int, Mark], size: Size) -> Markup:
     arms, endpoint = result.design.arms, endpoint_of(result.design)
     span = result.periods[0].last

@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.result.pooled import Pooled
 from aptrial.words import numbers
 
@@ -30,6 +31,7 @@ def on_an_axis(spelled: Sequence[str]) -> tuple[list[float], str]:
     return days, f"Days since {moments[0].date()}"
 
 
+@postponable
 def _draw(result: Pooled, size: Size) -> Markup:
     times, label = on_an_axis([point.by for point in result.recruitment])
     patients, planned = [point.patients for point in result.recruitment], result.design.planned_size

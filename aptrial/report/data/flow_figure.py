@@ -6,6 +6,7 @@ from matplotlib.patches import Rectangle
 
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.result.analysis import Result
 from aptrial.result.course import Flow
 from aptrial.words.numbers import count, counted
@@ -21,6 +22,7 @@ def flow_figure(result: Result) -> Figure | None:
     return Figure("full", [panel.wide_and_narrow("", lambda size: _draw(result, size))], [])
 
 
+@postponable
 def _draw(result: Result, size: Size) -> Markup:
     names = panel.arm_labels(result.design.arms, 34 if size == "full" else 15)
     height = _HEAD + len(result.flow) * (_BOX + _GAP) + 2

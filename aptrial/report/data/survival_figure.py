@@ -10,6 +10,7 @@ from aptrial.report import vocabulary
 from aptrial.report.data.course_figures import arms_legend
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.result.analysis import Result
 from aptrial.result.course import SurvivalCurve
 from aptrial.words import numbers
@@ -33,6 +34,7 @@ def survival_figure(result: Result, *, fitted: bool) -> Figure | None:
     return Figure("full", [drawing], legend)
 
 
+@postponable
 def _draw(result: Result, size: Size, fitted: bool) -> Markup:
     curves, below = result.survival, _AXIS + _ROW * len(result.survival) + 2
     names = panel.arm_labels(result.design.arms, 24 if size == "full" else 13)

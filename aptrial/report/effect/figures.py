@@ -20,6 +20,7 @@ from aptrial.report.figures.forest import (
     write,
 )
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.result.analysis import Result
 from aptrial.result.effect import Effect
 from aptrial.result.posterior import Posterior
@@ -154,6 +155,7 @@ def _arms(result: Result) -> Markup:
         return panel.drawn(axes, "arms", told, (8, 8, AXIS, 2))
 
 
+@postponable
 def _densities(result: Result, every: Sequence[Posterior], arm: str, size: Size) -> Markup:
     """All arms' panels share one axis."""
     effect = next(each for each in result.effects if each.arm == arm)

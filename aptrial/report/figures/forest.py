@@ -10,6 +10,7 @@ from matplotlib.ticker import NullLocator
 
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Mark, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.result.effect import Interval
 from aptrial.words import numbers
 from aptrial.words.text import capital
@@ -44,6 +45,7 @@ class ForestRow:
     remark: str = ""
 
 
+@postponable
 def forest(
     scale: EffectScale, lines: Sequence[ForestRow], size: Size, key: str, rows: int
 ) -> Markup:

@@ -1,12 +1,14 @@
 """The null distribution of each statistic, with its observed and critical values."""
 
 import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
+from aptrial.report.figures.postponed import postponable
 from aptrial.report.lookup import Series
 from aptrial.result.analysis import Result
 from aptrial.result.tests import NullDistribution, TestRow
@@ -53,11 +55,23 @@ def _histograms(result: Result, series: Series) -> dict[str, NullDistribution]:
 
 
 def _panel(result: Result, series: Series, marks: dict[str, Mark], key: str) -> Panel:
-    main, *others = marks
-    histograms = _histograms(result, series)
-    test = adjusted(lookup.rows_of(result, series.name, series.arm)[main])
+    test = adjusted(lookup.rows_of(result, series.name, series.arm)[next(iter(marks))])
     observed, critical = map(lookup.inline, lookup.statistic_cells(test))
     subtitle = f"Observed {observed}; critical {critical}"
+    description = f"{series.label}: histogram of the statistic under the null. {subtitle}."
+    svg = _draw(_histograms(result, series), test, marks, key, description)
+    return Panel(series.label, svg, subtitle, tag="primary" if series.primary else "")
+
+
+@postponable
+def _draw(
+    histograms: dict[str, NullDistribution],
+    test: TestRow,
+    marks: dict[str, Mark],
+    key: str,
+    description: str,
+) -> Markup:
+    main, *others = marks
     with panel.new_axes("third") as axes:
         bars = histograms[main]
         axes.stairs(bars.shares, bars.edges, fill=True, color=_BARS.colour, linewidth=0)
@@ -65,9 +79,7 @@ def _panel(result: Result, series: Series, marks: dict[str, Mark], key: str) -> 
             _outline(axes, histograms[name], bars, marks[name])
         _mark_test(axes, test, bars)
         axes.set(ylim=(0, axes.get_ylim()[1] * 1.05), xlabel=_scale_name(test))
-        description = f"{series.label}: histogram of the statistic under the null. {subtitle}."
-        svg = panel.finish(axes, key, description, percent=True, whole_x=test.name == "original")
-    return Panel(series.label, svg, subtitle, tag="primary" if series.primary else "")
+        return panel.finish(axes, key, description, percent=True, whole_x=test.name == "original")
 
 
 def _outline(axes: Axes, other: NullDistribution, bars: NullDistribution, mark: Mark) -> None:

@@ -13,6 +13,7 @@ from pathlib import Path
 from aptrial.errors import UsageError
 
 LOCK_FILE = ".aptrial.lock"
+UNCHANGED = " No file was changed."
 _LOCK_SECONDS = 20
 _NO_ROOM = "Free some space, or choose another --out."
 _REMEDIES = {
@@ -47,21 +48,27 @@ def check_destination(targets: Collection[Path], inputs: Collection[Path]) -> No
 
 
 def write_files(
-    files: Mapping[Path, bytes], inputs: Collection[Path], check: Callable[[], None] = lambda: None
+    files: Mapping[Path, bytes],
+    inputs: Collection[Path],
+    check: Callable[[], None] = lambda: None,
+    stale: Collection[Path] = (),
 ) -> list[Path]:
     """Write them all, or leave everything as it was. Ctrl-C waits for either.
 
     `check` may refuse the destination, and is asked while the folders are locked. It is asked again
     once the files are in place, since a run in a folder above or below holds another lock.
+    `stale` files are removed before any is replaced, so that even a run that is killed cannot leave
+    them beside the new ones.
     """
-    check_destination(files, inputs)
-    with _signals_deferred(), ExitStack() as held:
-        for folder in sorted({target.parent for target in files}):
+    targets = [*files, *stale]
+    check_destination(targets, inputs)
+    with signals_deferred(), ExitStack() as held:
+        for folder in sorted({target.parent for target in targets}):
             with _explained(folder):
                 held.enter_context(_made(folder))
                 held.enter_context(_locked(folder))
         check()
-        _replace(files, check)
+        _replace(files, stale, check)
     return list(files)
 
 
@@ -74,12 +81,14 @@ def unused_name(path: Path, content: bytes) -> Path:
     return unused
 
 
-def _replace(files: Mapping[Path, bytes], check: Callable[[], None]) -> None:
+def _replace(
+    files: Mapping[Path, bytes], stale: Collection[Path], check: Callable[[], None]
+) -> None:
     """Every new file, and a copy of every old one, is on the disk before anything is replaced."""
-    new = {target: target.with_name(f".aptrial-{n}.new") for n, target in enumerate(files)}
-    old = {target: new[target].with_suffix(".old") for target in files if os.path.lexists(target)}
+    new = {x: x.with_name(f".aptrial-{n}.new") for n, x in enumerate([*files, *stale])}
+    old = {target: new[target].with_suffix(".old") for target in new if os.path.lexists(target)}
     with ExitStack() as tidy, ExitStack() as undo:
-        for path in (*new.values(), *old.values()):
+        for path in (*new.values(), *(each.with_suffix(".old") for each in new.values())):
             _remove(path)  # Left by a run that was killed.
             tidy.callback(_remove, path)
         for target, content in files.items():
@@ -89,6 +98,10 @@ def _replace(files: Mapping[Path, bytes], check: Callable[[], None]) -> None:
                 os.fsync(file.fileno())
                 if target in old:
                     _copy(target, old[target])
+        for target in (path for path in stale if path in old):
+            with _explained(target):
+                target.replace(old[target])
+            undo.callback(_restore, target, old[target])
         for target in files:
             with _explained(target):
                 new[target].replace(target)
@@ -130,7 +143,7 @@ def _explained(path: Path) -> Iterator[None]:
             error.errno or 0, "Close any program that has it open, or choose another --out."
         )
         raise UsageError(
-            f"Cannot write {path}: {error.strerror or error}. No file was changed. {remedy}"
+            f"Cannot write {path}: {error.strerror or error}.{UNCHANGED} {remedy}"
         ) from error
 
 
@@ -165,7 +178,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _signals_deferred() -> Iterator[None]:
+def signals_deferred() -> Iterator[None]:
     """Those that would end the program. Only the main thread can handle them."""
     numbers = [
         number

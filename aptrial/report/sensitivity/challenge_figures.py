@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from markupsafe import Markup
+
 from aptrial.endpoints import endpoint_of
 from aptrial.report import vocabulary
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel
+from aptrial.report.figures.postponed import postponable
 from aptrial.report.sensitivity import exact, misspecification
 from aptrial.result.analysis import Result
 from aptrial.result.tests import OtherNull
@@ -28,10 +31,10 @@ def exact_figure(result: Result) -> Figure | None:
     nulls, label = result.exact.nulls, capital(f"common {endpoint_of(result.design).parameter}")
     sizes = (panel.OBSERVED, nulls, curve.pooled_sizes), (_FIXED, nulls, curve.type_i_errors)
     p_values = [(panel.OBSERVED, nulls, curve.p_values)]
-    panels = [
-        _panel(result, "exact-p", "Exact p-value", p_values, label, result.pooled),
-        _panel(result, "exact-size", "True type I error", sizes, label, result.pooled, rate=True),
-    ]
+    p_title, size_title = "Exact p-value", "True type I error"
+    p_svg = _draw(result, "exact-p", p_title, p_values, label, result.pooled)
+    size_svg = _draw(result, "exact-size", size_title, sizes, label, result.pooled, rate=True)
+    panels = [Panel(p_title, p_svg), Panel(size_title, size_svg)]
     legend = [
         (panel.OBSERVED, "Each trial calibrated afresh"),
         (_FIXED, "With this trial’s critical value"),
@@ -58,10 +61,10 @@ def drift_figure(result: Result) -> Figure | None:
         errors.append((mark, sizes, [rows[size].deciding_error for size in sizes]))
     label = f"Change in the {misspecification.scale_name(result)}, first patient to last"
     error = f"True {vocabulary.error_name(result.design)}"
-    first = _panel(result, "drift-p", "p-value", p_values, label, 0)
+    first = Panel("p-value", _draw(result, "drift-p", "p-value", p_values, label, 0))
     if still.adjusted_p_value is not None:
         first = Panel("Adjusted p-value", first.svg, subtitle=still.arm)
-    panels = [first, _panel(result, "drift-error", error, errors, label, 0, rate=True)]
+    panels = [first, Panel(error, _draw(result, "drift-error", error, errors, label, 0, rate=True))]
     legend = [*_SHAPES.values(), _alpha(result), (panel.REFERENCE, "No drift")]
     return Figure("half", panels, legend)
 
@@ -70,7 +73,8 @@ def _alpha(result: Result) -> tuple[Mark, str]:
     return panel.THRESHOLD, f"α = {numbers.stated(result.design.test.alpha)}"
 
 
-def _panel(
+@postponable
+def _draw(
     result: Result,
     key: str,
     title: str,
@@ -79,7 +83,7 @@ def _panel(
     reference: float,
     *,
     rate: bool = False,
-) -> Panel:
+) -> Markup:
     alpha = result.design.test.alpha
     values = [value for _, _, ys in curves for value in ys]
     with panel.new_axes("half") as axes:
@@ -92,4 +96,4 @@ def _panel(
         axes.set_xlabel(label)
         low, high = (numbers.significant(pick(values), 2) for pick in (min, max))
         description = f"{title}, between {low} and {high}. Across: {label}."
-        return Panel(title, panel.finish(axes, key, description, percent=rate))
+        return panel.finish(axes, key, description, percent=rate)

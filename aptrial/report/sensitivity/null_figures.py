@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from aptrial.endpoints import endpoint_of
@@ -10,6 +11,7 @@ from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
+from aptrial.report.figures.postponed import postponable
 from aptrial.report.open_report import critical_values
 from aptrial.result.analysis import Result
 from aptrial.result.pooled import Pooled
@@ -84,6 +86,12 @@ class _NullPlot(NamedTuple):
     def against_alpha(
         self, title: str, curves: Sequence[panel.Estimates], *, percent: bool = False
     ) -> Panel:
+        return Panel(title, self._against_alpha(title, curves, percent))
+
+    @postponable
+    def _against_alpha(
+        self, title: str, curves: Sequence[panel.Estimates], percent: bool
+    ) -> Markup:
         alpha = self.result.design.test.alpha
         values = [value for _, points in curves for value, _ in points]
         with panel.new_axes(self.size) as axes:
@@ -95,7 +103,7 @@ class _NullPlot(NamedTuple):
             low, high = (numbers.p_value(each, alpha) for each in (min(values), max(values)))
             description = f"{title} against the null, between {low} and {high}."
             key = "sensitivity-error" if percent else "sensitivity-p"
-            return Panel(title, panel.finish(axes, key, description, percent=percent))
+            return panel.finish(axes, key, description, percent=percent)
 
     def critical(
         self,
@@ -106,6 +114,16 @@ class _NullPlot(NamedTuple):
         bounded: bool,
     ) -> Panel:
         """The upper critical value and any lower one. A `bounded` statistic is a probability."""
+        return Panel("Critical value", self._critical(mark, limits, observed, bounded))
+
+    @postponable
+    def _critical(
+        self,
+        mark: Mark,
+        limits: Sequence[tuple[float | None, float | None]],
+        observed: float | None,
+        bounded: bool,
+    ) -> Markup:
         tails = [[x for x in tail if x is not None] for tail in zip(*limits, strict=True)]
         values = [value for tail in tails for value in tail]
         span = " and ".join(numbers.significant(end(values), 4) for end in (min, max))
@@ -122,7 +140,7 @@ class _NullPlot(NamedTuple):
                 low, high = max(low, -margin), min(high, 1 + margin)
             axes.set_ylim(low, high)
             description = f"Critical value against the null, between {span}."
-            return Panel("Critical value", panel.finish(axes, "sensitivity-critical", description))
+            return panel.finish(axes, "sensitivity-critical", description)
 
     def _frame(self, axes: Axes) -> None:
         result = self.result
