@@ -26,6 +26,7 @@ The HTML report has the same content, and prints from a browser."""
 
 # The contents end page one. Where that overflows, a break after them would leave a page bare.
 _RUN_ON = "nav { break-after: auto !important }"
+_CHARACTERS_ON_PAGE_ONE = 2000
 
 
 class PdfUnavailableError(RuntimeError):
@@ -43,11 +44,20 @@ def paginate(html: str) -> bytes:
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _warning_of_missing_glyphs():
         page = weasyprint.HTML(string=html, url_fetcher=fetcher)
-        document = page.render()
-        if any("contents" in later.anchors for later in document.pages[1:]):
-            document = page.render(stylesheets=[weasyprint.CSS(string=_RUN_ON)])
+        sheets = {False: [], True: [weasyprint.CSS(string=_RUN_ON)]}
+        guess = _looks_crowded(html)
+        document = page.render(stylesheets=sheets[guess])
+        overflows = any("contents" in later.anchors for later in document.pages[1:])
+        if overflows != guess:
+            document = page.render(stylesheets=sheets[overflows])
         pdf: bytes = document.write_pdf()
     return pdf
+
+
+def _looks_crowded(html: str) -> bool:
+    """Whether page one is likely to overflow. A wrong guess costs only a second layout."""
+    first_page = html.partition("<main>")[2].partition("</nav>")[0]
+    return len(" ".join(re.sub(r"<[^>]*>", " ", first_page).split())) > _CHARACTERS_ON_PAGE_ONE
 
 
 def printed(html: str, *, appendix: bool) -> str:

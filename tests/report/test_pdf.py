@@ -6,6 +6,7 @@ import pytest
 from pypdf import PdfReader
 
 from aptrial.errors import MissingFontWarning
+from aptrial.report import pdf
 from aptrial.report.html import render_html
 from aptrial.report.pdf import PdfUnavailableError, render_pdf
 
@@ -44,6 +45,21 @@ def test_a_crowded_first_page_fits_and_every_page_is_numbered_and_marked(make_re
         assert "Exploratory analysis" in text
         assert title in text
     assert not any(page.images for page in reader.pages)
+
+
+@pytest.mark.parametrize("guess", [False, True])
+@pytest.mark.parametrize(
+    ("height", "expected"), [(10, ["one contents", "body"]), (100, ["one", "contents body"])]
+)
+def test_the_body_follows_contents_that_overflow_whatever_was_guessed(
+    monkeypatch, guess, height, expected
+):
+    monkeypatch.setattr(pdf, "_looks_crowded", lambda _: guess)
+    _, pages = pages_of(
+        "<style>@page { size: 100mm; margin: 0 } * { margin: 0 } nav { break-after: page }</style>"
+        f'<p style="height: {height}mm">one</p><nav id="contents">contents</nav><p>body</p>'
+    )
+    assert pages == expected
 
 
 def test_only_data_urls_are_loaded(tmp_path):
