@@ -15,6 +15,7 @@ from aptrial.report import vocabulary
 from aptrial.report.approach import route_of, scheme_of
 from aptrial.report.numbering import Numbering
 from aptrial.report.references import Bibliography
+from aptrial.report.template_cache import TemplateCache
 from aptrial.rules import rule_of
 from aptrial.words import numbers, text
 
@@ -75,6 +76,7 @@ def _folder() -> Path:
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(_folder()),
+        bytecode_cache=TemplateCache(__file__),
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_printable,
