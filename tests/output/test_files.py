@@ -40,6 +40,28 @@ def test_a_locked_file_leaves_every_file_as_it_was(tmp_path, monkeypatch, locked
     assert everything_in(tmp_path) == before
 
 
+@pytest.mark.parametrize("locked", NAMES)
+def test_a_stale_file_goes_first_and_comes_back_on_failure(tmp_path, monkeypatch, locked):
+    write_files(report(tmp_path, b"old"), [])
+    stale, replace = tmp_path / "report.pdf", Path.replace
+
+    def as_on_windows(path, target):
+        if locked in (path.name, target.name):
+            raise PermissionError(13, "Access is denied")
+        replace(path, target)
+        # A run may be killed at any of these moments.
+        assert not stale.exists() or b"new" not in map(Path.read_bytes, report(tmp_path, b""))
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    new = {path: b"new" for path in report(tmp_path, b"") if path != stale}
+    with pytest.raises(UsageError, match=f"{locked}: Access is denied. No file was changed"):
+        write_files(new, [], stale=[stale])
+    assert everything_in(tmp_path) == report(tmp_path, b"old")
+    locked = None
+    write_files(new, [], stale=[stale, tmp_path / "report.docx"])
+    assert everything_in(tmp_path) == new
+
+
 def test_a_full_disk_leaves_every_file_as_it_was(tmp_path, monkeypatch):
     write_files(report(tmp_path, b"old"), [])
     room = iter([True, False])

@@ -13,7 +13,7 @@ Arguments = ParamSpec("Arguments")
 _waiting: ContextVar[list[Callable[[], Markup]] | None] = ContextVar("waiting", default=None)
 
 
-class Draft:
+class DraftPage:
     """A page whose drawings are still to be made."""
 
     def __init__(self, to_html: Callable[[], str]) -> None:
@@ -31,7 +31,7 @@ class Draft:
 
 
 def postponable(draw: Callable[Arguments, Markup]) -> Callable[Arguments, Markup]:
-    """Marks a function that gives a panel's SVG. In a `Draft` it runs later, if at all."""
+    """Marks a function that gives a panel's SVG. In a `DraftPage` it runs later, if at all."""
 
     @wraps(draw)
     def now_or_later(*arguments: Arguments.args, **options: Arguments.kwargs) -> Markup:

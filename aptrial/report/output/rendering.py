@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Callable, Collection
 
 from aptrial.errors import OutputWarning, UsageError
-from aptrial.report.figures.postponed import Draft
+from aptrial.report.figures.postponed import DraftPage
 from aptrial.report.pdf import PdfUnavailableError, printed, with_pictures
 from aptrial.report.pdf_process import Paginator
 
 
 def render_page(to_html: Callable[[], str], pdf: Paginator | None, *, appendix: bool) -> str:
     """The HTML. The PDF is begun as soon as the figures that it shows are drawn."""
-    draft = Draft(to_html)
+    draft = DraftPage(to_html)
     if pdf:
         pdf.begin(with_pictures(draft.filled(printed(draft.outline, appendix=appendix))))
     return draft.filled(draft.outline)

@@ -16,7 +16,7 @@ Announce = Callable[[list[Path], list[Path]], None]
 
 @dataclass
 class Delivery:
-    """One run's writing in `folder`. Its files never stand beside those they were to replace."""
+    """One run's writing in `folder`. Its files never stand beside one that it was to replace."""
 
     folder: Path
     formats: Collection[str]
@@ -28,7 +28,7 @@ class Delivery:
     """The HTML and the JSON as the first stage left them."""
 
     def write_first(self, files: Mapping[Path, bytes]) -> None:
-        """An earlier run's files for paper go at the same time, if this run is to replace them."""
+        """Write these, and remove an earlier run's files in the formats that are still to come."""
         self._expected = {x: files.get(x) or _content(x) for x in self._paths(QUICK_FORMATS)}
         to_come = [path for path in self._paths(self.formats) if path not in files]
         # Or Ctrl-C could come between the writing and the news of it.
@@ -41,7 +41,7 @@ class Delivery:
             self.announce(self.written, to_come)
 
     def write_rest(self, files: Mapping[Path, bytes]) -> None:
-        """Only beside the HTML and the JSON that they belong with."""
+        """Write these, if the HTML and the JSON that they belong with are still there."""
         try:
             with signals_deferred():
                 written = write_files(files, self.inputs, self._check_still_ours)
