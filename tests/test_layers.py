@@ -10,7 +10,7 @@ import aptrial
 
 LAYERS = {
     "aptrial": [
-        {"version", "errors", "limits", "arrays", "record"},
+        {"version", "errors", "limits", "arrays", "caching", "record"},
         {"words", "numerics", "trial"},
         {"design"},
         {"inputs"},

@@ -11,7 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -66,6 +66,7 @@ from aptrial.analysis.sensitivity.tipping import tipping_from_log
 from aptrial.analysis.sensitivity.wrong_models import other_sds
 from aptrial.analysis.strata import strata_notices, strata_of
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE, SCORE
 from aptrial.engine.runner import Runner
@@ -360,19 +361,18 @@ class ModelBased(Rerandomisation):
         conclusions = conclusions_of(self.prepared, rows, looks)
         levels = levels_of(conclusions)
         prepared = self.prepared.varied(levels=tuple(levels.values()))
-        sensitivity = sensitivity_rows(prepared, runner, self._calibrated)
-        sds = other_sds(prepared, runner, regions)
-        multiplicity = multiplicity_of(prepared, runner, regions, rows)
-        stressed = stress_tests(prepared, runner, regions, rows, levels, full)
+        with runner.side_by_side() as steps:
+            of_nulls = steps.submit(sensitivity_rows, prepared, runner, self._calibrated)
+            of_effects = steps.submit(self._effects, conclusions, monitor, looks, full)
+            of_stresses = steps.submit(stress_tests, prepared, runner, regions, rows, levels, full)
+            of_envelopes = steps.submit(pooled_envelopes, prepared, runner)
+            of_arms = steps.submit(multiplicity_of, prepared, runner, regions, rows)
+            of_sds = steps.submit(other_sds, prepared, runner, regions)
+            of_strata = steps.submit(strata_of, self.prepared, runner, full)
+            sensitivity, sds, stressed = of_nulls.result(), of_sds.result(), of_stresses.result()
+            multiplicity, effects = of_arms.result(), of_effects.result()
+            strata, envelopes = of_strata.result(), of_envelopes.result()
         findings = rows, sensitivity, sds, self._exact, stressed, multiplicity
-        effects = [
-            effect_with_a_model(
-                each.prepared, runner, each.primary, monitor.stages(prepared, looks, row), full
-            )
-            for row, each in enumerate(conclusions)
-            if each.primary.arm != prepared.design.arms[0]
-        ]
-        strata = strata_of(self.prepared, runner, full)
         robustness = robustness_of(sensitivity, prepared.design.test.alpha)
         notices = [
             *prepared.family.notices(prepared.arms_within_strata),
@@ -389,7 +389,7 @@ class ModelBased(Rerandomisation):
             "stress_tests": stressed,
             "strata": strata,
             "posteriors": posteriors_of(prepared, effects),
-            "envelopes": pooled_envelopes(prepared, runner),
+            "envelopes": envelopes,
         }
         challenges = [x for each in conclusions for x in challenges_of(each, *findings)]
         return self._with_what_a_replay_shows(
@@ -418,6 +418,22 @@ class ModelBased(Rerandomisation):
         at_margin = endpoint.contrast.shifted(against, endpoint.benefit_sign * design.test.margin)
         return [
             endpoint.benefit_sign * (own - each) for each in at_margin.tolist() if own is not None
+        ]
+
+    def _effects(
+        self,
+        conclusions: Sequence[Conclusion[ReplayedTrial]],
+        monitor: Monitor,
+        looks: Sequence[Look],
+        full: bool,
+    ) -> list[Effect]:
+        prepared, runner = self.prepared, monitor.test.runner
+        return [
+            effect_with_a_model(
+                prepared, runner, each.primary, monitor.stages(prepared, looks, row), full
+            )
+            for row, each in enumerate(conclusions)
+            if each.primary.arm != prepared.design.arms[0]
         ]
 
     def _expected_trials(self, full: bool) -> int:

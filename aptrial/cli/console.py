@@ -125,5 +125,5 @@ def _stop_now(*_: object) -> None:
     # An exception could be swallowed by the compiler, or wait for it. Files are safe: writing
     # them defers this signal.
     with suppress(OSError):
-        os.write(2, b"\nInterrupted. No report was left half written.\n")
+        os.write(2, b"\nInterrupted. No file was left half written.\n")
     os._exit(INTERRUPTED)

@@ -3,13 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
 from aptrial.design.priors import Prior

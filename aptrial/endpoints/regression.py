@@ -6,13 +6,13 @@ patients. Without covariates that is the arm's own weighted mean.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Bools, Floats, Ints
+from aptrial.caching import cached_property
 
 # In patients. It settles collinear covariates and separation, and moves no other estimate.
 _RIDGE = 1e-3

@@ -27,6 +27,7 @@ _FEWEST_REPLICATES = 16
 _CHUNK_OF_A_FUNCTION = 10
 _CHUNK_BYTES = 64 * 1024**2
 _CHUNKS_AHEAD = 4
+_STEPS_AT_ONCE = 4
 _SECONDS_BETWEEN_REPORTS = 0.5
 
 
@@ -103,6 +104,15 @@ class Runner:
             return self._await(running.popleft(), chunk_size)
 
         return (map(next_chunk, job.chunk_sizes()) for job in jobs)
+
+    @contextmanager
+    def side_by_side(self) -> Iterator[Executor]:
+        """For steps that each run jobs, so that one fills the cores that another leaves idle."""
+        steps = ThreadPoolExecutor(_STEPS_AT_ONCE if self.workers > 1 else 1, "aptrial-step")
+        try:
+            yield steps
+        finally:
+            steps.shutdown(wait=False, cancel_futures=True)  # Leaving the runner ends the rest.
 
     def _await(self, chunk: Future[Measured], chunk_size: int) -> Measured:
         progress, is_done = self.progress, False

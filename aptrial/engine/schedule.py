@@ -2,13 +2,13 @@
 
 from collections import defaultdict, deque
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from aptrial.arrays import Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.design.keys import setting
 from aptrial.design.model import LOGGED

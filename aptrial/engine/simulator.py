@@ -3,12 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from aptrial.arrays import Arms, Bits, Floats
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.sufficient import replicated

@@ -5,12 +5,12 @@ Arrays about arms are arms × replicates, and those about patients are patients 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aptrial.arrays import Arms, Bools, Floats
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.engine.schedule import DueLook, Schedule, Step
 from aptrial.numerics.pooling import pooled_mean

@@ -5,13 +5,13 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from aptrial.analysis.preparation.statistics import Statistic, statistics_of
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.design.model import AllocationSpec
 from aptrial.design.monitoring import When

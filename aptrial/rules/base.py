@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Bools, Floats
+from aptrial.caching import cached_property
 from aptrial.endpoints import SufficientStatistics
 from aptrial.rules.allocation import Allocation
 from aptrial.rules.arm_status import ArmStatus

@@ -1,13 +1,13 @@
 """Bayesian response-adaptive randomisation: weights that follow the posterior."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.design.faults import Fault
 from aptrial.endpoints import endpoint_of
 from aptrial.numerics.shares import LOG_ZERO

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.design.keys import setting
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import DesignError, UsageError

@@ -3,12 +3,11 @@
 Arrays are arms × replicates. Only the entries that are asked for are worked out.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.endpoints import SufficientStatistics
 from aptrial.numerics import gaps, prob_best
 from aptrial.numerics.distributions import Distribution

@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import combinations, combinations_with_replacement
 from typing import Self
 
@@ -23,6 +22,7 @@ from aptrial.analysis.diagnostics.misspecifications import Misspecification, mis
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.arrays import Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.design.keys import setting
 from aptrial.errors import UsageError

@@ -7,7 +7,6 @@ a scale on which the calibrated tail probability, as a normal deviate, is almost
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy import special
 from aptrial.analysis.preparation.null_sample import NullSample
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.endpoints.contrast import Contrast, Pair
 from aptrial.engine.measures import FromState
 from aptrial.engine.outputs import AtPairLeaving, PairTier, in_order

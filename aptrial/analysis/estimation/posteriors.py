@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.endpoints import Endpoint, SufficientStatistics, endpoint_of
 from aptrial.endpoints.contrast import Contrast
 from aptrial.numerics.distributions import Distribution

@@ -4,7 +4,6 @@ This is where the kind of monitoring is chosen. A trial with no plan spends alph
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -43,6 +42,7 @@ from aptrial.analysis.monitoring.timing import (
 )
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.engine.simulator import Stages
 from aptrial.engine.stopping import crossings

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from aptrial.analysis.monitoring.timing import (
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
 from aptrial.analysis.preparation.timeline import follow_up_limits, still_followed, wind_back
 from aptrial.arrays import Arms, Floats
+from aptrial.caching import cached_property
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.endpoints.censoring import Censoring
 from aptrial.engine.cohort import Cohort, follow_up_until, stand_ins

@@ -8,7 +8,6 @@ one. So looks whose nulls are alike share one simulation.
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -22,6 +21,7 @@ from aptrial.analysis.monitoring.sequential import (
 from aptrial.analysis.monitoring.timing import moment_of
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.result.monitoring import Look
 from aptrial.trial import TrialData
 

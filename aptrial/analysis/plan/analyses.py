@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from aptrial.analysis.plan.views import plan_of, view_of
 from aptrial.analysis.preparation.pairing import Pairing
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.design.analysis import AnalysisSpec
 from aptrial.engine.runner import Runner

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from aptrial.analysis.preparation.baseline import expected_scores
 from aptrial.arrays import Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.numerics.apportion import as_dealt

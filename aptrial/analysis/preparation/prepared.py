@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
 
 from aptrial.analysis.preparation.timeline import censoring_of
 from aptrial.arrays import Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.endpoints import Endpoint, endpoint_of
 from aptrial.endpoints.censoring import Censoring

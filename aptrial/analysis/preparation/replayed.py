@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from aptrial.analysis.preparation.null_sample import NullSample, PValue
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.statistics import Statistic, statistics_of
 from aptrial.arrays import Bools, Floats
+from aptrial.caching import cached_property
 from aptrial.endpoints import Endpoint
 from aptrial.engine.cohort import Cohort
 from aptrial.engine.measures import Paths, PatientProbabilities

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
 from aptrial.engine.measures import (

@@ -10,7 +10,6 @@ probabilities is simply run again on the completed data.
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -26,6 +25,7 @@ from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
 from aptrial.analysis.preparation.timeline import dropped_out, lost
 from aptrial.arrays import Arms, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.design.model import E_VALUE
 from aptrial.engine.cohort import Cohort
 from aptrial.engine.runner import Job, Runner

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from aptrial.arrays import Arms, Bools, Floats
+from aptrial.caching import cached_property
 from aptrial.design.faults import Fault
 from aptrial.design.priors import BetaPrior
 from aptrial.endpoints.base import Endpoint

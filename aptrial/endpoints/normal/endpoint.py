@@ -2,7 +2,6 @@
 
 import math
 from copy import copy
-from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from aptrial.arrays import Arms, Bools, Floats
+from aptrial.caching import cached_property
 from aptrial.design.faults import Draft
 from aptrial.design.priors import NormalPrior, Prior, UnknownSdPrior
 from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint

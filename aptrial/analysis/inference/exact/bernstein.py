@@ -1,11 +1,12 @@
 """A probability given each total of ones, averaged over that total: a polynomial in the null."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.result.exact import Peak
 
 _POINTS_PER_DEGREE = 16

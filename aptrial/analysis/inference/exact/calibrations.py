@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from aptrial.analysis.inference.exact.scope import is_of_final_state, obstacle
 from aptrial.analysis.preparation.null_sample import one_tail_only
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Test
 from aptrial.arrays import Floats
+from aptrial.caching import cached_property
 from aptrial.errors import DesignError
 from aptrial.result.exact import Exact, ExactCurve
 from aptrial.result.tests import TestRow

@@ -3,13 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from aptrial.analysis.inference.exact.recursion import FinalStates
 from aptrial.analysis.preparation.null_sample import Region, tie_margin
 from aptrial.arrays import Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.numerics.kernel import kernel
 
 _SMALLEST_P = float(np.finfo(float).tiny)

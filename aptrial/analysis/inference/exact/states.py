@@ -6,12 +6,13 @@ ones on each arm). Those that share n₀ make a *slab*, an (n₀ + 1) × (n₁ +
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from aptrial.arrays import Arms, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.endpoints.binary.endpoint import Binary
 from aptrial.endpoints.binary.sufficient import BinaryStatistics
 from aptrial.numerics.beta_pair import beta_log_odds
