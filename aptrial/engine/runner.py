@@ -21,6 +21,8 @@ from aptrial.engine.sources import Source
 # Each compiled call should have this much to do. With less, threads queue for the interpreter.
 _PATIENTS_IN_A_CALL = 50_000
 _ENOUGH_REPLICATES = 2048
+# A long job can have larger chunks and still fill the cores, if they do not outgrow the cache.
+_FEW_CHUNKS, _ARMS_IN_CACHE = 4, 32_768
 _FEWEST_REPLICATES = 16
 # A user's function is called replicate by replicate, so small chunks cost nothing and show
 # progress.
@@ -44,7 +46,7 @@ class Job:
     """Trials in a chunk. By default, as many as suit the memory that each needs."""
 
     def chunk_sizes(self) -> list[int]:
-        chunk_size = self.chunk_size or chunk_size_for(self.simulator, self.source)
+        chunk_size = self.chunk_size or chunk_size_for(self)
         # An even number of equal chunks keeps two workers busy to the end.
         chunks = -(-self.replicates // chunk_size)
         chunks += chunks % 2 if chunks > 1 else 0
@@ -52,15 +54,18 @@ class Job:
         return [size + (chunk < larger) for chunk in range(chunks)]
 
 
-def chunk_size_for(simulator: Simulator, source: Source) -> int:
+def chunk_size_for(job: Job) -> int:
+    simulator, arms = job.simulator, job.simulator.endpoint.arms
     if simulator.rule.is_slow:
         return _CHUNK_OF_A_FUNCTION
     schedule = simulator.schedule
     run = schedule.patients // len(schedule.runs)
     wanted = max(
-        _ENOUGH_REPLICATES, _PATIENTS_IN_A_CALL // (run * (simulator.endpoint.arms - 1) ** 3)
+        _ENOUGH_REPLICATES,
+        _PATIENTS_IN_A_CALL // (run * (arms - 1) ** 3),
+        min(job.replicates // _FEW_CHUNKS, _ARMS_IN_CACHE // max(arms, 4)),
     )
-    needed = pending_bytes_per_replicate(schedule) + source.bytes_per_replicate
+    needed = pending_bytes_per_replicate(schedule) + job.source.bytes_per_replicate
     if any(each.needs_patients for each in simulator.measures):
         needed += 8 * schedule.patients * len(schedule.parts)
     return max(_FEWEST_REPLICATES, min(wanted, _CHUNK_BYTES // max(needed, 1)))

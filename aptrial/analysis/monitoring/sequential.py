@@ -86,7 +86,7 @@ class SimulatedTest(SequentialTest):
         job = null_job(self.prepared, calibration)
         simulator = with_looks(self.prepared.simulator, looks)
         simulator = simulator.keeping({"": AtSpendingLooks(self.statistic.measure)})
-        chunk_size = chunk_size_for(job.simulator, job.source)
+        chunk_size = chunk_size_for(job)
         return self.runner.run(replace(job, simulator=simulator, chunk_size=chunk_size))[""]
 
 

@@ -149,7 +149,7 @@ def rerandomise(
     if not views:
         return []
     simulator, job = _keeping_sums(history, views, stages), null_job(history, "rerandomization")
-    chunk_size = chunk_size_for(job.simulator, job.source)
+    chunk_size = chunk_size_for(job)
     null = runner.run(replace(job, simulator=simulator, chunk_size=chunk_size))[""]
     observed, ranked = replay(simulator, history.trial)[""], int(stages is not None)
     ends = np.cumsum([0, *(len(view.design.tested_arms) for view in views)])
