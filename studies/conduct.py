@@ -139,10 +139,8 @@ def departures(count, rng):
             def row(setting=SETTINGS[name], power=power):
                 simulated = list(trials(setting, setting.null, count, rng, power=power))
                 checks = (check_logged(ReplayedTrial(setting.design, x)) for x in simulated[:200])
-                moved, false = (
-                    np.mean([x.share_moved for x in checks]),
-                    list(claims(setting, simulated, rng)),
-                )
+                moved = np.mean([x.share_moved for x in checks])
+                false = list(claims(setting, simulated, rng))
                 return f"{moved:.0%} | {len(false) / count:.1%} | {sum(false) / count:.1%}"
 
             yield f"{name}, {power:g}", row
@@ -185,10 +183,8 @@ def main():
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_intermixed_args()
-    rows, started = (
-        TABLES[options.table](options.trials, np.random.default_rng(options.seed)),
-        time.process_time(),
-    )
+    rows = TABLES[options.table](options.trials, np.random.default_rng(options.seed))
+    started = time.process_time()
     headings = next(rows)
     print(f"| {headings} |\n|---|{'--:|' * headings.count('|')}")
     for name, row in rows:

@@ -50,10 +50,8 @@ def main(seed=32):
             treated[own] = np.concatenate([rng.permutation(block) for _ in own])[: own.size]
 
     health = prognosis + 0.85 * treated
-    level, stay = (
-        np.digitize(health, [-2.2, 0, 1.3]),
-        np.ceil(rng.gamma(4, 3.6 * np.exp(-health / 6))),
-    )
+    level = np.digitize(health, [-2.2, 0, 1.3])
+    stay = np.ceil(rng.gamma(4, 3.6 * np.exp(-health / 6)))
     is_home, alive = level >= 2, np.where(level, 28, rng.integers(2, 28, n))
 
     def dates(days):

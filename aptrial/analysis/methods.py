@@ -36,10 +36,7 @@ from aptrial.analysis.log_notices import log_notices, unused_adjustment_notices
 from aptrial.analysis.monitoring.looks import settling
 from aptrial.analysis.monitoring.monitor import Monitor
 from aptrial.analysis.monitoring.sequential import ScoreTest, SequentialTest, SimulatedTest
-from aptrial.analysis.notices import (
-    empty_arm_notices,
-    null_notices,
-)
+from aptrial.analysis.notices import empty_arm_notices, null_notices
 from aptrial.analysis.preparation.description import describe_trial
 from aptrial.analysis.preparation.effort import affordable_replicates, first_replicates
 from aptrial.analysis.preparation.null_sample import most_extreme_allowed
@@ -154,10 +151,8 @@ class Method(ABC):
 
         The arms' totals are no guide without a model: they mix early patients with late ones.
         """
-        design, trial = (
-            self.prepared.design,
-            replace(self.prepared.trial, logged=self.prepared.by_patient),
-        )
+        design = self.prepared.design
+        trial = replace(self.prepared.trial, logged=self.prepared.by_patient)
         return [score_z(pairing_of(design, trial, design.arms.index(primary.arm)))]
 
     def _without_a_model(self, missing: MissingOutcomes) -> tuple[list[Effect], dict[str, Any]]:

@@ -24,9 +24,7 @@ from aptrial.analysis.preparation.history import accrual_of, flow_of, periods_of
 from aptrial.analysis.preparation.pairing import Pairing
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.primary_analysis import PlannedPrimary, check_same_primary, primary_view
-from aptrial.analysis.sensitivity.nulls import (
-    INTERVAL_LEVEL,
-)
+from aptrial.analysis.sensitivity.nulls import INTERVAL_LEVEL
 from aptrial.analysis.verdict import (
     VerdictBasis,
     agreeing_with,

@@ -86,11 +86,9 @@ class PosteriorThreshold(Criterion):
         return np.asarray(special.expit(pooled_log_odds(log_odds, interim.sizes)))
 
     def _chance(self, state: TrialState, arms: Bools, above: float | None) -> Floats:
-        posteriors, arm_status, among_all = (
-            state.posteriors,
-            state.arm_status,
-            self.spec.compare == "all",
-        )
+        posteriors = state.posteriors
+        arm_status = state.arm_status
+        among_all = self.spec.compare == "all"
         if self.name in ("superiority", "inferiority"):
             if among_all:
                 return np.exp(posteriors.log_best(arm_status.open & arm_status.watched))

@@ -84,12 +84,10 @@ def _add(
     for row in range(which.shape[0]):
         stale = 0
         for replicate in range(which.shape[1]):
-            a, b, c, d = (
-                alpha[1, replicate],
-                beta[1, replicate],
-                alpha[0, replicate],
-                beta[0, replicate],
-            )
+            a = alpha[1, replicate]
+            b = beta[1, replicate]
+            c = alpha[0, replicate]
+            d = beta[0, replicate]
             is_x, one = float(which[row, replicate]), ones[row, replicate]
             # Selections and no branches, so that the loop vectorises.
             from_x, from_y = (a if one else b), (c if one else d)
@@ -105,10 +103,8 @@ def _add(
             stale += tail < least
 
             alpha[1, replicate], beta[1, replicate] = a + is_x * one, b + is_x * (1 - one)
-            alpha[0, replicate], beta[0, replicate] = (
-                c + (1 - is_x) * one,
-                d + (1 - is_x) * (1 - one),
-            )
+            alpha[0, replicate] = c + (1 - is_x) * one
+            beta[0, replicate] = d + (1 - is_x) * (1 - one)
             largest[0, replicate] = 1 - tail if p_x < p_y else tail
             largest[1, replicate] = tail if p_x < p_y else 1 - tail
             h[replicate], floor[replicate] = new_h, least

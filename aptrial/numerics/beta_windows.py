@@ -276,11 +276,9 @@ def _fill(
             middle = min(max(np.searchsorted(x, split), int(start)), stop)
             _tail_over_g(below, terms, x, y, a, b, int(start), _whole_vectors(middle))
             _tail_over_g(above, terms, y, x, b, a, middle - middle % _VECTOR, stop)
-            log_mean, log_rest, log_top = (
-                math.log(a / (a + b)),
-                math.log(b / (a + b)),
-                _log_top(a, b),
-            )
+            log_mean = math.log(a / (a + b))
+            log_rest = math.log(b / (a + b))
+            log_top = _log_top(a, b)
             for n in range(size):
                 node = start + n
                 g[n] = exp(log_top + a * (log_x[node] - log_mean) + b * (log_y[node] - log_rest))

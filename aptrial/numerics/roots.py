@@ -16,13 +16,11 @@ def root_between(
         ValueError: The function's sign is the same at the two ends.
     """
     # `a` is the latest point, `b` the other end of the bracket, and `c` the point last dropped.
-    a, b, f_a, f_b, share = (
-        float(low),
-        float(high),
-        float(function(low)),
-        float(function(high)),
-        0.5,
-    )
+    a = float(low)
+    b = float(high)
+    f_a = float(function(low))
+    f_b = float(function(high))
+    share = 0.5
     if not (f_a <= 0 <= f_b or f_b <= 0 <= f_a):
         raise ValueError("The function must change its sign between the two ends.")
     while f_a and f_b and a != b:

@@ -205,10 +205,8 @@ def _score_powers(question: Question, runner: Runner, replicates: int) -> dict[T
     if question.arena.nominal_primary or not score_test.has_score_test(design):
         return {}
     output = score_test.ScoreZ(PatientProbabilities(design.starting_shares))
-    simulator, count = (
-        question.arena.simulator.keeping({SCORE: output}),
-        min(replicates, score_test.MOST_TRIALS),
-    )
+    simulator = question.arena.simulator.keeping({SCORE: output})
+    count = min(replicates, score_test.MOST_TRIALS)
     models = enumerate(map(plan.model, (plan.null_truth(question.null), *question.truths)))
     jobs = (
         Job(simulator, model, count, (Stream.SIMULATION, len(Stream), at)) for at, model in models

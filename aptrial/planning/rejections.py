@@ -46,10 +46,8 @@ class Rejections:
         totals, count = np.zeros(len(self.tests)), self.scores.shape[-1]
         for start in range(0, count, _TRIALS_AT_ONCE):
             trials = slice(start, start + _TRIALS_AT_ONCE)
-            scores, weight = (
-                self.scores[list(rows), trials],
-                self.weight(trials) if self.weight else 1.0,
-            )
+            scores = self.scores[list(rows), trials]
+            weight = self.weight(trials) if self.weight else 1.0
             totals += [(weight * test(scores).max(axis=0)).sum() for test in self.tests]
         return [float(total / count) for total in totals]
 

@@ -37,11 +37,9 @@ class ScoreZ(Output):
         patients, endpoint = end.strata[0].patients, endpoint_of(end.design)
         assert patients is not None
         known = np.any([each.schedule.known for each in end.strata], axis=0)
-        arms, signed, log = (
-            patients.arms[known],
-            patients.outcomes[known],
-            as_dealt(end.value(self.log)[known], end.design.allocation.permuted_block, axis=1),
-        )
+        arms = patients.arms[known]
+        signed = patients.outcomes[known]
+        log = as_dealt(end.value(self.log)[known], end.design.allocation.permuted_block, axis=1)
         censored = np.signbit(signed) & endpoint.timed
         scores, z = endpoint.scores(np.where(censored, -signed, signed), censored), []
         for arm in range(1, endpoint.arms):

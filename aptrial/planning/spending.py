@@ -54,10 +54,8 @@ def with_boundaries(
         models = map(plan.model, (plan.null_truth(null), *truths))
         pilots = runner.run_all(Job(pilot, x, _PILOT_TRIALS, (Stream.EXAMPLE,)) for x in models)
         nulls = nulls_to_calibrate(np.concatenate([each[""] for each in pilots]))
-        truth_of, count = (
-            [*map(plan.null_with_estimate, nulls)],
-            replicates_for_each(plan, replicates),
-        )
+        truth_of = [*map(plan.null_with_estimate, nulls)]
+        count = replicates_for_each(plan, replicates)
     jobs = (
         Job(recording, plan.assumed_null(x), count, (Stream.SIMULATION, at))
         for at, x in enumerate(truth_of)

@@ -78,10 +78,8 @@ def read_corrections(
             found, wrong = read_flags(column, YES_NO | GOOD_BAD | labels, decimal)
         else:
             numbers = read_numbers(column, decimal, labels=labels)
-            found, wrong = (
-                numbers.values,
-                numbers.unreadable | ((numbers.values < 0) & (form == "time")),
-            )
+            found = numbers.values
+            wrong = numbers.unreadable | ((numbers.values < 0) & (form == "time"))
         column.reject(wrong, "not an outcome", _AS_THE_OUTCOME)
         blank = column.where_true(
             lambda cell: fold(cell) in (_STILL_BLANK, *map(fold, values.withdrawn))

@@ -104,10 +104,8 @@ def _partial_nulls(result: Result) -> Iterator[Simulated]:
 def _tipping(result: Result) -> Iterator[Simulated]:
     spec = result.design.test
     for point in result.stress_tests.missing_outcomes.arms:
-        purpose, show = (
-            "Tipping point" + vocabulary.naming(result.design, point.arm, ", "),
-            numbers.scale(point.nulls),
-        )
+        purpose = "Tipping point" + vocabulary.naming(result.design, point.arm, ", ")
+        show = numbers.scale(point.nulls)
         for null in point.nulls:
             error = spec.sides * proportion_se(spec.alpha / spec.sides, point.replicates)
             yield Simulated(purpose, point.replicates, "p\u00a0near\u00a0α", show(null), error)
@@ -116,10 +114,8 @@ def _tipping(result: Result) -> Iterator[Simulated]:
 def _effects(result: Result) -> Iterator[Simulated]:
     for each in result.effects:
         if found := each.calibrated:
-            purpose, show = (
-                "Effect" + vocabulary.naming(result.design, each.arm, ", "),
-                numbers.scale(found.effects_tried),
-            )
+            purpose = "Effect" + vocabulary.naming(result.design, each.arm, ", ")
+            show = numbers.scale(found.effects_tried)
             for tried in found.effects_tried:
                 yield _tail(purpose, found.replicates, (1 - each.level) / 2, show(tried))
 

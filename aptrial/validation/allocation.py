@@ -41,10 +41,8 @@ def _clipping(design: Design) -> Iterator[Fault]:
     elif not clip[0] <= each <= clip[1]:
         total, share = "1", f"1/{adapting}"
         if adapting < len(design.arms):
-            total, share = (
-                f"the {adapting * each:g} that allocation.control_share leaves",
-                f"{each:g}",
-            )
+            total = f"the {adapting * each:g} that allocation.control_share leaves"
+            share = f"{each:g}"
         message = f"{adapting} probabilities within {toml(clip)} cannot add up to {total}."
         yield Fault("allocation.clip", f"{message} The range must include {share}.", _SHARING)
 

@@ -72,11 +72,9 @@ def _spending_faults(
 
 
 def _event_faults(events: int | None, endpoint: Endpoint) -> Iterator[tuple[str, str]]:
-    key, size, kind = (
-        "monitoring.planned_events",
-        endpoint.design.planned_size,
-        endpoint.design.endpoint.type,
-    )
+    key = "monitoring.planned_events"
+    size = endpoint.design.planned_size
+    kind = endpoint.design.endpoint.type
     if not endpoint.timed:
         if events is not None:
             yield key, f"a {kind} endpoint counts information in known outcomes. Remove it."

@@ -27,10 +27,8 @@ class Times(Source):
 
         def draw(patients, arms):
             cumulative = rng.exponential(size=arms.shape) / np.take(self.cell.truth, arms)
-            times, followed = (
-                TIMES[self.cell.times](cumulative),
-                enrolled[-1] + 1 - enrolled[patients, None],
-            )
+            times = TIMES[self.cell.times](cumulative)
+            followed = enrolled[-1] + 1 - enrolled[patients, None]
             return np.where(times <= followed, times, -followed)
 
         return draw

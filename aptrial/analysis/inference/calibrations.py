@@ -76,10 +76,8 @@ def calibrate_tests(
     found = Calibrations()
     for calibration, measured in simulated:
         for test in prepared.tests():
-            sample, family = (
-                prepared.null_sample(test, measured),
-                prepared.family_sample(test, measured),
-            )
+            sample = prepared.null_sample(test, measured)
+            family = prepared.family_sample(test, measured)
             found.rows.append(_test_row(prepared, test, calibration, sample, family))
             found.distributions.append(_histogram(test, calibration, measured))
             if calibration == "pooled":

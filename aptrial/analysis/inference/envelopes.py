@@ -30,10 +30,8 @@ def null_envelopes(
     simulator = prepared.simulator.keeping(measures)
     simulated = runner.run(Job(simulator, source, replicates, (Stream.ENVELOPE,)))
     # Only the trials that reached a block had a probability in it.
-    sizes, starts = (
-        simulated["size"].sum(axis=0),
-        (simulator.schedule.blocks[t - 1].enrolled for t in blocks),
-    )
+    sizes = simulated["size"].sum(axis=0)
+    starts = (simulator.schedule.blocks[t - 1].enrolled for t in blocks)
     reached = (
         path.compress(sizes >= min(start + 1, sizes.max()), axis=-1)
         for path, start in zip(simulated["paths"], starts, strict=True)

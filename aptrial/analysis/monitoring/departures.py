@@ -114,10 +114,8 @@ def _overrun(prepared: ReplayedTrial) -> Iterator[Notice]:
 
 def _advice(prepared: ReplayedTrial) -> Iterator[Notice]:
     """The latest look at which each arm met the rule, even if the trial has gone on since."""
-    spec, fated_at = (
-        prepared.design.monitoring,
-        {each.arm: each.look for each in fates_of(prepared)},
-    )
+    spec = prepared.design.monitoring
+    fated_at = {each.arm: each.look for each in fates_of(prepared)}
     if not (spec and spec.futility) or spec.futility.binding:
         return
     latest = {

@@ -137,10 +137,8 @@ def _against_boundaries(
     allowed = fields["alpha_allowed"] * (
         fields["final"] or prepared.endpoint.varies(prepared.outcomes)
     )
-    spent, judged = (
-        null(spec.calibration).boundaries(test.statistic, allowed, scores),
-        list(standings),
-    )
+    spent = null(spec.calibration).boundaries(test.statistic, allowed, scores)
+    judged = list(standings)
     for row in np.flatnonzero(~np.isnan(scores)).tolist():
         found = _against(spent.upper, spent.lower, standings[row], scores[row])
         if (found["crossed"] or fields["final"]) and not settling(earlier, row):

@@ -110,10 +110,8 @@ class Future:
         trial = self._prepared.trial
         if trial.corrected is None or trial.first_reported is None or trial.first_censored is None:
             return whole
-        rows, now = (
-            np.flatnonzero(trial.is_corrected),
-            just_after_the_last_update(self._design, trial),
-        )
+        rows = np.flatnonzero(trial.is_corrected)
+        now = just_after_the_last_update(self._design, trial)
         first = trial.first_reported[rows], trial.first_censored[rows]
         return with_corrections(whole, rows, np.minimum(trial.corrected[rows], now), first)
 

@@ -87,10 +87,8 @@ def first_claims(prepared: ReplayedTrial, runner: Runner) -> Floats | None:
     if not (prepared.trial.final and len(prepared.trial) == prepared.design.planned_size):
         future = Future(prepared, spec)
         simulator, cohort = future.simulator, future.cohort
-    simulator, null = (
-        simulator.keeping({"looks": Declared()}),
-        prepared.model(prepared.pooled, cohort),
-    )
+    simulator = simulator.keeping({"looks": Declared()})
+    null = prepared.model(prepared.pooled, cohort)
     looks = runner.run(Job(simulator, null, first_replicates(prepared), (Stream.WHOLE_PLAN,)))[
         "looks"
     ]

@@ -126,10 +126,8 @@ def _keeping_sums(
     residuals = np.array([residuals_of(view, len(history.trial)) for view in views])
     coefficients = [coefficients_of(view) for view in views]
     analysis_of = tuple(k for k, each in enumerate(coefficients) for _ in each)
-    terms, every = (
-        np.array([np.nan_to_num(residuals), ~np.isnan(residuals)]),
-        np.vstack(coefficients),
-    )
+    terms = np.array([np.nan_to_num(residuals), ~np.isnan(residuals)])
+    every = np.vstack(coefficients)
     simulator, looks = stages or (history.simulator, 0)
     favoured = np.where(every == np.nanmax(every, axis=1, keepdims=True), 1, np.nan)
     favoured[every > np.nanmin(every, axis=1, keepdims=True)] = 1

@@ -236,11 +236,9 @@ def _from_the_log(
     gaps: Sequence[_Gap], test: TestRow, tests: Sequence[TestRow]
 ) -> list[Completion]:
     prepared = gaps[0].prepared
-    design, trial, arm = (
-        prepared.design,
-        replace(prepared.trial, logged=prepared.by_patient),
-        gaps[1].arm,
-    )
+    design = prepared.design
+    trial = replace(prepared.trial, logged=prepared.by_patient)
+    arm = gaps[1].arm
     rows = np.flatnonzero(np.isin(trial.arm, (0, arm)))
     most = max(math.isqrt(_PATIENTS_TESTED // (rows.size * len(design.tested_arms))), 2)
     most = min(most, _AT_A_MARGIN) if design.test.margin else most

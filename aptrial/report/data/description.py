@@ -86,10 +86,8 @@ def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> st
 
 def by_arm(result: Result, most: int = 6) -> str:
     """For page one: the outcome, the population, and each arm's events and patients."""
-    design, (heading, show) = (
-        result.design,
-        estimate_format(result.design, result.trial, result.arms),
-    )
+    design = result.design
+    (heading, show) = estimate_format(result.design, result.trial, result.arms)
 
     def seen(arm: ArmOutcomes) -> str:
         known = arm.patients - arm.pending

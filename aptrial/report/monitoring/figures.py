@@ -26,10 +26,8 @@ def boundaries_figure(result: Result) -> Figure | None:
     design, monitoring = result.design, result.monitoring
     if monitoring is None or not scheme_of(design).has_boundaries:
         return None
-    coming, shown = (
-        monitoring.outlook.looks if monitoring.outlook else (),
-        lookup.leading_arms(result),
-    )
+    coming = monitoring.outlook.looks if monitoring.outlook else ()
+    shown = lookup.leading_arms(result)
     rows = {row: arm for row, arm in enumerate(design.tested_arms) if arm in shown}
     legend = [(panel.series_mark(row), arm) for row, arm in rows.items()]
     legend += [(_USED, "Boundary"), *[(_PROJECTED, "Projected")] * bool(coming)]

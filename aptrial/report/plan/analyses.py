@@ -262,10 +262,8 @@ def safety(result: Result) -> str:
 def secondary(result: Result) -> str:
     """For page one: what the secondary analyses found."""
     rows = [x for x in result.analyses if x.role == "secondary" and x.decision != "descriptive"]
-    names, found = (
-        dict.fromkeys(x.name for x in rows),
-        [x for x in rows if x.decision == "rejected"],
-    )
+    names = dict.fromkeys(x.name for x in rows)
+    found = [x for x in rows if x.decision == "rejected"]
     if not rows:
         return ""
     several = len({each.arm for each in rows}) > 1

@@ -201,10 +201,8 @@ def by_null(
     notes: Sequence[str] = (),
 ) -> TextTable:
     """A row for each null tried, with the pooled one shaded."""
-    show, origins = (
-        lookup.null_format(result),
-        {each.null: each.origin for each in result.sensitivity},
-    )
+    show = lookup.null_format(result)
+    origins = {each.null: each.origin for each in result.sensitivity}
     rows = [
         row(Cell(show(null), tag=why * (why != "grid")), *cells(null), highlight=why == "pooled")
         for null, why in sorted(origins.items())
