@@ -74,3 +74,9 @@ def test_no_two_classes_share_a_name():
 
 def test_every_public_name_exists():
     assert all(getattr(aptrial, name) for name in aptrial.__all__)
+
+
+def test_no_cached_property_makes_threads_queue():
+    imports = (node for tree in TREES.values() for node in ast.walk(tree))
+    from_functools = (x for x in imports if getattr(x, "module", None) == "functools")
+    assert "cached_property" not in {name.name for x in from_functools for name in x.names}

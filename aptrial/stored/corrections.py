@@ -203,7 +203,7 @@ CORRECTIONS = (
             *("stress_tests.wrong_models", "stress_tests.missing_outcomes"),
             *("challenges:wrong-model", "challenges:time-trends", "challenges:missing-outcomes"),
         ),
-        "Times to an event are also challenged by a Kaplan-Meier null, the log-rank test and a "
+        "Times to an event are also assessed by a Kaplan-Meier null, the log-rank test and a "
         "tipping point for dropout.",
     ),
     Correction(
@@ -261,7 +261,7 @@ CORRECTIONS = (
         (0, 2, 0),
         lambda result: _several_arms(result) or _monitored(result),
         ("challenges", "warnings", "multiplicity"),
-        "The challenges, warnings and partial nulls were revised for several arms, and for "
+        "The sensitivity analyses and warnings were revised for several arms, and for "
         "monitored trials.",
         spares=(
             *("warnings:design-mismatch", "warnings:probability-mismatch"),
@@ -344,7 +344,7 @@ CORRECTIONS = (
         (0, 3, 0),
         lambda result: _unmodelled(result) or bool(result.strata),
         ("stress_tests.missing_outcomes.skipped", "challenges.status:missing-outcomes"),
-        "The missing-outcomes challenge does not apply where no outcome is missing.",
+        "The missing-outcomes analysis does not apply where no outcome is missing.",
     ),
     Correction(
         (0, 3, 0),
@@ -366,13 +366,13 @@ CORRECTIONS = (
             *("stress_tests.missing_outcomes.arms.tipping", "stress_tests.wrong_models.rows"),
             *("stress_tests.time_trends.rows", "stress_tests.time_trends.findings"),
         ),
-        "Under a spending plan, a challenge is judged at the level that the claim had to reach.",
+        "Under spending, a sensitivity analysis is judged at the level the claim had to reach.",
     ),
     Correction(
         (0, 3, 0),
         _claims,
         ("verdicts.doubts",),
-        "A challenge puts a claim in doubt if the data give a reason, and only then.",
+        "A sensitivity analysis puts a claim in doubt if the data give a reason, and only then.",
     ),
     Correction(
         (0, 3, 0),
