@@ -368,7 +368,7 @@ class ModelBased(Rerandomisation):
             multiplicity, effects = of_arms.result(), of_effects.result()
             strata, envelopes = of_strata.result(), of_envelopes.result()
         findings = rows, sensitivity, sds, self._exact, stressed, multiplicity
-        robustness = robustness_of(sensitivity, prepared.design.test.alpha)
+        robustness = robustness_of(sensitivity, prepared.design.test)
         notices = [
             *prepared.family.notices(prepared.arms_within_strata),
             *strata_notices(prepared, strata, effects),

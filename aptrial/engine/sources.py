@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.caching import cached_property
 from aptrial.endpoints.censoring import Censoring
 from aptrial.endpoints.family import OutcomeSampler
 from aptrial.numerics.kernel import kernel
@@ -111,11 +112,19 @@ class Permutation(Source):
 
     @property
     def bytes_per_replicate(self) -> int:
-        return 8 * len(self.trial)
+        return self._outcomes[1].itemsize * len(self.trial)
+
+    @cached_property
+    def _outcomes(self) -> tuple[Floats, np.ndarray]:
+        """The distinct ones, and each known outcome's place among them, which takes less memory."""
+        # By their bits, since a time of −0 is censored and one of 0 is not.
+        bits = self.trial.signed_outcome[self.trial.known].view(np.int64)
+        values, places = np.unique(bits, return_inverse=True)
+        return values.view(float), places.astype(np.min_scalar_type(values.size))
 
     def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw:
-        known = self.trial.known
-        shuffled = np.tile(self.trial.signed_outcome[known], (replicates, 1))
+        known, (values, places) = self.trial.known, self._outcomes
+        shuffled = np.tile(places, (replicates, 1))
         rng = generator(seed, 1)
         if self.within is None:
             rng.permuted(shuffled, axis=1, out=shuffled)
@@ -124,7 +133,7 @@ class Permutation(Source):
                 shuffled[:, members] = rng.permuted(shuffled[:, members], axis=1)
         # A pending patient borrows a neighbour's outcome, which is never released.
         column = np.maximum(np.cumsum(known) - 1, 0)
-        return lambda patients, _: np.ascontiguousarray(shuffled[:, column[patients]].T)
+        return lambda patients, _: values.take(shuffled[:, column[patients]].T)
 
 
 @kernel

@@ -3,6 +3,7 @@
 scipy.optimize has the like, but importing it takes a tenth of a small analysis's time.
 """
 
+import math
 import sys
 from collections.abc import Callable
 
@@ -13,7 +14,7 @@ def root_between(
     """By inverse quadratic interpolation where that is safe, and otherwise by bisection.
 
     Raises:
-        ValueError: The function's sign is the same at the two ends.
+        ValueError: The function's sign is the same at the two ends, or it gives NaN.
     """
     # `a` is the latest point, `b` the other end of the bracket, and `c` the point last dropped.
     a = float(low)
@@ -29,7 +30,8 @@ def root_between(
         if least >= 0.5:
             break
         x = a + (b - a) * min(max(share, least), 1 - least)
-        f_x = float(function(x))
+        if math.isnan(f_x := float(function(x))):
+            raise ValueError(f"The function is not a number at {x}.")
         if (f_x > 0) != (f_a > 0):
             a, b, f_a, f_b = b, a, f_b, f_a
         a, c, f_a, f_c = x, a, f_x, f_a

@@ -109,6 +109,8 @@ def _p_value(pair: ValuePair, replicates: int) -> bool:
 def _p_value_error(pair: ValuePair, replicates: int) -> bool:
     """The standard error of a share itself varies by less than 1 / replicates."""
     before = pair.holder("replicates")[0].get("replicates") or replicates
+    if pair.place.under("monitoring.type_i_error"):
+        before = pair.within[1][0].get("type_i_error_replicates") or before
     stored = pair.stored * math.sqrt(before / replicates)
     return _close(stored, pair.recomputed, _sides(pair) / replicates)
 

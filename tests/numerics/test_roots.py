@@ -36,3 +36,5 @@ def test_a_root_at_an_end_is_found_and_none_is_made_up():
     for function in (lambda x: x * x + 1, lambda _: math.nan):
         with pytest.raises(ValueError, match="sign"):
             root_between(function, -1, 1)
+    with pytest.raises(ValueError, match="not a number"):
+        root_between(lambda x: math.nan if 0.3 < x < 0.7 else x - 0.4, 0, 1)

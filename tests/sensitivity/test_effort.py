@@ -9,7 +9,7 @@ from scipy import stats
 
 import aptrial
 from aptrial.analysis.inference.calibrations import start_calibrations
-from aptrial.analysis.preparation.effort import run_until_clear
+from aptrial.analysis.preparation.effort import first_replicates, run_until_clear
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.sensitivity.nulls import mixture_of
 from aptrial.engine.measures import FromState
@@ -125,7 +125,8 @@ def test_only_a_close_call_is_run_with_all_the_replicates(level):
             observed = {"last-block": np.quantile(scores, 1 - p_value, axis=1)}
             (measured,) = run_until_clear(prepared.varied(observed=observed), runner, [job])
             sizes[p_value] = measured["last-block"].shape[1]
-    assert sizes == {0.3: 2_000, 0.05: 8_000, 0.02: 2_000, 0.004: 8_000 if level else 2_000}
+    few = 5_000 if level else 2_000
+    assert sizes == {0.3: few, 0.05: 8_000, 0.02: few, 0.004: 8_000 if level else few}
 
 
 def test_every_error_is_that_of_the_trials_behind_it():
@@ -139,3 +140,31 @@ def test_every_error_is_that_of_the_trials_behind_it():
     for null in nulls:
         error = math.sqrt(null.family_error * (1 - null.family_error) / null.replicates)
         assert null.family_error_mc_se == pytest.approx(error)
+
+
+def test_a_first_run_resolves_the_level_that_a_claim_had_to_reach():
+    trial = random_trial(np.random.default_rng(5), 40)
+    prepared = ReplayedTrial(make_design(40), trial, 8_000, levels=(0.0002,))
+    assert first_replicates(prepared) == 8_000
+    assert first_replicates(prepared.varied(levels=(0.004,))) == 5_000
+
+
+def test_nulls_at_their_floors_are_not_worse_than_the_pooled_one():
+    trial = make_trial(np.arange(80) % 2, np.arange(80) % 2)
+    result = run_analysis(make_design(80, burn_in=80), trial, replicates=8_000)
+    (found,) = (each for each in result.robustness if each.name == "last-block")
+    assert (found.worst_p_value, found.worst_null) == (1 / 8_001, result.pooled)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_makes_no_flat_curve_cross_alpha_in_a_large_trial(monkeypatch, seed):
+    """With a flat prior, a normal trial's p-value is the same under every null."""
+    monkeypatch.setattr("aptrial.analysis.sensitivity.nulls._LARGE_TRIAL", 0)
+    arms = np.arange(40) % 2
+    outcomes = np.arange(40) // 2 % 2 + arms * stats.norm.isf(0.046) / math.sqrt(10)
+    endpoint = {"sd": 1, "prior": {"mean": 0, "sd": 1e6}}
+    design = make_design(40, "normal", endpoint=endpoint, burn_in=40)
+    result = run_analysis(design, make_trial(arms, outcomes), replicates=8_000, seed=seed)
+    (found,) = (each for each in result.robustness if each.name == "last-block")
+    assert found.holds
+    assert found.worst_p_value == pytest.approx(0.046, abs=0.01)

@@ -22,8 +22,6 @@ from aptrial.errors import DesignError
 from aptrial.result.tests import NullDistribution, TestRow
 
 _BINS = 40
-# These p-values stand beside the primary one, so they get more than other supporting figures.
-_FIRST_SHARE = 0.5
 _ON_Z_SCALE = ConventionalZ, MarginZ, PatientZ
 
 NO_PERMUTATION = (
@@ -58,7 +56,8 @@ def start_calibrations(
     }
     in_full = runner.run_all(whole.values())
     supporting = (job for name, job in jobs.items() if name not in whole)
-    others = run_until_clear(prepared, runner, supporting, share=_FIRST_SHARE)
+    # These p-values stand beside the primary one, so they get more than other supporting figures.
+    others = run_until_clear(prepared, runner, supporting, share=0.5)
     return ((name, next(in_full if name in whole else others)) for name in jobs)
 
 
@@ -66,7 +65,9 @@ def _keeps_its_replicates(design: Design, calibration: str) -> bool:
     """The pooled critical values are the yardstick of every other null. Under spending, the level
     that re-randomisation must reach is not yet known."""
     spends = design.monitoring is not None and not design.is_stage_wise
-    return calibration in ("pooled", design.test.calibration, *["rerandomization"] * spends)
+    if calibration == "rerandomization" and spends:
+        return True
+    return calibration in ("pooled", design.test.calibration)
 
 
 def calibrate_tests(

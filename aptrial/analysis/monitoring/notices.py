@@ -81,9 +81,10 @@ def _why_no_boundary(prepared: PreparedTrial, look: Look, available: float) -> s
             f"{look.replicates:,} replicates."
         )
     said = f"The statistic is too discrete to spend the {available:.2g} of alpha that it may"
-    # What is available is the mean of the two sides, and one of them may have nothing left.
-    by_side = prepared.design.test.sides == 2 and look.cumulative_alpha > look.alpha
-    return said + ", or the earlier boundaries have spent this side's share" * by_side + "."
+    if prepared.design.test.sides == 2 and look.cumulative_alpha > look.alpha:
+        # What is available is the mean of the two sides, and one of them may have nothing left.
+        return f"{said}, or the earlier boundaries have spent this side's share."
+    return f"{said}."
 
 
 def _boundary_notices(prepared: PreparedTrial, look: Look) -> Iterator[Notice]:

@@ -27,13 +27,11 @@ _FULL_SHARE = 0.1
 _SLOW_DESIGN = 10
 _FEWEST_REPLICATES = 1_000
 _FEWEST_IN_TAIL = 20
-# A first run has a quarter of the replicates, and so twice the Monte Carlo error.
-_FIRST_SHARE = 0.25
+# Of the replicates, for a first run. A quarter has twice the Monte Carlo error.
+_QUARTER = 0.25
 _FEWEST_AT_FIRST = 2_000
 # In Monte Carlo errors of the first run.
 _CLEAR = 4
-# In a larger trial the nulls are close calls all together, and each would take many seconds.
-_MOST_PATIENTS_TO_RERUN = 2_500
 
 IsClose = Callable[[Job, Measured], bool]
 
@@ -43,7 +41,7 @@ def run_until_clear(
     runner: Runner,
     jobs: Iterable[Job],
     is_close: IsClose | None = None,
-    share: float = _FIRST_SHARE,
+    share: float = _QUARTER,
 ) -> Iterator[Measured]:
     """Each job's measures: from a first run, or from all its replicates if that is a close call."""
     jobs, few = list(jobs), first_replicates(prepared, share)
@@ -59,15 +57,15 @@ def settle_close_calls(
     is_close: IsClose | None = None,
 ) -> Iterator[Measured]:
     """By default a call is close if a p-value of the primary statistic is near its level."""
-    may_rerun = len(prepared.trial) <= _MOST_PATIENTS_TO_RERUN
-    is_close = is_close or (lambda _, measured: _primary_is_close(prepared, measured))
+    is_close = is_close or (lambda _, measured: primary_is_close(prepared, measured))
     for job, first in zip(jobs, first_runs, strict=True):
         is_short = first[prepared.primary.name].shape[-1] < job.replicates
-        yield runner.run(job) if may_rerun and is_short and is_close(job, first) else first
+        yield runner.run(job) if is_short and is_close(job, first) else first
 
 
-def first_replicates(prepared: ReplayedTrial, share: float = _FIRST_SHARE) -> int:
-    fewest = max(_FEWEST_AT_FIRST, replicates_for_tail(prepared.design))
+def first_replicates(prepared: ReplayedTrial, share: float = _QUARTER) -> int:
+    resolving = replicates_for_tail(prepared.design, min(prepared.levels, default=None))
+    fewest = max(_FEWEST_AT_FIRST, resolving)
     return min(max(math.ceil(share * prepared.replicates), fewest), prepared.replicates)
 
 
@@ -79,7 +77,7 @@ def is_near_a_level(prepared: ReplayedTrial, p_value: float, replicates: int) ->
     )
 
 
-def _primary_is_close(prepared: ReplayedTrial, measured: Measured) -> bool:
+def primary_is_close(prepared: ReplayedTrial, measured: Measured) -> bool:
     p_values = (prepared.deciding_p(test, measured) for test in prepared.primary_alone.tests())
     return any(is_near_a_level(prepared, p.value, p.replicates) for p in p_values)
 

@@ -60,13 +60,14 @@ class ReplayedTrial(PreparedTrial):
     """A prepared trial with its rule, its test statistics, and the means to simulate its nulls."""
 
     replicates: int = 0
-    """For the primary test, and the most for any other."""
+    """For the primary test. Supporting simulations get a share."""
     f: Callable[..., object] | None = None
     """The user's function, for a generalised statistic."""
     only: int | None = None
     """A stratum: its patients alone are described and measured, on the whole trial's blocks."""
     levels: tuple[float, ...] = ()
-    """Those that the claims had to reach. Supporting simulations must resolve them."""
+    """Those that the claims had to reach, known once the looks are taken. Supporting simulations
+    must resolve them."""
 
     def varied(self, **changes: Any) -> Self:
         """A copy with other replicates or statistics, which keeps what has been worked out."""

@@ -20,6 +20,7 @@ from aptrial.engine.snapshots import Measure, Output, Snapshot
 from aptrial.engine.sources import OutcomeModel
 
 _LIKELIHOODS = "log-likelihoods"
+# The ratios add up to 1, unless the mixture misses some trials of the null. It then serves none.
 _COVERED = 0.95
 
 
@@ -64,38 +65,41 @@ class Mixture:
         """For each null but the pooled one, at least the replicates of a first run."""
         prepared, few = self.prepared, first_replicates(self.prepared)
         others = [null for null in self.nulls if null != prepared.pooled]
-        if _LIKELIHOODS not in pooled:
+        if few == prepared.replicates:
             return runner.run_all(prepared.job(prepared.model(null)) for null in others)
+        # The mixture's parts must be independent, so each has a stream of its own.
         own = [null for null in others if null in self.replicates]
         jobs = (self._job(x, self.replicates[x], stream) for stream, x in enumerate(own, start=1))
         simulated = dict(zip(own, runner.run_all(jobs), strict=True))
         trials = join_chunks([*simulated.values(), pooled], sum(self.replicates.values()))
-        accepted = self._accepted(trials.pop(_LIKELIHOODS), runner.seed)
+        accepted = dict(self._accepted(trials.pop(_LIKELIHOODS), runner.seed))
         short = {null: few - x.size for null, x in accepted.items() if x.size < few}
-        further = runner.run_all(self._job(null, count, 0) for null, count in short.items())
+        jobs = (self._job(null, count, stream=0) for null, count in short.items())
+        further = dict(zip(short, runner.run_all(jobs), strict=True))
 
         def sample(null: float) -> Measured:
             if null in simulated:
-                return simulated.pop(null)
+                return simulated[null]
             picked = {name: values.take(accepted[null], axis=-1) for name, values in trials.items()}
-            return join_chunks([picked, next(further)], few) if null in short else picked
+            if null not in further:
+                return picked
+            return join_chunks([picked, {name: further[null][name] for name in picked}], few)
 
         return map(sample, others)
 
-    def _accepted(self, logs: Floats, seed: int) -> dict[float, Ints]:
-        """For each null that was not simulated."""
+    def _accepted(self, logs: Floats, seed: int) -> Iterator[tuple[float, Ints]]:
+        """Which of the mixture's trials each other null accepts."""
         of_null, sizes = dict(zip(self.nulls, logs, strict=True)), self.replicates
         mixture = np.logaddexp.reduce([of_null[x] + np.log(size) for x, size in sizes.items()])
         chances = np.random.default_rng([seed, Stream.OTHER_NULLS]).random(mixture.size)
-        ratios = ((x, np.exp(of_null[x] - mixture)) for x in self.nulls if x not in sizes)
-        # A ratio adds up to 1 over the trials. Less means that they miss some of the null's own.
-        return {
-            null: np.flatnonzero((chances * ratio.max() < ratio) & (ratio.sum() > _COVERED))
-            for null, ratio in ratios
-        }
+        for null in (each for each in self.nulls if each not in sizes):
+            ratio = np.exp(of_null[null] - mixture)
+            if ratio.sum() > _COVERED:
+                yield null, np.flatnonzero(chances * ratio.max() < ratio)
+            else:
+                yield null, np.empty(0, np.int64)
 
     def _job(self, null: float, replicates: int, stream: int) -> Job:
-        """Stream 0 makes up a shortfall. The others are the mixture's, and independent."""
         testing = self.prepared.testing
-        simulator = testing.keeping({**testing.outputs, **self.outputs}) if stream else testing
+        simulator = testing.keeping({**testing.outputs, **self.outputs})
         return Job(simulator, self.prepared.model(null), replicates, (Stream.OTHER_NULLS, stream))

@@ -9,19 +9,24 @@ import numpy as np
 
 from aptrial.analysis.inference.calibrations import Calibrations, under_null
 from aptrial.analysis.preparation.effort import (
+    IsClose,
     first_replicates,
+    primary_is_close,
     run_until_clear,
     settle_close_calls,
 )
-from aptrial.analysis.preparation.null_sample import Region
+from aptrial.analysis.preparation.null_sample import PValue, Region
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Test
 from aptrial.analysis.sensitivity.accept_reject import Mixture
+from aptrial.design.model import TestSpec
 from aptrial.engine.runner import Runner
+from aptrial.engine.simulator import Measured
 from aptrial.engine.sources import Source
 from aptrial.result.tests import Flip, Robustness, SensitivityRow, StressRow
 
 INTERVAL_LEVEL = 0.999
 _GRID_POINTS = 9
+_LARGE_TRIAL = 2_500
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +65,28 @@ def sensitivity_rows(
     grid, pooled, regions = null_grid(prepared), calibrations.pooled, calibrations.pooled_regions
     jobs = (prepared.job(prepared.model(null)) for null in grid if null != prepared.pooled)
     first_runs = mixture_of(prepared).first_runs(runner, pooled)
-    others = settle_close_calls(prepared, runner, jobs, first_runs)
+    others = settle_close_calls(prepared, runner, jobs, first_runs, _close_calls(prepared, pooled))
     return tuple(
         SensitivityRow(**fields, null=null, origin=origin)
         for null, origin in grid.items()
         for fields in under_null(
             prepared, pooled if null == prepared.pooled else next(others), regions
         )
+    )
+
+
+def _close_calls(prepared: ReplayedTrial, pooled: Measured) -> IsClose:
+    """A large trial's nulls are alike, and so are close calls all together. Each takes many
+    seconds, so only those that would change a decision are run again."""
+
+    def decisions(measured: Measured) -> list[bool]:
+        p_values = [prepared.deciding_p(x, measured).value for x in prepared.primary_alone.tests()]
+        levels = prepared.design.test.alpha, *prepared.levels
+        return [p <= level for p in p_values for level in levels]
+
+    is_small, as_pooled = len(prepared.trial) <= _LARGE_TRIAL, decisions(pooled)
+    return lambda _, first: (
+        primary_is_close(prepared, first) and (is_small or decisions(first) != as_pooled)
     )
 
 
@@ -84,24 +104,28 @@ def stress_rows(
     )
 
 
-def robustness_of(rows: Sequence[SensitivityRow], alpha: float) -> tuple[Robustness, ...]:
+def robustness_of(rows: Sequence[SensitivityRow], spec: TestSpec) -> tuple[Robustness, ...]:
     """For each test, the worst null and where the decision flips."""
     curves: dict[tuple[str, str], list[SensitivityRow]] = {}
     for row in rows:
         curves.setdefault((row.name, row.arm), []).append(row)
-    return tuple(_summarise(curve, alpha) for curve in curves.values())
+    return tuple(_summarise(curve, spec) for curve in curves.values())
 
 
-def _summarise(curve: Sequence[SensitivityRow], alpha: float) -> Robustness:
+def _summarise(curve: Sequence[SensitivityRow], spec: TestSpec) -> Robustness:
+    def adversity(row: SensitivityRow) -> float:
+        """A p-value at its floor tells only how many trials there were."""
+        return row.deciding_p * (row.deciding_p > PValue(0, row.replicates, spec.sides).value)
+
     # On a flat curve the pooled null is the worst case, and not whichever came first.
-    worst = max(curve, key=lambda row: (row.deciding_p, row.origin == "pooled"))
+    worst = max(curve, key=lambda row: (adversity(row), row.origin == "pooled"))
     loosest = max(curve, key=lambda row: (row.deciding_error, row.origin == "pooled"))
     flips = tuple(
         Flip(
             low=a.null,
             high=b.null,
             null=a.null
-            + (b.null - a.null) * (alpha - a.deciding_p) / (b.deciding_p - a.deciding_p),
+            + (b.null - a.null) * (spec.alpha - a.deciding_p) / (b.deciding_p - a.deciding_p),
         )
         for a, b in pairwise(curve)
         if a.decides != b.decides
