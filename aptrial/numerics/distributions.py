@@ -15,6 +15,8 @@ from scipy import special
 from aptrial.arrays import Floats
 from aptrial.numerics import prob_best
 from aptrial.numerics.beta_pair import beta_log_odds
+from aptrial.numerics.elementary import log
+from aptrial.numerics.kernel import kernel
 from aptrial.numerics.log_densities import (
     LogDensities,
     beta_densities,
@@ -50,7 +52,8 @@ class Distribution(ABC):
     def cdf(self, x: Floats) -> Floats: ...
 
     @abstractmethod
-    def log_density(self, x: Floats) -> Floats: ...
+    def log_density(self, x: Floats) -> Floats:
+        """Of one arm, at nodes × replicates."""
 
     @abstractmethod
     def reach(self) -> tuple[Floats, Floats]:
@@ -92,9 +95,8 @@ class Beta(Distribution):
         return np.asarray(special.betainc(self.a, self.b, np.clip(x, 0, 1)))
 
     def log_density(self, x: Floats) -> Floats:
-        x = np.clip(x, 1e-300, 1 - 1e-16)
-        logs = (self.a - 1) * np.log(x) + (self.b - 1) * np.log(1 - x)
-        return np.asarray(logs - special.betaln(self.a, self.b))
+        a, b = np.array(np.broadcast_arrays(self.a, self.b, x[0])[:2], dtype=float)
+        return _beta_log_density(x, a, b, np.asarray(special.betaln(a, b)))
 
     def reach(self) -> tuple[Floats, Floats]:
         mean, spread = self.mean(), _REACH * np.sqrt(self.variance())
@@ -104,21 +106,35 @@ class Beta(Distribution):
         return np.maximum(low, 0), np.minimum(high, 1)
 
     def gap_bounds(self, gap: float) -> Floats:
-        """The normal deviate, give or take twice what skewness and kurtosis would move it by."""
-        mean, variance = self.mean(), self.variance()
-        sd = np.sqrt(variance.sum(axis=0))
-        z = (mean[1] - mean[0] - gap) / sd
-        skew = (2 * np.abs(1 - 2 * mean) * variance / (self.a + self.b + 2)).sum(axis=0) / sd**3
-        near = np.clip(z, -_FAR, _FAR)
-        fewest = np.minimum(self.a, self.b).min(axis=0)
-        error = (1 + near**2) * skew / 3 + (1 + np.abs(near) ** 3) / (2 * fewest)
+        """The deviate corrected for skewness, give or take several times the next terms."""
+        mean, variance, size = self.mean(), self.variance(), self.a + self.b
+        sd, lean = np.sqrt(variance.sum(axis=0)), (1 - 2 * mean) / (size + 2)
+        skews = 2 * lean * variance / (sd * sd * sd)
+        fourths = 6 * variance * (lean * lean * (size + 2) - variance) / (size + 3)
+        z = np.clip((mean[1] - mean[0] - gap) / sd, -_FAR, _FAR)
+        near = z + (skews[1] - skews[0]) * (z * z - 1) / 6
+        error = (
+            np.abs(fourths).sum(axis=0) / (2 * sd * sd) ** 2 + np.abs(skews).sum(axis=0) ** 2 / 2
+        )
+        error *= (1 + np.abs(z * z * z)) * (1 + 2 / np.minimum(self.a, self.b).min(axis=0) ** 2)
         # Far out, the ends of the range matter more than any cumulant.
-        low = np.where(near - error < -_FAR, 0, special.ndtr(near - error))
-        return np.array([low, np.where(near + error > _FAR, 1, special.ndtr(near + error))])
+        low = np.where(np.minimum(z, near - error) <= -_FAR, 0, special.ndtr(near - error))
+        high = np.where(np.maximum(z, near + error) >= _FAR, 1, special.ndtr(near + error))
+        return np.array([low, high])
 
     def log_odds(self) -> Floats:
         (c, a), (d, b) = np.ascontiguousarray([self.a, self.b])
         return beta_log_odds(a, b, c, d)
+
+
+@kernel
+def _beta_log_density(x: Floats, a: Floats, b: Floats, log_beta: Floats) -> Floats:
+    logs = np.empty(x.shape)
+    for node in range(x.shape[0]):
+        for i in range(x.shape[1]):
+            inside = min(max(x[node, i], 1e-300), 1 - 1e-16)
+            logs[node, i] = (a[i] - 1) * log(inside) + (b[i] - 1) * log(1 - inside) - log_beta[i]
+    return logs
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """What the posterior says of arms, when some have left or control has changed.
 
-Arrays are arms × replicates. Only the entries that are asked for are worked out.
+Arrays are arms × replicates. Only the entries that are asked for may be relied on.
 """
 
 import numpy as np
@@ -52,7 +52,8 @@ class Posteriors:
 
     def beats(self, control: Ints, wanted: Bools, margin: float = 0.0) -> Floats:
         """The log-odds that an arm's benefit over its replicate's control is above the margin."""
-        all_against_first = len(wanted) == 2 or (wanted[1:].all() and not control.any())
+        # Setting every arm against the first is quicker than picking out half of them.
+        all_against_first = len(wanted) == 2 or (wanted[1:].mean() > 0.5 and not control.any())
         if all_against_first and not margin:
             return np.vstack([np.zeros(len(control)), self._beats_first])
         odds, against = self._odds.setdefault(
