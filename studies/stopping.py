@@ -4,13 +4,15 @@ python -m studies.stopping [--trials N] [--replicates N] [--seed S]
 """
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 
 from aptrial.analysis.estimation.inversion import Comparison, Inversion
 from aptrial.engine.runner import Runner
-from studies.page_one import Cell, Inline, stopped_case, trials_of
+from aptrial.engine.simulator import Stages
+from studies.page_one.cells import Cell
+from studies.page_one.claims import Inline, with_primary_alone
+from studies.page_one.trials import trials_of
 
 STOP = {"superiority": 0.98, "futility": {"margin": 0.05, "probability": 0.8}}
 SHARE = {"among": "open", "control_share": "sqrt"}
@@ -24,9 +26,11 @@ CELLS = [
 
 def performance(cell: Cell, count: int, replicates: int, seed: int) -> np.ndarray:
     """For the second arm: each interval's coverage, then how often each estimate is too high."""
-    cell, truth, found = replace(cell, looks=3), cell.truth[1] - cell.truth[0], []
+    truth, found = cell.truth[1] - cell.truth[0], []
     for index, trial in enumerate(trials_of(cell, count, np.random.SeedSequence(seed))):
-        comparison = Comparison(stopped_case(cell, trial, replicates), 1)
+        prepared = with_primary_alone(cell, trial, replicates)
+        stages = Stages(prepared.simulator, prepared.design.most_looks)
+        comparison = Comparison(prepared, 1, stages=stages)
         inversion = Inversion(comparison, Runner(seed + index, Inline(), workers=1), replicates)
         intervals = inversion.interval(), comparison.naive_interval()
         plain = comparison.contrast.estimate(comparison.observed).item()

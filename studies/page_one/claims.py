@@ -85,7 +85,7 @@ def coverage(cell: Cell, count: int, replicates: int, seed: int) -> tuple[float,
     for trial, runner in _trials(cell, count, seed):
         if crossing := cell.looks > 1 and not cell.rules:
             crossing = _first_crossing(cell, lambda _, way: bool(way), trial, runner, replicates)
-        prepared = _with_primary_alone(cell, crossing[1] if crossing else trial, replicates)
+        prepared = with_primary_alone(cell, crossing[1] if crossing else trial, replicates)
         rows = [x.model_copy(update={"primary": True}) for x in supporting_rows(prepared, runner)]
         monitor = monitor_of(SimulatedTest(prepared, runner, replicates))
         looks = monitor.looks(rows) if cell.looks > 1 and not cell.rules else ()
@@ -170,7 +170,7 @@ def _first_crossing(
         rows = log_tests(design, trial).rows
         return (design, trial) if any(row.primary and row.decides for row in rows) else None
     if cell.rules or cell.looks == 1:
-        prepared = _with_primary_alone(cell, trial, replicates)
+        prepared = with_primary_alone(cell, trial, replicates)
         return (design, trial) if _rejects(prepared, counts, runner) else None
     for when in design.monitoring.looks:
         then = trial if when == cell.patients else trial_at(design, trial, when)
@@ -189,7 +189,7 @@ def _as_logged(design: Design, trial: TrialData) -> tuple[Design, TrialData]:
     )
 
 
-def _with_primary_alone(cell: Cell, trial: TrialData, replicates: int) -> ReplayedTrial:
+def with_primary_alone(cell: Cell, trial: TrialData, replicates: int) -> ReplayedTrial:
     final = bool(cell.rules) and len(trial) == cell.patients
     return ReplayedTrial(cell.design, replace(trial, final=final), replicates).primary_alone
 
