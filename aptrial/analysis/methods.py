@@ -24,6 +24,7 @@ from aptrial.analysis.diagnostics.updates import updates_of
 from aptrial.analysis.estimation.effects import effect_by_regression, effect_with_a_model
 from aptrial.analysis.estimation.posteriors import posteriors_of
 from aptrial.analysis.inference.calibrations import (
+    BESIDE_THE_PRIMARY,
     calibrate_tests,
     calibrations_with_a_model,
     start_calibrations,
@@ -432,11 +433,11 @@ class ModelBased(Rerandomisation):
         ]
 
     def _expected_trials(self, full: bool) -> int:
-        """For the progress bar. The two calibrations with no model come to one whole run."""
+        """For the progress bar. Two calibrations need no model."""
         prepared, others = self.prepared, self.prepared.endpoint.arms - 1
         nulls = len(prepared.family.rival_sds(prepared.arms))
         nulls += len(nulls_to_simulate(prepared)) if others > 1 else 0
-        trials = prepared.replicates + sum(mixture_of(prepared).replicates.values())
+        trials = 2 * first_replicates(prepared, BESIDE_THE_PRIMARY) + mixture_of(prepared).trials
         trials += nulls * first_replicates(prepared)
         if isinstance(each := affordable_replicates(prepared, full, ""), int):
             stresses = _FULL_STRESSES if full else _STRESSES

@@ -24,6 +24,8 @@ from aptrial.result.tests import NullDistribution, TestRow
 _BINS = 40
 _ON_Z_SCALE = ConventionalZ, MarginZ, PatientZ
 
+BESIDE_THE_PRIMARY = 0.5
+"""The share of the replicates that the other calibrations get at first."""
 NO_PERMUTATION = (
     "Permutation calibration is not offered: how long a patient could be followed depends on "
     "when they enrolled, so outcomes are not exchangeable."
@@ -56,8 +58,7 @@ def start_calibrations(
     }
     in_full = runner.run_all(whole.values())
     supporting = (job for name, job in jobs.items() if name not in whole)
-    # These p-values stand beside the primary one, so they get more than other supporting figures.
-    others = run_until_clear(prepared, runner, supporting, share=0.5)
+    others = run_until_clear(prepared, runner, supporting, share=BESIDE_THE_PRIMARY)
     return ((name, next(in_full if name in whole else others)) for name in jobs)
 
 

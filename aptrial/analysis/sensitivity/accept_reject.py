@@ -61,6 +61,13 @@ class Mixture:
         models = [prepared.model(null) for null in self.nulls]
         return {_LIKELIHOODS: LogLikelihoods(prepared.fitted, models)}
 
+    @property
+    def trials(self) -> int:
+        """About how many are simulated, the pooled null's included."""
+        if not self.outputs:
+            return len(self.nulls) * self.prepared.replicates
+        return sum(self.replicates.values())
+
     def first_runs(self, runner: Runner, pooled: Measured) -> Iterator[Measured]:
         """For each null but the pooled one, at least the replicates of a first run."""
         prepared, few = self.prepared, first_replicates(self.prepared)
