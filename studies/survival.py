@@ -15,6 +15,7 @@ from plain_trials import PRIOR_RATE, fresh_runner, print_row, share
 from scipy import stats
 
 from aptrial.analysis.diagnostics.dropouts import dropout_notices, last_contact_notices
+from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.sensitivity.wrong_models import scenarios_of
 from aptrial.design import Design
@@ -76,10 +77,8 @@ def p_values(
     design: Design, trial: TrialData, rng: np.random.Generator
 ) -> tuple[float, float, float]:
     """Pooled; and, if that rejects, the wrong-model challenge's and re-randomisation's."""
-    prepared, runner = ReplayedTrial(design, trial, REPLICATES), fresh_runner(rng)
-    (test,) = (test for test in prepared.tests() if test.statistic.name == "last-block")
-    primary = prepared.simulator.keeping({"last-block": test.statistic.measure})
-    prepared = replace(prepared, simulator=primary)
+    prepared, runner = ReplayedTrial(design, trial, REPLICATES).primary_alone, fresh_runner(rng)
+    (test,) = prepared.tests()
 
     def under(source: Source) -> float:
         sample = prepared.null_sample(test, runner.run(prepared.job(source)))
@@ -136,7 +135,8 @@ def dropout(count: int, rng: np.random.Generator) -> None:
             seen = replace(
                 trial, outcome=np.where(blank, np.nan, outcome), censored=trial.censored & ~blank
             )
-            warned.append([any(f(design, seen)) for f in (dropout_notices, last_contact_notices)])
+            differs = any(dropout_notices(PreparedTrial(design, seen)))
+            warned.append([differs, any(last_contact_notices(design, seen))])
         print_row(name, *map(share, np.transpose(warned)))
 
 
