@@ -15,7 +15,6 @@ from plain_trials import PRIOR_RATE, fresh_runner, print_row, share
 from scipy import stats
 
 from aptrial.analysis.diagnostics.dropouts import dropout_notices, last_contact_notices
-from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.sensitivity.wrong_models import scenarios_of
 from aptrial.design import Design
@@ -135,7 +134,7 @@ def dropout(count: int, rng: np.random.Generator) -> None:
             seen = replace(
                 trial, outcome=np.where(blank, np.nan, outcome), censored=trial.censored & ~blank
             )
-            differs = any(dropout_notices(PreparedTrial(design, seen)))
+            differs = any(dropout_notices(ReplayedTrial(design, seen)))
             warned.append([differs, any(last_contact_notices(design, seen))])
         print_row(name, *map(share, np.transpose(warned)))
 
