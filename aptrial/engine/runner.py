@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -141,13 +141,14 @@ class Runner:
 
 def join_chunks(chunks: Iterable[Measured], replicates: int) -> Measured:
     whole: Measured = {}
-    filled: Counter[str] = Counter()
+    end = 0
     for chunk in chunks:
+        start = end
         for name, values in chunk.items():
             if name not in whole:
                 whole[name] = np.empty((*values.shape[:-1], replicates))
-            whole[name][..., filled[name] : filled[name] + values.shape[-1]] = values
-            filled[name] += values.shape[-1]
+            end = start + values.shape[-1]
+            whole[name][..., start:end] = values
     return whole
 
 

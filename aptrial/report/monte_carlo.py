@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from aptrial.analysis.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.null_sample import p_value_se, proportion_se
 from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import route_of, scheme_of
 from aptrial.report.sensitivity import misspecification
@@ -107,7 +107,7 @@ def _tipping(result: Result) -> Iterator[Simulated]:
         purpose = "Tipping point" + vocabulary.naming(result.design, point.arm, ", ")
         show = numbers.scale(point.nulls)
         for null in point.nulls:
-            error = spec.sides * proportion_se(spec.alpha / spec.sides, point.replicates)
+            error = p_value_se(spec.alpha, spec.sides, point.replicates)
             yield Simulated(purpose, point.replicates, "p\u00a0near\u00a0α", show(null), error)
 
 

@@ -89,9 +89,8 @@ def first_claims(prepared: ReplayedTrial, runner: Runner) -> Floats | None:
         simulator, cohort = future.simulator, future.cohort
     simulator = simulator.keeping({"looks": Declared()})
     null = prepared.model(prepared.pooled, cohort)
-    looks = runner.run(Job(simulator, null, first_replicates(prepared), (Stream.WHOLE_PLAN,)))[
-        "looks"
-    ]
+    job = Job(simulator, null, first_replicates(prepared), (Stream.WHOLE_PLAN,))
+    looks = runner.run(job)["looks"]
     first = np.where(looks == 0, np.inf, np.abs(looks)).argmin(axis=0)
     return np.asarray(looks[first, np.arange(first.size)])
 

@@ -1,6 +1,6 @@
 """Nulls in which some arms equal control and the others do not."""
 
-from aptrial.analysis.preparation.null_sample import proportion_se
+from aptrial.analysis.preparation.null_sample import p_value_se
 from aptrial.report import lookup
 from aptrial.report.adjusted import adjusted
 from aptrial.report.table import Cell, TextTable, figures, row, words
@@ -54,7 +54,7 @@ def _p_values(result: Result, found: Multiplicity) -> TextTable:
         *(words("Rejection") if decides else []),
     ]
     error = max(
-        proportion_se(p / sides, null.replicates) * sides
+        p_value_se(p, sides, null.replicates)
         for null in found.partial_nulls
         for p in null.p_values.values()
     )
