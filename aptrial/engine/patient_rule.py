@@ -74,13 +74,14 @@ class PatientRuleTables:
         return coming
 
     def _arms_and_outcomes(self, step: Step) -> Cells:
-        known, arms, signed = self._patients.as_known(self._schedule, step)
+        known, arms, signed = self._patients.as_known(*self._schedule.view_from(step))
         outcomes = np.where(known[:, None], np.abs(signed) if self._timed else signed, np.nan)
         cells = {"arm": arms.astype(np.int64), "outcome": outcomes}
         return cells | {"censored": np.signbit(signed) & known[:, None]} if self._timed else cells
 
     def _surrogates(self, step: Step) -> Cells:
-        schedule, trial, seen = self._schedule, self._trial, slice(step.block.enrolled)
+        schedule, step = self._schedule.view_from(step)
+        trial, seen = self._trial, slice(step.block.enrolled)
         elapsed = np.full(schedule.patients, np.inf)
         if schedule.enrolled is not None and np.isfinite(step.time):
             elapsed = step.time - schedule.enrolled

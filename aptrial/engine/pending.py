@@ -27,6 +27,12 @@ class PendingOutcomes(Protocol):
 
 
 def pending_outcomes(schedule: Schedule, sufficient: SufficientStatistics) -> PendingOutcomes:
+    if schedule.ahead_of_updates is None:
+        return _in_one_order(schedule, sufficient)
+    return LooksAheadOfUpdates(schedule, sufficient)
+
+
+def _in_one_order(schedule: Schedule, sufficient: SufficientStatistics) -> PendingOutcomes:
     if schedule.changed.any():
         return CorrectedOutcomes(schedule, sufficient)
     pending: PendingOutcomes = (AccruingOutcomes if schedule.accruing else DelayedOutcomes)(
@@ -124,7 +130,7 @@ class CorrectedOutcomes:
 
     def __init__(self, schedule: Schedule, sufficient: SufficientStatistics) -> None:
         self._schedule, self._rows = schedule, np.flatnonzero(schedule.changed)
-        self._others = pending_outcomes(schedule.unchanged, sufficient)
+        self._others = _in_one_order(schedule.unchanged, sufficient)
         shape = self._rows.size, sufficient.sums()[0].shape[1]
         self._arms, self._final = np.zeros(shape, np.int8), np.zeros(shape)
 
@@ -140,6 +146,24 @@ class CorrectedOutcomes:
         outcomes = schedule.as_seen(schedule.steps[step], self._rows, self._final)
         seen.absorb(self._arms[counted], outcomes[counted])
         return seen
+
+
+class LooksAheadOfUpdates:
+    """Spending looks see some outcomes before the updates do, so each keeps its own totals."""
+
+    def __init__(self, schedule: Schedule, sufficient: SufficientStatistics) -> None:
+        assert schedule.ahead_of_updates is not None
+        self._steps = schedule.steps
+        self._of_looks = _in_one_order(schedule.ahead_of_updates, deepcopy(sufficient))
+        self._of_updates = _in_one_order(schedule, sufficient)
+
+    def post(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
+        self._of_looks.post(patients, arms, outcomes)
+        self._of_updates.post(patients, arms, outcomes)
+
+    def advance(self, step: int) -> SufficientStatistics:
+        of_look, of_update = self._of_looks.advance(step), self._of_updates.advance(step)
+        return of_look if self._steps[step].is_spending_look else of_update
 
 
 @kernel

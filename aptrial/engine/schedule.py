@@ -60,6 +60,11 @@ class Step(NamedTuple):
     looks: tuple[DueLook, ...]
     opens: bool
 
+    @property
+    def is_spending_look(self) -> bool:
+        """An interim one, which is a step of its own."""
+        return not self.opens and self.looks[0].spends
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -112,6 +117,8 @@ class Schedule:
     """Each patient's randomisation list, where permuted blocks are dealt."""
     sharpening: float = 1.0
     """Patients are drawn with the rule's probabilities to this power, to try a departure."""
+    for_looks: bool = False
+    """In `ahead_of_updates`: a spending look may see more than the block after it."""
 
     @cached_property
     def parts(self) -> tuple[Self, ...]:
@@ -151,9 +158,12 @@ class Schedule:
                 at_opening[each.patients].append(each.look)
         steps: list[Step] = []
         between = deque(self._between_openings)
-        for block, time in zip(self.blocks, times.tolist(), strict=True):
+        for block, cutoff in zip(self.blocks, times.tolist(), strict=True):
+            time = max(cutoff, steps[-1].time) if steps else cutoff
             while between and between[0].patients <= block.enrolled:
                 look, patients, _, moment = between.popleft()
+                if self.for_looks and look.spends and np.isfinite(moment):
+                    time = max(time, moment)
                 # Times must never run backwards, even if a date has since been corrected.
                 moment = min(max(moment, steps[-1].time if steps else moment), time)
                 steps.append(
@@ -161,6 +171,24 @@ class Schedule:
                 )
             steps.append(Step(len(steps), block, time, tuple(at_opening[block.enrolled]), True))
         return tuple(steps)
+
+    @cached_property
+    def ahead_of_updates(self) -> Self | None:
+        """The schedule as its spending looks saw it, if any saw more than the next update did.
+
+        A committee may have fresher data than the randomisation system. But what a schedule knows
+        can only grow, so such looks need one of their own.
+        """
+        if self.for_looks or not any(step.is_spending_look for step in self.steps):
+            return None
+        ahead = replace(self, for_looks=True)
+        is_same = ahead.steps == self.steps and np.array_equal(ahead.due, self.due)
+        return None if is_same else ahead
+
+    def view_from(self, step: Step) -> tuple[Self, Step]:
+        """The schedule that says what this step sees, and the step as it stands there."""
+        own = (step.is_spending_look and self.ahead_of_updates) or self
+        return own, own.steps[step.index]
 
     @cached_property
     def _between_openings(self) -> list[PlacedLook]:
@@ -174,11 +202,12 @@ class Schedule:
 
     @cached_property
     def _reported_at(self) -> Ints:
-        """The first step that sees each report. No look sees more than the next block."""
+        """The first step that sees each report."""
         due, place = self._openings[self.known_from], np.arange(self.patients)
         between = (step for step in self.steps if not step.opens)
         for step, (_, patients, seen, _) in zip(between, self._between_openings, strict=True):
-            counts = (self.known_from == step.block.t) & (place < patients) & seen
+            is_ahead = self.for_looks and step.is_spending_look
+            counts = (is_ahead | (self.known_from == step.block.t)) & (place < patients) & seen
             due = np.where(counts, np.minimum(due, step.index), due)
         return np.asarray(due)
 

@@ -253,7 +253,8 @@ class _Stratum:
 
     def snapshot(self, step: Step) -> Snapshot:
         kept = self._kept if step.opens and step.block.t in self._schedule.missed else None
-        found = Snapshot(self.state, self._rule, self._schedule, step, self._patients, kept=kept)
+        view = self._schedule.view_from(step)
+        found = Snapshot(self.state, self._rule, *view, self._patients, kept=kept)
         if self._dropping is None:
             return found
         arm_status = self.state.arm_status

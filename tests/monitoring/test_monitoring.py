@@ -90,7 +90,26 @@ class Recorder(Source):
 @pytest.mark.parametrize("timing", TIMINGS)
 @pytest.mark.parametrize("design", [{}, {"burn_in": 30}, {"block_size": 11, "assignment": "quota"}])
 def test_each_look_of_a_simulated_trial_is_that_trial_wound_back(timing, design):
-    design, trial = example(timing, **design)
+    assert_looks_are_the_trial_wound_back(*example(timing, **design))
+
+
+@pytest.mark.parametrize("primary", ["last-block", "timedirect", "conventional"])
+@pytest.mark.parametrize(
+    ("timing", "conduct"),
+    [
+        *((timing, {"update_lag": 0.3}) for timing in ("delayed", "observed", "censored")),
+        ("censored", {"update_lag": 0.3, "missed_updates": (4, 12)}),
+    ],
+)
+def test_a_look_sees_what_it_saw_though_the_next_update_saw_less(timing, conduct, primary):
+    if primary == "conventional":
+        primary = "log-rank" if timing == "censored" else "fisher"
+    design, trial = example(timing, test={"primary": primary})
+    design = design.model_copy(update={"conduct": design.conduct.model_copy(update=conduct)})
+    assert_looks_are_the_trial_wound_back(design, trial)
+
+
+def assert_looks_are_the_trial_wound_back(design, trial):
     prepared, earlier = ReplayedTrial(design, trial, 100), look(design, trial).looks[:2]
     recorder = Recorder(prepared.model(prepared.pooled))
     simulator = with_looks(prepared.simulator, placed(trial, earlier))
@@ -102,7 +121,9 @@ def test_each_look_of_a_simulated_trial_is_that_trial_wound_back(timing, design)
         whole = replace(trial, arm=arms[:, replicate], outcome=abs(signed), censored=signed < 0)
         for when, measured in zip((20, 40), simulated, strict=False):
             then = ReplayedTrial(design, trial_at(design, whole, when), 100)
-            assert measured[0, replicate] == pytest.approx(then.observed["last-block"][0])
+            assert measured[0, replicate] == pytest.approx(then.observed[prepared.primary.name][0])
+        today = ReplayedTrial(design, whole, 100).observed[prepared.primary.name]
+        assert simulated[-1, 0, replicate] == pytest.approx(today[0])
 
 
 # Equal allocation, a known SD and a flat prior give the textbook group sequential trial.

@@ -62,10 +62,10 @@ def test_a_look_whose_null_has_moved_is_simulated_apart(monkeypatch):
     assert_same_boundaries(shared, looks_of(trial, monkeypatch, shared=False)[0])
 
 
-def test_looks_share_nothing_where_updates_lag_behind_the_data(monkeypatch):
+def test_looks_share_their_trials_where_updates_lag_behind_the_data(monkeypatch):
     days = np.arange(200.0)
     trial = make_trial(days % 2, days % 8 < 2, enrolled=days, observed=days + 3)
     shared, times = looks_of(trial, monkeypatch, shared=True, conduct={"update_lag": 30})
-    assert times == len(LOOKS)
+    assert times < len(LOOKS)
     own, _ = looks_of(trial, monkeypatch, shared=False, conduct={"update_lag": 30})
     assert_same_boundaries(shared, own)

@@ -88,8 +88,6 @@ def _sharing(tests: Sequence[SimulatedTest], carried: Sequence[Look]) -> Iterato
 
 
 def _have_one_null(later: ReplayedTrial, earlier: ReplayedTrial) -> bool:
-    if later.schedule.has_cutoffs:
-        return False  # Within a later trial, a look sees nothing past the next block's cut-off.
     if (calibration := later.design.test.calibration) != "pooled":
         return calibration == "rerandomization" and not later.trial.is_corrected.any()
     (means, scales), (other_means, other_scales) = _nuisances(later), _nuisances(earlier)
