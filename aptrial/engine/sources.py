@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from aptrial.arrays import Arms, Bools, Floats, Ints
+from aptrial.arrays import Arms, Bits, Bools, Floats, Ints
 from aptrial.caching import cached_property
 from aptrial.endpoints.censoring import Censoring
 from aptrial.endpoints.family import OutcomeSampler
+from aptrial.numerics.draws import random_bits, uniform
 from aptrial.numerics.kernel import kernel
 from aptrial.trial import TrialData
 
@@ -102,6 +103,19 @@ class Replay(Rerandomization):
         return np.asarray(~used & (used.any() or self.trial.final))[:, None]
 
 
+class _Pool(NamedTuple):
+    """The known outcomes, stratum by stratum, from which each patient draws in turn."""
+
+    values: Floats
+    """The distinct ones."""
+    codes: np.ndarray
+    """Each outcome's index in `values`, which takes less memory."""
+    place: Ints
+    """For each patient, where the outcomes of their stratum that are not yet drawn begin."""
+    left: Ints
+    """How many those are. It is 0 for a pending patient, who draws none."""
+
+
 @dataclass(frozen=True, eq=False)
 class Permutation(Source):
     """The observed outcomes, shuffled among the patients who have one."""
@@ -112,28 +126,45 @@ class Permutation(Source):
 
     @property
     def bytes_per_replicate(self) -> int:
-        return self._outcomes[1].itemsize * len(self.trial)
+        return self._pool.codes.itemsize * len(self.trial)
 
     @cached_property
-    def _outcomes(self) -> tuple[Floats, np.ndarray]:
-        """The distinct ones, and each known outcome's place among them, which takes less memory."""
+    def _pool(self) -> _Pool:
+        known = np.flatnonzero(self.trial.known)
+        strata = np.zeros_like(known) if self.within is None else self.within[known]
+        known, strata = known[np.argsort(strata, kind="stable")], np.sort(strata)
         # By their bits, since a time of −0 is censored and one of 0 is not.
-        bits = self.trial.signed_outcome[self.trial.known].view(np.int64)
-        values, places = np.unique(bits, return_inverse=True)
-        return values.view(float), places.astype(np.min_scalar_type(values.size))
+        bits = self.trial.signed_outcome[known].view(np.int64)
+        values, codes = np.unique(bits, return_inverse=True)
+        place, left = np.zeros(len(self.trial), np.int64), np.zeros(len(self.trial), np.int64)
+        place[known] = np.arange(known.size)
+        left[known] = np.searchsorted(strata, strata, side="right") - place[known]
+        return _Pool(values.view(float), codes.astype(np.min_scalar_type(values.size)), place, left)
 
     def start(self, seed: np.random.SeedSequence, replicates: int) -> Draw:
-        known, (values, places) = self.trial.known, self._outcomes
-        shuffled = np.tile(places, (replicates, 1))
-        rng = generator(seed, 1)
-        if self.within is None:
-            rng.permuted(shuffled, axis=1, out=shuffled)
-        else:
-            for members in self.within[known] == np.unique(self.within)[:, None]:
-                shuffled[:, members] = rng.permuted(shuffled[:, members], axis=1)
-        # A pending patient borrows a neighbour's outcome, which is never released.
-        column = np.maximum(np.cumsum(known) - 1, 0)
-        return lambda patients, _: values.take(shuffled[:, column[patients]].T)
+        (values, codes, place, left), rng = self._pool, generator(seed, 1)
+        shuffled = np.tile(codes, (replicates, 1))
+        return lambda patients, arms: _without_replacement(
+            shuffled, values, place[patients], left[patients], random_bits(rng, arms.shape)
+        )
+
+
+@kernel
+def _without_replacement(
+    shuffled: np.ndarray, values: Floats, place: Ints, left: Ints, bits: Bits
+) -> Floats:
+    """A step of the Fisher–Yates shuffle for each patient who has an outcome."""
+    outcomes = np.zeros(bits.shape)
+    for row in range(bits.shape[0]):
+        if not left[row]:
+            continue
+        own = np.uint64(place[row])
+        for replicate in range(bits.shape[1]):
+            other = own + np.uint64(uniform(bits[row, replicate]) * left[row])
+            drawn = shuffled[replicate, other]
+            shuffled[replicate, other] = shuffled[replicate, own]
+            outcomes[row, replicate] = values[drawn]
+    return outcomes
 
 
 @kernel

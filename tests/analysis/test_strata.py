@@ -123,7 +123,8 @@ def test_nulls_keep_the_strata_apart():
     odds = 4 * (1 - prepared.pooled) / prepared.pooled * own / (1 - own)
     np.testing.assert_allclose(prepared.model(0.8).truth[:3, 0], odds / (1 + odds))
     draw = Permutation(trial, trial.stratum).start(np.random.SeedSequence(0), 50)
-    assert (np.eye(3)[trial.stratum].T @ draw(slice(0, 30), None) == 10 * own[:, None]).all()
+    outcomes = draw(slice(0, 30), np.zeros((30, 50), np.int8))
+    assert (np.eye(3)[trial.stratum].T @ outcomes == 10 * own[:, None]).all()
 
 
 def test_one_stratum_is_the_plain_trial():

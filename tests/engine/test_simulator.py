@@ -113,6 +113,17 @@ def test_permutation_keeps_the_outcomes_and_the_pending_places():
     assert set(time) == {17}
 
 
+@pytest.mark.parametrize(("within", "orders"), [(None, 120), (np.array([1, 0, 1, 0, 0, 1]), 12)])
+def test_every_permutation_is_as_likely_as_any_other(within, orders):
+    trial = make_trial([0, 1, 0, 1, 1, 0], [1, 2, 3, np.nan, 4, 5])
+    draw, arms = Permutation(trial, within).start(SEED, 60_000), np.zeros((6, 60_000), np.int8)
+    outcomes = np.vstack([draw(run, arms[run]) for run in (slice(0, 1), slice(1, 6))])
+    found, counts = np.unique(outcomes[trial.known], axis=1, return_counts=True)
+    assert (np.sort(found, axis=0).T == [1, 2, 3, 4, 5]).all()
+    assert counts.size == orders
+    assert stats.chisquare(counts).pvalue > 0.01
+
+
 def test_censoring_gives_the_expected_events():
     trial = random_trial(np.random.default_rng(0), 20, "exponential")
     simulator = simulator_of(make_design(20, "exponential"), trial).keeping({"sums": SUMS})
