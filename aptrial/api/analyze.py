@@ -16,7 +16,6 @@ from aptrial.analysis.loading.sources import (
 from aptrial.analysis.pipeline import Request, analyse
 from aptrial.api.analysis import Analysis
 from aptrial.api.calibrate import calibrate
-from aptrial.api.load import load_analysis
 from aptrial.api.open_report import OpenReport
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
@@ -163,6 +162,8 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
             "table to the design, or leave it out."
         )
     if isinstance(previous, str | PathLike):
+        from aptrial.api.load import load_analysis  # It brings in every kind of result.
+
         input_paths += (Path(previous).resolve(),)
         previous = load_analysis(previous, "--previous")
     if codes and inputs.exploratory:

@@ -1,6 +1,7 @@
-"""Deleting damaged files from Numba's cache, which then compiles them again.
+"""Loading kernels from Numba's cache, quickly and safely.
 
-Numba checks nothing that it loads, and damaged machine code could crash or give wrong numbers.
+Numba checks nothing that it loads, and damaged machine code could crash or give wrong numbers. So
+damaged files are deleted, and then compiled again.
 """
 
 import atexit
@@ -11,6 +12,30 @@ from collections import deque
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import numba
+
+# The shortcut below uses Numba's internals, so a later version goes without until it is tested.
+_LATEST_TESTED = (0, 68)
+
+
+def load_without_compiler(compiled: Any) -> None:
+    """Spare every command the quarter of a second in which Numba readies its compiler.
+
+    Numba does so before it loads a cached kernel, which needs only the runtime. It does so again
+    if it has to compile.
+    """
+    if numba.version_info.short > _LATEST_TESTED:
+        return
+    from numba.core.runtime import rtsys
+
+    def load(signature: object, context: object) -> object:
+        rtsys.initialize(context)
+        with compiled._cache._guard_against_spurious_io_errors():
+            return compiled._cache._load_overload(signature, context)
+
+    compiled._cache.load_overload = load
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 import numba
 
-from aptrial.numerics.cache import watch_cache
+from aptrial.numerics.cache import load_without_compiler, watch_cache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -41,4 +41,5 @@ def _cached(function: Function, fastmath: set[str]) -> Function:
         return cast(Function, compiler(cache=False)(function))
     if not numba.config.DISABLE_JIT:
         watch_cache(compiled.stats.cache_path)
+        load_without_compiler(compiled)
     return cast(Function, compiled)

@@ -1,10 +1,13 @@
 import importlib.util
+import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from numba.core import caching
 
+from aptrial.numerics import cache
 from aptrial.numerics.cache import watch_cache
 from aptrial.numerics.kernel import kernel
 
@@ -52,3 +55,33 @@ def test_a_damaged_cache_is_rebuilt_and_a_sound_one_is_used(tmp_path, monkeypatc
     path.write_bytes(DAMAGE[damage](path.read_bytes()))
     assert not run().cache_hits
     assert run().cache_hits
+
+
+KERNELS = """
+import sys
+import numpy as np
+from aptrial.numerics.kernel import kernel
+
+@kernel
+def doubled(x):
+    twice = np.empty(x.size)
+    for i in range(x.size):
+        twice[i] = 2 * x[i]
+    return twice
+
+print(doubled(np.ones(2)).sum(), "numba.np.polynomial.polynomial_core" in sys.modules)
+if sys.argv[1:]:
+    print(doubled(np.arange(4)).sum())
+"""
+
+
+def test_a_cached_kernel_loads_without_the_compiler_which_still_works_after(tmp_path):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+
+    def run(*arguments):
+        command = [sys.executable, tmp_path / "kernels.py", *arguments]
+        return subprocess.check_output(command, text=True).split()
+
+    is_untested = numba.version_info.short > cache._LATEST_TESTED
+    assert run() == ["4.0", "True"]
+    assert run("integers too") == ["4.0", str(is_untested), "12.0"]

@@ -32,8 +32,9 @@ def null_envelopes(
     # Only the trials that reached a block had a probability in it.
     sizes = simulated["size"].sum(axis=0)
     starts = (simulator.schedule.blocks[t - 1].enrolled for t in blocks)
+    tested = [prepared.design.arms.index(arm) for arm in prepared.design.tested_arms]
     reached = (
-        path.compress(sizes >= min(start + 1, sizes.max()), axis=-1)
+        path[tested].compress(sizes >= min(start + 1, sizes.max()), axis=-1)
         for path, start in zip(simulated["paths"], starts, strict=True)
     )
     # Sorting is vectorised, and leaves the search for the quantiles little to do.
@@ -46,6 +47,5 @@ def null_envelopes(
             levels=_LEVELS,
             quantiles=quantiles[:, :, k].T.round(6).tolist(),
         )
-        for k, arm in enumerate(prepared.design.arms)
-        if arm in prepared.design.tested_arms
+        for k, arm in enumerate(prepared.design.tested_arms)
     )

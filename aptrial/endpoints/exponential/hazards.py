@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import special
 
 from aptrial.arrays import Arms, Floats
 from aptrial.endpoints.family import Sample
 from aptrial.trial import TrialData
 
-_NODES, _WEIGHTS = special.roots_sh_legendre(64)
+_NODES, _WEIGHTS = legendre.leggauss(64)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2  # From 0 to 1.
 # Survival, or staying in the trial, is negligible once its cumulative hazard is this large.
 _SPENT = 30.0
 _EVENTS_IN_A_PERIOD, _MOST_PERIODS = 10, 8

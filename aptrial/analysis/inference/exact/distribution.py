@@ -28,11 +28,13 @@ class ExactNull:
         self.scores: Floats = scores[is_new]
         """Of each rank."""
         # Each total has an entry for each of its states, and a last one for a rank above all.
-        self._bounds = np.concatenate([[0], np.cumsum(np.bincount(states.totals) + 1)])
-        self._ranks = np.full(self._bounds[-1], self.scores.size)
-        self._tails = np.zeros((2, self._bounds[-1]))
-        by_score = states.totals[order], states.weights[order], is_new
-        _sum_tails(self._ranks, self._tails, self._bounds, *by_score)
+        entries = np.bincount(states.totals) + 1
+        bounds = np.concatenate([[0], np.cumsum(entries)])
+        ranks, self._tails = np.full(bounds[-1], self.scores.size), np.zeros((2, bounds[-1]))
+        _sum_tails(ranks, self._tails, bounds, states.totals[order], states.weights[order], is_new)
+        # Each total's ranks are raised above those of the one before, so one search serves all.
+        self._offsets = np.arange(entries.size) * (self.scores.size + 1)
+        self._ranks = ranks + self._offsets.repeat(entries)
         self._found: dict[int, Floats] = {}
 
     def rank_of(self, score: float) -> int:
@@ -48,7 +50,7 @@ class ExactNull:
     def _split_at(self, rank: int) -> Floats:
         # Bisections ask for the same ranks again and again.
         if rank not in self._found:
-            self._found[rank] = _look_up(self._ranks, self._tails, self._bounds, rank)
+            self._found[rank] = self._tails[:, self._ranks.searchsorted(self._offsets + rank)]
         return self._found[rank]
 
 
@@ -76,15 +78,6 @@ def _sum_tails(
         for place in range(start, last + 1):
             tails[0, place] /= whole[0]
             tails[1, place] /= whole[1]
-
-
-@kernel
-def _look_up(ranks: Ints, tails: Floats, bounds: Ints, rank: int) -> Floats:
-    found = np.empty((2, bounds.size - 1))
-    for total in range(bounds.size - 1):
-        place = bounds[total] + np.searchsorted(ranks[bounds[total] : bounds[total + 1]], rank)
-        found[0, total], found[1, total] = tails[0, place], tails[1, place]
-    return found
 
 
 @dataclass(frozen=True)
