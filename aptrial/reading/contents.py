@@ -176,7 +176,8 @@ def _read_endpoint(contents: Contents, columns: Columns, stated: Stated) -> None
     if contents.outcomes and contents.form == "time" and contents.unit is None:
         contents.outcomes = _in_one_unit(contents, contents.outcomes, columns, stated)
     if contents.outcomes and contents.form:
-        found = read_corrections(columns, contents.outcomes, contents.form, values, decimal)
+        unit = contents.unit or stated.get(UNIT)
+        found = read_corrections(columns, contents.outcomes, contents.form, stated, unit)
         contents.corrections = found
     if contents.outcomes and contents.outcomes.pending.any():
         column = contents.outcomes.column

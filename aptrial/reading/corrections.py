@@ -8,6 +8,7 @@ from aptrial.arrays import Bools, Floats, Ints
 from aptrial.design.model import FileSpec, ValuesSpec
 from aptrial.reading.clock import Times, time_since_enrolment
 from aptrial.reading.columns import Columns
+from aptrial.reading.discrete import read_levels
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import (
     GOOD_BAD,
@@ -18,7 +19,9 @@ from aptrial.reading.outcomes import (
     read_flags,
 )
 from aptrial.reading.table import DataColumn
+from aptrial.reading.units import convert_durations
 from aptrial.trial import CLOCK_TOLERANCE, TrialData, with_corrections
+from aptrial.validation.stated import Stated
 from aptrial.words.messages import fold, quoted
 from aptrial.words.numbers import counted
 
@@ -69,31 +72,30 @@ class Corrections:
 
 
 def read_corrections(
-    columns: Columns, outcomes: OutcomeColumn, form: str, values: ValuesSpec, decimal: str | None
+    columns: Columns, outcomes: OutcomeColumn, form: str, stated: Stated, unit: str | None
 ) -> Corrections:
+    """Reads the first reports and the flags. `date_corrections` adds their dates later.
+
+    `form` is how outcomes are recorded, and `unit` is that of times, where it is known.
+    """
+    values, decimal = stated.table(ValuesSpec), stated.get("file.decimal")
     first, censored = outcomes.values, outcomes.censored
-    if column := _stated(columns, "first_reported"):
-        labels = folded(values.outcome)
-        if form == "flag":
-            found, wrong = read_flags(column, YES_NO | GOOD_BAD | labels, decimal)
-        else:
-            numbers = read_numbers(column, decimal, labels=labels)
-            found = numbers.values
-            wrong = numbers.unreadable | ((numbers.values < 0) & (form == "time"))
-        column.reject(wrong, "not an outcome", _AS_THE_OUTCOME)
+    if column := _named(columns, "first_reported"):
+        if form == "time" and unit:
+            convert_durations(column, unit)
+        found = _read_as_the_outcome(column, form, stated)
         blank = column.where_true(
             lambda cell: fold(cell) in (_STILL_BLANK, *map(fold, values.withdrawn))
         )
         first = np.where(blank, np.nan, np.where(np.isnan(found), first, found))
-    if flags := _stated(columns, "first_reported_event"):
-        role = "censored" if any(x.role == "censored" for x in columns.table.columns) else "event"
-        role = "event" if any(x.role == "event" for x in columns.table.columns) else role
+    if flags := _named(columns, "first_reported_event"):
+        roles = {each.role for each in columns.table.columns}
+        role = "censored" if "censored" in roles and "event" not in roles else "event"
         events = read_events(flags, role, np.ones_like(censored), folded(values.event), decimal)
         censored = np.where(np.isnan(events), censored, events == 0)
     censored = censored & ~np.isnan(first)
-    same = np.isclose(first, outcomes.values, 0, 0, equal_nan=True) & (
-        censored == outcomes.censored
-    )
+    same = np.isclose(first, outcomes.values, rtol=0, atol=0, equal_nan=True)
+    same &= censored == outcomes.censored
     for each, role in ((column, "first_reported"), (flags, "first_reported_event")):
         if each:
             each.use(role, f"{counted(int((~same).sum()), 'outcome')} changed")
@@ -105,8 +107,22 @@ def read_corrections(
     return Corrections(first, censored, ~same, withdrawn, in_error, np.full(same.size, np.inf))
 
 
+def _read_as_the_outcome(column: DataColumn, form: str, stated: Stated) -> Floats:
+    labels, decimal = folded(stated.table(ValuesSpec).outcome), stated.get("file.decimal")
+    if levels := stated.get("endpoint.levels"):
+        return read_levels(column, levels, decimal)
+    if form == "flag":
+        found, wrong = read_flags(column, YES_NO | GOOD_BAD | labels, decimal)
+    else:
+        numbers = read_numbers(column, decimal, labels=labels)
+        found = numbers.values
+        wrong = numbers.unreadable | ((found < 0) & (form == "time"))
+    column.reject(wrong, "not an outcome", _AS_THE_OUTCOME)
+    return found
+
+
 def date_corrections(found: Corrections, columns: Columns, times: Times, spec: FileSpec) -> None:
-    if (column := _stated(columns, "corrected")) is None:
+    if (column := _named(columns, "corrected")) is None:
         return
     if times.enrolled is None:
         column.problem(
@@ -130,13 +146,13 @@ def date_corrections(found: Corrections, columns: Columns, times: Times, spec: F
     )
 
 
-def _stated(columns: Columns, role: str) -> DataColumn | None:
+def _named(columns: Columns, role: str) -> DataColumn | None:
     """These columns are read only where the design names them."""
     return columns.find(role) if getattr(columns.stated, role) else None
 
 
 def _flagged(columns: Columns, role: str) -> Bools | None:
-    if (column := _stated(columns, role)) is None:
+    if (column := _named(columns, role)) is None:
         return None
     flags, wrong = read_flags(column, YES_NO, None)
     column.reject(wrong, "neither yes nor no", "Write Y or 1, and for the others N, 0 or nothing.")

@@ -1,6 +1,6 @@
 """Reads ordinal outcomes, and counts with their exposure."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,8 +13,13 @@ from aptrial.words.text import listed
 _MOST_LEVELS = 1_000
 
 
-def read_levels(column: DataColumn, levels: Sequence[str], decimal: str | None) -> Floats:
-    """Each label's place among `levels`, from 1. Without any, the cells must be numbers."""
+def read_levels(
+    column: DataColumn, levels: Sequence[str], decimal: str | None, labels: Mapping[str, float] = {}
+) -> Floats:
+    """Reads an ordinal outcome, as each cell's place among `levels`, from 1.
+
+    Without levels, the cells must be numbers, or `labels` that stand for numbers.
+    """
     if levels:
         place = {fold(label): k for k, label in enumerate(levels, 1)}
         of_cell = {
@@ -26,7 +31,7 @@ def read_levels(column: DataColumn, levels: Sequence[str], decimal: str | None) 
         blank = column.missing() & column.where_true(lambda cell: fold(cell) != "none")
         column.reject(np.isnan(values) & ~blank, "not one of the levels", remedy)
         return values
-    numbers = read_numbers(column, decimal)
+    numbers = read_numbers(column, decimal, labels=labels)
     remedy = "List the labels as levels, from lowest to highest."
     column.reject(numbers.unreadable, "not a number", remedy)
     if (count := np.unique(numbers.values).size) > _MOST_LEVELS:
@@ -35,10 +40,13 @@ def read_levels(column: DataColumn, levels: Sequence[str], decimal: str | None) 
 
 
 def read_counts(
-    column: DataColumn, exposure: DataColumn | None, decimal: str | None
+    column: DataColumn,
+    exposure: DataColumn | None,
+    decimal: str | None,
+    labels: Mapping[str, float] = {},
 ) -> tuple[Floats, Floats | None]:
-    """No events in no time say nothing, and count as a blank."""
-    numbers = read_numbers(column, decimal)
+    """Reads counts and their exposure. No events in no time say nothing, and count as a blank."""
+    numbers = read_numbers(column, decimal, labels=labels)
     counts = numbers.values
     wrong = numbers.unreadable | (counts < 0) | (counts % 1 > 0)
     column.reject(wrong, "not a count", "Write a whole number from 0, or nothing.")

@@ -92,7 +92,7 @@ def read_outcomes(
     if ENDPOINTS[kind].recorded_as == "flag":
         return _read_binary(column, labels, decimal)
     if not ENDPOINTS[kind].has_model:
-        return _read_discrete(columns, column, kind, levels, decimal)
+        return _read_discrete(columns, column, kind, levels, labels, decimal)
     numbers = read_numbers(column, decimal, labels=labels)
     column.reject(numbers.unreadable, "not a number", f"Write the number alone. {PENDING}.")
     column.use("outcome", numbers.reading)
@@ -101,14 +101,21 @@ def read_outcomes(
 
 
 def _read_discrete(
-    columns: Columns, column: DataColumn, kind: str, levels: Sequence[str], decimal: str | None
+    columns: Columns,
+    column: DataColumn,
+    kind: str,
+    levels: Sequence[str],
+    labels: dict[str, float],
+    decimal: str | None,
 ) -> OutcomeColumn:
     if "columns.exposure" in ENDPOINTS[kind].own_keys:
         name = columns.stated.exposure
         over = columns.named(name, "exposure") if name else None
-        values, exposure = read_counts(column, over, decimal)
+        values, exposure = read_counts(column, over, decimal, labels)
     else:
-        values, exposure = read_levels(column, levels, decimal), None
+        values, exposure = read_levels(column, levels, decimal, labels), None
+        if levels and labels:
+            column.table.feedback.unused("values.outcome", "endpoint.levels orders the labels")
     column.use("outcome", f"{' < '.join(levels)}, as 1 to {len(levels)}" if levels else "numbers")
     pending = np.isnan(values)
     return OutcomeColumn(column, values, np.zeros_like(pending), pending, exposure=exposure)

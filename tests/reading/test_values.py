@@ -166,3 +166,41 @@ def test_one_arm_left_out_takes_the_rest(load, refusal, table):
     assert "do not add up to 1" in refusal(text.replace("0.7", "0.9"))
     assert "of 3 arms" in refusal(table(arm=arms, probability=[0.3] * 3))
     assert "not a probability" in refusal(table(probability=[0.5, 1.6]))
+
+
+def _logged(**endpoint):
+    return {"allocation": {"rule": "logged"}, "endpoint": {"better": "lower", **endpoint}}
+
+
+@pytest.mark.parametrize("levels", [["none", "mild", "severe"], [0, 1, 2]])
+def test_a_first_report_is_read_by_the_outcomes_levels(load, table, levels):
+    low, middle, high = levels
+    text = table(
+        outcome=[low, middle, high, middle, low],
+        first=["", high, high, low, "pending"],
+        probability=[0.5] * 5,
+    )
+    design = _logged(type="ordinal", levels=levels)
+    trial = load(text, design, columns__first_reported="first").trial
+    np.testing.assert_equal(trial.first_reported, [1, 3, 3, 1, np.nan])
+    assert trial.is_corrected.tolist() == [False, True, False, True, True]
+
+
+def test_a_first_report_may_be_a_duration_as_the_time_is(load, table):
+    text = table(time=["3 weeks", "2 weeks", "5 weeks"], first=["", "4 weeks", "5 weeks"])
+    trial = load(text, SURVIVAL, conduct__time_unit="days", columns__first_reported="first").trial
+    assert trial.first_reported.tolist() == [21, 28, 35]
+    assert trial.is_corrected.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("kind", ["count", "ordinal"])
+def test_labels_stand_for_numbers_in_counts_and_ordinal_outcomes(load, table, kind):
+    text = table(outcome=[1, 9, "five", 2], probability=[0.5] * 4)
+    inputs = load(text, _logged(type=kind), values__outcome={"9": 0, "five": 5})
+    assert inputs.trial.outcome.tolist() == [1, 0, 5, 2]
+
+
+def test_labels_beside_levels_are_said_to_have_no_effect(load, table, notices):
+    text = table(outcome=["a", "b", "a", "b"], probability=[0.5] * 4)
+    inputs = load(text, _logged(type="ordinal", levels=["a", "b"]), values__outcome={"a": 2})
+    assert "values.outcome has no effect" in notices(inputs)["setting-unused"]
