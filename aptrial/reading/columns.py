@@ -91,6 +91,10 @@ class Columns:
                 found += self.called(name)
         return list(dict.fromkeys(found))
 
+    def is_subgroup(self, column: DataColumn) -> bool:
+        """Whether it is called "group", as the arm may be, while another column is the arm."""
+        return fold(column.name) == "group" and column not in self.candidates("arm")[:1]
+
     def named(self, name: str, role: str, table: str = "columns") -> DataColumn | None:
         """The column that the design names for a role."""
         matches = self.called(name)

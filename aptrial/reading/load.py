@@ -166,8 +166,18 @@ def _open(
             raise DesignError([*faults, *error.problems]) from None
         raise
     if blind:
-        table.columns[:] = [c for c in table.columns if not reveals_arms(c.name, names)]
+        _hide_arms(Columns(table, names), stated)
     return Columns(table, names), source
+
+
+def _hide_arms(columns: Columns, stated: Stated) -> None:
+    """Takes out the columns that tell the arm. A subgroup that the design names is not one."""
+    table = columns.table
+    hidden = {column for column in table.columns if reveals_arms(column.name, columns.stated)}
+    if subgroups := set(filter(columns.is_subgroup, hidden)):
+        for name in complete(stated, _without_data(stated)).design.baseline_columns:
+            hidden -= subgroups.intersection(columns.called(name))
+    table.columns[:] = [column for column in table.columns if column not in hidden]
 
 
 def _without_data(stated: Stated) -> Hints:

@@ -91,8 +91,7 @@ def _randomised(people: DataColumn | None, arm: DataColumn | None) -> set[str]:
 
 def _holds_arms(column: DataColumn, columns: Columns, arms: Collection[str]) -> bool:
     """Blind work need not be told which column has the arms, so their names count too."""
-    is_subgroup = fold(column.name) == "group" and column not in columns.candidates("arm")[:1]
-    if reveals_arms(column.name, columns.stated) and not is_subgroup:
+    if reveals_arms(column.name, columns.stated) and not columns.is_subgroup(column):
         return True
     names = {label for label in map(fold, arms) if not label.isdecimal()}
     return len(names.intersection(map(fold, set(column.cells)))) >= 2

@@ -1,6 +1,7 @@
 """The stratum and the covariates."""
 
 import numpy as np
+import pytest
 
 from aptrial.analysis.preparation.timeline import first_patients
 
@@ -41,3 +42,19 @@ def test_faults(refusal):
     assert 'not a number ("4o")' in refusal(TABLE.replace(",40,", ",4o,"), **NAMED)
     assert "the outcome column already" in refusal(TABLE, columns__covariates="outcome")
     assert 'Did you mean "age"' in refusal(TABLE, columns__covariates="agee")
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"columns": {"baseline": ["group"]}},
+        {"test": {"adjust_for": ["group"]}},
+        {"analysis": [{"name": "By group", "by": "group"}]},
+    ],
+)
+def test_blind_work_reads_a_subgroup_called_group_but_never_the_arm(load, refusal, table, design):
+    text = table(group=["young", "young", "old", "old"])
+    assert load(text, design, blind=True).trial.baseline["group"][-1] == "old"
+    assert "group" not in [use.column for use in load(text, blind=True).source.columns]
+    as_the_arm = "group,outcome\ncontrol,1\ntreatment,0\n"
+    assert 'no column is called "group"' in refusal(as_the_arm, design, blind=True)
