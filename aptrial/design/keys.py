@@ -28,6 +28,9 @@ def _fields() -> Iterator[tuple[str, FieldInfo]]:
 FIELDS = dict(_fields())
 """Every key, in the order of the design file."""
 
+SIZES = ("planned_size", "allocation.burn_in", "allocation.block_size")
+"""The keys that together fix the blocks."""
+
 FLAGS = {
     "planned_size": "--planned-size",
     "endpoint.type": "--endpoint",

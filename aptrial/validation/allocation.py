@@ -6,7 +6,7 @@ import numpy as np
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention, setting
+from aptrial.design.keys import SIZES, mention, setting
 from aptrial.rules.restrictions import fixed_share
 from aptrial.words.messages import did_you_mean, quoted, toml
 
@@ -97,8 +97,7 @@ def _joining(design: Design) -> Iterator[Fault]:
             message = (
                 f"{quoted(arm)} would never open: the last block begins after {last_opening:,}"
             )
-            involves = "planned_size", "allocation.burn_in", "allocation.block_size"
-            yield Fault(key, f"{message} patients. Give no more than that.", involves)
+            yield Fault(key, f"{message} patients. Give no more than that.", SIZES)
     first = len(set(design.arms) - set(spec.joins))
     if first < 2:
         yield Fault(key, "two arms must be open from the start. Remove one.", ("arms",))
@@ -110,12 +109,13 @@ def _joining(design: Design) -> Iterator[Fault]:
 def _lists(design: Design) -> Iterator[Fault]:
     spec, key = design.allocation, "allocation.assignment"
     rounds = spec.assignment != "quota" and spec.list_block is not None
-    idle = {
+    need_lists = {
         "list_block": spec.list_block and not rounds,
         "list_ties": spec.list_ties != "earlier" and not rounds,
-        "list_by": spec.list_by and spec.assignment != "permuted-blocks",
+        "list_by": spec.list_by,
     }
-    if spec.assignment != "permuted-blocks" and (names := [x for x in idle if idle[x]]):
+    names = [name for name, is_stated in need_lists.items() if is_stated]
+    if spec.assignment != "permuted-blocks" and names:
         message = (
             f"is for randomisation lists. Set {setting(key, 'permuted-blocks')}, or remove it."
         )
@@ -123,6 +123,6 @@ def _lists(design: Design) -> Iterator[Fault]:
     elif spec.assignment == "permuted-blocks" and spec.list_block is None:
         message = f"needs the length of the blocks, as in {setting('allocation.list_block', 10)}."
         yield Fault(key, f'"permuted-blocks" {message}', ("allocation.list_block",))
-    elif (spec.list_block or np.inf) < (arms := len(design.arms)):
+    elif spec.list_block is not None and spec.list_block < (arms := len(design.arms)):
         message = f"leaves some of the {arms} arms no place. Give at least {arms}."
         yield Fault("allocation.list_block", message, ("arms",))

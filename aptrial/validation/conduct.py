@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
+from aptrial.design.keys import SIZES
 from aptrial.endpoints import endpoint_of
 from aptrial.words.numbers import counted
-
-_SIZES = ("planned_size", "allocation.burn_in", "allocation.block_size")
 
 
 def conduct_faults(design: Design) -> Iterator[Fault]:
@@ -19,10 +18,10 @@ def conduct_faults(design: Design) -> Iterator[Fault]:
         )
     if len(conduct.update_cutoffs) > blocks:
         message = f"lists {counted(len(conduct.update_cutoffs), 'cut-off')}, but {planned}."
-        yield Fault("conduct.update_cutoffs", f"{message} Give none for the burn-in.", _SIZES)
+        yield Fault("conduct.update_cutoffs", f"{message} Give none for the burn-in.", SIZES)
     if (last := max(conduct.missed_updates, default=0)) > blocks:
         message = f"names block {last:,}, but {planned}. Count them from 1, after the burn-in."
-        yield Fault("conduct.missed_updates", message, _SIZES)
+        yield Fault("conduct.missed_updates", message, SIZES)
     if columns.corrected and not (
         columns.first_reported or columns.first_reported_event or columns.randomised_in_error
     ):

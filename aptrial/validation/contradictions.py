@@ -1,15 +1,15 @@
 """Keys that are valid one by one but do not go together.
 
-To add a check, write a function from a design to its faults and mark it with `@_check`. Name in
+To add a check, write a function from a design to its faults and list it in `_CHECKS`. Name in
 `involves` every other key that it reads: the fault is then held back while one of those is wrong.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from aptrial.design import Design
 from aptrial.design.faults import Fault
-from aptrial.design.keys import mention, setting
+from aptrial.design.keys import SIZES, mention, setting
 from aptrial.design.model import LOGGED
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
@@ -25,10 +25,6 @@ from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.numbers import counted
 from aptrial.words.text import listed
 
-Check = Callable[[Design], Iterator[Fault]]
-_CHECKS: list[Check] = []
-
-SIZES = ("planned_size", "allocation.burn_in", "allocation.block_size")
 DELAYS = ("delay", "delay_patients", "delay_blocks")
 
 
@@ -61,12 +57,6 @@ def idle_settings(design: Design) -> Iterator[Fault]:
         yield Fault("allocation.assignment", '"quota" has no effect with one patient a block.')
 
 
-def _check(check: Check) -> Check:
-    _CHECKS.append(check)
-    return check
-
-
-@_check
 def _arm_names(design: Design) -> Iterator[Fault]:
     names = Counter(map(fold, design.arms))
     if "" in names:
@@ -86,7 +76,6 @@ def _arm_names(design: Design) -> Iterator[Fault]:
                 yield Fault(key, message + did_you_mean(name, design.arms), ("arms",))
 
 
-@_check
 def _small_enough_to_replay(design: Design) -> Iterator[Fault]:
     sizes = {
         "arms": (len(design.arms), rule_of(design).most_arms, "arms"),
@@ -101,7 +90,6 @@ def _small_enough_to_replay(design: Design) -> Iterator[Fault]:
             yield Fault(key, message, ("allocation.rule",))
 
 
-@_check
 def _one_for_each_arm(design: Design) -> Iterator[Fault]:
     for name, value in (("prior", design.endpoint.prior), ("sd", design.endpoint.sd)):
         if isinstance(value, tuple) and len(value) != len(design.arms):
@@ -113,10 +101,6 @@ def _one_for_each_arm(design: Design) -> Iterator[Fault]:
             )
 
 
-_check(endpoint_faults)
-
-
-@_check
 def _sizes(design: Design) -> Iterator[Fault]:
     burn_in, blocks = design.allocation.burn_in, design.allocation.block_size
     if burn_in > design.planned_size:
@@ -138,12 +122,6 @@ def _sizes(design: Design) -> Iterator[Fault]:
         yield Fault("allocation.tuning", f"{message} Shorten it, or remove the tuning.", SIZES)
 
 
-_check(allocation_faults)
-_check(rule_faults)
-_check(magnitude_faults)
-
-
-@_check
 def _first_block_tested(design: Design) -> Iterator[Fault]:
     last = len(design.block_sizes) + 1
     if design.test.t_min > last and design.allocation.burn_in <= design.planned_size:
@@ -151,7 +129,6 @@ def _first_block_tested(design: Design) -> Iterator[Fault]:
         yield Fault("test.t_min", message, SIZES)
 
 
-@_check
 def _generalised_statistic(design: Design) -> Iterator[Fault]:
     test, both = design.test, ("test.f", "test.weights")
     if test.f is not None and test.weights is None:
@@ -170,7 +147,6 @@ def _generalised_statistic(design: Design) -> Iterator[Fault]:
             yield Fault("test.weights", message, ("test.t_min",))
 
 
-@_check
 def _one_way_to_say_it(design: Design) -> Iterator[Fault]:
     conduct, columns = design.conduct, design.columns
     delays = [key for key in DELAYS if getattr(conduct, key) is not None]
@@ -186,16 +162,30 @@ def _one_way_to_say_it(design: Design) -> Iterator[Fault]:
         yield Fault("conduct.cutoff", message)
 
 
-@_check
 def _adjustment(design: Design) -> Iterator[Fault]:
     for name, count in Counter(design.test.adjust_for).items():
         if count > 1:
             yield Fault("test.adjust_for", f"{quoted(name)} is there more than once. Keep one.")
 
 
-_check(plan_faults)
-_check(conduct_faults)
-_check(monitoring_faults)
-_check(stopping_faults)
-_check(margin_faults)
-_check(strata_faults)
+# In the order in which their faults are reported.
+_CHECKS = (
+    _arm_names,
+    _small_enough_to_replay,
+    _one_for_each_arm,
+    endpoint_faults,
+    _sizes,
+    allocation_faults,
+    rule_faults,
+    magnitude_faults,
+    _first_block_tested,
+    _generalised_statistic,
+    _one_way_to_say_it,
+    _adjustment,
+    plan_faults,
+    conduct_faults,
+    monitoring_faults,
+    stopping_faults,
+    margin_faults,
+    strata_faults,
+)

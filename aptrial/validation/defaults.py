@@ -59,20 +59,11 @@ def complete(stated: Stated, hints: Hints) -> Completed:
     if rule := RULES.get(draft.values.get("allocation.rule", "")):
         draft.values = rule.implied | draft.values
     _fill_sizes(draft, hints.patients)
-    _fill_families(draft)
+    _fill_endpoint_rule_and_test(draft)
     for key in ("test.alpha", "test.t_min"):
         draft.assume(key, keys.FIELDS[key].default)
     if any(key.startswith("monitoring.") for key in draft.values):
-        draft.require("monitoring.looks", (1,), "List the looks, such as [40, 80, 120].")
-        remedy = (
-            'Give "obrien-fleming", "pocock", or the alpha spent in all by each look. For '
-            "thresholds on the posterior, give monitoring.superiority instead."
-        )
-        if not _has_thresholds(draft):
-            if len(draft.values["monitoring.looks"]) == 1:
-                # Every function spends all of alpha at the only look.
-                draft.values.setdefault("monitoring.spending", "pocock")
-            draft.require("monitoring.spending", "pocock", remedy)
+        _fill_monitoring(draft)
     for key, value in hints.suggested.items():
         draft.assume(key, value)
 
@@ -124,7 +115,7 @@ def _fill_sizes(draft: Draft, patients: int | None) -> None:
         draft.assume("allocation.burn_in", min(each * arms, planned))
 
 
-def _fill_families(draft: Draft) -> None:
+def _fill_endpoint_rule_and_test(draft: Draft) -> None:
     values = draft.values
     rule = RULES[draft.assume("allocation.rule", keys.FIELDS["allocation.rule"].default)]
     remedy = f"Give {expected('endpoint.type')}."
@@ -154,8 +145,21 @@ def _fill_families(draft: Draft) -> None:
     draft.assume("test.primary", primary)
 
 
-def _has_thresholds(draft: Draft) -> bool:
-    keys = (
-        f"monitoring.{key}" for key in ("superiority", "inferiority", "equivalence", "futility")
+def _fill_monitoring(draft: Draft) -> None:
+    looks = draft.require("monitoring.looks", (1,), "List the looks, such as [40, 80, 120].")
+    if _has_thresholds(draft):
+        return
+    if len(looks) == 1:
+        # Every function spends all of alpha at the only look.
+        draft.values.setdefault("monitoring.spending", "pocock")
+    remedy = (
+        'Give "obrien-fleming", "pocock", or the alpha spent in all by each look. For '
+        "thresholds on the posterior, give monitoring.superiority instead."
     )
-    return any(key in draft.values or key in draft.doubtful for key in keys)
+    draft.require("monitoring.spending", "pocock", remedy)
+
+
+def _has_thresholds(draft: Draft) -> bool:
+    rules = "superiority", "inferiority", "equivalence", "futility"
+    tried = draft.values.keys() | draft.doubtful
+    return any(f"monitoring.{rule}" in tried for rule in rules)

@@ -38,12 +38,12 @@ def rule_faults(design: Design) -> Iterator[Fault]:
         yield Fault(key, f"is only for {owner}. Remove it, or change {mention(*RULE)}.", RULE)
     if allocation.tuning != "none" and not rule.tunable:
         yield Fault("allocation.tuning", f"{name} is not tuned. Remove the tuning.", RULE)
-    if allocation.drop_below is not None and not rule.bayesian:
+    if not rule.bayesian:
         message = f"{name} has no posterior probability of being best. Remove it."
-        yield Fault("allocation.drop_below", message, RULE)
-    if allocation.among != "all" and not rule.bayesian:
-        message = f"{name} has no posterior probability of being best. Remove it."
-        yield Fault("allocation.among", message, RULE)
+        if allocation.drop_below is not None:
+            yield Fault("allocation.drop_below", message, RULE)
+        if allocation.among != "all":
+            yield Fault("allocation.among", message, RULE)
     if rule.needs_successes and not endpoint_of(design).has_successes:
         message = f"{name} needs a binary endpoint, and this one is {design.endpoint.type}."
         yield Fault("allocation.rule", f"{message} Use {quoted(next(iter(RULES)))}.", MODEL)
@@ -84,7 +84,7 @@ def _ending(design: Design, *, is_replayed: bool) -> Iterator[Fault]:
 def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
     primary, endpoint = design.test.primary, endpoint_of(design)
     conventional = endpoint.conventional_test
-    margin = design.test.margin * (rule.inference == "model")
+    margin = design.test.margin if rule.inference == "model" else 0
     concurrent = ["concurrent"] * bool(design.allocation.joins)
     at_margin = ("posterior", endpoint.margin_test, *endpoint.patient_tests, *concurrent)
     by_log = f"To test from the logged probabilities, set {setting('allocation.rule', LOGGED)}."
@@ -99,7 +99,7 @@ def _primary_test(design: Design, rule: Rule) -> Iterator[Fault]:
         )
         yield Fault("test.primary", f"{message} {remedy}", ("monitoring.compare",))
     elif margin and design.has_control and primary not in at_margin:
-        choices = listed(map(quoted, at_margin[not rule.uses_prior :]), "or")
+        choices = listed(map(quoted, at_margin if rule.uses_prior else at_margin[1:]), "or")
         yield Fault(
             "test.primary", f"{primary} takes no account of test.margin. Use {choices}.", MODEL
         )

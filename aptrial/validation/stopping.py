@@ -20,8 +20,8 @@ def stopping_faults(design: Design) -> Iterator[Fault]:
         yield Fault("test.sides", message, ("monitoring.compare", "test.primary"))
     if (spec := design.monitoring) is None:
         return
-    found = [*_lists(spec)] or [*_thresholds(design, spec)]
-    for key, message in (*found, *_kinds(design, spec)):
+    found = [*_lists_of_thresholds(spec)] or [*_thresholds(design, spec)]
+    for key, message in (*found, *_combinations(design, spec)):
         yield Fault(f"monitoring.{key}", message, (*_INVOLVES, "monitoring.superiority"))
 
 
@@ -50,7 +50,7 @@ def margin_faults(design: Design) -> Iterator[Fault]:
         yield Fault("monitoring.after_superiority", f'{message} Use "stop" or "graduate".')
 
 
-def _lists(spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
+def _lists_of_thresholds(spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
     for key, value in spec.thresholds.items():
         if not isinstance(value, tuple):
             continue
@@ -77,12 +77,9 @@ def _thresholds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str
         message = f"would close arms that are as good as any other. Give less than {alike:.3g}."
         yield "inferiority", f"{message} It is a bound on the chance of being better."
     if spec.margins.get("futility", math.inf) <= design.test.margin:
-        rule = "inferiority"
-        if all(1 - x["futility"] <= x.get(rule, 0) for x in at_looks):
-            yield (
-                "futility",
-                f"can never be met, as monitoring.{rule} closes the arm first. Remove one.",
-            )
+        message = "can never be met, as monitoring.inferiority closes the arm first. Remove one."
+        if all(1 - x["futility"] <= x.get("inferiority", 0) for x in at_looks):
+            yield "futility", message
     for key in spec.margins:
         if any(limits[key] < 0.5 for limits in at_looks):
             yield key, "the arm closes when the chance is above probability. Give 0.5 or more."
@@ -96,20 +93,17 @@ def _thresholds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str
             yield "futility", "predicts from the events to come. Give monitoring.planned_events."
 
 
-def _kinds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
+def _combinations(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
     if spec.spending is not None:
         if spec.superiority is not None:
             yield "superiority", "monitoring.spending sets the boundary for benefit too. Keep one."
-        if not spec.places and isinstance(spec.looks, str):
+        if spec.looks == "every-update":
             yield "looks", "monitoring.spending needs a list of looks. List them."
     if spec.after_superiority != "stop":
         if spec.superiority is None:
             yield "after_superiority", "there is no monitoring.superiority. Add it, or remove this."
         elif spec.compare == "all":
-            yield (
-                "after_superiority",
-                "with no control, the best arm ends the trial. Remove it.",
-            )
+            yield "after_superiority", "with no control, the best arm ends the trial. Remove it."
     if spec.compare == "all" and spec.futility:
         yield (
             "futility",
@@ -118,8 +112,8 @@ def _kinds(design: Design, spec: MonitoringSpec) -> Iterator[tuple[str, str]]:
     if design.test.sides == 2 and spec.after_superiority == "promote":
         message = "leaves no fixed control for an arm to be worse than. Set test.sides = 1."
         yield "after_superiority", message
-    advice = spec.futility and not spec.futility.binding
-    if advice and design.test.sides == 2 and design.is_stage_wise:
+    non_binding = spec.futility and not spec.futility.binding
+    if non_binding and design.test.sides == 2 and design.is_stage_wise:
         message = "is not binding, so no p-value for harm would hold."
         yield "futility", f"{message} Set test.sides = 1 and halve alpha, or make it binding."
     if spec.held and design.stopping and len(spec.held) >= len(spec.places):

@@ -40,9 +40,7 @@ EXPLANATIONS = {
     "allocation.urn": "Balls for each arm at the start, and added after a success or a failure.",
     "test.primary": "The test that decides: last-block, timedirect, original, generalised, "
     "posterior, or the endpoint's own (fisher, likelihood-ratio, log-rank, z or t); from a log "
-    "alone, score or e-value. "
-    "Choose it before "
-    "seeing the results.",
+    "alone, score or e-value. Choose it before seeing the results.",
     "test.calibration": "pooled, permutation or rerandomization; for a binary two-arm trial "
     "also exact-pooled, exact-conditional, exact-berger-boos or exact-worst-case.",
     "test.alpha": "The significance level.",
