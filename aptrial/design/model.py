@@ -387,7 +387,7 @@ class Design(Record):
 
     @property
     def tested_arms(self) -> tuple[str, ...]:
-        return self.arms[self.has_control :]
+        return self.arms[1:] if self.has_control else self.arms
 
     @property
     def starting_shares(self) -> tuple[float, ...]:

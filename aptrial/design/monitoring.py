@@ -96,7 +96,9 @@ class MonitoringSpec(Record):
 
     def place_in_lists(self, number: int, is_last: bool) -> int:
         """Where a list of thresholds has that of this look."""
-        return -1 if is_last else number - 1 if self.places else 0
+        if is_last:
+            return -1
+        return number - 1 if self.places else 0
 
     def thresholds_at(self, number: int, *, is_last: bool = False) -> dict[str, float]:
         place = self.place_in_lists(number, is_last)

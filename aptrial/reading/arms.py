@@ -24,7 +24,7 @@ CONTROL_NAMES = re.compile(
 """Whole labels only, since "tight control" may well be the new treatment."""
 CONTROL_CODES = re.compile(r"0|0_.*|false|no")
 RARE = 0.05
-"""A label this rare, and much like another, is more probably a misspecification than an arm."""
+"""A label this rare, and much like another, is more probably a misspelling than an arm."""
 
 
 def infer_arms(
@@ -45,15 +45,13 @@ def infer_arms(
         found = f"{len(labels):,} ({shown})" if labels else "none"
         column.problem(f"a trial has 2 to {MAX_LOGGED_ARMS} arms, and this has {found}. {remedy}.")
         return None
-    if _report_slips(column, counts, spellings):
+    if _report_misspellings(column, counts, spellings):
         return None
     first = _control(labels, control, mapping, numbered)
     if first not in labels:
-        cause = (
-            "cannot tell which arm is control"
-            if control is None
-            else (f"the control, {quoted(control)}, is not among the arms")
-        )
+        cause = "cannot tell which arm is control"
+        if control is not None:
+            cause = f"the control, {quoted(control)}, is not among the arms"
         column.problem(
             f"{cause}. They are {shown}. Name it with --control, or list the arms in the design "
             "file, control first."
@@ -125,7 +123,9 @@ def _control(
     return None
 
 
-def _report_slips(column: DataColumn, counts: Counter[str], spellings: dict[str, str]) -> bool:
+def _report_misspellings(
+    column: DataColumn, counts: Counter[str], spellings: dict[str, str]
+) -> bool:
     """A mistyped label must not become an arm of its own."""
     doubts = {label: doubt for label in counts if (doubt := _doubt(label, counts, spellings))}
     for label, doubt in doubts.items():

@@ -26,11 +26,11 @@ def read_stratum(columns: Columns, may_lack: Bools | None) -> tuple[Ints | None,
     Those of `may_lack` whom the column's file does not have yet are in a stratum called pending.
     """
     name = columns.stated.stratum
-    if not name or (column := unused_column(columns, name, "stratum")) is None:
+    if not name or (column := unclaimed_column(columns, name, "stratum")) is None:
         return None, ()
     awaited = column.lacking() & (False if may_lack is None else may_lack)
     filled = replace(
-        column, cells=[c or "pending" * bool(awaited[i]) for i, c in enumerate(column.cells)]
+        column, cells=["pending" if awaited[i] and not c else c for i, c in enumerate(column.cells)]
     )
     blank = filled.where_true(lambda cell: not cell)
     column.reject(blank, "no stratum", "Fill it in, if need be with a label such as unknown.")
@@ -43,11 +43,11 @@ def read_stratum(columns: Columns, may_lack: Bools | None) -> tuple[Ints | None,
 def read_covariates(columns: Columns, decimal: str | None) -> dict[str, Floats | Labels]:
     """By the design's names. A column is numbers if all its cells are, and otherwise labels."""
     names = columns.stated.covariates
-    found = ((name, unused_column(columns, name, "covariates")) for name in names)
+    found = ((name, unclaimed_column(columns, name, "covariates")) for name in names)
     return {name: numbers_or_labels(x, decimal, "covariate") for name, x in found if x}
 
 
-def unused_column(columns: Columns, name: str, role: str) -> DataColumn | None:
+def unclaimed_column(columns: Columns, name: str, role: str) -> DataColumn | None:
     column = columns.named(name, role)
     if column and column.role not in (None, "rows"):
         before = ", holding what was known before randomisation" * (role != "surrogates")

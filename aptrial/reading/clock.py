@@ -68,9 +68,10 @@ def read_times(columns: dict[str, DataColumn], spec: FileSpec, unit: str) -> Tim
                 f"it holds {kinds[not dated]}, but {quoted(enrolled.name)} holds {kinds[dated]}. "
                 "Write both in the same way."
             )
-    order: str | None = None if spec.date_order == "none" else spec.date_order
-    order = _in_one_order(alike, order) if dated else order
-    return _from_dates(alike, order, unit) if dated else _from_numbers(alike, spec)
+    if not dated:
+        return _from_numbers(alike, spec)
+    order = None if spec.date_order == "none" else spec.date_order
+    return _from_dates(alike, _in_one_order(alike, order), unit)
 
 
 def time_since_enrolment(

@@ -11,9 +11,9 @@ from aptrial.reading.names import (
     STANDARD,
     SYNONYMS,
     distance,
+    is_identifier_name,
     layout_of,
     name_key,
-    person_name,
 )
 from aptrial.reading.table import DataColumn, DataTable
 from aptrial.words.messages import did_you_mean, fold, nearest, quoted
@@ -169,7 +169,11 @@ class Columns:
         """One that is complete and never repeats. Repeats are looked for in every column later."""
         for column, *_ in self.by_key.values():
             usable = column not in self._claimed and "patient" not in self.failed
-            if usable and person_name(column.name) and len({*column.cells, ""}) > len(self.table):
+            if (
+                usable
+                and is_identifier_name(column.name)
+                and len({*column.cells, ""}) > len(self.table)
+            ):
                 self.table.feedback.decide(f"{quoted(column.name)} identifies the patients.")
                 return column
         return None

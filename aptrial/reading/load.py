@@ -23,11 +23,11 @@ from aptrial.reading.design_file import DesignSource, design_path, read_design
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.files import TrialFiles
 from aptrial.reading.formats.grid import too_many_rows
-from aptrial.reading.missing_codes import point_out_codes
+from aptrial.reading.missing_codes import warn_of_missing_codes
 from aptrial.reading.names import reveals_arms
 from aptrial.reading.notices import add_notices
 from aptrial.reading.opening import open_trial
-from aptrial.reading.order import doubt_order, enrolment_order
+from aptrial.reading.order import enrolment_order, warn_of_order
 from aptrial.reading.plan import PlanReader
 from aptrial.reading.unused import examine_unused
 from aptrial.reading.value_labels import apply_value_labels
@@ -85,7 +85,7 @@ def load_inputs(
     label_planned_codes(columns)
     apply_value_labels(columns, stated.table(ValuesSpec), arms)
     contents = read_contents(columns, stated, control, blind)
-    _weigh_outcomes(contents, stated, exploratory=design is None)
+    _suggest_from_outcomes(contents, stated, exploratory=design is None)
     completed = complete(stated, contents.hints)
 
     def of_parameter(code: str) -> Columns:
@@ -117,9 +117,9 @@ def load_inputs(
     if completed.faults or feedback.faults or feedback.problems:
         raise _refusal(stated, completed, feedback)
 
-    point_out_codes(outcomes.column, outcomes.values, completed.design.values.missing)
+    warn_of_missing_codes(outcomes.column, outcomes.values, completed.design.values.missing)
     add_notices(completed, trial, outcomes, columns, blind=blind)
-    doubt_order(trial, completed.design, order, feedback, has_blocks=bool(blocks), blind=blind)
+    warn_of_order(trial, completed.design, order, feedback, has_blocks=bool(blocks), blind=blind)
     uses = tuple(
         ColumnUse(column=str(column.name), role=column.role, reading=column.reading)
         for column in columns.table.columns
@@ -187,13 +187,13 @@ def _without_data(stated: Stated) -> Hints:
 
 def _faults_without_table(stated: Stated) -> list[str]:
     hints = _without_data(stated)
-    open_keys = {"arms", "planned_size", "endpoint.type", "endpoint.better", "endpoint.sd"}
-    open_keys.add("endpoint.prior")
+    of_endpoint = (f"endpoint.{key}" for key in ("type", "better", "sd", "prior"))
+    open_keys = {"arms", "planned_size", *of_endpoint}
     hints.unknown = open_keys - stated.values.keys() - hints.suggested.keys()
     return [stated.sentence(fault) for fault in complete(stated, hints).faults]
 
 
-def _weigh_outcomes(contents: Contents, stated: Stated, *, exploratory: bool) -> None:
+def _suggest_from_outcomes(contents: Contents, stated: Stated, *, exploratory: bool) -> None:
     """Adds the defaults that depend on the outcomes."""
     hints, outcomes = contents.hints, contents.outcomes
     if outcomes is None:

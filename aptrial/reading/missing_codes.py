@@ -21,7 +21,7 @@ FAR_IF_SKEWED = 2.0
 FEWEST_OTHERS = 5
 
 
-def point_out_codes(column: DataColumn, values: Floats, stated: tuple[str, ...]) -> None:
+def warn_of_missing_codes(column: DataColumn, values: Floats, stated: tuple[str, ...]) -> None:
     """`stated` is `values.missing`, which the remedy must repeat to keep it."""
     known = values[~np.isnan(values)]
     suspects = [x for x in np.unique(known).tolist() if CODE.fullmatch(cell_text(x))]

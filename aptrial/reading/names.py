@@ -25,7 +25,7 @@ def name_words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
-def person_name(name: str) -> bool:
+def is_identifier_name(name: str) -> bool:
     """Whether the name is one that systems give to a patient's identifier."""
     return bool(PERSON.fullmatch(name_key(name).replace("#", "no")))
 
@@ -89,14 +89,12 @@ LAST_RESORT = {"outcome": ("success", "responder")}
 class Layout:
     """The names that another system gives its columns, best first."""
 
-    name: str
     columns: Mapping[str, tuple[str, ...]]
     last_resort: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
-PLAIN = Layout("plain", {})
+PLAIN = Layout({})
 ADTTE = Layout(
-    "ADaM ADTTE",
     {
         "patient": ("usubjid",),
         "arm": PLANNED_ARM,
@@ -107,7 +105,6 @@ ADTTE = Layout(
     last_resort={"enrolled": ("startdtm", "startdt")},
 )
 RARCHITECT = Layout(
-    "RARchitect",
     {"block": ("batch",), "enrolled": ("recruitmenttime",), "observed": ("outcometime",)},
 )
 

@@ -12,7 +12,7 @@ from aptrial.reading.feedback import Feedback
 from aptrial.reading.files import Data, TrialFiles, parts_of
 from aptrial.reading.joining.identifiers import stated_identifier
 from aptrial.reading.joining.join import join
-from aptrial.reading.joining.the_list import choose_list
+from aptrial.reading.joining.randomisation_list import choose_list
 from aptrial.reading.rows import choose_rows
 from aptrial.reading.sources import FORMAT_KEYS, open_table
 from aptrial.reading.table import DataTable
@@ -34,7 +34,8 @@ def open_trial(
     """`arms` are all the names that the user gave for arms."""
     the_list, *others = open_files(data, stated, feedback)
     names, table = stated.table(ColumnsSpec), the_list.table
-    arms = [*arms, *stated.table(ValuesSpec).arm]
+    labels = stated.table(ValuesSpec)
+    arms = [*arms, *labels.arm]
     if others:
         table = join(table, [each.table for each in others], stated, arms, blind=blind)
     else:
@@ -42,7 +43,6 @@ def open_trial(
             (table.identifier,) = stated_identifier([table], names)
         choose_rows(Columns(table, names), stated.table(FileSpec), arms, blind=blind)
     for each in (table, *table.parts):
-        labels = stated.table(ValuesSpec)
         each.missing |= set(map(fold, (*labels.missing, *labels.withdrawn)))
     joined = tuple(JoinedFile(name=x.source.name, sha256=x.source.sha256) for x in others)
     return table, the_list.source.model_copy(update={"joined": joined})

@@ -12,7 +12,7 @@ from aptrial.words.numbers import counted
 
 FEWEST_SORTED = 8
 """With this many patients in each of two groups, chance would hardly ever keep them apart."""
-AUTUMN = (3, 4, 10, 11)
+CLOCKS_GO_BACK = (3, 4, 10, 11)
 """The months in which clocks go back, in either hemisphere."""
 
 
@@ -22,7 +22,7 @@ def enrolment_order(patients: int, blocks: Ints | None, enrolled: Floats | None)
     return np.lexsort(keys).astype(np.int64)
 
 
-def doubt_order(
+def warn_of_order(
     trial: TrialData,
     design: Design,
     order: Ints,
@@ -67,7 +67,7 @@ def _clocks_put_back(trial: TrialData, enrolled: Floats, order: Ints) -> str | N
     if not -1 <= hours.min(initial=0) < 0:
         return None
     moments = [trial.calendar.moment(clock) for clock in as_filed[1:][hours < 0]]
-    if not all(x.isoweekday() == 7 and x.hour < 4 and x.month in AUTUMN for x in moments):
+    if not all(x.isoweekday() == 7 and x.hour < 4 and x.month in CLOCKS_GO_BACK for x in moments):
         return None
     return (
         "The rows are in order of enrolment, except in a night when clocks may have been put back. "

@@ -62,7 +62,7 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
     if time:
         column.problem(f"the endpoint could be this column or {quoted(time.name)}. {ask}")
         return None
-    # A trial run: whatever it finds wrong is found again when the column is read in earnest.
+    # Only a first look: whatever it finds wrong is found again when the column is read.
     reported = list(column.table.feedback.problems)
     numbers = read_numbers(column, decimal, labels=YES_NO | GOOD_BAD | folded(values.outcome))
     column.table.feedback.problems[:] = reported
@@ -70,9 +70,8 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
     if known.size == 0 and not numbers.unreadable.any():
         column.problem(f"no outcome is known yet, so its type cannot be told. {ask}")
         return None
-    if numbers.unreadable.sum() >= known.size or np.isin(known, (0, 1)).mean() >= MOSTLY:
-        return usual_endpoint("flag")
-    if len(set(known)) <= 2:
+    mostly_words = numbers.unreadable.sum() >= known.size
+    if mostly_words or np.isin(known, (0, 1)).mean() >= MOSTLY or len(set(known)) <= 2:
         return usual_endpoint("flag")
     if flag := columns.find("event") or columns.find("censored"):
         column.problem(f"with {quoted(flag.name)} beside it, this could be a time. {ask}")
@@ -230,9 +229,8 @@ def read_events(
     else:
         labels = YES_NO | {word: 1 - value for word, value in EVENT_WORDS.items()}
         if name_key(column.name) == "cnsr":  # ADaM numbers the reasons for censoring from 1.
-            labels |= {code: 1 for code in map(fold, column.labels()) if code.isdecimal()} | {
-                "0": 0
-            }
+            codes = filter(str.isdecimal, map(fold, column.labels()))
+            labels |= {code: float(code != "0") for code in codes}
         labels |= {word: 1 - value for word, value in stated.items()}
         flags, wrong = read_flags(column, labels, decimal)
         events = 1 - flags

@@ -11,7 +11,7 @@ from aptrial.design.analysis import AnalysisSpec
 from aptrial.reading.baseline import labels_of, numbers_or_labels
 from aptrial.reading.columns import Columns
 from aptrial.reading.discrete import read_counts, read_levels
-from aptrial.reading.missing_codes import point_out_codes
+from aptrial.reading.missing_codes import warn_of_missing_codes
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import GOOD_BAD, YES_NO, read_events, read_flags
 from aptrial.reading.rows import rows_with
@@ -91,7 +91,7 @@ class PlanReader:
                 values = _values(column, spec, decimal)
             _mark(column, "analysis", f"{spec.type}, for {quoted(spec.name)}")
             if spec.type == "normal":
-                point_out_codes(column, values, self.design.values.missing)
+                warn_of_missing_codes(column, values, self.design.values.missing)
         if spec.type == "time" and column:
             column.reject(values < 0, "a negative time", "Correct it.")
             if flag := self._column(spec.event or spec.censored or "CNSR", source):
@@ -99,7 +99,7 @@ class PlanReader:
                 events = read_events(flag, role, np.isnan(values), {}, decimal)
                 column.reject(np.isnan(values) & (events == 1), "an event with no time", "Add it.")
                 censored = (events == 0) & ~np.isnan(values)
-                flag.use(*used if used[0] else ("analysis", flag.reading))
+                flag.use(*(used if used[0] else ("analysis", flag.reading)))
         if source is self.columns:
             return values, censored, exposure
         rows = self._rows_in(source)
@@ -128,7 +128,8 @@ def _mark(column: DataColumn, role: str, reading: str) -> None:
 
 def _values(column: DataColumn, spec: AnalysisSpec, decimal: str | None) -> Floats:
     if spec.type == "ordinal" or spec.levels:
-        return read_levels(column, spec.levels, decimal) - (spec.type == "binary")
+        places = read_levels(column, spec.levels, decimal)
+        return places - 1 if spec.type == "binary" else places
     if spec.type == "binary":
         flags, wrong = read_flags(column, YES_NO | GOOD_BAD, decimal)
         remedy = "Write 1 or 0, or give the analysis its levels: the label for 0, then that for 1."

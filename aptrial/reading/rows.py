@@ -13,7 +13,7 @@ from aptrial.errors import DataError
 from aptrial.reading.baseline_rows import carry_randomisation, is_blank
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.names import name_key, not_arms, person_name, reveals_arms
+from aptrial.reading.names import is_identifier_name, name_key, not_arms, reveals_arms
 from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted, toml
 from aptrial.words.numbers import counted
@@ -34,7 +34,7 @@ def choose_rows(
     A patient who loses every row of a file that is not the list stays in the trial.
     """
     table, stated = columns.table, columns.stated.patient
-    identifiers = (column for column in table.columns if person_name(column.name))
+    identifiers = (column for column in table.columns if is_identifier_name(column.name))
     named = columns.called(stated) if stated and isinstance(stated, str) else identifiers
     people = table.identifier or next(iter(named), None)
     arm = next((column for column in columns.candidates("arm") if any(column.cells)), None)
@@ -55,7 +55,7 @@ def choose_rows(
     elif spec.paramcd is not None:
         table.feedback.unused("file.paramcd", "the table has no PARAMCD column")
     if people and is_list:
-        _point_out_lost(randomised - set(people.cells), table.feedback)
+        _warn_of_lost(randomised - set(people.cells), table.feedback)
 
 
 def _refuse_a_population(
@@ -110,10 +110,10 @@ def _keep_blind(
         _keep(column, labels, "rows")
     after = before.intersection(map(fold, set(watched.cells if watched else ())))
     if len(after) < (len(before) if by_arm else min(len(before), 2)):
-        raise unpooled(column)
+        raise arms_left_out(column)
 
 
-def unpooled(column: DataColumn) -> DataError:
+def arms_left_out(column: DataColumn) -> DataError:
     """The refusal of a choice of rows that would let an open report show one arm."""
     return DataError(
         f"{column.table.name}: by choosing on {quoted(column.name)}, file.rows leaves out whole "
@@ -164,7 +164,7 @@ def _keep(column: DataColumn, labels: tuple[str, ...], key: str) -> None:
         )
 
 
-def _point_out_lost(patients: set[str], feedback: Feedback) -> None:
+def _warn_of_lost(patients: set[str], feedback: Feedback) -> None:
     if patients:
         feedback.notice(
             "patients-left-out",

@@ -15,7 +15,7 @@ from aptrial.reading.design_file import read_design
 from aptrial.reading.feedback import Feedback
 from aptrial.reading.files import TrialFiles
 from aptrial.reading.joining.identifiers import UnknownIdentifierError
-from aptrial.reading.names import ACTUAL_ARM, SYNONYMS, name_key, person_name
+from aptrial.reading.names import ACTUAL_ARM, SYNONYMS, is_identifier_name, name_key
 from aptrial.reading.numbers import parse_number
 from aptrial.reading.opening import open_files, open_trial
 from aptrial.reading.outcomes import YES_NO
@@ -32,7 +32,7 @@ HOLDS = {
     "time": "the time to the event",
 }
 SUGGESTIVE = {"arm": r"arm|treat|trt|group|alloc|rx", "outcome": r"outc|resp|succ|aval|result"}
-FOLLOW_FROM_OUTCOME = ("endpoint.type", "endpoint.prior", "endpoint.sd", "test.primary")
+FOLLOW_FROM_OUTCOME = ("endpoint.prior", "endpoint.sd", "test.primary")
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def sketch_design(
     apply_value_labels(columns, stated.table(ValuesSpec), arms)
     contents = read_contents(columns, stated, control, blind=False)
     failed = [role for role in SYNONYMS if role in columns.failed]
-    if any(getattr(names, role) for role in failed if _has_none(present, getattr(names, role))):
+    if any(_is_absent(present, getattr(names, role)) for role in failed if getattr(names, role)):
         return None  # A name that was typed is wrong.
     for role in failed:
         if getattr(names, role) is None:
@@ -79,7 +79,7 @@ def sketch_design(
         contents.hints.unknown |= {"endpoint.better"} - stated.values.keys()
         if stated.get("endpoint.better") is None:
             needed["endpoint.better"] = Need("Which values are better: higher or lower.", "higher")
-    contents.hints.unknown |= set(FOLLOW_FROM_OUTCOME[1:]) - stated.values.keys()
+    contents.hints.unknown |= set(FOLLOW_FROM_OUTCOME) - stated.values.keys()
     if contents.form == "number" and stated.get("endpoint.sd") is None:
         needed["endpoint.sd"] = Need('The SD that the rule assumed, or "unknown".', "unknown")
     completed = complete(stated, contents.hints)
@@ -89,7 +89,7 @@ def sketch_design(
     return Sketch(completed.design, completed.assumed, needed, unsettled)
 
 
-def _has_none(present: list[DataColumn], name: object) -> bool:
+def _is_absent(present: list[DataColumn], name: object) -> bool:
     return isinstance(name, str) and all(name_key(c.name) != name_key(name) for c in present)
 
 
@@ -113,7 +113,7 @@ def _says_yes(column: DataColumn) -> bool:
 
 def _could_be(role: str, column: DataColumn) -> bool:
     labels = column.labels()
-    if person_name(column.name) or len(labels) < 2 or "prob" in name_key(column.name):
+    if is_identifier_name(column.name) or len(labels) < 2 or "prob" in name_key(column.name):
         return False
     if role == "arm":
         return len(labels) <= min(MAX_ARMS, len(column.cells) / 2) and all(column.cells)

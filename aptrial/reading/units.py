@@ -66,7 +66,7 @@ def convert_durations(column: DataColumn, stated: str | None) -> str | None:
     """Turns cells such as 00:03:20 or "87 days" into numbers, and gives their unit."""
     amounts = {cell: _amount(cell) for cell in column.labels()}
     found = {cell: amount for cell, amount in amounts.items() if amount}
-    # Among plain numbers, a lone "3 weeks" is a misspecification to report.
+    # Among plain numbers, a lone "3 weeks" is a mistake to report.
     if not found or any(parse_number(cell) is not None for cell in amounts):
         return None
     units = {unit for _, unit, _ in found.values()}
@@ -108,10 +108,8 @@ def unit_of_times(
     columns: Columns, time: DataColumn, stated: str | None, decimal: str | None
 ) -> str | None:
     """The unit that the table gives for its times, if any."""
-    adam = name_key(time.name) == "aval"
-    (units, *_), (titles, *_) = (
-        columns.by_key.get(key, [None]) if adam else [None] for key in ("avalu", "param")
-    )
+    beside = columns.by_key if name_key(time.name) == "aval" else {}
+    units, titles = (next(iter(beside.get(key, [])), None) for key in ("avalu", "param"))
     if units and units.calculated().labels():
         return _unit_of_rows(time, units, stated, decimal)
     sources = [(titles, title) for title in titles.labels()[:1]] if titles else []

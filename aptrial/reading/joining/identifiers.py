@@ -11,7 +11,7 @@ from aptrial.design.model import ColumnsSpec
 from aptrial.errors import DataError
 from aptrial.reading.columns import Columns
 from aptrial.reading.dates import split_date
-from aptrial.reading.names import SYNONYMS, name_key, person_name, reveals_arms
+from aptrial.reading.names import SYNONYMS, is_identifier_name, name_key, reveals_arms
 from aptrial.reading.table import DataColumn, DataTable
 from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.text import listed
@@ -135,7 +135,7 @@ def _linked(ours: DataColumn, theirs: DataColumn) -> IdentifierPair:
 
 
 def _is_named(column: DataColumn) -> bool:
-    return column is column.table.identifier or person_name(column.name)
+    return column is column.table.identifier or is_identifier_name(column.name)
 
 
 def _rank(column: DataColumn) -> int:

@@ -19,12 +19,12 @@ from aptrial.reading.joining.identifiers import (
 from aptrial.reading.joining.matching import (
     check_all_listed,
     check_once_each,
-    doubt_match,
-    tell_of_match,
+    describe_match,
+    warn_of_row_numbers,
 )
-from aptrial.reading.joining.the_list import found_in
+from aptrial.reading.joining.randomisation_list import found_in
 from aptrial.reading.names import name_key, reveals_arms
-from aptrial.reading.rows import arms_among, choose_rows, unpooled
+from aptrial.reading.rows import arms_among, arms_left_out, choose_rows
 from aptrial.reading.table import DataColumn, DataTable
 from aptrial.validation.stated import Stated
 from aptrial.words.messages import fold, quoted
@@ -48,7 +48,7 @@ def join(
         table.identifier = column
     links = [find_link(the_list, other, names) for other in others]
     for link in links:
-        doubt_match(link, names)
+        warn_of_row_numbers(link, names)
     for column in (links[0].listed, *(link.other for link in links)):
         column.table.identifier = column.calculated()
     # Whomever file.rows takes off the list is left out of the other files too.
@@ -122,7 +122,7 @@ def _check_pooled(
 
     chooser = next((c for c in link.other.table.columns if c.role in ("rows", "paramcd")), None)
     if chooser and len(arms_of(link.other.cells)) < min(len(arms_of(earlier)), 2):
-        raise unpooled(chooser)
+        raise arms_left_out(chooser)
 
 
 def _align(link: IdentifierPair, matched: dict[str, str], patients: DataColumn) -> None:
@@ -130,7 +130,7 @@ def _align(link: IdentifierPair, matched: dict[str, str], patients: DataColumn) 
     table = link.other.table
     at = {matched[cell]: i for i, cell in enumerate(link.other.cells) if cell in matched}
     positions = [at.get(identity(cell)) for cell in link.listed.cells]
-    tell_of_match(link, matched, sum(i is not None for i in positions))
+    describe_match(link, matched, sum(i is not None for i in positions))
     table.lacking = {row: patients.cells[row] for row, i in enumerate(positions) if i is None}
     if table.lacking:
         table.add_empty_row()

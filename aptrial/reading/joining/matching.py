@@ -10,10 +10,10 @@ import numpy as np
 from aptrial.design.keys import setting
 from aptrial.design.model import ColumnsSpec, FileSpec
 from aptrial.reading.joining.identifiers import IdentifierPair, counts_rows, identity
-from aptrial.reading.joining.the_list import found_in
+from aptrial.reading.joining.randomisation_list import found_in
 from aptrial.reading.names import reveals_arms
 from aptrial.reading.table import DataColumn
-from aptrial.reading.unused.doubt import coded
+from aptrial.reading.unused.doubt import coded, rows_setting
 from aptrial.reading.unused.people import occasion
 from aptrial.words.messages import fold, quoted
 from aptrial.words.numbers import counted
@@ -34,10 +34,9 @@ def check_once_each(
     found = occasion(column, coded(people), ~outcome.missing() if outcome else None)
     if found and not reveals_arms(found[0].name, names):
         rows = {**(spec.rows or {}), found[0].name: found[1]}
-        chosen = {name: x[0] if len(x) == 1 else x for name, x in rows.items()}
         remedy = (
             f"If {quoted(found[0].name)} tells a patient's rows apart, choose among them, as in "
-            f"{setting('file.rows', chosen)}."
+            f"{rows_setting(rows)}."
         )
     column.reject(repeated, "the same patient more than once", remedy)
 
@@ -68,7 +67,7 @@ def check_all_listed(
     )
 
 
-def tell_of_match(link: IdentifierPair, matched: dict[str, str], rows: int) -> None:
+def describe_match(link: IdentifierPair, matched: dict[str, str], rows: int) -> None:
     """Says how the tables were joined, and warns where that rests on little."""
     ours, theirs, feedback = link.listed, link.other, link.listed.table.feedback
     said = (
@@ -82,7 +81,7 @@ def tell_of_match(link: IdentifierPair, matched: dict[str, str], rows: int) -> N
     feedback.decide(said)
 
 
-def doubt_match(link: IdentifierPair, names: ColumnsSpec) -> None:
+def warn_of_row_numbers(link: IdentifierPair, names: ColumnsSpec) -> None:
     """Any two columns that count from 1 have their values in common."""
     ours, theirs = link.listed, link.other
     stated = names.patient is not None and all(

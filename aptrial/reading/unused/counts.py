@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from math import perm, prod
 
-from aptrial.reading.names import name_key, person_name
+from aptrial.reading.names import is_identifier_name, name_key
 from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.doubt import Doubt, Reading
 
@@ -51,7 +51,9 @@ def counts_of_patients(reading: Reading) -> Iterator[Doubt]:
 def _could_count(column: DataColumn) -> bool:
     """Whole numbers, which are not all 0 or 1, and do not merely number the rows."""
     cells = set(column.cells) - {""}
-    if person_name(column.name) or not all(re.fullmatch(r"\d{1,9}(\.0+)?", cell) for cell in cells):
+    if is_identifier_name(column.name) or not all(
+        re.fullmatch(r"\d{1,9}(\.0+)?", cell) for cell in cells
+    ):
         return False
     numbers = set(map(float, cells))
     if max(numbers, default=0) <= 1:

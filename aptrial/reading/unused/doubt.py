@@ -1,6 +1,6 @@
 """What a judge of unused columns is given, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +39,7 @@ class Reading:
 
     def choosing(self, column: DataColumn, labels: list[str]) -> str:
         """The setting that keeps only the rows with these labels, among those kept now."""
-        chosen = {**self.rows, column.name: labels}
-        return setting("file.rows", {k: x[0] if len(x) == 1 else x for k, x in chosen.items()})
+        return rows_setting({**self.rows, column.name: labels})
 
     def dismissing(self, column: DataColumn) -> str:
         """The setting that says that the column plays no part."""
@@ -71,6 +70,11 @@ class Doubt:
             column.problem(f"{self.finding}. {self.remedy}")
         else:
             column.reject(self.rows, self.finding, self.remedy)
+
+
+def rows_setting(rows: Mapping[str, Sequence[str]]) -> str:
+    """How to give `file.rows` this value, with a lone label written bare."""
+    return setting("file.rows", {name: x[0] if len(x) == 1 else x for name, x in rows.items()})
 
 
 def coded(cells: list[str]) -> Ints:

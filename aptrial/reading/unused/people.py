@@ -11,7 +11,7 @@ import numpy as np
 from aptrial.arrays import Arms, Bools, Ints
 from aptrial.design.keys import setting
 from aptrial.reading.dates import split_date
-from aptrial.reading.names import name_words, person_name
+from aptrial.reading.names import is_identifier_name, name_words
 from aptrial.reading.patients import NO_IDENTIFIER
 from aptrial.reading.table import DataColumn
 from aptrial.reading.unused.doubt import Doubt, Reading, coded
@@ -42,7 +42,7 @@ SOMEONE = {
 FEWEST_PEOPLE, MOST_ROWS_EACH = 6, 40
 NEARLY_ALL = 0.8
 STRAYS = 0.05
-"""The share of rows that may differ in arm from their person's others, by a misspecification."""
+"""The share of rows that may differ in arm from their person's others, by mistake."""
 COINCIDENCE = 1e-4
 """Rows that share a value and an arm are one person, if chance would do that less often."""
 
@@ -60,7 +60,7 @@ def repeated_people(reading: Reading) -> Iterator[Doubt]:
         otherwise = f"If they are different people, set {setting('columns.patient', unique.name)}."
     suspects = []
     for column in reading.unused:
-        certain = person_name(column.name) and unique is None
+        certain = is_identifier_name(column.name) and unique is None
         if not (certain or _could_be_people(column)):
             continue
         people = _people(column)
@@ -89,7 +89,9 @@ def _repeated(people: Ints) -> Bools:
 
 def _could_be_people(column: DataColumn) -> bool:
     """Asked of every column, so it looks at few cells, and does not fold the rest."""
-    if not person_name(column.name) and any(map(OTHER_THINGS.fullmatch, name_words(column.name))):
+    if not is_identifier_name(column.name) and any(
+        map(OTHER_THINGS.fullmatch, name_words(column.name))
+    ):
         return False
     counts, rows = Counter(column.cells), len(column.cells)
     gaps = [cell for cell, _ in counts.most_common(5) if fold(cell) in column.table.missing]
@@ -109,7 +111,7 @@ def _is_measure_or_date(cell: str) -> bool:
 
 
 def _are_people(column: DataColumn, people: Ints, arm: Arms | None, beside_another: bool) -> bool:
-    named = person_name(column.name)
+    named = is_identifier_name(column.name)
     agreement, chance = (1.0, 1.0) if arm is None else _arms_shared(people, arm)
     one_arm = agreement >= 1 - STRAYS
     if arm is not None and chance < COINCIDENCE:

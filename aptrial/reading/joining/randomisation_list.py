@@ -6,7 +6,7 @@ from dataclasses import replace
 from aptrial.design.model import ColumnsSpec
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.names import SYNONYMS, holds_probabilities, name_key, person_name
+from aptrial.reading.names import SYNONYMS, holds_probabilities, is_identifier_name, name_key
 from aptrial.reading.table import DataColumn, DataTable
 
 
@@ -25,7 +25,7 @@ def choose_list(tables: Sequence[DataTable], names: ColumnsSpec) -> DataTable:
 
     def merits(table: DataTable) -> tuple[int, ...]:
         arm, enrolled = found_in(table, names, "arm"), found_in(table, names, "enrolled")
-        people = (len(set(c.cells)) for c in table.columns if person_name(c.name))
+        people = (len(set(c.cells)) for c in table.columns if is_identifier_name(c.name))
         patients = max(people, default=len(table))
         logs = any(holds_probabilities(column.name, names) for column in table.columns)
         plain = not (found_in(table, names, "outcome") or found_in(table, names, "time"))
