@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler
 
 
 class Record(BaseModel):
-    """Frozen, finite, and closed to unknown keys."""
+    """A pydantic model that is frozen, and refuses unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(
         frozen=True,

@@ -131,6 +131,7 @@ class TrialData:
     analyses: tuple[AnalysisData, ...] = ()
     """One for each of the design's."""
     assigned: AssignedArms | None = None
+    """Set where `arm` holds groups or doses, in place of the arms themselves."""
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -141,7 +142,7 @@ class TrialData:
 
     @property
     def has_left(self) -> Bools:
-        """Patients of whom nothing more is awaited, whether or not they have an outcome."""
+        """Which patients have withdrawn or were randomised in error, with an outcome or without."""
         flags = (x for x in (self.withdrawn, self.in_error) if x is not None)
         return np.asarray(np.any([np.zeros(len(self), dtype=bool), *flags], axis=0))
 
@@ -156,7 +157,7 @@ class TrialData:
         return self.enrolled if self.started is None else self.started
 
     def before_randomisation(self, name: str) -> Floats | Labels:
-        """One of the design's `baseline_columns`."""
+        """Each patient's value in one of the design's `baseline_columns`."""
         if (found := {**self.baseline, **self.covariates}.get(name)) is not None:
             return found
         assert self.stratum is not None
@@ -206,7 +207,7 @@ def with_plan(
     analyses: Sequence[AnalysisData],
     order: Ints,
 ) -> TrialData:
-    """With these further data, whose rows `order` puts in order of enrolment."""
+    """The trial with the data of its analysis plan, whose rows `order` puts in enrolment order."""
     return replace(
         trial,
         baseline={name: values[order] for name, values in baseline.items()},
@@ -220,7 +221,7 @@ def with_corrections(
     when: ArrayLike,
     first: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> TrialData:
-    """These patients' outcomes were changed `when`, from a `first` value and its censoring."""
+    """The trial with these rows' outcomes changed `when`, from a `first` value and censoring."""
     corrected = np.full(len(trial), np.nan) if trial.corrected is None else trial.corrected.copy()
     values = np.array(trial.outcome if trial.first_reported is None else trial.first_reported)
     censored = np.array(trial.censored if trial.first_censored is None else trial.first_censored)

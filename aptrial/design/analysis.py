@@ -13,11 +13,15 @@ OutcomeType = Literal["binary", "normal", "ordinal", "count", "time"]
 
 
 class Emax(Record):
+    """An Emax dose-response curve with a stated ED50."""
+
     emax: Positive
     """The dose above the lowest that gives half of the greatest effect."""
 
 
 class Quadratic(Record):
+    """A quadratic dose-response curve with a stated peak."""
+
     quadratic: Positive
     """The dose above the lowest at which the effect peaks."""
 
@@ -26,6 +30,7 @@ Shape = Literal["linear", "emax", "quadratic"] | Emax | Quadratic
 
 
 def name_of(shape: Shape) -> str:
+    """A dose-response shape as results name it, such as "linear" or "emax 10"."""
     return shape if isinstance(shape, str) else " ".join(f"{k} {stated(x)}" for k, x in shape)
 
 
@@ -77,6 +82,7 @@ class AnalysisSpec(Record):
 
     @property
     def has_own_outcome(self) -> bool:
+        """Whether it names an outcome, and does not take the one that the rule adapted on."""
         return bool(self.outcome or self.paramcd)
 
     @property

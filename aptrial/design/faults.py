@@ -30,13 +30,14 @@ class Draft:
     faults: list[Fault] = field(default_factory=list)
 
     def assume(self, key: str, default: Any) -> Any:
+        """The key's value. If none was stated, the data's suggestion or the default goes in."""
         if key not in self.values:
             self.values[key] = self.suggested.get(key, default)
             self.assumed.add(key)
         return self.values[key]
 
     def require(self, key: str, stand_in: Any, remedy: str) -> Any:
-        """A key with no safe default."""
+        """As `assume`, for a key with no safe default: a fault is noted, and a stand-in used."""
         if key not in self.values and key not in self.suggested:
             if key not in self.doubtful:
                 self.faults.append(Fault(key, f"not stated. {remedy}"))

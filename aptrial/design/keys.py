@@ -91,7 +91,7 @@ def nearest_key(key: str) -> str | None:
 
 
 def value_of(design: Design, key: str) -> Any:
-    """None for a key of a table that the design leaves out."""
+    """The design's value for a dotted key; None if its whole table is left out."""
     table, _, name = key.rpartition(".")
     holder = getattr(design, table) if table else design
     return None if holder is None else getattr(holder, name)

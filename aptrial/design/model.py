@@ -151,7 +151,7 @@ class AllocationSpec(Record):
 
     @property
     def permuted_block(self) -> ListBlock | None:
-        """To whose places the probabilities are rounded."""
+        """The block of the randomisation lists, to whose places the probabilities are rounded."""
         return None if self.list_block is None else ListBlock(self.list_block, self.list_ties)
 
     @property
@@ -184,12 +184,12 @@ class TestSpec(Record):
 
     @property
     def is_model_free(self) -> bool:
-        """The primary test reuses the outcomes, so its null is that the arms are wholly alike."""
+        """Whether the primary test reuses the outcomes, so that its null is of identical arms."""
         return self.calibration in ("permutation", "rerandomization")
 
     @property
     def is_valid_at_every_null(self) -> bool:
-        """The primary test is exact and rests on no estimate, so no other null can overturn it."""
+        """Whether the primary test is exact with no estimate, so no other null can overturn it."""
         return self.calibration.startswith("exact") and self.calibration != "exact-pooled"
 
 
@@ -277,7 +277,7 @@ class ValuesSpec(Record):
 
 
 class FileSpec(Record):
-    """Settles what a file leaves ambiguous."""
+    """How to read a file, where it leaves that open, and which of its rows to keep."""
 
     encoding: str | None = None
     separator: str | None = None
@@ -333,7 +333,7 @@ class Design(Record):
 
     @property
     def baseline_columns(self) -> tuple[str, ...]:
-        """All that the design says were known before randomisation."""
+        """Every column that the design says was known before randomisation."""
         named = self.columns.baseline, self.columns.covariates, self.test.adjust_for
         of_plan = (name for x in self.analysis for name in (*x.adjust_for, x.by))
         names = *chain(*named), *of_plan, self.columns.stratum, *self.allocation.list_by
@@ -355,12 +355,12 @@ class Design(Record):
 
     @property
     def is_stage_wise(self) -> bool:
-        """Its thresholds are its whole plan, so every test ranks arms by when and how they left."""
+        """Whether thresholds alone monitor it, so tests rank arms by when and how they left."""
         return self.stopping is not None and self.stopping.spending is None
 
     @property
     def errs_both_ways(self) -> bool:
-        """Its thresholds are two-sided, so that finding an arm inferior is a claim too."""
+        """Whether its thresholds are two-sided, so that finding an arm inferior is a claim too."""
         harm = self.stopping is not None and self.stopping.inferiority is not None
         return harm and self.test.sides == 2 and self.has_control
 
@@ -371,16 +371,18 @@ class Design(Record):
 
     @property
     def declarations(self) -> str:
-        """Those claims, in words."""
+        """What its thresholds can declare an arm to be, in words."""
         return "superior or inferior" if self.errs_both_ways else "superior"
 
     @property
     def most_looks(self) -> int:
+        """The number of looks if the trial runs to its end."""
         listed = len(self.monitoring.places) if self.monitoring else 1
         return listed or len(self.block_sizes) + 1
 
     @property
     def has_control(self) -> bool:
+        """Whether arms are compared with the first. If not, they compete to be best."""
         return (
             self.monitoring.compare == "control" if self.monitoring else self.test.primary != "best"
         )

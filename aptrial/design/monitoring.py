@@ -13,20 +13,20 @@ Threshold = Share | tuple[Probability, ...]
 
 
 class MarginRule(Record):
-    """It is met when the posterior probability of a statement about the margin passes its own."""
+    """A stopping rule that is met once a statement about a margin is probable enough."""
 
     margin: Number
     probability: Threshold
 
 
 class Futility(MarginRule):
-    """P(benefit < margin) is too high."""
+    """A rule that closes an arm once P(benefit < margin) is too high."""
 
     binding: Flag = True
 
 
 class PredictiveFutility(Record):
-    """The predictive chance of success at the last look is too low."""
+    """A rule that closes an arm once its predictive chance of success at the end is too low."""
 
     predictive: Threshold
     binding: Flag = True
@@ -90,12 +90,12 @@ class MonitoringSpec(Record):
 
     @property
     def margins(self) -> dict[str, float]:
-        """Of the rules that have one, by key."""
+        """The margin of each rule that has one, by its key."""
         rules = {"equivalence": self.equivalence, "futility": self.futility}
         return {key: rule.margin for key, rule in rules.items() if isinstance(rule, MarginRule)}
 
     def place_in_lists(self, number: int, is_last: bool) -> int:
-        """Where a list of thresholds has that of this look."""
+        """The index, in a list of thresholds, of the look with this number, counted from 1."""
         if is_last:
             return -1
         return number - 1 if self.places else 0

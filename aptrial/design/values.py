@@ -1,4 +1,4 @@
-"""The kinds of number that design keys take."""
+"""The kinds of value that design keys take."""
 
 from contextlib import suppress
 from datetime import date, datetime

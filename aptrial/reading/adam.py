@@ -23,7 +23,7 @@ def _actual_arms(columns: Columns) -> list[DataColumn]:
 
 
 def label_planned_codes(columns: Columns) -> None:
-    """TRTPN shares its codes with TRTAN, whose names stand in TRTA."""
+    """Gives the codes of TRTPN the names in TRTA, since it shares its codes with TRTAN."""
     for planned, codes, names in (("trtpn", "trtan", "trta"), ("trt01pn", "trt01an", "trt01a")):
         if all(key in columns.by_key for key in (planned, codes, names)):
             target, first, second = (columns.by_key[key][0] for key in (planned, codes, names))
@@ -69,7 +69,7 @@ def time_origin(columns: Columns, enrolled: DataColumn | None) -> DataColumn | N
 
 
 def check_origin(column: DataColumn, times: Times, outcomes: OutcomeColumn) -> Times:
-    """Leaves `started` only where it differs from enrolment."""
+    """Checks when each time began, and keeps `started` only if it differs from enrolment."""
     if times.started is None or times.enrolled is None:
         return times
     blank = column.missing()
@@ -86,7 +86,7 @@ def check_origin(column: DataColumn, times: Times, outcomes: OutcomeColumn) -> T
 
 
 def extra_day(times: Times) -> float:
-    """On the clock. ADaM counts both the first day and the last."""
+    """One day on the clock, which ADaM adds by counting both the first day and the last."""
     return 1 / times.calendar.days_per_unit if times.calendar else 0.0
 
 

@@ -41,13 +41,14 @@ def read_stratum(columns: Columns, may_lack: Bools | None) -> tuple[Ints | None,
 
 
 def read_covariates(columns: Columns, decimal: str | None) -> dict[str, Floats | Labels]:
-    """By the design's names. A column is numbers if all its cells are, and otherwise labels."""
+    """Each covariate by the design's name for it: numbers if most cells are, or else labels."""
     names = columns.stated.covariates
     found = ((name, unclaimed_column(columns, name, "covariates")) for name in names)
     return {name: numbers_or_labels(x, decimal, "covariate") for name, x in found if x}
 
 
 def unclaimed_column(columns: Columns, name: str, role: str) -> DataColumn | None:
+    """The column that `columns.<role>` names; None, with a problem, if it has another use."""
     column = columns.named(name, role)
     if column and column.role not in (None, "rows"):
         before = ", holding what was known before randomisation" * (role != "surrogates")

@@ -10,14 +10,15 @@ from aptrial.words.numbers import counted
 
 
 def is_blank(cell: str) -> bool:
-    """An arm may be called None."""
+    """Whether the cell spells a missing value. "None" does not, as an arm may be called that."""
     return (label := fold(cell)) in MISSING and label != "none"
 
 
 def carry_randomisation(columns: Columns, people: DataColumn, arm: DataColumn) -> None:
-    """Rows with no arm take what the patient's row with one records of the randomisation.
+    """Fills a patient's rows that have no arm with what their randomised row records.
 
-    They also take its place, since that is the order of randomisation. Outcomes are never carried.
+    They also take that row's place, since that is the order of randomisation. Outcomes are never
+    carried.
     """
     blank = arm.where_true(is_blank)
     if not blank.any():

@@ -31,7 +31,7 @@ class Blocks:
 
 
 def read_blocks(column: DataColumn, enrolled: Floats | None, decimal: str | None) -> Blocks | None:
-    """None where the column has faults."""
+    """Each patient's block number, or None where the column has faults."""
     column.takes_codes = False
     values = read_numbers(column, decimal, labels=BURN_IN_WORDS).values
     wrong = ~((values >= 0) & (values <= MAX_PATIENTS) & (values == np.floor(values)))

@@ -25,6 +25,8 @@ END_OF_DAY = time(23, 59, 59)
 
 @dataclass(frozen=True)
 class Times:
+    """Each patient's times on the trial's clock, in the order of the file."""
+
     enrolled: Floats | None = None
     observed: Floats | None = None
     calendar: Calendar | None = None
@@ -49,7 +51,7 @@ class Times:
 
 
 def read_times(columns: dict[str, DataColumn], spec: FileSpec, unit: str) -> Times:
-    """The columns are by their field of `Times`. Cells that cannot be read come back as NaN."""
+    """Reads columns of dates or numbers, keyed by their field of `Times`. A bad cell is NaN."""
     if (enrolled := columns.get("enrolled")) is None:
         return Times()
     enrolled.takes_codes = False
@@ -77,7 +79,7 @@ def read_times(columns: dict[str, DataColumn], spec: FileSpec, unit: str) -> Tim
 def time_since_enrolment(
     table: DataTable, column: DataColumn, times: Times, spec: FileSpec
 ) -> Floats:
-    """Of a further column of times, on the trial's clock. A blank is NaN."""
+    """How long after enrolment each time in a further column is, on the clock. A blank is NaN."""
     if column.missing().all():
         column.reading = "empty"
         return np.full(len(table), np.nan)

@@ -51,11 +51,13 @@ class Columns:
                     column.use(None, "not used, as columns.unused says")
 
     def find(self, role: str) -> DataColumn | None:
+        """The column that plays a role, if any. An ambiguity is reported, once."""
         if role not in self._found:
             self._found[role] = self._search(role)
         return self._found[role]
 
     def require(self, role: str, holding: str) -> DataColumn | None:
+        """As `find`, and reports that there is none. `holding` says what the column should hold."""
         column = self.find(role)
         if column is None and role not in self.failed:
             names = [other.name for other in self.table.columns]
@@ -106,6 +108,7 @@ class Columns:
         return self.only(matches, role)
 
     def only(self, matches: list[DataColumn], role: str) -> DataColumn | None:
+        """The single match. Several are reported, and give None."""
         if len(matches) == 1:
             return matches[0].calculated()
         names = list(dict.fromkeys(column.name for column in matches))
@@ -146,7 +149,10 @@ class Columns:
         return empty
 
     def first_of(self, keys: Sequence[str], role: str) -> DataColumn | None:
-        """By preference. ADaM's datetime gives way to its date, where that is more complete."""
+        """The column of the first of these names that the table has.
+
+        ADaM's datetime gives way to its date, where that is more complete.
+        """
         found = (column for key in keys if (column := self._one_of([key], role)))
         first = next(found, None)
         if first is None or role in self.failed:

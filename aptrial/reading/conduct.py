@@ -125,7 +125,7 @@ def check_conduct(
 
 
 def with_cutoffs(design: Design, trial: TrialData, faults: list[Fault]) -> TrialData:
-    """With conduct.update_cutoffs on its clock. Anything wrong with them is added to `faults`."""
+    """The trial with conduct.update_cutoffs on its clock. Their faults are added to `faults`."""
     stated, key = design.conduct.update_cutoffs, "conduct.update_cutoffs"
     if not stated or trial.enrolled is None or key in rule_of(design).unused_keys():
         return trial

@@ -41,7 +41,10 @@ ONE_DELAY = "Every outcome time is recruitment plus the same delay"
 
 @dataclass
 class Contents:
-    """Parts are None where the table lacks them, or where a fault has been reported."""
+    """What the table's columns hold, in the order of the file.
+
+    Parts are None where the table lacks them, or where a fault has been reported.
+    """
 
     hints: Hints
     endpoint: str | None = None
@@ -103,6 +106,7 @@ def _reordered(by_arm: Floats | None, order: Ints) -> Floats | None:
 
 
 def read_contents(columns: Columns, stated: Stated, control: str | None, blind: bool) -> Contents:
+    """Reads every column that has a role. Problems go to the table's feedback."""
     contents = Contents(Hints(patients=len(columns.table)))
     if not blind:
         _read_assignments(contents, columns, stated, control)

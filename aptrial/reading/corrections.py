@@ -34,7 +34,7 @@ _AS_THE_OUTCOME = (
 
 @dataclass
 class Corrections:
-    """An entry for each row of the table."""
+    """First reports, withdrawals and errors, with an entry for each row of the table."""
 
     first_reported: Floats
     """The final outcome where it was never changed, and NaN where it was first left blank."""
@@ -52,7 +52,7 @@ class Corrections:
         return np.asarray(np.any([self.changed, *flags], axis=0))
 
     def applied(self, trial: TrialData, order: Ints) -> TrialData:
-        """`trial` has the table's rows in this order."""
+        """The trial with these corrections. It has the table's rows in this `order`."""
         withdrawn, in_error = (
             x if x is None else x[order] for x in (self.withdrawn, self.in_error)
         )

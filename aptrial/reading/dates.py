@@ -45,6 +45,7 @@ class Written:
         return bool(moment and moment.day <= 12 and moment.day != moment.month)
 
     def under(self, order: str) -> datetime | None:
+        """The date under this order of day, month and year; None if that makes no date."""
         year, month, day = (self.parts[i] for i in ORDERS[self.order or order])
         if self.short_year:
             year += 1900 if year >= CENTURY_PIVOT else 2000
@@ -57,7 +58,7 @@ class Written:
 
 
 def split_date(cell: str) -> Written | None:
-    """None for a cell that does not have the form of a date."""
+    """The parts of a date, or None for a cell that does not have the form of one."""
     text = " ".join(unicodedata.normalize("NFKC", cell[:80]).lower().removeprefix("'").split())
     text, clock = WEEKDAY.sub("", text), None
     if found := CLOCK.search(text):

@@ -34,6 +34,7 @@ def design_path(data: TrialFiles | None, design: DesignSource | None) -> Path | 
 
 
 def read_design(design: DesignSource | None, settings: Mapping[str, object]) -> Stated:
+    """What a file, a mapping or a `Design` states, with `settings` laid over it."""
     if isinstance(design, str | PathLike):
         name = Path(design).name
         tables, assumed = _parse(Path(design))

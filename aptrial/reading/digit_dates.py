@@ -25,7 +25,7 @@ SHEET_EPOCH = datetime(1899, 12, 30)
 
 
 def punctuated(cell: str) -> str:
-    """080123 as 08/01/23. A zero that a spreadsheet took from the front is put back."""
+    """Digits with a date's slashes: 080123 as 08/01/23. A lost leading zero is put back."""
     if stamp := STAMP.fullmatch(cell):
         cell = f"{stamp[1]} {stamp[2]}:{stamp[3]}:{stamp[4] or '00'}{stamp[5]}"
     if not (found := DIGITS.fullmatch(cell)):
@@ -38,7 +38,7 @@ def punctuated(cell: str) -> str:
 
 
 def holds_digit_dates(column: DataColumn, stated_order: str | None) -> bool:
-    """Where they might as well be plain numbers, the question is reported."""
+    """Whether the cells are dates such as 080123. If they may be numbers, the user is asked."""
     cells = column.labels()[:500]
     digits = [cell for cell in cells if punctuated(cell) != cell]
     if stated_order == "none" or not digits:
@@ -67,7 +67,7 @@ def _fit(cells: list[str], order: str, *, any_span: bool) -> bool:
 
 
 def restore_counted_dates(column: DataColumn, stated_order: str | None) -> None:
-    """For a column that should hold dates, but may have lost its format and show bare counts."""
+    """Rewrites counts of days or seconds as dates, in a column of dates that lost its format."""
     numbers = {cell: parse_number(cell) for cell in column.labels()}
     if not numbers or None in numbers.values():
         return

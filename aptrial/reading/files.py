@@ -34,6 +34,7 @@ def further(with_data: WithData) -> tuple[Data, ...]:
 
 
 def together(data: Data, with_data: WithData) -> TrialFiles:
+    """One table as it is, or several as `SeveralFiles`."""
     others = further(with_data)
     return SeveralFiles((data, *others)) if others else data
 

@@ -22,7 +22,10 @@ FEWEST_OTHERS = 5
 
 
 def warn_of_missing_codes(column: DataColumn, values: Floats, stated: tuple[str, ...]) -> None:
-    """`stated` is `values.missing`, which the remedy must repeat to keep it."""
+    """Warns of values that look like missing codes, and lie apart from the rest.
+
+    `stated` is `values.missing`, which the remedy must repeat to keep it.
+    """
     known = values[~np.isnan(values)]
     suspects = [x for x in np.unique(known).tolist() if CODE.fullmatch(cell_text(x))]
     others = known[~np.isin(known, suspects)]

@@ -29,6 +29,7 @@ def add_notices(
     *,
     blind: bool,
 ) -> None:
+    """Adds the warnings and decisions that can be given only once the whole trial is read."""
     _on_assumptions(completed, trial, outcomes)
     _on_settings(completed, trial, columns.table, blind)
     for table in columns.table.parts or [columns.table]:

@@ -29,6 +29,8 @@ PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 @dataclass(frozen=True)
 class Numbers:
+    """A column read as numbers."""
+
     values: Floats
     """NaN where the cell is missing or is not a number."""
     unreadable: Bools
@@ -69,7 +71,10 @@ def read_numbers(
     labels: Mapping[str, float] = {},
     percent: bool = False,
 ) -> Numbers:
-    """`labels` are folded words that stand for numbers. The caller reports unreadable cells."""
+    """Reads a column as numbers.
+
+    `labels` are folded words that stand for numbers. The caller reports unreadable cells.
+    """
     if column.bulk is not None:
         return _in_bulk(column.bulk)
     distinct = {_identity(cell): cell for cell in column.cells}

@@ -31,7 +31,10 @@ class OpenFile:
 def open_trial(
     data: TrialFiles, stated: Stated, arms: Collection[str], feedback: Feedback, *, blind: bool
 ) -> tuple[DataTable, DataSource]:
-    """`arms` are all the names that the user gave for arms."""
+    """The trial's one table, joined and narrowed to the chosen rows, and where it came from.
+
+    `arms` are all the names that the user gave for arms.
+    """
     the_list, *others = open_files(data, stated, feedback)
     names, table = stated.table(ColumnsSpec), the_list.table
     labels = stated.table(ValuesSpec)
@@ -49,7 +52,7 @@ def open_trial(
 
 
 def open_files(data: TrialFiles, stated: Stated, feedback: Feedback) -> list[OpenFile]:
-    """The randomisation list first. The order of all follows from their contents alone."""
+    """Opens each file. The randomisation list comes first, and contents alone decide the order."""
     parts, spec = parts_of(data), stated.table(FileSpec)
     if len(parts) == 1:
         files = [_open(parts[0], spec, stated, feedback)]

@@ -17,7 +17,7 @@ CLOCKS_GO_BACK = (3, 4, 10, 11)
 
 
 def enrolment_order(patients: int, blocks: Ints | None, enrolled: Floats | None) -> Ints:
-    """By block, then by time of enrolment, then as in the file."""
+    """The rows in order of enrolment: by block, then by time, then as in the file."""
     keys = [key for key in (np.arange(patients), enrolled, blocks) if key is not None]
     return np.lexsort(keys).astype(np.int64)
 
@@ -31,7 +31,7 @@ def warn_of_order(
     has_blocks: bool,
     blind: bool,
 ) -> None:
-    """Order matters only through the block that it puts each patient in."""
+    """Warns where the order is in doubt, if that could put a patient in another block."""
     ends = np.cumsum([design.allocation.burn_in, *design.block_sizes])
     block = np.searchsorted(ends, np.arange(len(trial)), side="right")
     if has_blocks:

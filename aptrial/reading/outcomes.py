@@ -36,6 +36,8 @@ PENDING = "Leave the cell empty if the outcome is not yet known"
 
 @dataclass(frozen=True)
 class OutcomeColumn:
+    """The outcomes in the order of the file, with the column that they were read from."""
+
     column: DataColumn
     values: Floats
     """NaN where pending, or where a fault has been reported."""
@@ -48,7 +50,7 @@ class OutcomeColumn:
 
 
 def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) -> str | None:
-    """None where the table leaves it open; the question has then been reported."""
+    """The type of endpoint that the table suggests. If it leaves that open, the user is asked."""
     stated = columns.stated
     if stated.time or stated.event or stated.censored:
         return usual_endpoint("time")

@@ -9,7 +9,10 @@ NO_IDENTIFIER = f"If the column does not identify patients, set {setting('column
 
 
 def read_patients(columns: Columns) -> tuple[str, ...] | None:
-    """Repeats are left to `unused.people`, since any other column may be the true identifier."""
+    """Each row's identifier, or None without such a column.
+
+    Repeats are left to `unused.people`, since any other column may be the true identifier.
+    """
     if (column := columns.filled("patient")) is None:
         return None
     column.use("patient", "identifiers")

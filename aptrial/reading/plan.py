@@ -26,7 +26,7 @@ _MOST_SUBGROUPS = 30
 
 @dataclass(frozen=True)
 class PlanReader:
-    """Its arrays are in the order of the table's rows."""
+    """Reads the columns of the analysis plan, as arrays in the order of the table's rows."""
 
     columns: Columns
     design: Design
@@ -34,7 +34,7 @@ class PlanReader:
     """The same files, with the rows of another ADaM parameter."""
 
     def baseline(self) -> dict[str, Floats | Labels]:
-        """Those columns that the rule's own settings have not read."""
+        """The baseline columns by name, but for the stratum and covariates, already read."""
         named, found = self.design.columns, dict[str, Floats | Labels]()
         for name in self.design.baseline_columns:
             if name in (named.stratum, *named.covariates) or not (column := self._column(name)):
@@ -55,7 +55,10 @@ class PlanReader:
         return found
 
     def analysis(self, spec: AnalysisSpec, *, blind: bool) -> AnalysisData:
-        """Blind work reads only safety outcomes, and in everybody: a population may be one arm."""
+        """The population, subgroups and outcome of one analysis.
+
+        Blind work reads only safety outcomes, and in everybody: a population may be one arm.
+        """
         population = np.ones(len(self.columns.table), dtype=bool)
         for name, labels in () if blind else spec.rows.items():
             if column := self._column(name):

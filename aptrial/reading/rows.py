@@ -29,9 +29,10 @@ _POPULATION = re.compile(
 def choose_rows(
     columns: Columns, spec: FileSpec, arms: Collection[str], *, blind: bool, is_list: bool = True
 ) -> None:
-    """`arms` are all the names that the user gave for arms.
+    """Narrows the table to the rows that `file.rows` and `file.paramcd` choose.
 
-    A patient who loses every row of a file that is not the list stays in the trial.
+    `arms` are all the names that the user gave for arms. A patient who loses every row of a file
+    that is not the list stays in the trial.
     """
     table, stated = columns.table, columns.stated.patient
     identifiers = (column for column in table.columns if is_identifier_name(column.name))
@@ -140,7 +141,7 @@ def _spellings(column: DataColumn) -> dict[str, set[str]]:
 
 
 def rows_with(column: DataColumn, labels: tuple[str, ...], key: str) -> Bools:
-    """`key` says what asked for them."""
+    """Which rows have one of these labels. `key` names the setting, for a label that none has."""
     spellings, kept = _spellings(column), np.zeros(len(column.cells), dtype=bool)
     for label in labels:
         found = np.array([fold(label) in spellings[cell] for cell in column.calculated().cells])

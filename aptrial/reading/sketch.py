@@ -49,7 +49,10 @@ class Sketch:
 def sketch_design(
     data: TrialFiles, settings: Mapping[str, object], control: str | None
 ) -> Sketch | None:
-    """None where the trouble is not about which column is which, or which arm is control."""
+    """A draft design for `aptrial init`, with the keys that the user must supply.
+
+    None where the trouble is not about which column is which, or which arm is control.
+    """
     stated, feedback, needed = read_design(None, settings), Feedback(), {}
     if stated.faults:
         return None

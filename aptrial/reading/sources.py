@@ -58,7 +58,7 @@ UNREAD = {
 def open_table(
     data: Data, spec: FileSpec, columns: ColumnsSpec, feedback: Feedback, *, log: bool = False
 ) -> tuple[DataTable, DataSource]:
-    """With `log`, the table may be very long, and mostly probabilities."""
+    """One file's table, and its name and hash. With `log`, it may be a very long log."""
     if log and isinstance(data, str | PathLike):
         path, is_log = Path(data), partial(holds_probabilities, stated=columns)
         if table := read_long_log(path, spec, known_names(columns), is_log, feedback):

@@ -59,6 +59,8 @@ def cell_text(value: object) -> str:
 
 @dataclass(eq=False)
 class DataColumn:
+    """A column of text cells, with what the file says of it and how it has been read."""
+
     name: str
     cells: list[str]
     table: "DataTable" = field(repr=False)
@@ -77,7 +79,7 @@ class DataColumn:
     uncalculated: set[int] = field(default_factory=set)
     """The numbers of rows whose formula was never calculated."""
     doubtful: set[int] = field(default_factory=set)
-    """The same, where that only may be so."""
+    """The numbers of rows whose formula may never have been calculated."""
     takes_codes: bool = True
     """Whether a number in `values.missing`, such as 9, means missing here too."""
     bulk: Floats | None = None
@@ -95,6 +97,7 @@ class DataColumn:
         return self.reading == NOT_USED
 
     def use(self, role: str | None, reading: str) -> None:
+        """Records the column's role, and in words how it was read."""
         self.role, self.reading = role, reading
 
     def where_true(self, test: Callable[[str], bool]) -> Bools:
@@ -117,7 +120,10 @@ class DataColumn:
         return found
 
     def calculated(self) -> Self:
-        """Refuses at once if it holds formulas with no result: other complaints would mislead."""
+        """The column itself, unless it has formulas with no result.
+
+        Those are refused at once, as other complaints would mislead.
+        """
         if rows := self.uncalculated.intersection(self.table.rows):
             raise DataError(
                 f"{self.table.name}, {row_list(list(rows))}, column {quoted(self.name)}: formulas "
@@ -168,6 +174,8 @@ class DataColumn:
 
 @dataclass
 class DataTable:
+    """The columns of one file, or of several once they are joined."""
+
     name: str
     rows: list[int]
     """The number of each row, as the user's spreadsheet shows it."""
@@ -200,7 +208,7 @@ class DataTable:
         return row_list([self.rows[i] for i in positions])
 
     def add_empty_row(self) -> None:
-        """One that the file does not have, and so is numbered 0."""
+        """Adds a row that the file does not have, and so is numbered 0."""
         self.rows.append(0)
         self.index = self.index and [*self.index, ""]
         for column in self.columns:

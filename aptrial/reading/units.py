@@ -40,7 +40,10 @@ def unit_named(word: str) -> str | None:
 
 
 def unit_within(title: str) -> str | None:
-    """As in "Survival (months)", "Days to death" or "os_weeks", but not "Alive at 6 months"."""
+    """The unit of time that a column's title names, if any.
+
+    As in "Survival (months)", "Days to death" or "os_weeks", but not "Alive at 6 months".
+    """
     text = fold(title).replace("(s)", "s")
     words = name_words(title.replace("(s)", "s"))
     found = re.findall(r"[(\[](?:in )?([a-z]+)[)\]]", text) or re.findall(r"\bin ([a-z]+)", text)

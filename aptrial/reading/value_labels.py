@@ -12,7 +12,10 @@ from aptrial.words.text import listed
 
 
 def apply_value_labels(columns: Columns, values: ValuesSpec, arms: Collection[str]) -> None:
-    """`arms` are all the names that the user gave for arms."""
+    """Replaces codes by their labels, in each column where the labels are what is meant.
+
+    `arms` are all the names that the user gave for arms.
+    """
     censoring = {"censored", "cnsr", name_key(columns.stated.censored or "censored")}
     stated = {fold(label) for label in (*values.outcome, *values.event)}
     for column in columns.table.columns:

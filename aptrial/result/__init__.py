@@ -1,1 +1,1 @@
-"""What an analysis found. The terminal, JSON, HTML and PDF are all made from these values."""
+"""The models of stored results. The terminal, JSON, HTML, PDF and Word are all made from them."""

@@ -43,11 +43,12 @@ class Provenance(Record):
     created: datetime
     versions: dict[str, str]
     digest: str | None = None
-    """The SHA-256 of the rest of the result. None for a simulation, and before release 0.2."""
+    """The SHA-256 of the rest of the result. None for a simulation, for an update between blocks,
+    and before release 0.2."""
 
 
 class Result(Record):
-    """A trial's allocation probability tests."""
+    """The analysis of one trial: its verdicts, and all that they rest on."""
 
     format: Literal[1] = 1
     kind: Literal["analysis"] = "analysis"
@@ -113,14 +114,14 @@ class Result(Record):
 
     @property
     def of_the_rule(self) -> Self:
-        """As it would be with no primary analysis."""
+        """The result as it would be had the test of the rule's own outcome been primary."""
         if self.allocation_test is None:
             return self
         return self.model_copy(update=dict(self.allocation_test) | {"allocation_test": None})
 
     @property
     def of_the_verdict(self) -> Self:
-        """With the parts that the verdicts rest on in place of those of the rule's outcome."""
+        """The result with the primary analysis's parts in place of those of the rule's outcome."""
         if self.primary_analysis is None:
             return self
         of_a_model = "sensitivity", "robustness", "other_sds", "strata", "posteriors", "envelopes"

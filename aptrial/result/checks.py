@@ -108,6 +108,8 @@ class LogCheck(Record):
 
 
 class Checks(Record):
+    """The design checks: of the log and the assignments against the rule, or of a log alone."""
+
     logged: LoggedCheck | None
     """None where no probabilities were logged."""
     assignments: AssignmentCheck | None

@@ -7,7 +7,7 @@ from aptrial.result.skipped import Skipped
 
 
 class Interval(Record):
-    """None is an end that the data do not bound."""
+    """A two-sided interval. None is an end that the data do not bound."""
 
     low: float | None
     high: float | None
@@ -59,7 +59,7 @@ class Regression(Record):
 
 
 class Effect(Record):
-    """One experimental arm less control or, for a hazard, over control."""
+    """The treatment effect: one experimental arm less control or, for a ratio, over control."""
 
     arm: str
     measure: str
@@ -67,7 +67,7 @@ class Effect(Record):
     benefit: Literal["higher", "lower"]
     """The values of the measure that favour the arm."""
     level: float
-    """Of both intervals. They are two-sided, and allow for looks only under stopping thresholds."""
+    """Of every interval, which is two-sided. Only that of `calibrated` can allow for looks."""
     estimate: float | None
     """None if it is infinite or undefined. It is the regression's if `weighted_interval` is given.
     Otherwise it is from the arms' totals: for times, the ratio of events per time at risk."""
@@ -90,7 +90,7 @@ class Effect(Record):
 
     @property
     def quoted_estimate(self) -> float | None:
-        """The one on page one."""
+        """The estimate on page one."""
         if self.leading_regression:
             return self.leading_regression.estimate
         median = self.calibrated.median_unbiased if self.calibrated else None
@@ -98,7 +98,7 @@ class Effect(Record):
 
     @property
     def quoted_interval(self) -> Interval | None:
-        """The one on page one. It allows for the design, unless it is `naive_interval`."""
+        """The interval on page one. It allows for the design, unless it is `naive_interval`."""
         if self.leading_regression:
             return self.leading_regression.interval
         if self.calibrated:

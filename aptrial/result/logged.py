@@ -34,6 +34,8 @@ class LoggedComparison(Record):
 
 
 class Logged(Record):
+    """What the logged probabilities show of each comparison."""
+
     comparisons: tuple[LoggedComparison, ...]
     patients_per_point: int
     """With a log alone, `trajectory` holds means over this many patients at a time."""

@@ -108,7 +108,7 @@ class Look(ArmAtLook, Stop):
 
     @property
     def standings(self) -> tuple[ArmAtLook, ...]:
-        """One for each experimental arm."""
+        """The statistic of each experimental arm at this look."""
         return self.arms or (self,)
 
 

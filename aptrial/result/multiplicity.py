@@ -6,7 +6,7 @@ from aptrial.record import Record
 
 
 class PartialNull(Record):
-    """Some experimental arms equal control, and the others do not. Of the primary statistic."""
+    """The primary test where some experimental arms equal control, and the others do not."""
 
     null_arms: tuple[str, ...]
     others: Literal["far-worse", "worse", "better", "as-observed"]
@@ -23,6 +23,8 @@ class PartialNull(Record):
 
 
 class ArmUnderPartialNulls(Record):
+    """How one arm's conclusion fares under the partial nulls."""
+
     arm: str
     worst_p_value: float
     """The largest of its adjusted p-value and its p-values under the partial nulls."""
@@ -31,7 +33,7 @@ class ArmUnderPartialNulls(Record):
 
 
 class Multiplicity(Record):
-    """Calibration under the global null guarantees weak control only; this looks further."""
+    """The family-wise error under partial nulls, which calibration does not guarantee."""
 
     control: Literal["weak", "weak-and-partial-nulls-tried"]
     """The second where no partial null put the family-wise error clearly above alpha. That is

@@ -118,7 +118,7 @@ class DoseResponse(Record):
 
 
 class PlannedAnalysis(Record):
-    """What one analysis is of. Its tests and effects are rows of `analyses`."""
+    """The description of one planned analysis. Its tests and effects are rows of `analyses`."""
 
     name: str
     role: Role

@@ -42,21 +42,21 @@ class Critical(Record):
 
 
 class CriticalValue(Critical):
-    """Under the pooled null. A discrete statistic leaves `type_i_error` short of alpha."""
+    """A critical value under the pooled null. Ties leave `type_i_error` short of alpha."""
 
     primary: bool
     """This row decides the trial."""
 
 
 class CriticalAtNull(Critical):
-    """Every arm has the parameter `null`."""
+    """A critical value where every arm has the parameter `null`."""
 
     null: float
     origin: Literal["grid", "pooled", "stated"]
 
 
 class Pooled(Record):
-    """Nothing here depends on who had which arm, or on the order of the outcomes."""
+    """A blinded result. Nothing in it depends on who had which arm, or on the outcomes' order."""
 
     format: Literal[1] = 1
     kind: Literal["pooled"] = "pooled"

@@ -12,7 +12,7 @@ SCEPTICS_SHARE = 0.25
 
 
 class Posterior(Record):
-    """Of one experimental arm's effect, as `effects` measures it. It decides nothing."""
+    """The posterior of one arm's effect, as `effects` measures it. It decides nothing."""
 
     arm: str
     stance: Stance

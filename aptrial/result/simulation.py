@@ -100,7 +100,7 @@ class Enrolment(Record):
 
 
 class Performance(Record):
-    """One way of allocating, under one truth."""
+    """The operating characteristics of one way of allocating, under one truth."""
 
     share: dict[str, float]
     """The mean fraction of patients on each arm."""

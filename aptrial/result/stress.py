@@ -33,7 +33,7 @@ class Drift(Record):
 
 
 class DriftRow(OtherNull, Drift):
-    """The arms do not differ, but they drift."""
+    """The test under a null in which the arms do not differ, but drift together."""
 
 
 class DriftEstimate(Record):
@@ -58,7 +58,7 @@ class TrendFinding(Record):
 
 
 class TimeTrends(Record):
-    """Patients change as the trial goes on."""
+    """The sensitivity analysis for patients who change as the trial goes on."""
 
     skipped: Skipped | None = None
     scale: str | None = None
@@ -70,7 +70,7 @@ class TimeTrends(Record):
 
 
 class WrongModels(Record):
-    """Outcomes have the pooled estimate, but not the distribution that the design assumes."""
+    """The sensitivity analysis for outcomes that lack the distribution the design assumes."""
 
     skipped: Skipped | None = None
     rows: tuple[StressRow, ...] = ()
@@ -114,7 +114,7 @@ class TippingPoint(Record):
 
 
 class MissingOutcomes(Record):
-    """Blank outcomes, and what became of dropouts, are unlike the known ones."""
+    """The sensitivity analysis for blank outcomes and dropouts that are unlike the known ones."""
 
     skipped: Skipped | None = None
     arms: tuple[TippingPoint, ...] = ()
@@ -122,7 +122,7 @@ class MissingOutcomes(Record):
 
 
 class StressTests(Record):
-    """Each is of the primary statistic, under pooled calibration.
+    """The sensitivity analyses of the primary statistic, under pooled calibration.
 
     With several experimental arms, findings and completions use adjusted p-values.
     """
@@ -133,7 +133,7 @@ class StressTests(Record):
 
 
 class Challenge(Record):
-    """Whether one arm's conclusion stands up to one doubt."""
+    """Whether one arm's conclusion stands up to one sensitivity analysis."""
 
     name: ChallengeName
     arm: str

@@ -76,7 +76,7 @@ class TestRow(Calibrated):
 
     @property
     def can_reject(self) -> bool:
-        """In the tail where the statistic lies."""
+        """Whether the test can reach alpha at all, in the tail where the statistic lies."""
         return self.deciding_smallest_p is None and self.unreachable != self.direction
 
 
@@ -95,14 +95,14 @@ class OtherNull(Calibrated):
 
 
 class SensitivityRow(OtherNull):
-    """Every arm has the parameter `null`."""
+    """A test calibrated where every arm has the parameter `null`."""
 
     null: float
     origin: Literal["grid", "pooled", "stated"]
 
 
 class StressRow(OtherNull):
-    """The null departs from the design's model."""
+    """A test calibrated under a null that departs from the design's model."""
 
     kind: str
     """"sd": the true SDs are not the stated ones. `WrongModels` has the other kinds."""

@@ -122,5 +122,5 @@ WARNINGS = {
 
 
 def kind_of(code: str) -> WarningKind:
-    """A code from another release is a caution, and is kept out of open reports."""
+    """How to treat a warning. A code from another release is a caution, and is never open."""
     return WARNINGS.get(code, _CLOSED)

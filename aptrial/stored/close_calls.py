@@ -115,6 +115,7 @@ class CloseCalls:
                 self._arms.setdefault(label, set()).update(arms)
 
     def explain(self, pair: ValuePair) -> bool:
+        """Whether this difference may follow from a value that moved within its error."""
         row, _, key = pair.place.path.rpartition(".")
         if key in _DECIDED_BY:
             return f"{row}.{_DECIDED_BY[key]}" in self._crossed

@@ -64,7 +64,7 @@ class Verification:
 def compare(
     stored: Result | Pooled, again: Result | Pooled, kept: Collection[str] = ()
 ) -> Verification:
-    """`kept` are assumed keys that the rerun was given."""
+    """Sets a stored result against its rerun. `kept` are assumed keys that the rerun was given."""
     earlier = earlier_release(stored)
     corrections = _corrections_since(earlier, again)
     differences, compared = [], 0
@@ -146,7 +146,7 @@ def other_data(stored: Result | Pooled, hashes: Sequence[str | None]) -> list[st
 
 
 def other_files(stored: Result | Pooled, hashes: Sequence[str]) -> str:
-    """Of more or fewer files than were analysed."""
+    """The message for a rerun with more or fewer files than were analysed."""
     data = stored.data
     said = f"The result was made from {counted(len(data.names), 'file')} ({listed(data.names)})"
     if len(hashes) > len(data.names):

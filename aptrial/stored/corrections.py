@@ -14,6 +14,8 @@ from aptrial.stored.releases import Release
 
 @dataclass(frozen=True)
 class Correction:
+    """A change that a release made to results, which `verify` reports, and does not fail."""
+
     release: Release
     """The first that has it."""
     applies: Callable[[Result], bool]
@@ -28,7 +30,7 @@ class Correction:
         return any(map(place.under, self.paths)) and not any(map(place.under, self.spares))
 
     def adds(self, pair: ValuePair) -> bool:
-        """Whether it names a key or a warning that the stored result lacks, and that has news."""
+        """Whether it names a key or warning that the stored result lacks, and that is not empty."""
         name = ".".join(pair.place.keys)
         names = [f"{name}:{term}" for term in pair.place.terms] if pair.is_row else [name]
         return pair.stored is Absent and bool(pair.recomputed) and bool({*names} & {*self.paths})

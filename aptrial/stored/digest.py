@@ -17,7 +17,10 @@ def with_digest(result: Verifiable) -> Verifiable:
 
 
 def digest_fits(result: Result | Pooled) -> bool:
-    """The file of an earlier release gains later keys as it is opened, so it is tried without."""
+    """Whether the result is as it was written.
+
+    The file of an earlier release gains later keys as it is opened, so it is also tried without.
+    """
     return any(
         _digest(result.model_dump(mode="json", exclude_unset=as_read)) == result.provenance.digest
         for as_read in (False, True)

@@ -16,6 +16,8 @@ _IDENTITY = (
 
 @dataclass(frozen=True)
 class Place:
+    """Where a value stands in a result."""
+
     path: str = ""
     """Such as tests[last-block, ECMO, pooled].p_value."""
     keys: tuple[str, ...] = ()
@@ -52,7 +54,7 @@ def _places(place: Place, items: list[Any]) -> Iterator[Place]:
 
 
 class Absent:
-    """What the other result has, and this one lacks."""
+    """Stands for a key or a row that one result lacks, and the other has."""
 
 
 Records = tuple[dict[str, Any], dict[str, Any]]
@@ -82,6 +84,7 @@ class ValuePair:
 def pairs(
     stored: Any, again: Any, place: Place, is_row: bool = False, within: tuple[Records, ...] = ()
 ) -> Iterator[ValuePair]:
+    """Walks two results as JSON, and gives each value of one beside that of the other."""
     if isinstance(stored, dict) and isinstance(again, dict):
         within = (stored, again), *within
         for key in stored | again:

@@ -16,7 +16,7 @@ def release_of(version: str) -> Release | None:
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """What a release wrote. Where its result lacks one of these, that was taken out."""
+    """What a release could write. If its result lacks one of these, that is a difference."""
 
     terms: str
     """Its warnings, statistics, challenges and scenarios."""

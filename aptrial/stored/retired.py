@@ -7,7 +7,10 @@ from aptrial.result.pooled import Pooled
 
 
 def retired_warnings(result: Result | Pooled) -> list[Notice]:
-    """That release gave `cannot-reject` for each test that could not, the primary one first."""
+    """The warnings in a result of release 0.1.0 that would no longer be given.
+
+    That release gave `cannot-reject` for each test that could not, the primary one first.
+    """
     if not isinstance(result, Result) or result.provenance.versions.get("aptrial") != "0.1.0":
         return []
     codes = {"cannot-reject", "permutation-unavailable"}

@@ -14,7 +14,7 @@ from aptrial.words.text import listed
 
 
 def adapter(key: str) -> TypeAdapter[Any]:
-    """Validates one key apart from the others, so that each fault gets its own sentence."""
+    """A validator of one key apart from the others, so that each fault gets its own sentence."""
     return _adapter(key, _registered(key))
 
 

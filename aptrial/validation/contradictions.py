@@ -29,6 +29,7 @@ DELAYS = ("delay", "delay_patients", "delay_blocks")
 
 
 def contradictions(design: Design) -> list[Fault]:
+    """The faults of every check, but for those of keys that the rule does not use."""
     unused = set(rule_of(design).unused_keys())
     return [fault for check in _CHECKS for fault in check(design) if fault.key not in unused]
 

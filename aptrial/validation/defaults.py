@@ -1,4 +1,4 @@
-"""Completes a stated design from the data and the paper's defaults."""
+"""Completes a stated design from the data and the defaults."""
 
 import math
 from dataclasses import dataclass, field
@@ -38,6 +38,8 @@ class Hints:
 
 @dataclass(frozen=True)
 class Completed:
+    """A design with every key filled in, the keys that were assumed, and all its faults."""
+
     design: Design
     """Where there are faults, it holds stand-ins, and serves only to find more of them."""
     assumed: tuple[str, ...]
@@ -81,7 +83,7 @@ def complete(stated: Stated, hints: Hints) -> Completed:
 
 
 def is_replayable(stated: Stated) -> bool:
-    """If not, the table's log stands in for the rule."""
+    """Whether aptrial can run the stated rule. If not, the table's log stands in for it."""
     return issubclass(RULES.get(stated.get("allocation.rule"), Rule), Rule)
 
 

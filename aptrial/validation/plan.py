@@ -1,4 +1,4 @@
-"""What can be wrong with the [[analysis]] tables, and the defaults of their keys."""
+"""What can be wrong with the [[analysis]] tables, and what they take from the design."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -27,7 +27,7 @@ _WIDEST_LOG_MARGIN = 0.6
 
 
 def key_problems(tables: object) -> Iterator[str]:
-    """Of tables that could not be validated."""
+    """A sentence for each wrong key in [[analysis]] tables that failed validation."""
     if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
         yield "write each analysis under a line [[analysis]], with two pairs of brackets."
         return
@@ -52,11 +52,12 @@ def _problem(table: dict[str, object], key: str, complaint: str) -> str:
 
 
 def type_of(design: Design, spec: AnalysisSpec) -> str:
+    """The type of the analysis's outcome: as stated, or else that of the rule's own."""
     return spec.type or endpoint_of(design).outcome_type
 
 
 def takes_the_margin(design: Design, spec: AnalysisSpec) -> bool:
-    """test.margin is on the scale of the rule's own outcome."""
+    """Whether test.margin applies to the analysis. It is on the scale of the rule's outcome."""
     is_same = not spec.has_own_outcome and type_of(design, spec) == endpoint_of(design).outcome_type
     return is_same and not spec.doses and spec.role != "safety"
 

@@ -27,6 +27,8 @@ _LISTS = (
 
 @dataclass
 class Stated:
+    """The keys that the user gave, in a file or by flag, and the faults of each by itself."""
+
     file: str | None = None
     """The name of the design file."""
     values: dict[str, Any] = field(default_factory=dict)
@@ -47,6 +49,7 @@ class Stated:
         return spec.model_validate(nested(self.values).get(name, {}))
 
     def sentence(self, fault: Fault) -> str:
+        """The fault as the user reads it, with the key and the file that stated it."""
         in_file = self.file and fault.key not in self.overridden
         return f"{f'{self.file}, ' if in_file else ''}{keys.mention(fault.key)}: {fault.message}"
 

@@ -26,7 +26,7 @@ def fold(label: str) -> str:
 
 
 def spelled_out(text: str) -> str:
-    """On one line, with all that is invisible shown: a no-break space may be the very fault."""
+    """The text on one line, with all that is invisible shown: a no-break space may be the fault."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -35,7 +35,7 @@ def shortened(text: str) -> str:
 
 
 def quoted(text: str) -> str:
-    """In straight quotes, as it would be typed in a design file."""
+    """A user's text for a message: shortened, and in straight quotes as in a design file."""
     return f'"{shortened(text)}"'
 
 
@@ -47,7 +47,7 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence to append, or nothing."""
+    """A sentence to append that offers the nearest known word; empty if none is near."""
     close = nearest(word, known)
     return f" Did you mean {quoted(close)}?" if close else ""
 

@@ -25,12 +25,12 @@ def count(value: int) -> str:
 
 
 def counted(value: int, noun: str) -> str:
-    """Such as "1 patient" or "1,200 patients"."""
+    """A number with its noun, such as "1 patient" or "1,200 patients"."""
     return f"{value:,} {noun}{'' if value == 1 else 's'}"
 
 
 def fixed(value: float, decimals: int) -> str:
-    """With a true minus sign, and never a negative zero."""
+    """So many decimals, with a true minus sign, and never a negative zero."""
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
@@ -63,7 +63,7 @@ def level(share: float) -> str:
 
 
 def plain_p(p: float, alpha: float) -> str:
-    """Two or three significant digits, or as many more as keep it on its own side of alpha."""
+    """A p-value to two or three digits, or as many more as keep it on its own side of alpha."""
     if p == alpha:
         p = alpha = float(f"{p:.3g}")
     shown = (f"{p:#.{digits}g}" for digits in itertools.count(2 + (p >= 0.1)))

@@ -14,7 +14,7 @@ def printable(text: str) -> str:
 
 
 def width(text: str) -> int:
-    """In terminal columns: two for a CJK character, none for a combining accent."""
+    """The width in terminal columns: two for a CJK character, none for a combining accent."""
     return sum(
         0 if unicodedata.combining(char) else 2 if unicodedata.east_asian_width(char) in "WF" else 1
         for char in text
@@ -44,7 +44,7 @@ def listed(items: Iterable[str], last: str = "and", most: int = 12) -> str:
 
 
 def replaced(text: str, names: Mapping[str, str]) -> str:
-    """With each name changed, all at once, so that one may be part of another."""
+    """The text with each name changed, all at once, so that one may be part of another."""
     pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     return re.sub(pattern, lambda found: names[found[0]], text) if names else text
 
@@ -63,5 +63,5 @@ def sentences(*parts: str) -> str:
 
 
 def moment(as_of: str) -> str:
-    """The last second of a day reads better as the day."""
+    """A stored time for display. The last second of a day reads better as the day."""
     return as_of.removesuffix(" 23:59:59")

@@ -1,1 +1,1 @@
-"""One module for each family of files. Each gives a `Table` of text cells."""
+"""One module for each family of files. Each gives a `DataTable` of text cells."""

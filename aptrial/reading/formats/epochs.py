@@ -12,7 +12,7 @@ DAY = 86_400
 
 
 def since(epoch: datetime, seconds: float) -> Meaning:
-    """For a count of units that last so many seconds. Keeps milliseconds, and drops noise."""
+    """A converter from a count of units, each so many seconds long, to the nearest millisecond."""
     return lambda count: epoch + timedelta(milliseconds=round(count * seconds * 1000))
 
 
@@ -66,7 +66,7 @@ def meaning_of(display: str | None, formats: Formats) -> Meaning | None:
 
 
 def converted(values: Sequence[Any], meaning: Meaning | None) -> Sequence[Any]:
-    """A number that can be no date stays a number, and is refused if the column is used."""
+    """The values as dates or durations. One that can be neither stays a number, to be refused."""
     if meaning is None:
         return values
 

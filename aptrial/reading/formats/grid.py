@@ -48,7 +48,7 @@ def build_table(
     feedback: Feedback,
     separator: str | None,
 ) -> DataTable:
-    """Rows with no `separator` come from a sheet, where their length means nothing."""
+    """The table under the header. A sheet has no `separator`, and rows of any length."""
     first = list(islice(rows, HEADER_WITHIN))
     if not any(map(any, first)):
         raise DataError(f"{name}: there is no table in it. It needs a header and a row a patient.")

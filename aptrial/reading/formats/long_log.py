@@ -35,7 +35,7 @@ def read_long_log(
     is_log: Callable[[str], bool],
     feedback: Feedback,
 ) -> DataTable | None:
-    """None where the usual reader should have the file."""
+    """The table, with its probabilities as arrays; None to leave it to the usual reader."""
     size = path.stat().st_size if path.is_file() else 0
     if not LONG <= size <= MAX_LOG_BYTES:
         return None

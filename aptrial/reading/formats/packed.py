@@ -22,7 +22,7 @@ ZLIB = rb"x[\x01\x9c\xda]|x\^[\s\S]{0,200}[\x00-\x08]"
 
 
 def unpacked(content: bytes, name: str) -> bytes:
-    """The content itself, if it is not compressed."""
+    """The content decompressed, or as it is if it was not compressed."""
     opener = next((opener for mark, opener in OPENERS.items() if re.match(mark, content)), None)
     if opener is None and not re.match(ZLIB, content):
         return content

@@ -29,7 +29,7 @@ class SheetLayout:
     uncalculated: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
     """By column, the rows whose formula was never calculated."""
     doubtful: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
-    """The same, where that only may be so."""
+    """By column, the rows whose formula may never have been calculated."""
 
 
 @dataclass(frozen=True)

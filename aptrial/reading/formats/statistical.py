@@ -26,6 +26,8 @@ HEADER = b"HEADER RECORD*******"
 
 @dataclass(frozen=True)
 class Package:
+    """One program's file format: its name in messages, pyreadstat's reader, and its dates."""
+
     kind: str
     reader: str
     formats: epochs.Formats
@@ -45,7 +47,7 @@ def read_statistical(
     feedback: Feedback,
     catalog: bytes | None = None,
 ) -> DataTable:
-    """`catalog` is the file in which SAS keeps value labels."""
+    """The table in such a file. `catalog` is the file in which SAS keeps value labels."""
     if package is TRANSPORT and content.count(HEADER + b"MEMB") > 1:
         raise DataError(f"{name}: it holds several data sets. Export the trial's alone.")
     with reading_as(package.kind, name):

@@ -18,6 +18,8 @@ from aptrial.words.text import listed
 
 @dataclass
 class Variable:
+    """A column of typed values, with the labels and missing codes that its file declares."""
+
     name: str
     values: Sequence[Any]
     label: str = ""
@@ -29,7 +31,7 @@ class Variable:
 
 @contextmanager
 def reading_as(kind: str, name: str) -> Iterator[None]:
-    """The libraries raise whatever a damaged file leads them to, and warn of what is not read."""
+    """Turns whatever a library raises on a damaged file into a `DataError`, and hides warnings."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -44,7 +46,7 @@ def reading_as(kind: str, name: str) -> Iterator[None]:
 
 
 def check_shape(rows: int, columns: int, name: str) -> None:
-    """Asked before the values are read. As text, each would take two bytes or more."""
+    """Refuses too large a table before it is read. As text, each value takes two bytes or more."""
     if rows > MAX_ROWS:
         raise too_many_rows(name)
     check_size(2 * rows * columns, name)

@@ -77,7 +77,10 @@ def stated_identifier(tables: Sequence[DataTable], names: ColumnsSpec) -> list[D
 
 
 def find_link(the_list: DataTable, other: DataTable, names: ColumnsSpec) -> IdentifierPair:
-    """By name where that serves, and otherwise by contents. `identifier` is what was stated."""
+    """The columns on which to join two tables: by name if that serves, or else by contents.
+
+    A table's `identifier` is the column that the design stated.
+    """
     ours, theirs = _candidates(the_list, names), _candidates(other, names)
     # A number that starts again at each site is no identifier beside one that does not.
     most = max((len(set(c.cells)) for c in ours if _is_named(c)), default=0)

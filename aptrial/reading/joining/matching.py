@@ -22,7 +22,7 @@ from aptrial.words.numbers import counted
 def check_once_each(
     column: DataColumn, people: list[str], names: ColumnsSpec, spec: FileSpec
 ) -> None:
-    """`people` tells, for each row, whom it is of."""
+    """Reports blank and repeated identifiers. `people` says whose each row is."""
     blank = column.where_true(lambda cell: not cell)
     column.reject(blank, "no identifier", "Fill it in: the files are joined on it.")
     counts = Counter(people)
@@ -44,7 +44,7 @@ def check_once_each(
 def check_all_listed(
     link: IdentifierPair, matched: Collection[str], never_listed: Collection[str]
 ) -> None:
-    """`matched` are the other table's identifiers that the list has."""
+    """Reports the other table's patients whom the list lacks. `matched` are those that it has."""
     ours, theirs = link.listed, link.other
     strangers = theirs.where_true(lambda cell: bool(cell) and cell not in matched)
     twofold = strangers & theirs.where_true(lambda cell: cell not in never_listed)
@@ -82,7 +82,7 @@ def describe_match(link: IdentifierPair, matched: dict[str, str], rows: int) -> 
 
 
 def warn_of_row_numbers(link: IdentifierPair, names: ColumnsSpec) -> None:
-    """Any two columns that count from 1 have their values in common."""
+    """Warns where the join may rest on row numbers: any two columns that count from 1 match."""
     ours, theirs = link.listed, link.other
     stated = names.patient is not None and all(
         column is column.table.identifier for column in (ours, theirs)

@@ -25,7 +25,7 @@ class Reading:
 
     @property
     def unused(self) -> list[DataColumn]:
-        """But for those known to repeat the arm, such as the treatment received."""
+        """The columns with no role, but for those that repeat the arm, such as TRTA."""
         free = (column for column in self.columns.table.columns if column.is_free and column.cells)
         return [column for column in free if not reveals_arms(column.name, self.columns.stated)]
 
@@ -48,7 +48,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A refusal where it is `certain`, and otherwise a warning.
+    """A question about a column: a refusal if it is `certain`, and otherwise a warning.
 
     An open report shows the warning, so that must not quote a cell that could name an arm.
     """

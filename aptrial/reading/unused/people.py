@@ -48,7 +48,10 @@ COINCIDENCE = 1e-4
 
 
 def repeated_people(reading: Reading) -> Iterator[Doubt]:
-    """Beside an identifier that never repeats, but may only number the rows, it takes more."""
+    """Doubts a column that shows someone in several rows.
+
+    Beside an identifier that never repeats, another column needs stronger evidence.
+    """
     unique = next(iter(reading.used_as("patient")), None)
     if unique and (repeated := _repeated(_people(unique))).any():
         yield _refusal(reading, unique, repeated, NO_IDENTIFIER)
