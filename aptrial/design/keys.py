@@ -28,6 +28,9 @@ def _fields() -> Iterator[tuple[str, FieldInfo]]:
 FIELDS = dict(_fields())
 """Every key, in the order of the design file."""
 
+SIZES = ("planned_size", "allocation.burn_in", "allocation.block_size")
+"""The keys that together fix the blocks."""
+
 FLAGS = {
     "planned_size": "--planned-size",
     "endpoint.type": "--endpoint",
@@ -88,7 +91,7 @@ def nearest_key(key: str) -> str | None:
 
 
 def value_of(design: Design, key: str) -> Any:
-    """None for a key of a table that the design leaves out."""
+    """The design's value for a dotted key; None if its whole table is left out."""
     table, _, name = key.rpartition(".")
     holder = getattr(design, table) if table else design
     return None if holder is None else getattr(holder, name)

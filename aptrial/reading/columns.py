@@ -11,9 +11,9 @@ from aptrial.reading.names import (
     STANDARD,
     SYNONYMS,
     distance,
+    is_identifier_name,
     layout_of,
     name_key,
-    person_name,
 )
 from aptrial.reading.table import DataColumn, DataTable
 from aptrial.words.messages import did_you_mean, fold, nearest, quoted
@@ -51,11 +51,13 @@ class Columns:
                     column.use(None, "not used, as columns.unused says")
 
     def find(self, role: str) -> DataColumn | None:
+        """The column that plays a role, if any. An ambiguity is reported, once."""
         if role not in self._found:
             self._found[role] = self._search(role)
         return self._found[role]
 
     def require(self, role: str, holding: str) -> DataColumn | None:
+        """As `find`, and reports that there is none. `holding` says what the column should hold."""
         column = self.find(role)
         if column is None and role not in self.failed:
             names = [other.name for other in self.table.columns]
@@ -91,6 +93,10 @@ class Columns:
                 found += self.called(name)
         return list(dict.fromkeys(found))
 
+    def is_subgroup(self, column: DataColumn) -> bool:
+        """Whether it is called "group", as the arm may be, while another column is the arm."""
+        return fold(column.name) == "group" and column not in self.candidates("arm")[:1]
+
     def named(self, name: str, role: str, table: str = "columns") -> DataColumn | None:
         """The column that the design names for a role."""
         matches = self.called(name)
@@ -102,6 +108,7 @@ class Columns:
         return self.only(matches, role)
 
     def only(self, matches: list[DataColumn], role: str) -> DataColumn | None:
+        """The single match. Several are reported, and give None."""
         if len(matches) == 1:
             return matches[0].calculated()
         names = list(dict.fromkeys(column.name for column in matches))
@@ -142,7 +149,10 @@ class Columns:
         return empty
 
     def first_of(self, keys: Sequence[str], role: str) -> DataColumn | None:
-        """By preference. ADaM's datetime gives way to its date, where that is more complete."""
+        """The column of the first of these names that the table has.
+
+        ADaM's datetime gives way to its date, where that is more complete.
+        """
         found = (column for key in keys if (column := self._one_of([key], role)))
         first = next(found, None)
         if first is None or role in self.failed:
@@ -165,7 +175,11 @@ class Columns:
         """One that is complete and never repeats. Repeats are looked for in every column later."""
         for column, *_ in self.by_key.values():
             usable = column not in self._claimed and "patient" not in self.failed
-            if usable and person_name(column.name) and len({*column.cells, ""}) > len(self.table):
+            if (
+                usable
+                and is_identifier_name(column.name)
+                and len({*column.cells, ""}) > len(self.table)
+            ):
                 self.table.feedback.decide(f"{quoted(column.name)} identifies the patients.")
                 return column
         return None

@@ -12,7 +12,7 @@ from aptrial.reading.feedback import Feedback
 from aptrial.reading.files import Data, TrialFiles, parts_of
 from aptrial.reading.joining.identifiers import stated_identifier
 from aptrial.reading.joining.join import join
-from aptrial.reading.joining.the_list import choose_list
+from aptrial.reading.joining.randomisation_list import choose_list
 from aptrial.reading.rows import choose_rows
 from aptrial.reading.sources import FORMAT_KEYS, open_table
 from aptrial.reading.table import DataTable
@@ -31,10 +31,14 @@ class OpenFile:
 def open_trial(
     data: TrialFiles, stated: Stated, arms: Collection[str], feedback: Feedback, *, blind: bool
 ) -> tuple[DataTable, DataSource]:
-    """`arms` are all the names that the user gave for arms."""
+    """The trial's one table, joined and narrowed to the chosen rows, and where it came from.
+
+    `arms` are all the names that the user gave for arms.
+    """
     the_list, *others = open_files(data, stated, feedback)
     names, table = stated.table(ColumnsSpec), the_list.table
-    arms = [*arms, *stated.table(ValuesSpec).arm]
+    labels = stated.table(ValuesSpec)
+    arms = [*arms, *labels.arm]
     if others:
         table = join(table, [each.table for each in others], stated, arms, blind=blind)
     else:
@@ -42,14 +46,13 @@ def open_trial(
             (table.identifier,) = stated_identifier([table], names)
         choose_rows(Columns(table, names), stated.table(FileSpec), arms, blind=blind)
     for each in (table, *table.parts):
-        labels = stated.table(ValuesSpec)
         each.missing |= set(map(fold, (*labels.missing, *labels.withdrawn)))
     joined = tuple(JoinedFile(name=x.source.name, sha256=x.source.sha256) for x in others)
     return table, the_list.source.model_copy(update={"joined": joined})
 
 
 def open_files(data: TrialFiles, stated: Stated, feedback: Feedback) -> list[OpenFile]:
-    """The randomisation list first. The order of all follows from their contents alone."""
+    """Opens each file. The randomisation list comes first, and contents alone decide the order."""
     parts, spec = parts_of(data), stated.table(FileSpec)
     if len(parts) == 1:
         files = [_open(parts[0], spec, stated, feedback)]

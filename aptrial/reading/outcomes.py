@@ -36,6 +36,8 @@ PENDING = "Leave the cell empty if the outcome is not yet known"
 
 @dataclass(frozen=True)
 class OutcomeColumn:
+    """The outcomes in the order of the file, with the column that they were read from."""
+
     column: DataColumn
     values: Floats
     """NaN where pending, or where a fault has been reported."""
@@ -48,7 +50,7 @@ class OutcomeColumn:
 
 
 def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) -> str | None:
-    """None where the table leaves it open; the question has then been reported."""
+    """The type of endpoint that the table suggests. If it leaves that open, the user is asked."""
     stated = columns.stated
     if stated.time or stated.event or stated.censored:
         return usual_endpoint("time")
@@ -62,7 +64,7 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
     if time:
         column.problem(f"the endpoint could be this column or {quoted(time.name)}. {ask}")
         return None
-    # A trial run: whatever it finds wrong is found again when the column is read in earnest.
+    # Only a first look: whatever it finds wrong is found again when the column is read.
     reported = list(column.table.feedback.problems)
     numbers = read_numbers(column, decimal, labels=YES_NO | GOOD_BAD | folded(values.outcome))
     column.table.feedback.problems[:] = reported
@@ -70,9 +72,8 @@ def infer_endpoint(columns: Columns, values: ValuesSpec, decimal: str | None) ->
     if known.size == 0 and not numbers.unreadable.any():
         column.problem(f"no outcome is known yet, so its type cannot be told. {ask}")
         return None
-    if numbers.unreadable.sum() >= known.size or np.isin(known, (0, 1)).mean() >= MOSTLY:
-        return usual_endpoint("flag")
-    if len(set(known)) <= 2:
+    mostly_words = numbers.unreadable.sum() >= known.size
+    if mostly_words or np.isin(known, (0, 1)).mean() >= MOSTLY or len(set(known)) <= 2:
         return usual_endpoint("flag")
     if flag := columns.find("event") or columns.find("censored"):
         column.problem(f"with {quoted(flag.name)} beside it, this could be a time. {ask}")
@@ -92,7 +93,7 @@ def read_outcomes(
     if ENDPOINTS[kind].recorded_as == "flag":
         return _read_binary(column, labels, decimal)
     if not ENDPOINTS[kind].has_model:
-        return _read_discrete(columns, column, kind, levels, decimal)
+        return _read_discrete(columns, column, kind, levels, labels, decimal)
     numbers = read_numbers(column, decimal, labels=labels)
     column.reject(numbers.unreadable, "not a number", f"Write the number alone. {PENDING}.")
     column.use("outcome", numbers.reading)
@@ -101,14 +102,21 @@ def read_outcomes(
 
 
 def _read_discrete(
-    columns: Columns, column: DataColumn, kind: str, levels: Sequence[str], decimal: str | None
+    columns: Columns,
+    column: DataColumn,
+    kind: str,
+    levels: Sequence[str],
+    labels: dict[str, float],
+    decimal: str | None,
 ) -> OutcomeColumn:
     if "columns.exposure" in ENDPOINTS[kind].own_keys:
         name = columns.stated.exposure
         over = columns.named(name, "exposure") if name else None
-        values, exposure = read_counts(column, over, decimal)
+        values, exposure = read_counts(column, over, decimal, labels)
     else:
-        values, exposure = read_levels(column, levels, decimal), None
+        values, exposure = read_levels(column, levels, decimal, labels), None
+        if levels and labels:
+            column.table.feedback.unused("values.outcome", "endpoint.levels orders the labels")
     column.use("outcome", f"{' < '.join(levels)}, as 1 to {len(levels)}" if levels else "numbers")
     pending = np.isnan(values)
     return OutcomeColumn(column, values, np.zeros_like(pending), pending, exposure=exposure)
@@ -223,9 +231,8 @@ def read_events(
     else:
         labels = YES_NO | {word: 1 - value for word, value in EVENT_WORDS.items()}
         if name_key(column.name) == "cnsr":  # ADaM numbers the reasons for censoring from 1.
-            labels |= {code: 1 for code in map(fold, column.labels()) if code.isdecimal()} | {
-                "0": 0
-            }
+            codes = filter(str.isdecimal, map(fold, column.labels()))
+            labels |= {code: float(code != "0") for code in codes}
         labels |= {word: 1 - value for word, value in stated.items()}
         flags, wrong = read_flags(column, labels, decimal)
         events = 1 - flags

@@ -11,7 +11,7 @@ from aptrial.design.analysis import AnalysisSpec
 from aptrial.reading.baseline import labels_of, numbers_or_labels
 from aptrial.reading.columns import Columns
 from aptrial.reading.discrete import read_counts, read_levels
-from aptrial.reading.missing_codes import point_out_codes
+from aptrial.reading.missing_codes import warn_of_missing_codes
 from aptrial.reading.numbers import read_numbers
 from aptrial.reading.outcomes import GOOD_BAD, YES_NO, read_events, read_flags
 from aptrial.reading.rows import rows_with
@@ -26,7 +26,7 @@ _MOST_SUBGROUPS = 30
 
 @dataclass(frozen=True)
 class PlanReader:
-    """Its arrays are in the order of the table's rows."""
+    """Reads the columns of the analysis plan, as arrays in the order of the table's rows."""
 
     columns: Columns
     design: Design
@@ -34,7 +34,7 @@ class PlanReader:
     """The same files, with the rows of another ADaM parameter."""
 
     def baseline(self) -> dict[str, Floats | Labels]:
-        """Those columns that the rule's own settings have not read."""
+        """The baseline columns by name, but for the stratum and covariates, already read."""
         named, found = self.design.columns, dict[str, Floats | Labels]()
         for name in self.design.baseline_columns:
             if name in (named.stratum, *named.covariates) or not (column := self._column(name)):
@@ -55,7 +55,10 @@ class PlanReader:
         return found
 
     def analysis(self, spec: AnalysisSpec, *, blind: bool) -> AnalysisData:
-        """Blind work reads only safety outcomes, and in everybody: a population may be one arm."""
+        """The population, subgroups and outcome of one analysis.
+
+        Blind work reads only safety outcomes, and in everybody: a population may be one arm.
+        """
         population = np.ones(len(self.columns.table), dtype=bool)
         for name, labels in () if blind else spec.rows.items():
             if column := self._column(name):
@@ -91,7 +94,7 @@ class PlanReader:
                 values = _values(column, spec, decimal)
             _mark(column, "analysis", f"{spec.type}, for {quoted(spec.name)}")
             if spec.type == "normal":
-                point_out_codes(column, values, self.design.values.missing)
+                warn_of_missing_codes(column, values, self.design.values.missing)
         if spec.type == "time" and column:
             column.reject(values < 0, "a negative time", "Correct it.")
             if flag := self._column(spec.event or spec.censored or "CNSR", source):
@@ -99,7 +102,7 @@ class PlanReader:
                 events = read_events(flag, role, np.isnan(values), {}, decimal)
                 column.reject(np.isnan(values) & (events == 1), "an event with no time", "Add it.")
                 censored = (events == 0) & ~np.isnan(values)
-                flag.use(*used if used[0] else ("analysis", flag.reading))
+                flag.use(*(used if used[0] else ("analysis", flag.reading)))
         if source is self.columns:
             return values, censored, exposure
         rows = self._rows_in(source)
@@ -128,7 +131,8 @@ def _mark(column: DataColumn, role: str, reading: str) -> None:
 
 def _values(column: DataColumn, spec: AnalysisSpec, decimal: str | None) -> Floats:
     if spec.type == "ordinal" or spec.levels:
-        return read_levels(column, spec.levels, decimal) - (spec.type == "binary")
+        places = read_levels(column, spec.levels, decimal)
+        return places - 1 if spec.type == "binary" else places
     if spec.type == "binary":
         flags, wrong = read_flags(column, YES_NO | GOOD_BAD, decimal)
         remedy = "Write 1 or 0, or give the analysis its levels: the label for 0, then that for 1."

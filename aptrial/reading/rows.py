@@ -13,7 +13,7 @@ from aptrial.errors import DataError
 from aptrial.reading.baseline_rows import carry_randomisation, is_blank
 from aptrial.reading.columns import Columns
 from aptrial.reading.feedback import Feedback
-from aptrial.reading.names import name_key, not_arms, person_name, reveals_arms
+from aptrial.reading.names import is_identifier_name, name_key, not_arms, reveals_arms
 from aptrial.reading.table import DataColumn
 from aptrial.words.messages import fold, quoted, toml
 from aptrial.words.numbers import counted
@@ -29,12 +29,13 @@ _POPULATION = re.compile(
 def choose_rows(
     columns: Columns, spec: FileSpec, arms: Collection[str], *, blind: bool, is_list: bool = True
 ) -> None:
-    """`arms` are all the names that the user gave for arms.
+    """Narrows the table to the rows that `file.rows` and `file.paramcd` choose.
 
-    A patient who loses every row of a file that is not the list stays in the trial.
+    `arms` are all the names that the user gave for arms. A patient who loses every row of a file
+    that is not the list stays in the trial.
     """
     table, stated = columns.table, columns.stated.patient
-    identifiers = (column for column in table.columns if person_name(column.name))
+    identifiers = (column for column in table.columns if is_identifier_name(column.name))
     named = columns.called(stated) if stated and isinstance(stated, str) else identifiers
     people = table.identifier or next(iter(named), None)
     arm = next((column for column in columns.candidates("arm") if any(column.cells)), None)
@@ -55,7 +56,7 @@ def choose_rows(
     elif spec.paramcd is not None:
         table.feedback.unused("file.paramcd", "the table has no PARAMCD column")
     if people and is_list:
-        _point_out_lost(randomised - set(people.cells), table.feedback)
+        _warn_of_lost(randomised - set(people.cells), table.feedback)
 
 
 def _refuse_a_population(
@@ -91,8 +92,7 @@ def _randomised(people: DataColumn | None, arm: DataColumn | None) -> set[str]:
 
 def _holds_arms(column: DataColumn, columns: Columns, arms: Collection[str]) -> bool:
     """Blind work need not be told which column has the arms, so their names count too."""
-    is_subgroup = fold(column.name) == "group" and column not in columns.candidates("arm")[:1]
-    if reveals_arms(column.name, columns.stated) and not is_subgroup:
+    if reveals_arms(column.name, columns.stated) and not columns.is_subgroup(column):
         return True
     names = {label for label in map(fold, arms) if not label.isdecimal()}
     return len(names.intersection(map(fold, set(column.cells)))) >= 2
@@ -111,10 +111,10 @@ def _keep_blind(
         _keep(column, labels, "rows")
     after = before.intersection(map(fold, set(watched.cells if watched else ())))
     if len(after) < (len(before) if by_arm else min(len(before), 2)):
-        raise unpooled(column)
+        raise arms_left_out(column)
 
 
-def unpooled(column: DataColumn) -> DataError:
+def arms_left_out(column: DataColumn) -> DataError:
     """The refusal of a choice of rows that would let an open report show one arm."""
     return DataError(
         f"{column.table.name}: by choosing on {quoted(column.name)}, file.rows leaves out whole "
@@ -141,7 +141,7 @@ def _spellings(column: DataColumn) -> dict[str, set[str]]:
 
 
 def rows_with(column: DataColumn, labels: tuple[str, ...], key: str) -> Bools:
-    """`key` says what asked for them."""
+    """Which rows have one of these labels. `key` names the setting, for a label that none has."""
     spellings, kept = _spellings(column), np.zeros(len(column.cells), dtype=bool)
     for label in labels:
         found = np.array([fold(label) in spellings[cell] for cell in column.calculated().cells])
@@ -165,7 +165,7 @@ def _keep(column: DataColumn, labels: tuple[str, ...], key: str) -> None:
         )
 
 
-def _point_out_lost(patients: set[str], feedback: Feedback) -> None:
+def _warn_of_lost(patients: set[str], feedback: Feedback) -> None:
     if patients:
         feedback.notice(
             "patients-left-out",

@@ -11,7 +11,7 @@ from aptrial.design.model import ColumnsSpec
 from aptrial.errors import DataError
 from aptrial.reading.columns import Columns
 from aptrial.reading.dates import split_date
-from aptrial.reading.names import SYNONYMS, name_key, person_name, reveals_arms
+from aptrial.reading.names import SYNONYMS, is_identifier_name, name_key, reveals_arms
 from aptrial.reading.table import DataColumn, DataTable
 from aptrial.words.messages import did_you_mean, fold, quoted
 from aptrial.words.text import listed
@@ -77,7 +77,10 @@ def stated_identifier(tables: Sequence[DataTable], names: ColumnsSpec) -> list[D
 
 
 def find_link(the_list: DataTable, other: DataTable, names: ColumnsSpec) -> IdentifierPair:
-    """By name where that serves, and otherwise by contents. `identifier` is what was stated."""
+    """The columns on which to join two tables: by name if that serves, or else by contents.
+
+    A table's `identifier` is the column that the design stated.
+    """
     ours, theirs = _candidates(the_list, names), _candidates(other, names)
     # A number that starts again at each site is no identifier beside one that does not.
     most = max((len(set(c.cells)) for c in ours if _is_named(c)), default=0)
@@ -135,7 +138,7 @@ def _linked(ours: DataColumn, theirs: DataColumn) -> IdentifierPair:
 
 
 def _is_named(column: DataColumn) -> bool:
-    return column is column.table.identifier or person_name(column.name)
+    return column is column.table.identifier or is_identifier_name(column.name)
 
 
 def _rank(column: DataColumn) -> int:

@@ -1,6 +1,6 @@
 """What a judge of unused columns is given, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ class Reading:
 
     @property
     def unused(self) -> list[DataColumn]:
-        """But for those known to repeat the arm, such as the treatment received."""
+        """The columns with no role, but for those that repeat the arm, such as TRTA."""
         free = (column for column in self.columns.table.columns if column.is_free and column.cells)
         return [column for column in free if not reveals_arms(column.name, self.columns.stated)]
 
@@ -39,8 +39,7 @@ class Reading:
 
     def choosing(self, column: DataColumn, labels: list[str]) -> str:
         """The setting that keeps only the rows with these labels, among those kept now."""
-        chosen = {**self.rows, column.name: labels}
-        return setting("file.rows", {k: x[0] if len(x) == 1 else x for k, x in chosen.items()})
+        return rows_setting({**self.rows, column.name: labels})
 
     def dismissing(self, column: DataColumn) -> str:
         """The setting that says that the column plays no part."""
@@ -49,7 +48,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A refusal where it is `certain`, and otherwise a warning.
+    """A question about a column: a refusal if it is `certain`, and otherwise a warning.
 
     An open report shows the warning, so that must not quote a cell that could name an arm.
     """
@@ -71,6 +70,11 @@ class Doubt:
             column.problem(f"{self.finding}. {self.remedy}")
         else:
             column.reject(self.rows, self.finding, self.remedy)
+
+
+def rows_setting(rows: Mapping[str, Sequence[str]]) -> str:
+    """How to give `file.rows` this value, with a lone label written bare."""
+    return setting("file.rows", {name: x[0] if len(x) == 1 else x for name, x in rows.items()})
 
 
 def coded(cells: list[str]) -> Ints:
