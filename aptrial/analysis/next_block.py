@@ -11,7 +11,7 @@ import numpy as np
 
 from aptrial.analysis.diagnostics.design import check_design, check_notices
 from aptrial.analysis.diagnostics.lists import list_notices
-from aptrial.analysis.diagnostics.misspecifications import Misspecification, misspecified
+from aptrial.analysis.diagnostics.misspecifications import with_settings
 from aptrial.analysis.diagnostics.updates import update_at
 from aptrial.analysis.monitoring.departures import departure_notices
 from aptrial.analysis.monitoring.previous import Previous, with_revealed_corrections
@@ -146,7 +146,7 @@ def _cut_short(so_far: ReplayedTrial, places_left: int) -> Design:
     sizes[len(so_far.schedule.blocks) - 1] -= places_left
     sizes[-1] += places_left
     blocks = {"allocation.burn_in": sizes[0], "allocation.block_size": tuple(sizes[1:])}
-    return misspecified(design, [Misspecification("", blocks)]) if places_left else design
+    return with_settings(design, blocks) if places_left else design
 
 
 def _undated(trial: TrialData) -> Ints:

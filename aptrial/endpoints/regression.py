@@ -19,7 +19,7 @@ _RIDGE = 1e-3
 _MOST_STEPS = 60
 _LONGEST_STEP = 4.0
 # With fewer outcomes for each coefficient, small residuals may only show overfitting.
-_OUTCOMES_PER_TERM = 5
+OUTCOMES_PER_TERM = 5
 
 
 class EffectEstimate(NamedTuple):
@@ -132,7 +132,7 @@ def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
     unadjusted = np.bincount(arm, (shares * errors) ** 2)[:2] @ on_scale**2
     relative = float(np.sum((influence @ (on_scale * [-1, 1])) ** 2) / unadjusted)
     relative *= (patients - 2) / max(patients - terms, 1)
-    if link.informative(sample.outcome) < _OUTCOMES_PER_TERM * terms and sample.dose is None:
+    if link.informative(sample.outcome) < OUTCOMES_PER_TERM * terms and sample.dose is None:
         relative = max(relative, 1)
     return plain._replace(means=standardised, relative_variance=relative)
 

@@ -1,11 +1,11 @@
 """What a design says of how patients were assigned, whether or not that can be replayed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import ClassVar, Literal
 
 from aptrial.design import Design
 from aptrial.design.faults import Draft, Fault
-from aptrial.design.keys import setting
+from aptrial.design.keys import FIELDS, setting, value_of
 from aptrial.endpoints import endpoint_of
 from aptrial.limits import MAX_ARMS, MAX_PATIENTS
 from aptrial.words.text import listed
@@ -71,6 +71,9 @@ class Allocation:
     def faults(self) -> Iterator[Fault]:
         """Beyond those that its class attributes imply."""
         return iter(())
+
+    def _not_at_default(self, keys: Iterable[str]) -> Iterator[str]:
+        return (key for key in keys if value_of(self.design, key) != FIELDS[key].default)
 
     def _refusing_thresholds(self, why: str, otherwise: str) -> Iterator[Fault]:
         """One fault for all of them. `otherwise` is for a trial that was really run by them."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from aptrial.arrays import Bools, Floats
 from aptrial.design.faults import Fault
-from aptrial.design.keys import FIELDS, setting, value_of
+from aptrial.design.keys import setting, value_of
 from aptrial.endpoints.binary.sufficient import BinaryStatistics
 from aptrial.numerics.urn import after_draw, chances_of_arms
 from aptrial.rules.base import Block, Rule, TrialState
@@ -60,9 +60,8 @@ class DropTheLoser(Rule):
         for key, value in self.implied.items():
             if value_of(self.design, key) != value:
                 yield Fault(key, f"{why} Set {setting(key, value)}.", rule)
-        for key in _NOT_OF_AN_URN:
-            if value_of(self.design, key) != FIELDS[key].default:
-                yield Fault(key, f"{why} Remove it.", rule)
+        for key in self._not_at_default(_NOT_OF_AN_URN):
+            yield Fault(key, f"{why} Remove it.", rule)
 
     def settings(self) -> Iterator[tuple[str, str, str]]:
         balls = f"{counted(self._start, 'ball')} for each arm, and one for immigration"

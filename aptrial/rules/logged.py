@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from aptrial.design.faults import Fault
-from aptrial.design.keys import FIELDS, setting, value_of
+from aptrial.design.keys import FIELDS, setting
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.limits import MAX_LOGGED_ARMS, MAX_LOGGED_PATIENTS
 from aptrial.rules.allocation import Allocation
@@ -79,8 +79,7 @@ class LoggedAllocation(Allocation):
             "allocation.assignment": design.allocation.assignment == "permuted-blocks",
             "conduct.update_lag": design.monitoring is not None,
         }
-        stated = (key for key in _OF_A_REPLAY if value_of(design, key) != FIELDS[key].default)
-        return (key for key in stated if not used.get(key))
+        return (key for key in self._not_at_default(_OF_A_REPLAY) if not used.get(key))
 
     @property
     def runs_by_stratum(self) -> bool:

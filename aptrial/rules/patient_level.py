@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from aptrial.arrays import Floats
 from aptrial.design.faults import Fault
-from aptrial.design.keys import FIELDS, setting, value_of
+from aptrial.design.keys import setting, value_of
 from aptrial.design.model import LOGGED
 from aptrial.errors import DesignError, UsageError
 from aptrial.rules.base import Block, Rule, TrialState
@@ -25,14 +25,7 @@ OWN_COLUMNS = ("arm", "block", "outcome", "censored", "enrolled", "stratum")
 _TOLERANCE = 1e-6
 _LEFT_TO_THE_FUNCTION = tuple(
     f"allocation.{key}"
-    for key in (
-        "by_stratum",
-        "clip",
-        "control_share",
-        "mix",
-        "suspend_below",
-        "joins",
-    )
+    for key in ("by_stratum", "clip", "control_share", "mix", "suspend_below", "joins")
 )
 _SHAPE = "Return a row for each coming patient and a column for each arm, control first."
 
@@ -63,12 +56,11 @@ class PatientLevel(Rule):
 
     def faults(self) -> Iterator[Fault]:
         design, rule = self.design, ("allocation.rule",)
-        for key in _LEFT_TO_THE_FUNCTION:
-            if value_of(design, key) != FIELDS[key].default:
-                message = "is not applied to a patient-level rule. Remove it, and let the function"
-                # The burn-in is drawn without the function, and would include a late arm.
-                start = f", with {setting('allocation.burn_in', 0)}" * key.endswith("joins")
-                yield Fault(key, f"{message} do it{start}.", rule)
+        for key in self._not_at_default(_LEFT_TO_THE_FUNCTION):
+            message = "is not applied to a patient-level rule. Remove it, and let the function"
+            # The burn-in is drawn without the function, and would include a late arm.
+            start = f", with {setting('allocation.burn_in', 0)}" * key.endswith("joins")
+            yield Fault(key, f"{message} do it{start}.", rule)
         no_model = "needs a model of the outcomes, and a patient-level rule is only re-randomised."
         if design.test.calibration not in ("rerandomization", LOGGED):
             yield Fault("test.calibration", f"{design.test.calibration} {no_model} Remove it.")

@@ -11,11 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import special
 
-from aptrial.analysis.diagnostics.burn_in import (
-    burn_in_order_p_value,
-    check_burn_in,
-    starting_shares,
-)
+from aptrial.analysis.diagnostics.burn_in import burn_in_order_p_value, check_burn_in
 from aptrial.analysis.diagnostics.lists import are_few, check_lists
 from aptrial.analysis.diagnostics.sorting import looks_sorted
 from aptrial.analysis.preparation.replayed import ReplayedTrial
@@ -39,7 +35,7 @@ def check_assignments(
     """Against the recomputed probabilities, or against other `chances` for each patient."""
     by_patient = prepared.by_patient if chances is None else chances
     design, trial, schedule = prepared.design, prepared.trial, prepared.schedule
-    shares = as_dealt(starting_shares(design), schedule.list_block)
+    shares = as_dealt(np.array(design.starting_shares), schedule.list_block)
     by_block = np.zeros((len(schedule.blocks), len(shares)))
     np.add.at(by_block, (schedule.block_of, trial.arm), 1)
     stated = by_patient[[block.enrolled for block in schedule.blocks[:-1]]]

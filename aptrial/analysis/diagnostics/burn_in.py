@@ -14,11 +14,6 @@ from aptrial.result.checks import BurnInCheck
 from aptrial.trial import TrialData
 
 
-def starting_shares(design: Design) -> Floats:
-    """Each arm's stated share of the burn-in."""
-    return np.array(design.starting_shares)
-
-
 def check_burn_in(design: Design, trial: TrialData, shares: Floats) -> BurnInCheck | None:
     size = design.allocation.burn_in
     if not size:

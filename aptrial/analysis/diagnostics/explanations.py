@@ -11,11 +11,11 @@ from itertools import combinations, product
 
 import numpy as np
 
-from aptrial.analysis.diagnostics.burn_in import starting_shares
 from aptrial.analysis.diagnostics.log import allowance, departures, expected_log, share_moved
 from aptrial.analysis.diagnostics.misspecifications import FAMILIES, Misspecification, misspecified
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients
+from aptrial.design import Design
 from aptrial.errors import UsageError
 from aptrial.validation.contradictions import contradictions
 
@@ -77,11 +77,15 @@ def fits_far_better(prepared: ReplayedTrial, moved: float) -> Misspecification |
     found, least = None, _LEFT_OVER * moved
     for each in (x for family in FAMILIES for x in family(prepared) if not (x.fitted or x.late_by)):
         design = misspecified(prepared.design, [each])
-        if not any(fault.key.startswith("allocation.") for fault in contradictions(design)):
+        if _can_allocate(design):
             with suppress(UsageError):
                 if (left := share_moved(ReplayedTrial(design, prepared.trial))) < least:
                     found, least = each, left
     return found
+
+
+def _can_allocate(design: Design) -> bool:
+    return not any(fault.key.startswith("allocation.") for fault in contradictions(design))
 
 
 def _fitted(misspecifications: Sequence[Misspecification]) -> int:
@@ -108,7 +112,7 @@ def chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
 
 def _fits(prepared: ReplayedTrial, misspecifications: Cause) -> bool:
     candidate, trial = misspecified(prepared.design, misspecifications), prepared.trial
-    if any(fault.key.startswith("allocation.") for fault in contradictions(candidate)):
+    if not _can_allocate(candidate):
         return False
     late_by = sum(misspecification.late_by for misspecification in misspecifications)
     opening = candidate.allocation.burn_in + sum(candidate.block_sizes[:_OPENING_BLOCKS])
@@ -122,7 +126,7 @@ def _would_log(prepared: ReplayedTrial, late_by: int) -> bool:
         trajectories = prepared.trajectories
     except UsageError:
         return False  # A user's own rule need not cope with designs other than theirs.
-    start = np.broadcast_to(starting_shares(prepared.design), trajectories[:, :1].shape)
+    start = np.broadcast_to(prepared.design.starting_shares, trajectories[:, :1].shape)
     # Where a log that is out of step begins, a system may show either the starting shares or the
     # burn-in's result.
     if late_by > 0:

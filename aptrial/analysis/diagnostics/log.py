@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aptrial.analysis.diagnostics.burn_in import starting_shares
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Bools, Floats
 from aptrial.engine.measures import PatientProbabilities
@@ -15,6 +14,11 @@ from aptrial.result.checks import Departure, LoggedCheck
 
 # Other software integrates numerically, and may print more digits than it got right.
 _NUMERICAL_ERROR = 1e-6
+
+
+def log_of(prepared: ReplayedTrial) -> Floats:
+    assert prepared.trial.logged is not None
+    return prepared.trial.logged
 
 
 def allowance(prepared: ReplayedTrial) -> Floats:
@@ -29,7 +33,7 @@ def allowance(prepared: ReplayedTrial) -> Floats:
 
 def departures(prepared: ReplayedTrial, recomputed: Floats) -> Bools:
     """The logged entries that are not the `recomputed` ones: patients × arms."""
-    beyond = np.abs(_log(prepared) - _nearest(prepared, recomputed)) > allowance(prepared)
+    beyond = np.abs(log_of(prepared) - _nearest(prepared, recomputed)) > allowance(prepared)
     return np.asarray(beyond & ~_fits_burn_in(prepared))
 
 
@@ -37,13 +41,13 @@ def expected_log(prepared: ReplayedTrial) -> Floats:
     """What the design would have logged for each patient, as nearly as it can match the log."""
     if not prepared.simulator.rule.has_unrecorded_state:
         return _nearest(prepared, prepared.recomputed)
-    nearest = _InNearestState(prepared.design.starting_shares, _log(prepared))
+    nearest = _InNearestState(prepared.design.starting_shares, log_of(prepared))
     return replay(prepared.simulator.keeping({"": nearest}), prepared.trial)[""]
 
 
 def as_assigned(prepared: ReplayedTrial) -> Floats:
     """Each patient's probabilities as they were dealt: from the log where it departs."""
-    log, recomputed = _log(prepared), prepared.recomputed
+    log, recomputed = log_of(prepared), prepared.recomputed
     departs = departures(prepared, expected_log(prepared)).any(axis=1, keepdims=True)
     left = np.maximum(1 - np.nansum(log, axis=1, keepdims=True), 0)
     unlogged = np.isnan(log) * np.maximum(recomputed, 1e-300)
@@ -54,17 +58,12 @@ def as_assigned(prepared: ReplayedTrial) -> Floats:
     return as_dealt(chances, prepared.design.allocation.permuted_block)
 
 
-def _log(prepared: ReplayedTrial) -> Floats:
-    assert prepared.trial.logged is not None
-    return prepared.trial.logged
-
-
 def _nearest(prepared: ReplayedTrial, recomputed: Floats) -> Floats:
     """A log may hold the rule's probabilities, or the ratio in which the lists deal them."""
     if (block := prepared.design.allocation.permuted_block) is None:
         return recomputed
     forms = recomputed, as_dealt(recomputed, block)
-    unrounded, rounded = (np.nansum(np.abs(_log(prepared) - x), 1, keepdims=True) for x in forms)
+    unrounded, rounded = (np.nansum(np.abs(log_of(prepared) - x), 1, keepdims=True) for x in forms)
     return np.where(unrounded <= rounded, *forms)
 
 
@@ -113,17 +112,16 @@ def check_logged(prepared: ReplayedTrial) -> LoggedCheck | None:
 
 def share_moved(prepared: ReplayedTrial) -> float:
     """Of the patients after the burn-in, those whom the log would send to another arm."""
-    adaptive = (prepared.schedule.block_of > 0) & ~np.isnan(_log(prepared)).all(axis=1)
+    adaptive = (prepared.schedule.block_of > 0) & ~np.isnan(log_of(prepared)).all(axis=1)
     gaps = np.abs(as_assigned(prepared) - prepared.by_patient)[adaptive]
     return float(gaps.sum() / 2 / max(len(gaps), 1))
 
 
 def _fits_burn_in(prepared: ReplayedTrial) -> Bools:
     """Entries of the burn-in that log the stated share, the arm's own share, or a fixed list."""
-    design, trial, schedule = prepared.design, prepared.trial, prepared.schedule
-    assert trial.logged is not None
+    design, schedule = prepared.design, prepared.schedule
     shares = np.array(schedule.burn_in) / max(sum(schedule.burn_in), 1)
     allowed = allowance(prepared)
-    usual = starting_shares(design), shares, 0, 1
-    fits = [np.abs(trial.logged - each) <= allowed for each in usual]
+    usual = np.array(design.starting_shares), shares, 0, 1
+    fits = [np.abs(log_of(prepared) - each) <= allowed for each in usual]
     return np.asarray(np.any(fits, axis=0) & (schedule.block_of == 0)[:, None])

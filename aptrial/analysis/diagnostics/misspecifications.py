@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from aptrial.analysis.diagnostics.log import allowance, departures
+from aptrial.analysis.diagnostics.log import allowance, departures, log_of
 from aptrial.analysis.preparation.replayed import ReplayedTrial
-from aptrial.arrays import Floats
 from aptrial.design import Design
 from aptrial.design.keys import value_of
 from aptrial.rules import RULES
@@ -29,18 +28,19 @@ class Misspecification:
     """How many of its numbers were read from the logged values, and so cannot fail to match."""
 
 
-def misspecified(design: Design, misspecifications: Sequence[Misspecification]) -> Design:
-    for misspecification in misspecifications:
-        for dotted, value in misspecification.settings.items():
-            table, key = dotted.split(".")
-            changed = getattr(design, table).model_copy(update={key: value})
-            design = design.model_copy(update={table: changed})
+def with_settings(design: Design, settings: Mapping[str, Any]) -> Design:
+    """A copy with these values for its dotted keys. It is not validated."""
+    for dotted, value in settings.items():
+        table, key = dotted.split(".")
+        changed = getattr(design, table).model_copy(update={key: value})
+        design = design.model_copy(update={table: changed})
     return design
 
 
-def _logged(prepared: ReplayedTrial) -> Floats:
-    assert prepared.trial.logged is not None
-    return prepared.trial.logged
+def misspecified(design: Design, misspecifications: Sequence[Misspecification]) -> Design:
+    for misspecification in misspecifications:
+        design = with_settings(design, misspecification.settings)
+    return design
 
 
 def _setting(key: str, value: object, spelled: str, fitted: int = 0) -> Misspecification:
@@ -64,15 +64,13 @@ def _tunings(prepared: ReplayedTrial) -> Iterator[Misspecification]:
 def _exponents(prepared: ReplayedTrial) -> list[float]:
     """The fixed exponent that best carries the untuned log-odds to the logged ones, rounded."""
     design = prepared.design
-    plain = misspecified(
-        design, [Misspecification("", {"allocation.tuning": "none", "allocation.clip": None})]
-    )
+    plain = with_settings(design, {"allocation.tuning": "none", "allocation.clip": None})
     block_of = prepared.schedule.block_of
     with np.errstate(all="ignore"):
         untuned = np.log(ReplayedTrial(plain, prepared.trial).trajectories)[
             prepared.stratum_of, block_of - 1
         ]
-        logged = np.log(_logged(prepared))
+        logged = np.log(log_of(prepared))
         x, y = untuned[:, -1] - untuned[:, 0], logged[:, -1] - logged[:, 0]
         usable = (block_of > 0) & (np.abs(x) > 0.3) & (np.abs(x) < 4) & np.isfinite(y)
         if not usable.any():
@@ -90,7 +88,7 @@ def _clips(prepared: ReplayedTrial) -> Iterator[Misspecification]:
         )
         first = not design.allocation.clip_first
         yield _setting("allocation.clip_first", first, str(first).lower())
-    logged = _logged(prepared)[design.allocation.burn_in :]
+    logged = log_of(prepared)[design.allocation.burn_in :]
     if len(design.arms) == 2 or _fixed_share(prepared):
         logged = logged[:, 1:]
     if not prepared.simulator.rule.is_plain:
@@ -130,7 +128,7 @@ def _restrictions(prepared: ReplayedTrial) -> Iterator[Misspecification]:
 def _fixed_share(prepared: ReplayedTrial) -> float | None:
     """Control's logged probability, if it never changes after the burn-in."""
     design = prepared.design
-    logged = _logged(prepared)[design.allocation.burn_in :, 0]
+    logged = log_of(prepared)[design.allocation.burn_in :, 0]
     shares = np.unique(logged[~np.isnan(logged)].round(6))
     fixed = len(design.arms) > 2 and shares.size == 1 and 0 < shares[0] < 1
     return float(shares[0]) if fixed else None
@@ -162,7 +160,7 @@ def _lags(prepared: ReplayedTrial) -> Iterator[Misspecification]:
 def _blockings(prepared: ReplayedTrial) -> Iterator[Misspecification]:
     """Burn-ins and block sizes read from where the logged probability changes."""
     design = prepared.design
-    logged = _logged(prepared)
+    logged = log_of(prepared)
     unequal = (np.abs(logged - design.starting_shares) > allowance(prepared)).any(axis=1)
     if not unequal.any():
         return

@@ -18,7 +18,7 @@ import numpy as np
 
 from aptrial.analysis.diagnostics.explanations import COINCIDENCE, chance_of_match
 from aptrial.analysis.diagnostics.log import allowance, as_assigned, departures, expected_log
-from aptrial.analysis.diagnostics.misspecifications import Misspecification, misspecified
+from aptrial.analysis.diagnostics.misspecifications import with_settings
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients
 from aptrial.arrays import Bools, Floats, Ints
@@ -70,7 +70,7 @@ class Account:
         return _first_departure(self.prepared)
 
     def stating(self, key: str, value: object, words: str) -> Self:
-        design = misspecified(self.design, [Misspecification("", {key: value})])
+        design = with_settings(self.design, {key: value})
         return replace(self, design=design, updates=(*self.updates, words))
 
     def reporting(self, row: int, value: float, censored: bool, words: str) -> Self:

@@ -185,6 +185,6 @@ def interaction_p(contrast: Contrast, effects: Sequence[PlannedEffect | None]) -
     if len(usable) < 2:
         return None
     values, lows, highs = np.transpose(usable)
-    weights = (2 * special.ndtri(0.975) / (highs - lows)) ** 2
+    weights = (2 * special.ndtri((1 + LEVEL) / 2) / (highs - lows)) ** 2
     spread = weights @ (values - np.average(values, weights=weights)) ** 2
     return float(special.chdtrc(len(usable) - 1, spread))

@@ -11,6 +11,7 @@ from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.timeline import randomised_in_error
 from aptrial.design import Design
 from aptrial.design.analysis import AnalysisSpec
+from aptrial.endpoints.regression import OUTCOMES_PER_TERM
 from aptrial.record import Notice
 from aptrial.result.plan import (
     AnalysisRow,
@@ -31,7 +32,6 @@ _SUMMARIES = {
     "time": "hazard ratio, by Cox’s model",
 }
 _POINTS_OF_A_CURVE = 41
-_OUTCOMES_PER_TERM = 5
 
 
 def described(
@@ -159,7 +159,7 @@ def covariate_notices(view: PreparedTrial) -> Iterator[Notice]:
     rank = np.linalg.matrix_rank((x - x.mean(axis=0)) / x.std(axis=0)) if x.size else 0
     if rank < free and not remarks:
         remarks.append("some covariates repeat others, and add nothing")
-    if rows.size < _OUTCOMES_PER_TERM * rank:
+    if rows.size < OUTCOMES_PER_TERM * rank:
         remarks.append(
             f"{rank:,} terms are too many for {rows.size:,} outcomes to give an interval"
         )
