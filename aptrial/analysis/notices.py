@@ -12,6 +12,12 @@ from aptrial.result.tests import Robustness, StressRow, TestRow
 from aptrial.rules import rule_of
 from aptrial.words.numbers import plain_p
 
+_OTHER_NULLS = {
+    "pooled": "pooled",
+    "permutation": "permutation",
+    "rerandomization": "re-randomisation",
+}
+
 
 def data_notices(prepared: PreparedTrial, progress: Progress) -> Iterator[Notice]:
     design = prepared.design
@@ -112,9 +118,9 @@ def null_notices(
         overturning = [
             row
             for row in other_sds
-            if (row.name, row.arm) == key and row.kind == "sd" and primary.decides > row.decides
+            if (row.name, row.arm) == key and row.kind == "sd" and not row.decides
         ]
-        if overturning:
+        if primary.decides and overturning:
             worst = max(overturning, key=lambda row: row.deciding_p)
             unknown = not design.known_sds
             differ = "differ between arms" if unknown else "differ from the stated ones"
@@ -124,13 +130,6 @@ def null_notices(
                 f"{_name(design, primary)} can exceed alpha: "
                 f"{plain_p(worst.deciding_p, design.test.alpha)} under “{worst.label}”.",
             )
-
-
-_OTHER_NULLS = {
-    "pooled": "pooled",
-    "permutation": "permutation",
-    "rerandomization": "re-randomisation",
-}
 
 
 def _name(design: Design, row: TestRow) -> str:

@@ -65,13 +65,14 @@ def _inflation(plan: Plan, scenarios: Sequence[Scenario], *, by_rules: bool) -> 
     remedy = (
         " So an arm can be declared superior and yet fail the primary test. --target-error "
         f"{alpha:g} finds a threshold that holds the error when no arm has an effect."
+        if by_rules
+        else ""
     )
     yield Notice(
         code="type-i-error-inflated",
         message=f"{whose} {family}type I error reaches {error:.1%}, above alpha = {alpha:g}, under "
         f"the truth {_spelt(truth)}{' and the drift' * bool(plan.drift)} with {size:,} patients."
-        + remedy
-        * by_rules,
+        f"{remedy}",
     )
 
 

@@ -102,7 +102,7 @@ class Plan:
         if self.design.monitoring or allocation.joins or allocation.by_stratum:
             return None
         arms = len(self.design.arms)
-        return -(-_PERMUTED_BLOCK // arms) * arms
+        return math.ceil(_PERMUTED_BLOCK / arms) * arms
 
     @property
     def smallest_size(self) -> int:

@@ -99,34 +99,28 @@ def performances(
             _primary_rejections(question, no_effect, tests, null, runner, replicates), rows
         )
         has_threshold = plan.design.monitoring and plan.design.monitoring.superiority is not None
-        by_rules = rate_of([_declared(plan, no_effect, null)], rows) if has_threshold else None
+        error_by_rules = (
+            rate_of([_declared(plan, no_effect, null)], rows) if has_threshold else None
+        )
         by_score = _score_powers(question, runner, replicates)
         null.close()
         assumed.close()
         found = []
         for truth, measured in zip(question.truths, results, strict=False):
-            found.append(
-                Performance(
-                    **_patients(plan, truth, measured),
-                    primary=_primary(
-                        question,
-                        truth,
-                        question.arena.primary,
-                        _primary_rejections(question, truth, tests, measured, runner, replicates),
-                        error,
-                    ),
-                    by_rules=by_rules
-                    and _primary(
-                        question, truth, "superiority", [_declared(plan, truth, measured)], by_rules
-                    ),
-                    tests=[
-                        power
-                        for test, size in zip(tests, sizes, strict=True)
-                        for power in _powers(plan, test, size, measured)
-                    ]
-                    + by_score.get(truth, []),
-                )
+            rejections = _primary_rejections(question, truth, tests, measured, runner, replicates)
+            primary = _primary(question, truth, question.arena.primary, rejections, error)
+            by_rules = error_by_rules and _primary(
+                question, truth, "superiority", [_declared(plan, truth, measured)], error_by_rules
             )
+            powers = [
+                power
+                for test, size in zip(tests, sizes, strict=True)
+                for power in _powers(plan, test, size, measured)
+            ]
+            powers += by_score.get(truth, [])
+            patients = _patients(plan, truth, measured)
+            found.append(Performance(**patients, primary=primary, by_rules=by_rules, tests=powers))
+            del rejections  # It holds every trial's score.
             measured.close()
         yield found
 

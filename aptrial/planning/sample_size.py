@@ -1,5 +1,6 @@
 """The sample size at which a test reaches a target power."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -42,7 +43,7 @@ def find_sample_size(
     step, arms = design.allocation.block_size, len(design.arms)
     assert isinstance(step, int)
     smallest = design.allocation.burn_in + step * design.test.t_min
-    smallest += step * max(-((smallest - plan.smallest_size) // step), 0)
+    smallest += step * max(math.ceil((plan.smallest_size - smallest) / step), 0)
     sizes = range(smallest, largest_searched(plan) + 1, step)
     equal_sizes = range(2 * arms, _LARGEST_SIZE + 1, arms) if plan.equal_block_size else sizes
     size = search(Plan.adaptive, sizes)

@@ -84,8 +84,10 @@ def find_threshold(
     stated = plan.design.monitoring.superiority
     lower = plan.design.monitoring.inferiority if plan.design.errs_both_ways else None
     below = np.atleast_1d(lower or 0.0)
-    gaps = 1 - np.atleast_1d(stated) if stated else below if lower else np.array([1 - _LOWEST])
-    never = simulator.stopping.without(Decision.SUPERIOR, *[Decision.INFERIOR] * bool(lower))
+    unstated = below if lower else np.array([1 - _LOWEST])
+    gaps = 1 - np.atleast_1d(stated) if stated else unstated
+    claims = [Decision.SUPERIOR, Decision.INFERIOR] if lower else [Decision.SUPERIOR]
+    never = simulator.stopping.without(*claims)
     nearest = _NearestWin(never.without(Decision.EQUIVALENT, Decision.FUTILE), gaps, below)
     simulator = replace(simulator, stopping=never, outputs={"nearest": nearest})
     jobs = (

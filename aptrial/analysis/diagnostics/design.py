@@ -81,7 +81,9 @@ def _sharpening(prepared: ReplayedTrial) -> float:
 
     low, high = _POWERS
     if score(low) * score(high) >= 0:
-        return high if score(high) > 1e-9 else low if score(low) < -1e-9 else 1.0
+        if score(high) > 1e-9:
+            return high
+        return low if score(low) < -1e-9 else 1.0
     return round(root_between(score, low, high), 2)
 
 
@@ -135,14 +137,16 @@ def check_notices(checks: Checks) -> Iterator[Notice]:
         )
     if assignments and not assignments.plausible:
         symptoms = _symptoms(assignments, explained=bool(logged and logged.explanation))
+        hints = ""
+        if "burn-in" in assignments.failed_parts:
+            hints += " State an unequal start as allocation.burn_in_ratio."
+        if not assignments.p_value or "lists" in assignments.failed_parts:
+            hints += _ON_ASSIGNMENT
         yield Notice(
             code="design-mismatch",
             message="The assignments are implausible under the stated design: "
             f"{'; '.join(symptoms)}. {_CONSEQUENCE}: check the order of the rows, "
-            "the burn-in, the rule and its settings, and the direction of benefit."
-            + " State an unequal start as allocation.burn_in_ratio."
-            * ("burn-in" in assignments.failed_parts)
-            + _ON_ASSIGNMENT * (not assignments.p_value or "lists" in assignments.failed_parts),
+            f"the burn-in, the rule and its settings, and the direction of benefit.{hints}",
         )
 
 
@@ -154,8 +158,8 @@ def _minor_notices(checks: Checks) -> Iterator[Notice]:
             if logged.explanation
             else "Corrected outcomes or an earlier data cut-off could be the cause."
         )
-        remedy = f" State what the updates saw, with {_WHAT_THE_RULE_SAW}."
-        remedy *= "conduct." not in (logged.explanation or "")
+        names_a_key = "conduct." in (logged.explanation or "")
+        remedy = "" if names_a_key else f" State what the updates saw, with {_WHAT_THE_RULE_SAW}."
         yield Notice(
             code="minor-departure",
             message=f"In {logged.blocks_departing:,} of {logged.blocks_compared:,} blocks, the "

@@ -27,9 +27,8 @@ _MOST_SUMMED = 3000
 
 def last_contact_notices(design: Design, trial: TrialData) -> Iterator[Notice]:
     """Says when a window was inferred. Nothing here depends on who had which arm."""
-    if design.conduct.contact_window is not None or not (
-        window := contact_window_of(design, trial)
-    ):
+    is_stated = design.conduct.contact_window is not None
+    if is_stated or not (window := contact_window_of(design, trial)):
         return
     followed = int((censored_early(design, trial) & ~dropped_out(design, trial)).sum())
     # Rounded up, so that the key as offered keeps all these patients.
@@ -51,9 +50,8 @@ def losses_differ(prepared: PreparedTrial, arm: int, control: int = 0) -> bool:
     if not missing.any():
         return False
     blank, dropouts = missing & ~trial.known, missing & trial.known
-    pair = np.vstack([_allocation(prepared, blank), _at_risk(design, trial, dropouts)])[
-        :, [control, arm]
-    ]
+    by_arm = np.vstack([_allocation(prepared, blank), _at_risk(design, trial, dropouts)])
+    pair = by_arm[:, [control, arm]]
     chances = pair[:, 1] / np.maximum(pair.sum(axis=1), 1e-300)
     p_value = _two_sided_p(int((trial.arm[missing] == arm).sum()), chances)
     return p_value * (len(design.arms) - 1) <= _FALSE_ALARMS
@@ -71,7 +69,9 @@ def losses_in_words(prepared: PreparedTrial, arm: int, control: int = 0) -> str:
 
 def dropout_notices(prepared: PreparedTrial) -> Iterator[Notice]:
     design, trial = prepared.design, prepared.trial
-    for arm in range(1, len(design.arms)) if lost(design, trial).any() else ():
+    if not lost(design, trial).any():
+        return
+    for arm in range(1, len(design.arms)):
         if losses_differ(prepared, arm):
             ratios = _hazard_ratios(design, trial, dropped_out(design, trial), arm)
             yield Notice(

@@ -87,7 +87,8 @@ def recognise_lists(prepared: PreparedTrial, groupings: Mapping[str, Ints]) -> L
     for block in (ListBlock(size, ties) for size in sizes for ties in get_args(Ties)):
         if block.size < chances.shape[1] or lengths[1:].max(initial=0) < 2:
             continue
-        if (key := (places := block.places(distinct, -1)).tobytes()) in tried:
+        places = block.places(distinct, -1)
+        if (key := places.tobytes()) in tried:
             continue
         tried.add(key)
         places = places[of_patient.ravel()]

@@ -51,9 +51,9 @@ def as_assigned(prepared: ReplayedTrial) -> Floats:
     departs = departures(prepared, expected_log(prepared)).any(axis=1, keepdims=True)
     left = np.maximum(1 - np.nansum(log, axis=1, keepdims=True), 0)
     unlogged = np.isnan(log) * np.maximum(recomputed, 1e-300)
-    filled = np.nan_to_num(log) + left * unlogged / np.maximum(
-        unlogged.sum(1, keepdims=True), 1e-300
-    )
+    # Arms that the log leaves blank share what is left, in the ratio of their recomputed values.
+    total = np.maximum(unlogged.sum(axis=1, keepdims=True), 1e-300)
+    filled = np.nan_to_num(log) + left * unlogged / total
     chances = np.where(departs, filled / filled.sum(axis=1, keepdims=True), recomputed)
     return as_dealt(chances, prepared.design.allocation.permuted_block)
 

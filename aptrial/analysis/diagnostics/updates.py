@@ -1,5 +1,6 @@
 """Every update of the allocation probabilities: what it saw, and what it gave."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +21,8 @@ def updates_of(prepared: ReplayedTrial) -> Iterator[Update]:
     departs = np.zeros(len(prepared.trial), dtype=bool)
     if prepared.trial.logged is not None:
         departs[:] = departures(prepared, expected_log(prepared)).any(axis=1)
-    for step in openings[:: -(-len(openings) // _MOST_UPDATES) or 1]:
+    stride = max(math.ceil(len(openings) / _MOST_UPDATES), 1)
+    for step in openings[::stride]:
         for stratum, part in enumerate(prepared.strata or (prepared,)):
             if (patients := (prepared.schedule.block_of == step.block.t) & part.members).any():
                 update = update_at(prepared, step, stratum, prepared.recomputed[patients].mean(0))

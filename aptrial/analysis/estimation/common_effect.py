@@ -13,9 +13,8 @@ from aptrial.engine.sources import OutcomeModel
 
 
 def comparison_of(prepared: ReplayedTrial, arm: int, against: int = 0) -> Comparison:
-    return (CommonComparison if len(prepared.strata) > 1 else Comparison)(
-        prepared, arm, control=against
-    )
+    kind = CommonComparison if len(prepared.strata) > 1 else Comparison
+    return kind(prepared, arm, control=against)
 
 
 @dataclass(frozen=True, eq=False)

@@ -144,9 +144,9 @@ def _calibrated(
     comparison: Comparison, runner: Runner, replicates: int, primary: TestRow
 ) -> CalibratedEffect:
     prepared = comparison.prepared
-    inversion = Inversion(comparison, runner, replicates)
+    inversion, no_benefit = Inversion(comparison, runner, replicates), _null_effect(comparison)
     # Begun first, so that it fills the cores that the search leaves idle.
-    under_null = inversion.simulate([no_benefit := _null_effect(comparison)])
+    under_null = inversion.simulate([no_benefit])
     interval = comparison.contrast.without_variation(comparison.observed, LEVEL)
     varies = interval is None
     interval = interval or inversion.interval()
@@ -197,12 +197,10 @@ def _relation(
     if not comparison.prepared.design.has_control:
         return True, "The interval compares two arms, and the primary test compares all."
     no_effect = comparison.contrast.reported(_null_effect(comparison))
-    facts = (
-        f"The interval {'excludes' if shown else 'includes'} {no_effect:.3g}, "
-        f"{{}} the primary p-value is {'at most' if low_p else 'above'} alpha"
-    )
+    of_interval = f"The interval {'excludes' if shown else 'includes'} {no_effect:.3g}"
+    of_test = f"the primary p-value is {'at most' if low_p else 'above'} alpha"
     if shown == (primary.direction if low_p else None):
-        return True, facts.format("and") + "."
+        return True, f"{of_interval}, and {of_test}."
     if shown == "worse" and spec.sides == 1 and not low_p:
         return True, "The interval points to harm, which the one-sided test does not look for."
     tail = spec.alpha / spec.sides
@@ -213,4 +211,4 @@ def _relation(
         cause += f"not {100 * tail:.3g}%"
     else:
         cause = "the interval rests on a different statistic"
-    return False, f"{facts.format('yet')}: {cause}."
+    return False, f"{of_interval}, yet {of_test}: {cause}."

@@ -116,6 +116,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Des
     needed = {key: getattr(design.columns, key) for key in ("stratum", "covariates", "baseline")}
     no_arms = dict.fromkeys(("arm", "probability"))
     no_arms |= {k: x for k, x in needed.items() if not screen.tells(str(x))}
+    code_of = dict(zip(map(fold, design.arms), codes, strict=True))
     coded = {
         "title": design.title and screen.text(design.title),
         "arms": codes,
@@ -125,9 +126,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Des
         "values": screen.record(design.values).model_copy(update={"arm": {}}),
         "columns": screen.record(design.columns).model_copy(update=no_arms),
         "analysis": tuple(
-            _coded_analysis(
-                spec, number, dict(zip(map(fold, design.arms), codes, strict=True)), screen
-            )
+            _coded_analysis(spec, number, code_of, screen)
             for number, spec in enumerate(design.analysis, 1)
         ),
         "file": screen.record(design.file).model_copy(update={"rows": None}),

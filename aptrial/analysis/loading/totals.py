@@ -128,7 +128,8 @@ def _misfits(totals: Totals, design: Design) -> Iterator[str]:
 
 def _trial(totals: Totals, design: Design) -> TrialData:
     row = np.arange(totals.patients or 0)
-    known, event, censored = row < totals.known, row < (totals.events or 0), row < 0
+    known, event = row < totals.known, row < (totals.events or 0)
+    censored = np.zeros(len(row), dtype=bool)
     if totals.time_at_risk is not None:
         outcome, censored = np.full(len(row), totals.time_at_risk / totals.known), known & ~event
     else:

@@ -90,18 +90,20 @@ def _notices(history: History) -> Iterator[Notice]:
             message="The primary analysis leaves out some randomised patients. If treatment could "
             "affect who is in its population, randomisation does not protect the comparison.",
         )
+    if hidden is None or not hidden.any():
+        return
     undated = [
         quoted(x.name) for x in specs if x.has_own_outcome and x.delay is None and x.type != "time"
     ]
     no_unit = [quoted(x.name) for x in specs if x.type == "time" and x.outcome and not x.time_unit]
-    if no_unit and hidden is not None and hidden.any():
+    if no_unit:
         yield Notice(
             code="outcome-undated",
             message=f"To cut them back to an earlier day, the times of {listed(no_unit)} are taken "
             f"to be in {history.design.conduct.time_unit or 'the unit of enrolment'}. State that "
             "as the analysis’s time_unit.",
         )
-    if undated and hidden is not None and hidden.any():
+    if undated:
         yield Notice(
             code="outcome-undated",
             message="The data were taken as they stood on an earlier day. The outcomes of "

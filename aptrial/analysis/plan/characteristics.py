@@ -1,5 +1,6 @@
 """The patients' baseline characteristics: in all, by arm, and by period of the trial."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -48,7 +49,8 @@ def _terms(values: Floats | Labels) -> dict[str | None, Floats]:
         blank = np.isnan(values)
         if np.unique(values[~blank]).size > 2:
             return {None: values.astype(float)} | ({"": 1.0 * blank} if blank.any() else {})
-        values = np.array(["" if x != x else f"{x:.12g}" for x in values.tolist()], dtype=object)
+        spelt = ["" if math.isnan(x) else f"{x:.12g}" for x in values.tolist()]
+        values = np.array(spelt, dtype=object)
     labels, counts = np.unique(values.astype(str), return_counts=True)
     shown = np.sort(labels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]]).tolist()
     terms: dict[str | None, Floats] = {label: 1.0 * (values == label) for label in shown}
@@ -67,7 +69,8 @@ def _drift_p(terms: dict[str | None, Floats]) -> float | None:
     else:
         x = np.column_stack(list(terms.values()))
     order = np.arange(len(x)) - (len(x) - 1) / 2
-    slopes, _, rank, _ = np.linalg.lstsq(x := x - x.mean(axis=0), order, rcond=1e-10)
+    x = x - x.mean(axis=0)
+    slopes, _, rank, _ = np.linalg.lstsq(x, order, rcond=1e-10)
     if not rank:
         return None
     return float(special.chdtrc(rank, (len(x) - 1) * (order @ x @ slopes) / (order @ order)))

@@ -73,14 +73,13 @@ def population_of(spec: AnalysisSpec) -> str:
 def _outcome(view: PreparedTrial) -> str:
     (spec,), endpoint = view.design.analysis, view.design.endpoint
     name = quoted(endpoint.name) if endpoint.name else "The outcome that the allocation used"
-    kind = (
-        "a time to an event" if spec.type == "time" else "a count" if spec.type == "count" else ""
-    )
-    details = [kind or str(spec.type)]
+    assert spec.type
+    details = [{"time": "a time to an event", "count": "a count"}.get(spec.type, spec.type)]
     details += [f"over {quoted(spec.exposure)}"] if spec.exposure else []
     details += [f"in the order {', '.join(endpoint.levels)}"] if endpoint.levels else []
-    best = {"higher": "longer", "lower": "shorter"}[endpoint.better] * view.endpoint.timed
-    return f"{name} ({', '.join(details)}); {best or endpoint.better} is better"
+    for_times = "longer" if endpoint.better == "higher" else "shorter"
+    better = for_times if view.endpoint.timed else endpoint.better
+    return f"{name} ({', '.join(details)}); {better} is better"
 
 
 def _comparison(design: Design, spec: AnalysisSpec) -> str:

@@ -86,8 +86,9 @@ class Counted(Discrete):
 
     def scores_of(self, trial: TrialData, rows: Ints) -> Floats:
         counts, exposure = trial.outcome[rows], _exposure(trial)[rows]
-        so_far = (earlier_means(x, np.ones(rows.size, dtype=bool)) for x in (counts, exposure))
-        rate = next(so_far) / np.maximum(next(so_far), 1e-300)
+        everyone = np.ones(rows.size, dtype=bool)
+        mean_count, mean_exposure = (earlier_means(x, everyone) for x in (counts, exposure))
+        rate = mean_count / np.maximum(mean_exposure, 1e-300)
         return np.asarray(
             self.benefit_sign * (counts - exposure * rate) * (np.arange(rows.size) > 0)
         )

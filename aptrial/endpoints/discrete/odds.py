@@ -31,21 +31,21 @@ class OddsRatio(RegressionRatio):
         penalty = np.zeros((cuts + x.shape[1],) * 2)
         penalty[cuts:, cuts:] = sample.penalty(terms)[1:, 1:]
 
-        def fitted(coefficients: Floats) -> tuple[Floats, Floats, Floats]:
+        def fitted(coefficients: Floats) -> tuple[Floats, Floats]:
             """For the cuts above and below each outcome: the chance of lying below, and the
-            log-likelihood's slope. Then the chance of the outcome itself."""
+            log-likelihood's slope."""
             points = np.sort(special.logit(below) + coefficients[:cuts])
             ends = np.r_[-np.inf, points, np.inf][[place + 1, place]] - x @ coefficients[cuts:]
             chances = special.expit(ends)
             own = np.maximum(chances[0] - chances[1], 1e-300)
-            return chances, chances * (1 - chances) / own * [[1], [-1]], own
+            return chances, chances * (1 - chances) / own * [[1], [-1]]
 
         def by_cut(values: Floats) -> Floats:
             above = np.bincount(place, values[0], cuts + 1)[:-1]
             return np.asarray(above + np.bincount(place, values[1], cuts + 1)[1:])
 
         def derivatives(coefficients: Floats) -> tuple[Floats, Floats]:
-            chances, slopes, _ = fitted(coefficients)
+            chances, slopes = fitted(coefficients)
             score = np.r_[by_cut(weights * slopes), -x.T @ (weights * slopes.sum(axis=0))]
             curvatures = weights * slopes * (slopes - 1 + 2 * chances)
             between = weights * slopes[0] * slopes[1]

@@ -13,11 +13,8 @@ def excess_events(times: Floats, events: Bools) -> Floats:
     """
     if not times.size:
         return np.zeros(times.shape)
-    shape, times, events = (
-        times.shape,
-        times.reshape(len(times), -1),
-        events.reshape(len(times), -1),
-    )
+    shape = times.shape
+    times, events = times.reshape(shape[0], -1), events.reshape(shape[0], -1)
     order, trials = np.argsort(times, axis=0), np.arange(times.shape[1])
     rises = np.diff(np.take_along_axis(times, order, axis=0), axis=0, prepend=0) > 0
     place = np.empty_like(order)

@@ -31,7 +31,7 @@ class LogRank(PatientTest):
             by_replicate = _pack(known, assigned, times, first, min(step, replicates - first))
             by_replicate.sort(axis=1)
             z[:, first : first + step] = _excess_events(by_replicate, arms, ratio)
-        return self.benefit_sign * z + 0.0
+        return self.benefit_sign * z + 0.0  # The sum turns −0 into 0.
 
 
 @kernel
