@@ -11,7 +11,7 @@ from aptrial.record import Notice
 from aptrial.result.logged import Logged, LoggedComparison, Stopping
 from aptrial.words.text import listed, quoted
 
-_WEAK = 0.3
+_LOW_EFFECTIVE_SHARE = 0.3
 """Of the patients: an effective sample size that is worth a warning."""
 _COARSE = 0.2
 """A rounding error of this share of the probability. The notice needs a tenth of the patients."""
@@ -53,7 +53,9 @@ def log_notices(prepared: PreparedTrial, logged: Logged) -> Iterator[Notice]:
 def _power_notices(
     prepared: PreparedTrial, comparisons: Sequence[LoggedComparison]
 ) -> Iterator[Notice]:
-    weak = [each for each in comparisons if each.effective_size < _WEAK * each.patients]
+    weak = [
+        each for each in comparisons if each.effective_size < _LOW_EFFECTIVE_SHARE * each.patients
+    ]
     if weak and prepared.trial.assigned is None:
         yield Notice(
             code="low-power",

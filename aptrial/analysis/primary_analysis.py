@@ -36,7 +36,7 @@ from aptrial.trial import TrialData
 from aptrial.words.messages import fold
 from aptrial.words.text import listed
 
-_NAMES = {"redrawn": SCORE, "rerandomization": RESIDUAL}
+_TEST_NAMES = {"redrawn": SCORE, "rerandomization": RESIDUAL}
 
 
 def primary_view(history: History, of_rule: Result) -> PreparedTrial | None:
@@ -152,7 +152,7 @@ class PlannedPrimary(Martingale):
             "adjusted_reject": row.p_value_over_arms <= spec.alpha,
         }
         return TestRow(
-            name=_NAMES.get(row.test, row.test),
+            name=_TEST_NAMES.get(row.test, row.test),
             arm=row.arm,
             calibration=spec.calibration,
             primary=True,

@@ -3,7 +3,7 @@
 from aptrial.design import Design
 from aptrial.endpoints.base import Endpoint
 from aptrial.endpoints.binary.endpoint import Binary
-from aptrial.endpoints.discrete.endpoint import Counted, Ordinal
+from aptrial.endpoints.discrete.endpoint import Count, Ordinal
 from aptrial.endpoints.exponential.endpoint import Exponential
 from aptrial.endpoints.normal.endpoint import Normal
 from aptrial.endpoints.sufficient import SufficientStatistics
@@ -22,7 +22,7 @@ ENDPOINTS: dict[str, type[Endpoint]] = {
     "exponential": Exponential,
     "normal": Normal,
     "ordinal": Ordinal,
-    "count": Counted,
+    "count": Count,
 }
 
 

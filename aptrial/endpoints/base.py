@@ -22,7 +22,7 @@ from aptrial.result.data import Outcomes
 from aptrial.trial import TrialData
 
 Form = Literal["flag", "number", "time"]
-NEXT_TO_NOBODY = 1e-9
+NEGLIGIBLE_WEIGHT = 1e-9
 """In patients: the weight of a flat prior, where one of no weight would be improper."""
 
 

@@ -31,8 +31,8 @@ def example_table(
     design, simulator = plan.design, plan.simulator()
     if design.monitoring and design.monitoring.spending:
         null = plan.reference(truth)
-        arena = with_boundaries(plan, plan.adaptive(), null, [truth], runner, replicates)
-        simulator = arena.simulator
+        setup = with_boundaries(plan, plan.adaptive(), null, [truth], runner, replicates)
+        simulator = setup.simulator
     simulator = as_conducted(simulator)
     sequence = np.random.SeedSequence(runner.seed, spawn_key=(Stream.EXAMPLE,))
     (trial,) = example_trials(simulator, plan.cohort.patients, plan.model(truth), sequence, 1)

@@ -7,8 +7,7 @@ from aptrial.planning.sample_size import largest_searched
 from aptrial.record import Notice
 from aptrial.result.simulation import SampleSize, Scenario
 
-_CLEARLY = 3.0
-"""In Monte Carlo errors."""
+_MC_ERRORS_ABOVE_ALPHA = 3.0
 
 
 def simulation_notices(
@@ -54,7 +53,7 @@ def _inflation(plan: Plan, scenarios: Sequence[Scenario], *, by_rules: bool) -> 
             (rates.family_error, s.truth),
             (rates.type_i_error, plan.null_truth(s.null)),
         )
-        if rate and rate.value > alpha + _CLEARLY * rate.mc_se
+        if rate and rate.value > alpha + _MC_ERRORS_ABOVE_ALPHA * rate.mc_se
     ]
     if not errors:
         return

@@ -13,7 +13,7 @@ from aptrial.arrays import Floats
 from aptrial.endpoints import endpoint_of
 from aptrial.engine.runner import Job, Runner
 from aptrial.engine.snapshots import Interim
-from aptrial.planning.plan import Arena, Plan
+from aptrial.planning.plan import Plan, Setup
 from aptrial.planning.rejections import Rejections, fewer_replicates, plain_regions
 
 _QUANTILES = (0.01, 0.1, 0.35, 0.65, 0.9, 0.99)
@@ -45,9 +45,9 @@ def replicates_for_each(plan: Plan, replicates: int) -> int:
 
 
 def own_null_rejections(
-    plan: Plan, arena: Arena, scores: Floats, pooled: Floats, runner: Runner, replicates: int
+    plan: Plan, setup: Setup, scores: Floats, pooled: Floats, runner: Runner, replicates: int
 ) -> list[Rejections]:
-    test, simulator = plan.design.test, arena.primary_only().simulator
+    test, simulator = plan.design.test, setup.primary_only().simulator
     nulls = nulls_to_calibrate(pooled)
     replicates = replicates_for_each(plan, replicates)
     jobs = (
@@ -65,7 +65,7 @@ def own_null_rejections(
 
     return [
         Rejections.within(
-            plain_regions(measured[arena.primary], test), scores, partial(weight, hat)
+            plain_regions(measured[setup.primary], test), scores, partial(weight, hat)
         )
         for hat, measured in zip(np.eye(nulls.size), runner.run_all(jobs), strict=True)
     ]

@@ -37,7 +37,7 @@ class _EqualShares(Rule):
 
 
 @dataclass(frozen=True)
-class Arena:
+class Setup:
     """A simulator that measures its statistics."""
 
     simulator: Simulator
@@ -51,12 +51,12 @@ class Arena:
     def is_conventional(self, name: str) -> bool:
         return name == conventional_name(self.simulator.endpoint)
 
-    def with_statistics(self, statistics: tuple[Statistic, ...]) -> "Arena":
+    def with_statistics(self, statistics: tuple[Statistic, ...]) -> "Setup":
         return replace(
             self, simulator=_measuring(self.simulator, statistics), statistics=statistics
         )
 
-    def primary_only(self) -> "Arena":
+    def primary_only(self) -> "Setup":
         return self.with_statistics(tuple(s for s in self.statistics if s.name == self.primary))
 
 
@@ -171,16 +171,16 @@ class Plan:
     def simulator(self) -> Simulator:
         return simulator_of(self.design, self.cohort.patients)
 
-    def adaptive(self) -> Arena:
+    def adaptive(self) -> Setup:
         simulator = self.simulator()
         # Tests that rank every patient are slow, so they are studied only where they decide.
-        spared = simulator.endpoint.patient_tests.keys() - {self.design.test.primary}
+        skipped = simulator.endpoint.patient_tests.keys() - {self.design.test.primary}
         statistics = tuple(
-            s for s in statistics_of(self.design, simulator, self.f) if s.name not in spared
+            s for s in statistics_of(self.design, simulator, self.f) if s.name not in skipped
         )
-        return Arena(_measuring(simulator, statistics), statistics, self.design.test.primary)
+        return Setup(_measuring(simulator, statistics), statistics, self.design.test.primary)
 
-    def equal(self) -> Arena:
+    def equal(self) -> Setup:
         """Permuted blocks are quota blocks with equal shares. Thresholds, joins and strata stay."""
         own, size = self.design.allocation, self.equal_block_size
         allocation = AllocationSpec(
@@ -198,7 +198,7 @@ class Plan:
         names = [conventional_name(self.endpoint)] if textbook else ["posterior", "best"]
         nominal = textbook and design.most_looks == 1
         statistics = tuple(s for s in statistics_of(design, simulator) if s.name in names)
-        return Arena(_measuring(simulator, statistics), statistics, statistics[0].name, nominal)
+        return Setup(_measuring(simulator, statistics), statistics, statistics[0].name, nominal)
 
     def model(self, truth: Truth) -> OutcomeModel:
         """Under drift, the truth holds halfway."""

@@ -24,7 +24,7 @@ from aptrial.planning.own_null import (
     own_nulls,
     replicates_for_each,
 )
-from aptrial.planning.plan import Arena, Plan, Truth, as_conducted
+from aptrial.planning.plan import Plan, Setup, Truth, as_conducted
 from aptrial.planning.rejections import (
     Rejections,
     adjusted_regions,
@@ -41,11 +41,11 @@ Measured = Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
-class Question:
-    """Truths to simulate in one arena, all tested against the same null."""
+class Study:
+    """Truths to simulate in one setup, all tested against the same null."""
 
     plan: Plan
-    arena: Arena
+    setup: Setup
     null: float
     truths: Sequence[Truth]
 
@@ -54,15 +54,15 @@ class Question:
         """One for each tested arm."""
         return range(len(self.plan.design.tested_arms))
 
-    def ready(self, runner: Runner, replicates: int) -> "Question":
+    def ready(self, runner: Runner, replicates: int) -> "Study":
         """With the boundaries of any spending plan."""
-        arena = with_boundaries(self.plan, self.arena, self.null, self.truths, runner, replicates)
-        return replace(self, arena=arena)
+        setup = with_boundaries(self.plan, self.setup, self.null, self.truths, runner, replicates)
+        return replace(self, setup=setup)
 
 
 @dataclass(frozen=True)
 class _Test:
-    """A statistic, calibrated at a question's null."""
+    """A statistic, calibrated at a study's null."""
 
     statistic: Statistic
     nominal: bool
@@ -76,41 +76,41 @@ class _Test:
 
 
 def performances(
-    questions: Sequence[Question], runner: Runner, replicates: int
+    studies: Sequence[Study], runner: Runner, replicates: int
 ) -> Iterator[list[Performance]]:
-    """For each question, the performance under each truth. All are queued at once."""
-    questions = [question.ready(runner, replicates) for question in questions]
-    jobs = [job for question in questions for job in _jobs(question, replicates)]
+    """For each study, the performance under each truth. All are queued at once."""
+    studies = [study.ready(runner, replicates) for study in studies]
+    jobs = [job for study in studies for job in _jobs(study, replicates)]
     results = map(Spool, runner.run_in_chunks(jobs))
     runner.progress.expect(
         sum(
             (1 + len(each.truths)) * own_null_trials(each.plan, replicates)
-            for each in questions
-            if not (each.plan.fixed_null or each.arena.nominal_primary or each.arena.has_boundaries)
+            for each in studies
+            if not (each.plan.fixed_null or each.setup.nominal_primary or each.setup.has_boundaries)
         )
     )
-    for question in questions:
-        plan, rows, null = question.plan, question.rows, next(results)
+    for study in studies:
+        plan, rows, null = study.plan, study.rows, next(results)
         assumed = next(results) if plan.misjudges_null else null
-        tests = _calibrate(question, null, assumed)
+        tests = _calibrate(study, null, assumed)
         sizes = [rate_of([test.rejections(plan, null)], rows).value for test in tests]
-        no_effect = plan.null_truth(question.null)
+        no_effect = plan.null_truth(study.null)
         error = rate_of(
-            _primary_rejections(question, no_effect, tests, null, runner, replicates), rows
+            _primary_rejections(study, no_effect, tests, null, runner, replicates), rows
         )
         has_threshold = plan.design.monitoring and plan.design.monitoring.superiority is not None
         error_by_rules = (
             rate_of([_declared(plan, no_effect, null)], rows) if has_threshold else None
         )
-        by_score = _score_powers(question, runner, replicates)
+        by_score = _score_powers(study, runner, replicates)
         null.close()
         assumed.close()
         found = []
-        for truth, measured in zip(question.truths, results, strict=False):
-            rejections = _primary_rejections(question, truth, tests, measured, runner, replicates)
-            primary = _primary(question, truth, question.arena.primary, rejections, error)
+        for truth, measured in zip(study.truths, results, strict=False):
+            rejections = _primary_rejections(study, truth, tests, measured, runner, replicates)
+            primary = _primary(study, truth, study.setup.primary, rejections, error)
             by_rules = error_by_rules and _primary(
-                question, truth, "superiority", [_declared(plan, truth, measured)], error_by_rules
+                study, truth, "superiority", [_declared(plan, truth, measured)], error_by_rules
             )
             powers = [
                 power
@@ -125,44 +125,44 @@ def performances(
         yield found
 
 
-def primary_power(question: Question, row: int, runner: Runner, replicates: int) -> Rate:
+def primary_power(study: Study, row: int, runner: Runner, replicates: int) -> Rate:
     """One arm's entry in `Performance.primary`, by the same numbers and with less work."""
-    question = question.ready(runner, replicates)
-    plan, arena, (truth,) = question.plan, question.arena, question.truths
-    *nulls, job = _jobs(question, replicates)
+    study = study.ready(runner, replicates)
+    plan, setup, (truth,) = study.plan, study.setup, study.truths
+    *nulls, job = _jobs(study, replicates)
     tests = []
-    if plan.fixed_null and not arena.nominal_primary:
+    if plan.fixed_null and not setup.nominal_primary:
         null = runner.run(nulls[-1])
-        tests = _calibrate(question, null, null)
+        tests = _calibrate(study, null, null)
     return rate_of(
-        _primary_rejections(question, truth, tests, runner.run(job), runner, replicates), [row]
+        _primary_rejections(study, truth, tests, runner.run(job), runner, replicates), [row]
     )
 
 
-def _jobs(question: Question, replicates: int) -> Iterator[Job]:
+def _jobs(study: Study, replicates: int) -> Iterator[Job]:
     """The true null; the null that the analysis assumes, if that differs; then each truth."""
-    plan, arena = question.plan, question.arena
-    measures = dict(arena.simulator.outputs)
-    if any(map(arena.is_conventional, measures)):
+    plan, setup = study.plan, study.setup
+    measures = dict(setup.simulator.outputs)
+    if any(map(setup.is_conventional, measures)):
         measures["nominal"] = conventional.nominal_p(plan.design)
     if not plan.fixed_null:
         measures["pooled"] = AtEnd(FunctionOutput(own_nulls))
-    if can_stop := bool(arena.simulator.stopping.criteria):
+    if can_stop := bool(setup.simulator.stopping.criteria):
         measures |= {"unclaimed": Unclaimed(), "declared": Declared()}
     for_null = null_replicates(replicates)
-    null = plan.model(plan.null_truth(question.null))
-    yield Job(arena.simulator.keeping(measures), null, for_null, (Stream.MODEL,))
+    null = plan.model(plan.null_truth(study.null))
+    yield Job(setup.simulator.keeping(measures), null, for_null, (Stream.MODEL,))
     if plan.misjudges_null:
-        assumed = plan.assumed_null(question.null)
-        yield Job(arena.simulator, assumed, for_null, (Stream.MODEL,))
+        assumed = plan.assumed_null(study.null)
+        yield Job(setup.simulator, assumed, for_null, (Stream.MODEL,))
     measures["patients"] = Enrolled()
     if can_stop:
         measures["fates"] = Decisions()
-    for truth in question.truths:
+    for truth in study.truths:
         model = plan.model(truth)
         if model.truth.ndim > 1:
             measures["outcome"] = AtEnd(TotalOutcome(plan.endpoint.mean_outcome(model.truth)))
-        simulator = as_conducted(arena.simulator).keeping(measures.copy())
+        simulator = as_conducted(setup.simulator).keeping(measures.copy())
         yield Job(simulator, model, replicates, (Stream.SIMULATION,))
 
 
@@ -194,14 +194,14 @@ def _declared(plan: Plan, truth: Truth, measured: Measured) -> Rejections:
     )
 
 
-def _score_powers(question: Question, runner: Runner, replicates: int) -> dict[Truth, list[Power]]:
-    plan, design = question.plan, question.plan.design
-    if question.arena.nominal_primary or not score_test.has_score_test(design):
+def _score_powers(study: Study, runner: Runner, replicates: int) -> dict[Truth, list[Power]]:
+    plan, design = study.plan, study.plan.design
+    if study.setup.nominal_primary or not score_test.has_score_test(design):
         return {}
     output = score_test.ScoreZ(PatientProbabilities(design.starting_shares))
-    simulator = question.arena.simulator.keeping({SCORE: output})
+    simulator = study.setup.simulator.keeping({SCORE: output})
     count = min(replicates, score_test.MOST_TRIALS)
-    models = enumerate(map(plan.model, (plan.null_truth(question.null), *question.truths)))
+    models = enumerate(map(plan.model, (plan.null_truth(study.null), *study.truths)))
     jobs = (
         Job(simulator, model, count, (Stream.SIMULATION, len(Stream), at)) for at, model in models
     )
@@ -209,10 +209,10 @@ def _score_powers(question: Question, runner: Runner, replicates: int) -> dict[T
         x | {"nominal": normal_p(x[SCORE], design.test.sides)} for x in runner.run_all(jobs)
     )
     test = _Test(Statistic(SCORE, output.log), True, [], adjusted_regions(null[SCORE], design.test))
-    size = rate_of([test.rejections(plan, null)], question.rows).value
+    size = rate_of([test.rejections(plan, null)], study.rows).value
     return {
         x: [*_powers(plan, test, size, found)]
-        for x, found in zip(question.truths, others, strict=True)
+        for x, found in zip(study.truths, others, strict=True)
     }
 
 
@@ -223,31 +223,31 @@ def _claimable(measured: Measured, name: str) -> Floats:
     return np.where(measured["unclaimed"], np.nan, measured[name])
 
 
-def _calibrate(question: Question, true_null: Measured, assumed_null: Measured) -> list[_Test]:
-    spec, arena = question.plan.design.test, question.arena
+def _calibrate(study: Study, true_null: Measured, assumed_null: Measured) -> list[_Test]:
+    spec, setup = study.plan.design.test, study.setup
     return [
         _Test(
             statistic,
-            arena.is_conventional(statistic.name),
+            setup.is_conventional(statistic.name),
             plain_regions(assumed_null[statistic.name], spec),
             adjusted_regions(true_null[statistic.name], spec),
         )
-        for statistic in arena.statistics
+        for statistic in setup.statistics
     ]
 
 
 def _primary_rejections(
-    question: Question,
+    study: Study,
     truth: Truth,
     tests: Sequence[_Test],
     measured: Measured,
     runner: Runner,
     replicates: int,
 ) -> list[Rejections]:
-    plan, arena = question.plan, question.arena
-    if arena.nominal_primary:
+    plan, setup = study.plan, study.setup
+    if setup.nominal_primary:
         return [conventional.nominal_rejections(plan.design, measured["nominal"])]
-    if arena.has_boundaries:
+    if setup.has_boundaries:
         trials = (
             null_replicates(replicates)
             if plan.fixed_null
@@ -257,18 +257,18 @@ def _primary_rejections(
             with_error_of_boundaries(_declared(plan, truth, measured), plan.design.test, trials)
         ]
     if plan.fixed_null:
-        (test,) = (test for test in tests if test.statistic.name == arena.primary)
-        return [Rejections.within(test.plain, _claimable(measured, arena.primary))]
-    scores, pooled = _claimable(measured, arena.primary), measured["pooled"]
-    return own_null_rejections(plan, arena, scores, pooled, runner, replicates)
+        (test,) = (test for test in tests if test.statistic.name == setup.primary)
+        return [Rejections.within(test.plain, _claimable(measured, setup.primary))]
+    scores, pooled = _claimable(measured, setup.primary), measured["pooled"]
+    return own_null_rejections(plan, setup, scores, pooled, runner, replicates)
 
 
 def _primary(
-    question: Question, truth: Truth, name: str, rejections: Sequence[Rejections], error: Rate
+    study: Study, truth: Truth, name: str, rejections: Sequence[Rejections], error: Rate
 ) -> Primary:
-    arms, effects = question.plan.design.tested_arms, question.plan.effects(truth)
-    effective = [row for row in question.rows if effects[row] > 0]
-    others = [row for row in question.rows if row not in effective]
+    arms, effects = study.plan.design.tested_arms, study.plan.effects(truth)
+    effective = [row for row in study.rows if effects[row] > 0]
+    others = [row for row in study.rows if row not in effective]
     return Primary(
         name=name,
         power={arm: rate_of(rejections, [row]) for row, arm in enumerate(arms)},

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from aptrial.engine.runner import Runner
-from aptrial.planning.plan import Arena, Plan, Truth
-from aptrial.planning.power import Question, primary_power
+from aptrial.planning.plan import Plan, Setup, Truth
+from aptrial.planning.power import Study, primary_power
 from aptrial.planning.rejections import fewer_replicates
 from aptrial.result.simulation import Rate, SampleSize
 
@@ -28,17 +28,17 @@ def find_sample_size(
     pilot = fewer_replicates(replicates, 50, design.test)
 
     @cache
-    def power(arena_of: Callable[[Plan], Arena], size: int, count: int) -> Rate:
+    def power(setup_of: Callable[[Plan], Setup], size: int, count: int) -> Rate:
         sized = plan.at_size(size)
-        question = Question(sized, arena_of(sized).primary_only(), null, [truth])
-        return primary_power(question, row, runner, count)
+        study = Study(sized, setup_of(sized).primary_only(), null, [truth])
+        return primary_power(study, row, runner, count)
 
-    def search(arena_of: Callable[[Plan], Arena], sizes: range) -> int | None:
-        rough = _first(sizes, 0, lambda size: power(arena_of, size, pilot).value >= target)
+    def search(setup_of: Callable[[Plan], Setup], sizes: range) -> int | None:
+        rough = _first(sizes, 0, lambda size: power(setup_of, size, pilot).value >= target)
         if rough is None:
             return None
         start = sizes.index(rough)
-        return _first(sizes, start, lambda size: power(arena_of, size, replicates).value >= target)
+        return _first(sizes, start, lambda size: power(setup_of, size, replicates).value >= target)
 
     step, arms = design.allocation.block_size, len(design.arms)
     assert isinstance(step, int)

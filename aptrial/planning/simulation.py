@@ -8,7 +8,7 @@ from aptrial.analysis.pipeline import provenance
 from aptrial.engine.runner import Runner
 from aptrial.planning.notices import simulation_notices
 from aptrial.planning.plan import Plan, Truth
-from aptrial.planning.power import Question, performances
+from aptrial.planning.power import Study, performances
 from aptrial.planning.rejections import fewer_replicates, null_replicates
 from aptrial.planning.requests import SimulationRequest
 from aptrial.planning.sample_size import find_sample_size
@@ -66,17 +66,17 @@ def _with_threshold(
 def scenarios_of(request: SimulationRequest, runner: Runner, replicates: int) -> list[Scenario]:
     """Every truth at every size: by size, then in the order given."""
     sizes, truths = request.all_sizes, request.truths
-    questions = [
-        Question(plan, arena, null, [truth for truth in truths if request.null_for(truth) == null])
+    studies = [
+        Study(plan, setup, null, [truth for truth in truths if request.null_for(truth) == null])
         for plan in map(request.plan.at_size, sizes)
         for null in dict.fromkeys(map(request.null_for, truths))
-        for arena in (plan.adaptive(), plan.equal())
+        for setup in (plan.adaptive(), plan.equal())
     ]
-    answers = list(performances(questions, runner, replicates))
+    answers = list(performances(studies, runner, replicates))
     found = {
-        (question.plan.design.planned_size, truth): (question.null, adaptive, equal)
-        for question, *pair in zip(questions[::2], answers[::2], answers[1::2], strict=True)
-        for truth, adaptive, equal in zip(question.truths, *pair, strict=True)
+        (study.plan.design.planned_size, truth): (study.null, adaptive, equal)
+        for study, *pair in zip(studies[::2], answers[::2], answers[1::2], strict=True)
+        for truth, adaptive, equal in zip(study.truths, *pair, strict=True)
     }
     return [
         Scenario(**dict(adaptive), truth=truth, null=null, size=size, equal_randomization=equal)

@@ -21,7 +21,7 @@ from aptrial.engine.runner import Job, Runner
 from aptrial.engine.snapshots import Interim
 from aptrial.engine.stopping import crossings
 from aptrial.planning.own_null import nulls_to_calibrate, own_nulls, replicates_for_each
-from aptrial.planning.plan import Arena, Plan, Truth
+from aptrial.planning.plan import Plan, Setup, Truth
 from aptrial.planning.rejections import null_replicates
 
 _PILOT_TRIALS = 500
@@ -30,35 +30,35 @@ _OUT_OF_REACH = 1e30
 
 
 def with_boundaries(
-    plan: Plan, arena: Arena, null: float, truths: Sequence[Truth], runner: Runner, replicates: int
-) -> Arena:
-    """The arena itself, unless the design spends its alpha over looks."""
+    plan: Plan, setup: Setup, null: float, truths: Sequence[Truth], runner: Runner, replicates: int
+) -> Setup:
+    """The setup itself, unless the design spends its alpha over looks."""
     design, patients = plan.design, plan.cohort.patients
     if (spec := design.monitoring) is None or spec.spending is None:
-        return arena
+        return setup
     cuts = [trial_at(design, patients, when) for when in spec.places[:-1]]
     interim = [
         spending_look(patients, number, len(cut), cut.known, moment_of(design, cut))
         for number, cut in enumerate(cuts, start=1)
     ]
-    (primary,) = arena.primary_only().statistics
+    (primary,) = setup.primary_only().statistics
     outputs = {
         "scores": AtSpendingLooks(primary.measure),
         "events": AtSpendingLooks(FunctionOutput(_events)),
     }
-    recording = with_looks(arena.simulator, interim).keeping(outputs)
+    recording = with_looks(setup.simulator, interim).keeping(outputs)
 
-    nulls, truth_of, count = np.array([null]), [null], null_replicates(replicates)
+    nulls, true_nulls, count = np.array([null]), [null], null_replicates(replicates)
     if not plan.fixed_null:
-        pilot = arena.simulator.keeping({"": FunctionOutput(own_nulls)})
+        pilot = setup.simulator.keeping({"": FunctionOutput(own_nulls)})
         models = map(plan.model, (plan.null_truth(null), *truths))
         pilots = runner.run_all(Job(pilot, x, _PILOT_TRIALS, (Stream.EXAMPLE,)) for x in models)
         nulls = nulls_to_calibrate(np.concatenate([each[""] for each in pilots]))
-        truth_of = [*map(plan.null_with_estimate, nulls)]
+        true_nulls = [*map(plan.null_with_estimate, nulls)]
         count = replicates_for_each(plan, replicates)
     jobs = (
         Job(recording, plan.assumed_null(x), count, (Stream.SIMULATION, at))
-        for at, x in enumerate(truth_of)
+        for at, x in enumerate(true_nulls)
     )
 
     by_null: list[list[Spent]] = []
@@ -88,11 +88,11 @@ def with_boundaries(
 
     looks = len(spec.places)
     criteria = crossings(primary.measure, bounds("upper", 1), bounds("lower", -1), acted_on=True)
-    simulator = with_looks(arena.simulator, [*interim, last_look(patients, looks)]).stopping_at(
+    simulator = with_looks(setup.simulator, [*interim, last_look(patients, looks)]).stopping_at(
         *criteria
     )
-    ranked = tuple(replace(each, freezes=True, looks=looks) for each in arena.statistics)
-    return replace(arena, simulator=simulator, has_boundaries=True).with_statistics(ranked)
+    ranked = tuple(replace(each, freezes=True, looks=looks) for each in setup.statistics)
+    return replace(setup, simulator=simulator, has_boundaries=True).with_statistics(ranked)
 
 
 def _events(interim: Interim) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.analysis.diagnostics.burn_in import burn_in_order_p_value, check_burn_in
-from aptrial.analysis.diagnostics.lists import are_few, check_lists
+from aptrial.analysis.diagnostics.lists import check_lists, few_are_broken
 from aptrial.analysis.diagnostics.sorting import looks_sorted
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Floats
@@ -67,7 +67,7 @@ def check_assignments(
         "adaptive-blocks": p_value,
     }
     failed = tuple(part for part, rate in FALSE_ALARM_RATES.items() if p_values[part] <= rate)
-    if (lists := check_lists(prepared, by_patient)) and not are_few(lists):
+    if (lists := check_lists(prepared, by_patient)) and not few_are_broken(lists):
         failed += ("lists",)
     if not len(stated) and not failed:
         return None

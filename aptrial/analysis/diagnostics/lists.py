@@ -65,7 +65,7 @@ def check_lists(prepared: ReplayedTrial, chances: Floats) -> ListCheck | None:
     )
 
 
-def are_few(check: ListCheck) -> bool:
+def few_are_broken(check: ListCheck) -> bool:
     """Whether the broken lists are lapses, and not a sign of other lists than those stated."""
     return check.broken <= min(max(_ALWAYS_FEW, _FEW * check.compared), check.compared / 3)
 

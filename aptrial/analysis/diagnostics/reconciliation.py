@@ -163,10 +163,10 @@ def _lags(account: Account) -> Iterator[Account]:
             yield account.stating(key, lag, f"a lag before each update, {setting(key, shown)}")
 
 
-def _single_lapses(account: Account, t: int, stated: Bools) -> Iterator[Account]:
+def _single_lapses(account: Account, t: int, known_corrections: Bools) -> Iterator[Account]:
     trial, design = account.trial, account.design
     undated = False if trial.corrected is None else np.isinf(trial.corrected)
-    outstanding = np.flatnonzero(~stated & undated).tolist()
+    outstanding = np.flatnonzero(~known_corrections & undated).tolist()
     for rows in dict.fromkeys([*((row,) for row in outstanding), tuple(outstanding)]):
         if rows:
             yield account.correcting(rows, t)
@@ -179,7 +179,7 @@ def _single_lapses(account: Account, t: int, stated: Bools) -> Iterator[Account]
     yield from _earlier_cutoffs(account, t)
 
 
-def _pairs_of_lapses(account: Account, t: int, stated: Bools) -> Iterator[Account]:
+def _pairs_of_lapses(account: Account, t: int, known_corrections: Bools) -> Iterator[Account]:
     """Two at one block. Only outcomes that are good or bad have few enough kinds."""
     if not account.prepared.endpoint.has_successes:
         return
@@ -191,14 +191,14 @@ def _pairs_of_lapses(account: Account, t: int, stated: Bools) -> Iterator[Accoun
         for other in used[alike & (used != first)][:1]:
             for each in _other_reports(account, first):
                 yield from _other_reports(each, other)
-    for corrected in _single_lapses(account, t, stated):
+    for corrected in _single_lapses(account, t, known_corrections):
         if (corrected.outcomes, corrected.updates) != (account.outcomes, account.updates):
             return
         for row in _representatives(account, t):
             yield from _other_reports(corrected, row)
 
 
-def _changed_values(account: Account, t: int, stated: Bools) -> Iterator[Account]:
+def _changed_values(account: Account, t: int, known_corrections: Bools) -> Iterator[Account]:
     """For each arm, the one measurement or time that would give block t its logged value."""
     trial, endpoint, used = account.trial, account.prepared.endpoint, _used(account, t)
     if endpoint.has_successes or not used.size:

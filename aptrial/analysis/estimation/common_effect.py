@@ -7,7 +7,7 @@ import numpy as np
 from aptrial.analysis.estimation.inversion import Comparison
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Floats
-from aptrial.endpoints.base import NEXT_TO_NOBODY
+from aptrial.endpoints.base import NEGLIGIBLE_WEIGHT
 from aptrial.endpoints.contrast import Pair
 from aptrial.engine.sources import OutcomeModel
 
@@ -36,8 +36,8 @@ class CommonComparison(Comparison):
         )
         totals, exposures, _ = self._observed_sums.transpose(1, 2, 0)
         # An arm with nothing known in a stratum stands at the stratum's estimate.
-        totals = np.where(exposures > 0, totals, NEXT_TO_NOBODY * pooled)
-        exposures = np.where(exposures > 0, exposures, NEXT_TO_NOBODY)
+        totals = np.where(exposures > 0, totals, NEGLIGIBLE_WEIGHT * pooled)
+        exposures = np.where(exposures > 0, exposures, NEGLIGIBLE_WEIGHT)
         truth, variances = totals / exposures, self.observed.variances
         truth[pair] = self.contrast.constrained(
             Pair(totals[pair], exposures[pair], variances), effect

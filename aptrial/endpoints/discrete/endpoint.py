@@ -79,7 +79,7 @@ class Ordinal(Discrete):
         return "mean level"
 
 
-class Counted(Discrete):
+class Count(Discrete):
     own_keys = ("columns.exposure",)
     contrast = PoissonRateRatio()
     label = outcome_type = "count"

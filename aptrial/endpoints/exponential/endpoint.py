@@ -10,7 +10,7 @@ from aptrial.arrays import Arms, Bools, Floats
 from aptrial.design.faults import Draft
 from aptrial.design.keys import setting
 from aptrial.design.priors import GammaPrior
-from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint
+from aptrial.endpoints.base import NEGLIGIBLE_WEIGHT, Endpoint
 from aptrial.endpoints.exponential.any_hazard import excess_events
 from aptrial.endpoints.exponential.contrast import HazardRatio
 from aptrial.endpoints.exponential.family import ExponentialFamily
@@ -85,7 +85,7 @@ class Exponential(Endpoint):
         assert pooled.events is not None
         assert pooled.time_at_risk
         known = pooled.patients - pooled.pending
-        time = max(patients, NEXT_TO_NOBODY) * pooled.time_at_risk / known
+        time = max(patients, NEGLIGIBLE_WEIGHT) * pooled.time_at_risk / known
         return GammaPrior(shape=1 + patients * pooled.events / known, rate=time)
 
     def scores(self, outcome: Floats, censored: Bools) -> Floats:

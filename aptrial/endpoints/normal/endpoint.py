@@ -12,7 +12,7 @@ from aptrial.arrays import Arms, Bools, Floats
 from aptrial.caching import cached_property
 from aptrial.design.faults import Draft
 from aptrial.design.priors import NormalPrior, Prior, UnknownSdPrior
-from aptrial.endpoints.base import NEXT_TO_NOBODY, Endpoint
+from aptrial.endpoints.base import NEGLIGIBLE_WEIGHT, Endpoint
 from aptrial.endpoints.contrast import Contrast
 from aptrial.endpoints.family import Family
 from aptrial.endpoints.normal.contrast import MeanDifference, WelchDifference
@@ -95,7 +95,7 @@ class Normal(Endpoint):
 
     def prior_from(self, pooled: Outcomes, patients: float) -> Prior:
         assert pooled.estimate is not None
-        variance = float(np.mean(self.sd**2)) / max(patients, NEXT_TO_NOBODY)
+        variance = float(np.mean(self.sd**2)) / max(patients, NEGLIGIBLE_WEIGHT)
         return NormalPrior(mean=pooled.estimate, sd=math.sqrt(variance))
 
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
@@ -129,7 +129,7 @@ class UnknownSd(Normal):
         assert pooled.estimate is not None
         return UnknownSdPrior(
             mean=pooled.estimate,
-            mean_weight=max(patients, NEXT_TO_NOBODY),
+            mean_weight=max(patients, NEGLIGIBLE_WEIGHT),
             sd=_sample_sd(pooled),
             sd_weight=1 + patients,
         )

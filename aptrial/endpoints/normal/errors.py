@@ -31,7 +31,7 @@ class Errors:
         return rng.standard_normal(size)
 
 
-def shape_zs(sample: Sample) -> tuple[float, float]:
+def skew_and_kurtosis_z(sample: Sample) -> tuple[float, float]:
     """The skewness and the excess kurtosis within arms, each over its standard error."""
     errors, cells = _residuals(sample), sample.cells
     sds = np.sqrt(np.bincount(cells, errors**2) / np.bincount(cells))[cells]

@@ -7,7 +7,7 @@ from scipy import special
 
 from aptrial.arrays import Arms, Floats, Ints
 from aptrial.endpoints.family import AS_OBSERVED, CLEAR, STEPS, Family, Rival, Sample, spread_levels
-from aptrial.endpoints.normal.errors import Errors, shape_zs, spreads_differ
+from aptrial.endpoints.normal.errors import Errors, skew_and_kurtosis_z, spreads_differ
 from aptrial.record import Notice
 from aptrial.result.data import ArmOutcomes
 
@@ -53,7 +53,7 @@ class NormalFamily(Family):
         return self.sample.pooled + errors * (self.sample.outcomes.sd or 1.0)
 
     def rival_distributions(self, full: bool) -> Sequence[Rival]:
-        skew_z, tail_z = shape_zs(self.sample)
+        skew_z, tail_z = skew_and_kurtosis_z(self.sample)
         skewed = (
             Rival(
                 "skewed",
