@@ -20,12 +20,13 @@ _FEW_TO_COME = 0.02
 
 
 def end_is_assumed(design: Design, trial: TrialData) -> bool:
+    """Whether the trial is taken to have ended, though it may well be running still."""
     far_short = _ended_short(design, trial) and len(trial) < _NEARLY_FULL * design.planned_size
     return far_short or _barely_followed(design, trial)
 
 
 def has_run_its_course(design: Design, trial: TrialData) -> bool:
-    """All have enrolled, and the plan's information falls short only by outcomes that are lost."""
+    """Whether all have enrolled, and next to no outcome is still to come."""
     to_come = awaited(design, trial) | still_followed(design, trial)
     return len(trial) >= design.planned_size and bool(to_come.mean() <= _FEW_TO_COME)
 

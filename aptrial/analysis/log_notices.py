@@ -12,7 +12,7 @@ from aptrial.result.logged import Logged, LoggedComparison, Stopping
 from aptrial.words.text import listed, quoted
 
 _LOW_EFFECTIVE_SHARE = 0.3
-"""Of the patients: an effective sample size that is worth a warning."""
+"""An effective sample size below this share of the patients is worth a warning."""
 _COARSE = 0.2
 """A rounding error of this share of the probability. The notice needs a tenth of the patients."""
 
@@ -70,7 +70,7 @@ def _names(comparisons: Sequence[LoggedComparison]) -> str:
 
 
 def _why_e_value(prepared: PreparedTrial, reason: Stopping, arms: str) -> str | None:
-    """None where the design itself asked for it."""
+    """Why the e-value decides, as a warning. None where the design itself asked for it."""
     design, trial = prepared.design, prepared.trial
     so = "So the e-value decides, which is valid under any stopping but has less power."
     if reason == "size-assumed":

@@ -35,6 +35,7 @@ from aptrial.trial import TrialData, only, with_corrections
 from aptrial.words.numbers import counted
 from aptrial.words.text import moment
 
+# The starts of the keys that must be stated, and not assumed.
 _OF_THE_RULE = ("arms", "planned_size", "endpoint.better", "allocation.burn_in", "allocation.block")
 
 
@@ -44,6 +45,7 @@ class _PathsByStratum(Paths):
 
 
 def next_update(inputs: Inputs, previous: Previous | None = None) -> NextUpdate:
+    """The next block's probabilities, and any open block's. The trial must fit its design."""
     design, trial = inputs.design, inputs.trial
     _refuse_unless_replayed(inputs)
     if previous is not None:
@@ -111,7 +113,7 @@ def _checked(prepared: ReplayedTrial, inputs: Inputs) -> list[Notice]:
 
 
 def _with_next_block(so_far: ReplayedTrial, places_left: int) -> ReplayedTrial:
-    """With a stand-in as the next block's first patient. A block that is open is cut short."""
+    """The trial with a stand-in as the next block's first patient. An open block is cut short."""
     trial, count = so_far.trial, len(so_far.trial)
     longer = only(trial, np.append(np.arange(count), count - 1))
     longer = replace(with_pending(longer, np.arange(count + 1) == count), as_of=None, final=False)
@@ -150,6 +152,7 @@ def _cut_short(so_far: ReplayedTrial, places_left: int) -> Design:
 
 
 def _undated(trial: TrialData) -> Ints:
+    """The patients whose outcomes were corrected on no stated date."""
     if trial.corrected is None:
         return np.empty(0, dtype=np.int64)
     return np.flatnonzero(np.isposinf(trial.corrected) & ~randomised_in_error(trial))
@@ -183,7 +186,7 @@ def _burn_in(design: Design) -> Update:
 
 
 def _spending_notices(so_far: ReplayedTrial) -> Iterator[Notice]:
-    """Of a look that has fallen due since the last block opened. Its boundary needs simulation."""
+    """Warnings of a look due since the last block opened. Its boundary needs `analyze`."""
     design, trial, plan = so_far.design, so_far.trial, so_far.design.monitoring
     if plan is None or plan.spending is None:
         return

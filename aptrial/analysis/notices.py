@@ -66,7 +66,7 @@ def _rule_notices(design: Design) -> Iterator[Notice]:
 
 
 def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
-    """Of the primary test alone. What limits a supporting one is in its row."""
+    """Warnings that the primary test cannot reject. A supporting one says so in its row."""
     # The arms share one joint null, so one speaks for all; but not one that may be yet to join.
     speaking = (row for row in rows if row.primary and row.arm not in design.allocation.joins)
     if discrete := [row for row in speaking if row.deciding_smallest_p is not None]:
@@ -102,6 +102,7 @@ def null_notices(
     robustness: Sequence[Robustness],
     other_sds: Sequence[StressRow],
 ) -> Iterator[Notice]:
+    """Warnings that another null, or other SDs, would change the primary test's decision."""
     if design.test.is_valid_at_every_null:
         return
     for primary in (row for row in rows if row.primary):

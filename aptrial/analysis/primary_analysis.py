@@ -40,7 +40,10 @@ _TEST_NAMES = {"redrawn": SCORE, "rerandomization": RESIDUAL}
 
 
 def primary_view(history: History, of_rule: Result) -> PreparedTrial | None:
-    """It has the trial's spending plan. Thresholds stay the rule's, and only end the trial."""
+    """The plan's primary analysis as a trial of its own; None if there is no such analysis.
+
+    It has the trial's spending plan. Thresholds stay the rule's, and only end the trial.
+    """
     found = next((each for each in history.plan if each[0].role == "primary"), None)
     if found is None:
         return None
@@ -68,7 +71,7 @@ def primary_view(history: History, of_rule: Result) -> PreparedTrial | None:
 
 
 def check_same_primary(previous: Design, design: Design) -> None:
-    """The test that decides cannot be changed once the arms have been compared."""
+    """Refuse a primary analysis that has changed since the arms were last compared."""
     before, now = _primary_keys(previous), _primary_keys(design)
     keys = [
         key
@@ -85,7 +88,7 @@ def check_same_primary(previous: Design, design: Design) -> None:
 
 
 def _primary_keys(design: Design) -> dict[str, object]:
-    """With arms by their places, as codes rename them."""
+    """The primary analysis's settings, with arms by their places, as codes rename them."""
     spec = next((each for each in design.analysis if each.role == "primary"), None)
     if spec is None:
         return {}
@@ -98,7 +101,7 @@ def _primary_keys(design: Design) -> dict[str, object]:
 
 
 class PlannedPrimary(Martingale):
-    """Its tests are those of the plan. The design checks are those of the whole trial."""
+    """Inference by the plan's primary analysis, with the design checks of the whole trial."""
 
     rows: Sequence[AnalysisRow]
 
@@ -164,7 +167,10 @@ class PlannedPrimary(Martingale):
 
 
 class IntervalTest(ScoreTest):
-    """Of a margin. Its z has the score test's normal null, and about the same information."""
+    """The sequential test of a margin, by the z at which the interval just clears it.
+
+    That z has the score test's normal null, and about the same information.
+    """
 
     @property
     def statistic(self) -> Statistic:
@@ -180,7 +186,7 @@ class IntervalTest(ScoreTest):
 
 @dataclass(frozen=True, eq=False)
 class ResidualTest(ScoreTest):
-    """Its null comes from re-randomising the trial, with each look's own residuals in place."""
+    """The sequential test that re-randomises the trial, with each look's residuals in place."""
 
     history: ReplayedTrial
 

@@ -44,7 +44,7 @@ class VerdictBasis:
         return any(look.final for look in self.looks) or not self.prepared.arm_status.running[0]
 
     def row(self, arm: str, calibration: str, name: str | None = None) -> TestRow:
-        """By default the arm's primary statistic, on today's data taken as a single look."""
+        """An arm's test on today's data, taken as a single look. By default the primary one."""
         name = name or next(row.name for row in self.tests if row.primary and row.arm == arm)
         key = name, arm, calibration
         return next(row for row in self.tests if (row.name, row.arm, row.calibration) == key)
@@ -55,7 +55,10 @@ def verdicts_of(basis: VerdictBasis) -> tuple[Verdict, ...]:
 
 
 def agreeing_with(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitoring:
-    """A crossing whose claim is withheld decides nothing, and gives way to one that stands."""
+    """`monitoring`, with a decision that agrees with the verdicts.
+
+    A crossing whose claim is withheld decides nothing, and gives way to one that stands.
+    """
     claims = {each.arm: row for row, each in enumerate(verdicts) if each.claims}
     if monitoring.arm in claims:
         return monitoring
@@ -76,7 +79,10 @@ def deciding_as(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitori
 
 
 def verdict_notices(basis: VerdictBasis, verdicts: Sequence[Verdict]) -> Iterator[Notice]:
-    """The design check and a lack of variation have warnings of their own, claim or no claim."""
+    """Warnings that qualify the verdicts.
+
+    A failed design check and a lack of variation have their own, claim or no claim.
+    """
     design = basis.prepared.design
     if verdicts[0].decision == "nominal":
         yield Notice(
@@ -173,7 +179,7 @@ def _doubts(basis: VerdictBasis, primary: TestRow, look: Look, row: int) -> Iter
 
 
 def _points_to_harm(basis: VerdictBasis, arm: str) -> bool:
-    """Page one's interval shows harm, even if widened for the number of arms.
+    """Whether page one's interval shows harm, even if widened for the number of arms.
 
     At least half of that harm must remain in the estimate from which drift cancels.
     """
@@ -203,7 +209,10 @@ def _still_shown(primary: TestRow, look: Look, row: int) -> bool:
 
 
 def _against_outcomes(basis: VerdictBasis, primary: TestRow) -> bool:
-    """A statistic can be extreme for reasons other than benefit, under any rule."""
+    """Whether the outcomes fail to point the way that the primary test does.
+
+    A statistic can be extreme for reasons other than benefit, under any rule.
+    """
     gains = basis.method.gains(primary, basis.effects)
     return not any(gain > 0 if primary.direction == "better" else gain < 0 for gain in gains)
 
@@ -216,5 +225,5 @@ def _overrun_disagrees(basis: VerdictBasis, primary: TestRow) -> bool:
 
 
 def _sds_differ_by_design(prepared: PreparedTrial) -> bool:
-    """If so, the null of a model-free test is false whatever the means are."""
+    """Whether unequal stated SDs make a model-free test's null false, whatever the means."""
     return prepared.design.test.is_model_free and len(set(prepared.design.known_sds)) > 1

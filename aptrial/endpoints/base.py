@@ -41,7 +41,7 @@ class Endpoint(ABC):
     totals: ClassVar[tuple[str, ...]] = ("mean",)
     """The pooled totals that fix the null."""
     bounds: ClassVar[tuple[float, float]] = -math.inf, math.inf
-    """Of the parameter."""
+    """The open range of the parameter."""
 
     # Arithmetic.
     conventional_test: ClassVar[str]
@@ -87,7 +87,7 @@ class Endpoint(ABC):
         draft.assume("endpoint.prior", cls.plain_prior)
 
     def faults(self) -> Iterator[Fault]:
-        """Beyond those of its prior, its own keys and its parameter's range."""
+        """The design's faults, beyond those of its prior, own keys and parameter's range."""
         return iter(())
 
     def mix_ups(self) -> Iterator[tuple[str, object]]:
@@ -113,12 +113,12 @@ class Endpoint(ABC):
 
     @property
     def has_successes(self) -> bool:
-        """Each outcome is good or bad, so that a trial's state is a few counts."""
+        """Whether each outcome is good or bad, so that a trial's state is a few counts."""
         return self.recorded_as == "flag"
 
     @property
     def has_sd(self) -> bool:
-        """The spread of the outcomes is a setting of its own."""
+        """Whether the spread of the outcomes is a setting of its own."""
         return "endpoint.sd" in self.own_keys
 
     @property
@@ -136,7 +136,7 @@ class Endpoint(ABC):
 
     @abstractmethod
     def log_likelihood(self, parameters: Floats, totals: Floats, exposures: Floats) -> Floats:
-        """Of each arm's `SufficientStatistics.sums`, but for terms without the parameter."""
+        """The log-likelihood of each arm's `SufficientStatistics.sums`, up to a constant."""
 
     @abstractmethod
     def describe(self, outcome: Floats, censored: Bools) -> Outcomes:
@@ -158,6 +158,7 @@ class Endpoint(ABC):
         return self.benefit_sign * outcome
 
     def scores_of(self, trial: TrialData, rows: Ints) -> Floats:
+        """`scores` for these patients. Override it to use more of the trial, such as exposure."""
         return self.scores(trial.outcome[rows], trial.censored[rows])
 
     def residuals(self, trial: TrialData, rows: Ints, scores: Floats, expected: Floats) -> Floats:
@@ -168,10 +169,11 @@ class Endpoint(ABC):
         return less_earlier_mean(scores - expected)
 
     def fixed_scores(self, outcome: Floats, censored: Bools) -> Floats:
-        """What re-randomisation leaves in place. Unlike `scores`, each may rest on everybody."""
+        """The scores that re-randomisation holds fixed. Each may rest on every patient."""
         return self.benefit_sign * outcome
 
     def summary(self, trial: TrialData, group: Bools | Ints) -> Outcomes:
+        """`describe` for these patients. Override it to use more of the trial."""
         return self.describe(trial.outcome[group], trial.censored[group])
 
     def varies(self, pooled: Outcomes) -> bool:
@@ -195,6 +197,7 @@ class Endpoint(ABC):
         return np.stack([control, *[others] * (self.arms - 1)], axis=-1)
 
     def mean_outcome(self, parameters: Floats) -> Floats:
+        """The expected outcome of a patient with each of these parameters."""
         return parameters
 
     @property

@@ -10,6 +10,8 @@ from aptrial.numerics.draws import exponential
 
 @dataclass(frozen=True, eq=False)
 class Censoring:
+    """The end of follow-up and random dropout. `apply` gives a censored time a minus sign."""
+
     limit: Floats
     """The longest that each patient can be followed."""
     dropout_rate: float

@@ -69,14 +69,17 @@ class Pair(NamedTuple):
 
 
 class Contrast(ABC):
-    """Every method takes informative trials only."""
+    """A measure of an arm's effect, with its estimate, likelihood-ratio test and regression.
+
+    A `Pair` that is passed to any method must hold informative trials only.
+    """
 
     measure: ClassVar[str]
     test: ClassVar[str] = "likelihood-ratio"
-    """Whose statistic `signed_root` is."""
+    """The name of the test whose statistic is `signed_root`."""
     is_ratio: ClassVar[bool] = False
     limits: ClassVar[tuple[float | None, float | None]] = None, None
-    """Of the reported effect."""
+    """The range of the reported effect."""
 
     @property
     def label(self) -> str:
@@ -133,9 +136,11 @@ class Contrast(ABC):
         return np.asarray(pair.estimates[1] - pair.estimates[0])
 
     def finite_estimate(self, pair: Pair) -> Floats:
+        """`estimate`, corrected where needed so that it can be averaged over trials."""
         return self.estimate(pair)
 
     def reported(self, effect: float) -> float:
+        """An effect as users read it, from the working scale."""
         return effect
 
     def working(self, reported: float) -> float:
@@ -162,7 +167,7 @@ class Contrast(ABC):
 
 
 def ratio_at_a_limit(counts: Floats, sizes: Floats, tail: float) -> EffectEstimate | None:
-    """One arm has counted nothing. The exact limit, given the other's count."""
+    """A log ratio where one arm has no events: infinite, with one exact confidence limit."""
     if not counts.any():
         return None
     sign = 1 if counts[1] else -1

@@ -17,7 +17,7 @@ from aptrial.trial import TrialData
 
 AS_OBSERVED = "SDs as observed"
 STEPS = np.linspace(-1, 1, 9)
-"""Of a tipping-point analysis, to either side of an arm's estimate."""
+"""The grid of a tipping-point analysis, to either side of an arm's estimate."""
 CLEAR = 2.0
 """Standard errors by which the data must depart from the model, to be a sign against it."""
 
@@ -39,7 +39,7 @@ class Rival(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The real trial with its arms pooled, to which every stress is matched."""
+    """The real trial with its arms pooled, to which every sensitivity analysis is matched."""
 
     trial: TrialData
     outcomes: Outcomes
@@ -62,12 +62,13 @@ class Sample:
 
 
 class Family(ABC):
+    """What the sensitivity analyses ask of an endpoint: drift, missing outcomes, rival models."""
+
     scale: ClassVar[str]
-    """Of the linear predictor."""
+    """The name of the linear predictor's scale."""
     scale_in_words: ClassVar[str]
     quantity: ClassVar[str]
     """What a tipping-point analysis supposes of an arm's missing outcomes."""
-
     supposed: ClassVar[str]
     """The range of those suppositions, to open a sentence."""
     rivals_in_words: ClassVar[str] = ""
@@ -109,17 +110,20 @@ class Family(ABC):
         """The pooled parameter, raised by so many standard errors of one unit of information."""
 
     def standard_errors(self, arms: int) -> float:
-        """Of a comparison between two arms of equal size, in those of one unit of information."""
+        """The standard error of comparing two equal arms, in those of one observation."""
         return math.sqrt(2 * arms / max(self.information, 1))
 
     @property
     def information(self) -> int:
+        """The number of known outcomes or, for times, of events."""
         return self.sample.outcomes.patients - self.sample.outcomes.pending
 
     def rival_distributions(self, full: bool) -> Sequence[Rival] | Skipped:
+        """Nulls with outcomes of another shape. `full` asks for the whole set."""
         return Skipped(cause="unavailable", reason="No other distribution is offered.")
 
     def rival_sds(self, arms: Sequence[ArmOutcomes]) -> Sequence[Rival]:
+        """Nulls with other SDs than the model's."""
         return ()
 
     def notices(self, arms: Sequence[ArmOutcomes]) -> Iterator[Notice]:

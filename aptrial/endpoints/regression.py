@@ -61,7 +61,11 @@ class WeightedSample:
         return np.column_stack([self.arm[:, None] == np.unique(self.arm), scaled]).astype(float)
 
     def wald(self, value: float, variance: float, terms: int, level: float) -> EffectEstimate:
-        """From a sandwich, which is enlarged for the terms fitted and the weights not yet seen."""
+        """The Wald t interval from a sandwich variance.
+
+        The variance is enlarged for the terms fitted, and for rare large weights that were not
+        seen.
+        """
         totals, squares = (np.bincount(self.arm, self.weights**power)[:2] for power in (1, 2))
         parts, patients = 1 / self.sizes, self.arm.size
         variance *= parts.sum() / (squares / totals**2).sum() * patients / max(patients - terms, 1)
@@ -100,7 +104,7 @@ LOGIT = Link(
 
 
 class ArmMeans(NamedTuple):
-    """Each array has two entries: control's, then the arm's."""
+    """Two arms' means, and what their interval needs. Each array has control, then the arm."""
 
     means: Floats
     variances: Floats
@@ -112,6 +116,7 @@ class ArmMeans(NamedTuple):
 
 
 def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
+    """The weighted means, standardised over any covariates and strata."""
     # Measured from the first, so that equal outcomes leave no variance of rounding error.
     arm, weights, shifted = sample.arm, sample.weights, sample.outcome - sample.outcome[0]
     totals = np.bincount(arm, weights)

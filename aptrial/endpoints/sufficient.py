@@ -51,10 +51,10 @@ class SufficientStatistics(ABC):
 
     @abstractmethod
     def posterior(self) -> Distribution:
-        """Of each arm's parameter."""
+        """The posterior distribution of each arm's parameter."""
 
     def variances(self) -> Floats:
-        """Of one outcome on each arm, where the parameter does not fix that; otherwise 1."""
+        """The variance of one outcome on each arm, or 1 where the parameter fixes it."""
         return np.ones(1)
 
     def pairs(self) -> Floats:
@@ -63,7 +63,7 @@ class SufficientStatistics(ABC):
 
     @abstractmethod
     def outcome_sds(self) -> Floats:
-        """Of one outcome on each arm. An estimate is steadied, so that it is never zero."""
+        """The SD of one outcome on each arm. An estimate is shrunk, so that it is never zero."""
 
     def nominal_p(self, sides: int) -> Floats:
         """The textbook p-value of each experimental arm, which ignores the adaptive design."""

@@ -14,7 +14,7 @@ def conventional_name(endpoint: Endpoint) -> str:
 
 
 def nominal_p(design: Design) -> Output:
-    """For each arm as it left, with no allowance for the looks."""
+    """Each arm's textbook p-value as it left the trial, with no allowance for the looks."""
     margin = design.test.margin
     found = NominalP(
         MarginZ(endpoint_of(design), margin) if margin else ConventionalZ(), design.test.sides

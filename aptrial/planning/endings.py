@@ -31,7 +31,10 @@ class TotalOutcome(Measure):
 
 
 class Unclaimed(Output):
-    """The arms that left early with no fate that a test could confirm. `analyze` claims nothing."""
+    """Marks the arms that left early with no fate that a test could confirm.
+
+    `analyze` claims nothing for them, so they count as not rejected.
+    """
 
     def result(self, record: list[Any], end: Interim) -> Floats:
         arm_status = end.arm_status
@@ -43,7 +46,7 @@ class Unclaimed(Output):
 
 
 def fates_by_arm(design: Design, patients: Floats, fates: Floats | None) -> dict[str, ArmFates]:
-    """Both are arms × trials."""
+    """Each arm's mean patients and chance of each decision. Both arrays are arms × trials."""
     return {
         arm: ArmFates(
             patients=patients[k].mean(),

@@ -27,7 +27,10 @@ _NEVER_SIMULATED = (
 def example_table(
     plan: Plan, truth: Truth, runner: Runner, replicates: int, *, observed: bool = False
 ) -> pd.DataFrame:
-    """With the design's own column names and labels. `observed` shows the delay as a column."""
+    """One simulated trial, with the design's own column names and labels.
+
+    `observed` adds the time at which each outcome became known.
+    """
     design, simulator = plan.design, plan.simulator()
     if design.monitoring and design.monitoring.spending:
         null = plan.reference(truth)

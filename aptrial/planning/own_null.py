@@ -35,7 +35,7 @@ def nulls_to_calibrate(pooled: Floats) -> Floats:
 
 
 def own_null_trials(plan: Plan, replicates: int) -> int:
-    """The most that `own_null_rejections` simulates."""
+    """The most trials that `own_null_rejections` simulates."""
     return len(_QUANTILES) * replicates_for_each(plan, replicates)
 
 
@@ -47,6 +47,7 @@ def replicates_for_each(plan: Plan, replicates: int) -> int:
 def own_null_rejections(
     plan: Plan, setup: Setup, scores: Floats, pooled: Floats, runner: Runner, replicates: int
 ) -> list[Rejections]:
+    """A part for each calibrated null, weighted by how near each trial's estimate is to it."""
     test, simulator = plan.design.test, setup.primary_only().simulator
     nulls = nulls_to_calibrate(pooled)
     replicates = replicates_for_each(plan, replicates)

@@ -38,7 +38,7 @@ class _EqualShares(Rule):
 
 @dataclass(frozen=True)
 class Setup:
-    """A simulator that measures its statistics."""
+    """One way to run a plan, adaptive or equal: a simulator and the statistics it measures."""
 
     simulator: Simulator
     statistics: tuple[Statistic, ...]
@@ -93,7 +93,7 @@ class Plan:
 
     @property
     def equal_block_size(self) -> int | None:
-        """Eight, or the next multiple of the number of arms.
+        """The permuted block of equal randomisation: 8, or the next multiple of the arms.
 
         None where looks or joins fall as blocks open, so that the design's own must be kept; and
         with strata, which take no quotas.
@@ -106,7 +106,7 @@ class Plan:
 
     @property
     def smallest_size(self) -> int:
-        """At which the looks still differ, and every arm joins after the burn-in."""
+        """The least size at which the looks differ, and every arm joins after the burn-in."""
         design = self.design
         looks = [
             x for x in (design.monitoring.places if design.monitoring else ()) if isinstance(x, int)
@@ -119,7 +119,7 @@ class Plan:
 
     @property
     def largest_size(self) -> int:
-        """Some rules are offered only up to a size."""
+        """The largest size for which the rule is offered."""
         planned, unweighted = self.design.planned_size, replace(self, weigh=None)
         larger = range(planned + 1, MAX_PATIENTS + 1)
         return planned + bisect_left(
@@ -127,7 +127,7 @@ class Plan:
         )
 
     def at_size(self, size: int) -> Self:
-        """Looks and joins keep their shares of the trial."""
+        """The plan with another sample size. Looks and joins keep their shares of the trial."""
         design, ratio = self.design, size / self.design.planned_size
         joins = {arm: _scaled([when], ratio)[0] for arm, when in design.allocation.joins.items()}
         changes = {
@@ -143,7 +143,7 @@ class Plan:
 
     @cached_property
     def cohort(self) -> Cohort:
-        """Enrolments, strata and lost outcomes are all evenly spread."""
+        """The patients to simulate. Enrolments, strata and lost outcomes are evenly spread."""
         design, recruitment, timed = self.design, self.recruitment, self.endpoint.timed
         order = np.arange(design.planned_size)
         share_lost = 0.0 if timed else recruitment.dropout_rate
@@ -172,6 +172,7 @@ class Plan:
         return simulator_of(self.design, self.cohort.patients)
 
     def adaptive(self) -> Setup:
+        """The design as stated."""
         simulator = self.simulator()
         # Tests that rank every patient are slow, so they are studied only where they decide.
         skipped = simulator.endpoint.patient_tests.keys() - {self.design.test.primary}
@@ -181,7 +182,10 @@ class Plan:
         return Setup(_measuring(simulator, statistics), statistics, self.design.test.primary)
 
     def equal(self) -> Setup:
-        """Permuted blocks are quota blocks with equal shares. Thresholds, joins and strata stay."""
+        """The design under equal randomisation, with its thresholds, joins and strata.
+
+        Permuted blocks are simulated as quota blocks with equal shares.
+        """
         own, size = self.design.allocation, self.equal_block_size
         allocation = AllocationSpec(
             burn_in=0 if size else own.burn_in,
@@ -201,7 +205,7 @@ class Plan:
         return Setup(_measuring(simulator, statistics), statistics, statistics[0].name, nominal)
 
     def model(self, truth: Truth) -> OutcomeModel:
-        """Under drift, the truth holds halfway."""
+        """How outcomes are drawn under this truth. Under drift, the truth holds halfway."""
         return self.cohort.model(
             self._with_sd(self.true_sd), np.array(truth, dtype=float), self.drift
         )
@@ -239,7 +243,7 @@ class Plan:
         return benefits if self.design.test.sides == 1 else np.abs(benefits)
 
     def benefits(self, truth: Truth) -> Floats:
-        """Each tested arm's, beyond the margin."""
+        """Each tested arm's benefit over the reference, beyond the margin."""
         sign, own = self.endpoint.benefit_sign, np.array(truth[self.design.has_control :])
         margin, reference = self.design.test.margin, np.array(self.reference(truth))
         bar = self.endpoint.contrast.shifted(reference, sign * margin)
@@ -268,7 +272,10 @@ class Plan:
 
 
 def as_conducted(simulator: Simulator) -> Simulator:
-    """A committee follows a futility rule that is not binding, though no calibration may."""
+    """The simulator, stopping for non-binding futility as a committee would.
+
+    No calibration may count on that rule, so only trials under a truth follow it.
+    """
     return replace(simulator, stopping=replace(simulator.stopping, heeds_advice=True))
 
 

@@ -42,7 +42,7 @@ Measured = Mapping[str, Floats]
 
 @dataclass(frozen=True)
 class Study:
-    """Truths to simulate in one setup, all tested against the same null."""
+    """Truths to simulate with one setup, all tested against the same null."""
 
     plan: Plan
     setup: Setup
@@ -55,7 +55,7 @@ class Study:
         return range(len(self.plan.design.tested_arms))
 
     def ready(self, runner: Runner, replicates: int) -> "Study":
-        """With the boundaries of any spending plan."""
+        """The study with the boundaries of any spending plan."""
         setup = with_boundaries(self.plan, self.setup, self.null, self.truths, runner, replicates)
         return replace(self, setup=setup)
 
@@ -244,6 +244,7 @@ def _primary_rejections(
     runner: Runner,
     replicates: int,
 ) -> list[Rejections]:
+    """Which trials the primary test rejects, in parts that `rate_of` adds up."""
     plan, setup = study.plan, study.setup
     if setup.nominal_primary:
         return [conventional.nominal_rejections(plan.design, measured["nominal"])]

@@ -59,6 +59,7 @@ def plain_regions(null_scores: Floats, test: TestSpec) -> list[Region]:
 
 
 def adjusted_regions(null_scores: Floats, test: TestSpec) -> list[RandomisedRegion]:
+    """Randomised regions whose size is exactly alpha, for size-adjusted power."""
     sample = NullSample(null_scores, test.sides)
     return [sample.exact_size_test(level) for level in _levels(test, null_scores.shape[-1])]
 
@@ -78,7 +79,7 @@ def rate_of(parts: Sequence[Rejections], rows: Sequence[int]) -> Rate:
 
 
 def with_error_of_boundaries(found: Rejections, test: TestSpec, trials: int) -> Rejections:
-    """They were found from so many null trials."""
+    """`found`, with the Monte Carlo error of boundaries that came from so many null trials."""
     tail = test.alpha / test.sides
     return replace(found, error_in_z=proportion_se(tail, trials) / _density_at(tail))
 
@@ -89,12 +90,12 @@ def _density_at(share: float) -> float:
 
 
 def null_replicates(replicates: int) -> int:
-    """A critical value's error outweighs that of the power itself, so it is given more trials."""
+    """The trials for a null: more, as a critical value's error outweighs that of the power."""
     return max(replicates, min(4 * replicates, _ENOUGH_FOR_A_NULL))
 
 
 def fewer_replicates(replicates: int, divisor: int, test: TestSpec) -> int:
-    """For rougher work: a fraction of them, but enough to place a critical value."""
+    """The trials for rougher work: a fraction, but enough to place a critical value."""
     return min(replicates, max(replicates // divisor, int(_FEWEST_IN_TAIL / test.alpha)))
 
 

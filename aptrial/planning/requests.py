@@ -14,6 +14,8 @@ from aptrial.rules import rule_of
 
 @dataclass(frozen=True)
 class SimulationRequest:
+    """A plan, with the truths, sizes and targets that the user asked about."""
+
     plan: Plan
     truths: tuple[Truth, ...]
     null: float | None = None
@@ -26,7 +28,7 @@ class SimulationRequest:
         return self.sizes or (self.plan.design.planned_size,)
 
     def null_for(self, truth: Truth) -> float:
-        """Unless another is stated, the null has control at its true value."""
+        """Control's value under the null: the one stated, or else its true value."""
         return self.plan.reference(truth) if self.null is None else self.null
 
     def is_possible(self, truth: Truth) -> bool:
@@ -34,6 +36,7 @@ class SimulationRequest:
         return len(truth) == endpoint.arms and all(map(endpoint.admits, truth))
 
     def problems(self) -> Iterator[str]:
+        """Why the request cannot be run, as messages for the user."""
         yield from self._truth_problems()
         yield from self._size_problems()
         yield from self._schedule_problems()
@@ -44,7 +47,7 @@ class SimulationRequest:
         yield from self._python_problems()
 
     def notices(self) -> Iterator[Notice]:
-        """Every setting of the design that the simulation departs from."""
+        """Warnings of settings that are not simulated, do nothing, or could mislead."""
         for message in self._departures():
             yield Notice(code="not-simulated", message=message)
         design = self.plan.design

@@ -23,7 +23,10 @@ def largest_searched(plan: Plan) -> int:
 def find_sample_size(
     plan: Plan, truth: Truth, null: float, target: float, runner: Runner, replicates: int
 ) -> SampleSize:
-    """For the arm with the largest effect. A rough search with few trials starts the full one."""
+    """The size at which the arm with the largest effect reaches the target power.
+
+    A rough search with few trials gives the full one its start.
+    """
     design, row = plan.design, int(np.argmax(plan.effects(truth)))
     pilot = fewer_replicates(replicates, 50, design.test)
 

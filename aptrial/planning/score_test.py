@@ -15,11 +15,11 @@ from aptrial.numerics.apportion import as_dealt
 from aptrial.numerics.prefixes import earlier_means
 
 MOST_TRIALS = 10_000
-"""It only supports the primary test, and needs every patient of every trial."""
+"""To simulate. The test is only a supporting one, and needs every patient of every trial."""
 
 
 def has_score_test(design: Design) -> bool:
-    """It needs a fixed size, and a null of no difference from control."""
+    """Whether the design has a fixed size, and a null of no difference from control."""
     return design.monitoring is None and design.has_control and not design.test.margin
 
 

@@ -1,4 +1,4 @@
-"""The whole study of one design."""
+"""Everything that `simulate` reports on one design."""
 
 from dataclasses import replace
 
@@ -87,7 +87,7 @@ def scenarios_of(request: SimulationRequest, runner: Runner, replicates: int) ->
 
 
 def _curve(request: SimulationRequest, runner: Runner, replicates: int) -> Curve | None:
-    """From no effect to a little beyond the largest one asked about. It is only to be drawn."""
+    """The power curve to draw, from no effect to a little beyond the largest asked about."""
     plan, sizes = request.plan, request.all_sizes
     largest = max(request.truths, key=lambda truth: plan.effects(truth).max())
     if plan.effects(largest).max() <= 0:

@@ -32,7 +32,7 @@ _OUT_OF_REACH = 1e30
 def with_boundaries(
     plan: Plan, setup: Setup, null: float, truths: Sequence[Truth], runner: Runner, replicates: int
 ) -> Setup:
-    """The setup itself, unless the design spends its alpha over looks."""
+    """The setup with the boundaries of the design's spending plan; unchanged if it has none."""
     design, patients = plan.design, plan.cohort.patients
     if (spec := design.monitoring) is None or spec.spending is None:
         return setup
@@ -96,7 +96,7 @@ def with_boundaries(
 
 
 def _events(interim: Interim) -> Floats:
-    """In a row for each tested arm."""
+    """The trial's events so far, repeated in a row for each tested arm."""
     return np.tile(interim.totals[0].sum(axis=0), (len(interim.design.tested_arms), 1))
 
 

@@ -78,7 +78,10 @@ def _with_own_arm_status(interim: Interim) -> Interim:
 def find_threshold(
     plan: Plan, nulls: Sequence[float], target: float, runner: Runner, replicates: int
 ) -> Threshold:
-    """It holds the error at every null. A list keeps the ratios of its distances from 1."""
+    """The threshold that holds the error at `target` under every null.
+
+    Where one is stated for each look, they keep the ratios of their distances from 1.
+    """
     simulator, replicates = plan.simulator(), null_replicates(replicates)
     assert plan.design.monitoring is not None
     stated = plan.design.monitoring.superiority

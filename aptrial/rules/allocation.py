@@ -65,18 +65,21 @@ class Allocation:
 
     @classmethod
     def default_primary(cls, conventional: str, *, arms: int, clipped: bool) -> str:
-        """A test that neither saturates nor mixes other arms into the comparison."""
+        """The test to assume: one that neither saturates nor mixes in other arms."""
         return "posterior" if cls.bayesian else conventional
 
     def faults(self) -> Iterator[Fault]:
-        """Beyond those that its class attributes imply."""
+        """The design's faults under this rule, beyond those that the class attributes imply."""
         return iter(())
 
     def _not_at_default(self, keys: Iterable[str]) -> Iterator[str]:
         return (key for key in keys if value_of(self.design, key) != FIELDS[key].default)
 
     def _refusing_thresholds(self, why: str, otherwise: str) -> Iterator[Fault]:
-        """One fault for all of them. `otherwise` is for a trial that was really run by them."""
+        """One fault that refuses every stopping threshold of the design.
+
+        `otherwise` is the remedy for a trial that was really run by them.
+        """
         if (plan := self.design.stopping) is None:
             return
         first, *others = (f"monitoring.{key}" for key in plan.thresholds)
@@ -106,7 +109,7 @@ class Allocation:
 
     @property
     def ignores_benefit(self) -> bool:
-        """Its probabilities follow something else, so that no AP test can show benefit."""
+        """Whether its probabilities follow something else, so that no AP test shows benefit."""
         return False
 
     @property
@@ -127,7 +130,7 @@ class Allocation:
 
     @property
     def is_plain(self) -> bool:
-        """Every arm is open throughout, and at most tuning and clipping temper its shares."""
+        """Whether every arm is open throughout, and only tuning and clipping can apply."""
         spec = self.design.allocation
         settings = spec.control_share, spec.drop_below, spec.mix, spec.suspend_below, spec.joins
         return not any(settings) and self.design.stopping is None

@@ -8,6 +8,8 @@ from aptrial.arrays import Bools, Floats
 
 
 class Decision(IntEnum):
+    """What the stopping rules have decided about an arm."""
+
     NONE = 0
     SUPERIOR = 1
     INFERIOR = 2
@@ -25,7 +27,7 @@ class ArmStatus:
         self.control = np.zeros(replicates, dtype=np.int64)
         self.decision = np.zeros((arms, replicates), dtype=np.int8)
         self.decided_at = np.zeros((arms, replicates), dtype=np.int64)
-        """The number of the look."""
+        """The number of the look that gave `decision`."""
         self.left_at = np.zeros((arms, replicates), dtype=np.int64)
         """The look that settled the arm's test: that of its first decision, or the last."""
         self.claim = np.zeros((arms, replicates), dtype=np.int8)
@@ -34,7 +36,7 @@ class ArmStatus:
         self.final_look = 0
         """The number of the last planned look, once it has been taken."""
         self.patients = np.zeros((arms, replicates))
-        """On each arm, where the trial has ended. Such replicates run on, and are ignored."""
+        """Each arm's patients when the trial ended. Ended replicates run on, and are ignored."""
 
     @property
     def open(self) -> Bools:
@@ -51,7 +53,7 @@ class ArmStatus:
 
     @property
     def watched(self) -> Bools:
-        """The replicates worth work: those running; or a lone one, which may be a real trial."""
+        """The replicates worth computing: those running, or a lone one, which may be real."""
         return self.running | (self.ended_at.size == 1)
 
     @property
@@ -61,6 +63,7 @@ class ArmStatus:
     def give(
         self, arms: Bools, decision: Decision, look: int, *, claim: int = 0, close: bool = True
     ) -> None:
+        """Record a decision on these arms. An arm's first one fixes its `claim` and `left_at`."""
         self.decision[arms], self.decided_at[arms] = decision, look
         leaving = arms & (self.left_at == 0)
         self.left_at[leaving], self.claim[leaving] = look, claim
@@ -72,6 +75,7 @@ class ArmStatus:
         vars(self).update(vars(whole), closed=self.closed | whole.closed)
 
     def end(self, replicates: Bools, look: int, assigned: Floats) -> None:
+        """End the trial at this look, in those of `replicates` that are still running."""
         replicates = replicates & self.running
         self.ended_at[replicates] = look
         self.left_at[replicates & (self.left_at == 0)] = look

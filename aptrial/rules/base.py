@@ -52,7 +52,7 @@ class TrialState:
         return Posteriors(self.sufficient, self.benefit_sign)
 
     def refresh(self) -> None:
-        """Call when the evidence has changed."""
+        """Forget the posteriors. Call it whenever `sufficient` has changed."""
         vars(self).pop("posteriors", None)
 
 
@@ -65,7 +65,7 @@ class Rule(Allocation, ABC):
     """Its probabilities are averaged over a state that the table lacks, and that a log may know."""
 
     def in_each_state(self, state: TrialState) -> Floats:
-        """A lone trial's probabilities in each such state that is possible: arms × states."""
+        """One trial's probabilities in each possible unrecorded state: arms × states."""
         raise NotImplementedError
 
     def for_patients(self, earlier: "pd.DataFrame", coming: "pd.DataFrame", t: int) -> Floats:
@@ -81,14 +81,17 @@ class Rule(Allocation, ABC):
         """The rule's own probabilities, before tuning and clipping."""
 
     def log_shares(self, state: TrialState, block: Block) -> Floats:
-        """Override where small shares can be had more accurately as logarithms."""
+        """The logarithms of `shares`. Override it where small ones can be had more accurately."""
         with np.errstate(divide="ignore"):
             return np.log(self.shares(state, block))
 
     def probabilities(
         self, state: TrialState, block: Block, is_open: Bools | None = None
     ) -> Floats:
-        """Those with which the block is assigned. `is_open` leaves out any arm that is closing."""
+        """The shares after tuning, clipping and the rest: those that assign the block.
+
+        `is_open` leaves out any arm that is closing.
+        """
         restrictions = self._restrictions
         exponent = restrictions.exponent(block.t, block.enrolled)
         if not restrictions.needs_logs(exponent):

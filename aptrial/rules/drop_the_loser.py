@@ -79,6 +79,7 @@ class DropTheLoser(Rule):
         return chances_of_arms(certain, urn.fewest.repeat(states.size), balls, is_open)
 
     def _urn(self, state: TrialState) -> _Urn:
+        """The urn after the latest draw. It is carried between calls in `state.memory`."""
         assert isinstance(state.sufficient, BinaryStatistics)
         assigned, urn = state.assigned.copy(), state.memory
         if not isinstance(urn, _Urn):

@@ -9,6 +9,7 @@ from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.limits import MAX_LOGGED_ARMS, MAX_LOGGED_PATIENTS
 from aptrial.rules.allocation import Allocation
 
+# Keys of [allocation] that a log uses or refuses. The others only serve a replay.
 _CHECKED = tuple(
     f"allocation.{key}"
     for key in ("rule", "burn_in", "burn_in_ratio", "joins", "list_block", "list_ties", "list_by")

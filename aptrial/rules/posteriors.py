@@ -18,7 +18,7 @@ _SURE = 1e-9
 
 
 class Posteriors:
-    """Valid until the evidence changes."""
+    """Posterior probabilities about the arms, cached until more outcomes arrive."""
 
     def __init__(self, sufficient: SufficientStatistics, benefit_sign: int) -> None:
         self._sufficient, self._sign = sufficient, benefit_sign
@@ -71,7 +71,7 @@ class Posteriors:
     def benefit_between(
         self, control: Ints, wanted: Bools, low: float, high: float, threshold: float | None
     ) -> Floats:
-        """As `gaps.gap_between`."""
+        """P(an arm's benefit over control lies between the two), by `gaps.gap_between`."""
         chances = np.zeros(wanted.shape)
         if wanted.any():
             chances[wanted] = gaps.gap_between(self._pairs(control, wanted), low, high, threshold)
@@ -104,7 +104,7 @@ class Posteriors:
         return np.asarray(special.log_expit([-odds, odds][:arms]))
 
     def _pairs(self, control: Ints, wanted: Bools) -> Distribution:
-        """In the order that makes the second less the first the arm's benefit."""
+        """Each wanted arm with its control, so ordered that second less first is the benefit."""
         arms, replicates = np.nonzero(wanted)
         return self.distribution[np.array([control[replicates], arms][:: self._sign]), replicates]
 

@@ -15,7 +15,10 @@ _ROUNDING = 1e-12
 
 
 class Restrictions(ABC):
-    """Arrays are arms × replicates, and `exponent` is that of the block in hand."""
+    """The steps from a rule's shares to the probabilities that assign a block.
+
+    Arrays are arms × replicates, and `exponent` is that of the block in hand.
+    """
 
     def __init__(self, design: Design, is_plain: bool) -> None:
         self._spec = allocation = design.allocation
@@ -45,7 +48,8 @@ class Restrictions(ABC):
         """Whether the ratios of tiny shares matter. If not, `apply_plainly` is quicker."""
 
     @abstractmethod
-    def apply_plainly(self, shares: Floats) -> Floats: ...
+    def apply_plainly(self, shares: Floats) -> Floats:
+        """What `apply` gives, from the shares themselves, where logarithms are not needed."""
 
     @abstractmethod
     def apply(

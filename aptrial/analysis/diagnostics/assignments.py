@@ -32,7 +32,10 @@ FALSE_ALARM_RATES: dict[Part, float] = {
 def check_assignments(
     prepared: ReplayedTrial, chances: Floats | None = None
 ) -> AssignmentCheck | None:
-    """Against the recomputed probabilities, or against other `chances` for each patient."""
+    """Test the assignments against the recomputed probabilities, or against `chances`.
+
+    None if there is only a burn-in, and it passes.
+    """
     by_patient = prepared.by_patient if chances is None else chances
     design, trial, schedule = prepared.design, prepared.trial, prepared.schedule
     shares = as_dealt(np.array(design.starting_shares), schedule.list_block)
@@ -99,6 +102,7 @@ def _by_stratum(
 
 
 def _p_against(rivals: Iterable[Floats], log_stated: Floats, counts: Floats) -> float:
+    """Ville's p-value, from the largest that the rivals' mean likelihood ratio ever was."""
     if not len(counts):
         return 1.0
     log_ratios = [np.cumsum((counts * (rival - log_stated)).sum(axis=1)) for rival in rivals]
@@ -127,8 +131,9 @@ def _rivals(log_stated: Floats) -> Iterator[Floats]:
 
 
 def _breaks_quota(design: Design, schedule: Schedule, counts: Floats, expected: Floats) -> bool:
-    """Rounding moves a full block's count from its share by less than the number of arms."""
+    """Whether a full block's counts are further from their shares than rounding allows."""
     sizes = counts.sum(axis=1)
     full = sizes == [block.size for block in schedule.blocks[:-1]]
+    # Rounding moves a count by less than the number of arms.
     allowed = counts.shape[1] + design.conduct.probability_tolerance * sizes
     return bool((np.abs(counts - expected).max(axis=1) > allowed)[full].any())

@@ -31,7 +31,7 @@ def check_burn_in(design: Design, trial: TrialData, shares: Floats) -> BurnInChe
 
 
 def burn_in_order_p_value(design: Design, trial: TrialData) -> float:
-    """Of so few runs of one arm. Only times can show the order inside a block."""
+    """The p-value of so few runs of one arm. It needs times, to order a block's patients."""
     size = min(design.allocation.burn_in, len(trial))
     if trial.enrolled is None or not size:
         return 1.0

@@ -1,4 +1,4 @@
-"""Is the stated design the one that was run?"""
+"""The design check as a whole: the log, the assignments, how grave a misfit is, and its words."""
 
 from collections.abc import Iterator
 
@@ -31,7 +31,8 @@ _ON_ASSIGNMENT = (
     '"independent", and state the length alone.'
 )
 MINOR_SHARE = 0.15
-"""Of the patients after the burn-in: the most that an unexplained minor departure would move."""
+"""The largest share of patients after the burn-in that an unexplained minor departure moves."""
+# The range searched for a power that carries the recomputed probabilities to the logged ones.
 _POWERS = 0.25, 4.0
 # Corrected outcomes seldom take the fitted power outside these.
 _BY_CORRECTIONS = 0.6, 1.5
@@ -49,7 +50,10 @@ def check_design(prepared: ReplayedTrial) -> Checks:
 
 
 def _graded(prepared: ReplayedTrial, logged: LoggedCheck) -> LoggedCheck:
-    """A departure is minor if a few outcomes explain it, or if it is small and no design does."""
+    """The check with the likely cause of its departure, and whether that is minor.
+
+    It is minor if a few outcomes explain it, or if it is small and no other design does.
+    """
     if (account := reconcile(prepared)) is None and (other_design := explain(prepared)):
         return logged.model_copy(update={"explanation": other_design.words})
     power = _sharpening(prepared)
@@ -71,7 +75,10 @@ def _graded(prepared: ReplayedTrial, logged: LoggedCheck) -> LoggedCheck:
 
 
 def _sharpening(prepared: ReplayedTrial) -> float:
-    """By maximum likelihood, with the logged probabilities as the expected assignments."""
+    """The power of the recomputed probabilities that best gives the logged ones.
+
+    It is found by maximum likelihood, with the log as the expected assignments.
+    """
     adaptive = prepared.schedule.block_of > 0
     logs = np.log(np.maximum(prepared.by_patient[adaptive], 1e-6))
     logged = as_assigned(prepared)[adaptive]

@@ -26,7 +26,7 @@ _MOST_SUMMED = 3000
 
 
 def last_contact_notices(design: Design, trial: TrialData) -> Iterator[Notice]:
-    """Says when a window was inferred. Nothing here depends on who had which arm."""
+    """The warning that a contact window was inferred. It does not depend on anybody's arm."""
     is_stated = design.conduct.contact_window is not None
     if is_stated or not (window := contact_window_of(design, trial)):
         return
@@ -82,7 +82,7 @@ def dropout_notices(prepared: PreparedTrial) -> Iterator[Notice]:
 
 
 def _allocation(prepared: PreparedTrial, patients: Bools) -> Floats:
-    """Their chances of each arm. Late patients are more often blank, and on the leading arm."""
+    """These patients' chances of each arm. Late ones are more often blank, and on the leader."""
     chances, burn_in = prepared.by_patient[patients], prepared.design.allocation.burn_in
     dealt = np.bincount(prepared.trial.arm[:burn_in], minlength=chances.shape[1])
     chances[np.flatnonzero(patients) < burn_in] = dealt

@@ -32,6 +32,8 @@ _LEFT_OVER, _TINY_SHARE = 0.6, 0.04
 
 @dataclass(frozen=True)
 class Explanation:
+    """Misspecifications under which the design gives every logged value."""
+
     misspecifications: Cause
     variants: tuple[Cause, ...]
     """Other forms of the same cause, which would log the same values."""
@@ -93,7 +95,7 @@ def _fitted(misspecifications: Sequence[Misspecification]) -> int:
 
 
 def chance_of_match(prepared: ReplayedTrial, fitted: int) -> float:
-    """Of hitting, by luck and to within their rounding, all the values that need explaining.
+    """The chance of hitting by luck, within their rounding, all the values that depart.
 
     Rows that repeat a value count once, and each number fitted to the log uses up one value. A
     value at a bound of the stated clipping is no test, as many causes would lead there.

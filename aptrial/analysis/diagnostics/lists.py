@@ -52,7 +52,7 @@ class Lists(NamedTuple):
 
 
 def check_lists(prepared: ReplayedTrial, chances: Floats) -> ListCheck | None:
-    """`chances` are each patient's probabilities."""
+    """Count the stated lists that the assignments break, given each patient's probabilities."""
     block, own = prepared.schedule.list_block, prepared.schedule.list_of
     if block is None or own is None:
         return None
@@ -109,7 +109,10 @@ def recognise_lists(prepared: PreparedTrial, groupings: Mapping[str, Ints]) -> L
 def list_notices(
     prepared: PreparedTrial, groupings: Mapping[str, Ints], *, fits: bool
 ) -> Iterator[Notice]:
-    """`fits` says whether the assignments passed their check."""
+    """Warnings of lists that are not stated, or that leave an open arm no place.
+
+    `fits` says whether the assignments passed their check.
+    """
     allocation = prepared.design.allocation
     yield from _empty_place_notices(prepared)
     if fits and allocation.assignment != "independent":
@@ -157,11 +160,12 @@ def _updates(prepared: PreparedTrial) -> Ints:
 
 
 def _combined(first: Ints, second: Ints) -> Ints:
+    """A number for each distinct pair of labels."""
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
 
 
 def _chances_in_lists(places: Floats, lists: Ints, arms: Arms) -> Floats:
-    """Of each patient's own arm. It is not above 0 where the block had no place left."""
+    """Each patient's chance of their own arm. It is not above 0 where no place was left."""
     order, rows, size = np.argsort(lists, kind="stable"), np.arange(len(arms)), int(places[0].sum())
     in_block = (rows - np.searchsorted(lists[order], lists[order])) % size
     own = arms[order]

@@ -69,7 +69,10 @@ def _nearest(prepared: ReplayedTrial, recomputed: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _InNearestState(PatientProbabilities):
-    """Of a rule that assigns one patient at a time, from a state that only its log knows."""
+    """Each patient's probabilities in whichever unrecorded state best matches the log.
+
+    It is for a rule that assigns one patient at a time, such as an urn.
+    """
 
     log: Floats
 
@@ -81,6 +84,7 @@ class _InNearestState(PatientProbabilities):
 
 
 def check_logged(prepared: ReplayedTrial) -> LoggedCheck | None:
+    """Compare the log with the recomputed probabilities. None if nothing is logged."""
     design, trial = prepared.design, prepared.trial
     if trial.logged is None or np.isnan(trial.logged).all():
         return None
@@ -111,7 +115,7 @@ def check_logged(prepared: ReplayedTrial) -> LoggedCheck | None:
 
 
 def share_moved(prepared: ReplayedTrial) -> float:
-    """Of the patients after the burn-in, those whom the log would send to another arm."""
+    """The share of patients after the burn-in whom the log would send to another arm."""
     adaptive = (prepared.schedule.block_of > 0) & ~np.isnan(log_of(prepared)).all(axis=1)
     gaps = np.abs(as_assigned(prepared) - prepared.by_patient)[adaptive]
     return float(gaps.sum() / 2 / max(len(gaps), 1))

@@ -27,6 +27,7 @@ _FEWEST_STEPS = 50
 
 
 def check_log(design: Design, trial: TrialData) -> LogCheck:
+    """Test the assignments against the logged probabilities, with no rule to recompute them."""
     assert trial.logged is not None
     log, patients = as_dealt(trial.logged, design.allocation.permuted_block), len(trial)
     rounding = 0.0 if trial.logged_rounding is None else trial.logged_rounding
@@ -67,7 +68,7 @@ def check_log(design: Design, trial: TrialData) -> LogCheck:
 
 
 def sound_log(design: Design, trial: TrialData) -> Floats | None:
-    """Beside a rule that is replayed, a log is kept for tests only if whole and plausible."""
+    """The log of a replayed trial, for tests to use; None unless it is whole and plausible."""
     if trial.logged is None:
         return None
     # Many logs begin after the burn-in, whose probabilities the design states.
@@ -139,7 +140,7 @@ def _repeaters(stated: Floats, arm: Arms, previous: Arms) -> Iterator[Floats]:
 
 
 def _p_value(log_ratios: list[Floats]) -> float:
-    """From each step's ratios, steps × rivals."""
+    """Ville's p-value, from each step's log likelihood ratios: steps × rivals."""
     paths = np.cumsum(log_ratios, axis=0)
     log_evidence = special.logsumexp(paths, axis=1) - np.log(paths.shape[1])
     return float(np.exp(-max(np.max(log_evidence), 0)))

@@ -209,6 +209,7 @@ def _models(prepared: ReplayedTrial) -> Iterator[Misspecification]:
             yield _setting(key, value, toml(value))
 
 
+# Each yields the candidates of one kind. An explanation takes at most one from each.
 FAMILIES = (
     _tunings,
     _clips,

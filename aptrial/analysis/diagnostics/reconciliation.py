@@ -34,14 +34,14 @@ from aptrial.words.text import listed, moment, quoted
 
 _MOST_LAPSES = 8
 _MOST_CANDIDATES = 40
-"""Of lags, of cut-offs, and of patients whose outcomes may have been late."""
+"""The most lags, cut-offs or possibly late outcomes that are tried."""
 _MOST_BLOCKS = 40_000
 """The search gives up once it has replayed so many."""
 
 
 @dataclass(frozen=True)
 class Account:
-    """The trial with some lapses of conduct, and those in words."""
+    """An account of what happened: the trial with some supposed lapses, and those in words."""
 
     design: Design
     trial: TrialData
@@ -67,24 +67,27 @@ class Account:
 
     @cached_property
     def departs_at(self) -> float:
+        """The first block that does not match the log; infinite if all do."""
         return _first_departure(self.prepared)
 
     def stating(self, key: str, value: object, words: str) -> Self:
+        """The account with a design key changed."""
         design = with_settings(self.design, {key: value})
         return replace(self, design=design, updates=(*self.updates, words))
 
     def reporting(self, row: int, value: float, censored: bool, words: str) -> Self:
+        """The account with an outcome first reported as this value."""
         trial = with_corrections(self.trial, [row], np.inf, (value, censored))
         arm = quoted(self.design.arms[trial.arm[row]])
         return replace(self, trial=trial, outcomes=(*self.outcomes, f"on {arm} {words}"))
 
     def cutoff(self, t: int) -> float:
-        """Of block t, on the scale of `TrialData.corrected`."""
+        """The cut-off of block t, on the scale of `TrialData.corrected`."""
         start = 0 if self.trial.enrolled is None else self.trial.enrolled.min()
         return float(self.prepared.schedule.cutoffs[t - 1] + start)
 
     def correcting(self, rows: Sequence[int], t: int) -> Self:
-        """Block t is the first to see these corrections."""
+        """The account with block t the first to see these patients' corrections."""
         return replace(self, trial=with_corrections(self.trial, rows, self.cutoff(t)))
 
 
@@ -115,7 +118,10 @@ def reconcile(prepared: ReplayedTrial) -> Account | None:
 
 
 def dated_by_the_log(design: Design, trial: TrialData, rows: list[int], since: float) -> TrialData:
-    """These outcomes were corrected after `since`. The log shows which update first saw each."""
+    """The trial with these corrections dated by the first update whose log shows them.
+
+    They are known to have been made after `since`.
+    """
     rule = rule_of(design)
     if not (rows and isinstance(rule, Rule)) or rule.is_slow or trial.logged is None:
         return trial
@@ -142,7 +148,7 @@ def _first_departure(prepared: ReplayedTrial) -> float:
 def _furthest(
     account: Account, candidates: Sequence[Account], *, to_the_end: bool = False
 ) -> Account | None:
-    """Of those that get past the block at which `account` departs."""
+    """The candidate that matches the log longest, if any gets further than `account`."""
     best, t = None, int(account.departs_at)
     for each in candidates:
         if _first_departure(each.until(t)) > t and each.departs_at > (best or account).departs_at:
@@ -180,7 +186,7 @@ def _single_lapses(account: Account, t: int, known_corrections: Bools) -> Iterat
 
 
 def _pairs_of_lapses(account: Account, t: int, known_corrections: Bools) -> Iterator[Account]:
-    """Two at one block. Only outcomes that are good or bad have few enough kinds."""
+    """Two lapses at one block. Only outcomes that are good or bad have few enough kinds."""
     if not account.prepared.endpoint.has_successes:
         return
     used, trial = _used(account, t)[::-1], account.trial

@@ -9,7 +9,7 @@ _SHARE_OF_CHANGES = 0.5
 
 
 def looks_sorted(arms: Arms) -> bool:
-    """The arm changes from row to row far less often than it would in a random order."""
+    """Whether the arm changes from row to row far less often than in a random order."""
     shares = np.bincount(arms) / arms.size
     return bool(
         np.count_nonzero(np.diff(arms)) < _SHARE_OF_CHANGES * arms.size * (1 - shares @ shares)

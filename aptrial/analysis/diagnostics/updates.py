@@ -16,7 +16,10 @@ _MOST_UPDATES = 1_000
 
 
 def updates_of(prepared: ReplayedTrial) -> Iterator[Update]:
-    """Of the blocks begun. An update in a stratum that took nobody is left out."""
+    """The update of each block begun, in each stratum that took anybody.
+
+    A trial with very many gives an evenly spaced sample.
+    """
     openings = [step for step in prepared.schedule.steps[:-1] if step.opens]
     departs = np.zeros(len(prepared.trial), dtype=bool)
     if prepared.trial.logged is not None:

@@ -19,7 +19,7 @@ def comparison_of(prepared: ReplayedTrial, arm: int, against: int = 0) -> Compar
 
 @dataclass(frozen=True, eq=False)
 class CommonComparison(Comparison):
-    """Its sums are strata × 3 × arms × replicates."""
+    """An arm and control, compared within strata. Sums are strata × 3 × arms × replicates."""
 
     def pair(self, sums: Floats) -> Pair:
         both = sums[:, :, [self.control, self.arm]]

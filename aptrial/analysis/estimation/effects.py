@@ -30,7 +30,7 @@ _NOT_THE_TOTALS: dict[WhyRegression, str] = {
 def effect_by_regression(
     prepared: PreparedTrial, arm: int, why: WhyRegression, skipped: Skipped
 ) -> Effect:
-    """`skipped` says why the model's figures are left out."""
+    """An arm's effect by regression alone. `skipped` says why the model's is left out."""
     effect = _with_regression(prepared, arm, why)
     if (found := effect.regression) is None:
         return effect.model_copy(update={"skipped": _TOO_LITTLE})
@@ -52,7 +52,10 @@ def _is_weak(prepared: PreparedTrial, arm: int) -> bool:
 def effect_with_a_model(
     prepared: ReplayedTrial, runner: Runner, primary: TestRow, stages: Stages | None, full: bool
 ) -> Effect:
-    """`stages` are the looks that the estimate must allow for."""
+    """An arm's effect by the endpoint's model, where that applies, and by regression.
+
+    `stages` are the looks that the estimate must allow for.
+    """
     arm = prepared.design.arms.index(primary.arm)
     why = _why_regression(prepared, arm, stages is not None)
     if why in _NOT_THE_TOTALS:

@@ -66,11 +66,11 @@ class Comparison:
 
     @cached_property
     def observed(self) -> Pair:
-        """One replicate, or none if nothing is known of one of the two arms."""
+        """The real trial as one replicate, or as none if nothing is known of one arm."""
         return self.pair(self._ranked["sums"]).informative()
 
     def pair(self, sums: Floats) -> Pair:
-        """In every replicate, informative or not."""
+        """The two arms' sums in every replicate, informative or not."""
         return Pair(*sums[:, [self.control, self.arm]])
 
     def scores(self, measured: Measured, effect: float) -> Floats:
@@ -99,7 +99,7 @@ class Comparison:
         return root_between(lambda effect: self.root(effect) - root, low, high, tolerance)
 
     def interval(self, roots: Iterable[float]) -> Interval:
-        """From the root at each end."""
+        """The interval whose ends have these observed roots."""
         low, high = (
             limit if effect is None else self.contrast.reported(effect)
             for effect, limit in zip(map(self.effect_at, roots), self.contrast.limits, strict=True)
@@ -107,7 +107,7 @@ class Comparison:
         return Interval(low=low, high=high)
 
     def naive_interval(self) -> Interval:
-        """As if allocation had been fixed."""
+        """The textbook interval, as if allocation had been fixed."""
         root = self.contrast.naive_root(self.observed, LEVEL)
         return self.interval(side * root for side in _SIDES)
 
@@ -126,7 +126,7 @@ class Comparison:
 
     @cached_property
     def _observed_sums(self) -> Floats:
-        """Of all the data, whenever the arms left."""
+        """The sums of all the data, whenever the arms left."""
         return replay(self.prepared.simulator.keeping({"sums": _SUMS}), self.prepared.trial)["sums"]
 
     @cached_property
@@ -137,7 +137,7 @@ class Comparison:
 
 
 class Bias(NamedTuple):
-    """On the working scale, where the truth is as estimated."""
+    """The estimate's bias on the working scale, if the truth is as estimated."""
 
     value: float
     mc_se: float
@@ -170,7 +170,7 @@ class Inversion:
         return sample.p_value(side * self._comparison.observed_score(effect)).value
 
     def bias(self) -> Bias | None:
-        """None where the estimate is infinite, or so extreme that every trial would repeat it."""
+        """The simulated bias. None if the estimate is infinite, or every trial repeats it."""
         contrast = self._comparison.contrast
         estimate = contrast.estimate(self._comparison.observed).item()
         if not math.isfinite(estimate):

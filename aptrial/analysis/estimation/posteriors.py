@@ -25,7 +25,11 @@ _WIDEST_LOG_RATIO = 30.0
 
 
 def posteriors_of(prepared: ReplayedTrial, effects: Sequence[Effect]) -> tuple[Posterior, ...]:
-    """None where only a prior would speak: an arm has no outcomes, or the two arms' are alike."""
+    """Each effect's posterior under each prior.
+
+    An effect is left out where only a prior would speak: an arm has no outcomes, or the two arms'
+    are all alike.
+    """
     if len(prepared.strata) > 1:
         return ()  # One posterior for each arm would take the gaps between strata for an effect.
     trial, rows = prepared.trial, []

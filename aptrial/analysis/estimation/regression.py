@@ -32,7 +32,7 @@ _DECAY = 0.7
 def regression_of(
     prepared: PreparedTrial, arm: int, why: WhyRegression | None, *, steady: bool = False
 ) -> Regression | None:
-    """None where too little is known of the arm or of its concurrent controls."""
+    """An arm's effect as reported. None if too little is known of it or of its controls."""
     contrast, sample = prepared.endpoint.contrast, sample_of(prepared, arm, steady=steady)
     if sample is None or (found := effect_of(prepared, arm, sample)) is None:
         return None
@@ -52,7 +52,7 @@ def effect_of(
     level: float = LEVEL,
     contrast: Contrast | None = None,
 ) -> EffectEstimate | None:
-    """On the working scale; for a straight line, per unit of dose."""
+    """The regression's effect on the working scale; for a straight line, per unit of dose."""
     contrast = contrast or prepared.endpoint.contrast
     found = contrast.regress(sample, level)
     if found and contrast.is_ratio and sample.dose is not None and abs(found.value) > _SEPARATED:
@@ -62,7 +62,7 @@ def effect_of(
 
 
 def reported(contrast: Contrast, effect: float) -> float | None:
-    """None if it is infinite."""
+    """An effect as users read it, or None if that is infinite."""
     if contrast.is_ratio:
         return contrast.reported(effect) if effect < _WIDEST_LOG_RATIO else None
     return contrast.reported(effect) if math.isfinite(effect) else None
@@ -93,10 +93,11 @@ def control_left(prepared: PreparedTrial) -> bool:
 
 
 def sample_of(prepared: PreparedTrial, arm: int, *, steady: bool = False) -> WeightedSample | None:
-    """The arm and control. Where control left, every arm takes part, and links the periods.
+    """The patients and weights of the arm's regression against control.
 
-    A period is a set of open arms. Patients are compared within it, and within a stratum that has
-    its own rule. `steady` weighs each arm by itself, which is precise but lets drift through.
+    Patients are compared within a period, which is a set of open arms, and within a stratum that
+    has its own rule. Where control left, every arm takes part, and links the periods. `steady`
+    weighs each arm by itself, which is precise but lets drift through.
     """
     trial, sides = prepared.trial, sides_of(prepared.trial, prepared.by_patient, arm)
     side_of = (sides.coefficients > 0).astype(np.int64)

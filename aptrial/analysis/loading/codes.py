@@ -58,7 +58,7 @@ def with_codes(inputs: Inputs, previous: Result | None = None) -> tuple[Inputs, 
 
 
 def _check_text_that_is_needed(inputs: Inputs, previous: Result | None, screen: Screen) -> None:
-    """What the analysis, or the next look, knows things by cannot be withheld."""
+    """Refuse text that names an arm, where the analysis or the next look needs it whole."""
 
     def refuse(what: str, texts: Iterable[str] | None, remedy: str) -> None:
         if found := next(filter(screen.tells, texts or ()), None):
@@ -91,7 +91,7 @@ def _labels(values: Floats | Labels) -> list[str]:
 
 
 def _with_coded_labels(trial: TrialData, screen: Screen) -> TrialData:
-    """The baseline table and the subgroups show the labels of strata and of other columns."""
+    """The trial with a code for each label that names an arm, as tables show labels."""
 
     def codes_of(labels: Iterable[str]) -> dict[str, str]:
         return {x: f"Level {n}" if screen.tells(x) else x for n, x in enumerate(labels, 1)}
@@ -109,7 +109,7 @@ def _with_coded_labels(trial: TrialData, screen: Screen) -> TrialData:
 
 
 def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Design:
-    """Without the keys that tie the table's own labels to the arms, or any text that names one."""
+    """The design without the keys that tie labels to arms, or any text that names one."""
     joins = {codes[design.arms.index(arm)]: when for arm, when in design.allocation.joins.items()}
     name = design.endpoint.name and screen.text(design.endpoint.name)
     levels = design.endpoint.levels and tuple(map(screen.text, design.endpoint.levels))
@@ -137,7 +137,7 @@ def _coded_design(design: Design, codes: tuple[str, ...], screen: Screen) -> Des
 def _coded_analysis(
     spec: AnalysisSpec, number: int, code_of: Mapping[str, str], screen: Screen
 ) -> AnalysisSpec:
-    """A group is often named for its arms, so none keeps its name."""
+    """The analysis with its arms coded. Groups are often named for arms, so all are renamed."""
 
     def coded(arms: Iterable[str]) -> tuple[str, ...]:
         return tuple(code_of[fold(arm)] for arm in arms)

@@ -23,7 +23,7 @@ _USERS_TEXT = re.compile(r"\"[^\"]*\"|“[^”]*”|(?<=\w=)('[^']*'|[^\s)]+)")
 
 
 class Screen:
-    """Text that names an arm is withheld. To put the code in its place would give the key away."""
+    """Withholds text that names an arm. To put the code in its place would give the key away."""
 
     def __init__(self, labels: Iterable[str]) -> None:
         names = {_words(form) for label in labels for form in (label, shortened(label))} - {""}
@@ -55,7 +55,7 @@ class Screen:
         return WITHHELD if self._unusual.search(_words(sentence)) else sentence
 
     def record(self, record: Part) -> Part:
-        """With every text in it screened, at any depth, but for a key's fixed choices."""
+        """The record with all its text screened, at any depth, but for a key's fixed choices."""
         screened = {
             key: self._value(value)
             for key, value in record
@@ -81,7 +81,7 @@ def _is_choice(value: object, annotation: object) -> bool:
 
 
 def _is_unusual(name: str) -> bool:
-    """No number, letter or common word."""
+    """Whether the name is more than a number, a letter or a common word."""
     is_letter = len(name) == 1 and name.isascii()
     return not (is_letter or name.replace(" ", "").isdigit() or name in _COMMON)
 

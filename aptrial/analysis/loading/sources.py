@@ -34,6 +34,7 @@ def open_inputs(
     *,
     blind: bool = False,
 ) -> Inputs:
+    """Read the trial and its design, fill gaps from its log, and cut it back to `as_of`."""
     inputs = load_inputs(data, design, settings=settings, control=control, blind=blind)
     # With no rule at hand to confirm it, another reading of the log would be a guess.
     if isinstance(rule := rule_of(inputs.design), Rule) and not rule.needs_function:

@@ -27,6 +27,8 @@ _USE_A_TABLE = "Give the table instead: it need have no arm column."
 
 @dataclass(frozen=True)
 class Totals:
+    """The counts and sums over all arms that a user gave in place of a table."""
+
     patients: int | None = None
     pending: int | None = None
     events: int | None = None
@@ -43,6 +45,7 @@ class Totals:
 
 
 def flags(names: Iterable[str]) -> str:
+    """These totals as a list of command-line flags."""
     return listed(f"--{name.replace('_', '-')}" for name in names)
 
 

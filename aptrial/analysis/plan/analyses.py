@@ -44,7 +44,7 @@ class History:
         return view_of(self.design, self.trial, spec, data)
 
     def rerandomised(self, views: Sequence[PreparedTrial]) -> list[Rerandomised | None]:
-        """For each analysis, where that is offered. One simulation serves them all."""
+        """Each analysis re-randomised, or None where not offered. One simulation serves all."""
         if self.replayed is None:
             return [None] * len(views)
         offered = [view for view in views if is_offered(self.replayed, view)]
@@ -55,7 +55,10 @@ class History:
 def analyse_plan(
     history: History, needs_e_value: Callable[[Pairing], object], primary: Sequence[AnalysisRow]
 ) -> tuple[list[PlannedAnalysis], list[AnalysisRow], list[Notice]]:
-    """`primary` has the rows of that analysis in its whole population, which are found apart."""
+    """Describe and test every analysis, in its whole population and in each subgroup.
+
+    `primary` has the primary analysis's rows for its whole population, which are found apart.
+    """
     views = [history.view(*each) for each in history.plan]
     others = [view for view in views if view.design.analysis[0].role != "primary"]
     rerandomised = dict(zip(others, history.rerandomised(others), strict=True))

@@ -18,7 +18,7 @@ _OTHERS = "(all others)"
 
 
 def baseline_of(design: Design, trial: TrialData, *, pooled: bool = False) -> Iterator[BaselineRow]:
-    """`pooled` reads no arm."""
+    """The rows of the baseline table. With `pooled`, no arm is read."""
     period = 1 + np.arange(len(trial)) * PERIODS // len(trial)
     groups: list[tuple[dict[str, Any], Bools]] = [({}, period > 0)]
     if not pooled:
@@ -60,7 +60,7 @@ def _terms(values: Floats | Labels) -> dict[str | None, Floats]:
 
 
 def _drift_p(terms: dict[str | None, Floats]) -> float | None:
-    """A rank test: Spearman's for a number, and Kruskal and Wallis's for labels."""
+    """The p-value of drift with enrolment: Spearman for a number, Kruskal–Wallis for labels."""
     if (numbers := terms.get(None)) is not None:
         _, place, ties = np.unique(
             numbers[~np.isnan(numbers)], return_inverse=True, return_counts=True

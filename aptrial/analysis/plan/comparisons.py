@@ -36,7 +36,10 @@ def rows_of(
     rerandomised: Rerandomised | None = None,
     subgroup: str | None = None,
 ) -> list[AnalysisRow]:
-    """Raw, and allowing for the other comparisons. Nothing is decided yet."""
+    """A row for each comparison, with its p-value raw and adjusted for the others.
+
+    Nothing is decided yet.
+    """
     design, (spec,) = view.design, view.design.analysis
     pairings, sides = list(pairings_of(design, view.trial)), design.test.sides
     found = [
@@ -77,7 +80,7 @@ def rows_of(
 def _tests(
     view: PreparedTrial, arm: int, pairing: Pairing, has_stopped: bool, seed: int
 ) -> dict[str, Any]:
-    """Those that need no replay, and which of them decides."""
+    """One comparison's tests that need no replay, and which of them decides."""
     design, z = view.design, score_z(pairing)
     sides, is_better = design.test.sides, z >= 0
     found: dict[str, Any] = {"score": AnalysisTest(statistic=z, p_value=_normal(z, sides))}

@@ -37,7 +37,10 @@ _POINTS_OF_A_CURVE = 41
 def described(
     design: Design, view: PreparedTrial, rows: Sequence[AnalysisRow] = (), *, pooled: bool = False
 ) -> PlannedAnalysis:
-    """`design` is the trial's own. `pooled` reads no arm."""
+    """An analysis's estimand and outcomes. With `pooled`, no arm is read.
+
+    `design` is the whole trial's, and not the view's.
+    """
     (spec,), trial = view.design.analysis, view.trial
     assert spec.type
     members, arm = ~randomised_in_error(trial), (trial.assigned or trial).arm
@@ -138,7 +141,7 @@ def _dose_response(
 
 
 def covariate_notices(view: PreparedTrial) -> Iterator[Notice]:
-    """Each of these has a sound answer, but perhaps not the one that was meant."""
+    """Warnings of covariates that give a sound answer, but perhaps not the one meant."""
     (spec,), trial = view.design.analysis, view.trial
     rows, remarks = np.flatnonzero(trial.known), []
     if not (rows.size and spec.adjust_for):

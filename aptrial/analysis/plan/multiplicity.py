@@ -11,7 +11,10 @@ from aptrial.result.verdict import Verdict
 
 
 def decided(design: Design, rows: Sequence[AnalysisRow], *, is_sound: bool) -> list[AnalysisRow]:
-    """`is_sound` says that the design check passed."""
+    """The rows, with each secondary analysis's adjusted p-value and decision.
+
+    `is_sound` says that the design check passed.
+    """
     family = [x for x in rows if x.role == "secondary" and x.subgroup is None]
     adjusted = dict(zip(map(id, family), _adjusted(design, family), strict=True))
 
@@ -32,7 +35,10 @@ def with_verdict(row: AnalysisRow, verdict: Verdict) -> AnalysisRow:
 
 
 def _adjusted(design: Design, family: Sequence[AnalysisRow]) -> list[float]:
-    """An analysis's shapes are one hypothesis, and its arms or groups are one each."""
+    """The family's p-values, adjusted by Holm's method, in a fixed sequence, or not at all.
+
+    An analysis's dose-response shapes are one hypothesis, and its arms or groups are one each.
+    """
     trends = {spec.name for spec in design.analysis if spec.doses}
     if design.test.multiplicity == "none":
         return [row.p_value_over_arms for row in family]

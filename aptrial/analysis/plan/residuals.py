@@ -20,7 +20,7 @@ from aptrial.engine.snapshots import Interim, Measure, Snapshot
 
 
 class Rerandomised(NamedTuple):
-    """Each array has a row for each of an analysis's comparisons."""
+    """An analysis's statistics and their null. Each array has a row for each comparison."""
 
     statistics: Floats
     scores: Floats
@@ -30,7 +30,10 @@ class Rerandomised(NamedTuple):
 
 
 def is_offered(history: ReplayedTrial, view: PreparedTrial) -> bool:
-    """Its null is that treatment changes nothing that the rule saw, so that must follow."""
+    """Whether the analysis can be tested by re-randomisation.
+
+    That holds fixed what the rule saw, so the analysis's outcome must be the same or determine it.
+    """
     (spec,), seen, trial = view.design.analysis, history.trial, view.trial
     if spec.rows or spec.margin or history.design.columns.surrogates or not trial.known.any():
         return False
@@ -46,7 +49,7 @@ def is_offered(history: ReplayedTrial, view: PreparedTrial) -> bool:
 
 
 def coefficients_of(view: PreparedTrial) -> Floats:
-    """Comparisons × the real arms. NaN where an arm takes no part."""
+    """Each comparison's contrast: comparisons × the real arms. NaN where an arm takes no part."""
     if (assigned := view.trial.assigned) is not None:
         return np.array(assigned.coefficients)
     arms = np.eye(len(view.design.arms))
@@ -58,7 +61,7 @@ def takes_all_arms(view: PreparedTrial) -> bool:
 
 
 def residuals_of(view: PreparedTrial, patients: int) -> Floats:
-    """Of least squares on the covariates, for so many patients. NaN where there is no outcome."""
+    """The scores' least-squares residuals on the covariates. NaN where there is no outcome."""
     trial, rows = view.trial, np.flatnonzero(view.trial.known)
     residuals = np.full(patients, np.nan)
     if rows.size:
@@ -143,7 +146,7 @@ def observed_sums(history: ReplayedTrial, view: PreparedTrial) -> Floats:
 def rerandomise(
     history: ReplayedTrial, views: Sequence[PreparedTrial], stages: Stages | None, runner: Runner
 ) -> list[Rerandomised]:
-    """On the very trials that re-randomise the AP tests."""
+    """Each analysis's statistics and null, from the trials that re-randomise the AP tests."""
     if not views:
         return []
     simulator, job = _keeping_sums(history, views, stages), null_job(history, "rerandomization")

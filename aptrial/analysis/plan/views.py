@@ -58,7 +58,10 @@ def view_of(
     data: AnalysisData,
     among: Bools | None = None,
 ) -> PreparedTrial:
-    """`trial.logged` has each patient's probabilities as dealt. `among` narrows the population."""
+    """One analysis as a logged trial. `among` narrows its population.
+
+    `trial.logged` must have each patient's probabilities as they were dealt.
+    """
     own = _design_of(design, spec)
     if data.outcome is not None:
         trial = _with_outcome(own, trial, spec, data)
@@ -114,7 +117,10 @@ def _design_of(design: Design, spec: AnalysisSpec) -> Design:
 def _with_outcome(
     design: Design, trial: TrialData, spec: AnalysisSpec, data: AnalysisData
 ) -> TrialData:
-    """Unless it has a timing of its own, it is taken to be known when the rule's outcome is."""
+    """The trial with the analysis's own outcome.
+
+    Unless that has a timing of its own, it is taken to be known when the rule's outcome is.
+    """
     assert data.outcome is not None
     assert data.censored is not None
     is_timed = spec.type == "time" or spec.delay is not None
@@ -150,6 +156,7 @@ def _positions(design: Design, arms: tuple[str, ...]) -> Bools:
 def _grouped(
     design: Design, trial: TrialData, spec: AnalysisSpec
 ) -> tuple[tuple[str, ...], TrialData, Bools]:
+    """The groups' names, the trial with each group as an arm, and who takes part."""
     assert trial.logged is not None
     groups, log = np.array([_positions(design, x) for x in spec.groups.values()]), trial.logged
     for arms in spec.within:
@@ -188,7 +195,7 @@ def _by_dose(
 
 
 def doses_of(design: Design, spec: AnalysisSpec) -> Floats:
-    """Each arm's, or NaN."""
+    """Each arm's dose, or NaN if it has none."""
     stated = {fold(arm): dose for arm, dose in spec.doses.items()}
     return np.array([stated.get(fold(arm), np.nan) for arm in design.arms])
 

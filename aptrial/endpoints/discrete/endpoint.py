@@ -25,7 +25,7 @@ from aptrial.trial import TrialData
 
 class DiscreteFamily(NormalFamily):
     def fill(self, value: float, arm: int, patients: Ints) -> Floats:
-        """With the nearest values that some patient had."""
+        """The normal family's outcomes, each moved to the nearest that some patient had."""
         seen = np.unique(self.sample.trial.outcome[self.sample.trial.known])
         wanted = super().fill(value, arm, patients)
         return np.asarray(seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, wanted)])
@@ -35,7 +35,7 @@ class DiscreteFamily(NormalFamily):
 
 
 class Discrete(UnknownSd):
-    """Its scores already compare each patient with those before."""
+    """What ordinal outcomes and counts share: no model to simulate, and no SD to state."""
 
     has_model = False
     family = DiscreteFamily
@@ -58,6 +58,7 @@ class Discrete(UnknownSd):
         return super().interval(pooled, level) if pooled.sd else alike
 
     def residuals(self, trial: TrialData, rows: Ints, scores: Floats, expected: Floats) -> Floats:
+        """The scores need no centring, as they compare each patient with those before."""
         return (self.scores_of(trial, rows) - expected) * (np.arange(rows.size) > 0)
 
 
@@ -104,7 +105,7 @@ class Count(Discrete):
         return found.model_copy(update=totals)
 
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
-        """On the log scale, with the spread of the counts themselves."""
+        """A Wald interval on the log scale, from the counts' own spread and not Poisson's."""
         if not pooled.estimate:
             return 0.0, -math.log((1 - level) / 2) / (pooled.time_at_risk or pooled.patients)
         error = (
@@ -119,7 +120,7 @@ class Count(Discrete):
 
 
 def _exposure(trial: TrialData) -> Floats:
-    """A count that a tipping point supposes is made over the usual time."""
+    """Each patient's exposure. A missing one gets the mean, for a tipping point's counts."""
     if trial.exposure is None or np.isnan(trial.exposure).all():
         return np.ones(len(trial))
     return np.where(trial.exposure > 0, trial.exposure, np.nanmean(trial.exposure))

@@ -63,7 +63,7 @@ class OddsRatio(RegressionRatio):
 
 
 def _if_separated(sample: WeightedSample, level: float) -> EffectEstimate | None:
-    """No outcome on one side is above any on the other, so the ratio is at a limit.
+    """An infinite log odds ratio, if no outcome on one side is above any on the other.
 
     Its one bound is that of the table at the cut between them, with a half added to each cell.
     """

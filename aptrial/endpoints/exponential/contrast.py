@@ -20,7 +20,7 @@ class HazardRatio(Contrast):
 
     @property
     def model_label(self) -> str:
-        """Of events per time at risk, which is the hazard only where that is constant."""
+        """The model estimates events per time at risk, which is a hazard only if constant."""
         return "event-rate ratio"
 
     @property
@@ -46,7 +46,7 @@ class HazardRatio(Contrast):
         return cox(sample, level)
 
     def finite_estimate(self, pair: Pair) -> Floats:
-        """Where an arm has had no event, both get half of one."""
+        """The estimate, with half an event added to both arms where one has had none."""
         lacking = (pair.totals == 0).any(axis=0)
         return self.estimate(pair._replace(totals=pair.totals + 0.5 * lacking))
 

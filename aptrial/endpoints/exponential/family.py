@@ -48,7 +48,7 @@ class ExponentialFamily(Family):
         return (estimate or self.sample.pooled) * 4.0**STEPS
 
     def extremes(self, estimate: float) -> Floats:
-        """Next to no event after leaving, and one almost at once."""
+        """Hazards that give next to no event after leaving, and one almost at once."""
         return np.asarray((estimate or self.sample.pooled) * np.array([0.01, 100]))
 
     def departure(self, value: float, estimate: float, missing: int) -> float:
@@ -57,7 +57,7 @@ class ExponentialFamily(Family):
     def fill(self, value: float, arm: int, patients: Ints) -> Floats:
         """Evenly spread quantiles with the right mean, censored at the end of follow-up.
 
-        A dropout's starts from when they left.
+        A dropout's time runs on from when they left.
         """
         times = -np.log1p(-spread_levels(patients.size))
         times /= times.mean() * value

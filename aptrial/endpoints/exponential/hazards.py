@@ -18,7 +18,10 @@ _EVENTS_IN_A_PERIOD, _MOST_PERIODS = 10, 8
 
 @dataclass(frozen=True)
 class Weibull:
-    """Survival is exp(−(rate × t)^shape) at the pooled hazard, and hazards are proportional."""
+    """Weibull times with proportional hazards.
+
+    At the pooled hazard, survival is exp(−(rate × t)^shape).
+    """
 
     shape: float
     rate: float
@@ -31,7 +34,7 @@ class Weibull:
 
 @dataclass(frozen=True, eq=False)
 class KaplanMeier:
-    """One curve at the pooled hazard, and hazards that are proportional.
+    """Times drawn from the pooled Kaplan–Meier curve, with proportional hazards.
 
     The share left after its last step never has the event.
     """

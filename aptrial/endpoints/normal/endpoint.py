@@ -34,7 +34,7 @@ _STRONGER_NULL = (
 
 
 class Normal(Endpoint):
-    """With known SDs, and a normal prior."""
+    """Normal outcomes with known SDs, and a normal prior."""
 
     plain_prior: ClassVar[Prior] = NormalPrior(mean=0, sd=100)
     own_keys = ("endpoint.sd",)
@@ -66,7 +66,7 @@ class Normal(Endpoint):
 
     @cached_property
     def sd(self) -> Floats:
-        """With which each arm's outcomes are drawn. An unknown one starts as the prior's guess."""
+        """The SD with which each arm's outcomes are drawn. If unknown, the prior's guess."""
         return np.array(self.design.known_sds or self.priors[2], dtype=float)
 
     def with_sd(self, sd: ArrayLike) -> Self:
@@ -99,7 +99,7 @@ class Normal(Endpoint):
         return NormalPrior(mean=pooled.estimate, sd=math.sqrt(variance))
 
     def interval(self, pooled: Outcomes, level: float) -> tuple[float, float]:
-        """With the largest SD in sight, so that it is wide enough however the arms were filled."""
+        """The z interval at the largest SD in sight, wide enough however the arms were filled."""
         assert pooled.estimate is not None
         sd = max(self.sd.max(), pooled.sd or 0)
         half = special.ndtri((1 + level) / 2) * sd / np.sqrt(pooled.patients - pooled.pending)
@@ -107,7 +107,7 @@ class Normal(Endpoint):
 
 
 class UnknownSd(Normal):
-    """With a normal-inverse-gamma prior, so that each mean's posterior is Student's t."""
+    """Normal outcomes with unknown SDs and a normal-inverse-gamma prior, so t posteriors."""
 
     plain_prior = UnknownSdPrior(mean=0, mean_weight=0.01, sd=1, sd_weight=1)
     conventional_test = margin_test = "t"
@@ -153,7 +153,7 @@ def _sample_sd(pooled: Outcomes) -> float:
 
 
 def _vague_unknown_sd(scale: float, spread: float) -> UnknownSdPrior:
-    """Powers of ten, so that the prior hardly depends on the data that suggested it."""
+    """A vague prior in powers of ten, so that it hardly depends on the data that suggested it."""
     power = math.floor(math.log10(spread))
     shortfall = round(math.log10(_vague_normal(scale).sd)) - power
     weight = float(f"1e{-2 * shortfall}")

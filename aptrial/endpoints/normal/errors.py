@@ -12,6 +12,8 @@ from aptrial.endpoints.family import CLEAR, Sample
 
 @dataclass(frozen=True, eq=False)
 class Errors:
+    """Draws outcomes with these SDs: gamma if skewed, t with degrees of freedom, else normal."""
+
     sd: Floats
     """Of each arm."""
     skewness: float = 0.0
@@ -43,7 +45,7 @@ def skew_and_kurtosis_z(sample: Sample) -> tuple[float, float]:
 
 
 def spreads_differ(sample: Sample) -> bool:
-    """By Levene's test: the analysis of variance, by arm, of the residuals' sizes."""
+    """Whether the arms' SDs clearly differ, by Levene's test."""
     sizes = np.abs(_residuals(sample))
     arms = np.unique(sample.trial.arm[sample.trial.known], return_inverse=True)[1]
     means = (np.bincount(arms, sizes) / np.bincount(arms))[arms]

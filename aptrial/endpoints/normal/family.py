@@ -93,7 +93,7 @@ class NormalFamily(Family):
 
 class KnownSdFamily(NormalFamily):
     def rival_sds(self, arms: Sequence[ArmOutcomes]) -> Sequence[Rival]:
-        """A common factor matters too. Where the SDs are estimated, it cancels."""
+        """Also all SDs scaled together, which would cancel if they were estimated."""
         scaled = (_with_sds(f"All SDs × {by}", self.sd * by) for by in (_SMALLER, _LARGER))
         return [*scaled, *super().rival_sds(arms)]
 
