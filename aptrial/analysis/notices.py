@@ -12,6 +12,12 @@ from aptrial.result.tests import Robustness, StressRow, TestRow
 from aptrial.rules import rule_of
 from aptrial.words.numbers import plain_p
 
+_OTHER_NULLS = {
+    "pooled": "pooled",
+    "permutation": "permutation",
+    "rerandomization": "re-randomisation",
+}
+
 
 def data_notices(prepared: PreparedTrial, progress: Progress) -> Iterator[Notice]:
     design = prepared.design
@@ -60,7 +66,7 @@ def _rule_notices(design: Design) -> Iterator[Notice]:
 
 
 def row_notices(design: Design, rows: Sequence[TestRow]) -> Iterator[Notice]:
-    """Of the primary test alone. What limits a supporting one is in its row."""
+    """Warnings that the primary test cannot reject. A supporting one says so in its row."""
     # The arms share one joint null, so one speaks for all; but not one that may be yet to join.
     speaking = (row for row in rows if row.primary and row.arm not in design.allocation.joins)
     if discrete := [row for row in speaking if row.deciding_smallest_p is not None]:
@@ -96,6 +102,7 @@ def null_notices(
     robustness: Sequence[Robustness],
     other_sds: Sequence[StressRow],
 ) -> Iterator[Notice]:
+    """Warnings that another null, or other SDs, would change the primary test's decision."""
     if design.test.is_valid_at_every_null:
         return
     for primary in (row for row in rows if row.primary):
@@ -112,9 +119,9 @@ def null_notices(
         overturning = [
             row
             for row in other_sds
-            if (row.name, row.arm) == key and row.kind == "sd" and primary.decides > row.decides
+            if (row.name, row.arm) == key and row.kind == "sd" and not row.decides
         ]
-        if overturning:
+        if primary.decides and overturning:
             worst = max(overturning, key=lambda row: row.deciding_p)
             unknown = not design.known_sds
             differ = "differ between arms" if unknown else "differ from the stated ones"
@@ -124,13 +131,6 @@ def null_notices(
                 f"{_name(design, primary)} can exceed alpha: "
                 f"{plain_p(worst.deciding_p, design.test.alpha)} under “{worst.label}”.",
             )
-
-
-_OTHER_NULLS = {
-    "pooled": "pooled",
-    "permutation": "permutation",
-    "rerandomization": "re-randomisation",
-}
 
 
 def _name(design: Design, row: TestRow) -> str:

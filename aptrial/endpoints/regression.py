@@ -19,7 +19,7 @@ _RIDGE = 1e-3
 _MOST_STEPS = 60
 _LONGEST_STEP = 4.0
 # With fewer outcomes for each coefficient, small residuals may only show overfitting.
-_OUTCOMES_PER_TERM = 5
+OUTCOMES_PER_TERM = 5
 
 
 class EffectEstimate(NamedTuple):
@@ -61,7 +61,11 @@ class WeightedSample:
         return np.column_stack([self.arm[:, None] == np.unique(self.arm), scaled]).astype(float)
 
     def wald(self, value: float, variance: float, terms: int, level: float) -> EffectEstimate:
-        """From a sandwich, which is enlarged for the terms fitted and the weights not yet seen."""
+        """The Wald t interval from a sandwich variance.
+
+        The variance is enlarged for the terms fitted, and for rare large weights that were not
+        seen.
+        """
         totals, squares = (np.bincount(self.arm, self.weights**power)[:2] for power in (1, 2))
         parts, patients = 1 / self.sizes, self.arm.size
         variance *= parts.sum() / (squares / totals**2).sum() * patients / max(patients - terms, 1)
@@ -100,7 +104,7 @@ LOGIT = Link(
 
 
 class ArmMeans(NamedTuple):
-    """Each array has two entries: control's, then the arm's."""
+    """Two arms' means, and what their interval needs. Each array has control, then the arm."""
 
     means: Floats
     variances: Floats
@@ -112,6 +116,7 @@ class ArmMeans(NamedTuple):
 
 
 def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
+    """The weighted means, standardised over any covariates and strata."""
     # Measured from the first, so that equal outcomes leave no variance of rounding error.
     arm, weights, shifted = sample.arm, sample.weights, sample.outcome - sample.outcome[0]
     totals = np.bincount(arm, weights)
@@ -132,7 +137,7 @@ def arm_means(sample: WeightedSample, link: Link) -> ArmMeans:
     unadjusted = np.bincount(arm, (shares * errors) ** 2)[:2] @ on_scale**2
     relative = float(np.sum((influence @ (on_scale * [-1, 1])) ** 2) / unadjusted)
     relative *= (patients - 2) / max(patients - terms, 1)
-    if link.informative(sample.outcome) < _OUTCOMES_PER_TERM * terms and sample.dose is None:
+    if link.informative(sample.outcome) < OUTCOMES_PER_TERM * terms and sample.dose is None:
         relative = max(relative, 1)
     return plain._replace(means=standardised, relative_variance=relative)
 

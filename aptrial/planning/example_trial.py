@@ -27,12 +27,15 @@ _NEVER_SIMULATED = (
 def example_table(
     plan: Plan, truth: Truth, runner: Runner, replicates: int, *, observed: bool = False
 ) -> pd.DataFrame:
-    """With the design's own column names and labels. `observed` shows the delay as a column."""
+    """One simulated trial, with the design's own column names and labels.
+
+    `observed` adds the time at which each outcome became known.
+    """
     design, simulator = plan.design, plan.simulator()
     if design.monitoring and design.monitoring.spending:
         null = plan.reference(truth)
-        arena = with_boundaries(plan, plan.adaptive(), null, [truth], runner, replicates)
-        simulator = arena.simulator
+        setup = with_boundaries(plan, plan.adaptive(), null, [truth], runner, replicates)
+        simulator = setup.simulator
     simulator = as_conducted(simulator)
     sequence = np.random.SeedSequence(runner.seed, spawn_key=(Stream.EXAMPLE,))
     (trial,) = example_trials(simulator, plan.cohort.patients, plan.model(truth), sequence, 1)

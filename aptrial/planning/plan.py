@@ -37,8 +37,8 @@ class _EqualShares(Rule):
 
 
 @dataclass(frozen=True)
-class Arena:
-    """A simulator that measures its statistics."""
+class Setup:
+    """One way to run a plan, adaptive or equal: a simulator and the statistics it measures."""
 
     simulator: Simulator
     statistics: tuple[Statistic, ...]
@@ -51,12 +51,12 @@ class Arena:
     def is_conventional(self, name: str) -> bool:
         return name == conventional_name(self.simulator.endpoint)
 
-    def with_statistics(self, statistics: tuple[Statistic, ...]) -> "Arena":
+    def with_statistics(self, statistics: tuple[Statistic, ...]) -> "Setup":
         return replace(
             self, simulator=_measuring(self.simulator, statistics), statistics=statistics
         )
 
-    def primary_only(self) -> "Arena":
+    def primary_only(self) -> "Setup":
         return self.with_statistics(tuple(s for s in self.statistics if s.name == self.primary))
 
 
@@ -93,7 +93,7 @@ class Plan:
 
     @property
     def equal_block_size(self) -> int | None:
-        """Eight, or the next multiple of the number of arms.
+        """The permuted block of equal randomisation: 8, or the next multiple of the arms.
 
         None where looks or joins fall as blocks open, so that the design's own must be kept; and
         with strata, which take no quotas.
@@ -102,11 +102,11 @@ class Plan:
         if self.design.monitoring or allocation.joins or allocation.by_stratum:
             return None
         arms = len(self.design.arms)
-        return -(-_PERMUTED_BLOCK // arms) * arms
+        return math.ceil(_PERMUTED_BLOCK / arms) * arms
 
     @property
     def smallest_size(self) -> int:
-        """At which the looks still differ, and every arm joins after the burn-in."""
+        """The least size at which the looks differ, and every arm joins after the burn-in."""
         design = self.design
         looks = [
             x for x in (design.monitoring.places if design.monitoring else ()) if isinstance(x, int)
@@ -119,7 +119,7 @@ class Plan:
 
     @property
     def largest_size(self) -> int:
-        """Some rules are offered only up to a size."""
+        """The largest size for which the rule is offered."""
         planned, unweighted = self.design.planned_size, replace(self, weigh=None)
         larger = range(planned + 1, MAX_PATIENTS + 1)
         return planned + bisect_left(
@@ -127,7 +127,7 @@ class Plan:
         )
 
     def at_size(self, size: int) -> Self:
-        """Looks and joins keep their shares of the trial."""
+        """The plan with another sample size. Looks and joins keep their shares of the trial."""
         design, ratio = self.design, size / self.design.planned_size
         joins = {arm: _scaled([when], ratio)[0] for arm, when in design.allocation.joins.items()}
         changes = {
@@ -143,7 +143,7 @@ class Plan:
 
     @cached_property
     def cohort(self) -> Cohort:
-        """Enrolments, strata and lost outcomes are all evenly spread."""
+        """The patients to simulate. Enrolments, strata and lost outcomes are evenly spread."""
         design, recruitment, timed = self.design, self.recruitment, self.endpoint.timed
         order = np.arange(design.planned_size)
         share_lost = 0.0 if timed else recruitment.dropout_rate
@@ -171,17 +171,21 @@ class Plan:
     def simulator(self) -> Simulator:
         return simulator_of(self.design, self.cohort.patients)
 
-    def adaptive(self) -> Arena:
+    def adaptive(self) -> Setup:
+        """The design as stated."""
         simulator = self.simulator()
         # Tests that rank every patient are slow, so they are studied only where they decide.
-        spared = simulator.endpoint.patient_tests.keys() - {self.design.test.primary}
+        skipped = simulator.endpoint.patient_tests.keys() - {self.design.test.primary}
         statistics = tuple(
-            s for s in statistics_of(self.design, simulator, self.f) if s.name not in spared
+            s for s in statistics_of(self.design, simulator, self.f) if s.name not in skipped
         )
-        return Arena(_measuring(simulator, statistics), statistics, self.design.test.primary)
+        return Setup(_measuring(simulator, statistics), statistics, self.design.test.primary)
 
-    def equal(self) -> Arena:
-        """Permuted blocks are quota blocks with equal shares. Thresholds, joins and strata stay."""
+    def equal(self) -> Setup:
+        """The design under equal randomisation, with its thresholds, joins and strata.
+
+        Permuted blocks are simulated as quota blocks with equal shares.
+        """
         own, size = self.design.allocation, self.equal_block_size
         allocation = AllocationSpec(
             burn_in=0 if size else own.burn_in,
@@ -198,10 +202,10 @@ class Plan:
         names = [conventional_name(self.endpoint)] if textbook else ["posterior", "best"]
         nominal = textbook and design.most_looks == 1
         statistics = tuple(s for s in statistics_of(design, simulator) if s.name in names)
-        return Arena(_measuring(simulator, statistics), statistics, statistics[0].name, nominal)
+        return Setup(_measuring(simulator, statistics), statistics, statistics[0].name, nominal)
 
     def model(self, truth: Truth) -> OutcomeModel:
-        """Under drift, the truth holds halfway."""
+        """How outcomes are drawn under this truth. Under drift, the truth holds halfway."""
         return self.cohort.model(
             self._with_sd(self.true_sd), np.array(truth, dtype=float), self.drift
         )
@@ -239,7 +243,7 @@ class Plan:
         return benefits if self.design.test.sides == 1 else np.abs(benefits)
 
     def benefits(self, truth: Truth) -> Floats:
-        """Each tested arm's, beyond the margin."""
+        """Each tested arm's benefit over the reference, beyond the margin."""
         sign, own = self.endpoint.benefit_sign, np.array(truth[self.design.has_control :])
         margin, reference = self.design.test.margin, np.array(self.reference(truth))
         bar = self.endpoint.contrast.shifted(reference, sign * margin)
@@ -268,7 +272,10 @@ class Plan:
 
 
 def as_conducted(simulator: Simulator) -> Simulator:
-    """A committee follows a futility rule that is not binding, though no calibration may."""
+    """The simulator, stopping for non-binding futility as a committee would.
+
+    No calibration may count on that rule, so only trials under a truth follow it.
+    """
     return replace(simulator, stopping=replace(simulator.stopping, heeds_advice=True))
 
 

@@ -1,5 +1,6 @@
 """The sample size at which a test reaches a target power."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -7,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from aptrial.engine.runner import Runner
-from aptrial.planning.plan import Arena, Plan, Truth
-from aptrial.planning.power import Question, primary_power
+from aptrial.planning.plan import Plan, Setup, Truth
+from aptrial.planning.power import Study, primary_power
 from aptrial.planning.rejections import fewer_replicates
 from aptrial.result.simulation import Rate, SampleSize
 
@@ -22,27 +23,30 @@ def largest_searched(plan: Plan) -> int:
 def find_sample_size(
     plan: Plan, truth: Truth, null: float, target: float, runner: Runner, replicates: int
 ) -> SampleSize:
-    """For the arm with the largest effect. A rough search with few trials starts the full one."""
+    """The size at which the arm with the largest effect reaches the target power.
+
+    A rough search with few trials gives the full one its start.
+    """
     design, row = plan.design, int(np.argmax(plan.effects(truth)))
     pilot = fewer_replicates(replicates, 50, design.test)
 
     @cache
-    def power(arena_of: Callable[[Plan], Arena], size: int, count: int) -> Rate:
+    def power(setup_of: Callable[[Plan], Setup], size: int, count: int) -> Rate:
         sized = plan.at_size(size)
-        question = Question(sized, arena_of(sized).primary_only(), null, [truth])
-        return primary_power(question, row, runner, count)
+        study = Study(sized, setup_of(sized).primary_only(), null, [truth])
+        return primary_power(study, row, runner, count)
 
-    def search(arena_of: Callable[[Plan], Arena], sizes: range) -> int | None:
-        rough = _first(sizes, 0, lambda size: power(arena_of, size, pilot).value >= target)
+    def search(setup_of: Callable[[Plan], Setup], sizes: range) -> int | None:
+        rough = _first(sizes, 0, lambda size: power(setup_of, size, pilot).value >= target)
         if rough is None:
             return None
         start = sizes.index(rough)
-        return _first(sizes, start, lambda size: power(arena_of, size, replicates).value >= target)
+        return _first(sizes, start, lambda size: power(setup_of, size, replicates).value >= target)
 
     step, arms = design.allocation.block_size, len(design.arms)
     assert isinstance(step, int)
     smallest = design.allocation.burn_in + step * design.test.t_min
-    smallest += step * max(-((smallest - plan.smallest_size) // step), 0)
+    smallest += step * max(math.ceil((plan.smallest_size - smallest) / step), 0)
     sizes = range(smallest, largest_searched(plan) + 1, step)
     equal_sizes = range(2 * arms, _LARGEST_SIZE + 1, arms) if plan.equal_block_size else sizes
     size = search(Plan.adaptive, sizes)

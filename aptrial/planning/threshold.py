@@ -78,14 +78,19 @@ def _with_own_arm_status(interim: Interim) -> Interim:
 def find_threshold(
     plan: Plan, nulls: Sequence[float], target: float, runner: Runner, replicates: int
 ) -> Threshold:
-    """It holds the error at every null. A list keeps the ratios of its distances from 1."""
+    """The threshold that holds the error at `target` under every null.
+
+    Where one is stated for each look, they keep the ratios of their distances from 1.
+    """
     simulator, replicates = plan.simulator(), null_replicates(replicates)
     assert plan.design.monitoring is not None
     stated = plan.design.monitoring.superiority
     lower = plan.design.monitoring.inferiority if plan.design.errs_both_ways else None
     below = np.atleast_1d(lower or 0.0)
-    gaps = 1 - np.atleast_1d(stated) if stated else below if lower else np.array([1 - _LOWEST])
-    never = simulator.stopping.without(Decision.SUPERIOR, *[Decision.INFERIOR] * bool(lower))
+    unstated = below if lower else np.array([1 - _LOWEST])
+    gaps = 1 - np.atleast_1d(stated) if stated else unstated
+    claims = [Decision.SUPERIOR, Decision.INFERIOR] if lower else [Decision.SUPERIOR]
+    never = simulator.stopping.without(*claims)
     nearest = _NearestWin(never.without(Decision.EQUIVALENT, Decision.FUTILE), gaps, below)
     simulator = replace(simulator, stopping=never, outputs={"nearest": nearest})
     jobs = (

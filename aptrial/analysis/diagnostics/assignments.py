@@ -11,12 +11,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import special
 
-from aptrial.analysis.diagnostics.burn_in import (
-    burn_in_order_p_value,
-    check_burn_in,
-    starting_shares,
-)
-from aptrial.analysis.diagnostics.lists import are_few, check_lists
+from aptrial.analysis.diagnostics.burn_in import burn_in_order_p_value, check_burn_in
+from aptrial.analysis.diagnostics.lists import check_lists, few_are_broken
 from aptrial.analysis.diagnostics.sorting import looks_sorted
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.arrays import Floats
@@ -36,10 +32,13 @@ FALSE_ALARM_RATES: dict[Part, float] = {
 def check_assignments(
     prepared: ReplayedTrial, chances: Floats | None = None
 ) -> AssignmentCheck | None:
-    """Against the recomputed probabilities, or against other `chances` for each patient."""
+    """Test the assignments against the recomputed probabilities, or against `chances`.
+
+    None if there is only a burn-in, and it passes.
+    """
     by_patient = prepared.by_patient if chances is None else chances
     design, trial, schedule = prepared.design, prepared.trial, prepared.schedule
-    shares = as_dealt(starting_shares(design), schedule.list_block)
+    shares = as_dealt(np.array(design.starting_shares), schedule.list_block)
     by_block = np.zeros((len(schedule.blocks), len(shares)))
     np.add.at(by_block, (schedule.block_of, trial.arm), 1)
     stated = by_patient[[block.enrolled for block in schedule.blocks[:-1]]]
@@ -71,7 +70,7 @@ def check_assignments(
         "adaptive-blocks": p_value,
     }
     failed = tuple(part for part, rate in FALSE_ALARM_RATES.items() if p_values[part] <= rate)
-    if (lists := check_lists(prepared, by_patient)) and not are_few(lists):
+    if (lists := check_lists(prepared, by_patient)) and not few_are_broken(lists):
         failed += ("lists",)
     if not len(stated) and not failed:
         return None
@@ -103,6 +102,7 @@ def _by_stratum(
 
 
 def _p_against(rivals: Iterable[Floats], log_stated: Floats, counts: Floats) -> float:
+    """Ville's p-value, from the largest that the rivals' mean likelihood ratio ever was."""
     if not len(counts):
         return 1.0
     log_ratios = [np.cumsum((counts * (rival - log_stated)).sum(axis=1)) for rival in rivals]
@@ -131,8 +131,9 @@ def _rivals(log_stated: Floats) -> Iterator[Floats]:
 
 
 def _breaks_quota(design: Design, schedule: Schedule, counts: Floats, expected: Floats) -> bool:
-    """Rounding moves a full block's count from its share by less than the number of arms."""
+    """Whether a full block's counts are further from their shares than rounding allows."""
     sizes = counts.sum(axis=1)
     full = sizes == [block.size for block in schedule.blocks[:-1]]
+    # Rounding moves a count by less than the number of arms.
     allowed = counts.shape[1] + design.conduct.probability_tolerance * sizes
     return bool((np.abs(counts - expected).max(axis=1) > allowed)[full].any())

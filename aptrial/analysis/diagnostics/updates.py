@@ -1,5 +1,6 @@
 """Every update of the allocation probabilities: what it saw, and what it gave."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,12 +16,16 @@ _MOST_UPDATES = 1_000
 
 
 def updates_of(prepared: ReplayedTrial) -> Iterator[Update]:
-    """Of the blocks begun. An update in a stratum that took nobody is left out."""
+    """The update of each block begun, in each stratum that took anybody.
+
+    A trial with very many gives an evenly spaced sample.
+    """
     openings = [step for step in prepared.schedule.steps[:-1] if step.opens]
     departs = np.zeros(len(prepared.trial), dtype=bool)
     if prepared.trial.logged is not None:
         departs[:] = departures(prepared, expected_log(prepared)).any(axis=1)
-    for step in openings[:: -(-len(openings) // _MOST_UPDATES) or 1]:
+    stride = max(math.ceil(len(openings) / _MOST_UPDATES), 1)
+    for step in openings[::stride]:
         for stratum, part in enumerate(prepared.strata or (prepared,)):
             if (patients := (prepared.schedule.block_of == step.block.t) & part.members).any():
                 update = update_at(prepared, step, stratum, prepared.recomputed[patients].mean(0))

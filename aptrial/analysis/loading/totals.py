@@ -27,6 +27,8 @@ _USE_A_TABLE = "Give the table instead: it need have no arm column."
 
 @dataclass(frozen=True)
 class Totals:
+    """The counts and sums over all arms that a user gave in place of a table."""
+
     patients: int | None = None
     pending: int | None = None
     events: int | None = None
@@ -43,6 +45,7 @@ class Totals:
 
 
 def flags(names: Iterable[str]) -> str:
+    """These totals as a list of command-line flags."""
     return listed(f"--{name.replace('_', '-')}" for name in names)
 
 
@@ -128,7 +131,8 @@ def _misfits(totals: Totals, design: Design) -> Iterator[str]:
 
 def _trial(totals: Totals, design: Design) -> TrialData:
     row = np.arange(totals.patients or 0)
-    known, event, censored = row < totals.known, row < (totals.events or 0), row < 0
+    known, event = row < totals.known, row < (totals.events or 0)
+    censored = np.zeros(len(row), dtype=bool)
     if totals.time_at_risk is not None:
         outcome, censored = np.full(len(row), totals.time_at_risk / totals.known), known & ~event
     else:

@@ -44,7 +44,7 @@ class History:
         return view_of(self.design, self.trial, spec, data)
 
     def rerandomised(self, views: Sequence[PreparedTrial]) -> list[Rerandomised | None]:
-        """For each analysis, where that is offered. One simulation serves them all."""
+        """Each analysis re-randomised, or None where not offered. One simulation serves all."""
         if self.replayed is None:
             return [None] * len(views)
         offered = [view for view in views if is_offered(self.replayed, view)]
@@ -55,7 +55,10 @@ class History:
 def analyse_plan(
     history: History, needs_e_value: Callable[[Pairing], object], primary: Sequence[AnalysisRow]
 ) -> tuple[list[PlannedAnalysis], list[AnalysisRow], list[Notice]]:
-    """`primary` has the rows of that analysis in its whole population, which are found apart."""
+    """Describe and test every analysis, in its whole population and in each subgroup.
+
+    `primary` has the primary analysis's rows for its whole population, which are found apart.
+    """
     views = [history.view(*each) for each in history.plan]
     others = [view for view in views if view.design.analysis[0].role != "primary"]
     rerandomised = dict(zip(others, history.rerandomised(others), strict=True))
@@ -90,18 +93,20 @@ def _notices(history: History) -> Iterator[Notice]:
             message="The primary analysis leaves out some randomised patients. If treatment could "
             "affect who is in its population, randomisation does not protect the comparison.",
         )
+    if hidden is None or not hidden.any():
+        return
     undated = [
         quoted(x.name) for x in specs if x.has_own_outcome and x.delay is None and x.type != "time"
     ]
     no_unit = [quoted(x.name) for x in specs if x.type == "time" and x.outcome and not x.time_unit]
-    if no_unit and hidden is not None and hidden.any():
+    if no_unit:
         yield Notice(
             code="outcome-undated",
             message=f"To cut them back to an earlier day, the times of {listed(no_unit)} are taken "
             f"to be in {history.design.conduct.time_unit or 'the unit of enrolment'}. State that "
             "as the analysis’s time_unit.",
         )
-    if undated and hidden is not None and hidden.any():
+    if undated:
         yield Notice(
             code="outcome-undated",
             message="The data were taken as they stood on an earlier day. The outcomes of "

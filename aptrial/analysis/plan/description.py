@@ -11,6 +11,7 @@ from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.timeline import randomised_in_error
 from aptrial.design import Design
 from aptrial.design.analysis import AnalysisSpec
+from aptrial.endpoints.regression import OUTCOMES_PER_TERM
 from aptrial.record import Notice
 from aptrial.result.plan import (
     AnalysisRow,
@@ -31,13 +32,15 @@ _SUMMARIES = {
     "time": "hazard ratio, by Cox’s model",
 }
 _POINTS_OF_A_CURVE = 41
-_OUTCOMES_PER_TERM = 5
 
 
 def described(
     design: Design, view: PreparedTrial, rows: Sequence[AnalysisRow] = (), *, pooled: bool = False
 ) -> PlannedAnalysis:
-    """`design` is the trial's own. `pooled` reads no arm."""
+    """An analysis's estimand and outcomes. With `pooled`, no arm is read.
+
+    `design` is the whole trial's, and not the view's.
+    """
     (spec,), trial = view.design.analysis, view.trial
     assert spec.type
     members, arm = ~randomised_in_error(trial), (trial.assigned or trial).arm
@@ -73,14 +76,13 @@ def population_of(spec: AnalysisSpec) -> str:
 def _outcome(view: PreparedTrial) -> str:
     (spec,), endpoint = view.design.analysis, view.design.endpoint
     name = quoted(endpoint.name) if endpoint.name else "The outcome that the allocation used"
-    kind = (
-        "a time to an event" if spec.type == "time" else "a count" if spec.type == "count" else ""
-    )
-    details = [kind or str(spec.type)]
+    assert spec.type
+    details = [{"time": "a time to an event", "count": "a count"}.get(spec.type, spec.type)]
     details += [f"over {quoted(spec.exposure)}"] if spec.exposure else []
     details += [f"in the order {', '.join(endpoint.levels)}"] if endpoint.levels else []
-    best = {"higher": "longer", "lower": "shorter"}[endpoint.better] * view.endpoint.timed
-    return f"{name} ({', '.join(details)}); {best or endpoint.better} is better"
+    for_times = "longer" if endpoint.better == "higher" else "shorter"
+    better = for_times if view.endpoint.timed else endpoint.better
+    return f"{name} ({', '.join(details)}); {better} is better"
 
 
 def _comparison(design: Design, spec: AnalysisSpec) -> str:
@@ -139,7 +141,7 @@ def _dose_response(
 
 
 def covariate_notices(view: PreparedTrial) -> Iterator[Notice]:
-    """Each of these has a sound answer, but perhaps not the one that was meant."""
+    """Warnings of covariates that give a sound answer, but perhaps not the one meant."""
     (spec,), trial = view.design.analysis, view.trial
     rows, remarks = np.flatnonzero(trial.known), []
     if not (rows.size and spec.adjust_for):
@@ -159,7 +161,7 @@ def covariate_notices(view: PreparedTrial) -> Iterator[Notice]:
     rank = np.linalg.matrix_rank((x - x.mean(axis=0)) / x.std(axis=0)) if x.size else 0
     if rank < free and not remarks:
         remarks.append("some covariates repeat others, and add nothing")
-    if rows.size < _OUTCOMES_PER_TERM * rank:
+    if rows.size < OUTCOMES_PER_TERM * rank:
         remarks.append(
             f"{rank:,} terms are too many for {rows.size:,} outcomes to give an interval"
         )

@@ -12,6 +12,8 @@ from aptrial.endpoints.family import CLEAR, Sample
 
 @dataclass(frozen=True, eq=False)
 class Errors:
+    """Draws outcomes with these SDs: gamma if skewed, t with degrees of freedom, else normal."""
+
     sd: Floats
     """Of each arm."""
     skewness: float = 0.0
@@ -31,7 +33,7 @@ class Errors:
         return rng.standard_normal(size)
 
 
-def shape_zs(sample: Sample) -> tuple[float, float]:
+def skew_and_kurtosis_z(sample: Sample) -> tuple[float, float]:
     """The skewness and the excess kurtosis within arms, each over its standard error."""
     errors, cells = _residuals(sample), sample.cells
     sds = np.sqrt(np.bincount(cells, errors**2) / np.bincount(cells))[cells]
@@ -43,7 +45,7 @@ def shape_zs(sample: Sample) -> tuple[float, float]:
 
 
 def spreads_differ(sample: Sample) -> bool:
-    """By Levene's test: the analysis of variance, by arm, of the residuals' sizes."""
+    """Whether the arms' SDs clearly differ, by Levene's test."""
     sizes = np.abs(_residuals(sample))
     arms = np.unique(sample.trial.arm[sample.trial.known], return_inverse=True)[1]
     means = (np.bincount(arms, sizes) / np.bincount(arms))[arms]

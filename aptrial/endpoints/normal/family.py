@@ -7,7 +7,7 @@ from scipy import special
 
 from aptrial.arrays import Arms, Floats, Ints
 from aptrial.endpoints.family import AS_OBSERVED, CLEAR, STEPS, Family, Rival, Sample, spread_levels
-from aptrial.endpoints.normal.errors import Errors, shape_zs, spreads_differ
+from aptrial.endpoints.normal.errors import Errors, skew_and_kurtosis_z, spreads_differ
 from aptrial.record import Notice
 from aptrial.result.data import ArmOutcomes
 
@@ -53,7 +53,7 @@ class NormalFamily(Family):
         return self.sample.pooled + errors * (self.sample.outcomes.sd or 1.0)
 
     def rival_distributions(self, full: bool) -> Sequence[Rival]:
-        skew_z, tail_z = shape_zs(self.sample)
+        skew_z, tail_z = skew_and_kurtosis_z(self.sample)
         skewed = (
             Rival(
                 "skewed",
@@ -93,7 +93,7 @@ class NormalFamily(Family):
 
 class KnownSdFamily(NormalFamily):
     def rival_sds(self, arms: Sequence[ArmOutcomes]) -> Sequence[Rival]:
-        """A common factor matters too. Where the SDs are estimated, it cancels."""
+        """Also all SDs scaled together, which would cancel if they were estimated."""
         scaled = (_with_sds(f"All SDs × {by}", self.sd * by) for by in (_SMALLER, _LARGER))
         return [*scaled, *super().rival_sds(arms)]
 
