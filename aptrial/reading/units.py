@@ -114,7 +114,9 @@ def unit_of_times(
     beside = columns.by_key if name_key(time.name) == "aval" else {}
     units, titles = (next(iter(beside.get(key, [])), None) for key in ("avalu", "param"))
     if units and units.calculated().labels():
-        return _unit_of_rows(time, units, stated, decimal)
+        name = columns.stated.first_reported
+        first_reports = columns.called(name) if name else []
+        return _unit_of_rows([time, *first_reports], units, stated, decimal)
     sources = [(titles, title) for title in titles.labels()[:1]] if titles else []
     for source, title in (*sources, (time, time.name), (time, time.label)):
         if unit := unit_within(title):
@@ -123,7 +125,7 @@ def unit_of_times(
 
 
 def _unit_of_rows(
-    time: DataColumn, units: DataColumn, stated: str | None, decimal: str | None
+    times: Sequence[DataColumn], units: DataColumn, stated: str | None, decimal: str | None
 ) -> str | None:
     named = {label: unit_named(label) for label in units.labels()}
     found, feedback = set(named.values()), units.table.feedback
@@ -140,18 +142,23 @@ def _unit_of_rows(
     elif len(named) == 1:
         feedback.decide(f"{quoted(units.name)} says {shown}, which was taken to mean {stated}.")
     else:
-        own, numbers = [unit_named(cell) for cell in units.cells], read_numbers(time, decimal)
-        known = numbers.values >= 0
-        unknown = units.where_true(lambda cell: not unit_named(cell)) & known
-        units.reject(unknown, "not a unit of time", f"Write one of {listed(DAYS_PER_UNIT, 'or')}.")
-        amounts = [
-            (float(number), unit, _last_place(number)) if unit and is_known else None
-            for number, unit, is_known in zip(numbers.values, own, known, strict=True)
-        ]
-        _rewrite(time, amounts, stated)
+        for time in times:
+            _convert_by_row(time, units, stated, decimal)
         feedback.decide(f"{quoted(units.name)} mixes {shown}. Each time was converted to {stated}.")
     units.use("unit", listed(named))
     return None
+
+
+def _convert_by_row(time: DataColumn, units: DataColumn, stated: str, decimal: str | None) -> None:
+    own, numbers = [unit_named(cell) for cell in units.cells], read_numbers(time, decimal)
+    known = numbers.values >= 0
+    unknown = units.where_true(lambda cell: not unit_named(cell)) & known
+    units.reject(unknown, "not a unit of time", f"Write one of {listed(DAYS_PER_UNIT, 'or')}.")
+    amounts = [
+        (float(number), unit, _last_place(number)) if unit and is_known else None
+        for number, unit, is_known in zip(numbers.values, own, known, strict=True)
+    ]
+    _rewrite(time, amounts, stated)
 
 
 def _last_place(number: float) -> float:

@@ -193,6 +193,14 @@ def test_a_first_report_may_be_a_duration_as_the_time_is(load, table):
     assert trial.is_corrected.tolist() == [False, True, False]
 
 
+def test_a_first_report_is_in_the_unit_of_its_row(load):
+    text = "arm,AVAL,AVALU,first\ncontrol,3,WEEKS,\ntreatment,2,WEEKS,4\ncontrol,5,DAYS,5\n"
+    stated = {"conduct__time_unit": "days", "columns__first_reported": "first"}
+    trial = load(text, SURVIVAL, columns__time="AVAL", **stated).trial
+    assert trial.first_reported.tolist() == [21, 28, 5]
+    assert trial.is_corrected.tolist() == [False, True, False]
+
+
 @pytest.mark.parametrize("kind", ["count", "ordinal"])
 def test_labels_stand_for_numbers_in_counts_and_ordinal_outcomes(load, table, kind):
     text = table(outcome=[1, 9, "five", 2], probability=[0.5] * 4)
