@@ -33,13 +33,8 @@ class PdfUnavailableError(RuntimeError):
     """The system lacks the libraries that make a PDF. The message says what to install."""
 
 
-def render_pdf(html: str, *, appendix: bool = True) -> bytes:
-    """The page as a PDF. It can load data: URLs, and no file or network address."""
-    return paginate(with_pictures(printed(html, appendix=appendix)))
-
-
 def paginate(html: str) -> bytes:
-    """The PDF of a page that is ready for paper."""
+    """The PDF of a page that is ready for paper. It loads data: URLs, and no file or address."""
     weasyprint = import_weasyprint()
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _warning_of_missing_glyphs():

@@ -11,7 +11,7 @@ import pytest
 from pypdf import PdfReader
 
 import aptrial
-from aptrial.report.pdf import PdfUnavailableError, render_pdf
+from aptrial.report.pdf import PdfUnavailableError, import_weasyprint
 from aptrial.stored.digest import digest_fits
 
 QUICK = "--replicates 200 --jobs 1"
@@ -27,7 +27,7 @@ TIMESTAMP = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d|D:\d{14}|\d+\s+[A-Z]
 @pytest.fixture(scope="module")
 def formats():
     try:
-        render_pdf("<p>text</p>")
+        import_weasyprint()
     except PdfUnavailableError:
         return "--format html,json"
     return "--format html,pdf,json"

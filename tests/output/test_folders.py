@@ -14,9 +14,10 @@ from aptrial.errors import UsageError
 from aptrial.report.output import folders
 from aptrial.report.output.folders import check_closed_folder, check_open_folder
 from aptrial.report.output.recognition import kind_of
-from aptrial.report.pdf import PdfUnavailableError, render_pdf
+from aptrial.report.pdf import PdfUnavailableError
 from aptrial.report.word import render_docx
 from tests.builders import SAMPLES
+from tests.report.pages import pdf_of
 
 STORED = SAMPLES.parent / "tests/stored/format-1"
 NAMES = ["result.json", "report.html", "report.pdf", "report.docx"]
@@ -161,7 +162,7 @@ def released(made):
     page = page.replace('<meta name="keywords" content="aptrial:pooled">', "")
     files = {"report.html": page.encode(), "report.docx": render_docx(page, appendix=False)}
     with suppress(PdfUnavailableError):
-        files["report.pdf"] = render_pdf(page, appendix=False)
+        files["report.pdf"] = pdf_of(page, appendix=False)
     return files
 
 

@@ -8,12 +8,13 @@ from pypdf import PdfReader
 from aptrial.errors import MissingFontWarning
 from aptrial.report import pdf
 from aptrial.report.html import render_html
-from aptrial.report.pdf import PdfUnavailableError, render_pdf
+from aptrial.report.pdf import PdfUnavailableError
+from tests.report.pages import pdf_of
 
 
 def pages_of(html):
     try:
-        reader = PdfReader(io.BytesIO(render_pdf(html)))
+        reader = PdfReader(io.BytesIO(pdf_of(html)))
     except PdfUnavailableError:
         pytest.skip("Pango is not installed")
     return reader, [" ".join(page.extract_text().split()) for page in reader.pages]
@@ -88,5 +89,5 @@ def test_without_pango_the_error_says_what_to_install(monkeypatch, capsys):
 
     monkeypatch.setattr(builtins, "__import__", without_pango)
     with pytest.raises(PdfUnavailableError, match=r"(?s)apt install.*dnf.*brew.*pacman"):
-        render_pdf("<p>text</p>")
+        pdf_of("<p>text</p>")
     assert capsys.readouterr().out == ""

@@ -12,9 +12,10 @@ from pypdf import PdfReader
 from aptrial.errors import MissingFontWarning
 from aptrial.report.figures import panel
 from aptrial.report.html import render_html
-from aptrial.report.pdf import PdfUnavailableError, render_pdf
+from aptrial.report.pdf import PdfUnavailableError
 from aptrial.report.raster import rasteriser
 from aptrial.report.word import render_docx
+from tests.report.pages import pdf_of
 
 
 def labelled(name):
@@ -26,7 +27,7 @@ def labelled(name):
 
 def page_of(svg):
     try:
-        return PdfReader(io.BytesIO(render_pdf(svg))).pages[0]
+        return PdfReader(io.BytesIO(pdf_of(svg))).pages[0]
     except PdfUnavailableError:
         pytest.skip("Pango is not installed")
 
