@@ -47,6 +47,7 @@ def simulated(result: Result) -> Iterator[Simulated]:
     stressed, show_null = result.stress_tests, lookup.null_format(result)
     tests, name_of = (test for test in result.tests if test.replicates), vocabulary.calibration_name
     yield from _tests(result, "Calibrations", tests, lambda t: name_of(t.calibration))
+    yield from _strata(result)
     others = (row for row in result.sensitivity if row.origin != "pooled")
     yield from _tests(result, "Other nulls", others, lambda r: show_null(r.null))
     yield from _tests(result, "Other SDs", result.other_sds, _label)
@@ -78,6 +79,14 @@ def _tests(
     for of_arms in misspecification.of_each_scenario(result, rows):
         error = max(each.deciding_mc_se for each in of_arms)
         yield Simulated(purpose, of_arms[0].replicates, "p-value", name(of_arms[0]), error)
+
+
+def _strata(result: Result) -> Iterator[Simulated]:
+    for stratum in result.strata:
+        if tests := [test for test in stratum.tests if test.replicates]:
+            error = max(test.mc_se for test in tests)
+            name = quoted(stratum.stratum)
+            yield Simulated("Tests within strata", tests[0].replicates, "p-value", name, error)
 
 
 def _tail(purpose: str, replicates: int, share: float, scenario: str) -> Simulated:

@@ -4,10 +4,12 @@ import math
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import aptrial
 from aptrial.design.monitoring import MonitoringSpec
-from aptrial.report import terminal
+from aptrial.report import monte_carlo, terminal
 from aptrial.report.html import render_html
 from aptrial.report.sensitivity import misspecification
 from aptrial.report.sensitivity.challenges import summary, table
@@ -101,6 +103,35 @@ def test_the_appendix_gives_each_simulated_null_with_its_monte_carlo_error(finis
     for each in others:
         assert f"{each.null:.3f}" in listing
         assert f"{standard_error(each.mc_se)})" in listing
+
+
+@pytest.mark.parametrize("arms", [2, 3])
+def test_the_appendix_lists_the_test_within_each_stratum(arms):
+    rng = np.random.default_rng(2)
+    table = pd.DataFrame(
+        {
+            "arm": np.take(list("abc"), np.arange(49) % arms),
+            "site": ["north"] * 24 + ["south"] * 24 + ["west"],
+            "outcome": [*rng.integers(2, size=48), math.nan],
+        }
+    )
+    design = {
+        "arms": list("abc")[:arms],
+        "planned_size": 49,
+        "columns": {"stratum": "site"},
+        "endpoint": {"type": "binary", "better": "higher"},
+        "allocation": {"burn_in": 12, "block_size": 12, "by_stratum": True},
+    }
+    result = aptrial.analyze(table, design, replicates=200, jobs=1)
+    listed = [x for x in monte_carlo.simulated(result) if x.purpose == "Tests within strata"]
+    # The third stratum has no known outcome, and so no test.
+    assert [(x.scenario, x.replicates, x.mc_se) for x in listed] == [
+        (f"“{x.stratum}”", x.tests[0].replicates, max(test.mc_se for test in x.tests))
+        for x in result.strata[:2]
+    ]
+    listing = read(render_html(result), "table-scenarios")
+    assert "Tests within strata" in listing
+    assert "“south”" in listing
 
 
 def test_a_tipping_point_that_needed_no_simulation_is_not_listed_as_one(finished):
