@@ -16,6 +16,8 @@ from aptrial.analysis.monitoring.notices import look_notices
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.report import paper
 from aptrial.report.monitoring.effect_scale import effect_at_boundary
+from aptrial.report.plan.baseline import baseline_table
+from tests.planned_trials import analyse, logged
 from tests.report.test_challenges import many_arms
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"
@@ -96,3 +98,14 @@ def test_a_borderline_boundary_names_its_arm(closed):
 def test_the_paragraph_of_methods_keeps_the_capital_of_a_name():
     result = aptrial.analyze(SAMPLES / "binary.csv", settings={"test.primary": "fisher"}, **QUICK)
     assert "at the 5% level: Fisher’s exact test" in paper.methods(result)
+
+
+def test_a_drift_so_clear_that_its_p_value_underflows_is_shown():
+    table, design = logged(size=2000)
+    table["protocol"] = np.where(table.index < 1000, "first", "second")
+    result = analyse(table, design, settings={"columns.baseline": ["protocol"]})
+    assert result.baseline[0].drift_p_value == 0
+    first, second = (row.cells[-1] for row in baseline_table(result.baseline).rows)
+    assert first.text.startswith("<")
+    assert first.strong
+    assert second.text == ""

@@ -26,10 +26,7 @@ def baseline_table(rows: Sequence[BaselineRow]) -> TextTable | None:
     for first in (each for each in rows if each.arm is None and each.period is None):
         level = "mean (SD)" if first.level is None else first.level or "blank"
         cells = (_cell(found[first.column, first.level, *place], first) for _, place in columns)
-        drift = first.drift_p_value
-        p_value = (
-            Cell(numbers.p_value(drift, _CLEAR_DRIFT), strong=drift < _CLEAR_DRIFT) if drift else ""
-        )
+        p_value = _drift_cell(first.drift_p_value)
         groups.setdefault(first.column, []).append(row(f"{first.column}: {level}", *cells, p_value))
     note = (
         "The thirds are by order of enrolment. A small p for drift says that the patients changed "
@@ -37,6 +34,12 @@ def baseline_table(rows: Sequence[BaselineRow]) -> TextTable | None:
     )
     headings = figures(*(name for name, _ in columns), "p\u00a0for drift")
     return TextTable([*words("Characteristic"), *headings], [*groups.values()], [note])
+
+
+def _drift_cell(p_value: float | None) -> Cell:
+    if p_value is None:
+        return Cell("")
+    return Cell(numbers.p_value(p_value, _CLEAR_DRIFT), strong=p_value < _CLEAR_DRIFT)
 
 
 def _cell(each: BaselineRow, overall: BaselineRow) -> str:
