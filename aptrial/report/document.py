@@ -52,7 +52,7 @@ def render_fragment(template: str, *, design: Design, **context: object) -> str:
         "route": route_of(design),
         "scheme": scheme_of(design),
         "many_arms": vocabulary.has_many_arms(design),
-        "adjusted": vocabulary.adjusted(design),
+        "adjusted": vocabulary.adjusted_prefix(design),
         "density": "dense" * vocabulary.has_many_arms(design),
         "error_name": vocabulary.error_name(design),
     }

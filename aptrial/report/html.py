@@ -33,7 +33,7 @@ def render_html(result: Result) -> str:
         return own if part.design is rule.design else _of_one_test(part)
 
     return render_document(
-        "closed.html" if _is_for_a_committee(result) else "final.html",
+        "closed.html" if _is_ongoing(result) else "final.html",
         **own,
         **_shared(result),
         of_the_verdict=context(result.of_the_verdict),
@@ -67,7 +67,7 @@ def notebook_html(result: Result) -> str:
     )
 
 
-def _is_for_a_committee(result: Result) -> bool:
+def _is_ongoing(result: Result) -> bool:
     """The trial has not ended."""
     if result.monitoring is not None:
         return not result.monitoring.ended
@@ -75,7 +75,7 @@ def _is_for_a_committee(result: Result) -> bool:
 
 
 def _paper(result: Result) -> dict[str, str]:
-    if _is_for_a_committee(result) or result.checks.failed or result.exploratory:
+    if _is_ongoing(result) or result.checks.failed or result.exploratory:
         return {}
     return {"Methods": paper.methods(result), "Results": paper.results(result)}
 
@@ -96,7 +96,7 @@ def _of_one_test(result: Result) -> dict[str, Any]:
     return {
         "result": result,
         "design": result.design,
-        "nominal": lookup.nominal(result),
+        "nominal": lookup.nominal_prefix(result),
         "answer": answer.answer(result),
         "monitoring": _monitoring(result),
         "data": _data(result),
@@ -162,7 +162,7 @@ def _effect(result: Result) -> dict[str, object]:
 
 
 def _tests(result: Result) -> dict[str, object]:
-    if lookup.is_of_a_plan(result):
+    if lookup.is_primary_analysis(result):
         return {}  # They are in the table of analyses.
     return {
         "names": lookup.names_of_tests(result),

@@ -54,7 +54,7 @@ def primary_plan(result: Result) -> PlannedAnalysis | None:
     return next((each for each in result.plan if each.role == "primary"), None)
 
 
-def is_of_a_plan(result: Result) -> bool:
+def is_primary_analysis(result: Result) -> bool:
     """It is a primary analysis, as `Result.of_the_verdict` gives one."""
     return result.primary_analysis is not None and result.design is result.primary_analysis.design
 
@@ -63,7 +63,7 @@ def has_many_arms(result: Result | Pooled) -> bool:
     return vocabulary.has_many_arms(result.design)
 
 
-def naming_arms(design: Design, table: TextTable) -> TextTable:
+def without_sole_arm(design: Design, table: TextTable) -> TextTable:
     """The column of arms is left out where there is only one."""
     return table if vocabulary.has_many_arms(design) else table.without("Arm")
 
@@ -88,7 +88,7 @@ def is_nominal(result: Result) -> bool:
     return looked_before or is_interim(result)
 
 
-def nominal(result: Result) -> str:
+def nominal_prefix(result: Result) -> str:
     """To stand before "p-value", where the tests ignore repeated looks."""
     return "nominal " * is_nominal(result)
 
@@ -214,6 +214,6 @@ def without_absent_critical_values(result: Result, table: TextTable) -> TextTabl
     return table.without(*absent)
 
 
-def inline(cell: Cell) -> str:
+def in_a_sentence(cell: Cell) -> str:
     """A cell as part of a sentence."""
     return f"{cell.text} ({cell.gloss})" if cell.gloss else cell.text

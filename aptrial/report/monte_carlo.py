@@ -113,7 +113,7 @@ def _partial_nulls(result: Result) -> Iterator[Simulated]:
 def _tipping(result: Result) -> Iterator[Simulated]:
     spec = result.design.test
     for point in result.stress_tests.missing_outcomes.arms:
-        purpose = "Tipping point" + vocabulary.naming(result.design, point.arm, ", ")
+        purpose = "Tipping point" + vocabulary.for_arm(result.design, point.arm, ", ")
         show = numbers.scale(point.nulls)
         for null in point.nulls:
             error = p_value_se(spec.alpha, spec.sides, point.replicates)
@@ -123,7 +123,7 @@ def _tipping(result: Result) -> Iterator[Simulated]:
 def _effects(result: Result) -> Iterator[Simulated]:
     for each in result.effects:
         if found := each.calibrated:
-            purpose = "Effect" + vocabulary.naming(result.design, each.arm, ", ")
+            purpose = "Effect" + vocabulary.for_arm(result.design, each.arm, ", ")
             show = numbers.scale(found.effects_tried)
             for tried in found.effects_tried:
                 yield _tail(purpose, found.replicates, (1 - each.level) / 2, show(tried))

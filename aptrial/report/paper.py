@@ -4,7 +4,7 @@ from aptrial.report import lookup, vocabulary
 from aptrial.report.approach import route_of
 from aptrial.report.data import description
 from aptrial.report.effect import estimates
-from aptrial.report.monitoring.plan import plan
+from aptrial.report.monitoring.plan import plan_text
 from aptrial.report.page_one.answer import answer
 from aptrial.report.plan import analyses
 from aptrial.report.sensitivity import challenges
@@ -28,11 +28,11 @@ def methods(result: Result) -> str:
         f"Patients were randomised to {listed(map(quoted, design.arms), 'or')} {how}.",
         f"The probabilities were kept between {bounds}." * bool(bounds),
         f"Assignment was in permuted blocks of {spec.list_block}." * bool(spec.list_block),
-        plan(design),
+        plan_text(design),
         f"The primary test was {vocabulary.SIDES[design.test.sides]}, at the "
         f"{numbers.level(design.test.alpha)} level: {answer(own).test}",
         estimates.caution(own),
-        f"Secondary analyses were adjusted {analyses.SHARING[design.test.multiplicity]}."
+        f"Secondary analyses were adjusted {analyses.MULTIPLICITY[design.test.multiplicity]}."
         * (secondary > 1),
         f"The analysis used aptrial {result.provenance.versions['aptrial']}.",
     )
@@ -46,7 +46,7 @@ def results(result: Result) -> str:
         figures = [f"{estimates.label(effect)} {estimates.with_interval(effect)}"] if effect else []
         if verdict.p_value is not None:
             figures.append(
-                f"{vocabulary.adjusted(own.design)}p = {numbers.p_value(verdict.p_value, alpha)}"
+                f"{vocabulary.adjusted_prefix(own.design)}p = {numbers.p_value(verdict.p_value, alpha)}"
             )
         parts += [f"for {quoted(verdict.arm)}, {' and '.join(figures)}"] * bool(figures)
     return sentences(
@@ -55,6 +55,6 @@ def results(result: Result) -> str:
         f"The results, with 95% intervals, were: {'; '.join(parts)}." * bool(parts),
         found.headline,
         challenges.summary(own),
-        analyses.secondary(result),
-        analyses.safety(result),
+        analyses.secondary_summary(result),
+        analyses.safety_summary(result),
     )

@@ -26,7 +26,7 @@ def summary(result: Result) -> str:
     """The answer, and the p-value of each test. Warnings are left to the caller."""
     size, whole = description.size(result.design, result.trial), result
     found = answer(result := whole.of_the_verdict)
-    if lookup.is_of_a_plan(result):
+    if lookup.is_primary_analysis(result):
         supporting = _supporting_table(lookup.monitored(whole)) if whole.monitoring else None
     else:
         supporting = _supporting_table(result)
@@ -83,7 +83,8 @@ def _facts(result: Result, found: Answer) -> dict[str, str]:
         "Primary test": sentences(found.test, found.statistic if result.monitoring else ""),
         "p-value": sentences(found.p_value, found.caveat),
         "Reading" if lookup.is_interim(result) else "Decision": found.decision,
-        "AP statistics": route_of(result.design).ap_caveat * (not lookup.is_of_a_plan(result)),
+        "AP statistics": route_of(result.design).ap_caveat
+        * (not lookup.is_primary_analysis(result)),
     }
     if len(found.findings) == 1 and (nulls := found.findings[0].across_nulls):
         decides = not (lookup.is_nominal(result) or found.doubtful)

@@ -134,12 +134,12 @@ def has_many_arms(design: Design) -> bool:
     return len(design.tested_arms) > 1
 
 
-def adjusted(design: Design) -> str:
+def adjusted_prefix(design: Design) -> str:
     """To stand before "p-value" or "test", where there is an adjustment for several arms."""
     return "adjusted " * has_many_arms(design)
 
 
-def naming(design: Design, arm: str, lead: str = " for ") -> str:
+def for_arm(design: Design, arm: str, lead: str = " for ") -> str:
     """To say which arm is meant. Empty where there is only one."""
     return (lead + quoted(arm)) * has_many_arms(design)
 

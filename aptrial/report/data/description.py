@@ -102,7 +102,7 @@ def by_arm(result: Result, most: int = 6) -> str:
         return f"{heading.lower()} {show(arm.estimate)} in {counted(known, 'patient')}"
 
     arms = [x for x in (*result.arms[1:], result.arms[0]) if x.patients]
-    is_trend = lookup.is_of_a_plan(result) and design.analysis[0].doses
+    is_trend = lookup.is_primary_analysis(result) and design.analysis[0].doses
     names = ["higher doses" if is_trend and x is not arms[-1] else quoted(x.arm) for x in arms]
     counts = listed(f"{seen(arm)} on {name}" for arm, name in zip(arms, names, strict=True))
     unnamed = endpoint_of(design).counted if result.trial.events is not None else "outcome"
@@ -110,7 +110,7 @@ def by_arm(result: Result, most: int = 6) -> str:
     # A name such as "mRS" keeps its case.
     name = capital(name) if name.partition(" ")[0].islower() else name
     who = "all randomised patients" + " with an outcome" * bool(result.trial.pending)
-    subject = f"{name}, in {who}" if not lookup.is_of_a_plan(result) else name
+    subject = f"{name}, in {who}" if not lookup.is_primary_analysis(result) else name
     return f"{subject}: {counts}." if len(arms) <= most else f"{subject}."
 
 

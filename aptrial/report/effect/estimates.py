@@ -69,16 +69,16 @@ def in_a_line(result: Result) -> str:
         + f", or {adjusted} corrected for bias" * bool(adjusted)
         + (", with no allowance for the adaptive design." if _is_naive(effect) else "."),
         _overstatement(result),
-        _unbounded(result),
-        _beside(result),
-        _if_steady(result),
+        _unbounded_note(result),
+        _cox_ratio_note(result),
+        _no_drift_note(result),
     )
 
 
-def _if_steady(result: Result) -> str:
+def _no_drift_note(result: Result) -> str:
     found = [
         f"{_estimate(each, x.estimate)} ({interval_text(each, x.interval)})"
-        + vocabulary.naming(result.design, each.arm)
+        + vocabulary.for_arm(result.design, each.arm)
         for each in result.effects
         if (x := each.if_steady)
     ]
@@ -86,7 +86,7 @@ def _if_steady(result: Result) -> str:
 
 
 def _name(result: Result, effect: Effect) -> str:
-    per_dose = lookup.is_of_a_plan(result) and result.design.analysis[0].doses
+    per_dose = lookup.is_primary_analysis(result) and result.design.analysis[0].doses
     unit = " per unit of dose" * bool(per_dose and effect.arm == "linear")
     return capital(label(effect)) + unit + " within strata" * bool(result.strata)
 
@@ -110,10 +110,10 @@ def label(effect: Effect) -> str:
     return contrast.regression_label if _is_weighted(effect) else contrast.model_label
 
 
-def _beside(result: Result) -> str:
+def _cox_ratio_note(result: Result) -> str:
     """The regression's estimates, where they measure something else than those on page one."""
     others = [
-        text + vocabulary.naming(result.design, each.arm)
+        text + vocabulary.for_arm(result.design, each.arm)
         for each in result.effects
         if label(each) != contrast_of(each).regression_label and (text := _by_regression(each))
     ]
@@ -125,7 +125,7 @@ def _beside(result: Result) -> str:
     )
 
 
-def _unbounded(result: Result) -> str:
+def _unbounded_note(result: Result) -> str:
     """Why an interval lacks an end."""
     lacking = [
         each
@@ -153,7 +153,7 @@ def _why_regression(result: Result) -> str:
     whose = "The estimates are" if len(result.effects) > 1 else "The estimate is"
     if len(weighted) < len(result.effects):
         whose = f"For {listed((quoted(x.arm) for x in weighted), most=6)}, the estimate is"
-    covariates = () if lookup.is_of_a_plan(result) else result.design.test.adjust_for
+    covariates = () if lookup.is_primary_analysis(result) else result.design.test.adjust_for
     reasons = {each.regression.leads_because for each in weighted if each.regression}
     return sentences(
         f"{whose} weighted by the allocation probabilities, so that adaptation and drift cancel.",
@@ -324,7 +324,7 @@ def brief_table(result: Result) -> TextTable:
 
 def notes(result: Result) -> str:
     """All that a reader of several arms' effects must know."""
-    parts = _why_regression, _unbounded, _beside, _if_steady, _caveat
+    parts = _why_regression, _unbounded_note, _cox_ratio_note, _no_drift_note, _caveat
     return sentences(*(part(result) for part in parts))
 
 

@@ -47,7 +47,7 @@ def bayesian_reading(result: Result) -> BayesianReading | None:
     if unread := [quoted(effect.arm) for effect in result.effects if effect.arm not in read]:
         findings.append(f"No posterior is given for {listed(unread)}.")
     return BayesianReading(
-        sentences(*findings), lookup.naming_arms(result.design, table), _priors(result)
+        sentences(*findings), lookup.without_sole_arm(result.design, table), _priors(result)
     )
 
 
@@ -105,7 +105,7 @@ def _priors(result: Result) -> str:
         f"likely. The sceptical one adds to it an imagined trial, {numbers.level(SCEPTICS_SHARE)} "
         f"of the planned size ({imagined} patients an arm), in which the arm and control both had "
         "their pooled outcomes.",
-        f"Before the data, it gives the effect{vocabulary.naming(design, sceptic.arm, ' of ')} a "
+        f"Before the data, it gives the effect{vocabulary.for_arm(design, sceptic.arm, ' of ')} a "
         f"{numbers.level(sceptic.level)} interval of "
         f"{estimates.interval_text(effect, sceptic.prior_interval)}.",
         "Neither was specified in the design.",

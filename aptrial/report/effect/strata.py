@@ -26,7 +26,7 @@ def effects_table(result: Result) -> TextTable | None:
     )
     columns = [*words("Stratum", "Arm"), *figures(estimates.heading(result), "Raw p")]
     table = TextTable(columns, groups, [note, *lookup.floor_note(*groups)])
-    return lookup.naming_arms(result.design, table)
+    return lookup.without_sole_arm(result.design, table)
 
 
 def _stratum_row(result: Result, stratum: StratumResult, arm: str) -> Row:

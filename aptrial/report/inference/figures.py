@@ -36,7 +36,7 @@ def distributions_figure(result: Result) -> Figure | None:
     ]
     legend = [
         (_OBSERVED, "Observed"),
-        (panel.THRESHOLD, capital(f"{vocabulary.adjusted(result.design)}critical value")),
+        (panel.THRESHOLD, capital(f"{vocabulary.adjusted_prefix(result.design)}critical value")),
         (_BEYOND, "Beyond it"),
         *(
             (mark, f"{capital(vocabulary.calibration_name(name))} null")
@@ -56,7 +56,7 @@ def _histograms(result: Result, series: Series) -> dict[str, NullDistribution]:
 
 def _panel(result: Result, series: Series, marks: dict[str, Mark], key: str) -> Panel:
     test = adjusted(lookup.rows_of(result, series.name, series.arm)[next(iter(marks))])
-    observed, critical = map(lookup.inline, lookup.statistic_cells(test))
+    observed, critical = map(lookup.in_a_sentence, lookup.statistic_cells(test))
     subtitle = f"Observed {observed}; critical {critical}"
     description = f"{series.label}: histogram of the statistic under the null. {subtitle}."
     svg = _draw(_histograms(result, series), test, marks, key, description)

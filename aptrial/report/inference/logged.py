@@ -2,7 +2,7 @@
 
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.report import lookup, vocabulary
-from aptrial.report.monitoring.spending import origin
+from aptrial.report.monitoring.spending import boundary_source
 from aptrial.report.page_one import conclusion
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -31,7 +31,7 @@ def primary_test(result: Result) -> str:
     source = "from the logged probabilities"
     source += f", adjusted for {listed(map(quoted, adjusted), most=6)}" if adjusted else ""
     if result.monitoring:
-        return f"Score test {source}, with {origin(result.design, result.monitoring)}."
+        return f"Score test {source}, with {boundary_source(result.design, result.monitoring)}."
     reasons = [each.why_e_value for each in comparisons]
     if None not in reasons:
         why = _WHY_E_VALUE.get(reasons[0] or "stated", ", as the comparison ended early")

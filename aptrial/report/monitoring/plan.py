@@ -10,7 +10,7 @@ from aptrial.words.text import listed, sentences
 _SPENDING = {"obrien-fleming": "an O’Brien–Fleming-type", "pocock": "a Pocock-type"}
 
 
-def plan(design: Design) -> str:
+def plan_text(design: Design) -> str:
     """When the looks are due, and how alpha is spent. Empty where the design has no plan."""
     if (spec := design.monitoring) is None:
         return ""
@@ -30,7 +30,7 @@ def plan(design: Design) -> str:
     )
 
 
-def spent(alpha: float) -> str:
+def alpha_text(alpha: float) -> str:
     """An amount of alpha, spent or left."""
     return numbers.fixed(alpha, 4) if alpha >= 0.001 else numbers.significant(alpha, 2)
 

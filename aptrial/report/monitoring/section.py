@@ -6,7 +6,7 @@ from aptrial.design import Design
 from aptrial.report import lookup
 from aptrial.report.approach import scheme_of
 from aptrial.report.monitoring import outlook, spending, thresholds
-from aptrial.report.monitoring.plan import plan
+from aptrial.report.monitoring.plan import plan_text
 from aptrial.report.table import TextTable, row, words
 from aptrial.result.analysis import Result
 from aptrial.result.monitoring import Change, Monitoring
@@ -44,7 +44,7 @@ def monitoring_section(design: Design, monitoring: Monitoring) -> MonitoringSect
     rules, coming = thresholds.rules_table(design), monitoring.outlook
     forecasts = outlook.forecasts_table(design, coming) if coming and coming.forecasts else None
     return MonitoringSection(
-        plan=plan(design),
+        plan=plan_text(design),
         rules=rules,
         fates=thresholds.summary(design, monitoring) if rules else "",
         looks=looks_table(design, monitoring),

@@ -3,7 +3,7 @@
 from aptrial.design import Design
 from aptrial.design.model import INTERVAL, SCORE
 from aptrial.report import lookup
-from aptrial.report.monitoring.plan import spent
+from aptrial.report.monitoring.plan import alpha_text
 from aptrial.report.page_one import conclusion
 from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -18,7 +18,7 @@ def by_normal_theory(monitoring: Monitoring) -> bool:
     return monitoring.name in (SCORE, INTERVAL)
 
 
-def origin(design: Design, monitoring: Monitoring) -> str:
+def boundary_source(design: Design, monitoring: Monitoring) -> str:
     """Where the boundaries come from, to follow "with"."""
     if by_normal_theory(monitoring):
         return "boundaries from the normal approximation"
@@ -27,8 +27,8 @@ def origin(design: Design, monitoring: Monitoring) -> str:
 
 
 def alpha_figure(design: Design, monitoring: Monitoring) -> KeyFigure:
-    left = f"{spent(monitoring.alpha_left)} left, of {numbers.stated(design.test.alpha)}"
-    return KeyFigure("Alpha spent", spent(monitoring.alpha_spent), left)
+    left = f"{alpha_text(monitoring.alpha_left)} left, of {numbers.stated(design.test.alpha)}"
+    return KeyFigure("Alpha spent", alpha_text(monitoring.alpha_spent), left)
 
 
 def statistic_cells(stop: Stop) -> tuple[Cell, Cell]:
@@ -47,7 +47,7 @@ def statistic_cells(stop: Stop) -> tuple[Cell, Cell]:
 
 def comparison(settling: Look, present: Look) -> str:
     """Of the look that the conclusion rests on."""
-    statistic, boundary = map(lookup.inline, statistic_cells(settling))
+    statistic, boundary = map(lookup.in_a_sentence, statistic_cells(settling))
     subject = (
         "The statistic is now"
         if settling is present
@@ -88,15 +88,15 @@ def present_look(design: Design, monitoring: Monitoring) -> str:
         if look.events is None
         else numbers.counted(round(look.events), "event")
     )
-    left = f", and {spent(monitoring.alpha_left)} is left" if monitoring.alpha_left else ""
+    left = f", and {alpha_text(monitoring.alpha_left)} is left" if monitoring.alpha_left else ""
     when = f", as of {moment(look.as_of)}," if look.as_of else ""
     return sentences(
         f"Look {look.number}{' (final)' * look.final}{when} "
         f"has {amount}: {percent(look.information)} of the planned information.",
-        f"Of an alpha of {numbers.stated(design.test.alpha)}, {spent(monitoring.alpha_spent)} is "
+        f"Of an alpha of {numbers.stated(design.test.alpha)}, {alpha_text(monitoring.alpha_spent)} is "
         f"spent{left}."
         if monitoring.alpha_spent <= design.test.alpha
-        else f"Under today’s null the earlier boundaries spend {spent(monitoring.alpha_spent)}, so "
+        else f"Under today’s null the earlier boundaries spend {alpha_text(monitoring.alpha_spent)}, so "
         "no alpha is left.",
     )
 
@@ -117,7 +117,7 @@ def looks_table(monitoring: Monitoring, *, brief: bool = False) -> TextTable:
             percent(stop.information),
             statistic,
             boundary,
-            spent(stop.cumulative_alpha),
+            alpha_text(stop.cumulative_alpha),
             _crossed(stop),
             highlight=stop is present,
         )

@@ -7,7 +7,7 @@ from aptrial.design.monitoring import MonitoringSpec
 from aptrial.report import vocabulary
 from aptrial.report.approach import scheme_of
 from aptrial.report.data import milestones
-from aptrial.report.monitoring.plan import spent
+from aptrial.report.monitoring.plan import alpha_text
 from aptrial.report.page_one import conclusion
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -83,7 +83,7 @@ def looks_table(design: Design, monitoring: Monitoring) -> TextTable:
                 Cell(_shown(at_look.statistic, look), tag=fates.get((arm, look.number), ""))
                 for arm, at_look in zip(design.tested_arms, look.standings, strict=True)
             ),
-            spent(look.cumulative_alpha) if look.upper else MISSING,
+            alpha_text(look.cumulative_alpha) if look.upper else MISSING,
         )
         for look in _thinned(monitoring)
     ]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
 from aptrial.report.data import description
-from aptrial.report.monitoring.plan import plan
+from aptrial.report.monitoring.plan import plan_text
 from aptrial.report.plan.analyses import observed
 from aptrial.report.sensitivity.nulls import by_null
 from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
@@ -44,7 +44,7 @@ def headline(result: Pooled) -> str:
         )
     upper, *lower = (text for text, _ in _bounds(value))
     below = f", or below {lower[0]}" if lower else ""
-    adjusted = vocabulary.adjusted(design)
+    adjusted = vocabulary.adjusted_prefix(design)
     return f"The {adjusted}{vocabulary.test_name(value.name)} test rejects above {upper}{below}."
 
 
@@ -74,7 +74,7 @@ def facts(result: Pooled) -> dict[str, str]:
         "Progress": description.progress(design, result.trial),
         "Outcomes": _outcomes(result) * design.report.pooled_outcome,
         "Safety": " ".join(f"{x.name}: {observed(x, x.arms[0])}." for x in result.safety[:3]),
-        "Monitoring": reached and f"{plan(design)} The trial has reached {reached}.",
+        "Monitoring": reached and f"{plan_text(design)} The trial has reached {reached}.",
         "Primary test": f"{capital(vocabulary.test_name(test.primary))} test, at the "
         f"{vocabulary.SIDES[test.sides]} {numbers.level(test.alpha)} level.",
     }

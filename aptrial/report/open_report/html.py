@@ -11,7 +11,7 @@ from aptrial.report.plan.analyses import outcomes_table
 from aptrial.report.plan.baseline import baseline_table
 from aptrial.result.pooled import Pooled
 
-_OF_THE_APPENDIX = "exploratory", "single-look", "other-calibration", "nominal"
+_NOT_ON_PAGE_ONE = "exploratory", "single-look", "other-calibration", "nominal"
 
 
 def render_pooled_html(result: Pooled) -> str:
@@ -27,7 +27,7 @@ def render_pooled_html(result: Pooled) -> str:
         about=result.design.report,
         decides=critical_values.decides(result),
         warned=in_brief(
-            [notice for notice in result.warnings if notice.code not in _OF_THE_APPENDIX]
+            [notice for notice in result.warnings if notice.code not in _NOT_ON_PAGE_ONE]
         ),
         headline=critical_values.headline(result),
         pooled_only=critical_values.POOLED_ONLY,

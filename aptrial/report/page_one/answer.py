@@ -80,8 +80,11 @@ def answer(result: Result) -> Answer:
         ]
     elif figures and (effect := estimates.key_figure(result)):
         figures = [effect, *figures[:2], *(each for each in figures[2:] if each.caution)]
-    facts = {"Safety": analyses.safety(result), "Secondary": analyses.secondary(result)}
-    if lookup.is_of_a_plan(result):
+    facts = {
+        "Safety": analyses.safety_summary(result),
+        "Secondary": analyses.secondary_summary(result),
+    }
+    if lookup.is_primary_analysis(result):
         found = replace(found, hypothesis=primary.hypothesis(result), test=primary.test(result))
         facts = primary.facts(result) | facts
     facts = {label: text for label, text in facts.items() if text} | found.facts
@@ -91,7 +94,7 @@ def answer(result: Result) -> Answer:
 def _at_face_value(result: Result) -> Answer:
     design, monitoring, scheme = result.design, result.monitoring, scheme_of(result.design)
     from_log = lookup.primary_row(result, result.verdicts[0].arm).calibration == LOGGED
-    from_log |= lookup.is_of_a_plan(result)
+    from_log |= lookup.is_primary_analysis(result)
     shared = Answer(
         headline=conclusion.headline(result),
         decision=conclusion.decision(result),
@@ -123,7 +126,9 @@ def _with_facts(shared: Answer, facts: dict[str, str]) -> Answer:
 
 def _from_log(shared: Answer, result: Result) -> Answer:
     if lookup.has_many_arms(result):
-        facts = {} if lookup.is_of_a_plan(result) else {"Error control": logged.ERROR_CONTROL}
+        facts = (
+            {} if lookup.is_primary_analysis(result) else {"Error control": logged.ERROR_CONTROL}
+        )
         return replace(shared, facts=facts, table=logged.verdict_table(result))
     (verdict,) = result.verdicts
     test, sides = lookup.primary_row(result, verdict.arm), result.design.test.sides
@@ -161,7 +166,7 @@ def _primary_test(result: Result) -> str:
     name = vocabulary.test_name(test.name)
     name = f"Stratified {name}" if result.strata else capital(name)
     if result.monitoring and scheme_of(result.design).has_boundaries:
-        return f"{name} test, with {spending.origin(result.design, result.monitoring)}."
+        return f"{name} test, with {spending.boundary_source(result.design, result.monitoring)}."
     how = vocabulary.CALIBRATED_BY[test.calibration]
     size = f" ({numbers.counted(test.replicates, 'simulated trial')})" if test.replicates else ""
     return f"{name} test, calibrated {how}{size}."
@@ -177,7 +182,7 @@ def _finding(result: Result, verdict: Verdict) -> Finding:
 def _of_one_arm(shared: Answer, result: Result, finding: Finding) -> Answer:
     test, nulls, nominal = finding.test, finding.across_nulls, lookup.is_nominal(result)
     sides, shown = vocabulary.SIDES[result.design.test.sides], finding.p_value.text
-    observed, critical = map(lookup.inline, lookup.statistic_cells(test))
+    observed, critical = map(lookup.in_a_sentence, lookup.statistic_cells(test))
     against = "a critical value" if test.lower_critical_value is None else "critical values"
     error = _error(test.mc_se, test.replicates)
     key_figures = [

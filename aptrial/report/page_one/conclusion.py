@@ -123,12 +123,12 @@ def _harm(result: Result) -> str:
     return sentences(
         f"The data point to harm: outcomes are worse {worse} than on "
         f"{quoted(result.design.arms[0])}." * bool(arms),
-        analyses.harm(result),
+        analyses.safety_signal(result),
     )
 
 
 def _is_trend(result: Result) -> bool:
-    return lookup.is_of_a_plan(result) and bool(result.design.analysis[0].doses)
+    return lookup.is_primary_analysis(result) and bool(result.design.analysis[0].doses)
 
 
 def _comparisons(result: Result, claims: Sequence[Verdict]) -> str:

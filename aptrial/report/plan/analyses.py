@@ -24,7 +24,7 @@ _TESTS = {
     "e-value": "e-value",
     "interval": "margin",
 }
-SHARING = {
+MULTIPLICITY = {
     "holm": "by Holm’s method",
     "fixed-sequence": "in a fixed sequence",
     "none": "only for the arms within each",
@@ -72,7 +72,7 @@ def observed(plan: PlannedAnalysis, group: GroupOutcomes) -> str:
     return f"mean {show(group.estimate)}{spread} in {count(known)}"
 
 
-def whole_rows(result: Result, plan: PlannedAnalysis) -> list[AnalysisRow]:
+def overall_rows(result: Result, plan: PlannedAnalysis) -> list[AnalysisRow]:
     return [x for x in result.analyses if x.name == plan.name and x.subgroup is None]
 
 
@@ -118,7 +118,7 @@ def results_table(result: Result) -> TextTable | None:
                     _finding(result, each),
                     highlight=plan.role == "primary",
                 )
-                for index, each in enumerate(whole_rows(result, plan))
+                for index, each in enumerate(overall_rows(result, plan))
             ]
         )
     if not groups:
@@ -145,7 +145,7 @@ def _notes(result: Result) -> list[str]:
     ]
     notes = [
         sentences(
-            f"Secondary analyses are adjusted {SHARING[result.design.test.multiplicity]}."
+            f"Secondary analyses are adjusted {MULTIPLICITY[result.design.test.multiplicity]}."
             if decided
             else "Secondary analyses decide nothing until the trial ends." * bool(secondary),
             "Sensitivity analyses make no claim." * any(x.role == "sensitivity" for x in rows),
@@ -189,7 +189,7 @@ def outcomes_table(plans: Sequence[PlannedAnalysis]) -> TextTable | None:
 def safety_table(result: Result) -> TextTable | None:
     groups = []
     for plan in (each for each in result.plan if each.role == "safety"):
-        found = {each.arm: each for each in whole_rows(result, plan)}
+        found = {each.arm: each for each in overall_rows(result, plan)}
         counts = {group.arm: observed(plan, group) for group in plan.arms if group.arm}
         groups.append(
             [
@@ -223,7 +223,7 @@ def estimands_table(plans: Sequence[PlannedAnalysis]) -> TextTable:
     return TextTable(words(*headings), [*map(line, plans)])
 
 
-def harm(result: Result) -> str:
+def safety_signal(result: Result) -> str:
     """For the headline: each safety outcome that is worse on some arm."""
     flagged = [x for x in result.analyses if x.points_to_harm and x.subgroup is None]
     names = dict.fromkeys(quoted(each.name) for each in flagged)
@@ -234,22 +234,22 @@ def harm(result: Result) -> str:
     return f"There is a safety signal on {listed(arms, most=4)}: {listed(names, most=4)}."
 
 
-def safety(result: Result) -> str:
+def safety_summary(result: Result) -> str:
     """For page one: the counts of the outcomes that point to harm, and a word on the others."""
     plans = [each for each in result.plan if each.role == "safety"]
-    flagged = [x for x in plans if any(each.points_to_harm for each in whole_rows(result, x))]
+    flagged = [x for x in plans if any(each.points_to_harm for each in overall_rows(result, x))]
     shown = flagged or plans[: 2 * (len(result.design.arms) <= _MOST_ON_PAGE_ONE)]
     parts = []
     for plan in shown[:_MOST_ON_PAGE_ONE]:
         named = {
             result.design.arms[0],
-            *(x.arm for x in whole_rows(result, plan) if x.points_to_harm),
+            *(x.arm for x in overall_rows(result, plan) if x.points_to_harm),
         }
         few = len(plan.arms) <= _MOST_ON_PAGE_ONE + 1
         arms = [x for x in plan.arms if x.arm and (few or x.arm in named)]
         counts = (f"{observed(plan, x)} on {quoted(x.arm or '')}" for x in [*arms[1:], *arms[:1]])
         parts.append(f"{plan.name}: {listed(counts)}.")
-    blank = [x for x in plans if all(each.harm_p_value is None for each in whole_rows(result, x))]
+    blank = [x for x in plans if all(each.harm_p_value is None for each in overall_rows(result, x))]
     quiet = len(plans) - len(flagged) - len(blank)
     noun = "other " * bool(flagged) + "safety outcome"
     return sentences(
@@ -259,7 +259,7 @@ def safety(result: Result) -> str:
     )
 
 
-def secondary(result: Result) -> str:
+def secondary_summary(result: Result) -> str:
     """For page one: what the secondary analyses found."""
     rows = [x for x in result.analyses if x.role == "secondary" and x.decision != "descriptive"]
     names = dict.fromkeys(x.name for x in rows)

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from aptrial.report.figures import panel
 from aptrial.report.figures.forest import NO_EFFECT, EffectScale, ForestRow, forest
 from aptrial.report.figures.panel import Figure, Mark, Panel
-from aptrial.report.plan.analyses import MEASURES, is_ratio, whole_rows, with_interval
+from aptrial.report.plan.analyses import MEASURES, is_ratio, overall_rows, with_interval
 from aptrial.result.analysis import Result
 from aptrial.result.effect import Interval
 from aptrial.result.plan import AnalysisRow, PlannedAnalysis
@@ -20,7 +20,7 @@ _ESTIMATE = Mark(panel.BLUE, 0, marker="s")
 def subgroups_figure(result: Result) -> Figure | None:
     panels: list[Panel] = []
     for plan in result.plan:
-        for whole in whole_rows(result, plan):
+        for whole in overall_rows(result, plan):
             rows = [x for x in result.analyses if (x.name, x.arm) == (plan.name, whole.arm)]
             if len(rows) < 2 or whole.effect is None:
                 continue

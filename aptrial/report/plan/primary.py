@@ -2,7 +2,7 @@
 
 from aptrial.design.model import E_VALUE, INTERVAL, RESIDUAL, SCORE
 from aptrial.report import lookup, vocabulary
-from aptrial.report.monitoring.spending import origin
+from aptrial.report.monitoring.spending import boundary_source
 from aptrial.result.analysis import Result
 from aptrial.words.text import quoted, sentences
 
@@ -39,5 +39,5 @@ def test(result: Result) -> str:
     several = " Its p-values allow for the several comparisons." * lookup.has_many_arms(result)
     words = ". For arms that closed early: ".join(_TESTS[name] for name in sorted(names)[::-1])
     if result.monitoring:
-        words += f", with {origin(result.design, result.monitoring)}"
+        words += f", with {boundary_source(result.design, result.monitoring)}"
     return f"{words}.{several}"

@@ -52,7 +52,7 @@ def findings(result: Result, alpha: str = "α") -> dict[str, str]:
         return {}
     many_arms, decided = lookup.has_many_arms(result), _concludes(result)
     found: dict[str | None, list[str]] = defaultdict(list)
-    for name, of_arms in _arising(result).items():
+    for name, of_arms in _applicable(result).items():
         readings = {_reading(each, decided) for each in of_arms if each.status != "not-applicable"}
         for failure in readings & {"undermines", "cannot-confirm"}:
             arms = listed(quoted(x.arm) for x in of_arms if _reading(x, decided) == failure)
@@ -61,7 +61,7 @@ def findings(result: Result, alpha: str = "α") -> dict[str, str]:
             found[None if None in readings else "holds"].append(CHALLENGES[name])
     names = {reading: listed(each) for reading, each in found.items()}
     level, forms = _level(result, alpha), _ON_A_CONCLUSION if decided else _ON_A_P_VALUE
-    subject = "conclusion" if decided else f"{lookup.nominal(result)}p-value"
+    subject = "conclusion" if decided else f"{lookup.nominal_prefix(result)}p-value"
     parts: dict[str, str] = {}
     for reading in (reading for reading in forms if reading in names):
         whose = "Each arm’s" if many_arms and reading == "holds" else "The"
@@ -79,12 +79,12 @@ def table(result: Result, alpha: str = "α") -> TextTable | None:
 
 def _with_evidence(result: Result, alpha: str) -> TextTable:
     """For one experimental arm."""
-    shown = [each for (each,) in _arising(result).values()]
+    shown = [each for (each,) in _applicable(result).values()]
     rows = [row(_heading(each.name), _answer(result, each), _evidence(each)) for each in shown]
     question = (
         "Finding" if _concludes(result) else f"Same\u00a0side of\u00a0{_level(result, alpha)}"
     )
-    columns = words("Assumption", question, f"{lookup.nominal(result)}evidence".capitalize())
+    columns = words("Assumption", question, f"{lookup.nominal_prefix(result)}evidence".capitalize())
     return TextTable(columns, [rows], _notes(result))
 
 
@@ -92,10 +92,10 @@ def _by_arm(result: Result) -> TextTable:
     """Each experimental arm's effect, and its answer to each challenge."""
     arising = {
         name: of_arms
-        for name, of_arms in _arising(result).items()
+        for name, of_arms in _applicable(result).items()
         if any(each.reading for each in of_arms)
     }
-    unknown = [CHALLENGES[name] for name in _arising(result) if name not in arising]
+    unknown = [CHALLENGES[name] for name in _applicable(result) if name not in arising]
     # With no control, the first arm is tested too, and has no effect of its own.
     effects = {each.arm: estimates.with_interval(each) for each in result.effects}
     rows = [
@@ -122,7 +122,7 @@ def p_values(result: Result) -> TextTable | None:
     alpha = result.design.test.alpha
     primary = (lookup.primary_row(result, verdict.arm).deciding_p for verdict in result.verdicts)
     rows = [row("Primary test", *(numbers.p_value(p, alpha) for p in primary), highlight=True)]
-    for name, of_arms in _arising(result).items():
+    for name, of_arms in _applicable(result).items():
         cells = (
             _answer(result, each)
             if each.p_value is None
@@ -136,7 +136,7 @@ def p_values(result: Result) -> TextTable | None:
     return TextTable([*words("Assumption"), *figures(*(v.arm for v in result.verdicts))], [rows])
 
 
-def _arising(result: Result) -> dict[str, list[Challenge]]:
+def _applicable(result: Result) -> dict[str, list[Challenge]]:
     """By name, with an entry for each arm; without those that apply to none."""
     grouped: dict[str, list[Challenge]] = {}
     for each in result.challenges:
@@ -178,7 +178,7 @@ def _answer(result: Result, challenge: Challenge) -> Cell:
 
 def _notes(result: Result) -> list[str]:
     names = dict.fromkeys(each.name for each in result.challenges)
-    moot = [CHALLENGES[name] for name in names if name not in _arising(result)]
+    moot = [CHALLENGES[name] for name in names if name not in _applicable(result)]
     level = min((each.level for each in result.challenges if each.level), default=None)
     unconfirmed = any(each.reading == "cannot-confirm" for each in result.challenges)
     note = sentences(

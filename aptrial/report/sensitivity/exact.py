@@ -30,7 +30,7 @@ def finding(result: Result) -> str:
     return sentences(
         "The primary statistic depends on the whole trajectory, and has no exact test."
         * (curve.name != spec.primary),
-        f"Free of Monte Carlo error, the {lookup.nominal(result)}pooled p-value of "
+        f"Free of Monte Carlo error, the {lookup.nominal_prefix(result)}pooled p-value of "
         f"the {vocabulary.test_name(curve.name)} test is {pooled}.",
         "That calibration is approximate: its true type\u00a0I error peaks at",
         f"{numbers.percent(peak.value, 2)}, where the common {parameter} is",

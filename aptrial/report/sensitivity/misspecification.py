@@ -181,4 +181,4 @@ def _span(show: numbers.Format, values: Sequence[float]) -> str:
 
 
 def _qualifier(result: Result) -> str:
-    return lookup.nominal(result) + vocabulary.adjusted(result.design)
+    return lookup.nominal_prefix(result) + vocabulary.adjusted_prefix(result.design)

@@ -166,7 +166,9 @@ def other_sds_table(result: Result) -> TextTable | None:
         ),
     ]
     table = TextTable(columns, [*groups.values()], lookup.floor_note(*groups.values()))
-    return lookup.without_absent_critical_values(result, lookup.naming_arms(result.design, table))
+    return lookup.without_absent_critical_values(
+        result, lookup.without_sole_arm(result.design, table)
+    )
 
 
 def other_sds_grid(result: Result) -> TextTable | None:

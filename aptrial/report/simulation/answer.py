@@ -54,7 +54,9 @@ def stops_by(result: SimulationResult) -> str:
     """What ended simulated trials early. Empty if nothing did."""
     scheme = scheme_of(result.design)
     # Releases before 0.3 took a design with spending to its end.
-    early = any(s.enrolment and stops_short(s.enrolment, s.size) for s in result.scenarios)
+    early = any(
+        s.enrolment and chance_of_stopping_early(s.enrolment, s.size) for s in result.scenarios
+    )
     return scheme.stops_by if scheme.rules or early else ""
 
 
@@ -64,7 +66,7 @@ def extent(result: SimulationResult) -> str:
     return f"{scenarios}, {numbers.count(result.replicates)} simulated trials{each}"
 
 
-def lead(result: SimulationResult) -> Scenario:
+def main_scenario(result: SimulationResult) -> Scenario:
     """The first truth with an effect, at the planned size or else the largest."""
     planned = result.design.planned_size
     return max(
@@ -108,7 +110,7 @@ def size_quantile(enrolment: Enrolment, level: float) -> int:
     return next(size for size, share in ended if share >= level)
 
 
-def stops_short(enrolment: Enrolment, planned: int) -> float:
+def chance_of_stopping_early(enrolment: Enrolment, planned: int) -> float:
     pairs = zip(enrolment.sizes, enrolment.chances, strict=True)
     return sum(chance for size, chance in pairs if size < planned)
 
@@ -146,7 +148,7 @@ def error_name(result: SimulationResult) -> str:
 
 
 def simulation_answer(result: SimulationResult) -> SimulationAnswer:
-    scenario = lead(result)
+    scenario = main_scenario(result)
     headline, detail = _findings(result, scenario)
     if found := result.threshold:
         target = f"a {error_name(result)} of {numbers.level(found.target_error)}"
@@ -181,7 +183,7 @@ def _findings(result: SimulationResult, scenario: Scenario) -> tuple[str, str]:
             f"The {error_name(result)} is {ours} with {patients}.",
             f"Under equal randomisation it is {theirs}. {given} There is no effect to detect.",
         )
-    arm = vocabulary.naming(result.design, scenario.primary.effective[0])
+    arm = vocabulary.for_arm(result.design, scenario.primary.effective[0])
     power = f"Power{arm} is {ours} with {patients}, against {theirs} under equal randomisation."
     found = next((row for row in result.sample_sizes if row.truth == scenario.truth), None)
     if found is None:
@@ -267,7 +269,7 @@ def _facts(result: SimulationResult, scenario: Scenario) -> Iterator[tuple[str, 
         yield "Like for like", _like_for_like(result, scenario)
     yield "By the rules", _by_rules(result, scenario)
     if stops_by(result) and (sizes := scenario.enrolment):
-        early = percent(stops_short(sizes, scenario.size))
+        early = percent(chance_of_stopping_early(sizes, scenario.size))
         median = numbers.count(size_quantile(sizes, 0.5))
         mean = numbers.fixed(sizes.mean, 1)
         yield "Sample size", f"The mean is {mean} and the median {median}; {early} stop early."

@@ -75,7 +75,7 @@ def enrolment_figure(result: SimulationResult) -> Figure | None:
     """The distribution of the sample size."""
     if not answer.stops_by(result):
         return None
-    size, legend = answer.lead(result).size, []
+    size, legend = answer.main_scenario(result).size, []
     with panel.new_axes("full") as axes:
         for index, scenario in enumerate(s for s in result.scenarios if s.size == size):
             found, mark = scenario.enrolment, panel.arm_mark(index + 1)

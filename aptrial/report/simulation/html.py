@@ -4,7 +4,7 @@ from typing import Any
 
 from aptrial.report.design.settings import design_table
 from aptrial.report.document import render_document, render_fragment
-from aptrial.report.monitoring.plan import plan
+from aptrial.report.monitoring.plan import plan_text
 from aptrial.report.simulation import answer, comparison, stopping, tables
 from aptrial.result.simulation import SimulationResult
 
@@ -23,7 +23,7 @@ def render_simulation_html(result: SimulationResult) -> str:
         marking=None,
         **_shared(result),
         stops_by=stops_by,
-        plan=plan(result.design),
+        plan=plan_text(result.design),
         overview_first=rows <= _ROOM_ON_PAGE_ONE and not result.others,
         truth_text=answer.truth_text,
         design_table=design_table(result.design, result.assumed),
@@ -42,7 +42,7 @@ def render_simulation_html(result: SimulationResult) -> str:
             (scenario, tables.every_test_table(result, scenario))
             for group in tables.by_truth(result)
             for scenario in group
-            if scenario is not answer.lead(result)
+            if scenario is not answer.main_scenario(result)
         ],
         effect_figure=figures.effect_figure(result),
         size_figures=figures.size_figures(result),
@@ -61,9 +61,9 @@ def _shared(result: SimulationResult) -> dict[str, Any]:
         "title": answer.title(result),
         "extent": answer.extent(result),
         "answer": answer.simulation_answer(result),
-        "lead": answer.lead(result),
+        "lead": answer.main_scenario(result),
         "overview": tables.overview_table(result),
-        "lead_tests": tables.every_test_table(result, answer.lead(result)),
+        "lead_tests": tables.every_test_table(result, answer.main_scenario(result)),
         "fates": stopping.fates_table(result),
         "comparison": comparison.comparison_table(result),
         "other_warnings": comparison.serious_warnings(result.others),

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from aptrial.design import Design
 from aptrial.report.approach import scheme_of
-from aptrial.report.monitoring.plan import plan
+from aptrial.report.monitoring.plan import plan_text
 from aptrial.report.monitoring.thresholds import rules_table
 from aptrial.report.simulation import answer
 from aptrial.report.simulation.tables import (
-    ERRORS,
-    both,
+    MC_ERROR_NOTE,
+    allocations,
     by_allocation,
     by_scenario,
     rate_text,
@@ -32,7 +32,7 @@ def stated_rules(design: Design) -> TextTable | None:
     spec, table = scheme_of(design).rules, rules_table(design)
     if spec is None or table is None:
         return None
-    return replace(table, notes=[plan(design)])
+    return replace(table, notes=[plan_text(design)])
 
 
 def claims_table(result: SimulationResult) -> TextTable | None:
@@ -46,7 +46,7 @@ def claims_table(result: SimulationResult) -> TextTable | None:
     headings = "Power by rules", "Power by test", "Error by rules", "Error by test"
     note = (
         "Power is for the arm with the largest effect. Error is the chance of a claim for any arm "
-        f"that has none. {ERRORS}"
+        f"that has none. {MC_ERROR_NOTE}"
     )
     return by_allocation(result, figures(*headings), cells, [note])
 
@@ -80,10 +80,10 @@ def enrolment_table(result: SimulationResult) -> TextTable | None:
         return None
 
     def lines(scenario: Scenario) -> Iterator[list[str]]:
-        for allocation, performance in both(scenario).items():
+        for allocation, performance in allocations(scenario).items():
             if found := performance.enrolment:
                 sizes = (count(answer.size_quantile(found, level)) for level in (0.25, 0.5, 0.75))
-                early = percent(answer.stops_short(found, scenario.size))
+                early = percent(answer.chance_of_stopping_early(found, scenario.size))
                 yield [allocation, fixed(found.mean, 1), fixed(found.sd, 1), *sizes, early]
 
     headings = "Mean", "SD", "25%", "Median", "75%", "Stops early"

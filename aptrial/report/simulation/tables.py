@@ -10,7 +10,7 @@ from aptrial.words import numbers
 from aptrial.words.numbers import MISSING, count, percent
 from aptrial.words.text import capital
 
-ERRORS = "Monte Carlo errors are in brackets, in percentage points."
+MC_ERROR_NOTE = "Monte Carlo errors are in brackets, in percentage points."
 
 
 def overview_table(result: SimulationResult) -> TextTable:
@@ -29,12 +29,14 @@ def overview_table(result: SimulationResult) -> TextTable:
             *(Cell(percent(answer.main_rate(p).value), mark=mark) for p in pair),
             *shares,
             *(show(p.mean_outcome) for p in pair),
-            highlight=s is answer.lead(result),
+            highlight=s is answer.main_scenario(result),
         )
 
     many, outcome = vocabulary.has_many_arms(result.design), capital(answer.outcome_name(result))
     share = f"On {'best' if len(result.design.arms) > 2 else 'better'} arm"
-    error = max(answer.main_rate(p).mc_se for s in result.scenarios for p in both(s).values())
+    error = max(
+        answer.main_rate(p).mc_se for s in result.scenarios for p in allocations(s).values()
+    )
     notes = [
         "Truths list control first. " * result.design.has_control
         + "Each “Equal” is the column before it under equal randomisation. "
@@ -63,8 +65,8 @@ def every_test_table(result: SimulationResult, scenario: Scenario) -> TextTable:
         for arm in arms
     ]
     rates = figures(heading, "Size-adjusted", f"Size at {numbers.stated(scenario.null)}")
-    table = TextTable([*words("Arm", "Test", "Calibration"), *rates], groups, [ERRORS])
-    return lookup.naming_arms(result.design, table)
+    table = TextTable([*words("Arm", "Test", "Calibration"), *rates], groups, [MC_ERROR_NOTE])
+    return lookup.without_sole_arm(result.design, table)
 
 
 def shares_table(result: SimulationResult) -> TextTable:
@@ -90,7 +92,7 @@ def family_table(result: SimulationResult) -> TextTable | None:
 
     at_null = "at the margin" if result.design.test.margin else "if all equal"
     headings = "Any effective arm", "Any other arm", f"Any arm, {at_null}"
-    return by_allocation(result, figures(*headings), cells, [ERRORS])
+    return by_allocation(result, figures(*headings), cells, [MC_ERROR_NOTE])
 
 
 def sample_size_table(result: SimulationResult) -> TextTable | None:
@@ -108,7 +110,7 @@ def sample_size_table(result: SimulationResult) -> TextTable | None:
     ]
     headings = "Patients needed", "Power reached", "Equal randomisation needs"
     table = TextTable([*words("Truth", "Arm"), *figures(*headings)], [rows])
-    return lookup.naming_arms(result.design, table)
+    return lookup.without_sole_arm(result.design, table)
 
 
 def is_sweep(result: SimulationResult) -> bool:
@@ -121,7 +123,7 @@ def by_truth(result: SimulationResult, *, split: bool = True) -> list[list[Scena
     return groups if split else [[scenario for group in groups for scenario in group]]
 
 
-def both(scenario: Scenario) -> dict[str, Performance]:
+def allocations(scenario: Scenario) -> dict[str, Performance]:
     return {"Adaptive": scenario, "Equal": scenario.equal_randomization}
 
 
@@ -151,7 +153,7 @@ def by_allocation(
     """For each scenario: the design, then equal randomisation."""
 
     def lines(scenario: Scenario) -> list[list[Cell]]:
-        return [[Cell(name), *cells(p)] for name, p in both(scenario).items()]
+        return [[Cell(name), *cells(p)] for name, p in allocations(scenario).items()]
 
     return by_scenario(result, [*words("Allocation"), *columns], lines, notes)
 

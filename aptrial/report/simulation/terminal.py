@@ -19,7 +19,7 @@ def simulation_summary(result: SimulationResult) -> str:
     each = len(tables.every_test_table(result, result.scenarios[0]).rows)
     in_full = result.scenarios
     if each * len(in_full) > _MOST_ROWS:
-        in_full = (answer.lead(result),)
+        in_full = (answer.main_scenario(result),)
     return plain.page(
         heading,
         plain.paragraph(sentences(found.headline, found.detail)),
