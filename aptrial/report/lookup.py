@@ -59,6 +59,11 @@ def is_primary_analysis(result: Result) -> bool:
     return result.primary_analysis is not None and result.design is result.primary_analysis.design
 
 
+def is_dose_trend(result: Result) -> bool:
+    """Whether it is a primary analysis of doses, whose "arms" are shapes of response."""
+    return is_primary_analysis(result) and bool(result.design.analysis[0].doses)
+
+
 def has_many_arms(result: Result | Pooled) -> bool:
     return vocabulary.has_many_arms(result.design)
 

@@ -13,7 +13,6 @@ class Label:
 
     kind: str
     """"Section", "Appendix", "Table" or "Figure"."""
-    key: str
     number: str
     title: str
     anchor: str
@@ -34,7 +33,7 @@ class Numbering:
         """From here on, every section is an appendix."""
         self.body = [
             *self.labels.values(),
-            Label("Appendix", "", "", "Technical appendix", "technical"),
+            Label("Appendix", "", "Technical appendix", "technical"),
         ]
         return ""
 
@@ -44,7 +43,7 @@ class Numbering:
         self._counts[kind] += 1
         count = self._counts[kind]
         number = ascii_uppercase[count - 1] if kind == "Appendix" else str(count)
-        label = Label(kind, key, number, title, anchor)
+        label = Label(kind, number, title, anchor)
         if self.labels.setdefault(label.anchor, label) is not label:
             raise KeyError(f"{label.anchor} is defined twice")
         return label

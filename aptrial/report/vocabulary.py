@@ -6,7 +6,7 @@ from aptrial.design import Design
 from aptrial.design.model import E_VALUE, SCORE
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
-from aptrial.words.numbers import significant, stated
+from aptrial.words.numbers import fixed, significant, stated
 from aptrial.words.text import quoted
 
 TESTS = {
@@ -146,6 +146,11 @@ def for_arm(design: Design, arm: str, lead: str = " for ") -> str:
 
 def error_name(design: Design) -> str:
     return "family-wise error" if has_many_arms(design) else "type\u00a0I error"
+
+
+def percentage_points(error: float) -> str:
+    """A rate's Monte Carlo error, such as "0.12 percentage points"."""
+    return f"{fixed(100 * error, 2)} percentage points"
 
 
 def arm_tag(design: Design, arm: str) -> str:

@@ -17,6 +17,7 @@ from aptrial.words.text import capital, listed, moment, quoted, sentences
 
 # A column's heading, and its text for a group of patients.
 Measure = tuple[str, Callable[[Outcomes], str]]
+_MOST_ARMS_LISTED = 6
 
 
 def size(design: Design, trial: Progress) -> str:
@@ -84,10 +85,10 @@ def observed(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> st
     return f"{heading}{crude}: {listed(parts)}."
 
 
-def by_arm(result: Result, most: int = 6) -> str:
+def by_arm(result: Result) -> str:
     """For page one: the outcome, the population, and each arm's events and patients."""
     design = result.design
-    (heading, show) = estimate_format(result.design, result.trial, result.arms)
+    heading, show = estimate_format(design, result.trial, result.arms)
 
     def seen(arm: ArmOutcomes) -> str:
         known = arm.patients - arm.pending
@@ -102,7 +103,7 @@ def by_arm(result: Result, most: int = 6) -> str:
         return f"{heading.lower()} {show(arm.estimate)} in {counted(known, 'patient')}"
 
     arms = [x for x in (*result.arms[1:], result.arms[0]) if x.patients]
-    is_trend = lookup.is_primary_analysis(result) and design.analysis[0].doses
+    is_trend = lookup.is_dose_trend(result)
     names = ["higher doses" if is_trend and x is not arms[-1] else quoted(x.arm) for x in arms]
     counts = listed(f"{seen(arm)} on {name}" for arm, name in zip(arms, names, strict=True))
     unnamed = endpoint_of(design).counted if result.trial.events is not None else "outcome"
@@ -111,7 +112,7 @@ def by_arm(result: Result, most: int = 6) -> str:
     name = capital(name) if name.partition(" ")[0].islower() else name
     who = "all randomised patients" + " with an outcome" * bool(result.trial.pending)
     subject = f"{name}, in {who}" if not lookup.is_primary_analysis(result) else name
-    return f"{subject}: {counts}." if len(arms) <= most else f"{subject}."
+    return f"{subject}: {counts}." if len(arms) <= _MOST_ARMS_LISTED else f"{subject}."
 
 
 def arms_table(design: Design, trial: Progress, arms: Sequence[ArmOutcomes]) -> TextTable:

@@ -86,8 +86,7 @@ def _no_drift_note(result: Result) -> str:
 
 
 def _name(result: Result, effect: Effect) -> str:
-    per_dose = lookup.is_primary_analysis(result) and result.design.analysis[0].doses
-    unit = " per unit of dose" * bool(per_dose and effect.arm == "linear")
+    unit = " per unit of dose" * (lookup.is_dose_trend(result) and effect.arm == "linear")
     return capital(label(effect)) + unit + " within strata" * bool(result.strata)
 
 
@@ -332,12 +331,16 @@ def contrast_of(effect: Effect) -> Contrast:
     return next(x.contrast for x in ENDPOINTS.values() if x.contrast.measure == effect.measure)
 
 
+def ratio_text(value: float) -> str:
+    """A ratio, with the digits that tell it from 1."""
+    digits = 3 if value >= 1 else 2
+    return numbers.scale([value, 1], unit=value, digits=digits)(value) if value else "0"
+
+
 def format_of(effect: Effect) -> numbers.Format:
     """Under which nothing but no effect looks like no effect."""
     if contrast_of(effect).is_ratio:
-        return lambda value: (
-            numbers.scale([value, 1], unit=value, digits=2 + (value >= 1))(value) if value else "0"
-        )
+        return ratio_text
     ends = effect.naive_interval or effect.quoted_interval
     assert ends is not None
     width = ends.high - ends.low if ends.high is not None and ends.low is not None else 1

@@ -67,7 +67,7 @@ def forecasts_table(design: Design, outlook: Outlook) -> TextTable:
     note = (
         f"{capital(endpoint_of(design).parameter)}s are given {order}. "
         "Monte Carlo errors are "
-        f"at most {numbers.fixed(100 * chances, 2)} percentage points, and "
+        f"at most {vocabulary.percentage_points(chances)}, and "
         f"{numbers.significant(patients, 1)} patients."
     )
     return TextTable(columns, [[row(*cells(each)) for each in forecasts]], [note])

@@ -118,7 +118,7 @@ def grid_tables(result: Pooled) -> dict[str, TextTable]:
     if not result.sensitivity:
         return {}
     largest = max(each.type_i_error_mc_se for each in result.sensitivity)
-    note = f"Monte Carlo errors are at most {numbers.fixed(100 * largest, 2)} percentage points."
+    note = f"Monte Carlo errors are at most {vocabulary.percentage_points(largest)}."
     return {
         "values": _grid(result, lambda each: "; ".join(x for x, _ in _bounds(each)[::-1]), []),
         "errors": _grid(result, lambda each: percent(each.type_i_error, 2), [note]),

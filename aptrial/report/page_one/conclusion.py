@@ -119,7 +119,11 @@ def _harm(result: Result) -> str:
     """Names each arm whose interval shows harm, unless the test has already called it worse."""
     called_worse = {x.arm for x in result.verdicts if x.claims and x.direction == "worse"}
     arms = [x.arm for x in result.verdicts if x.points_to_harm and x.arm not in called_worse]
-    worse = "at higher doses" if _is_trend(result) else f"on {listed(map(quoted, arms), most=6)}"
+    worse = (
+        "at higher doses"
+        if lookup.is_dose_trend(result)
+        else f"on {listed(map(quoted, arms), most=6)}"
+    )
     return sentences(
         f"The data point to harm: outcomes are worse {worse} than on "
         f"{quoted(result.design.arms[0])}." * bool(arms),
@@ -127,12 +131,8 @@ def _harm(result: Result) -> str:
     )
 
 
-def _is_trend(result: Result) -> bool:
-    return lookup.is_primary_analysis(result) and bool(result.design.analysis[0].doses)
-
-
 def _comparisons(result: Result, claims: Sequence[Verdict]) -> str:
-    if _is_trend(result):
+    if lookup.is_dose_trend(result):
         if all("quadratic" in each.arm for each in claims):
             return f"some dose is {claims[0].direction} than {quoted(result.design.arms[0])}"
         return f"outcomes get {claims[0].direction} with the dose"
@@ -149,7 +149,11 @@ def _comparisons(result: Result, claims: Sequence[Verdict]) -> str:
 def _crossing(result: Result, verdict: Verdict) -> str:
     assert result.monitoring is not None
     favoured = quoted(result.design.arms[verdict.direction == "better"])
-    favoured = "higher doses" if _is_trend(result) and verdict.direction == "better" else favoured
+    favoured = (
+        "higher doses"
+        if lookup.is_dose_trend(result) and verdict.direction == "better"
+        else favoured
+    )
     if (number := result.monitoring.settled_at) == len(result.monitoring.looks):
         return f"at look {number}, the boundary is crossed in favour of {favoured}"
     return f"the boundary was crossed at look {number}, in favour of {favoured}"
@@ -169,7 +173,7 @@ def _no_claim(result: Result) -> str:
         return f"at look {look.number}, {outcome} crossed."
     if all(verdict.decision == "cannot-reject" for verdict in verdicts) and not withheld:
         return "the primary test cannot decide this trial."
-    if _is_trend(result):
+    if lookup.is_dose_trend(result):
         return f"the trial does not {'yet ' * _goes_on(result)}show a response to the dose."
     arm = "any arm" if lookup.has_many_arms(result) else quoted(verdicts[0].arm)
     if blind := lookup.primary_row(result, verdicts[0].arm).unreachable:
@@ -231,7 +235,7 @@ def _at_the_end(result: Result, level: str) -> str:
         level += f", allowing for {allowance}"
     if lookup.has_many_arms(result):
         kind = "experimental arms" if result.design.has_control else "arms"
-        kind = "shapes" if _is_trend(result) else kind
+        kind = "shapes" if lookup.is_dose_trend(result) else kind
         outcome = f"rejected for {rejected}" if rejected else "not rejected for any"
         return sentences(
             f"The null hypothesis is {outcome} of the {arms} {kind} at {level}, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from aptrial.report.effect.estimates import ratio_text
 from aptrial.report.table import Cell, Row, TextTable, figures, row, unbroken, words
 from aptrial.result.analysis import Result
 from aptrial.result.plan import AnalysisRow, GroupOutcomes, PlannedAnalysis, PlannedEffect
@@ -47,8 +48,7 @@ def with_interval(effect: PlannedEffect | None) -> str:
         if value is None:
             return otherwise
         if is_ratio(effect):
-            digits = 2 + (value >= 1)
-            return numbers.scale([value, 1], unit=value, digits=digits)(value) if value else "0"
+            return ratio_text(value)
         unit = min(width, 0.5) if effect.measure == "risk-difference" else width
         return numbers.scale([value, 0], unit=unit, digits=2)(value)
 

@@ -122,7 +122,7 @@ def grid_tables(result: Result) -> dict[str, TextTable]:
         result, lambda each: lookup.p_cell(result, each, strong=decides and each.reject), p_notes
     )
     critical = _grid(result, lambda each: _critical_cell(result, each), [])
-    points = f"{numbers.fixed(100 * sizes, 2)} percentage points"
+    points = vocabulary.percentage_points(sizes)
     rates = _grid(
         result,
         lambda each: Cell(numbers.percent(each.type_i_error, 2)),

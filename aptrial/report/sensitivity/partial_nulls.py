@@ -1,7 +1,7 @@
 """Nulls in which some arms equal control and the others do not."""
 
 from aptrial.analysis.preparation.null_sample import p_value_se
-from aptrial.report import lookup
+from aptrial.report import lookup, vocabulary
 from aptrial.report.adjusted import adjusted
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -71,7 +71,7 @@ def _errors(result: Result, found: Multiplicity) -> TextTable:
         for arms, nulls in _by_arms(found).items()
     ]
     error = max(null.family_error_mc_se for null in found.partial_nulls)
-    note = f"Monte Carlo errors are at most {numbers.fixed(100 * error, 2)} percentage points."
+    note = f"Monte Carlo errors are at most {vocabulary.percentage_points(error)}."
     heading = "Equal to control" if result.design.has_control else "Tied for best"
     return TextTable([*words(heading), *figures(*_kinds(found).values())], [rows], [note])
 

@@ -20,7 +20,6 @@ def render_simulation_html(result: SimulationResult) -> str:
     rows = len(result.scenarios) + 2 * len(result.warnings) + 4 * bool(stops_by)
     return render_document(
         "simulation.html",
-        marking=None,
         **_shared(result),
         stops_by=stops_by,
         plan=plan_text(result.design),
