@@ -9,9 +9,11 @@ def on_paper(html: str, *, appendix: bool) -> str:
     """With the appendix unfolded, or without it and the links to it."""
     if (folded := _FOLDED.search(html)) is None:
         return html
-    rest = html[: folded.start()] + folded[1] * appendix + html[folded.end() :]
+    kept = folded[1] if appendix else ""
+    rest = html[: folded.start()] + kept + html[folded.end() :]
     anchors = re.findall(r' id="([^"]+)"', folded[0])
     if appendix and anchors[1:]:
+        # The fold itself is gone, so links to it lead to the first thing that it held.
         return rest.replace(f'href="#{anchors[0]}"', f'href="#{anchors[1]}"')
     gone = "|".join(map(re.escape, anchors))
     rest = re.sub(rf'<li><a href="#(?:{gone})">.*?</a></li>', "", rest)

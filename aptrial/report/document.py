@@ -29,8 +29,10 @@ def render_document(template: str, *, marking: str | None = None, **context: Any
             "marking": marking,
             "numbering": numbering,
             "ref": numbering.ref,
+            "has": numbering.has,
+            "bibliography": bibliography,
+            "cite": bibliography.cite,
         }
-        whole |= {"has": numbering.has, "bibliography": bibliography, "cite": bibliography.cite}
 
         def part(name: str, own: dict[str, Any]) -> Markup:
             """Another template, with some of the context replaced."""

@@ -196,9 +196,8 @@ def p_value_cell(
 def statistic_cells(test: TestRow) -> tuple[Cell, Cell]:
     """The observed statistic, and the critical value (lower and upper, if two-sided)."""
     if test.critical_value is None:
-        return Cell(*numbers.statistics([test.statistic], [test.log_odds])[0]), Cell(
-            numbers.MISSING
-        )
+        (shown,) = numbers.statistics([test.statistic], [test.log_odds])
+        return Cell(*shown), Cell(numbers.MISSING)
     values = [test.statistic, test.critical_value]
     log_odds = [test.log_odds, test.critical_log_odds]
     if test.lower_critical_value is not None:

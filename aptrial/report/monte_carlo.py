@@ -30,7 +30,7 @@ def table(result: Result) -> TextTable:
     """Scenarios that differ only in their name and their error share a row."""
     grouped: dict[tuple[str, int, str], list[Simulated]] = {}
     for each in simulated(result):
-        grouped.setdefault(each[:3], []).append(each)
+        grouped.setdefault((each.purpose, each.replicates, each.quantity), []).append(each)
     groups = [
         [row(purpose, numbers.count(replicates), quantity, _listing(scenarios))]
         for (purpose, replicates, quantity), scenarios in grouped.items()

@@ -62,5 +62,7 @@ class Numbering:
     @property
     def contents(self) -> list[Label]:
         """Without the technical appendix, whose heading stands for it."""
-        labels = self.earlier.body or [*self.earlier.labels.values()] if self.earlier else []
+        if self.earlier is None:
+            return []
+        labels = self.earlier.body or self.earlier.labels.values()
         return [label for label in labels if label.kind in ("Section", "Appendix")]

@@ -45,9 +45,8 @@ def results(result: Result) -> str:
         effect = next((x for x in own.effects if x.arm == verdict.arm and x.quoted_interval), None)
         figures = [f"{estimates.label(effect)} {estimates.with_interval(effect)}"] if effect else []
         if verdict.p_value is not None:
-            figures.append(
-                f"{vocabulary.adjusted_prefix(own.design)}p = {numbers.p_value(verdict.p_value, alpha)}"
-            )
+            p_value = numbers.p_value(verdict.p_value, alpha)
+            figures.append(f"{vocabulary.adjusted_prefix(own.design)}p = {p_value}")
         parts += [f"for {quoted(verdict.arm)}, {' and '.join(figures)}"] * bool(figures)
     return sentences(
         f"The trial randomised {counted(result.trial.patients, 'patient')}.",

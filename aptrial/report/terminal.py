@@ -24,23 +24,23 @@ from aptrial.words.text import capital, listed, quoted, sentences
 
 def summary(result: Result) -> str:
     """The answer, and the p-value of each test. Warnings are left to the caller."""
-    size, whole = description.size(result.design, result.trial), result
-    found = answer(result := whole.of_the_verdict)
-    if lookup.is_primary_analysis(result):
-        supporting = _supporting_table(lookup.monitored(whole)) if whole.monitoring else None
+    own = result.of_the_verdict
+    found, size = answer(own), description.size(result.design, result.trial)
+    if lookup.is_primary_analysis(own):
+        supporting = _supporting_table(lookup.monitored(result)) if result.monitoring else None
     else:
-        supporting = _supporting_table(result)
+        supporting = _supporting_table(own)
     return plain.page(
-        plain.paragraph(f"CONFIDENTIAL. {CONFIDENTIAL}") if result.confidential else [],
-        plain.paragraph(f"{lookup.title(result)}: {size}"),
-        plain.paragraph(f"EXPLORATORY. {EXPLORATORY}") if result.exploratory else [],
+        plain.paragraph(f"CONFIDENTIAL. {CONFIDENTIAL}") if own.confidential else [],
+        plain.paragraph(f"{lookup.title(own)}: {size}"),
+        plain.paragraph(f"EXPLORATORY. {EXPLORATORY}") if own.exploratory else [],
         plain.paragraph(found.headline),
-        plain.facts(_facts(result, found)),
+        plain.facts(_facts(own, found)),
         plain.table(found.table or supporting),
-        plain.table(strata.effects_table(result)),
-        *_effects_and_challenges(result),
-        plain.table(analyses.results_table(whole), "Planned analyses:"),
-        plain.table(analyses.safety_table(whole), "Safety:"),
+        plain.table(strata.effects_table(own)),
+        *_effects_and_challenges(own),
+        plain.table(analyses.results_table(result), "Planned analyses:"),
+        plain.table(analyses.safety_table(result), "Safety:"),
     )
 
 

@@ -74,7 +74,7 @@ def _allocation(design: Design) -> Iterator[Setting]:
         ("allocation.burn_in", "allocation.burn_in_ratio", "allocation.balanced_burn_in"),
     )
     yield "Adaptive blocks", _blocks(design.block_sizes), ("allocation.block_size",)
-    yield from ((label, words, (key,)) for label, words, key in rule_of(design).settings())
+    yield from ((label, text, (key,)) for label, text, key in rule_of(design).settings())
     if (share := spec.control_share) is not None:
         fixed = _CONTROL[share] if isinstance(share, str) else f"Fixed at {stated(share)}"
         yield "Share for control", fixed, ("allocation.control_share",)
@@ -122,18 +122,18 @@ def _allocation(design: Design) -> Iterator[Setting]:
 
 def _assignment(design: Design) -> Iterator[Setting]:
     spec = design.allocation
-    words = capital(vocabulary.ASSIGNMENTS[spec.assignment])
+    text = capital(vocabulary.ASSIGNMENTS[spec.assignment])
     if spec.list_block and spec.assignment == "independent":
-        words += f", in a ratio rounded to {count(spec.list_block)} places"
+        text += f", in a ratio rounded to {count(spec.list_block)} places"
     elif spec.list_block:
         by = f", by {listed(map(quoted, spec.list_by))}" * bool(spec.list_by)
-        words += (
+        text += (
             f" in permuted blocks of {count(spec.list_block)}{by}. The tests assume that "
             "recruiters could not foresee the next place"
         )
     if spec.list_ties != "earlier":
-        words += f". Equal remainders go to the {spec.list_ties} arm"
-    yield "Assignment", words, ("allocation.assignment", "allocation.list_block")
+        text += f". Equal remainders go to the {spec.list_ties} arm"
+    yield "Assignment", text, ("allocation.assignment", "allocation.list_block")
 
 
 def _conduct(design: Design) -> Iterator[Setting]:

@@ -31,9 +31,8 @@ def updates_table(updates: Sequence[Update]) -> TextTable | None:
     rows = [row(*(cell(each) or MISSING for cell in columns.values())) for each in shown]
     left = [name for name in columns if name in ("Block", "Stratum", "Opened", "Cut-off")]
     notes = [f"Arms are in the order {listed(map(quoted, arms), most=len(arms))}."]
-    notes += ["Logged values in bold depart from the recomputed ones."] * any(
-        x.departs for x in shown
-    )
+    if any(each.departs for each in shown):
+        notes.append("Logged values in bold depart from the recomputed ones.")
     notes += ["Only some updates are shown. See result.json."] * (len(shown) < len(updates))
     return TextTable(
         [*words(*left), *figures(*list(columns)[len(left) :])], [rows], [" ".join(notes)]

@@ -61,9 +61,9 @@ def comparison_figure(result: Result) -> Figure | None:
     line = ForestRow(label, effect.quoted_estimate, shown, estimates.interval_text(effect, shown))
     title = f"{capital(estimates.label(effect))}: {estimates.quoted_estimate_text(effect)}"
     name = capital(endpoint_of(result.design).parameter_with_unit)
-    forest = _forest(result, [line], "half", "effect", rows=2)
+    plot = _forest(result, [line], "half", "effect", rows=2)
     name += ", unweighted," * bool(effect.weighted_interval or effect.leading_regression)
-    return Figure("half", [Panel(f"{name} on each arm", _arms(result)), Panel(title, forest)], [])
+    return Figure("half", [Panel(f"{name} on each arm", _arms(result)), Panel(title, plot)], [])
 
 
 def posterior_figure(result: Result) -> Figure | None:
@@ -139,15 +139,15 @@ def _arms(result: Result) -> Markup:
     names = panel.arm_labels(result.design.arms, 26)
     show = description.estimate_format(result.design, result.trial, result.arms)[1]
     arms = result.arms[::-1]
-    estimates = [arm.estimate or 0 for arm in arms]
+    values = [arm.estimate or 0 for arm in arms]
     with panel.new_axes("half", 2 * STACKED_ROW + AXIS + 2) as axes:
-        axes.barh([0, 1], estimates, 0.3, color=[panel.BLUE, panel.FILLS[2]])
-        for y, (arm, estimate) in enumerate(zip(arms, estimates, strict=True)):
+        axes.barh([0, 1], values, 0.3, color=[panel.BLUE, panel.FILLS[2]])
+        for y, (arm, estimate) in enumerate(zip(arms, values, strict=True)):
             known = numbers.counted(arm.patients - arm.pending, "patient")
             write(axes, names[arm.arm], (0, y), (0, 11))
             write(axes, f"{show(estimate)} ({known})", (1, y), (0, 11), "right")
         endpoint = endpoint_of(result.design)
-        limits = (0, 1) if endpoint.has_successes else panel.padded([0, *estimates], 0)
+        limits = (0, 1) if endpoint.has_successes else panel.padded([0, *values], 0)
         label = f"{capital(endpoint.parameter_with_unit)} ({endpoint.better_parameter} is better)"
         axes.set(xlim=limits, ylim=(1.5, -0.7), yticks=[], xlabel=label)
         panel.label_ticks(axes.xaxis, 5)
@@ -176,5 +176,5 @@ def _densities(result: Result, every: Sequence[Posterior], arm: str, size: Size)
             for each in posteriors
         )
         key = f"posterior-{result.design.arms.index(arm)}-{size}"
-        description = f"Posterior densities for {quoted(arm)}. Credible intervals: {told}."
-        return panel.drawn(axes, key, description, (10, 10, AXIS, 4))
+        alt_text = f"Posterior densities for {quoted(arm)}. Credible intervals: {told}."
+        return panel.drawn(axes, key, alt_text, (10, 10, AXIS, 4))

@@ -1,6 +1,6 @@
 """The rest of the trial: conditional power, and the predictive probability of success."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from aptrial.design import Design
 from aptrial.endpoints import endpoint_of
@@ -28,12 +28,14 @@ def summary(monitoring: Monitoring) -> str:
             for each in forecasts
             if each.assumption == "posterior"
         ),
-        "These count the arms that have won already."
-        if any(x.superior for x in forecasts) and monitoring.direction
-        else "These are chances of crossing again."
-        if forecasts and monitoring.direction
-        else "",
+        _after_a_win(forecasts) if monitoring.direction else "",
     )
+
+
+def _after_a_win(forecasts: Sequence[Forecast]) -> str:
+    if any(each.superior for each in forecasts):
+        return "These count the arms that have won already."
+    return "These are chances of crossing again." if forecasts else ""
 
 
 def forecasts_table(design: Design, outlook: Outlook) -> TextTable:

@@ -90,14 +90,13 @@ def present_look(design: Design, monitoring: Monitoring) -> str:
     )
     left = f", and {alpha_text(monitoring.alpha_left)} is left" if monitoring.alpha_left else ""
     when = f", as of {moment(look.as_of)}," if look.as_of else ""
+    spent = alpha_text(monitoring.alpha_spent)
     return sentences(
         f"Look {look.number}{' (final)' * look.final}{when} "
         f"has {amount}: {percent(look.information)} of the planned information.",
-        f"Of an alpha of {numbers.stated(design.test.alpha)}, {alpha_text(monitoring.alpha_spent)} is "
-        f"spent{left}."
+        f"Of an alpha of {numbers.stated(design.test.alpha)}, {spent} is spent{left}."
         if monitoring.alpha_spent <= design.test.alpha
-        else f"Under today’s null the earlier boundaries spend {alpha_text(monitoring.alpha_spent)}, so "
-        "no alpha is left.",
+        else f"Under today’s null the earlier boundaries spend {spent}, so no alpha is left.",
     )
 
 

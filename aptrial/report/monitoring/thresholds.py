@@ -65,11 +65,8 @@ def arms_table(result: Result, monitoring: Monitoring) -> TextTable:
     when = f"at look {look.number}" if look.thresholds else "today, which is between looks"
     note = f"Each rule’s posterior probability {when}. An arm gets its p-value when it leaves."
     table = TextTable(columns, [rows], [note])
-    return (
-        table
-        if any(x.p_value for x in result.verdicts)
-        else table.without("Adjusted p", "Decision")
-    )
+    any_settled = any(verdict.p_value is not None for verdict in result.verdicts)
+    return table if any_settled else table.without("Adjusted p", "Decision")
 
 
 def looks_table(design: Design, monitoring: Monitoring) -> TextTable:
@@ -95,7 +92,7 @@ def looks_table(design: Design, monitoring: Monitoring) -> TextTable:
 
 def margins_table(design: Design, monitoring: Monitoring) -> TextTable | None:
     """The probability that each rule with a margin reads, at each look."""
-    spec = scheme_of(design).rules
+    spec, looks = scheme_of(design).rules, _thinned(monitoring)
     rules = [rule for rule in ("equivalence", "futility") if spec and rule in spec.thresholds]
     groups = [
         [
@@ -107,7 +104,6 @@ def margins_table(design: Design, monitoring: Monitoring) -> TextTable | None:
             for look in looks
         ]
         for rule in rules
-        for looks in [_thinned(monitoring)]
     ]
     columns = [*words("Rule", "Look"), *figures(*design.tested_arms)]
     return TextTable(columns, groups) if groups else None

@@ -52,19 +52,18 @@ def key_figures(result: Pooled) -> list[KeyFigure]:
     design, trial, show = result.design, result.trial, lookup.null_format(result)
     low, high = map(show, result.pooled_interval)
     share = percent(trial.patients / design.planned_size)
-    return [
+    counts = [
         KeyFigure("Enrolled", count(trial.patients), f"{share} of the planned size"),
         KeyFigure(
             "With follow-up" if trial.censored else "With an outcome",
             count(trial.patients - trial.pending),
             f"{count(trial.pending)} pending",
         ),
-        KeyFigure(
-            f"Pooled {endpoint_of(design).parameter_with_unit}",
-            show(result.pooled),
-            f"99.9% interval {low} to {high}",
-        ),
-    ][: 2 + design.report.pooled_outcome]
+    ]
+    if not design.report.pooled_outcome:
+        return counts
+    label = f"Pooled {endpoint_of(design).parameter_with_unit}"
+    return [*counts, KeyFigure(label, show(result.pooled), f"99.9% interval {low} to {high}")]
 
 
 def facts(result: Pooled) -> dict[str, str]:

@@ -245,12 +245,11 @@ def _by_boundaries(shared: Answer, result: Result, monitoring: Monitoring) -> An
         return shared
     shown = lookup.p_value_cell(result, monitoring.p_value, settling.replicates)
     sides = vocabulary.SIDES[design.test.sides]
-    error, in_short = (
-        logged.NORMAL
-        if spending.by_normal_theory(monitoring)
-        else _error(monitoring.mc_se or 0, settling.replicates, name)
-        for name in ("Monte Carlo", "MC")
-    )
+    if spending.by_normal_theory(monitoring):
+        error = in_short = logged.NORMAL
+    else:
+        error = _error(monitoring.mc_se or 0, settling.replicates)
+        in_short = _error(monitoring.mc_se or 0, settling.replicates, "MC")
     shared = replace(
         shared,
         p_value=f"{shown.text} ({sides}, allowing for repeated looks; {error}).",
@@ -312,18 +311,20 @@ def _table(result: Result, findings: list[Finding]) -> TextTable:
         *([] if nominal else words("Null hypothesis", "Across nulls")),
         *figures("Worst p"),
     ]
-    rows = [
-        row(
-            each.verdict.arm,
-            capital(milestones.fate(result, each.verdict.arm)) or numbers.MISSING,
-            lookup.p_cell(result, each.test),
-            each.p_value,
-            numbers.standard_error(each.test.deciding_mc_se),
-            *([] if nominal else [conclusion.decision_cell(result, each.verdict)]),
-            *_over_all_nulls(result, each)[nominal:],
+    rows = []
+    for each in findings:
+        holds, worst_p = _over_all_nulls(result, each)
+        rows.append(
+            row(
+                each.verdict.arm,
+                capital(milestones.fate(result, each.verdict.arm)) or numbers.MISSING,
+                lookup.p_cell(result, each.test),
+                each.p_value,
+                numbers.standard_error(each.test.deciding_mc_se),
+                *([] if nominal else [conclusion.decision_cell(result, each.verdict), holds]),
+                worst_p,
+            )
         )
-        for each in findings
-    ]
     notes = [
         "The worst p is the adjusted one, over nulls that also let other arms differ."
         if has_rules

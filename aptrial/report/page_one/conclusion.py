@@ -148,7 +148,7 @@ def _comparisons(result: Result, claims: Sequence[Verdict]) -> str:
 
 def _crossing(result: Result, verdict: Verdict) -> str:
     assert result.monitoring is not None
-    favoured = quoted(result.design.arms[verdict.direction == "better"])
+    favoured = quoted(result.design.arms[1 if verdict.direction == "better" else 0])
     favoured = (
         "higher doses"
         if lookup.is_dose_trend(result) and verdict.direction == "better"
@@ -216,9 +216,9 @@ def _short_of_threshold(result: Result) -> str:
         for x in result.verdicts
         if x.claims and x.direction == "better" and x.arm not in fated
     ]
-    return f"The protocol’s own threshold for superiority is not met by {listed(short)}." * bool(
-        short
-    )
+    if not short:
+        return ""
+    return f"The protocol’s own threshold for superiority is not met by {listed(short)}."
 
 
 def _at_interim(result: Result, level: str) -> str:
