@@ -1,4 +1,4 @@
-"""What people read: the terminal summary, the HTML report and its PDF.
+"""What people read: terminal summaries, and reports as HTML, PDF and Word.
 
 Nothing is imported here, so that a run pays only for the outputs it asks for.
 """

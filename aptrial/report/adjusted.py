@@ -1,4 +1,4 @@
-"""With several experimental arms, the adjusted form of a test is the one that decides."""
+"""A test's figures adjusted for several experimental arms, which are those that decide."""
 
 from typing import TypeVar
 

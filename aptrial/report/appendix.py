@@ -6,7 +6,7 @@ _FOLDED = re.compile(r"<details[^>]*>\s*<summary>.*?</summary>(.*)</details>", r
 
 
 def on_paper(html: str, *, appendix: bool) -> str:
-    """With the appendix unfolded, or without it and the links to it."""
+    """The page with its appendix unfolded, or else without it and the links to it."""
     if (folded := _FOLDED.search(html)) is None:
         return html
     kept = folded[1] if appendix else ""

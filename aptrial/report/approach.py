@@ -13,14 +13,15 @@ from aptrial.rules import rule_of
 
 @dataclass(frozen=True)
 class Route:
-    """How the tests get their null distribution: by replaying the rule, or from its log alone."""
+    """What a report says of the method of inference: replaying the rule, or its log alone."""
 
     report_name: str
     tests: tuple[str, ...]
     """The templates of the tests' sections."""
     methods: str
+    """The template of the section on methods."""
     technical: tuple[str, ...]
-    """Those that are always in the appendix."""
+    """The templates of the sections that are always in the appendix."""
     design_use: str
     """What was done to the trial under the design."""
     expected_patients: str

@@ -47,6 +47,7 @@ def render_document(template: str, *, marking: str | None = None, **context: Any
 
 
 def render_fragment(template: str, *, design: Design, **context: object) -> str:
+    """One template, with what every template may ask about the design added to its context."""
     of_design = {
         "design": design,
         "endpoint": endpoint_of(design),

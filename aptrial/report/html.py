@@ -68,7 +68,7 @@ def notebook_html(result: Result) -> str:
 
 
 def _is_ongoing(result: Result) -> bool:
-    """The trial has not ended."""
+    """Whether the trial has not ended, so that the report is for its committee."""
     if result.monitoring is not None:
         return not result.monitoring.ended
     return result.trial.running
@@ -92,7 +92,7 @@ def _shared(result: Result) -> dict[str, Any]:
 
 
 def _of_one_test(result: Result) -> dict[str, Any]:
-    """What differs between a primary analysis and the test of the rule's own outcome."""
+    """The context that differs between a primary analysis and the test of the rule's outcome."""
     return {
         "result": result,
         "design": result.design,
@@ -122,7 +122,7 @@ def _plan(result: Result) -> dict[str, object]:
 
 
 def _status(result: Result) -> str:
-    """For the foot of every page, which may be read without page one."""
+    """The cautions at the foot of every page, which may be read without page one."""
     parts = ["Exploratory analysis"] * result.exploratory
     parts += ["Design check failed"] * result.checks.failed
     return " · ".join(filter(None, [*parts, footer(result)]))
@@ -175,7 +175,10 @@ def _tests(result: Result) -> dict[str, object]:
 
 
 def _as_nominal(result: Result, table: TextTable) -> TextTable:
-    """Page one's adjusted p-value allows for the looks, and these must not pass for it."""
+    """The table with its adjusted p-values headed "nominal", if they ignore the looks.
+
+    Page one's adjusted p-value allows for the looks, and these must not pass for it.
+    """
     if not lookup.is_nominal(result):
         return table
     columns = [

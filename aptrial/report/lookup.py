@@ -55,7 +55,7 @@ def primary_plan(result: Result) -> PlannedAnalysis | None:
 
 
 def is_primary_analysis(result: Result) -> bool:
-    """It is a primary analysis, as `Result.of_the_verdict` gives one."""
+    """Whether this is the plan's primary analysis, as `Result.of_the_verdict` gives it."""
     return result.primary_analysis is not None and result.design is result.primary_analysis.design
 
 
@@ -69,7 +69,7 @@ def has_many_arms(result: Result | Pooled) -> bool:
 
 
 def without_sole_arm(design: Design, table: TextTable) -> TextTable:
-    """The column of arms is left out where there is only one."""
+    """The table without its column of arms, if only one arm is tested."""
     return table if vocabulary.has_many_arms(design) else table.without("Arm")
 
 
@@ -82,7 +82,7 @@ def leading_arms(result: Result) -> list[str]:
 
 
 def is_nominal(result: Result) -> bool:
-    """The rows of `tests` ignore repeated looks, so none may be shown as deciding anything.
+    """Whether the rows of `tests` ignore repeated looks, so that none may be shown as deciding.
 
     That holds after earlier looks even at the final one, where the boundaries decide. Under
     stopping thresholds, every row allows for the looks.
@@ -94,17 +94,17 @@ def is_nominal(result: Result) -> bool:
 
 
 def nominal_prefix(result: Result) -> str:
-    """To stand before "p-value", where the tests ignore repeated looks."""
+    """ "nominal ", to stand before "p-value", where the tests ignore repeated looks."""
     return "nominal " * is_nominal(result)
 
 
 def is_interim(result: Result) -> bool:
-    """The trial is monitored, and has not ended."""
+    """Whether the trial is monitored, and has not ended."""
     return result.monitoring is not None and not result.monitoring.ended
 
 
 def e_value_decides(result: Result) -> bool:
-    """For some arm, at least. It is valid under any stopping."""
+    """Whether some arm's primary test is an e-value, which is valid under any stopping."""
     return any(row.primary and row.name == E_VALUE for row in result.tests)
 
 
@@ -119,7 +119,7 @@ def marking(result: Result) -> str | None:
 
 
 def names_of_tests(result: Result) -> list[str]:
-    """The primary test first."""
+    """The names of the tests that were run, the primary one first."""
     return list(dict.fromkeys([result.design.test.primary, *(row.name for row in result.tests)]))
 
 
@@ -150,6 +150,7 @@ def rows_of(result: Result, name: str, arm: str) -> dict[str, TestRow]:
 
 
 def curve_of(result: Result, name: str, arm: str) -> list[SensitivityRow]:
+    """One test of one arm under each null tried, in order of the null."""
     rows = (row for row in result.sensitivity if (row.name, row.arm) == (name, arm))
     return sorted(rows, key=lambda row: row.null)
 
@@ -188,7 +189,7 @@ def p_cell(result: Result, row: Calibrated, *, strong: bool = False) -> Cell:
 def p_value_cell(
     result: Result, p_value: float, replicates: int, *, strong: bool = False, level: float = 0
 ) -> Cell:
-    """Marked if it is at the floor, and with the digits that tell it from `level`, or alpha."""
+    """A p-value, marked if at the floor, with the digits that tell it from `level` or alpha."""
     text = numbers.p_value(p_value, level or result.design.test.alpha)
     return Cell(text, mark=AT_FLOOR * _is_floor(result, p_value, replicates), strong=strong)
 
@@ -209,7 +210,7 @@ def statistic_cells(test: TestRow) -> tuple[Cell, Cell]:
 
 
 def has_critical_values(result: Result) -> bool:
-    """A test that ranks arms by when they left has none."""
+    """Whether any simulated test has one. A test that ranks arms by when they left has none."""
     return any(row.critical_value is not None for row in result.tests if row.replicates)
 
 

@@ -21,13 +21,13 @@ class Simulated(NamedTuple):
     purpose: str
     replicates: int
     quantity: str
-    """That to which `mc_se` belongs."""
+    """What `mc_se` is the error of."""
     scenario: str
     mc_se: float
 
 
 def table(result: Result) -> TextTable:
-    """Scenarios that differ only in their name and their error share a row."""
+    """The table of simulations. Scenarios that differ only in name and error share a row."""
     grouped: dict[tuple[str, int, str], list[Simulated]] = {}
     for each in simulated(result):
         grouped.setdefault((each.purpose, each.replicates, each.quantity), []).append(each)

@@ -61,7 +61,7 @@ class Numbering:
 
     @property
     def contents(self) -> list[Label]:
-        """Without the technical appendix, whose heading stands for it."""
+        """The entries of the contents. One heading stands for the whole technical appendix."""
         if self.earlier is None:
             return []
         labels = self.earlier.body or self.earlier.labels.values()

@@ -56,14 +56,14 @@ def _looks_crowded(html: str) -> bool:
 
 
 def printed(html: str, *, appendix: bool) -> str:
-    """The part of a page that goes on paper."""
+    """The part of a page that goes on paper: no panels for phones, and the appendix if wanted."""
     return re.sub(
         r'<div class="narrow">.*?</div>', "", on_paper(html, appendix=appendix), flags=re.S
     )
 
 
 def with_pictures(html: str) -> str:
-    """As pictures, the panels' many parts are spared the HTML parser and the style sheets."""
+    """The page with each panel as an image, which spares its parts the parser and the styles."""
     return re.sub(
         r'<svg viewBox="\S+ \S+ (\S+) \S+" role="img".*?</svg>', _picture, html, flags=re.S
     )

@@ -45,7 +45,7 @@ class Paginator:
 
 @contextmanager
 def paginator() -> Iterator[Paginator]:
-    """Enter it early: the process imports WeasyPrint while it waits for its page."""
+    """Start the second process. Enter early: it imports WeasyPrint while it waits for its page."""
     if (process := _start()) is None:
         yield Paginator(None)
     else:

@@ -36,7 +36,7 @@ def page(*blocks: Sequence[str]) -> str:
 
 
 def table(source: TextTable | None, heading: str = "") -> list[str]:
-    """Columns too wide for the terminal wrap; nothing is cut off."""
+    """A table's lines. Columns too wide for the terminal wrap, and nothing is cut off."""
     if source is None:
         return []
     marked = [

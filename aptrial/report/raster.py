@@ -27,7 +27,7 @@ class Rasteriser:
     characters: frozenset[str]
 
     def png(self, svg: str, inches: float) -> bytes:
-        """`svg` is as it stands in a page, with no namespace. `inches` is the picture's width."""
+        """The SVG as a PNG, `inches` wide. `svg` is as it stands in a page, with no namespace."""
         # Looking through the machine's fonts is slow.
         has_all = set(svg) <= self.characters
 
@@ -51,7 +51,7 @@ class Rasteriser:
 
 @contextmanager
 def rasteriser(where: str) -> Iterator[Rasteriser]:
-    """The renderer reads fonts only from files, and not in the web's format."""
+    """A `Rasteriser` with temporary font files: the renderer cannot read the web's format."""
     with TemporaryDirectory() as folder, TTFont(font_file("report-sans-regular.woff")) as font:
         whole, without_box = Path(folder, "whole.ttf"), Path(folder, "without-box.ttf")
         font.flavor = None

@@ -82,5 +82,5 @@ def figures(*headings: str) -> list[TextColumn]:
 
 
 def unbroken(text: str) -> str:
-    """Kept on one line."""
+    """The text with no-break spaces, so that it stays on one line."""
     return text.replace(" ", "\u00a0")

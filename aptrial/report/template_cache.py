@@ -13,7 +13,7 @@ from aptrial.version import __version__
 
 
 class TemplateCache(jinja2.FileSystemBytecodeCache):
-    """For the environment that is set up in the file `module`. It need not be writable."""
+    """A cache for the environment that is set up in the file `module`. It need not be writable."""
 
     def __init__(self, module: str) -> None:
         # Jinja notices a change in a template, but not in what it is compiled with.

@@ -135,12 +135,12 @@ def has_many_arms(design: Design) -> bool:
 
 
 def adjusted_prefix(design: Design) -> str:
-    """To stand before "p-value" or "test", where there is an adjustment for several arms."""
+    """ "adjusted ", to stand before "p-value" or "test", where there are several arms."""
     return "adjusted " * has_many_arms(design)
 
 
 def for_arm(design: Design, arm: str, lead: str = " for ") -> str:
-    """To say which arm is meant. Empty where there is only one."""
+    """Such as ' for “low dose”', to say which arm is meant. Empty where there is only one."""
     return (lead + quoted(arm)) * has_many_arms(design)
 
 
@@ -188,10 +188,10 @@ def beats(design: Design, control: str = "") -> str:
 
 
 def in_each_stratum(design: Design) -> str:
-    """To follow the rule's name."""
+    """The words that follow the rule's name, if it was run in each stratum."""
     return ", run separately in each stratum" * rule_of(design).runs_by_stratum
 
 
 def time_unit(design: Design) -> str:
-    """In the plural."""
+    """The unit of time, in the plural."""
     return design.conduct.time_unit or "time units"

@@ -24,7 +24,7 @@ _MOST_POINTS_MARKED = 40
 
 
 def trajectory_figure(result: Result) -> Figure:
-    """Block by block where the rule is replayed, and otherwise as logged."""
+    """The allocation probabilities: by block where the rule is replayed, or else as logged."""
     if route_of(result.design).has_blocks:
         return _by_arm(result, _draw, "Probability of allocation to", _legend(result))
     return _by_arm(result, _draw_logged, "Logged probability of", [])

@@ -41,7 +41,7 @@ def recruitment_figure(result: Result) -> Figure | None:
 
 
 def outcomes_figure(result: Result) -> Figure | None:
-    """Many arms get a panel each, with control behind."""
+    """Each arm's outcomes by period. Many arms get a panel each, with control behind."""
     if all(each.estimate is None for each in result.periods):
         return None
     arms = result.design.arms
@@ -73,7 +73,7 @@ def looks_at(result: Result) -> list[int]:
 
 
 def mark_looks(axes: Axes, places: Sequence[float]) -> None:
-    """Many looks are ticks along the top, where lines would bury the data."""
+    """Draw a numbered line at each look. Many are ticks, as lines would bury the data."""
     few = len(places) <= _MOST_LOOKS_NUMBERED
     for place in dict.fromkeys(places):
         axes.axvline(place, 0 if few else 0.95, 1, zorder=1.8, **LOOK.line)

@@ -13,7 +13,7 @@ from aptrial.words import numbers
 
 
 def enrolment_figure(result: Pooled) -> Figure | None:
-    """For the open report. None where the table has no times."""
+    """The open report's figure of enrolment. None where the table has no times."""
     if len(result.recruitment) < 2:
         return None
     drawing = panel.wide_and_narrow("Patients enrolled", lambda size: _draw(result, size))

@@ -23,7 +23,7 @@ _AXIS, _ROW = 30, 10.5
 
 
 def survival_figure(result: Result, *, fitted: bool) -> Figure | None:
-    """With the exponential curves that the tests assume, if `fitted`."""
+    """Kaplan-Meier curves and, if `fitted`, the exponential curves that the tests assume."""
     if not any(curve.times for curve in result.survival):
         return None
     legend = arms_legend(result)

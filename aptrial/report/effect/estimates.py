@@ -20,7 +20,7 @@ _WHY: dict[WhyRegression, str] = {
 
 
 def key_figure(result: Result) -> KeyFigure | None:
-    """For page one, where there is one experimental arm."""
+    """The effect in large type for page one. None with several experimental arms."""
     if len(result.effects) != 1 or (shown := result.effects[0].quoted_interval) is None:
         return None
     (effect,) = result.effects
@@ -55,7 +55,7 @@ def caution(result: Result) -> str:
 
 
 def in_a_line(result: Result) -> str:
-    """Empty with several experimental arms, whose effects are in a table."""
+    """The effect and its interval in words. Empty with several arms, which have a table."""
     if len(result.effects) != 1 or lookup.has_many_arms(result):
         return ""
     (effect,) = result.effects
@@ -91,7 +91,7 @@ def _name(result: Result, effect: Effect) -> str:
 
 
 def _adjusted_for_bias(result: Result, effect: Effect) -> str:
-    """Empty unless the trial's size was fixed, as the adjustment takes it to be."""
+    """The bias-corrected estimate. Empty unless the size was fixed, as the correction assumes."""
     found = None if effect.leading_regression else effect.calibrated
     fixed_size = not (lookup.is_nominal(result) or "planned_size" in result.assumed)
     if found is None or found.adjusted is None or not fixed_size:
@@ -104,7 +104,7 @@ def _is_weighted(effect: Effect) -> bool:
 
 
 def label(effect: Effect) -> str:
-    """Of the estimate on page one."""
+    """The name of the measure that page one quotes."""
     contrast = contrast_of(effect)
     return contrast.regression_label if _is_weighted(effect) else contrast.model_label
 
@@ -173,7 +173,7 @@ def heading(result: Result) -> str:
 
 
 def shared_label(result: Result) -> str:
-    """Of all arms' estimates. Where they are of two kinds, it is the name that covers both."""
+    """The name of all arms' measure. Where they are of two kinds, one that covers both."""
     first, *others = dict.fromkeys(map(label, result.effects))
     return contrast_of(result.effects[0]).label if others else first
 
@@ -215,7 +215,7 @@ def _is_naive(effect: Effect) -> bool:
 
 
 def is_nominal(result: Result, effect: Effect) -> bool:
-    """The trial may have stopped on its results, and the quoted interval does not allow for it."""
+    """Whether the quoted interval ignores that the trial may have stopped on its results."""
     by_rules = scheme_of(result.design).tests_allow_for and effect.leading_regression
     sequential = by_rules or lookup.is_nominal(result) or lookup.e_value_decides(result)
     settled = any(x.arm == effect.arm and x.p_value is not None for x in result.verdicts)
@@ -251,6 +251,7 @@ def _caveat(result: Result) -> str:
 
 
 def finding(result: Result) -> str:
+    """The paragraph that says what the effect measures, and what its estimates allow for."""
     if not result.effects:
         return ""
     first, many_arms = result.effects[0], lookup.has_many_arms(result)
@@ -338,7 +339,7 @@ def ratio_text(value: float) -> str:
 
 
 def format_of(effect: Effect) -> numbers.Format:
-    """Under which nothing but no effect looks like no effect."""
+    """The format of an effect's values, under which only no effect looks like no effect."""
     if contrast_of(effect).is_ratio:
         return ratio_text
     ends = effect.naive_interval or effect.quoted_interval

@@ -34,7 +34,7 @@ _STANCES = {
     "flat": Mark(panel.INK, 0.6),
 }
 _MOST_STRATA = 8
-"""That fit on page one."""
+"""More would not fit on page one."""
 
 
 def forest_figure(result: Result) -> Figure | None:
@@ -47,7 +47,7 @@ def forest_figure(result: Result) -> Figure | None:
 
 
 def comparison_figure(result: Result) -> Figure | None:
-    """Of two arms: the outcome on each, and the effect."""
+    """Page one's figure for two arms: the outcome on each, and the effect."""
     if not any(each.quoted_interval for each in result.effects):
         return None
     (effect,) = result.effects

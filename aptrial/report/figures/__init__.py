@@ -1,1 +1,1 @@
-"""Figures as inline SVG, one module each, in the style of `panel`."""
+"""What figures share: their style, SVG and catalogue. Each topic's package draws its own."""

@@ -25,6 +25,7 @@ _MARGIN, _TITLE, _LINE = 12, 14, 12.5
 def canvases(
     builders: Mapping[str, Callable[[Source], Figure | None]], source: Source
 ) -> dict[str, Canvas]:
+    """Each builder's figure as a Matplotlib figure, by name. Those that do not apply are absent."""
     found = {}
     for name, build in builders.items():
         with panel.house_style():

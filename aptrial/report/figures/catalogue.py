@@ -67,7 +67,7 @@ OF_OPEN_REPORT: dict[str, Callable[[Pooled], Figure | None]] = {
 def of_simulation(
     result: SimulationResult,
 ) -> dict[str, Callable[[SimulationResult], Figure | None]]:
-    """There is a figure against the sample size for each truth that was tried at several."""
+    """A simulation's builders, with a figure against the size for each truth tried at several."""
 
     def by_size(index: int) -> Callable[[SimulationResult], Figure]:
         return lambda source: power.size_figures(source)[index][-1]

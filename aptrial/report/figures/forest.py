@@ -24,6 +24,8 @@ AXIS, _ROW, STACKED_ROW = 28, 24, 44
 
 @dataclass(frozen=True)
 class EffectScale:
+    """The axis of a forest plot, and the headings of its columns."""
+
     label: str
     is_ratio: bool
     benefit: str
@@ -38,6 +40,8 @@ class EffectScale:
 
 @dataclass(frozen=True)
 class ForestRow:
+    """One row of a forest plot. `text` is the estimate and interval as they are printed."""
+
     label: str
     estimate: float | None
     interval: Interval | None
@@ -49,7 +53,7 @@ class ForestRow:
 def forest(
     scale: EffectScale, lines: Sequence[ForestRow], size: Size, key: str, rows: int
 ) -> Markup:
-    """A wide one has its text in columns, and a narrow one above each line."""
+    """A forest plot with room for `rows`. Its text is in columns if wide, or above each line."""
     wide = size == "full"
     pitch = (_ROW if rows < 4 else 14) if wide else STACKED_ROW
     margins = (98, 212, AXIS, 13) if wide else (8, 8, AXIS, 2)
@@ -101,7 +105,7 @@ def write(
     align: str = "left",
     colour: str = panel.INK,
 ) -> None:
-    """`at` is a share of the axes' width, and a row."""
+    """Write text beside a row. `at` is a share of the axes' width, and the row."""
     axes.annotate(
         text,
         at,
@@ -118,7 +122,7 @@ def write(
 def effect_axis(
     axes: Axes, scale: EffectScale, values: Sequence[float | None], ticks: int
 ) -> tuple[float, float]:
-    """It always holds no effect, and says which way is better. Returns its limits."""
+    """Set an axis that includes no effect and says which way is better, and give its limits."""
     known = [x for x in values if x is not None]
     if scale.is_ratio:
         logs = [math.log(min(max(x, 1 / _WIDEST_RATIO), _WIDEST_RATIO)) for x in known if x]

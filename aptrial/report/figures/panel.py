@@ -110,14 +110,14 @@ _ARM_DASHES = ((5, 2), (), (1.3, 1.6), (6, 1.6, 1.3, 1.6))
 
 
 def arm_mark(index: int) -> Mark:
-    """Control is 0. Lines without their points still differ, in dash or in weight."""
+    """The line of an arm, where control is 0. Lines differ in dash or in weight, too."""
     colour = series_mark(index - 1).colour if index else MUTED
     weight = (1.3, 0.7, 2.1)[index // len(_ARM_DASHES) % 3]
     return Mark(colour, weight, _ARM_DASHES[index % len(_ARM_DASHES)])
 
 
 def arm_labels(arms: Sequence[str], room: int) -> dict[str, str]:
-    """For use inside a drawing. Names that would be cut to the same text keep their ends."""
+    """Each arm's name, cut to `room`. Names that would be cut to the same text keep their ends."""
     names = [printable(arm) for arm in arms]
     labels = [shortened(name, room) for name in names]
     if len(set(labels)) < len(labels):
@@ -132,7 +132,7 @@ def arm_labels(arms: Sequence[str], room: int) -> dict[str, str]:
 
 
 def series_mark(index: int) -> Mark:
-    """No two of the first 30 have both colour and shape in common."""
+    """The line and points of a series. No two of the first 30 share both colour and shape."""
     colour = _SERIES_COLOURS[index % len(_SERIES_COLOURS)]
     return Mark(colour, 1.2, marker=_SERIES_MARKERS[index % len(_SERIES_MARKERS)])
 
@@ -171,17 +171,18 @@ class Figure:
 
 
 def size_for(panels: int) -> Size:
-    """Three abreast, unless two abreast fill the rows better."""
+    """The size for this many panels: three abreast, unless two fill the rows better."""
     return "half" if panels in (1, 2, 4) else "third"
 
 
 def wide_and_narrow(title: str, draw: Callable[[Size], Markup]) -> Panel:
+    """A panel that is drawn twice: at full width, and narrower for phones."""
     return Panel(title, draw("full"), narrow_svg=draw("half"))
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Whatever the user's Matplotlib settings."""
+    """Draw in the report's style, whatever the user's Matplotlib settings."""
     defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
     with mpl.rc_context(defaults | _STYLE), warnings.catch_warnings():
         # Matplotlib only measures the text. It is drawn in the reader's fonts.
@@ -229,7 +230,7 @@ def finish(
 
 
 def drawn(axes: Axes, key: str, description: str, margins: Sequence[float]) -> Markup:
-    """With margins in points: left, right, bottom and top."""
+    """The panel's SVG, with margins in points: left, right, bottom and top."""
     (width, height), (left, right, bottom, top) = points_of(axes), margins
     axes.set_position(
         (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)

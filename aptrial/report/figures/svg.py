@@ -15,7 +15,7 @@ _ROOT = Markup(
 
 
 def inline_svg(figure: Figure, key: str, description: str) -> Markup:
-    """The same figure always gives the same text. Its ids begin with `key`."""
+    """The figure as SVG whose ids begin with `key`. The same figure always gives the same text."""
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", transparent=True, metadata={"Date": None})
     source = buffer.getvalue()

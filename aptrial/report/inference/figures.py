@@ -21,7 +21,7 @@ _OUTLINES = (Mark(panel.MUTED, 0.45), Mark(panel.MUTED, 0.7, (0.8, 1.2)))
 
 
 def distributions_figure(result: Result) -> Figure | None:
-    """Bars for the primary calibration, and outlines for the others."""
+    """The null distributions: bars for the primary calibration, and outlines for the others."""
     calibrations = sorted(
         dict.fromkeys(each.calibration for each in result.distributions),
         key=lambda name: name != result.design.test.calibration,

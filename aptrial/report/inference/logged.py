@@ -54,7 +54,7 @@ def hypothesis(result: Result) -> str:
 
 
 def statistic(result: Result, test: TestRow) -> str:
-    """Of a trial with two arms."""
+    """A sentence on the statistic and the effective sample size of a trial with two arms."""
     found = _comparisons(result)[test.arm]
     if test.name == E_VALUE:
         against = f"The e-value is {_statistic(test)}, against {test.critical_value:.3g}."
@@ -69,13 +69,14 @@ def statistic(result: Result, test: TestRow) -> str:
 
 
 def basis(test: TestRow) -> str:
+    """Where a p-value comes from, or how precise it is, to stand beside it."""
     if test.replicates:
         return f"Monte Carlo error {numbers.standard_error(test.mc_se)}"
     return "1 over the e-value" if test.name == E_VALUE else NORMAL
 
 
 def verdict_table(result: Result) -> TextTable:
-    """For page one."""
+    """Page one's table of the leading arms: each one's test, p-values and decision."""
     shown, found, rows = lookup.leading_arms(result), _comparisons(result), []
     for verdict in (each for each in result.verdicts if each.arm in shown):
         test = lookup.primary_row(result, verdict.arm)

@@ -13,7 +13,11 @@ from aptrial.result.monitoring import Look, Stop
 
 
 def effect_at_boundary(design: Design, stop: Stop, seen: Look, row: int, tail: str) -> float | None:
-    """On the working scale. `seen` is that look, or for a projection the present one."""
+    """The effect, on the working scale, at which an arm would reach the boundary of `stop`.
+
+    `seen` is that look, or for a projection the present one. `row` is the arm's place among the
+    tested arms, and `tail` is "upper" or "lower".
+    """
     boundary, standing = getattr(stop, tail), seen.standings[row]
     if not (boundary and boundary.nominal_level and standing.effect_se and stop.information):
         return None
@@ -30,7 +34,7 @@ def effect_at_boundary(design: Design, stop: Stop, seen: Look, row: int, tail: s
 
 
 def key_figure(result: Result) -> KeyFigure | None:
-    """Of a trial with two arms, at the present look."""
+    """The effect at the present look's boundary, for page one of a trial with two arms."""
     assert result.monitoring is not None
     look, effect = result.monitoring.looks[-1], next(iter(result.effects), None)
     needed = effect_at_boundary(result.design, look, look, 0, "upper")

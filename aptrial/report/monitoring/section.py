@@ -57,7 +57,7 @@ def monitoring_section(design: Design, monitoring: Monitoring) -> MonitoringSect
 
 
 def looks_table(design: Design, monitoring: Monitoring, *, brief: bool = False) -> TextTable:
-    """`brief` leaves out what would not fit a terminal."""
+    """The looks, whichever the scheme. `brief` leaves out what would not fit a terminal."""
     if scheme_of(design).has_boundaries:
         return spending.looks_table(monitoring, brief=brief)
     return thresholds.looks_table(design, monitoring)

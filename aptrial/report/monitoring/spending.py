@@ -14,7 +14,7 @@ from aptrial.words.text import listed, moment, sentences
 
 
 def by_normal_theory(monitoring: Monitoring) -> bool:
-    """The score test's boundaries need no replay of the rule."""
+    """Whether the boundaries come from the normal approximation, with no replay of the rule."""
     return monitoring.name in (SCORE, INTERVAL)
 
 
@@ -46,7 +46,7 @@ def statistic_cells(stop: Stop) -> tuple[Cell, Cell]:
 
 
 def comparison(settling: Look, present: Look) -> str:
-    """Of the look that the conclusion rests on."""
+    """The statistic against its boundary in words, at the look that settles the test."""
     statistic, boundary = map(lookup.in_a_sentence, statistic_cells(settling))
     subject = (
         "The statistic is now"
@@ -101,7 +101,7 @@ def present_look(design: Design, monitoring: Monitoring) -> str:
 
 
 def looks_table(monitoring: Monitoring, *, brief: bool = False) -> TextTable:
-    """`brief` leaves out the dates and counts, to fit a terminal."""
+    """The looks taken and projected. `brief` leaves out dates and counts, to fit a terminal."""
     present = monitoring.looks[-1]
     coming = monitoring.outlook.looks if monitoring.outlook else ()
     dated = not brief and any(look.as_of for look in monitoring.looks)

@@ -18,7 +18,7 @@ POOLED_ONLY = "Pooled information only: the arms were not read."
 
 
 def as_shown(result: Pooled) -> Pooled:
-    """Without the critical values, if they would give away a pooled outcome that is left out."""
+    """The result, without critical values if they would give away a pooled outcome left out."""
     if result.design.report.pooled_outcome:
         return result
     return result.model_copy(update={"critical_values": (), "sensitivity": ()})
@@ -35,7 +35,7 @@ def decides(result: Pooled) -> bool:
 
 
 def headline(result: Pooled) -> str:
-    """A critical value leads only where it is the one that will decide."""
+    """The critical value, where it is the one that will decide, and otherwise the enrolment."""
     design, trial, value = result.design, result.trial, primary(result)
     if not (value and decides(result)):
         return (
@@ -81,7 +81,7 @@ def facts(result: Pooled) -> dict[str, str]:
 
 
 def primary(result: Pooled) -> CriticalValue | None:
-    """None where the design has no critical values that pooled data can give."""
+    """The primary test's critical value. None where pooled data cannot give one."""
     return next((value for value in result.critical_values if value.primary), None)
 
 

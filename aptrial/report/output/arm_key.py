@@ -18,13 +18,16 @@ _CONVERTED = re.compile(
 
 
 def key_path(report_folder: Path) -> Path:
-    """Beside the report's folder, so that sending the report does not send the key."""
+    """Where the key goes: beside the report's folder, so that it is not sent with the report."""
     folder = report_folder.resolve()
     return folder.parent / f"{folder.name}-key" / KEY_FILE
 
 
 def key_file(key: Mapping[str, str]) -> bytes:
-    """An apostrophe keeps a name as text. Without a byte-order mark, Excel would misread UTF-8."""
+    """The key as CSV.
+
+    An apostrophe keeps a name as text. Without a byte-order mark, Excel would misread UTF-8.
+    """
     text = io.StringIO()
     rows = ((code, "'" * bool(_CONVERTED.fullmatch(arm)) + arm) for code, arm in key.items())
     csv.writer(text).writerows([("code", "arm"), *rows])

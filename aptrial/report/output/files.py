@@ -179,7 +179,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def signals_deferred() -> Iterator[None]:
-    """Those that would end the program. Only the main thread can handle them."""
+    """Hold back signals that would end the program. Only the main thread can do so."""
     numbers = [
         number
         for number in signal.Signals

@@ -11,7 +11,7 @@ FILE_OF_FORMAT = {
     "json": "result.json",
 }
 QUICK_FORMATS = ("html", "json")
-"""Those that are written first."""
+"""The formats that are written first."""
 
 
 def parse_formats(formats: str | Iterable[str]) -> list[str]:

@@ -92,6 +92,7 @@ def answer(result: Result) -> Answer:
 
 
 def _at_face_value(result: Result) -> Answer:
+    """The answer before a failed design check, the effect or the analysis plan alters it."""
     design, monitoring, scheme = result.design, result.monitoring, scheme_of(result.design)
     from_log = lookup.primary_row(result, result.verdicts[0].arm).calibration == LOGGED
     from_log |= lookup.is_primary_analysis(result)

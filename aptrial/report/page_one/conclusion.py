@@ -49,7 +49,7 @@ def verdict_cells(result: Result, verdict: Verdict, *, strong: bool) -> tuple[Ce
 
 
 def headline(result: Result) -> str:
-    """A claim carries its doubts with it: this is the one sentence that everybody reads."""
+    """The conclusion in a sentence. A claim carries its doubts, since many read no further."""
     if result.checks.failed and result.checks.log:
         return "The log does not fit the assignments, so the test cannot be relied on."
     if result.checks.failed:

@@ -15,13 +15,14 @@ _SETTING = re.compile(rf"--[a-z]|\b(?:{'|'.join(TABLES)})\.[a-z]|planned_size|\[
 
 
 def notices(result: Result) -> list[Notice]:
+    """The warnings that a report shows, the gravest first."""
     retired = retired_warnings(result)
     shown = (x for x in result.warnings if x not in retired and _severity(x) != Severity.STATUS)
     return sorted(shown, key=_severity)
 
 
 def in_brief(shown: Sequence[Notice]) -> list[str]:
-    """For a reader who will not run the analysis: the sentences before the first setting."""
+    """Each warning up to its first mention of a setting, for those who will not run aptrial."""
     opening = (takewhile(_is_plain, _SENTENCE_END.split(each.message)) for each in shown)
     return [text for each in opening if (text := " ".join(each))]
 

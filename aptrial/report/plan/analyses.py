@@ -57,7 +57,7 @@ def with_interval(effect: PlannedEffect | None) -> str:
 
 
 def observed(plan: PlannedAnalysis, group: GroupOutcomes) -> str:
-    """Such as "15 of 80 (19%)"."""
+    """A group's outcomes in words, such as "15 of 80 (19%)"."""
     known = group.patients - group.pending
     if not known or group.estimate is None:
         return "No outcomes"
@@ -73,6 +73,7 @@ def observed(plan: PlannedAnalysis, group: GroupOutcomes) -> str:
 
 
 def overall_rows(result: Result, plan: PlannedAnalysis) -> list[AnalysisRow]:
+    """An analysis's comparisons in its whole population, without those of subgroups."""
     return [x for x in result.analyses if x.name == plan.name and x.subgroup is None]
 
 
@@ -104,7 +105,7 @@ def _finding(result: Result, each: AnalysisRow) -> Cell:
 
 
 def results_table(result: Result) -> TextTable | None:
-    """Of every analysis but those of safety, in its whole population."""
+    """The results of every analysis but those of safety, in its whole population."""
     alpha, groups = result.design.test.alpha, []
     for plan in (each for each in result.plan if each.role != "safety"):
         groups.append(

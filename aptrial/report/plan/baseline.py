@@ -1,4 +1,4 @@
-"""The tables of baseline characteristics."""
+"""The table of baseline characteristics."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ _CLEAR_DRIFT = 0.01
 
 
 def baseline_table(rows: Sequence[BaselineRow]) -> TextTable | None:
-    """By arm, or in all where no arm was read or there are many; and by period."""
+    """The characteristics by arm and by period. With no arms, or many, all are taken together."""
     if not rows:
         return None
     arms = list(dict.fromkeys(each.arm for each in rows if each.arm))

@@ -45,7 +45,7 @@ def exact_figure(result: Result) -> Figure | None:
 
 
 def drift_figure(result: Result) -> Figure | None:
-    """With several experimental arms, of the one whose p-value is the smallest."""
+    """The pooled test under drift. With several arms, that of the one with the smallest p-value."""
     trends, name = result.stress_tests.time_trends, result.design.test.primary
     if trends.scale is None:
         return None

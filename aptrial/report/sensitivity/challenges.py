@@ -1,4 +1,4 @@
-"""Each challenge: whether the conclusion holds, cannot be confirmed, or is undermined."""
+"""Each sensitivity analysis: whether the conclusion holds, is unconfirmed or is undermined."""
 
 from collections import defaultdict
 
@@ -116,7 +116,7 @@ def _by_arm(result: Result) -> TextTable:
 
 
 def p_values(result: Result) -> TextTable | None:
-    """With several experimental arms, the evidence for which page one has no room."""
+    """Each arm's p-value under each challenge. None with one experimental arm."""
     if not lookup.has_many_arms(result) or not result.challenges:
         return None
     alpha = result.design.test.alpha
@@ -137,7 +137,7 @@ def p_values(result: Result) -> TextTable | None:
 
 
 def _applicable(result: Result) -> dict[str, list[Challenge]]:
-    """By name, with an entry for each arm; without those that apply to none."""
+    """The challenges that apply to some arm, by name, with an entry for each arm."""
     grouped: dict[str, list[Challenge]] = {}
     for each in result.challenges:
         grouped.setdefault(each.name, []).append(each)

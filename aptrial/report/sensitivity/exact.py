@@ -10,7 +10,7 @@ from aptrial.words.text import capital, sentences
 
 
 def featured_curve(result: Result) -> ExactCurve | None:
-    """That of the primary test, unless its statistic depends on the whole trajectory."""
+    """The exact curve to show: the primary test's, or another if that has no exact form."""
     curves, primary = result.exact.curves, result.design.test.primary
     return max(curves, key=lambda curve: curve.name == primary, default=None)
 

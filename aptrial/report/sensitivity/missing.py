@@ -36,6 +36,7 @@ def finding(result: Result) -> str:
 
 
 def tables(result: Result) -> dict[str, TextTable]:
+    """Each arm's table of p-values, by what is supposed of the missing outcomes."""
     return {point.arm: _table(result, point) for point in result.stress_tests.missing_outcomes.arms}
 
 

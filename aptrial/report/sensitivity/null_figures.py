@@ -25,7 +25,7 @@ _EVERY_ARM = Mark(panel.MUTED, 1.2, marker="o", hollow=True)
 
 
 def sensitivity_figure(result: Result) -> Figure | None:
-    """One curve for each experimental arm. They share one critical value, and so one error."""
+    """The primary test under each null. The arms share one critical value, and so one error."""
     arms, many = [verdict.arm for verdict in result.verdicts], lookup.has_many_arms(result)
     test = lookup.primary_row(result, arms[0])
     curves = [[*map(adjusted, lookup.curve_of(result, test.name, arm))] for arm in arms]
@@ -54,7 +54,7 @@ def sensitivity_figure(result: Result) -> Figure | None:
 
 
 def calibration_figure(result: Pooled) -> Figure | None:
-    """For the open report, which has no p-value."""
+    """The critical value and its error under each null, for the open report."""
     if (primary := critical_values.primary(result)) is None:
         return None
     curve = critical_values.curve_of(result, primary)

@@ -67,7 +67,7 @@ def extent(result: SimulationResult) -> str:
 
 
 def main_scenario(result: SimulationResult) -> Scenario:
-    """The first truth with an effect, at the planned size or else the largest."""
+    """The scenario of page one: the first with an effect, at the planned size or the largest."""
     planned = result.design.planned_size
     return max(
         result.scenarios, key=lambda s: (bool(s.primary.effective), s.size == planned, s.size)
@@ -79,7 +79,7 @@ def truth_text(truth: tuple[float, ...]) -> str:
 
 
 def best_arms(result: SimulationResult, scenario: Scenario) -> list[str]:
-    """Control may be among them. None is best if all are alike."""
+    """The arms with the best true value. Control may be one, and none is if all are alike."""
     pick = max if endpoint_of(result.design).better_parameter == "higher" else min
     pairs = zip(result.design.arms, scenario.truth, strict=True)
     best = [arm for arm, value in pairs if value == pick(scenario.truth)]
@@ -99,7 +99,7 @@ def main_rate(performance: Performance) -> Rate:
 
 
 def power_and_error(rates: Primary | None) -> tuple[Rate | None, Rate | None]:
-    """For the arm with the largest effect, and for any arm that has none."""
+    """The power for the arm with the largest effect, and the error over arms that have none."""
     if rates is None:
         return None, None
     return rates.power[rates.effective[0]] if rates.effective else None, rates.family_error
@@ -116,7 +116,7 @@ def chance_of_stopping_early(enrolment: Enrolment, planned: int) -> float:
 
 
 def threshold_text(threshold: Threshold) -> str:
-    """To follow the word superiority."""
+    """The thresholds that were found, as in a design file, to follow "superiority = "."""
     superiority, inferiority = (
         f"[{', '.join(map(repr, found))}]" if isinstance(found, tuple) else repr(found)
         for found in (threshold.superiority, threshold.inferiority)

@@ -52,7 +52,7 @@ def claims_table(result: SimulationResult) -> TextTable | None:
 
 
 def fates_table(result: SimulationResult) -> TextTable | None:
-    """The fates that the rules can give, and any other that an arm met."""
+    """Each arm's chance of each fate: those that the rules can give, and any other that it met."""
     if not answer.stops_by(result):
         return None
     spec = scheme_of(result.design).rules

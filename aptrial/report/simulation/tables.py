@@ -114,10 +114,12 @@ def sample_size_table(result: SimulationResult) -> TextTable | None:
 
 
 def is_sweep(result: SimulationResult) -> bool:
+    """Whether more than one sample size was simulated."""
     return len({scenario.size for scenario in result.scenarios}) > 1
 
 
 def by_truth(result: SimulationResult, *, split: bool = True) -> list[list[Scenario]]:
+    """The scenarios in a group for each truth, or in that order in one group."""
     truths = dict.fromkeys(scenario.truth for scenario in result.scenarios)
     groups = [[s for s in result.scenarios if s.truth == truth] for truth in truths]
     return groups if split else [[scenario for group in groups for scenario in group]]

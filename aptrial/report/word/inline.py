@@ -40,7 +40,7 @@ def text(paragraph: Paragraph, content: str | None, font: Font) -> None:
 
 
 def field(paragraph: Paragraph, instruction: str, shown: str, font: Font) -> None:
-    """Word works it out again when the text is moved, or pasted into a study report."""
+    """Add a field, which Word works out again when the text is moved or pasted elsewhere."""
     code = element("instrText")
     code.text = instruction
     begin, separate, end = (element("fldChar", fldCharType=x) for x in ("begin", "separate", "end"))
@@ -57,7 +57,7 @@ def page_of(paragraph: Paragraph, link: HtmlElement) -> None:
 
 
 def bookmark(paragraph: Paragraph, anchor: HtmlElement) -> None:
-    """Around all that the paragraph holds so far."""
+    """Put a bookmark, named after `anchor`, around all that the paragraph holds so far."""
     number = str(int(anchor.xpath("count(preceding::* | ancestor::*)")))
     name = _bookmark_name(anchor.get("id"))
     paragraph.runs[0].element.addprevious(element("bookmarkStart", id=number, name=name))

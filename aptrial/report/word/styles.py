@@ -95,7 +95,7 @@ def blank_document() -> Document:
 
 
 def element(name: str, /, **attributes: str) -> Any:
-    """For what the library has no method for."""
+    """A bare element of Word's XML, for what the library has no method for."""
     return OxmlElement(f"w:{name}", {qn(f"w:{key}"): value for key, value in attributes.items()})
 
 

@@ -20,7 +20,7 @@ _LINE, _PADDING, _LONGEST_WORD = 92, 3, 24
 
 
 def styled(paragraph: Paragraph, style: str, *, keep: bool = False) -> Paragraph:
-    """`keep` keeps it on the page of what follows."""
+    """The paragraph in a named style. `keep` keeps it on the page of what follows."""
     # By its id: the library's search by name takes most of a report's time.
     paragraph._p.style = style.replace(" ", "")
     paragraph.paragraph_format.keep_with_next = keep or None
