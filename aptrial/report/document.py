@@ -29,8 +29,10 @@ def render_document(template: str, *, marking: str | None = None, **context: Any
             "marking": marking,
             "numbering": numbering,
             "ref": numbering.ref,
+            "has": numbering.has,
+            "bibliography": bibliography,
+            "cite": bibliography.cite,
         }
-        whole |= {"has": numbering.has, "bibliography": bibliography, "cite": bibliography.cite}
 
         def part(name: str, own: dict[str, Any]) -> Markup:
             """Another template, with some of the context replaced."""
@@ -45,6 +47,7 @@ def render_document(template: str, *, marking: str | None = None, **context: Any
 
 
 def render_fragment(template: str, *, design: Design, **context: object) -> str:
+    """One template, with what every template may ask about the design added to its context."""
     of_design = {
         "design": design,
         "endpoint": endpoint_of(design),
@@ -52,7 +55,7 @@ def render_fragment(template: str, *, design: Design, **context: object) -> str:
         "route": route_of(design),
         "scheme": scheme_of(design),
         "many_arms": vocabulary.has_many_arms(design),
-        "adjusted": vocabulary.adjusted(design),
+        "adjusted": vocabulary.adjusted_prefix(design),
         "density": "dense" * vocabulary.has_many_arms(design),
         "error_name": vocabulary.error_name(design),
     }

@@ -33,7 +33,7 @@ def render_html(result: Result) -> str:
         return own if part.design is rule.design else _of_one_test(part)
 
     return render_document(
-        "closed.html" if _is_for_a_committee(result) else "final.html",
+        "closed.html" if _is_ongoing(result) else "final.html",
         **own,
         **_shared(result),
         of_the_verdict=context(result.of_the_verdict),
@@ -67,15 +67,15 @@ def notebook_html(result: Result) -> str:
     )
 
 
-def _is_for_a_committee(result: Result) -> bool:
-    """The trial has not ended."""
+def _is_ongoing(result: Result) -> bool:
+    """Whether the trial has not ended, so that the report is for its committee."""
     if result.monitoring is not None:
         return not result.monitoring.ended
     return result.trial.running
 
 
 def _paper(result: Result) -> dict[str, str]:
-    if _is_for_a_committee(result) or result.checks.failed or result.exploratory:
+    if _is_ongoing(result) or result.checks.failed or result.exploratory:
         return {}
     return {"Methods": paper.methods(result), "Results": paper.results(result)}
 
@@ -92,11 +92,11 @@ def _shared(result: Result) -> dict[str, Any]:
 
 
 def _of_one_test(result: Result) -> dict[str, Any]:
-    """What differs between a primary analysis and the test of the rule's own outcome."""
+    """The context that differs between a primary analysis and the test of the rule's outcome."""
     return {
         "result": result,
         "design": result.design,
-        "nominal": lookup.nominal(result),
+        "nominal": lookup.nominal_prefix(result),
         "answer": answer.answer(result),
         "monitoring": _monitoring(result),
         "data": _data(result),
@@ -122,7 +122,7 @@ def _plan(result: Result) -> dict[str, object]:
 
 
 def _status(result: Result) -> str:
-    """For the foot of every page, which may be read without page one."""
+    """The cautions at the foot of every page, which may be read without page one."""
     parts = ["Exploratory analysis"] * result.exploratory
     parts += ["Design check failed"] * result.checks.failed
     return " · ".join(filter(None, [*parts, footer(result)]))
@@ -162,7 +162,7 @@ def _effect(result: Result) -> dict[str, object]:
 
 
 def _tests(result: Result) -> dict[str, object]:
-    if lookup.is_of_a_plan(result):
+    if lookup.is_primary_analysis(result):
         return {}  # They are in the table of analyses.
     return {
         "names": lookup.names_of_tests(result),
@@ -175,7 +175,10 @@ def _tests(result: Result) -> dict[str, object]:
 
 
 def _as_nominal(result: Result, table: TextTable) -> TextTable:
-    """Page one's adjusted p-value allows for the looks, and these must not pass for it."""
+    """The table with its adjusted p-values headed "nominal", if they ignore the looks.
+
+    Page one's adjusted p-value allows for the looks, and these must not pass for it.
+    """
     if not lookup.is_nominal(result):
         return table
     columns = [

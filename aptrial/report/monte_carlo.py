@@ -21,16 +21,16 @@ class Simulated(NamedTuple):
     purpose: str
     replicates: int
     quantity: str
-    """That to which `mc_se` belongs."""
+    """What `mc_se` is the error of."""
     scenario: str
     mc_se: float
 
 
 def table(result: Result) -> TextTable:
-    """Scenarios that differ only in their name and their error share a row."""
+    """The table of simulations. Scenarios that differ only in name and error share a row."""
     grouped: dict[tuple[str, int, str], list[Simulated]] = {}
     for each in simulated(result):
-        grouped.setdefault(each[:3], []).append(each)
+        grouped.setdefault((each.purpose, each.replicates, each.quantity), []).append(each)
     groups = [
         [row(purpose, numbers.count(replicates), quantity, _listing(scenarios))]
         for (purpose, replicates, quantity), scenarios in grouped.items()
@@ -47,6 +47,7 @@ def simulated(result: Result) -> Iterator[Simulated]:
     stressed, show_null = result.stress_tests, lookup.null_format(result)
     tests, name_of = (test for test in result.tests if test.replicates), vocabulary.calibration_name
     yield from _tests(result, "Calibrations", tests, lambda t: name_of(t.calibration))
+    yield from _strata(result)
     others = (row for row in result.sensitivity if row.origin != "pooled")
     yield from _tests(result, "Other nulls", others, lambda r: show_null(r.null))
     yield from _tests(result, "Other SDs", result.other_sds, _label)
@@ -80,6 +81,14 @@ def _tests(
         yield Simulated(purpose, of_arms[0].replicates, "p-value", name(of_arms[0]), error)
 
 
+def _strata(result: Result) -> Iterator[Simulated]:
+    for stratum in result.strata:
+        if tests := [test for test in stratum.tests if test.replicates]:
+            error = max(test.mc_se for test in tests)
+            name = quoted(stratum.stratum)
+            yield Simulated("Tests within strata", tests[0].replicates, "p-value", name, error)
+
+
 def _tail(purpose: str, replicates: int, share: float, scenario: str) -> Simulated:
     quantity = f"{numbers.level(share)}\u00a0tail"
     return Simulated(purpose, replicates, quantity, scenario, proportion_se(share, replicates))
@@ -104,7 +113,7 @@ def _partial_nulls(result: Result) -> Iterator[Simulated]:
 def _tipping(result: Result) -> Iterator[Simulated]:
     spec = result.design.test
     for point in result.stress_tests.missing_outcomes.arms:
-        purpose = "Tipping point" + vocabulary.naming(result.design, point.arm, ", ")
+        purpose = "Tipping point" + vocabulary.for_arm(result.design, point.arm, ", ")
         show = numbers.scale(point.nulls)
         for null in point.nulls:
             error = p_value_se(spec.alpha, spec.sides, point.replicates)
@@ -114,7 +123,7 @@ def _tipping(result: Result) -> Iterator[Simulated]:
 def _effects(result: Result) -> Iterator[Simulated]:
     for each in result.effects:
         if found := each.calibrated:
-            purpose = "Effect" + vocabulary.naming(result.design, each.arm, ", ")
+            purpose = "Effect" + vocabulary.for_arm(result.design, each.arm, ", ")
             show = numbers.scale(found.effects_tried)
             for tried in found.effects_tried:
                 yield _tail(purpose, found.replicates, (1 - each.level) / 2, show(tried))

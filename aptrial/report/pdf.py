@@ -33,13 +33,8 @@ class PdfUnavailableError(RuntimeError):
     """The system lacks the libraries that make a PDF. The message says what to install."""
 
 
-def render_pdf(html: str, *, appendix: bool = True) -> bytes:
-    """The page as a PDF. It can load data: URLs, and no file or network address."""
-    return paginate(with_pictures(printed(html, appendix=appendix)))
-
-
 def paginate(html: str) -> bytes:
-    """The PDF of a page that is ready for paper."""
+    """The PDF of a page that is ready for paper. It loads data: URLs, and no file or address."""
     weasyprint = import_weasyprint()
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _warning_of_missing_glyphs():
@@ -61,14 +56,14 @@ def _looks_crowded(html: str) -> bool:
 
 
 def printed(html: str, *, appendix: bool) -> str:
-    """The part of a page that goes on paper."""
+    """The part of a page that goes on paper: no panels for phones, and the appendix if wanted."""
     return re.sub(
         r'<div class="narrow">.*?</div>', "", on_paper(html, appendix=appendix), flags=re.S
     )
 
 
 def with_pictures(html: str) -> str:
-    """As pictures, the panels' many parts are spared the HTML parser and the style sheets."""
+    """The page with each panel as an image, which spares its parts the parser and the styles."""
     return re.sub(
         r'<svg viewBox="\S+ \S+ (\S+) \S+" role="img".*?</svg>', _picture, html, flags=re.S
     )

@@ -6,7 +6,7 @@ from aptrial.design import Design
 from aptrial.design.model import E_VALUE, SCORE
 from aptrial.endpoints import endpoint_of
 from aptrial.rules import rule_of
-from aptrial.words.numbers import significant, stated
+from aptrial.words.numbers import fixed, significant, stated
 from aptrial.words.text import quoted
 
 TESTS = {
@@ -134,18 +134,23 @@ def has_many_arms(design: Design) -> bool:
     return len(design.tested_arms) > 1
 
 
-def adjusted(design: Design) -> str:
-    """To stand before "p-value" or "test", where there is an adjustment for several arms."""
+def adjusted_prefix(design: Design) -> str:
+    """ "adjusted ", to stand before "p-value" or "test", where there are several arms."""
     return "adjusted " * has_many_arms(design)
 
 
-def naming(design: Design, arm: str, lead: str = " for ") -> str:
-    """To say which arm is meant. Empty where there is only one."""
+def for_arm(design: Design, arm: str, lead: str = " for ") -> str:
+    """Such as ' for “low dose”', to say which arm is meant. Empty where there is only one."""
     return (lead + quoted(arm)) * has_many_arms(design)
 
 
 def error_name(design: Design) -> str:
     return "family-wise error" if has_many_arms(design) else "type\u00a0I error"
+
+
+def percentage_points(error: float) -> str:
+    """A rate's Monte Carlo error, such as "0.12 percentage points"."""
+    return f"{fixed(100 * error, 2)} percentage points"
 
 
 def arm_tag(design: Design, arm: str) -> str:
@@ -183,10 +188,10 @@ def beats(design: Design, control: str = "") -> str:
 
 
 def in_each_stratum(design: Design) -> str:
-    """To follow the rule's name."""
+    """The words that follow the rule's name, if it was run in each stratum."""
     return ", run separately in each stratum" * rule_of(design).runs_by_stratum
 
 
 def time_unit(design: Design) -> str:
-    """In the plural."""
+    """The unit of time, in the plural."""
     return design.conduct.time_unit or "time units"

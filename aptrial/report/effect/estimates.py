@@ -20,7 +20,7 @@ _WHY: dict[WhyRegression, str] = {
 
 
 def key_figure(result: Result) -> KeyFigure | None:
-    """For page one, where there is one experimental arm."""
+    """The effect in large type for page one. None with several experimental arms."""
     if len(result.effects) != 1 or (shown := result.effects[0].quoted_interval) is None:
         return None
     (effect,) = result.effects
@@ -55,7 +55,7 @@ def caution(result: Result) -> str:
 
 
 def in_a_line(result: Result) -> str:
-    """Empty with several experimental arms, whose effects are in a table."""
+    """The effect and its interval in words. Empty with several arms, which have a table."""
     if len(result.effects) != 1 or lookup.has_many_arms(result):
         return ""
     (effect,) = result.effects
@@ -69,16 +69,16 @@ def in_a_line(result: Result) -> str:
         + f", or {adjusted} corrected for bias" * bool(adjusted)
         + (", with no allowance for the adaptive design." if _is_naive(effect) else "."),
         _overstatement(result),
-        _unbounded(result),
-        _beside(result),
-        _if_steady(result),
+        _unbounded_note(result),
+        _cox_ratio_note(result),
+        _no_drift_note(result),
     )
 
 
-def _if_steady(result: Result) -> str:
+def _no_drift_note(result: Result) -> str:
     found = [
         f"{_estimate(each, x.estimate)} ({interval_text(each, x.interval)})"
-        + vocabulary.naming(result.design, each.arm)
+        + vocabulary.for_arm(result.design, each.arm)
         for each in result.effects
         if (x := each.if_steady)
     ]
@@ -86,13 +86,12 @@ def _if_steady(result: Result) -> str:
 
 
 def _name(result: Result, effect: Effect) -> str:
-    per_dose = lookup.is_of_a_plan(result) and result.design.analysis[0].doses
-    unit = " per unit of dose" * bool(per_dose and effect.arm == "linear")
+    unit = " per unit of dose" * (lookup.is_dose_trend(result) and effect.arm == "linear")
     return capital(label(effect)) + unit + " within strata" * bool(result.strata)
 
 
 def _adjusted_for_bias(result: Result, effect: Effect) -> str:
-    """Empty unless the trial's size was fixed, as the adjustment takes it to be."""
+    """The bias-corrected estimate. Empty unless the size was fixed, as the correction assumes."""
     found = None if effect.leading_regression else effect.calibrated
     fixed_size = not (lookup.is_nominal(result) or "planned_size" in result.assumed)
     if found is None or found.adjusted is None or not fixed_size:
@@ -105,15 +104,15 @@ def _is_weighted(effect: Effect) -> bool:
 
 
 def label(effect: Effect) -> str:
-    """Of the estimate on page one."""
+    """The name of the measure that page one quotes."""
     contrast = contrast_of(effect)
     return contrast.regression_label if _is_weighted(effect) else contrast.model_label
 
 
-def _beside(result: Result) -> str:
+def _cox_ratio_note(result: Result) -> str:
     """The regression's estimates, where they measure something else than those on page one."""
     others = [
-        text + vocabulary.naming(result.design, each.arm)
+        text + vocabulary.for_arm(result.design, each.arm)
         for each in result.effects
         if label(each) != contrast_of(each).regression_label and (text := _by_regression(each))
     ]
@@ -125,7 +124,7 @@ def _beside(result: Result) -> str:
     )
 
 
-def _unbounded(result: Result) -> str:
+def _unbounded_note(result: Result) -> str:
     """Why an interval lacks an end."""
     lacking = [
         each
@@ -153,7 +152,7 @@ def _why_regression(result: Result) -> str:
     whose = "The estimates are" if len(result.effects) > 1 else "The estimate is"
     if len(weighted) < len(result.effects):
         whose = f"For {listed((quoted(x.arm) for x in weighted), most=6)}, the estimate is"
-    covariates = () if lookup.is_of_a_plan(result) else result.design.test.adjust_for
+    covariates = () if lookup.is_primary_analysis(result) else result.design.test.adjust_for
     reasons = {each.regression.leads_because for each in weighted if each.regression}
     return sentences(
         f"{whose} weighted by the allocation probabilities, so that adaptation and drift cancel.",
@@ -174,7 +173,7 @@ def heading(result: Result) -> str:
 
 
 def shared_label(result: Result) -> str:
-    """Of all arms' estimates. Where they are of two kinds, it is the name that covers both."""
+    """The name of all arms' measure. Where they are of two kinds, one that covers both."""
     first, *others = dict.fromkeys(map(label, result.effects))
     return contrast_of(result.effects[0]).label if others else first
 
@@ -216,7 +215,7 @@ def _is_naive(effect: Effect) -> bool:
 
 
 def is_nominal(result: Result, effect: Effect) -> bool:
-    """The trial may have stopped on its results, and the quoted interval does not allow for it."""
+    """Whether the quoted interval ignores that the trial may have stopped on its results."""
     by_rules = scheme_of(result.design).tests_allow_for and effect.leading_regression
     sequential = by_rules or lookup.is_nominal(result) or lookup.e_value_decides(result)
     settled = any(x.arm == effect.arm and x.p_value is not None for x in result.verdicts)
@@ -252,6 +251,7 @@ def _caveat(result: Result) -> str:
 
 
 def finding(result: Result) -> str:
+    """The paragraph that says what the effect measures, and what its estimates allow for."""
     if not result.effects:
         return ""
     first, many_arms = result.effects[0], lookup.has_many_arms(result)
@@ -324,7 +324,7 @@ def brief_table(result: Result) -> TextTable:
 
 def notes(result: Result) -> str:
     """All that a reader of several arms' effects must know."""
-    parts = _why_regression, _unbounded, _beside, _if_steady, _caveat
+    parts = _why_regression, _unbounded_note, _cox_ratio_note, _no_drift_note, _caveat
     return sentences(*(part(result) for part in parts))
 
 
@@ -332,12 +332,16 @@ def contrast_of(effect: Effect) -> Contrast:
     return next(x.contrast for x in ENDPOINTS.values() if x.contrast.measure == effect.measure)
 
 
+def ratio_text(value: float) -> str:
+    """A ratio, with the digits that tell it from 1."""
+    digits = 3 if value >= 1 else 2
+    return numbers.scale([value, 1], unit=value, digits=digits)(value) if value else "0"
+
+
 def format_of(effect: Effect) -> numbers.Format:
-    """Under which nothing but no effect looks like no effect."""
+    """The format of an effect's values, under which only no effect looks like no effect."""
     if contrast_of(effect).is_ratio:
-        return lambda value: (
-            numbers.scale([value, 1], unit=value, digits=2 + (value >= 1))(value) if value else "0"
-        )
+        return ratio_text
     ends = effect.naive_interval or effect.quoted_interval
     assert ends is not None
     width = ends.high - ends.low if ends.high is not None and ends.low is not None else 1

@@ -2,7 +2,7 @@
 
 from aptrial.design.model import E_VALUE, LOGGED, SCORE
 from aptrial.report import lookup, vocabulary
-from aptrial.report.monitoring.spending import origin
+from aptrial.report.monitoring.spending import boundary_source
 from aptrial.report.page_one import conclusion
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -31,7 +31,7 @@ def primary_test(result: Result) -> str:
     source = "from the logged probabilities"
     source += f", adjusted for {listed(map(quoted, adjusted), most=6)}" if adjusted else ""
     if result.monitoring:
-        return f"Score test {source}, with {origin(result.design, result.monitoring)}."
+        return f"Score test {source}, with {boundary_source(result.design, result.monitoring)}."
     reasons = [each.why_e_value for each in comparisons]
     if None not in reasons:
         why = _WHY_E_VALUE.get(reasons[0] or "stated", ", as the comparison ended early")
@@ -54,7 +54,7 @@ def hypothesis(result: Result) -> str:
 
 
 def statistic(result: Result, test: TestRow) -> str:
-    """Of a trial with two arms."""
+    """A sentence on the statistic and the effective sample size of a trial with two arms."""
     found = _comparisons(result)[test.arm]
     if test.name == E_VALUE:
         against = f"The e-value is {_statistic(test)}, against {test.critical_value:.3g}."
@@ -69,13 +69,14 @@ def statistic(result: Result, test: TestRow) -> str:
 
 
 def basis(test: TestRow) -> str:
+    """Where a p-value comes from, or how precise it is, to stand beside it."""
     if test.replicates:
         return f"Monte Carlo error {numbers.standard_error(test.mc_se)}"
     return "1 over the e-value" if test.name == E_VALUE else NORMAL
 
 
 def verdict_table(result: Result) -> TextTable:
-    """For page one."""
+    """Page one's table of the leading arms: each one's test, p-values and decision."""
     shown, found, rows = lookup.leading_arms(result), _comparisons(result), []
     for verdict in (each for each in result.verdicts if each.arm in shown):
         test = lookup.primary_row(result, verdict.arm)

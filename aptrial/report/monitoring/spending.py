@@ -3,7 +3,7 @@
 from aptrial.design import Design
 from aptrial.design.model import INTERVAL, SCORE
 from aptrial.report import lookup
-from aptrial.report.monitoring.plan import spent
+from aptrial.report.monitoring.plan import alpha_text
 from aptrial.report.page_one import conclusion
 from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -14,11 +14,11 @@ from aptrial.words.text import listed, moment, sentences
 
 
 def by_normal_theory(monitoring: Monitoring) -> bool:
-    """The score test's boundaries need no replay of the rule."""
+    """Whether the boundaries come from the normal approximation, with no replay of the rule."""
     return monitoring.name in (SCORE, INTERVAL)
 
 
-def origin(design: Design, monitoring: Monitoring) -> str:
+def boundary_source(design: Design, monitoring: Monitoring) -> str:
     """Where the boundaries come from, to follow "with"."""
     if by_normal_theory(monitoring):
         return "boundaries from the normal approximation"
@@ -27,8 +27,8 @@ def origin(design: Design, monitoring: Monitoring) -> str:
 
 
 def alpha_figure(design: Design, monitoring: Monitoring) -> KeyFigure:
-    left = f"{spent(monitoring.alpha_left)} left, of {numbers.stated(design.test.alpha)}"
-    return KeyFigure("Alpha spent", spent(monitoring.alpha_spent), left)
+    left = f"{alpha_text(monitoring.alpha_left)} left, of {numbers.stated(design.test.alpha)}"
+    return KeyFigure("Alpha spent", alpha_text(monitoring.alpha_spent), left)
 
 
 def statistic_cells(stop: Stop) -> tuple[Cell, Cell]:
@@ -46,8 +46,8 @@ def statistic_cells(stop: Stop) -> tuple[Cell, Cell]:
 
 
 def comparison(settling: Look, present: Look) -> str:
-    """Of the look that the conclusion rests on."""
-    statistic, boundary = map(lookup.inline, statistic_cells(settling))
+    """The statistic against its boundary in words, at the look that settles the test."""
+    statistic, boundary = map(lookup.in_a_sentence, statistic_cells(settling))
     subject = (
         "The statistic is now"
         if settling is present
@@ -88,21 +88,20 @@ def present_look(design: Design, monitoring: Monitoring) -> str:
         if look.events is None
         else numbers.counted(round(look.events), "event")
     )
-    left = f", and {spent(monitoring.alpha_left)} is left" if monitoring.alpha_left else ""
+    left = f", and {alpha_text(monitoring.alpha_left)} is left" if monitoring.alpha_left else ""
     when = f", as of {moment(look.as_of)}," if look.as_of else ""
+    spent = alpha_text(monitoring.alpha_spent)
     return sentences(
         f"Look {look.number}{' (final)' * look.final}{when} "
         f"has {amount}: {percent(look.information)} of the planned information.",
-        f"Of an alpha of {numbers.stated(design.test.alpha)}, {spent(monitoring.alpha_spent)} is "
-        f"spent{left}."
+        f"Of an alpha of {numbers.stated(design.test.alpha)}, {spent} is spent{left}."
         if monitoring.alpha_spent <= design.test.alpha
-        else f"Under today’s null the earlier boundaries spend {spent(monitoring.alpha_spent)}, so "
-        "no alpha is left.",
+        else f"Under today’s null the earlier boundaries spend {spent}, so no alpha is left.",
     )
 
 
 def looks_table(monitoring: Monitoring, *, brief: bool = False) -> TextTable:
-    """`brief` leaves out the dates and counts, to fit a terminal."""
+    """The looks taken and projected. `brief` leaves out dates and counts, to fit a terminal."""
     present = monitoring.looks[-1]
     coming = monitoring.outlook.looks if monitoring.outlook else ()
     dated = not brief and any(look.as_of for look in monitoring.looks)
@@ -117,7 +116,7 @@ def looks_table(monitoring: Monitoring, *, brief: bool = False) -> TextTable:
             percent(stop.information),
             statistic,
             boundary,
-            spent(stop.cumulative_alpha),
+            alpha_text(stop.cumulative_alpha),
             _crossed(stop),
             highlight=stop is present,
         )

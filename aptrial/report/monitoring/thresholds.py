@@ -7,7 +7,7 @@ from aptrial.design.monitoring import MonitoringSpec
 from aptrial.report import vocabulary
 from aptrial.report.approach import scheme_of
 from aptrial.report.data import milestones
-from aptrial.report.monitoring.plan import spent
+from aptrial.report.monitoring.plan import alpha_text
 from aptrial.report.page_one import conclusion
 from aptrial.report.table import Cell, TextTable, figures, row, words
 from aptrial.result.analysis import Result
@@ -65,11 +65,8 @@ def arms_table(result: Result, monitoring: Monitoring) -> TextTable:
     when = f"at look {look.number}" if look.thresholds else "today, which is between looks"
     note = f"Each rule’s posterior probability {when}. An arm gets its p-value when it leaves."
     table = TextTable(columns, [rows], [note])
-    return (
-        table
-        if any(x.p_value for x in result.verdicts)
-        else table.without("Adjusted p", "Decision")
-    )
+    any_settled = any(verdict.p_value is not None for verdict in result.verdicts)
+    return table if any_settled else table.without("Adjusted p", "Decision")
 
 
 def looks_table(design: Design, monitoring: Monitoring) -> TextTable:
@@ -83,7 +80,7 @@ def looks_table(design: Design, monitoring: Monitoring) -> TextTable:
                 Cell(_shown(at_look.statistic, look), tag=fates.get((arm, look.number), ""))
                 for arm, at_look in zip(design.tested_arms, look.standings, strict=True)
             ),
-            spent(look.cumulative_alpha) if look.upper else MISSING,
+            alpha_text(look.cumulative_alpha) if look.upper else MISSING,
         )
         for look in _thinned(monitoring)
     ]
@@ -95,7 +92,7 @@ def looks_table(design: Design, monitoring: Monitoring) -> TextTable:
 
 def margins_table(design: Design, monitoring: Monitoring) -> TextTable | None:
     """The probability that each rule with a margin reads, at each look."""
-    spec = scheme_of(design).rules
+    spec, looks = scheme_of(design).rules, _thinned(monitoring)
     rules = [rule for rule in ("equivalence", "futility") if spec and rule in spec.thresholds]
     groups = [
         [
@@ -107,7 +104,6 @@ def margins_table(design: Design, monitoring: Monitoring) -> TextTable | None:
             for look in looks
         ]
         for rule in rules
-        for looks in [_thinned(monitoring)]
     ]
     columns = [*words("Rule", "Look"), *figures(*design.tested_arms)]
     return TextTable(columns, groups) if groups else None

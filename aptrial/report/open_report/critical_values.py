@@ -5,7 +5,7 @@ from collections.abc import Callable
 from aptrial.endpoints import endpoint_of
 from aptrial.report import lookup, vocabulary
 from aptrial.report.data import description
-from aptrial.report.monitoring.plan import plan
+from aptrial.report.monitoring.plan import plan_text
 from aptrial.report.plan.analyses import observed
 from aptrial.report.sensitivity.nulls import by_null
 from aptrial.report.table import Cell, KeyFigure, Row, TextTable, figures, row, words
@@ -18,7 +18,7 @@ POOLED_ONLY = "Pooled information only: the arms were not read."
 
 
 def as_shown(result: Pooled) -> Pooled:
-    """Without the critical values, if they would give away a pooled outcome that is left out."""
+    """The result, without critical values if they would give away a pooled outcome left out."""
     if result.design.report.pooled_outcome:
         return result
     return result.model_copy(update={"critical_values": (), "sensitivity": ()})
@@ -35,7 +35,7 @@ def decides(result: Pooled) -> bool:
 
 
 def headline(result: Pooled) -> str:
-    """A critical value leads only where it is the one that will decide."""
+    """The critical value, where it is the one that will decide, and otherwise the enrolment."""
     design, trial, value = result.design, result.trial, primary(result)
     if not (value and decides(result)):
         return (
@@ -44,7 +44,7 @@ def headline(result: Pooled) -> str:
         )
     upper, *lower = (text for text, _ in _bounds(value))
     below = f", or below {lower[0]}" if lower else ""
-    adjusted = vocabulary.adjusted(design)
+    adjusted = vocabulary.adjusted_prefix(design)
     return f"The {adjusted}{vocabulary.test_name(value.name)} test rejects above {upper}{below}."
 
 
@@ -52,19 +52,18 @@ def key_figures(result: Pooled) -> list[KeyFigure]:
     design, trial, show = result.design, result.trial, lookup.null_format(result)
     low, high = map(show, result.pooled_interval)
     share = percent(trial.patients / design.planned_size)
-    return [
+    counts = [
         KeyFigure("Enrolled", count(trial.patients), f"{share} of the planned size"),
         KeyFigure(
             "With follow-up" if trial.censored else "With an outcome",
             count(trial.patients - trial.pending),
             f"{count(trial.pending)} pending",
         ),
-        KeyFigure(
-            f"Pooled {endpoint_of(design).parameter_with_unit}",
-            show(result.pooled),
-            f"99.9% interval {low} to {high}",
-        ),
-    ][: 2 + design.report.pooled_outcome]
+    ]
+    if not design.report.pooled_outcome:
+        return counts
+    label = f"Pooled {endpoint_of(design).parameter_with_unit}"
+    return [*counts, KeyFigure(label, show(result.pooled), f"99.9% interval {low} to {high}")]
 
 
 def facts(result: Pooled) -> dict[str, str]:
@@ -74,7 +73,7 @@ def facts(result: Pooled) -> dict[str, str]:
         "Progress": description.progress(design, result.trial),
         "Outcomes": _outcomes(result) * design.report.pooled_outcome,
         "Safety": " ".join(f"{x.name}: {observed(x, x.arms[0])}." for x in result.safety[:3]),
-        "Monitoring": reached and f"{plan(design)} The trial has reached {reached}.",
+        "Monitoring": reached and f"{plan_text(design)} The trial has reached {reached}.",
         "Primary test": f"{capital(vocabulary.test_name(test.primary))} test, at the "
         f"{vocabulary.SIDES[test.sides]} {numbers.level(test.alpha)} level.",
     }
@@ -82,7 +81,7 @@ def facts(result: Pooled) -> dict[str, str]:
 
 
 def primary(result: Pooled) -> CriticalValue | None:
-    """None where the design has no critical values that pooled data can give."""
+    """The primary test's critical value. None where pooled data cannot give one."""
     return next((value for value in result.critical_values if value.primary), None)
 
 
@@ -118,7 +117,7 @@ def grid_tables(result: Pooled) -> dict[str, TextTable]:
     if not result.sensitivity:
         return {}
     largest = max(each.type_i_error_mc_se for each in result.sensitivity)
-    note = f"Monte Carlo errors are at most {numbers.fixed(100 * largest, 2)} percentage points."
+    note = f"Monte Carlo errors are at most {vocabulary.percentage_points(largest)}."
     return {
         "values": _grid(result, lambda each: "; ".join(x for x, _ in _bounds(each)[::-1]), []),
         "errors": _grid(result, lambda each: percent(each.type_i_error, 2), [note]),

@@ -1,4 +1,4 @@
-"""The tables of baseline characteristics."""
+"""The table of baseline characteristics."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ _CLEAR_DRIFT = 0.01
 
 
 def baseline_table(rows: Sequence[BaselineRow]) -> TextTable | None:
-    """By arm, or in all where no arm was read or there are many; and by period."""
+    """The characteristics by arm and by period. With no arms, or many, all are taken together."""
     if not rows:
         return None
     arms = list(dict.fromkeys(each.arm for each in rows if each.arm))
@@ -26,10 +26,7 @@ def baseline_table(rows: Sequence[BaselineRow]) -> TextTable | None:
     for first in (each for each in rows if each.arm is None and each.period is None):
         level = "mean (SD)" if first.level is None else first.level or "blank"
         cells = (_cell(found[first.column, first.level, *place], first) for _, place in columns)
-        drift = first.drift_p_value
-        p_value = (
-            Cell(numbers.p_value(drift, _CLEAR_DRIFT), strong=drift < _CLEAR_DRIFT) if drift else ""
-        )
+        p_value = _drift_cell(first.drift_p_value)
         groups.setdefault(first.column, []).append(row(f"{first.column}: {level}", *cells, p_value))
     note = (
         "The thirds are by order of enrolment. A small p for drift says that the patients changed "
@@ -37,6 +34,12 @@ def baseline_table(rows: Sequence[BaselineRow]) -> TextTable | None:
     )
     headings = figures(*(name for name, _ in columns), "p\u00a0for drift")
     return TextTable([*words("Characteristic"), *headings], [*groups.values()], [note])
+
+
+def _drift_cell(p_value: float | None) -> Cell:
+    if p_value is None:
+        return Cell("")
+    return Cell(numbers.p_value(p_value, _CLEAR_DRIFT), strong=p_value < _CLEAR_DRIFT)
 
 
 def _cell(each: BaselineRow, overall: BaselineRow) -> str:

@@ -122,7 +122,7 @@ def grid_tables(result: Result) -> dict[str, TextTable]:
         result, lambda each: lookup.p_cell(result, each, strong=decides and each.reject), p_notes
     )
     critical = _grid(result, lambda each: _critical_cell(result, each), [])
-    points = f"{numbers.fixed(100 * sizes, 2)} percentage points"
+    points = vocabulary.percentage_points(sizes)
     rates = _grid(
         result,
         lambda each: Cell(numbers.percent(each.type_i_error, 2)),
@@ -166,7 +166,9 @@ def other_sds_table(result: Result) -> TextTable | None:
         ),
     ]
     table = TextTable(columns, [*groups.values()], lookup.floor_note(*groups.values()))
-    return lookup.without_absent_critical_values(result, lookup.naming_arms(result.design, table))
+    return lookup.without_absent_critical_values(
+        result, lookup.without_sole_arm(result.design, table)
+    )
 
 
 def other_sds_grid(result: Result) -> TextTable | None:
