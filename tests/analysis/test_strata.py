@@ -13,6 +13,7 @@ from aptrial.analysis.diagnostics.log import check_logged
 from aptrial.analysis.estimation.common_effect import comparison_of
 from aptrial.analysis.loading.sources import open_inputs
 from aptrial.analysis.preparation.replayed import ReplayedTrial
+from aptrial.analysis.sensitivity import tipping
 from aptrial.engine.sources import Permutation
 from aptrial.errors import DesignError
 from aptrial.report.html import render_html
@@ -247,3 +248,11 @@ def test_the_logged_route_takes_what_is_not_offered():
 def test_planning_needs_patients():
     with pytest.raises(aptrial.UsageError, match="needs each stratum's share"):
         aptrial.simulate(DESIGN, [(0, 1)])
+
+
+def test_a_lost_patient_who_is_alone_in_a_stratum_is_supposed_like_the_whole_trial():
+    trial = in_strata(random_trial(np.random.default_rng(4), 30), [0, 1] * 7 + [2] + [0] * 15)
+    trial.outcome[14] = np.nan
+    prepared = ReplayedTrial(make_design(30, by_stratum=True), trial, 100)
+    gap = tipping._Gap(prepared, trial.arm[14], unequal=False)
+    assert gap.estimate == pytest.approx(np.nanmean(trial.outcome))

@@ -87,16 +87,19 @@ class _Gap:
         return self.estimate_on(self.arm)
 
     def estimate_on(self, arm: int) -> float:
-        """From that arm's known outcomes, in the strata of the missing patients."""
+        """From that arm's known outcomes, in the strata of the missing patients.
+
+        Where it has none, the stratum's other arms stand in, and failing those the whole trial.
+        """
         prepared, trial = self.prepared, self.prepared.trial
-        strata = [each for each in prepared.strata if each.members[self.patients].any()] or [
-            prepared
-        ]
+        with_gaps = [each for each in prepared.strata if each.members[self.patients].any()]
+        strata = with_gaps or [prepared]
         estimates = []
         for each in strata:
             on_arm = (trial.arm == arm) & each.members
             own = prepared.endpoint.describe(trial.outcome[on_arm], trial.censored[on_arm]).estimate
-            estimates.append(each.pooled if own is None else own)
+            candidates = own, each.outcomes.estimate, prepared.pooled
+            estimates.append(next(x for x in candidates if x is not None))
         missing = [each.members[self.patients].sum() for each in strata]
         return float(np.average(estimates, weights=missing)) if strata[1:] else estimates[0]
 
