@@ -62,6 +62,7 @@ def simulated(result: Result) -> Iterator[Simulated]:
     yield from _tests(result, "Wrong model", stressed.wrong_models.rows, _label)
     yield from _tipping(result)
     yield from _effects(result)
+    yield from _planned_analyses(result)
     yield from _monitoring(result)
 
 
@@ -121,12 +122,27 @@ def _tipping(result: Result) -> Iterator[Simulated]:
 
 
 def _effects(result: Result) -> Iterator[Simulated]:
-    for each in result.effects:
+    within = (
+        (f"Effect within {quoted(stratum.stratum)}", each)
+        for stratum in result.strata
+        for each in stratum.effects
+    )
+    for name, each in (*(("Effect", each) for each in result.effects), *within):
         if found := each.calibrated:
-            purpose = "Effect" + vocabulary.for_arm(result.design, each.arm, ", ")
+            purpose = name + vocabulary.for_arm(result.design, each.arm, ", ")
             show = numbers.scale(found.effects_tried)
             for tried in found.effects_tried:
                 yield _tail(purpose, found.replicates, (1 - each.level) / 2, show(tried))
+
+
+def _planned_analyses(result: Result) -> Iterator[Simulated]:
+    for name in dict.fromkeys(each.name for each in result.analyses):
+        rows = (each for each in result.analyses if each.name == name)
+        if tests := [x for each in rows for x in (each.redrawn, each.rerandomization) if x]:
+            least_sure = max(tests, key=lambda test: test.mc_se)
+            yield Simulated(
+                "Planned analyses", least_sure.replicates, "p-value", quoted(name), least_sure.mc_se
+            )
 
 
 def _monitoring(result: Result) -> Iterator[Simulated]:

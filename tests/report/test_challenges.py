@@ -106,13 +106,13 @@ def test_the_appendix_gives_each_simulated_null_with_its_monte_carlo_error(finis
 
 
 @pytest.mark.parametrize("arms", [2, 3])
-def test_the_appendix_lists_the_test_within_each_stratum(arms):
+def test_the_appendix_lists_what_was_simulated_for_strata_and_the_plan(arms):
     rng = np.random.default_rng(2)
     table = pd.DataFrame(
         {
             "arm": np.take(list("abc"), np.arange(49) % arms),
             "site": ["north"] * 24 + ["south"] * 24 + ["west"],
-            "outcome": rng.integers(2, size=49),
+            "outcome": [*rng.integers(2, size=48), np.nan],
         }
     )
     design = {
@@ -121,11 +121,10 @@ def test_the_appendix_lists_the_test_within_each_stratum(arms):
         "columns": {"stratum": "site"},
         "endpoint": {"type": "binary", "better": "higher"},
         "allocation": {"burn_in": 12, "block_size": 12, "by_stratum": True},
+        "analysis": [{"name": "Again", "role": "secondary"}],
     }
-    result = aptrial.analyze(table, design, replicates=200, jobs=1)
-    # A stratum with no known outcome has no test.
-    untested = result.strata[2].model_copy(update={"tests": ()})
-    result = result.model_copy(update={"strata": (*result.strata[:2], untested)})
+    result = aptrial.analyze(table, design, replicates=1000, jobs=1)
+    assert not result.strata[2].tests
     listed = [x for x in monte_carlo.simulated(result) if x.purpose == "Tests within strata"]
     assert [(x.scenario, x.replicates, x.mc_se) for x in listed] == [
         (f"“{x.stratum}”", x.tests[0].replicates, max(test.mc_se for test in x.tests))
@@ -133,7 +132,10 @@ def test_the_appendix_lists_the_test_within_each_stratum(arms):
     ]
     listing = read(render_html(result), "table-scenarios")
     assert "Tests within strata" in listing
-    assert "“south”" in listing
+    assert "Effect within “south”" in listing
+    (planned,) = (x for x in monte_carlo.simulated(result) if x.purpose == "Planned analyses")
+    tests = [x for row in result.analyses for x in (row.redrawn, row.rerandomization) if x]
+    assert planned.mc_se == max(test.mc_se for test in tests) > 0
 
 
 def test_a_tipping_point_that_needed_no_simulation_is_not_listed_as_one(finished):
