@@ -97,8 +97,11 @@ def count_arms(counts: Floats, arms: Arms) -> None:
 
 
 def _edges(probabilities: Floats) -> Floats:
-    """Where each arm's stretch of [0, 1] ends, but for the last."""
-    return probabilities[:1] if len(probabilities) == 2 else _running_sums(probabilities[:-1])
+    """Where each arm's stretch of [0, 1] ends, but for the last.
+
+    Always a copy: a look within the block updates the posterior's probabilities in place.
+    """
+    return _running_sums(probabilities[:-1])
 
 
 @kernel

@@ -189,8 +189,8 @@ class StoppingRule:
         """Apply the interim's look. `gone` are the arms that a real trial never offered again."""
         arm_status, look = interim.arm_status, interim.look
         assert look is not None
-        if not self.criteria and look.spends:
-            return
+        if look.spends and not self.measures:
+            return  # There are no boundaries to cross.
         over = np.zeros_like(arm_status.running)
         arms, compared = contenders(interim), interim.design.has_control
         while arms.any():

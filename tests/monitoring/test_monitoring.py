@@ -11,12 +11,12 @@ from scipy import integrate, special, stats
 
 from aptrial.analysis.monitoring.monitor import monitor_of
 from aptrial.analysis.monitoring.projection import Future
-from aptrial.analysis.monitoring.sequential import SimulatedTest, placed, with_looks
+from aptrial.analysis.monitoring.sequential import SimulatedTest, placed, spending_look, with_looks
 from aptrial.analysis.monitoring.timing import trial_at
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.analysis.preparation.timeline import first_patients, wind_back
 from aptrial.design.monitoring import MonitoringSpec
-from aptrial.engine.outputs import AtSpendingLooks
+from aptrial.engine.outputs import AtSpendingLooks, Enrolled
 from aptrial.engine.runner import local_runner
 from aptrial.engine.simulator import simulate_trials, simulator_of
 from aptrial.engine.sources import Source
@@ -25,6 +25,7 @@ from aptrial.result.monitoring import Monitoring
 from aptrial.trial import Calendar
 from tests.builders import codes, make_design, make_trial, random_trial
 
+KINDS = ["binary", "normal", "exponential"]
 TIMINGS = ["immediate", "lagged", "delayed", "observed", "censored"]
 
 
@@ -124,6 +125,36 @@ def assert_looks_are_the_trial_wound_back(design, trial):
             assert measured[0, replicate] == pytest.approx(then.observed[prepared.primary.name][0])
         today = ReplayedTrial(design, whole, 100).observed[prepared.primary.name]
         assert simulated[-1, 0, replicate] == pytest.approx(today[0])
+
+
+@pytest.mark.parametrize(
+    ("kind", "arms", "allocation"),
+    [
+        *((kind, arms, {"block_size": 25}) for kind in KINDS for arms in (2, 3)),
+        *(("binary", 2, {"block_size": 25, "rule": x}) for x in ("dbcd", "exploration")),
+        *(("binary", 2, {"rule": x}) for x in ("drop-the-loser", "play-the-winner")),
+        ("binary", 2, {"block_size": 25, "clip": (0.1, 0.9)}),
+        ("binary", 2, {"block_size": 25, "assignment": "quota"}),
+        ("binary", 3, {"block_size": 3, "drop_below": 0.1}),
+    ],
+)
+def test_spending_looks_change_no_trial(kind, arms, allocation):
+    design = make_design(60, kind, arms=arms, test={"primary": "posterior"}, **allocation)
+    thresholds = {"inferiority": 0.01} if arms > 2 else {}
+    design = planned(design, [13, 40, 60], **thresholds)
+    trial = random_trial(np.random.default_rng(1), 60, kind, arms)
+    prepared = ReplayedTrial(design, trial, 100)
+    looks = [spending_look(trial, k, n, np.ones(n, bool), None) for k, n in ((1, 13), (2, 40))]
+
+    def simulated(looks):
+        outputs = {"scores": AtSpendingLooks(prepared.primary.measure), "sizes": Enrolled()}
+        simulator = with_looks(prepared.simulator, looks).keeping(outputs)
+        null = prepared.model(prepared.pooled)
+        return simulate_trials(simulator, null, np.random.SeedSequence(3), 300)
+
+    watched, unwatched = simulated(looks), simulated([])
+    np.testing.assert_array_equal(watched["sizes"], unwatched["sizes"])
+    np.testing.assert_allclose(watched["scores"][-1], unwatched["scores"][-1], atol=1e-9)
 
 
 # Equal allocation, a known SD and a flat prior give the textbook group sequential trial.
