@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from aptrial.analysis.plan.analyses import History
-from aptrial.analysis.plan.comparisons import rows_of
+from aptrial.analysis.plan.comparisons import comparison_rows
 from aptrial.analysis.preparation.replayed import ReplayedTrial
 from aptrial.engine.runner import Runner
 from aptrial.engine.simulator import Stages
@@ -145,7 +145,7 @@ def analysed(truth, kinds, count, rng):
         history = History(design, trial, replayed, stages, runner)
         views, stopped = [history.view(*each) for each in history.plan], treated.size < PATIENTS
         yield [
-            rows_of(view, lambda _, stopped=stopped: stopped, runner.seed, found)[0]
+            comparison_rows(view, lambda _, stopped=stopped: stopped, runner.seed, found)[0]
             for view, found in zip(views, history.rerandomised(views), strict=True)
         ]
 

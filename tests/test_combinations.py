@@ -12,7 +12,7 @@ import pytest
 import aptrial
 from aptrial.report.figures.catalogue import OF_ANALYSIS, OF_OPEN_REPORT
 from aptrial.report.figures.panel import Figure
-from aptrial.report.open_report import critical_values
+from aptrial.report.open_report import content as open_report
 from aptrial.report.page_one import conclusion
 from tests.combinations import ENDPOINTS, FUNCTIONS, MONITORING, ROUTES, SIZE, design_of, table_of
 
@@ -127,4 +127,4 @@ def test_an_open_report_needs_no_arms(endpoint, route, monitoring, patients, tmp
     else:
         assert result.pooled == pytest.approx(table["outcome"].mean())
     assert bool(result.critical_values) == (route not in ("patient-level", "logged"))
-    assert_reported(result, critical_values.headline(result), tmp_path)
+    assert_reported(result, open_report.headline(result), tmp_path)

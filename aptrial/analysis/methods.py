@@ -281,7 +281,9 @@ class Rerandomisation(Method):
             prepared, start_calibrations(prepared, runner, ["rerandomization"])
         )
         # Its effects and its surrogates need the score test, whether or not anything was logged.
-        self._from_log = self._beside_the_rule(replace(prepared.trial, logged=prepared.by_patient))
+        self._from_log = self._supporting_log_tests(
+            replace(prepared.trial, logged=prepared.by_patient)
+        )
         self._rows = (*self._calibrated.rows, *self._from_log.rows)
         return self._rows
 
@@ -298,11 +300,11 @@ class Rerandomisation(Method):
         others["envelopes"] = null_envelopes(
             prepared, monitor.test.runner, Rerandomization(prepared.trial), few
         )
-        return self._with_what_a_replay_shows(
+        return self._with_replay_findings(
             Findings(challenges, effects, [], others), conclusions, monitor.test.runner
         )
 
-    def _beside_the_rule(self, trial: TrialData) -> LogTests:
+    def _supporting_log_tests(self, trial: TrialData) -> LogTests:
         """One test from the log, as a check: the e-value if arms can stop."""
         design = self.prepared.design
         if design.allocation.list_block and trial.logged is not None:
@@ -317,7 +319,7 @@ class Rerandomisation(Method):
         rows = (row.model_copy(update={"primary": False}) for row in found.rows if row.name == name)
         return replace(found, rows=tuple(rows))
 
-    def _with_what_a_replay_shows(
+    def _with_replay_findings(
         self, found: Findings, conclusions: Sequence[Conclusion[ReplayedTrial]], runner: Runner
     ) -> Findings:
         prepared, summary = self.prepared, self._from_log.summary
@@ -348,7 +350,7 @@ class ModelBased(Rerandomisation):
         nulls = start_calibrations(prepared, runner, calibrations, kept)
         exact_rows, self._exact = exact_inference(prepared, full)
         self._calibrated = calibrate_tests(prepared, nulls)
-        self._from_log = self._beside_the_rule(prepared.trial)
+        self._from_log = self._supporting_log_tests(prepared.trial)
         self._rows = (*self._calibrated.rows, *exact_rows, *self._from_log.rows)
         return self._rows
 
@@ -388,7 +390,7 @@ class ModelBased(Rerandomisation):
             "envelopes": envelopes,
         }
         challenges = [x for each in conclusions for x in challenges_of(each, *findings)]
-        return self._with_what_a_replay_shows(
+        return self._with_replay_findings(
             Findings(challenges, effects, notices, others), conclusions, runner
         )
 

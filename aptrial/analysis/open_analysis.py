@@ -17,7 +17,7 @@ from aptrial.analysis.monitoring.boundaries import quantile_interval
 from aptrial.analysis.monitoring.timing import dated, events_of, information_of
 from aptrial.analysis.pipeline import provenance
 from aptrial.analysis.plan.characteristics import baseline_of
-from aptrial.analysis.plan.description import described
+from aptrial.analysis.plan.description import describe_analysis
 from aptrial.analysis.plan.views import plan_of, view_of
 from aptrial.analysis.preparation.null_sample import (
     NullSample,
@@ -94,7 +94,7 @@ def _safety(design: Design, trial: TrialData) -> Iterator[PlannedAnalysis]:
     for spec, data in plan_of(design, trial) if trial.analyses else ():
         if spec.role == "safety":
             everyone = spec.model_copy(update={"groups": {}, "within": (), "doses": {}})
-            yield described(design, view_of(design, trial, everyone, data), pooled=True)
+            yield describe_analysis(design, view_of(design, trial, everyone, data), pooled=True)
 
 
 def _without_stopping(design: Design) -> Design:

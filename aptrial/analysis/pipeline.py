@@ -18,7 +18,7 @@ from aptrial.analysis.monitoring.timing import dated, with_last_look
 from aptrial.analysis.notices import data_notices, decision_notices, row_notices
 from aptrial.analysis.plan.analyses import History, analyse_plan
 from aptrial.analysis.plan.characteristics import baseline_of
-from aptrial.analysis.plan.multiplicity import decided, with_verdict
+from aptrial.analysis.plan.multiplicity import with_secondary_decisions, with_verdict
 from aptrial.analysis.plan.views import has_margin_without_model, plan_of
 from aptrial.analysis.preparation.history import accrual_of, flow_of, periods_of, survival_of
 from aptrial.analysis.preparation.pairing import Pairing
@@ -27,10 +27,10 @@ from aptrial.analysis.primary_analysis import PlannedPrimary, check_same_primary
 from aptrial.analysis.sensitivity.nulls import INTERVAL_LEVEL
 from aptrial.analysis.verdict import (
     VerdictBasis,
-    agreeing_with,
-    deciding_as,
     verdict_notices,
     verdicts_of,
+    with_primary_decision,
+    without_withheld_claims,
 )
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE
@@ -85,7 +85,9 @@ def analyse(inputs: Inputs, runner: Runner, request: Request) -> Result:
     if previous is not None:
         trial = with_revealed_corrections(design, trial, previous)
     method = method_of(design, trial, request.replicates, request.f)
-    result, monitor, looks = _concluded(method, inputs, runner, replace(request, previous=previous))
+    result, monitor, looks = _apply_method(
+        method, inputs, runner, replace(request, previous=previous)
+    )
     baseline = tuple(baseline_of(design, trial))
     result = result.model_copy(update={"design": inputs.design, "baseline": baseline})
     if not plan_of(inputs.design, trial):
@@ -127,7 +129,7 @@ def _with_plan(
 
     plan, found, notices = analyse_plan(history, needs_e_value, primary)
     if ended:
-        found = decided(design, found, is_sound=not result.checks.failed)
+        found = with_secondary_decisions(design, found, is_sound=not result.checks.failed)
     warnings = (*result.warnings, *notices)
     return result.model_copy(
         update={"plan": tuple(plan), "analyses": tuple(found), "warnings": warnings}
@@ -150,8 +152,8 @@ def _with_primary(
     previous = previous.of_the_verdict if previous and view.design.monitoring else None
     method = PlannedPrimary(view, history, result.checks, request.replicates)
     own = replace(request, previous=previous, final=final and bool(view.design.monitoring))
-    found = _concluded(method, inputs, history.runner, own)[0]
-    monitoring = found.monitoring or (so_far and deciding_as(found.verdicts, so_far))
+    found = _apply_method(method, inputs, history.runner, own)[0]
+    monitoring = found.monitoring or (so_far and with_primary_decision(found.verdicts, so_far))
     if found.monitoring and so_far:
         monitoring = found.monitoring.model_copy(update={"fates": so_far.fates})
     moot = _OF_A_TEST | (_OF_SPENDING if found.monitoring else set())
@@ -171,7 +173,7 @@ def _with_primary(
     return result.model_copy(update=parts), rows
 
 
-def _concluded(
+def _apply_method(
     method: Method, inputs: Inputs, runner: Runner, request: Request
 ) -> tuple[Result, Monitor, Sequence[Look]]:
     """One test's whole course, from the checks to the verdicts."""
@@ -226,7 +228,7 @@ def _concluded(
         tests=tests,
         challenges=found.challenges,
         effects=found.effects,
-        monitoring=monitoring and agreeing_with(verdicts, monitoring),
+        monitoring=monitoring and without_withheld_claims(verdicts, monitoring),
         **found.others,
         seed=runner.seed,
         replicates=request.replicates,

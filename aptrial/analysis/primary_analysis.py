@@ -13,7 +13,7 @@ from aptrial.analysis.monitoring.monitor import Monitor
 from aptrial.analysis.monitoring.sequential import ScoreTest, SequentialTest
 from aptrial.analysis.monitoring.timing import moment_of
 from aptrial.analysis.plan.analyses import History
-from aptrial.analysis.plan.comparisons import rows_of
+from aptrial.analysis.plan.comparisons import comparison_rows
 from aptrial.analysis.plan.residuals import is_offered, observed_sums, rerandomise, takes_all_arms
 from aptrial.analysis.preparation.pairing import pairings_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
@@ -129,7 +129,9 @@ class PlannedPrimary(Martingale):
         (rerandomised,) = history.rerandomised([view])
         if not self._is_rerandomised and takes_all_arms(view):
             rerandomised = None  # It would decide, and the trial is still running.
-        self.rows = rows_of(view, lambda x: x.arm in stopped, history.runner.seed, rerandomised)
+        self.rows = comparison_rows(
+            view, lambda x: x.arm in stopped, history.runner.seed, rerandomised
+        )
         deciding = [self._as_test(row) for row in self.rows]
         replaced = {(row.name, row.arm) for row in deciding}
         supporting = [

@@ -9,7 +9,7 @@ from scipy import special
 from aptrial.analysis.ending import end_is_assumed, has_run_its_course
 from aptrial.analysis.methods import Method
 from aptrial.analysis.monitoring.looks import settling
-from aptrial.analysis.monitoring.monitor import Monitor, strongest
+from aptrial.analysis.monitoring.monitor import Monitor, leading_arm_fields
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.design.model import E_VALUE
 from aptrial.record import Notice
@@ -54,7 +54,7 @@ def verdicts_of(basis: VerdictBasis) -> tuple[Verdict, ...]:
     return tuple(_verdict(basis, row) for row in range(len(basis.prepared.design.tested_arms)))
 
 
-def agreeing_with(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitoring:
+def without_withheld_claims(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitoring:
     """`monitoring`, with a decision that agrees with the verdicts.
 
     A crossing whose claim is withheld decides nothing, and gives way to one that stands.
@@ -65,10 +65,12 @@ def agreeing_with(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monito
     if not claims:
         decision = "not-rejected" if monitoring.ended else "not-crossed"
         return monitoring.model_copy(update={"decision": decision})
-    return monitoring.model_copy(update=strongest(claims, monitoring.looks, monitoring.ended))
+    return monitoring.model_copy(
+        update=leading_arm_fields(claims, monitoring.looks, monitoring.ended)
+    )
 
 
-def deciding_as(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitoring:
+def with_primary_decision(verdicts: Sequence[Verdict], monitoring: Monitoring) -> Monitoring:
     """The looks under thresholds, with the decision of a primary analysis."""
     best = min(verdicts, key=lambda each: (not each.claims, each.p_value or 1))
     decisions = ("not-rejected", "rejected") if monitoring.ended else ("not-crossed", "crossed")

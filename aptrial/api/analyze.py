@@ -22,7 +22,7 @@ from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED, PATIENT_LEVEL_REPLICATES
 from aptrial.reading import design_path
-from aptrial.reading.files import Data, WithData, together
+from aptrial.reading.files import Data, WithData, trial_files
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
@@ -149,7 +149,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     confidential = confidential or report == "closed"
     check_run_options(count, seed, jobs)
     overrides = Overrides(settings, nulls, f, w, rule)
-    files = together(data, with_data)
+    files = trial_files(data, with_data)
     overriding = overrides.settings(design_path(files, design) or design)
     inputs = overrides.attached(open_inputs(files, design, overriding, control, as_of))
     slow_function = rule if rule_of(inputs.design).is_slow else None

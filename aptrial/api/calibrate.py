@@ -18,7 +18,7 @@ from aptrial.engine.running import check_run_options, running
 from aptrial.errors import DesignError, UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
 from aptrial.reading import design_path
-from aptrial.reading.files import Data, WithData, further, together
+from aptrial.reading.files import Data, WithData, extra_tables, trial_files
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
@@ -72,12 +72,12 @@ def calibrate(
     if data is not None:
         if totals.given:
             raise UsageError(f"The table has its own totals. Leave out {flags(totals.given)}.")
-        files = together(data, with_data)
+        files = trial_files(data, with_data)
         overriding = overrides.settings(design_path(files, design) or design)
         inputs = open_inputs(files, design, overriding, control, as_of, blind=True)
         input_paths = input_files(files, design)
     else:
-        if further(with_data):
+        if extra_tables(with_data):
             raise UsageError("--with adds a file to another. Give that one too, as DATA.")
         if as_of is not None or control is not None:
             raise UsageError("--as-of and --control are about a table. Leave them out with totals.")

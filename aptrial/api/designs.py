@@ -61,7 +61,7 @@ def named_designs(sources: Sequence[DesignSource], overrides: Overrides) -> list
     return designs
 
 
-def unlike_designs(designs: Sequence[NamedDesign]) -> Iterator[str]:
+def comparability_problems(designs: Sequence[NamedDesign]) -> Iterator[str]:
     """A truth must mean the same in each."""
     first = designs[0]
     for each in designs[1:]:

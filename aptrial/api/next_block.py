@@ -11,7 +11,7 @@ from aptrial.api.load import load_analysis
 from aptrial.api.overrides import Overrides
 from aptrial.errors import UsageError
 from aptrial.reading import design_path
-from aptrial.reading.files import Data, WithData, together
+from aptrial.reading.files import Data, WithData, trial_files
 from aptrial.report.next_block import next_block_summary
 from aptrial.report.output.files import write_files
 from aptrial.report.output.folders import check_closed_folder
@@ -75,7 +75,7 @@ def next_block(
     Raises:
         AptrialError: The data or the design are at fault, or the trial so far does not fit them.
     """
-    overrides, files = Overrides(settings, rule=rule), together(data, with_data)
+    overrides, files = Overrides(settings, rule=rule), trial_files(data, with_data)
     overriding = overrides.settings(design_path(files, design) or design)
     inputs = overrides.attached(open_inputs(files, design, overriding, None, as_of))
     if isinstance(previous, str | PathLike):

@@ -19,7 +19,7 @@ from aptrial.design.keys import TABLES
 from aptrial.endpoints import endpoint_of
 from aptrial.errors import UsageError
 from aptrial.reading import design_path
-from aptrial.reading.files import Data, TrialFiles, parts_of, together
+from aptrial.reading.files import Data, TrialFiles, parts_of, trial_files
 from aptrial.stored.comparison import earlier_release
 from aptrial.validation.stated import nested
 
@@ -45,7 +45,7 @@ def rerun(
         if earlier_release(stored):
             blind = isinstance(stored, OpenReport)
             today = open_inputs(
-                together(table, others), **_asked(stored, stated), control=control, blind=blind
+                trial_files(table, others), **_asked(stored, stated), control=control, blind=blind
             )
             assumed = _by_key(today.design)
             kept = [key for key in whole if key not in stated and assumed.get(key) != whole[key]]

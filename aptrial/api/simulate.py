@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 
 from aptrial.analysis.loading.sources import DesignSource, Settings
 from aptrial.analysis.preparation.null_sample import most_extreme_allowed
-from aptrial.api.designs import named_designs, unlike_designs
+from aptrial.api.designs import comparability_problems, named_designs
 from aptrial.api.document import Document
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
@@ -136,7 +136,7 @@ def simulate(
     planned_strata = _strata(strata or {})
     asked = _truths(truths), null, _sizes(sizes), target_power, target_error
     designs = named_designs(sources, Overrides(settings, f=f, w=w, rule=rule))
-    requests, problems = [], list(unlike_designs(designs))
+    requests, problems = [], list(comparability_problems(designs))
     for each in designs:
         plan = Plan(
             each.design,

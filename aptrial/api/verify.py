@@ -10,7 +10,7 @@ from aptrial.api.load import load_result
 from aptrial.api.open_report import OpenReport
 from aptrial.api.rerun import rerun
 from aptrial.errors import DataError, DesignError, UsageError
-from aptrial.reading.files import Data, WithData, parts_of, together
+from aptrial.reading.files import Data, WithData, parts_of, trial_files
 from aptrial.reading.sources import fingerprint
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
@@ -52,7 +52,7 @@ def verify(
     stored = load_result(result) if isinstance(result, str | PathLike) else result
     if not isinstance(stored, Analysis | OpenReport):
         raise UsageError("A simulation has no data to verify. Run it again with the same seed.")
-    files = together(data, with_data)
+    files = trial_files(data, with_data)
     if len(parts := parts_of(files)) != len(stored.data.names):
         return Verification((other_files(stored, list(map(fingerprint, parts))),), 1, ())
     try:

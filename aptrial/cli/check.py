@@ -45,12 +45,12 @@ def check(
     from aptrial.analysis.monitoring.timing import with_last_look
     from aptrial.api.overrides import Overrides
     from aptrial.reading import design_path
-    from aptrial.reading.files import together
+    from aptrial.reading.files import trial_files
     from aptrial.report.terminal import check_summary
     from aptrial.rules import rule_of
 
     overrides = Overrides(settings, rule=function)
-    files = together(data, with_data)
+    files = trial_files(data, with_data)
     overriding = overrides.settings(design_path(files, design))
     inputs = overrides.attached(open_inputs(files, design, overriding, control, as_of))
     method = method_of(inputs.design, with_last_look(inputs.design, inputs.trial))
@@ -97,13 +97,13 @@ def init(
     """Write a commented design file for DATA, marking what was assumed and what is needed."""
     from aptrial.analysis.loading.sources import open_inputs
     from aptrial.reading import design_path
-    from aptrial.reading.files import together
+    from aptrial.reading.files import trial_files
     from aptrial.reading.sketch import sketch_design
     from aptrial.report.output.files import write_files
     from aptrial.validation.write import design_text
     from aptrial.words.text import listed
 
-    target, files = out or data.with_suffix(".toml"), together(data, with_data)
+    target, files = out or data.with_suffix(".toml"), trial_files(data, with_data)
     for existing in (target, None if out else design_path(files, None)):
         if existing and os.path.lexists(existing):
             raise UsageError(f"{existing} exists already. Edit it, or name a new file with --out.")

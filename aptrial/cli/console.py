@@ -97,15 +97,15 @@ def deliver(
             pass_on_warnings()
             tell("Wrote", ", ".join(map(str, written)), "green")
             if to_come:
-                status.enter_context(_saying(f"Writing {listed(x.name for x in to_come)}…"))
+                status.enter_context(_status_line(f"Writing {listed(x.name for x in to_come)}…"))
 
-        status.enter_context(_saying("Writing the report…"))
+        status.enter_context(_status_line("Writing the report…"))
         document._write(out, formats, appendix, announce)
         pass_on_warnings()
 
 
 @contextmanager
-def _saying(message: str) -> Iterator[None]:
+def _status_line(message: str) -> Iterator[None]:
     """On a terminal, in the progress bar's place, until the work is done."""
     on_terminal = sys.stderr.isatty()
     click.echo(message * on_terminal, nl=False, err=True)

@@ -23,7 +23,7 @@ class SeveralFiles:
 TrialFiles: TypeAlias = Data | SeveralFiles
 
 
-def further(with_data: WithData) -> tuple[Data, ...]:
+def extra_tables(with_data: WithData) -> tuple[Data, ...]:
     """The tables of an argument that may be one, several or none."""
     if with_data is None:
         return ()
@@ -33,9 +33,9 @@ def further(with_data: WithData) -> tuple[Data, ...]:
     return tuple(with_data) if several else (with_data,)  # type: ignore[arg-type, return-value]
 
 
-def together(data: Data, with_data: WithData) -> TrialFiles:
+def trial_files(data: Data, with_data: WithData) -> TrialFiles:
     """One table as it is, or several as `SeveralFiles`."""
-    others = further(with_data)
+    others = extra_tables(with_data)
     return SeveralFiles((data, *others)) if others else data
 
 

@@ -139,7 +139,7 @@ def primary_row(result: Result, arm: str) -> TestRow:
     return next(row for row in result.tests if row.primary and row.arm == arm)
 
 
-def rows_of(result: Result, name: str, arm: str) -> dict[str, TestRow]:
+def rows_by_calibration(result: Result, name: str, arm: str) -> dict[str, TestRow]:
     """One test of one arm, by calibration. Supporting exact rows have a table of their own."""
     return {
         row.calibration: row

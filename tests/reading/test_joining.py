@@ -9,7 +9,7 @@ import pytest
 
 from aptrial.errors import AptrialError
 from aptrial.reading import load_inputs
-from aptrial.reading.files import together
+from aptrial.reading.files import trial_files
 from tests.reading import writers
 
 ARMS = ["placebo", "zorbamab"]
@@ -50,7 +50,7 @@ def read(tmp_path):
         for path, table in zip(paths, tables, strict=True):
             writers.text(path, table)
         dotted = {key.replace("__", "."): value for key, value in settings.items()}
-        return load_inputs(together(paths[0], paths[1:]), design, settings=dotted, blind=blind)
+        return load_inputs(trial_files(paths[0], paths[1:]), design, settings=dotted, blind=blind)
 
     return run
 
@@ -82,10 +82,10 @@ def test_a_table_split_at_random_gives_the_same_trial(seed, tmp_path, read, same
         if write := rng.choice([*writers.WRITERS, None]):
             write(tmp_path / f"{k}.dat", table)
         files.append(tmp_path / f"{k}.dat" if write else pd.DataFrame(table))
-    joined = load_inputs(together(files[0], files[1:]), design)
+    joined = load_inputs(trial_files(files[0], files[1:]), design)
     same_trial(joined.trial, read(whole, design=design).trial)
     rng.shuffle(files)
-    again = load_inputs(together(files[-1], files[:-1]), design)
+    again = load_inputs(trial_files(files[-1], files[:-1]), design)
     assert (again.source, again.notices) == (joined.source, joined.notices)
 
 
@@ -252,7 +252,7 @@ def test_a_sheet_is_chosen_in_the_workbook_that_has_it(tmp_path):
         for title in ("old", "new"):
             pd.DataFrame(EDC).to_excel(book, sheet_name=title, index=False)
     writers.xlsx(tmp_path / "list.xlsx", LIST)
-    files = together(tmp_path / "edc.xlsx", tmp_path / "list.xlsx")
+    files = trial_files(tmp_path / "edc.xlsx", tmp_path / "list.xlsx")
     inputs = load_inputs(files, BINARY, settings={"file.sheet": "new"})
     assert inputs.notices == ()
     assert 'edc.xlsx: The sheet "new" was read' in inputs.source.decisions[0]

@@ -12,7 +12,7 @@ from scipy import special
 
 from aptrial.analysis.estimation.inversion import LEVEL
 from aptrial.analysis.preparation.baseline import covariate_columns
-from aptrial.analysis.preparation.pairing import SMALLEST_PROBABILITY, Sides, sides_of
+from aptrial.analysis.preparation.pairing import SMALLEST_PROBABILITY, ComparedArms, compared_arms
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.arrays import Floats
 from aptrial.endpoints.contrast import Contrast
@@ -99,11 +99,11 @@ def sample_of(prepared: PreparedTrial, arm: int, *, steady: bool = False) -> Wei
     has its own rule. Where control left, every arm takes part, and links the periods. `steady`
     weighs each arm by itself, which is precise but lets drift through.
     """
-    trial, sides = prepared.trial, sides_of(prepared.trial, prepared.by_patient, arm)
+    trial, sides = prepared.trial, compared_arms(prepared.trial, prepared.by_patient, arm)
     side_of = (sides.coefficients > 0).astype(np.int64)
     if control_left(prepared):
         order = np.array([0, arm, *(k for k in range(1, prepared.endpoint.arms) if k != arm)])
-        sides = Sides(
+        sides = ComparedArms(
             order.argsort()[trial.arm], prepared.by_patient[:, order], (order > 0).astype(float)
         )
         side_of = np.arange(order.size)

@@ -83,7 +83,7 @@ def holm(p_values: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
-def in_place_of(test: TestRow, rows: Sequence[TestRow], p_value: float) -> float:
+def holm_p_with(test: TestRow, rows: Sequence[TestRow], p_value: float) -> float:
     """The deciding p-value of `test`, had its raw one been this. `rows` has the other arms."""
     others = [row.p_value for row in rows if row.name == test.name and row.arm != test.arm]
     return float(holm(np.array([p_value, *others]))[0])

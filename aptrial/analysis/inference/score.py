@@ -50,7 +50,7 @@ def redrawn_p(pairing: Pairing, sides: int, rng: np.random.Generator) -> PValue:
     return NullSample(sums, sides).p_value(float(terms @ pairing.own))
 
 
-def any_as_large(pairings: Sequence[Pairing], sides: int, rng: np.random.Generator) -> Floats:
+def max_z_p_values(pairings: Sequence[Pairing], sides: int, rng: np.random.Generator) -> Floats:
     """For each of several shapes' z, the null chance that one of them is as large.
 
     The statistics are jointly normal. Each draw is made given that one of them is that large, and

@@ -27,9 +27,9 @@ def departure_notices(prepared: PreparedTrial) -> Iterator[Notice]:
         return
     yield from _late_patients(prepared)
     yield from _overrun(prepared)
-    yield from _advice(prepared)
+    yield from _futility_advice(prepared)
     yield from _moved_looks(prepared)
-    yield from _settings(prepared)
+    yield from _doubtful_settings(prepared)
 
 
 def rule_notices(
@@ -112,7 +112,7 @@ def _overrun(prepared: ReplayedTrial) -> Iterator[Notice]:
         )
 
 
-def _advice(prepared: ReplayedTrial) -> Iterator[Notice]:
+def _futility_advice(prepared: ReplayedTrial) -> Iterator[Notice]:
     """The latest look at which each arm met the rule, even if the trial has gone on since."""
     spec = prepared.design.monitoring
     fated_at = {each.arm: each.look for each in fates_of(prepared)}
@@ -169,7 +169,7 @@ def _moved_looks(prepared: ReplayedTrial) -> Iterator[Notice]:
             return
 
 
-def _settings(prepared: ReplayedTrial) -> Iterator[Notice]:
+def _doubtful_settings(prepared: ReplayedTrial) -> Iterator[Notice]:
     schedule, spec = prepared.schedule, prepared.design.monitoring
     assert spec is not None
     by_size = spec.places and not isinstance(spec.places[0], date)

@@ -36,7 +36,7 @@ def take_look(
     under whatever calibration, so nothing is simulated twice. An e-value decides at any look.
     """
     prepared, design = test.prepared, test.prepared.design
-    fields = _unbounded(design, prepared.trial, earlier, final)
+    fields = _look_fields(design, prepared.trial, earlier, final)
     fields |= {
         "pooled": prepared.outcomes.estimate,
         "seed": test.runner.seed,
@@ -61,7 +61,7 @@ def take_look(
     for arm, row in enumerate(rows):
         is_anytime = row.name == E_VALUE
         if (is_anytime or not planned) and (fields["final"] or (is_anytime and row.decides)):
-            standings[arm] = by_test(standings[arm], row)
+            standings[arm] = judged_by_test(standings[arm], row)
     return look_of(design, fields, standings)
 
 
@@ -87,7 +87,7 @@ def settling(looks: Sequence[Look], row: int) -> tuple[Look, ArmAtLook] | None:
     )
 
 
-def _unbounded(
+def _look_fields(
     design: Design, trial: TrialData, earlier: Sequence[Look], final: bool
 ) -> dict[str, Any]:
     """The fields of a look that has, so far, no boundary."""
@@ -109,7 +109,7 @@ def _unbounded(
     }
 
 
-def by_test(standing: ArmAtLook, test: TestRow) -> ArmAtLook:
+def judged_by_test(standing: ArmAtLook, test: TestRow) -> ArmAtLook:
     found = {
         "crossed": test.direction if test.decides else None,
         "borderline": test.borderline,

@@ -21,7 +21,7 @@ from aptrial.analysis.monitoring.notices import (
     outlook_notices,
     passed_look_notices,
 )
-from aptrial.analysis.monitoring.previous import Previous, carried_over, rows_of
+from aptrial.analysis.monitoring.previous import Previous, carried_over, patient_rows
 from aptrial.analysis.monitoring.projection import Future, projected_stops
 from aptrial.analysis.monitoring.recomputed import tests_in_turn
 from aptrial.analysis.monitoring.sequential import (
@@ -30,7 +30,12 @@ from aptrial.analysis.monitoring.sequential import (
     placed,
     with_looks,
 )
-from aptrial.analysis.monitoring.thresholds import error_of, fates_of, first_claims, looks_by_rules
+from aptrial.analysis.monitoring.thresholds import (
+    fates_of,
+    first_claims,
+    looks_by_rules,
+    type_i_error_of,
+)
 from aptrial.analysis.monitoring.timing import (
     check_dates,
     events_of,
@@ -118,7 +123,9 @@ class Monitor:
             notices += outlook_notices(outlook)
         return Monitoring(
             name=design.test.primary,
-            **strongest({arm: row for row, arm in enumerate(design.tested_arms)}, looks, ended),
+            **leading_arm_fields(
+                {arm: row for row, arm in enumerate(design.tested_arms)}, looks, ended
+            ),
             alpha_spent=looks[-1].cumulative_alpha,
             alpha_left=0 if ended else max(design.test.alpha - looks[-1].cumulative_alpha, 0),
             looks=looks,
@@ -126,10 +133,10 @@ class Monitor:
             changes=self._changes,
             fates=fates_of(self.prepared),
             stopped=stopped,
-            type_i_error=error_of(claims),
+            type_i_error=type_i_error_of(claims),
             type_i_error_replicates=None if claims is None else claims.size,
             warnings=notices,
-            rows=rows_of(self.prepared.trial),
+            rows=patient_rows(self.prepared.trial),
         )
 
     def stages(self, prepared: ReplayedTrial, looks: Sequence[Look], row: int) -> Stages | None:
@@ -234,7 +241,7 @@ class ThresholdMonitor(Monitor):
         return False
 
     def _notices(self, spec: MonitoringSpec, looks: Sequence[Look]) -> list[Notice]:
-        return [*rule_notices(self.prepared, looks, error_of(self._claims_under_the_null))]
+        return [*rule_notices(self.prepared, looks, type_i_error_of(self._claims_under_the_null))]
 
     def _outlook(self, prepared: ReplayedTrial, future: Future, looks: Sequence[Look]) -> Outlook:
         found = tuple(forecasts(prepared, self.test.runner, future, future.simulator))
@@ -248,7 +255,9 @@ def monitor_of(
     return kind(test, previous, final=final)
 
 
-def strongest(rows: Mapping[str, int], looks: Sequence[Look], ended: bool) -> dict[str, Any]:
+def leading_arm_fields(
+    rows: Mapping[str, int], looks: Sequence[Look], ended: bool
+) -> dict[str, Any]:
     """The fields of `Monitoring` for one of these arms, each given with its row in a look.
 
     It is the one that crossed, or was settled, with the smallest p-value; else the one that leads.

@@ -10,9 +10,9 @@ from aptrial.analysis.diagnostics.reconciliation import dated_by_the_log
 from aptrial.analysis.monitoring.timing import (
     A_MOMENT,
     arrival_times,
+    clock_time_of,
     just_after_the_last_update,
     moment_of,
-    unspell,
 )
 from aptrial.arrays import Bools
 from aptrial.design import Design
@@ -24,7 +24,7 @@ from aptrial.words.text import listed
 
 _MOST_CHANGED = 0.25
 """Corrections touch a few rows. If more than this share differ, it is another trial."""
-_FREE = {
+_MAY_DIFFER = {
     *("title", "arms", "columns", "values", "file", "report", "analysis", "test.multiplicity"),
     *("endpoint.name", "test.nulls", "conduct.cutoff", "conduct.probability_tolerance"),
     *("monitoring.held", "monitoring.alternative", "allocation.list_by"),
@@ -44,7 +44,7 @@ class Previous(Protocol):
     def monitoring(self) -> Monitoring | None: ...
 
 
-def rows_of(trial: TrialData) -> Rows:
+def patient_rows(trial: TrialData) -> Rows:
     enrolled, observed = trial.enrolled, trial.observed
     return Rows(
         patient=trial.patient,
@@ -83,18 +83,22 @@ def with_revealed_corrections(design: Design, trial: TrialData, previous: Previo
     """
     last = carried_over(design, trial, previous)[0][-1]
     assert previous.monitoring is not None
-    then, now = previous.monitoring.rows, rows_of(trial)
+    then, now = previous.monitoring.rows, patient_rows(trial)
     named = then.patient is not None and now.patient is not None
     earlier, after = {each.row - 1: each for each in then.corrections}, _places(now, named)
     stated, due, changed = trial.is_corrected, _due_by(design, trial, last), []
-    looked = last.patients if last.as_of is None else unspell(trial, last.as_of) + A_MOMENT
+    looked = last.patients if last.as_of is None else clock_time_of(trial, last.as_of) + A_MOMENT
     today, accruing = just_after_the_last_update(design, trial), is_accruing(design, trial)
     for name, i in _places(then, named).items():
         if (j := after.get(name)) is None or stated[j]:
             continue
         value, censored = then.outcome[i], then.censored[i]
         if known := earlier.get(i):
-            value, censored, when = known.outcome, known.censored, unspell(trial, known.corrected)
+            value, censored, when = (
+                known.outcome,
+                known.censored,
+                clock_time_of(trial, known.corrected),
+            )
         elif _by_time_alone(then, i, now, j, accruing, due[j]) or _outcome(then, i) == _outcome(
             now, j
         ):
@@ -139,7 +143,7 @@ def _differences(then: Design, now: Design, patients: int) -> list[str]:
 
 def _settings(design: Design, patients: int) -> dict[str, Any]:
     settings: dict[str, Any] = {}
-    for name, value in design.model_dump(exclude=_FREE).items():
+    for name, value in design.model_dump(exclude=_MAY_DIFFER).items():
         table = value if isinstance(value, dict) else {"": value}
         settings |= {f"{name}.{key}".rstrip("."): item for key, item in table.items()}
     # A block column settles each size only as its block fills.
@@ -149,13 +153,13 @@ def _settings(design: Design, patients: int) -> dict[str, Any]:
     settings["allocation.joins"] = {design.arms.index(arm): joins[arm] for arm in joins}
     if isinstance(settings.get("monitoring.spending"), str):
         del settings["monitoring.looks"]  # A spending function lets later looks be moved.
-    return {key: value for key, value in settings.items() if key not in _FREE}
+    return {key: value for key, value in settings.items() if key not in _MAY_DIFFER}
 
 
 def _check_earlier(design: Design, trial: TrialData, last: Look) -> None:
     moment = moment_of(design, trial)
     try:
-        then = None if last.as_of is None else unspell(trial, last.as_of)
+        then = None if last.as_of is None else clock_time_of(trial, last.as_of)
         comparable = (then is None) == (moment is None)
     except ValueError:
         comparable = False
@@ -173,7 +177,7 @@ def _check_earlier(design: Design, trial: TrialData, last: Look) -> None:
 
 
 def _changes(design: Design, trial: TrialData, then: Rows, last: Look) -> Iterator[Change]:
-    now = rows_of(trial)
+    now = patient_rows(trial)
     named = then.patient is not None and now.patient is not None
     before, after = _places(then, named), _places(now, named)
     due = _due_by(design, trial, last)
@@ -216,7 +220,7 @@ def _places(rows: Rows, named: bool) -> dict[str, int]:
 def _due_by(design: Design, trial: TrialData, look: Look) -> Bools:
     """Whose outcomes, by today's table, were there to be seen at that look."""
     if (arrivals := arrival_times(design, trial)) is not None and look.as_of is not None:
-        return arrivals <= unspell(trial, look.as_of) + CLOCK_TOLERANCE
+        return arrivals <= clock_time_of(trial, look.as_of) + CLOCK_TOLERANCE
     return np.arange(len(trial)) + (design.conduct.delay_patients or 0) < look.patients
 
 

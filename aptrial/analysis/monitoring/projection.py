@@ -38,7 +38,7 @@ _ALL_TIMES = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Coming:
+class ComingLook:
     """A look that has not been taken."""
 
     trial: TrialData
@@ -115,7 +115,7 @@ class Future:
         first = trial.first_reported[rows], trial.first_censored[rows]
         return with_corrections(whole, rows, np.minimum(trial.corrected[rows], now), first)
 
-    def looks(self, planned: Sequence[When]) -> list[Coming]:
+    def looks(self, planned: Sequence[When]) -> list[ComingLook]:
         """The planned interim looks that will come before the final one, and then that."""
         interim = (self._coming(trial_at(self._design, self._whole, when)) for when in planned)
         blocks, t_min = self.simulator.schedule.blocks, self._design.test.t_min
@@ -123,7 +123,7 @@ class Future:
         before_last = (look for look in interim if _progress(look) < _progress(self.final))
         return [*(look for look in before_last if len(look.trial) > first_tested), self.final]
 
-    def placed(self, coming: Sequence[Coming], first: int) -> list[PlacedLook]:
+    def placed(self, coming: Sequence[ComingLook], first: int) -> list[PlacedLook]:
         """The interim ones among `coming`, numbered from `first`."""
         return [
             spending_look(
@@ -133,7 +133,7 @@ class Future:
         ]
 
     @cached_property
-    def final(self) -> Coming:
+    def final(self) -> ComingLook:
         whole, last = self._whole, (None, *self._spec.places)[-1]
         if whole.enrolled is None or self._now is None:
             return self._coming(whole)
@@ -158,12 +158,12 @@ class Future:
             return end if longest else np.inf
         return now if surplus(now) >= 0 else root_between(surplus, now, end)
 
-    def _coming(self, trial: TrialData) -> Coming:
+    def _coming(self, trial: TrialData) -> ComingLook:
         moment = trial.as_of if self._accruing else moment_of(self._design, trial)
         if not self._prepared.endpoint.timed:
-            return Coming(trial, moment, None)
+            return ComingLook(trial, moment, None)
         limit = np.where(trial.known, self._limits(moment)[: len(trial)], 0)
-        return Coming(trial, moment, self._expected_events(limit))
+        return ComingLook(trial, moment, self._expected_events(limit))
 
     def _limits(self, moment: float | None) -> Floats:
         """The longest that each patient can have been followed."""
@@ -228,7 +228,7 @@ def projected_stops(
     runner: Runner,
     future: Future,
     looks: Sequence[Look],
-    coming: Sequence[Coming],
+    coming: Sequence[ComingLook],
 ) -> tuple[Stop, ...]:
     """The boundaries that the coming looks would get, were the pooled estimate to stay as it is."""
     design, bounded, first = prepared.design, [look for look in looks if look.alpha], len(looks) + 1
@@ -270,7 +270,7 @@ def projected_stops(
     )
 
 
-def _progress(look: Coming) -> tuple[int, float]:
+def _progress(look: ComingLook) -> tuple[int, float]:
     return int(look.trial.known.sum()), look.events or 0
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from aptrial.analysis.inference.calibrations import null_job
 from aptrial.analysis.inference.score import score_z
-from aptrial.analysis.monitoring.timing import unspell
+from aptrial.analysis.monitoring.timing import clock_time_of
 from aptrial.analysis.preparation.pairing import pairings_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.analysis.preparation.replayed import ReplayedTrial, Stream
@@ -129,7 +129,9 @@ class ScoreTest(SequentialTest):
         then = first_patients(self.prepared.trial, look.patients)
         if look.as_of is not None and then.enrolled is not None:
             then = wind_back(
-                self.prepared.design, then, max(unspell(then, look.as_of), then.enrolled.max())
+                self.prepared.design,
+                then,
+                max(clock_time_of(then, look.as_of), then.enrolled.max()),
             )
         return replace(then, outcome=np.where(_seen_by(look, len(then)), then.outcome, np.nan))
 
@@ -141,7 +143,7 @@ def with_looks(simulator: Simulator, looks: Sequence[PlacedLook]) -> Simulator:
 
 def placed(trial: TrialData, looks: Sequence[Look]) -> list[PlacedLook]:
     """Looks that were taken, in today's trial or its extension."""
-    moments = (None if look.as_of is None else unspell(trial, look.as_of) for look in looks)
+    moments = (None if look.as_of is None else clock_time_of(trial, look.as_of) for look in looks)
     return [
         spending_look(trial, look.number, look.patients, _seen_by(look, len(trial)), moment)
         for look, moment in zip(looks, moments, strict=True)

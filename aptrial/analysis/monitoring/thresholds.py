@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aptrial.analysis.monitoring.forecasts import chance_of
-from aptrial.analysis.monitoring.looks import by_test, look_of
+from aptrial.analysis.monitoring.looks import judged_by_test, look_of
 from aptrial.analysis.monitoring.projection import Future
 from aptrial.analysis.monitoring.timing import events_of, information_of, is_final
 from aptrial.analysis.preparation.effort import first_replicates
@@ -95,7 +95,7 @@ def first_claims(prepared: ReplayedTrial, runner: Runner) -> Floats | None:
     return np.asarray(looks[first, np.arange(first.size)])
 
 
-def error_of(claims: Floats | None) -> Estimate | None:
+def type_i_error_of(claims: Floats | None) -> Estimate | None:
     return None if claims is None else chance_of(claims != 0)
 
 
@@ -120,7 +120,7 @@ def looks_by_rules(
         fields |= _bounds(design.monitoring, due, number, claims)
         leaving = (arm_status.left_at[design.has_control :, 0] == number).tolist()
         judged = [
-            by_test(s, t) if left else s
+            judged_by_test(s, t) if left else s
             for s, t, left in zip(standings, tests, leaving, strict=True)
         ]
         if fields["final"] and not is_final(design, prepared.trial):

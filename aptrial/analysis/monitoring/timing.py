@@ -86,7 +86,7 @@ def just_after_the_last_update(design: Design, trial: TrialData) -> float:
     return max(moment, float(trial.enrolled.min() + cutoffs.max(initial=-np.inf)) + A_MOMENT)
 
 
-def unspell(trial: TrialData, text: str) -> float:
+def clock_time_of(trial: TrialData, text: str) -> float:
     """The inverse of `TrialData.spell`."""
     return trial.calendar.clock(datetime.fromisoformat(text)) if trial.calendar else float(text)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aptrial.analysis.plan.comparisons import interaction_p, rows_of
-from aptrial.analysis.plan.description import covariate_notices, described
+from aptrial.analysis.plan.comparisons import comparison_rows, interaction_p
+from aptrial.analysis.plan.description import covariate_notices, describe_analysis
 from aptrial.analysis.plan.residuals import Rerandomised, is_offered, rerandomise
 from aptrial.analysis.plan.views import plan_of, view_of
 from aptrial.analysis.preparation.pairing import Pairing
@@ -66,10 +66,10 @@ def analyse_plan(
     for (spec, data), view in zip(history.plan, views, strict=True):
         whole = primary
         if spec.role != "primary":
-            whole = rows_of(view, needs_e_value, seed, rerandomised[view])
+            whole = comparison_rows(view, needs_e_value, seed, rerandomised[view])
         labels = () if data.subgroup is None else np.unique(data.subgroup[data.population])
         subgroups = [
-            rows_of(
+            comparison_rows(
                 view_of(history.design, history.trial, spec, data, data.subgroup == label),
                 needs_e_value,
                 seed,
@@ -80,7 +80,7 @@ def analyse_plan(
         for row, *parts in zip(whole, *subgroups, strict=True):
             p_value = interaction_p(view.endpoint.contrast, [each.effect for each in parts])
             rows += [row.model_copy(update={"interaction_p_value": p_value}), *parts]
-        plan.append(described(history.design, view, whole))
+        plan.append(describe_analysis(history.design, view, whole))
     notices = [each for view in views for each in covariate_notices(view)]
     return plan, rows, [*notices, *_notices(history)]
 

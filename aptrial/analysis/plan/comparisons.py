@@ -12,7 +12,7 @@ from aptrial.analysis.estimation.inversion import LEVEL
 from aptrial.analysis.estimation.regression import effect_of, reported, sample_of, z_by_interval
 from aptrial.analysis.inference.e_value import e_value, e_value_of_z
 from aptrial.analysis.inference.from_log import holm
-from aptrial.analysis.inference.score import any_as_large, is_rough, redrawn_p, score_z
+from aptrial.analysis.inference.score import is_rough, max_z_p_values, redrawn_p, score_z
 from aptrial.analysis.plan.residuals import Rerandomised, takes_all_arms
 from aptrial.analysis.preparation.null_sample import NullSample, PValue
 from aptrial.analysis.preparation.pairing import LOW_EFFICIENCY, Pairing, pairings_of
@@ -29,7 +29,7 @@ _RARE = 50
 """Events, below which the score test's normal tails are not to be trusted."""
 
 
-def rows_of(
+def comparison_rows(
     view: PreparedTrial,
     needs_e_value: Callable[[Pairing], object],
     seed: int,
@@ -55,7 +55,7 @@ def rows_of(
         if takes_all_arms(view) and len(found) > 1:
             joint = _most_extreme_shape(rerandomised, sides)
     if spec.doses and joint is None and {row["test"] for row in found} == {"score"}:
-        joint = any_as_large(pairings, sides, np.random.default_rng([seed, Stream.MODEL]))
+        joint = max_z_p_values(pairings, sides, np.random.default_rng([seed, Stream.MODEL]))
     over_arms = holm(np.array([row["p_value"] for row in found])) if joint is None else joint
     rows = []
     for k, (pairing, row, p_value) in enumerate(zip(pairings, found, over_arms, strict=True), 1):

@@ -34,7 +34,7 @@ _SUMMARIES = {
 _POINTS_OF_A_CURVE = 41
 
 
-def described(
+def describe_analysis(
     design: Design, view: PreparedTrial, rows: Sequence[AnalysisRow] = (), *, pooled: bool = False
 ) -> PlannedAnalysis:
     """An analysis's estimand and outcomes. With `pooled`, no arm is read.

@@ -10,7 +10,9 @@ from aptrial.result.plan import AnalysisRow
 from aptrial.result.verdict import Verdict
 
 
-def decided(design: Design, rows: Sequence[AnalysisRow], *, is_sound: bool) -> list[AnalysisRow]:
+def with_secondary_decisions(
+    design: Design, rows: Sequence[AnalysisRow], *, is_sound: bool
+) -> list[AnalysisRow]:
     """The rows, with each secondary analysis's adjusted p-value and decision.
 
     `is_sound` says that the design check passed.

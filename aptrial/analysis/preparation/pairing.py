@@ -76,7 +76,7 @@ class Pairing:
         return float(self.spread.mean() ** 2 / self.values.var()) if self.rows.size else 0.0
 
 
-class Sides(NamedTuple):
+class ComparedArms(NamedTuple):
     """The arms that take part in one comparison."""
 
     own: Ints
@@ -87,7 +87,7 @@ class Sides(NamedTuple):
     span: float = 1.0
 
 
-def sides_of(trial: TrialData, log: Floats, arm: int) -> Sides:
+def compared_arms(trial: TrialData, log: Floats, arm: int) -> ComparedArms:
     """An arm and control; or whichever arms a group or a trend stands for."""
     source, taking_part = trial.assigned or trial, np.array([0, arm])
     coefficients, span = np.array([0.0, 1.0]), 1.0
@@ -97,7 +97,7 @@ def sides_of(trial: TrialData, log: Floats, arm: int) -> Sides:
         coefficients, span = every[taking_part], trial.assigned.spans[arm - 1]
     place = np.full(log.shape[1], -1)
     place[taking_part] = np.arange(taking_part.size)
-    return Sides(place[source.arm], log[:, taking_part], coefficients, span)
+    return ComparedArms(place[source.arm], log[:, taking_part], coefficients, span)
 
 
 def pairing_of(design: Design, trial: TrialData, arm: int) -> Pairing:
@@ -112,17 +112,17 @@ def pairings_of(design: Design, trial: TrialData, wanted: Sequence[int] = ()) ->
     scores = endpoint.scores_of(trial, known)
     expected = expected_scores(design, trial, scores)
     for k in wanted or range(1, len(design.arms)):
-        sides = sides_of(trial, log, k)
-        values = np.unique(sides.coefficients)
-        chances = sides.logged @ (sides.coefficients[:, None] == values)
+        compared = compared_arms(trial, log, k)
+        values = np.unique(compared.coefficients)
+        chances = compared.logged @ (compared.coefficients[:, None] == values)
         has_choice = (chances > 0).sum(axis=1) > 1
-        chosen = np.flatnonzero((has_choice & (sides.own >= 0))[known])
+        chosen = np.flatnonzero((has_choice & (compared.own >= 0))[known])
         rows, chances = known[chosen], chances[known[chosen]]
         chances /= chances.sum(axis=1, keepdims=True)
         yield Pairing(
             arm=design.arms[k],
             rows=rows,
-            own=sides.coefficients[sides.own[rows]],
+            own=compared.coefficients[compared.own[rows]],
             values=values,
             chances=np.clip(chances, SMALLEST_PROBABILITY, 1 - SMALLEST_PROBABILITY),
             residuals=endpoint.residuals(trial, rows, scores[chosen], expected[chosen]),

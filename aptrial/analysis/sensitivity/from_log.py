@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aptrial.analysis.inference.from_log import LogTests, in_place_of
+from aptrial.analysis.inference.from_log import LogTests, holm_p_with
 from aptrial.analysis.inference.score import redrawn_p
 from aptrial.analysis.preparation.pairing import pairing_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
@@ -58,7 +58,7 @@ def _exact_inference(
             prepared.design, prepared.trial, prepared.design.arms.index(primary.arm)
         )
         rng = np.random.default_rng([seed, Stream.RERANDOMIZATION])
-        redrawn = in_place_of(
+        redrawn = holm_p_with(
             primary, found.rows, redrawn_p(pairing, prepared.design.test.sides, rng).value
         )
         if not conclusion.agrees(redrawn):

@@ -18,7 +18,7 @@ from scipy import special
 from aptrial.analysis.diagnostics.dropouts import losses_differ
 from aptrial.analysis.estimation.regression import z_by_interval
 from aptrial.analysis.inference.e_value import e_value_of_z
-from aptrial.analysis.inference.from_log import in_place_of, p_value_of
+from aptrial.analysis.inference.from_log import holm_p_with, p_value_of
 from aptrial.analysis.preparation.effort import affordable_replicates
 from aptrial.analysis.preparation.pairing import pairing_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
@@ -258,7 +258,7 @@ def _from_the_log(
             raw = 1 / max(e_value_of_z(z, len(trial) / design.planned_size), 1)
         else:
             raw = float(special.ndtr(-z_by_interval(PreparedTrial(design, completed), arm)))
-        return in_place_of(test, tests, raw)
+        return holm_p_with(test, tests, raw)
 
     return _completions(grid, map(p_value, grid))
 

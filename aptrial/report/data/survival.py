@@ -14,7 +14,9 @@ _TEST = "log-rank"
 def survival_table(result: Result) -> TextTable | None:
     if not result.survival:
         return None
-    tests = {curve.arm: lookup.rows_of(result, _TEST, curve.arm) for curve in result.survival}
+    tests = {
+        curve.arm: lookup.rows_by_calibration(result, _TEST, curve.arm) for curve in result.survival
+    }
     calibrations = list(dict.fromkeys(name for by in tests.values() for name in by))
     rows = [
         row(

@@ -48,7 +48,7 @@ def p_value_table(result: Result) -> TextTable:
     if _is_log_alone(result):
         return logged.tests_table(result)
     series = lookup.featured(result)
-    tests = [lookup.rows_of(result, each.name, each.arm) for each in series]
+    tests = [lookup.rows_by_calibration(result, each.name, each.arm) for each in series]
     calibrations = list(dict.fromkeys(name for rows in tests for name in rows))
     calibrations.sort(key=lambda name: name == "nominal")
     if many := lookup.has_many_arms(result):
@@ -87,7 +87,7 @@ def _table(result: Result, heading: str, series: Sequence[Series]) -> TextTable:
         *figures("Adjusted p" if many else "p-value", "MC error"),
         *(words("Rejects" if many else f"At α = {numbers.stated(test.alpha)}") if decides else []),
     ]
-    tests = [[*lookup.rows_of(result, each.name, each.arm).values()] for each in series]
+    tests = [[*lookup.rows_by_calibration(result, each.name, each.arm).values()] for each in series]
     groups = [[*_group(result, each, rows)] for each, rows in zip(series, tests, strict=True)]
     return lookup.without_absent_critical_values(
         result, TextTable(columns, groups, [*_notes(result, series, tests)])

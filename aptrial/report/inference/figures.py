@@ -55,7 +55,7 @@ def _histograms(result: Result, series: Series) -> dict[str, NullDistribution]:
 
 
 def _panel(result: Result, series: Series, marks: dict[str, Mark], key: str) -> Panel:
-    test = adjusted(lookup.rows_of(result, series.name, series.arm)[next(iter(marks))])
+    test = adjusted(lookup.rows_by_calibration(result, series.name, series.arm)[next(iter(marks))])
     observed, critical = map(lookup.in_a_sentence, lookup.statistic_cells(test))
     subtitle = f"Observed {observed}; critical {critical}"
     description = f"{series.label}: histogram of the statistic under the null. {subtitle}."

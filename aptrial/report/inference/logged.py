@@ -100,7 +100,7 @@ def tests_table(result: Result) -> TextTable:
     """Both tests of every arm."""
     found, many, groups = _comparisons(result), lookup.has_many_arms(result), []
     for arm, comparison in found.items():
-        tests = [lookup.rows_of(result, name, arm)[LOGGED] for name in (SCORE, E_VALUE)]
+        tests = [lookup.rows_by_calibration(result, name, arm)[LOGGED] for name in (SCORE, E_VALUE)]
         facts = [arm, numbers.count(comparison.patients), _size(comparison)]
         groups.append(
             [

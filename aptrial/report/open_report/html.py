@@ -5,7 +5,7 @@ from aptrial.report.data import description
 from aptrial.report.design.settings import design_table
 from aptrial.report.document import render_document
 from aptrial.report.figures.catalogue import OF_OPEN_REPORT
-from aptrial.report.open_report import critical_values
+from aptrial.report.open_report import content
 from aptrial.report.page_one.notices import in_brief
 from aptrial.report.plan.analyses import outcomes_table
 from aptrial.report.plan.baseline import baseline_table
@@ -16,7 +16,7 @@ _NOT_ON_PAGE_ONE = "exploratory", "single-look", "other-calibration", "nominal"
 
 def render_pooled_html(result: Pooled) -> str:
     """One self-contained page."""
-    result = critical_values.as_shown(result)
+    result = content.as_shown(result)
     return render_document(
         "open_report.html",
         result=result,
@@ -25,18 +25,18 @@ def render_pooled_html(result: Pooled) -> str:
         size=description.size(result.design, result.trial),
         dateline=description.dateline(result.trial, result.provenance.created),
         about=result.design.report,
-        decides=critical_values.decides(result),
+        decides=content.decides(result),
         warned=in_brief(
             [notice for notice in result.warnings if notice.code not in _NOT_ON_PAGE_ONE]
         ),
-        headline=critical_values.headline(result),
-        pooled_only=critical_values.POOLED_ONLY,
-        figures_in_brief=critical_values.key_figures(result),
-        facts=critical_values.facts(result),
+        headline=content.headline(result),
+        pooled_only=content.POOLED_ONLY,
+        figures_in_brief=content.key_figures(result),
+        facts=content.facts(result),
         notices=[notice for notice in result.warnings if notice.code != "exploratory"],
-        primary=critical_values.primary(result),
-        critical=critical_values.critical_table(result),
-        grids=critical_values.grid_tables(result),
+        primary=content.primary(result),
+        critical=content.critical_table(result),
+        grids=content.grid_tables(result),
         plan={"baseline": baseline_table(result.baseline), "safety": outcomes_table(result.safety)},
         settings=design_table(result.design, result.assumed),
         columns=description.columns_table(result.data),

@@ -57,7 +57,7 @@ def _table(result: Result, point: TippingPoint) -> TextTable:
 
     levels = (x.level for x in result.challenges if x.arm == point.arm and x.level)
     level = next(levels, result.design.test.alpha)
-    tests = lookup.rows_of(result, point.name, point.arm)
+    tests = lookup.rows_by_calibration(result, point.name, point.arm)
     rejects = (tests.get("pooled") or tests[LOGGED]).deciding_p <= level
 
     def cell(p: float) -> Cell:

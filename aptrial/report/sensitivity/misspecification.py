@@ -25,7 +25,7 @@ def scale_name(result: Result) -> str:
 def trend_finding(result: Result) -> str:
     trends, alpha = result.stress_tests.time_trends, result.design.test.alpha
     name = result.design.test.primary
-    tests = (lookup.rows_of(result, name, each.arm) for each in result.verdicts)
+    tests = (lookup.rows_by_calibration(result, name, each.arm) for each in result.verdicts)
     rows = [each["rerandomization"] for each in tests if "rerandomization" in each]
     judged = (
         "This is judged by the re-randomisation test, which stays valid if outcomes "
@@ -131,7 +131,7 @@ def model_table(result: Result) -> TextTable | None:
 
 def _p_cell(result: Result, test: OtherNull) -> Cell:
     """In bold if it is across alpha from the pooled p-value."""
-    pooled = lookup.rows_of(result, test.name, test.arm)["pooled"]
+    pooled = lookup.rows_by_calibration(result, test.name, test.arm)["pooled"]
     flips = (test.deciding_p <= result.design.test.alpha) != pooled.decides
     return lookup.p_value_cell(result, test.deciding_p, test.replicates, strong=flips)
 

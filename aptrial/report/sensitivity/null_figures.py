@@ -12,7 +12,7 @@ from aptrial.report.adjusted import adjusted
 from aptrial.report.figures import panel
 from aptrial.report.figures.panel import Figure, Mark, Panel, Size
 from aptrial.report.figures.postponed import postponable
-from aptrial.report.open_report import critical_values
+from aptrial.report.open_report import content as open_report
 from aptrial.result.analysis import Result
 from aptrial.result.pooled import Pooled
 from aptrial.words import numbers
@@ -55,9 +55,9 @@ def sensitivity_figure(result: Result) -> Figure | None:
 
 def calibration_figure(result: Pooled) -> Figure | None:
     """The critical value and its error under each null, for the open report."""
-    if (primary := critical_values.primary(result)) is None:
+    if (primary := open_report.primary(result)) is None:
         return None
-    curve = critical_values.curve_of(result, primary)
+    curve = open_report.curve_of(result, primary)
     plot = _NullPlot(result, "half", [row.null for row in curve])
     limits = [(row.value, row.lower_value) for row in curve]
     errors = [(_AT_EACH_NULL, [(row.type_i_error, row.type_i_error_mc_se) for row in curve])]

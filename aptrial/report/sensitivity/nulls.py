@@ -228,7 +228,7 @@ def _grid(
 
 def _critical_cell(result: Result, other: OtherNull) -> Cell:
     """With the digits that tell it from the observed statistic."""
-    test = next(iter(lookup.rows_of(result, other.name, other.arm).values()))
+    test = next(iter(lookup.rows_by_calibration(result, other.name, other.arm).values()))
     limits = [other.lower_critical_value, other.critical_value]
     values = [value for value in limits if value is not None]
     if test.log_odds is None:
