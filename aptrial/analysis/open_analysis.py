@@ -128,10 +128,8 @@ def _critical_values(
             at_pooled if null == prepared.pooled else _rows(prepared, next(others), regions)
         )
     )
-    deciding = (
-        spec.primary,
-        prepared.design.tested_arms[0] if len(prepared.design.tested_arms) == 1 else None,
-    )
+    arms = prepared.design.tested_arms
+    deciding = spec.primary, arms[0] if len(arms) == 1 else None
     values = (
         CriticalValue(**row, primary=(row["name"], row["arm"]) == deciding) for row in at_pooled
     )

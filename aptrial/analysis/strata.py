@@ -21,14 +21,14 @@ def strata_of(prepared: ReplayedTrial, runner: Runner, full: bool) -> tuple[Stra
     sizes = np.array([each.outcomes.patients - each.outcomes.pending for each in strata], float)
     return tuple(
         StratumResult(
-            **dict(prepared.outcomes),
-            stratum=prepared.trial.strata[position],
+            **dict(stratum.outcomes),
+            stratum=stratum.trial.strata[position],
             weight=stratum_weights(sizes)[position],
-            arms=prepared.arms,
-            trajectory=dict(zip(arms, prepared.trajectory.T.tolist(), strict=True)),
-        ).model_copy(update=_inference(prepared.primary_alone, runner, full))
-        for position, prepared in enumerate(strata)
-        if prepared.outcomes.patients
+            arms=stratum.arms,
+            trajectory=dict(zip(arms, stratum.trajectory.T.tolist(), strict=True)),
+        ).model_copy(update=_inference(stratum.primary_alone, runner, full))
+        for position, stratum in enumerate(strata)
+        if stratum.outcomes.patients
     )
 
 

@@ -6,13 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, overload
 
 from aptrial.analysis.loading.codes import with_codes
-from aptrial.analysis.loading.sources import (
-    DesignSource,
-    Moment,
-    Settings,
-    input_files,
-    open_inputs,
-)
+from aptrial.analysis.loading.sources import DesignSource, Moment, Settings, input_files
 from aptrial.analysis.pipeline import Request, analyse
 from aptrial.api.analysis import Analysis
 from aptrial.api.calibrate import calibrate
@@ -21,7 +15,6 @@ from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
 from aptrial.errors import UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED, PATIENT_LEVEL_REPLICATES
-from aptrial.reading import design_path
 from aptrial.reading.files import Data, WithData, trial_files
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
@@ -122,9 +115,14 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
         raise UsageError(f'report is {report!r}. Give "open" or "closed", or leave it out.')
     count = DEFAULT_REPLICATES if replicates is None else replicates
     if report == "open":
-        closed = {"full": full, "previous": previous is not None, "final": final, "codes": codes}
-        closed["confidential"] = confidential
-        if given := [name for name, asked in closed.items() if asked]:
+        closed_only = {
+            "full": full,
+            "previous": previous is not None,
+            "final": final,
+            "codes": codes,
+            "confidential": confidential,
+        }
+        if given := [name for name, asked in closed_only.items() if asked]:
             raise UsageError(
                 f"--{name} is for the closed report. Leave it out with --report open."
                 for name in given
@@ -150,8 +148,7 @@ def analyze(  # type: ignore[misc]  # The first overload does not repeat every o
     check_run_options(count, seed, jobs)
     overrides = Overrides(settings, nulls, f, w, rule)
     files = trial_files(data, with_data)
-    overriding = overrides.settings(design_path(files, design) or design)
-    inputs = overrides.attached(open_inputs(files, design, overriding, control, as_of))
+    inputs = overrides.read_inputs(files, design, control, as_of)
     slow_function = rule if rule_of(inputs.design).is_slow else None
     if slow_function and replicates is None:
         count = PATIENT_LEVEL_REPLICATES

@@ -4,20 +4,14 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
-from aptrial.analysis.loading.sources import (
-    DesignSource,
-    Moment,
-    Settings,
-    input_files,
-    open_inputs,
-)
+from aptrial.analysis.loading.sources import DesignSource, Moment, Settings, input_files
 from aptrial.analysis.loading.totals import Totals, flags, inputs_of_totals
-from aptrial.api.open_report import OpenReport, open_report
+from aptrial.analysis.open_analysis import analyse_pooled
+from aptrial.api.open_report import OpenReport
 from aptrial.api.overrides import Overrides, Transform, Weights
 from aptrial.engine.running import check_run_options, running
 from aptrial.errors import DesignError, UsageError
 from aptrial.limits import DEFAULT_REPLICATES, DEFAULT_SEED
-from aptrial.reading import design_path
 from aptrial.reading.files import Data, WithData, extra_tables, trial_files
 from aptrial.rules import rule_of
 from aptrial.rules.custom import RuleFunction
@@ -73,8 +67,7 @@ def calibrate(
         if totals.given:
             raise UsageError(f"The table has its own totals. Leave out {flags(totals.given)}.")
         files = trial_files(data, with_data)
-        overriding = overrides.settings(design_path(files, design) or design)
-        inputs = open_inputs(files, design, overriding, control, as_of, blind=True)
+        inputs = overrides.read_inputs(files, design, control, as_of, blind=True)
         input_paths = input_files(files, design)
     else:
         if extra_tables(with_data):
@@ -83,11 +76,14 @@ def calibrate(
             raise UsageError("--as-of and --control are about a table. Leave them out with totals.")
         inputs = inputs_of_totals(totals, design, overrides.settings(design))
         input_paths = (Path(design).resolve(),) if isinstance(design, str | PathLike) else ()
-    if data is None and (why := rule_of(inputs.design).why_not_simulated):
-        raise DesignError(f"Totals serve only to simulate the design. {why}")
-    inputs = overrides.attached(inputs)
+        if why := rule_of(inputs.design).why_not_simulated:
+            raise DesignError(f"Totals serve only to simulate the design. {why}")
+        inputs = overrides.attached(inputs)
     with running(seed, jobs, progress, scheduler) as runner:
-        report = open_report(inputs, runner, replicates, overrides.f_function, input_paths)
+        report = OpenReport(
+            **dict(analyse_pooled(inputs, runner, replicates, overrides.f_function))
+        )
+    report._inputs = input_paths
     if mean is not None:
         # The stand-in outcomes have no spread, and the real ones' is not known.
         report = report.model_copy(update={"trial": report.trial.model_copy(update={"sd": None})})

@@ -45,13 +45,13 @@ def named_designs(sources: Sequence[DesignSource], overrides: Overrides) -> list
         raise UsageError("A simulation needs a design. Give a design file or a mapping.")
     if len(sources) == 1:
         return [_named(None, sources[0], overrides)]
-    unused = functions = {name for name in _KEY_OF_FUNCTION if callable(getattr(overrides, name))}
-    plain, designs = _without(overrides, functions), []
+    functions = {name for name in _KEY_OF_FUNCTION if callable(getattr(overrides, name))}
+    plain, designs, unused = _without(overrides, functions), [], set(functions)
     for name, source in zip(_names(sources), sources, strict=True):
         stated = _named(name, source, plain).design
         idle = {x for x in functions if value_of(stated, _KEY_OF_FUNCTION[x]) != "python"}
         designs.append(_named(name, source, _without(overrides, idle)))
-        unused = unused & idle
+        unused &= idle
     if unused:
         raise UsageError(
             f'No design uses the function {name}. Set {_KEY_OF_FUNCTION[name]} = "python" in '

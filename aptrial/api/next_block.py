@@ -4,13 +4,12 @@ import os
 from os import PathLike
 from pathlib import Path
 
-from aptrial.analysis.loading.sources import DesignSource, Moment, Settings, open_inputs
+from aptrial.analysis.loading.sources import DesignSource, Moment, Settings
 from aptrial.analysis.next_block import next_update
 from aptrial.api.analysis import Analysis
 from aptrial.api.load import load_analysis
 from aptrial.api.overrides import Overrides
 from aptrial.errors import UsageError
-from aptrial.reading import design_path
 from aptrial.reading.files import Data, WithData, trial_files
 from aptrial.report.next_block import next_block_summary
 from aptrial.report.output.files import write_files
@@ -75,9 +74,8 @@ def next_block(
     Raises:
         AptrialError: The data or the design are at fault, or the trial so far does not fit them.
     """
-    overrides, files = Overrides(settings, rule=rule), trial_files(data, with_data)
-    overriding = overrides.settings(design_path(files, design) or design)
-    inputs = overrides.attached(open_inputs(files, design, overriding, None, as_of))
+    files = trial_files(data, with_data)
+    inputs = Overrides(settings, rule=rule).read_inputs(files, design, None, as_of)
     if isinstance(previous, str | PathLike):
         previous = load_analysis(previous, "--previous")
     return NextBlock(**dict(next_update(inputs, previous)))

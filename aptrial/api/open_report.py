@@ -1,13 +1,9 @@
 """The result of pooled work, and the open report."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from aptrial.analysis.open_analysis import analyse_pooled
 from aptrial.api.document import Document, assumed_design_file
-from aptrial.engine.runner import Runner
-from aptrial.inputs import Inputs
 from aptrial.report.open_report.terminal import pooled_summary
 from aptrial.report.output.folders import OPEN_MARK, OPEN_MARK_TEXT, check_open_folder
 from aptrial.result.pooled import Pooled
@@ -47,16 +43,3 @@ class OpenReport(Pooled, Document):
         if self.exploratory:
             files |= assumed_design_file(folder, self.design, self.assumed)
         return files
-
-
-def open_report(
-    inputs: Inputs,
-    runner: Runner,
-    replicates: int,
-    f: Callable[[Any], Any] | None = None,
-    input_paths: tuple[Path, ...] = (),
-) -> OpenReport:
-    """`inputs` must have been read blind. No output may replace one of `input_paths`."""
-    report = OpenReport(**dict(analyse_pooled(inputs, runner, replicates, f)))
-    report._inputs = input_paths
-    return report

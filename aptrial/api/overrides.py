@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from aptrial.analysis.loading.sources import Moment, open_inputs
 from aptrial.design import Design
 from aptrial.errors import UsageError
 from aptrial.inputs import Inputs
-from aptrial.reading.design_file import DesignSource, read_design
+from aptrial.reading.design_file import DesignSource, design_path, read_design
+from aptrial.reading.files import TrialFiles
 from aptrial.rules import RULES
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
@@ -53,6 +55,19 @@ class Overrides:
             return False
         stated = RULES.get(read_design(design, self.stated or {}).get("allocation.rule"))
         return stated is not None and stated.needs_function
+
+    def read_inputs(
+        self,
+        files: TrialFiles,
+        design: DesignSource | None,
+        control: str | None,
+        as_of: Moment | None,
+        *,
+        blind: bool = False,
+    ) -> Inputs:
+        """The trial and its design, with these overrides applied and their functions attached."""
+        settings = self.settings(design_path(files, design) or design)
+        return self.attached(open_inputs(files, design, settings, control, as_of, blind=blind))
 
     def attached(self, inputs: Inputs) -> Inputs:
         """The inputs, their design now carrying the rule and the weights."""

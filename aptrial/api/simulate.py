@@ -182,11 +182,11 @@ def _sds(sds: float | Sequence[float]) -> tuple[float, ...]:
 def _strata(strata: Mapping[str, float | Sequence[float]]) -> tuple[PlannedStratum, ...]:
     try:
         given = {str(name): np.ravel(values).tolist() for name, values in strata.items()}
-        return tuple(
-            PlannedStratum(name=name, share=share, shift=shift)
-            for name, numbers in sorted(given.items())
-            for share, shift in [numbers if numbers[1:] else [*numbers, 0]]
-        )
+        planned = []
+        for name, numbers in sorted(given.items()):
+            share, shift = numbers if len(numbers) > 1 else (*numbers, 0)
+            planned.append(PlannedStratum(name=name, share=share, shift=shift))
+        return tuple(planned)
     except (AttributeError, TypeError, ValueError) as error:
         message = "Give each stratum its share, or its share and its shift, as in south=0.4,-0.5."
         raise UsageError(message) from error

@@ -39,20 +39,16 @@ def check(
     from aptrial.analysis.diagnostics.design import check_notices
     from aptrial.analysis.diagnostics.dropouts import last_contact_notices
     from aptrial.analysis.diagnostics.lists import list_notices
-    from aptrial.analysis.loading.sources import open_inputs
     from aptrial.analysis.methods import method_of
     from aptrial.analysis.monitoring.departures import departure_notices
     from aptrial.analysis.monitoring.timing import with_last_look
     from aptrial.api.overrides import Overrides
-    from aptrial.reading import design_path
     from aptrial.reading.files import trial_files
     from aptrial.report.terminal import check_summary
     from aptrial.rules import rule_of
 
-    overrides = Overrides(settings, rule=function)
     files = trial_files(data, with_data)
-    overriding = overrides.settings(design_path(files, design))
-    inputs = overrides.attached(open_inputs(files, design, overriding, control, as_of))
+    inputs = Overrides(settings, rule=function).read_inputs(files, design, control, as_of)
     method = method_of(inputs.design, with_last_look(inputs.design, inputs.trial))
     prepared, checks = method.prepared, method.check()
     click.echo(check_summary(inputs, method.describe(), prepared.arms, checks))

@@ -42,7 +42,7 @@ def load_rule(named: str) -> Callable[..., object]:
 
 rule_file_option = click.option(
     "--rule-file",
-    "function",
+    "function",  # `--rule` has the name "rule".
     metavar="FILE:FUNCTION",
     callback=lambda _context, _option, named: None if named is None else load_rule(named),
     help="Run this Python function as the allocation rule, as in model.py:allocate.",

@@ -65,12 +65,12 @@ def max_z_p_values(pairings: Sequence[Pairing], sides: int, rng: np.random.Gener
     np.fill_diagonal(correlation, 1)
     values, vectors = np.linalg.eigh(correlation)
     root, shapes = vectors * np.sqrt(np.maximum(values, 0)), len(z)
-    draws, chosen = rng.standard_normal((_MOST_REDRAWS, shapes)) @ root.T, np.arange(_MOST_REDRAWS)
-    chosen, quantiles = chosen % shapes, (chosen + 0.5) / _MOST_REDRAWS
+    draws, index = rng.standard_normal((_MOST_REDRAWS, shapes)) @ root.T, np.arange(_MOST_REDRAWS)
+    chosen, quantiles = index % shapes, (index + 0.5) / _MOST_REDRAWS
     found = []
     for bound in z if sides == 1 else np.abs(z):
         tail = max(float(special.ndtr(-bound)), 1e-300)
-        shift = -special.ndtri(tail * quantiles) - draws[np.arange(_MOST_REDRAWS), chosen]
+        shift = -special.ndtri(tail * quantiles) - draws[index, chosen]
         given = draws + shift[:, None] * correlation[chosen]
         beyond = ((given if sides == 1 else np.abs(given)) >= bound).sum(axis=1)
         found.append(min(sides * shapes * tail * np.mean(1 / np.maximum(beyond, 1)), 1))

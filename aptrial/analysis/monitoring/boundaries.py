@@ -79,7 +79,7 @@ class _Tail:
             crossed = above(stop.upper, then) if sign > 0 else below(stop.lower, then)
             stopped |= crossed.any(axis=0)
         self._stopped, self._every = int(stopped.sum()), (sign * now).max(axis=0)
-        self._extremes = np.sort((sign * now).max(axis=0)[~stopped])[::-1]
+        self._extremes = np.sort(self._every[~stopped])[::-1]
 
     @property
     def charged(self) -> float:

@@ -88,13 +88,12 @@ def _late_patients(prepared: ReplayedTrial) -> Iterator[Notice]:
         k, since = design.arms.index(each.arm), np.arange(schedule.patients) >= step.block.enrolled
         late = int(((prepared.trial.arm == k) & since)[by_the_rules].sum())
         if late and prepared.arm_status.closed[k, 0]:
+            hint = _NOT_BINDING if each.fate == "futile" else ""
             yield Notice(
                 code="rule-departure",
                 message=f"The rules closed {quoted(each.arm)} as {each.fate} at look {each.look}, "
                 f"but it was given {counted(late, 'more patient')}. Null trials follow the rules, "
-                "so the p-values are for a design that was not run, and nothing is claimed."
-                + _NOT_BINDING
-                * (each.fate == "futile"),
+                f"so the p-values are for a design that was not run, and nothing is claimed.{hint}",
             )
 
 
@@ -102,13 +101,12 @@ def _overrun(prepared: ReplayedTrial) -> Iterator[Notice]:
     if extra := len(prepared.trial) - prepared.patients_by_the_rules:
         look = int(prepared.arm_status.ended_at[0])
         futile = any((each.fate, each.look) == ("futile", look) for each in fates_of(prepared))
+        hint = _NOT_BINDING if futile else ""
         yield Notice(
             code="overrun",
             message=f"The rules ended the trial at look {look}, but it enrolled "
             f"{counted(extra, 'more patient')}. The p-values rest on the data up to that look, and "
-            "nothing later can change them. The plain estimates use all the data."
-            + _NOT_BINDING
-            * futile,
+            f"nothing later can change them. The plain estimates use all the data.{hint}",
         )
 
 
@@ -126,13 +124,12 @@ def _futility_advice(prepared: ReplayedTrial) -> Iterator[Notice]:
         if standing.chances.get("futility", 0)
         > spec.thresholds_at(look.number, is_last=look.is_last)["futility"]
     }
+    hint = " If the trial has stopped, pass --final." if prepared.arm_status.running[0] else ""
     for arm, number in latest.items():
         yield Notice(
             code="futility-advised",
             message=f"At look {number}, {quoted(arm)} met the rule for futility, which is not "
-            "binding. The p-value holds whether the arm closes or goes on."
-            + " If the trial has stopped, pass --final."
-            * bool(prepared.arm_status.running[0]),
+            f"binding. The p-value holds whether the arm closes or goes on.{hint}",
         )
 
 

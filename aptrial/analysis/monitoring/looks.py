@@ -134,9 +134,8 @@ def _against_boundaries(
         return SequentialNull(bounded, test.null_scores(bounded, calibration), spec.sides)
 
     # While all outcomes are alike, only the luck of the assignments could cross a boundary.
-    allowed = fields["alpha_allowed"] * (
-        fields["final"] or prepared.endpoint.varies(prepared.outcomes)
-    )
+    may_spend = fields["final"] or prepared.endpoint.varies(prepared.outcomes)
+    allowed = fields["alpha_allowed"] if may_spend else 0.0
     spent = null(spec.calibration).boundaries(test.statistic, allowed, scores)
     judged = list(standings)
     for row in np.flatnonzero(~np.isnan(scores)).tolist():

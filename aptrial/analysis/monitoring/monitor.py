@@ -109,9 +109,9 @@ class Monitor:
             return None
         stopped = not arm_status.running[0] and arm_status.ended_at[0] != arm_status.final_look
         ended = stopped or any(look.final for look in looks)
-        notices = (
-            [] if self._previous is None else [*changed_fate_notices(self.prepared, self._previous)]
-        )
+        notices: list[Notice] = []
+        if self._previous is not None:
+            notices += changed_fate_notices(self.prepared, self._previous)
         notices += [*departure_notices(self.prepared), *self._notices(spec, looks)]
         notices += history_notices(
             spec, looks, self._planned[0], self._changes, self.effect_of_changes
@@ -153,9 +153,8 @@ class Monitor:
     def left_for_another_reason(self, primary: TestRow, look: Look) -> bool:
         """Where null trials seldom last, or seldom end, so long, that alone makes p small."""
         arm_status, k = self.prepared.arm_status, self.design.arms.index(primary.arm)
-        if (left_at := int(arm_status.left_at[k, 0])) == arm_status.final_look or self._saw_all(
-            look, left_at
-        ):
+        left_at = int(arm_status.left_at[k, 0])
+        if left_at == arm_status.final_look or self._saw_all(look, left_at):
             return False
         if primary.direction == "better":
             return not arm_status.won[k, 0]
@@ -264,14 +263,11 @@ def leading_arm_fields(
     """
     settled = {arm: found for arm, row in rows.items() if (found := settling(looks, row))}
     now = looks[-1]
-    arm = min(
-        settled or rows,
-        key=lambda arm: (
-            (not settled[arm][1].crossed, settled[arm][1].p_value or 1)
-            if settled
-            else (now.standings[rows[arm]].statistic != now.statistic, 0)
-        ),
-    )
+    if settled:
+        arm = min(settled, key=lambda x: (not settled[x][1].crossed, settled[x][1].p_value or 1))
+    else:
+        # A look's own statistic is that of its leading arm.
+        arm = min(rows, key=lambda x: now.standings[rows[x]].statistic != now.statistic)
     look, standing = settled.get(arm, (None, None))
     decisions = ("not-rejected", "rejected") if ended else ("not-crossed", "crossed")
     return {

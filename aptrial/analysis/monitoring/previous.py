@@ -93,19 +93,19 @@ def with_revealed_corrections(design: Design, trial: TrialData, previous: Previo
         if (j := after.get(name)) is None or stated[j]:
             continue
         value, censored = then.outcome[i], then.censored[i]
+        is_same = _outcome(then, i) == _outcome(now, j)
         if known := earlier.get(i):
             value, censored, when = (
                 known.outcome,
                 known.censored,
                 clock_time_of(trial, known.corrected),
             )
-        elif _by_time_alone(then, i, now, j, accruing, due[j]) or _outcome(then, i) == _outcome(
-            now, j
-        ):
+        elif is_same or _by_time_alone(then, i, now, j, accruing, due[j]):
             continue
         else:
             when = looked if value is None else today
-            changed += [j] * (value is not None)
+            if value is not None:
+                changed.append(j)
         trial = with_corrections(trial, [j], when, (np.nan if value is None else value, censored))
     return dated_by_the_log(design, trial, changed, looked)
 

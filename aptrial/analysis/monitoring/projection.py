@@ -98,10 +98,8 @@ class Future:
         prepared, trial = self._prepared, self.cohort.patients
         schedule = schedule_of(self._design, self._with_past_reports(trial))
         # However overdue an outcome is, no block already opened can have used it.
-        waiting = self._padded(~prepared.trial.known & ~prepared.trial.is_corrected, False)[
-            : len(trial)
-        ]
-        earliest = np.where(waiting, len(prepared.schedule.blocks), 0)
+        waiting = self._padded(~prepared.trial.known & ~prepared.trial.is_corrected, False)
+        earliest = np.where(waiting[: len(trial)], len(prepared.schedule.blocks), 0)
         schedule = replace(schedule, known_from=np.maximum(schedule.known_from, earliest))
         return replace(prepared.simulator, schedule=scheduled(schedule, self._design, trial))
 

@@ -91,9 +91,8 @@ def _have_one_null(later: ReplayedTrial, earlier: ReplayedTrial) -> bool:
     if (calibration := later.design.test.calibration) != "pooled":
         return calibration == "rerandomization" and not later.trial.is_corrected.any()
     (means, scales), (other_means, other_scales) = _nuisances(later), _nuisances(earlier)
-    return np.allclose(means, other_means, rtol=0, atol=ALIKE * later.family.unit) and np.allclose(
-        scales, other_scales, rtol=ALIKE, atol=0
-    )
+    means_agree = np.allclose(means, other_means, rtol=0, atol=ALIKE * later.family.unit)
+    return means_agree and np.allclose(scales, other_scales, rtol=ALIKE, atol=0)
 
 
 def _nuisances(prepared: ReplayedTrial) -> tuple[Floats, Floats]:

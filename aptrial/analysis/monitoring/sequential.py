@@ -116,13 +116,10 @@ class ScoreTest(SequentialTest):
         extremes = np.full((len(trials), 2, self.replicates), [[-np.inf], [np.inf]])
         for information in np.maximum.accumulate(np.maximum(squares, 1e-300)).T[:, :, None]:
             steps = np.sqrt(np.diff(information, axis=0, prepend=0))
-            z = (steps * rng.standard_normal(extremes[:, 0].shape)).cumsum(axis=0) / np.sqrt(
-                information
-            )
-            extremes[:, 0], extremes[:, 1] = (
-                np.maximum(extremes[:, 0], z),
-                np.minimum(extremes[:, 1], z),
-            )
+            sums = (steps * rng.standard_normal(extremes[:, 0].shape)).cumsum(axis=0)
+            z = sums / np.sqrt(information)
+            extremes[:, 0] = np.maximum(extremes[:, 0], z)
+            extremes[:, 1] = np.minimum(extremes[:, 1], z)
         return extremes
 
     def _as_seen_by(self, look: Look) -> TrialData:

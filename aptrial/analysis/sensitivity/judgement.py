@@ -25,24 +25,26 @@ def challenges_of(
     sensitivity: Sequence[SensitivityRow],
     other_sds: Sequence[StressRow],
     exact: Exact,
-    family: StressTests,
+    stressed: StressTests,
     multiplicity: Multiplicity | None = None,
 ) -> list[Challenge]:
     """The same challenges for each experimental arm. `tests` must include the exact rows."""
     rows = {row.calibration: row for row in conclusion.own(tests)}
-    wrong_model = _wrong_model(conclusion, family.wrong_models, other_sds)
+    wrong_model = _wrong_model(conclusion, stressed.wrong_models, other_sds)
     if wrong_model.assessment != "undermines":
         wrong_model = _informative_delay(conclusion, rows.get("rerandomization")) or wrong_model
+    if conclusion.design.test.margin:
+        trends = _drifts(conclusion, stressed.time_trends)
+    else:
+        concurrent = _concurrent_controls(conclusion, tests)
+        trends = concurrent or _time_trends(conclusion, rows["rerandomization"], wrong_model)
     return [
         _other_nulls(conclusion, sensitivity),
         *_partial_nulls(conclusion, multiplicity),
         _exact_inference(conclusion, rows, exact),
-        _drifts(conclusion, family.time_trends)
-        if conclusion.design.test.margin
-        else _concurrent_controls(conclusion, tests)
-        or _time_trends(conclusion, rows["rerandomization"], wrong_model),
+        trends,
         wrong_model,
-        missing_outcomes_challenge(conclusion, rows["pooled"], family.missing_outcomes),
+        missing_outcomes_challenge(conclusion, rows["pooled"], stressed.missing_outcomes),
     ]
 
 
@@ -193,9 +195,8 @@ def _wrong_model(
     if models.skipped and models.skipped.cause == "not-applicable":
         return conclusion.skip(name, models.skipped)
     misfits, rows = signs.misfits(conclusion.prepared), [*models.rows, *other_sds]
-    tried = "Over the other {} tried".format(
-        " and ".join(x for x, rows in (("distributions", models.rows), ("SDs", other_sds)) if rows)
-    )
+    kinds = {"distributions": models.rows, "SDs": other_sds}
+    tried = f"Over the other {' and '.join(kind for kind, found in kinds.items() if found)} tried"
     if conclusion.design.test.is_model_free:
         # It needs no distribution, but it rejects when the arms differ in spread alone.
         rows = [row for row in other_sds if row.label.startswith(AS_OBSERVED)]

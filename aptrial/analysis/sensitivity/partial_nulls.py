@@ -114,10 +114,10 @@ def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:
 
 def _nulls(prepared: ReplayedTrial) -> Iterator[_Null]:
     """Each arm alone; then, since more true nulls give more chances to err, groups of arms."""
-    experimental = range(1, prepared.endpoint.arms)
     if not prepared.design.has_control:
         yield from _ties_for_best(prepared)
         return
+    experimental = range(1, prepared.endpoint.arms)
     for arm in experimental:
         for others in _BENEFIT_OF_OTHERS:
             yield _shifted(prepared, (arm,), others)

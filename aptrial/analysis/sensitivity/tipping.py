@@ -205,9 +205,8 @@ def _completed(prepared: ReplayedTrial, gaps: Sequence[_Gap]) -> tuple[Simulator
         schedule = replace(schedule, lost_after=np.where(traced, trial.outcome, np.inf))
         untraced = 1 - traced.sum() / dropouts.sum()
         censoring = replace(censoring, dropout_rate=censoring.dropout_rate * untraced)
-    return replace(prepared.testing, schedule=schedule), replace(
-        prepared.cohort, censoring=censoring
-    )
+    cohort = replace(prepared.cohort, censoring=censoring)
+    return replace(prepared.testing, schedule=schedule), cohort
 
 
 def _by_simulation(
