@@ -103,7 +103,7 @@ class Method(ABC):
     prepared: PreparedTrial
     why_no_model: ClassVar[Skipped]
     needs_fixed_size: bool = True
-    """Otherwise it turns to a test that needs none, if the design states no size."""
+    """Whether its test needs a size fixed beforehand. If not, it turns to one that needs none."""
 
     @abstractmethod
     def __init__(
@@ -395,7 +395,7 @@ class ModelBased(Rerandomisation):
         )
 
     def gains(self, primary: TestRow, effects: Sequence[Effect]) -> list[float]:
-        """Beyond the margin, by the estimates on page one."""
+        """The arm's lead over each comparator, beyond the margin, by the estimates on page one."""
         prepared, endpoint, design = self.prepared, self.prepared.endpoint, self.prepared.design
         rivals = (
             design.arms[:1] if design.has_control else [x for x in design.arms if x != primary.arm]

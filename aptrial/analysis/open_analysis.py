@@ -50,7 +50,7 @@ _MOST_POINTS = 100
 def analyse_pooled(
     inputs: Inputs, runner: Runner, replicates: int, f: Callable[..., object] | None = None
 ) -> Pooled:
-    """`inputs` must have been read blind, which gives it a balanced burn-in."""
+    """The open report's result. `inputs` must have been read blind, which balances its burn-in."""
     design, trial = inputs.design, inputs.trial
     assert trial.logged is None
     assert np.array_equal(trial.arm, np.arange(len(trial)) % len(design.arms))
@@ -98,7 +98,7 @@ def _safety(design: Design, trial: TrialData) -> Iterator[PlannedAnalysis]:
 
 
 def _without_stopping(design: Design) -> Design:
-    """One analysis of today's patients: thresholds have no critical values."""
+    """The design as one analysis of today's patients, since thresholds have no critical values."""
     if design.stopping is None:
         return design
     rules = dict.fromkeys(design.stopping.thresholds) | {"after_superiority": "stop"}
@@ -184,7 +184,10 @@ def _recruitment(trial: TrialData) -> tuple[Recruited, ...]:
 
 
 def _pooled_source(inputs: Inputs) -> DataSource:
-    """A hash of the file, or of outcomes in order, could be used to test guesses at them."""
+    """The source of the data, with a hash of the outcomes in sorted order.
+
+    A hash of the file, or of outcomes in order, could be used to test guesses at them.
+    """
     trial, digest = inputs.trial, hashlib.sha256()
     outcomes = np.sort(trial.signed_outcome[trial.known])
     for values in (outcomes, trial.known, trial.enrolled, trial.observed):

@@ -50,11 +50,12 @@ _OF_A_TEST = {
     *("allocation-not-benefit", "e-value-decides", "rough-approximation", "no-comparison"),
     *("pending-outcomes", "dropout-differs", "no-variation", "size-assumed", "low-power"),
 }
+# Nor do these, where the primary analysis has boundaries of its own.
 _OF_SPENDING = {
     *("crossed-earlier", "not-final", "ended-early", "no-boundary", "rough-boundary"),
     *("discrete-boundary", "no-forecast"),
 }
-# And these are the whole trial's to give.
+# These are about the whole trial, so a primary analysis does not give them again.
 _OF_THE_HISTORY = {"lists-unstated", "no-place", "last-contact"}
 
 
@@ -72,6 +73,7 @@ class Request:
 
 
 def analyse(inputs: Inputs, runner: Runner, request: Request) -> Result:
+    """Test the trial by the method that its rule allows, then run any planned analyses."""
     design, previous = inputs.design, request.previous and request.previous.of_the_rule
     if has_margin_without_model(design):
         # A primary analysis tests the margin, and the rule's own test only supports it.
@@ -109,6 +111,7 @@ def _with_plan(
     inputs: Inputs,
     request: Request,
 ) -> Result:
+    """The result with the planned analyses. A primary one among them takes over the verdicts."""
     design, primary = history.design, list[AnalysisRow]()
     by_its_rules = design.is_stage_wise or all(x.role != "primary" for x, _ in history.plan)
     if history.replayed and by_its_rules:
@@ -137,7 +140,7 @@ def _with_plan(
 
 
 def _stopped_on_results(monitoring: Monitoring) -> bool:
-    """By a rule, or short of its plan once a boundary was crossed."""
+    """Whether the trial was stopped by a rule, or short of its plan once a boundary was crossed."""
     is_short = any(look.as_interim for look in monitoring.looks)
     return monitoring.stopped or (is_short and any(look.crossed for look in monitoring.looks))
 

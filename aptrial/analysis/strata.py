@@ -35,6 +35,7 @@ def strata_of(prepared: ReplayedTrial, runner: Runner, full: bool) -> tuple[Stra
 def strata_notices(
     prepared: ReplayedTrial, strata: Sequence[StratumResult], effects: Sequence[Effect]
 ) -> Iterator[Notice]:
+    """Warnings that the arms' totals reverse the effect within strata, or that strata disagree."""
     if len(strata) < 2:
         return
     contrast, control = prepared.endpoint.contrast, prepared.arms[0].estimate
@@ -62,7 +63,7 @@ def strata_notices(
 
 
 def _inference(prepared: ReplayedTrial, runner: Runner, full: bool) -> dict[str, object]:
-    """Of the stratum's data as they stand, whatever the whole trial's rules made of them."""
+    """A stratum's tests, effects and envelopes, whatever the whole trial's rules decided."""
     if prepared.outcomes.estimate is None:
         return {}
     tests = supporting_rows(prepared, runner)

@@ -23,6 +23,8 @@ _KEY_OF_FUNCTION = {"f": "test.f", "w": "test.weights", "rule": "allocation.rule
 
 @dataclass(frozen=True)
 class NamedDesign:
+    """One design of a simulation, with its name and the functions that it uses."""
+
     name: str | None
     """None if it is the only one."""
     design: Design
@@ -32,7 +34,7 @@ class NamedDesign:
     weigh: Callable[[Design], Design] | None
 
     def fields(self, result: SimulationResult) -> dict[str, Any]:
-        """Those of its result, with its name and what was noticed in its file."""
+        """The fields of its result, with its name and the warnings about its file."""
         return dict(result, name=self.name, warnings=(*self.notices, *result.warnings))
 
     def labelled(self, message: str) -> str:
@@ -40,7 +42,10 @@ class NamedDesign:
 
 
 def named_designs(sources: Sequence[DesignSource], overrides: Overrides) -> list[NamedDesign]:
-    """Among several designs, a function is only for those that ask for it with "python"."""
+    """Load each design, with the overrides.
+
+    Among several designs, a function is only for those that ask for it with "python".
+    """
     if not sources or any(source is None for source in sources):
         raise UsageError("A simulation needs a design. Give a design file or a mapping.")
     if len(sources) == 1:
@@ -62,7 +67,7 @@ def named_designs(sources: Sequence[DesignSource], overrides: Overrides) -> list
 
 
 def comparability_problems(designs: Sequence[NamedDesign]) -> Iterator[str]:
-    """A truth must mean the same in each."""
+    """A message for each key that would make a truth mean different things in two designs."""
     first = designs[0]
     for each in designs[1:]:
         for key in ("arms", "endpoint.type", "endpoint.better"):

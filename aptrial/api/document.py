@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 
 def assumed_design_file(folder: Path, design: Design, assumed: Sequence[str]) -> dict[Path, bytes]:
+    """The path and content of the design file that goes beside an exploratory report."""
     from aptrial.validation.write import design_text
 
     heading = "The design that was assumed. Correct it, then pass it with --design."

@@ -59,6 +59,7 @@ def load_result(path: str | PathLike[str]) -> Analysis | OpenReport | Simulation
 
 
 def load_analysis(path: str | PathLike[str], needed_by: str) -> Analysis:
+    """`load_result`, refusing any result but an analysis. The refusal names `needed_by`."""
     result = load_result(path)
     if not isinstance(result, Analysis):
         what = "an open report" if isinstance(result, OpenReport) else "a simulation"

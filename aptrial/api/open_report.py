@@ -1,4 +1,4 @@
-"""The result of pooled work, and the open report."""
+"""The result of `calibrate`, which is the open report."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

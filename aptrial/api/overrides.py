@@ -21,6 +21,8 @@ Weights = str | Sequence[float] | Callable[[int], float]
 
 @dataclass(frozen=True)
 class Overrides:
+    """The arguments of a call that override its design: `settings`, `nulls`, `f`, `w`, `rule`."""
+
     stated: Mapping[str, object] | None = None
     nulls: Iterable[float] = ()
     f: Transform | None = None
@@ -75,6 +77,7 @@ class Overrides:
         return replace(inputs, design=self.weighed(design))
 
     def weighed(self, design: Design) -> Design:
+        """The design, with the values of `w` as its weights if `w` is a function."""
         return _with_weights(design, self.w) if callable(self.w) else design
 
 

@@ -62,12 +62,14 @@ def rerun(
 
 
 def _asked(stored: Stored, stated: dict[str, Any]) -> dict[str, Any]:
+    """The `design` and `settings` arguments that state these keys as the stored run did."""
     if stored.exploratory:
         return {"design": None, "settings": stated}
     return {"design": nested(stated), "settings": {}}
 
 
 def _whole_design(stored: Stored, data: TrialFiles, design: DesignSource) -> dict[str, Any]:
+    """The stored design by key, with what coding withheld restored from the design file."""
     whole = _by_key(stored.design)
     if not (isinstance(stored, Analysis) and stored.coded):
         if design is not None:
@@ -98,7 +100,7 @@ def _by_key(design: Design) -> dict[str, Any]:
 
 @contextmanager
 def _without_design_beside(data: Data, exploratory: bool) -> Iterator[Data]:
-    """A design file may have been drafted since, and the reader would pick it up."""
+    """The data of an exploratory run, copied away from any design file drafted since."""
     if not (exploratory and isinstance(data, str | PathLike) and design_path(data, None)):
         yield data
     elif not Path(data).is_file():
@@ -136,7 +138,10 @@ def _was_final_by_shape(stored: Analysis) -> bool:
 
 
 def _moment(as_of: str | None) -> Moment | None:
-    """A stored date with no time is midnight, whereas `as_of` would take it as the day's end."""
+    """A stored cut-off as an `as_of` argument.
+
+    A stored date with no time is midnight, whereas `as_of` would take it as the day's end.
+    """
     if as_of is not None and _DATE.fullmatch(as_of):
         return f"{as_of} 00:00"
     return as_of

@@ -30,6 +30,8 @@ INTERRUPTED = 130
 
 
 class Application(click.Group):
+    """The group of commands. It turns bad input and Ctrl-C into a message and an exit status."""
+
     def main(self, *arguments: Any, **options: Any) -> Any:
         with guarded_streams():
             return super().main(*arguments, **options)
@@ -55,7 +57,7 @@ class Application(click.Group):
 
 
 def tell(label: str, message: str, colour: str) -> None:
-    """On standard error; wrapped on a terminal, and on one line in a log."""
+    """Print a labelled message on standard error: wrapped on a terminal, unwrapped in a log."""
     text = "\n".join(map(printable, f"{label}: {message}".split("\n")))
     if sys.stderr.isatty():
         wrapper = textwrap.TextWrapper(
@@ -106,7 +108,7 @@ def deliver(
 
 @contextmanager
 def _status_line(message: str) -> Iterator[None]:
-    """On a terminal, in the progress bar's place, until the work is done."""
+    """Show a message in the progress bar's place until the work is done, if on a terminal."""
     on_terminal = sys.stderr.isatty()
     click.echo(message * on_terminal, nl=False, err=True)
     try:
@@ -116,7 +118,7 @@ def _status_line(message: str) -> Iterator[None]:
 
 
 def _leave_uncollected() -> None:
-    """Collecting on the way out is slow. But WeasyPrint deletes its temporary fonts only then."""
+    """Skip the slow garbage collection at exit, unless WeasyPrint needs it to delete its fonts."""
     if "weasyprint" not in sys.modules:
         gc.freeze()
 

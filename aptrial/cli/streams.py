@@ -39,7 +39,10 @@ class _Stream:
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
-    """A reader that went away, as `head` does, is no fault. Any other loss of output is told."""
+    """Let a command go on though standard output or error cannot be written.
+
+    A reader that went away, as `head` does, is no fault. Any other loss of output is told.
+    """
     with ExitStack() as stack:
         if hasattr(sys.stdout, "reconfigure"):
             # A legacy code page must not turn a finished analysis into a traceback.

@@ -34,6 +34,8 @@ NO_PERMUTATION = (
 
 @dataclass
 class Calibrations:
+    """Every test's result under each calibration, and what later steps need of the pooled null."""
+
     rows: list[TestRow] = field(default_factory=list)
     distributions: list[NullDistribution] = field(default_factory=list)
     pooled_regions: dict[Test, Region] = field(default_factory=dict)
@@ -48,7 +50,10 @@ def start_calibrations(
     calibrations: Iterable[str],
     of_pooled: Mapping[str, Output] | None = None,
 ) -> Iterator[tuple[str, Measured]]:
-    """`of_pooled` are further outputs to keep of the pooled null's trials."""
+    """Start simulating each calibration's null, and give their names and trials in turn.
+
+    `of_pooled` are further outputs to keep of the pooled null's trials.
+    """
     jobs = {name: null_job(prepared, name) for name in calibrations}
     if of_pooled:
         simulator = prepared.testing.keeping({**prepared.testing.outputs, **of_pooled})
@@ -63,8 +68,11 @@ def start_calibrations(
 
 
 def _keeps_its_replicates(design: Design, calibration: str) -> bool:
-    """The pooled critical values are the yardstick of every other null. Under spending, the level
-    that re-randomisation must reach is not yet known."""
+    """Whether a calibration gets every replicate, however clear its result.
+
+    The pooled critical values are the yardstick of every other null. Under spending, the level that
+    re-randomisation must reach is not yet known.
+    """
     spends = design.monitoring is not None and not design.is_stage_wise
     if calibration == "rerandomization" and spends:
         return True
@@ -74,7 +82,7 @@ def _keeps_its_replicates(design: Design, calibration: str) -> bool:
 def calibrate_tests(
     prepared: ReplayedTrial, simulated: Iterable[tuple[str, Measured]]
 ) -> Calibrations:
-    """`simulated` comes from `start_calibrations`."""
+    """Set each statistic against the null trials that `start_calibrations` gives."""
     found = Calibrations()
     for calibration, measured in simulated:
         for test in prepared.tests():
@@ -157,6 +165,7 @@ def _judge(prepared: ReplayedTrial, test: Test, sample: NullSample) -> dict[str,
 
 
 def null_job(prepared: ReplayedTrial, calibration: str) -> Job:
+    """The simulation of one null: "pooled", "rerandomization" or "permutation"."""
     if calibration == "pooled":
         return prepared.job(prepared.model(prepared.pooled))
     if calibration == "rerandomization":
@@ -166,6 +175,7 @@ def null_job(prepared: ReplayedTrial, calibration: str) -> Job:
 
 
 def calibrations_with_a_model(prepared: ReplayedTrial) -> tuple[str, ...]:
+    """The calibrations that are valid for a trial whose outcomes can be simulated."""
     if prepared.design.test.margin:
         return ("pooled",)  # The others suppose that the arms do not differ.
     if not censoring_depends_on_entry(prepared.design, prepared.trial):

@@ -37,7 +37,7 @@ class EValue(NamedTuple):
 
 
 def e_value(pairing: Pairing, sides: int) -> EValue:
-    """A two-sided test puts half of its stake on harm."""
+    """The e-value of one comparison. A two-sided test puts half of its stake on harm."""
     totals = [[each.sum() for each in log_gains(pairing, sign)] for sign in (1, -1)[:sides]]
     wealth = np.logaddexp.reduce(totals + np.log(STAKES / sides), axis=1)
     log_value = np.clip(np.logaddexp.reduce(wealth), -_LARGEST_LOG, _LARGEST_LOG)
@@ -45,7 +45,7 @@ def e_value(pairing: Pairing, sides: int) -> EValue:
 
 
 def e_value_of_z(z: float, information: float) -> float:
-    """Of a normal statistic, one-sided, at this share of the planned information.
+    """The one-sided e-value of a normal statistic, at this share of the planned information.
 
     It is the likelihood ratio, averaged over a half-normal effect.
     """

@@ -24,6 +24,7 @@ def pooled_envelopes(prepared: ReplayedTrial, runner: Runner) -> tuple[Envelope,
 def null_envelopes(
     prepared: ReplayedTrial, runner: Runner, source: Source, replicates: int
 ) -> tuple[Envelope, ...]:
+    """Quantiles of each tested arm's allocation probability, by block, in trials from `source`."""
     last = len(prepared.schedule.blocks)
     blocks = np.unique(np.linspace(1, last, _MOST_BLOCKS).round()).astype(int).tolist()
     measures = {"paths": Paths({t: i for i, t in enumerate(blocks)}), "size": Enrolled()}

@@ -26,13 +26,15 @@ _ABOVE = 1.025
 
 @dataclass(frozen=True)
 class LogTests:
+    """The results of the tests from logged probabilities. Empty where none can be run."""
+
     rows: tuple[TestRow, ...] = ()
     summary: Logged | None = None
     with_own_spreads: tuple[TestRow, ...] = ()
     """The score test of equal means, where arms can differ in spread alone."""
 
     def without_replay(self, test: TestRow) -> TestRow:
-        """That test, or the same arm's score test if it is by re-randomisation."""
+        """The row here for `test`; for a test by re-randomisation, the same arm's score test."""
         name = SCORE if test.name == RESIDUAL else test.name
         return next(row for row in self.rows if (row.name, row.arm) == (name, test.arm))
 
@@ -84,13 +86,13 @@ def holm(p_values: Floats) -> Floats:
 
 
 def holm_p_with(test: TestRow, rows: Sequence[TestRow], p_value: float) -> float:
-    """The deciding p-value of `test`, had its raw one been this. `rows` has the other arms."""
+    """The Holm-adjusted p-value of `test`, had its raw one been this. `rows` has the other arms."""
     others = [row.p_value for row in rows if row.name == test.name and row.arm != test.arm]
     return float(holm(np.array([p_value, *others]))[0])
 
 
 def p_value_of(name: str, pairing: Pairing, sides: int) -> float:
-    """Raw, of the score test or the e-value."""
+    """The unadjusted p-value of the score test or of the e-value, by `name`."""
     if name == E_VALUE:
         return 1 / max(e_value(pairing, sides).value, 1)
     return max(float(normal_p(np.array(score_z(pairing)), sides)), float(np.finfo(float).tiny))
@@ -99,7 +101,10 @@ def p_value_of(name: str, pairing: Pairing, sides: int) -> float:
 def why_e_value(
     design: Design, trial: TrialData, size_assumed: bool, pairing: Pairing
 ) -> Stopping | None:
-    """The score test needs a size that was fixed without regard to the results, or a plan."""
+    """Why the e-value must decide this comparison, or None if the score test can.
+
+    The score test needs a size that was fixed without regard to the results, or a plan.
+    """
     on_results = design.conduct.stopped_on_results
     reasons: dict[Stopping, bool] = {
         "running": is_running(design, trial) and design.monitoring is None,

@@ -28,7 +28,10 @@ def score_z(pairing: Pairing) -> float:
 
 
 def z_with_own_spreads(pairing: Pairing) -> float:
-    """For equal means alone. The variance then leans on the spread of the rarer arm."""
+    """The score test's z with each arm's own variance, which tests equal means alone.
+
+    Its variance leans on the spread of the rarer arm.
+    """
     r, weights, side = pairing.residuals, np.abs(pairing.surprises), pairing.on_arm
     if side.all() or not side.any():
         return 0.0
@@ -38,7 +41,7 @@ def z_with_own_spreads(pairing: Pairing) -> float:
 
 
 def redrawn_p(pairing: Pairing, sides: int, rng: np.random.Generator) -> PValue:
-    """Without the normal approximation: each assignment is drawn afresh, and r stays as it is."""
+    """The score test's p-value by simulation: each assignment is drawn afresh, and r is kept."""
     terms, steps = pairing.residuals / pairing.spread, np.diff(pairing.values)
     at_least = pairing.chances[:, :0:-1].cumsum(axis=1)[:, ::-1].T
     count = min(max(_ASSIGNMENTS_REDRAWN // terms.size, _FEWEST_REDRAWS), _MOST_REDRAWS)

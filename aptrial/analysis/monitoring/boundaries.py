@@ -58,12 +58,13 @@ class SequentialNull:
     def boundaries(
         self, statistic: Statistic, allowed: float, observed: Floats = _NOTHING_SEEN
     ) -> Spent:
+        """This look's boundaries, such that all looks so far spend no more than `allowed`."""
         found = [tail.boundary(statistic, allowed, self._sides, observed) for tail in self._tails]
         alpha = sum(boundary.alpha for boundary in found if boundary)
         return Spent(alpha, alpha + sum(tail.charged for tail in self._tails), *found)
 
     def p_value(self, score: float) -> PValue:
-        """By stage-wise ordering: the chance of crossing earlier, or of going as far now."""
+        """The stage-wise p-value: the chance of crossing earlier, or of going as far now."""
         counts = [tail.as_extreme(score) for tail in self._tails]
         return PValue(min(counts), self._tails[0].trials, self._sides, counts[0] == min(counts))
 
@@ -118,7 +119,10 @@ def solve_boundaries(
     allowed: Sequence[float],
     sides: int,
 ) -> list[Spent]:
-    """Of the looks still to come, each allowed so much alpha in all. `scores` has every look's."""
+    """The boundaries of the looks to come, given the cumulative alpha `allowed` at each.
+
+    `scores` has an entry for every look, the earlier ones included.
+    """
     found: list[Spent] = []
     for alpha in allowed:
         before: list[Stop | Spent] = [*earlier, *found]

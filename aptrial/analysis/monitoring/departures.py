@@ -22,7 +22,7 @@ _NOT_BINDING = " If the protocol lets futility be overruled, add binding = false
 
 
 def departure_notices(prepared: PreparedTrial) -> Iterator[Notice]:
-    """These need no simulation."""
+    """Warnings that the trial departed from its stopping rules. They need no simulation."""
     if not (isinstance(prepared, ReplayedTrial) and prepared.simulator.stopping.criteria):
         return
     yield from _late_patients(prepared)
@@ -35,6 +35,7 @@ def departure_notices(prepared: PreparedTrial) -> Iterator[Notice]:
 def rule_notices(
     prepared: ReplayedTrial, looks: Sequence[Look], error: Estimate | None
 ) -> Iterator[Notice]:
+    """Warnings that the thresholds spend more than alpha, or that the last look is in doubt."""
     design, look = prepared.design, looks[-1]
     if error and error.value > design.alpha_of_thresholds + _CLEARLY * error.mc_se:
         yield Notice(
@@ -59,7 +60,10 @@ def rule_notices(
 
 
 def changed_fate_notices(prepared: PreparedTrial, previous: Previous) -> Iterator[Notice]:
-    """Every look is taken afresh, so corrections or a later block can undo what one found."""
+    """Warnings about arms whose fate is no longer what the previous result had.
+
+    Every look is taken afresh, so corrections or a later block can undo what one found.
+    """
     assert previous.monitoring is not None
     now = {each.arm: (each.fate, each.look) for each in fates_of(prepared)}
     for then in previous.monitoring.fates:
@@ -111,7 +115,7 @@ def _overrun(prepared: ReplayedTrial) -> Iterator[Notice]:
 
 
 def _futility_advice(prepared: ReplayedTrial) -> Iterator[Notice]:
-    """The latest look at which each arm met the rule, even if the trial has gone on since."""
+    """A warning of the latest look at which each arm met a non-binding rule for futility."""
     spec = prepared.design.monitoring
     fated_at = {each.arm: each.look for each in fates_of(prepared)}
     if not (spec and spec.futility) or spec.futility.binding:
@@ -134,7 +138,10 @@ def _futility_advice(prepared: ReplayedTrial) -> Iterator[Notice]:
 
 
 def _moved_looks(prepared: ReplayedTrial) -> Iterator[Notice]:
-    """Where outcomes come at once, a reader expects a look at exactly its planned size."""
+    """A warning of the first look that was not taken at exactly its planned size.
+
+    Where looks count outcomes that are delayed, nobody expects that, and none is given.
+    """
     schedule, spec, trial = prepared.schedule, prepared.design.monitoring, prepared.trial
     assert spec is not None
     by_patients = spec.looks_count == "patients"

@@ -30,7 +30,7 @@ Truth = Callable[[np.random.Generator, int], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Continuation(Source):
-    """Keeps the outcomes that are settled, and draws the rest."""
+    """The outcomes of the rest of the trial: it keeps those settled, and draws the others."""
 
     endpoint: Endpoint
     future: Future
@@ -69,7 +69,10 @@ class Continuation(Source):
 def forecasts(
     prepared: ReplayedTrial, runner: Runner, future: Future, simulator: Simulator
 ) -> Iterator[Forecast]:
-    """Success is that the simulator's stopping rule claims a benefit for some arm."""
+    """The chance of success under each assumption about the true parameters.
+
+    Success is that the simulator's stopping rule claims a benefit for some arm.
+    """
     design, replicates = prepared.design, first_replicates(prepared)
     simulator = simulator.keeping({"claims": Declared(), "assigned": Enrolled()})
     for assumption, parameters, truth in _assumptions(prepared):
@@ -129,7 +132,7 @@ def _fixed(table: Floats, _: np.random.Generator, replicates: int) -> Floats:
 
 
 def chance_of(happened: Bools) -> Estimate:
-    """Its error is not zero, even where no simulated trial succeeds or every one does."""
+    """The share of trials in which it happened, with a Monte Carlo error that is never zero."""
     error = proportion_se((1 + int(happened.sum())) / (2 + happened.size), happened.size)
     return Estimate(value=float(happened.mean()), mc_se=error)
 

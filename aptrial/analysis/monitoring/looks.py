@@ -66,7 +66,7 @@ def take_look(
 
 
 def _with_effect(prepared: PreparedTrial, arm: int, standing: ArmAtLook) -> ArmAtLook:
-    """By which a report shows the boundaries on the scale of the effect."""
+    """The standing with the arm's effect, by which a report puts boundaries on that scale."""
     found = effect_of(prepared, arm, sample) if (sample := sample_of(prepared, arm)) else None
     if found is None or not np.isfinite(found).all():
         return standing
@@ -110,6 +110,7 @@ def _look_fields(
 
 
 def judged_by_test(standing: ArmAtLook, test: TestRow) -> ArmAtLook:
+    """The standing with the decision and the p-value of a single-look test."""
     found = {
         "crossed": test.direction if test.decides else None,
         "borderline": test.borderline,
@@ -165,6 +166,8 @@ def _against(
 
 
 def look_of(design: Design, fields: dict[str, Any], standings: Sequence[ArmAtLook]) -> Look:
+    """The `Look` with these fields and standings. Its own statistic is the leading arm's."""
+
     def extremity(standing: ArmAtLook) -> tuple[bool, float]:
         score = standing.log_odds if standing.log_odds is not None else standing.statistic or 0
         return bool(standing.crossed), abs(score) if design.test.sides == 2 else score

@@ -76,7 +76,7 @@ class Monitor:
 
     @property
     def earlier(self) -> list[Look]:
-        """From the previous result, or else recomputed from the trial as it then stood."""
+        """The looks before today's: from the previous result, or else recomputed."""
         return self._so_far[0]
 
     @cached_property
@@ -151,7 +151,10 @@ class Monitor:
         return Stages(simulator.stopping_at(*criteria), max(len(looks), self.design.most_looks))
 
     def left_for_another_reason(self, primary: TestRow, look: Look) -> bool:
-        """Where null trials seldom last, or seldom end, so long, that alone makes p small."""
+        """Whether the arm left the trial early, for a reason other than the one now claimed.
+
+        Where null trials seldom last, or seldom end, so long, that alone makes p small.
+        """
         arm_status, k = self.prepared.arm_status, self.design.arms.index(primary.arm)
         left_at = int(arm_status.left_at[k, 0])
         if left_at == arm_status.final_look or self._saw_all(look, left_at):
@@ -178,7 +181,10 @@ class Monitor:
         return None
 
     def _saw_all(self, look: Look, left_at: int) -> bool:
-        """Otherwise a later boundary has come down to a closed arm's last statistic."""
+        """Whether the arm was still in the trial for all the outcomes that `look` saw.
+
+        Otherwise a later boundary has come down to a closed arm's last statistic.
+        """
         assert isinstance(self.prepared, ReplayedTrial)
         step = self.prepared.schedule.step_of(left_at)
         return bool(self.prepared.schedule.known_by_step[step.index if step else -1] >= look.known)

@@ -22,6 +22,7 @@ _MISSING_FORECASTS = {
 
 
 def look_notices(prepared: PreparedTrial, looks: Sequence[Look]) -> Iterator[Notice]:
+    """Warnings about today's look under alpha spending, and about its boundary."""
     design, (*earlier, look) = prepared.design, looks
     yield from _ending_notices(looks)
     if final := next((look for look in earlier if look.final), None):
@@ -125,7 +126,11 @@ def history_notices(
     changes: Sequence[Change] | None,
     effect: str,
 ) -> Iterator[Notice]:
-    """`planned` are the looks that the plan puts before this one. `effect` is of changed rows."""
+    """Warnings that rows have changed, or that earlier looks were assumed or skipped.
+
+    `planned` are the looks that the plan puts before this one. `effect` begins the sentence that
+    says what the changed rows mean for the looks.
+    """
     if changes:
         patients = counted(len({change.patient for change in changes}), "patient")
         yield Notice(
@@ -154,7 +159,7 @@ def history_notices(
 
 
 def passed_look_notices(spec: MonitoringSpec, looks: Sequence[Look]) -> Iterator[Notice]:
-    """A present look stands for the nearest planned one, which may in truth have been held."""
+    """A warning that today's look stands for a much earlier one, which may have been held."""
     *earlier, look = looks
     now = look.patients if spec.looks_count == "patients" else look.known
     sizes = [when for when in spec.places[:-1] if isinstance(when, int) and when < now]

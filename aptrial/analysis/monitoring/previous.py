@@ -45,6 +45,7 @@ class Previous(Protocol):
 
 
 def patient_rows(trial: TrialData) -> Rows:
+    """Each patient's data as a result stores them, for the next look to compare with its own."""
     enrolled, observed = trial.enrolled, trial.observed
     return Rows(
         patient=trial.patient,
@@ -76,10 +77,11 @@ def _corrections_of(trial: TrialData) -> Iterator[FirstReport]:
 
 
 def with_revealed_corrections(design: Design, trial: TrialData, previous: Previous) -> TrialData:
-    """An outcome that differs from the previous look's was first reported as that look had it.
+    """The trial with the corrections that a comparison with the previous look reveals.
 
-    It counts as corrected from today on, unless the log shows that an earlier update saw it. One
-    that was overdue then counts from just after that look. What the table itself states stands.
+    An outcome that differs from the previous look's was first reported as that look had it. It
+    counts as corrected from today on, unless the log shows that an earlier update saw it. One that
+    was overdue then counts from just after that look. What the table itself states stands.
     """
     last = carried_over(design, trial, previous)[0][-1]
     assert previous.monitoring is not None

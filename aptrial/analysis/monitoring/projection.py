@@ -42,7 +42,7 @@ class ComingLook:
     """A look that has not been taken."""
 
     trial: TrialData
-    """Its outcomes are placeholders."""
+    """The patients whom it will see. Their outcomes are placeholders."""
     moment: float | None
     events: float | None
 
@@ -122,7 +122,7 @@ class Future:
         return [*(look for look in before_last if len(look.trial) > first_tested), self.final]
 
     def placed(self, coming: Sequence[ComingLook], first: int) -> list[PlacedLook]:
-        """The interim ones among `coming`, numbered from `first`."""
+        """The interim looks among `coming`, as the engine takes them, numbered from `first`."""
         return [
             spending_look(
                 self.cohort.patients, number, len(look.trial), look.trial.known, look.moment
@@ -132,6 +132,7 @@ class Future:
 
     @cached_property
     def final(self) -> ComingLook:
+        """The final look: when all is known, or at the plan's last date or number of events."""
         whole, last = self._whole, (None, *self._spec.places)[-1]
         if whole.enrolled is None or self._now is None:
             return self._coming(whole)

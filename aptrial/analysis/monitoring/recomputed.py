@@ -63,7 +63,7 @@ class _SharingTest(SimulatedTest):
 def tests_in_turn(
     today: SequentialTest, carried: Sequence[Look], trials: Sequence[TrialData]
 ) -> Iterator[SequentialTest]:
-    """One for each earlier state of the trial, after the looks carried over; then today's."""
+    """A test for each earlier state of the trial, after the looks carried over; then today's."""
     if not isinstance(today, SimulatedTest) or sum(map(len, trials)) < MANY_PATIENTS:
         yield from chain(map(today.at, trials), [today])
         return
@@ -73,7 +73,7 @@ def tests_in_turn(
 
 
 def _sharing(tests: Sequence[SimulatedTest], carried: Sequence[Look]) -> Iterator[SimulatedTest]:
-    """The latest first."""
+    """The tests, latest first, each on the simulation of a later one whose null is alike."""
     simulations: list[_Simulation] = []
     for index, test in reversed(list(enumerate(tests))):
         if not test.is_testable:

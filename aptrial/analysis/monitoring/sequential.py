@@ -41,11 +41,11 @@ class SequentialTest(ABC):
     @property
     @abstractmethod
     def scores(self) -> Floats:
-        """Each tested arm's, today. NaN where the plan does not test it."""
+        """Each tested arm's score today. NaN where the plan does not test it."""
 
     @abstractmethod
     def null_scores(self, earlier: Sequence[Look], calibration: str) -> Floats:
-        """At each earlier look and then today, in the same null trials: looks × rows × trials."""
+        """Null trials' scores at each earlier look and then today: looks × rows × trials."""
 
     @property
     def is_testable(self) -> bool:
@@ -58,7 +58,7 @@ class SequentialTest(ABC):
 
 @dataclass(frozen=True, eq=False)
 class SimulatedTest(SequentialTest):
-    """Its null comes from simulating the design."""
+    """A sequential test whose null comes from simulating the design."""
 
     prepared: ReplayedTrial
 
@@ -78,8 +78,10 @@ class SimulatedTest(SequentialTest):
         )
 
     def null_scores(self, earlier: Sequence[Look], calibration: str) -> Floats:
-        """Today these are the very trials of the single-look test, whose p-value the stage-wise
-        one can therefore never fall below."""
+        """Scores from the very trials of the single-look test.
+
+        So the stage-wise p-value can never fall below that test's.
+        """
         return self.scores_at(placed(self.prepared.trial, earlier), calibration)
 
     def scores_at(self, looks: Sequence[PlacedLook], calibration: str) -> Floats:
@@ -91,9 +93,10 @@ class SimulatedTest(SequentialTest):
 
 
 class ScoreTest(SequentialTest):
-    """Its null is normal, with independent increments in the sum of the squared residuals.
+    """The sequential score test, from logged probabilities.
 
-    The arms are taken as independent. They share controls, so that errs on the safe side.
+    Its null is normal, with independent increments in the sum of the squared residuals. The arms
+    are taken as independent. They share controls, so that errs on the safe side.
     """
 
     @property
@@ -139,7 +142,7 @@ def with_looks(simulator: Simulator, looks: Sequence[PlacedLook]) -> Simulator:
 
 
 def placed(trial: TrialData, looks: Sequence[Look]) -> list[PlacedLook]:
-    """Looks that were taken, in today's trial or its extension."""
+    """Looks that were taken, as the engine takes them, in today's trial or its extension."""
     moments = (None if look.as_of is None else clock_time_of(trial, look.as_of) for look in looks)
     return [
         spending_look(trial, look.number, look.patients, _seen_by(look, len(trial)), moment)

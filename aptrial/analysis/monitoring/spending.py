@@ -13,7 +13,7 @@ from aptrial.trial import TrialData
 
 
 def alpha_allowed(design: Design, trial: TrialData, information: float, *, final: bool) -> float:
-    """In all, by this look. Each tail of a two-sided test has its own half."""
+    """The cumulative alpha allowed by this look. Each tail of a two-sided test has its own half."""
     alpha, sides = design.test.alpha, design.test.sides
     if final:
         return alpha

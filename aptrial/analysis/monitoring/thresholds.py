@@ -56,12 +56,14 @@ class _Standings(Output):
 
 
 def standings_of(prepared: ReplayedTrial) -> _Kept:
+    """Each arm's standing and the pooled totals at every look, by replaying the trial."""
     standings = _Standings()
     replay(prepared.simulator.keeping({"": standings}), prepared.trial)
     return standings.kept
 
 
 def fates_of(prepared: PreparedTrial) -> tuple[ArmFate, ...]:
+    """The arms on which the rules have decided, each with the decision and its look."""
     arm_status = prepared.arm_status
     return tuple(
         ArmFate(arm=arm, fate=Decision(fate).name.lower(), look=look)

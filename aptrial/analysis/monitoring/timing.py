@@ -41,7 +41,10 @@ def events_of(design: Design, trial: TrialData) -> int | None:
 
 
 def information_of(design: Design, known: int, events: float | None) -> float:
-    """Pooled over the arms, so that the timing of the spending does not follow the effect."""
+    """The information fraction: the share of the planned events, or outcomes, that is in.
+
+    It is pooled over the arms, so that the timing of the spending does not follow the effect.
+    """
     planned_events = design.monitoring and design.monitoring.planned_events
     return (events or 0) / planned_events if planned_events else known / design.planned_size
 
@@ -69,7 +72,7 @@ def moment_of(design: Design, trial: TrialData) -> float | None:
 
 
 def dated(progress: Progress, design: Design, trial: TrialData) -> Progress:
-    """With the data cut-off, where the table has dates."""
+    """`progress` with the date of the data cut-off, where the table has dates."""
     moment = moment_of(design, trial)
     is_date = moment is not None and trial.calendar is not None
     return progress.model_copy(
@@ -87,7 +90,7 @@ def just_after_the_last_update(design: Design, trial: TrialData) -> float:
 
 
 def clock_time_of(trial: TrialData, text: str) -> float:
-    """The inverse of `TrialData.spell`."""
+    """The time on the trial's clock of a moment that `TrialData.spell` wrote."""
     return trial.calendar.clock(datetime.fromisoformat(text)) if trial.calendar else float(text)
 
 
@@ -180,7 +183,7 @@ def _counts_patients(design: Design) -> bool:
 
 
 def with_last_look(design: Design, trial: TrialData, *, declared: bool = False) -> TrialData:
-    """Marked as final, where these are the data of a plan's last look."""
+    """The trial, marked as final where these are the data of a plan's last look."""
     return replace(
         trial, final=design.monitoring is not None and (declared or is_final(design, trial))
     )

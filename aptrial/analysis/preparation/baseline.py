@@ -20,7 +20,7 @@ _PRIOR_PATIENTS = 5
 
 
 def expected_scores(design: Design, trial: TrialData, scores: Floats) -> Floats:
-    """For the patients with `scores`, those whose outcomes are known. 0 with no adjustment."""
+    """Each known outcome's score as predicted from test.adjust_for; 0 with no adjustment."""
     expected, terms = np.zeros(scores.size), list(_terms(design, trial))
     if not terms or not scores.size:
         return expected

@@ -15,6 +15,7 @@ from aptrial.result.data import FollowUp, Progress
 
 
 def describe_trial(prepared: PreparedTrial, schedule: Schedule | None) -> Progress:
+    """The trial's progress. `schedule` is None where the rule cannot be replayed."""
     design, trial = prepared.design, prepared.trial
     delay, enrolled = delay_of(design, trial), trial.enrolled
     lagging = delay is not None or bool(

@@ -56,7 +56,10 @@ def settle_close_calls(
     first_runs: Iterable[Measured],
     is_close: IsClose | None = None,
 ) -> Iterator[Measured]:
-    """By default a call is close if a p-value of the primary statistic is near its level."""
+    """Each first run, or its job run in full where the first was a close call.
+
+    By default a call is close if a p-value of the primary statistic is near its level.
+    """
     is_close = is_close or (lambda _, measured: primary_is_close(prepared, measured))
     for job, first in zip(jobs, first_runs, strict=True):
         is_short = first[prepared.primary.name].shape[-1] < job.replicates
@@ -64,6 +67,7 @@ def settle_close_calls(
 
 
 def first_replicates(prepared: ReplayedTrial, share: float = _QUARTER) -> int:
+    """The replicates of a first run: this share of all, but enough to resolve every level."""
     resolving = replicates_for_tail(prepared.design, min(prepared.levels, default=None))
     fewest = max(_FEWEST_AT_FIRST, resolving)
     return min(max(math.ceil(share * prepared.replicates), fewest), prepared.replicates)
@@ -99,10 +103,12 @@ def affordable_replicates(prepared: ReplayedTrial, full: bool, subject: str) -> 
 
 
 def replicates_for_tail(design: Design, level: float | None = None) -> int:
+    """The replicates that put enough null trials beyond a critical value at `level`, or alpha."""
     return math.ceil(_FEWEST_IN_TAIL * design.test.sides / (level or design.test.alpha))
 
 
 def within_budget(design: Design, patients: int, replicates: int, full: bool) -> int:
+    """The replicates that one scenario can afford, for the work that each of its trials takes."""
     budget, share = (_FULL_PATIENTS, _FULL_SHARE) if full else (_PATIENTS, _SHARE)
     generosity = max(1, replicates / DEFAULT_REPLICATES)
     cost = patients * (len(design.arms) - 1) ** 3

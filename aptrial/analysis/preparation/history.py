@@ -62,7 +62,7 @@ def accrual_of(prepared: PreparedTrial) -> tuple[Accrual, ...]:
 
 
 def periods_of(prepared: PreparedTrial) -> tuple[Period, ...]:
-    """Equal runs of patients. A trial too small for two has none."""
+    """Each arm's outcomes in equal runs of patients. A trial too small for two runs has none."""
     trial, arms = prepared.trial, prepared.design.arms
     count = min(len(trial) // (_PER_ARM_AND_PERIOD * len(arms)), _MOST_PERIODS)
     periods = []
@@ -89,7 +89,7 @@ def survival_of(prepared: PreparedTrial) -> tuple[SurvivalCurve, ...]:
 
 
 def _curve(arm: str, trial: TrialData, ticks: Floats) -> SurvivalCurve:
-    """Only the arm's own outcomes are known in `trial`."""
+    """An arm's Kaplan–Meier curve. Only the arm's own outcomes are known in `trial`."""
     estimate, followed = KaplanMeier.of(trial), np.sort(trial.outcome[trial.known])
     times = np.unique(followed)
     times = times[_thinned(times.size, _MOST_STEPS)]

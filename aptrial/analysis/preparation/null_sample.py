@@ -21,7 +21,7 @@ def tie_margin(scores: Floats | float) -> Floats:
 
 @dataclass(frozen=True)
 class Region:
-    """A test rejects beyond these scores."""
+    """A rejection region: the test rejects beyond these scores."""
 
     upper: float
     lower: float | None = None
@@ -36,7 +36,10 @@ class Region:
 
 @dataclass(frozen=True)
 class RandomisedRegion:
-    """For comparing the power of tests at one size. It never decides a real trial."""
+    """A rejection region that rejects at its bounds by chance, and so has an exact size.
+
+    It serves to compare the power of tests. It never decides a real trial.
+    """
 
     bounds: tuple[float, ...]
     """The upper one, then the lower one of a two-sided test."""

@@ -88,7 +88,7 @@ class ComparedArms(NamedTuple):
 
 
 def compared_arms(trial: TrialData, log: Floats, arm: int) -> ComparedArms:
-    """An arm and control; or whichever arms a group or a trend stands for."""
+    """The arms of one comparison: an arm and control, or those of a group or a trend."""
     source, taking_part = trial.assigned or trial, np.array([0, arm])
     coefficients, span = np.array([0.0, 1.0]), 1.0
     if trial.assigned is not None:
@@ -105,7 +105,10 @@ def pairing_of(design: Design, trial: TrialData, arm: int) -> Pairing:
 
 
 def pairings_of(design: Design, trial: TrialData, wanted: Sequence[int] = ()) -> Iterator[Pairing]:
-    """By default of every experimental arm. One at a time, as each may be very large."""
+    """The pairings of the `wanted` arms, by default of every experimental one.
+
+    They come one at a time, as each may be very large.
+    """
     assert trial.logged is not None
     log, endpoint = as_dealt(trial.logged, design.allocation.permuted_block), endpoint_of(design)
     known = np.flatnonzero(trial.known)

@@ -41,7 +41,7 @@ class PreparedTrial:
 
     @cached_property
     def strata(self) -> "tuple[Self, ...]":
-        """Each as a trial of its own. Empty unless the rule was run separately in each."""
+        """Each stratum as a trial of its own. Empty unless the rule was run separately in each."""
         return ()
 
     @cached_property
@@ -76,7 +76,7 @@ class PreparedTrial:
 
     @property
     def patients_by_the_rules(self) -> int:
-        """Any others enrolled after the rules had ended the trial."""
+        """How many patients had enrolled when the rules ended the trial; all, if they did not."""
         return len(self.trial)
 
     @property
@@ -92,6 +92,7 @@ class PreparedTrial:
 
     @cached_property
     def fitted(self) -> Endpoint:
+        """The endpoint, with any nuisance parameter, such as the SD, estimated from the data."""
         everyone = self.endpoint.describe(self.trial.outcome, self.trial.censored)
         return self.endpoint.fitted(self.with_sd_within_strata(everyone))
 
@@ -105,7 +106,7 @@ class PreparedTrial:
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        """Of all patients together."""
+        """The outcomes of all arms together."""
         return self.describe(self.members)
 
     def describe(self, group: Bools) -> Outcomes:
@@ -125,7 +126,10 @@ class PreparedTrial:
         return float(np.average(estimates, weights=sizes))
 
     def with_sd_within_strata(self, described: Described, arm: int | None = None) -> Described:
-        """The gaps between strata are no part of the outcomes' own spread."""
+        """The outcomes with their SD pooled within strata, where the rule ran in each.
+
+        The gaps between strata are no part of the outcomes' own spread.
+        """
         if not rule_of(self.design).runs_by_stratum or described.sd is None:
             return described
         trial = self.trial
@@ -154,5 +158,5 @@ class PreparedTrial:
 
 
 def patients_per_point(trial: TrialData) -> int:
-    """Of a trajectory that is taken from the log."""
+    """How many patients each point averages, in a trajectory that is taken from the log."""
     return -(-len(trial) // _MOST_POINTS)

@@ -126,7 +126,7 @@ class ReplayedTrial(PreparedTrial):
 
     @cached_property
     def by_patient(self) -> Floats:
-        """Recomputed, whatever was logged."""
+        """Each patient's probabilities as recomputed, whatever was logged."""
         return as_dealt(self.recomputed, self.design.allocation.permuted_block)
 
     @cached_property
@@ -144,7 +144,7 @@ class ReplayedTrial(PreparedTrial):
 
     @property
     def last_step(self) -> Step:
-        """That of the look at which the rules ended the trial, else the schedule's last."""
+        """The step of the look at which the rules ended the trial, else the schedule's last."""
         return self.schedule.step_of(int(self.arm_status.ended_at[0])) or self.schedule.steps[-1]
 
     @property
@@ -170,6 +170,7 @@ class ReplayedTrial(PreparedTrial):
 
     @cached_property
     def observed(self) -> Measured:
+        """Every statistic's scores in the real trial."""
         return replay(self.testing, self.trial)
 
     def tests(self) -> Iterator[Test]:
@@ -189,7 +190,7 @@ class ReplayedTrial(PreparedTrial):
         return NullSample(scores, self.design.test.sides) if len(scores) > 1 else None
 
     def deciding_p(self, test: Test, measured: Measured) -> PValue:
-        """Adjusted, if several arms are tested."""
+        """The test's p-value against these null trials; adjusted, if several arms are tested."""
         sample = self.family_sample(test, measured) or self.null_sample(test, measured)
         return sample.p_value(self.observed_score(test))
 

@@ -35,7 +35,10 @@ _FEW_LOOKS = 20
 
 @dataclass(frozen=True)
 class Statistic:
-    """A measure gives *scores*, which rank trials; `value` turns a score into what is reported."""
+    """A test statistic.
+
+    Its measure gives *scores*, which rank trials. `value` turns a score into what is reported.
+    """
 
     name: str
     measure: Measure
@@ -50,12 +53,12 @@ class Statistic:
 
     @property
     def is_probability(self) -> bool:
-        """If so, it is ranked by its log-odds."""
+        """Whether it is a probability, whose score is then its log-odds."""
         return isinstance(self.measure, LastBlock | BeatsControl | Best)
 
     @property
     def is_stage_wise(self) -> bool:
-        """If so, no one critical value stands for a test."""
+        """Whether trials are ranked first by their look, so that no one critical value exists."""
         return self.looks is not None
 
     def values(self, scores: Floats) -> Floats:

@@ -133,7 +133,11 @@ def still_followed(design: Design, trial: TrialData) -> Bools:
 
 
 def is_barely_followed(design: Design, trial: TrialData) -> bool:
-    """The last to enrol have no outcome yet; or many are at risk, and they have had little time."""
+    """Whether follow-up looks unfinished.
+
+    It does if the last to enrol have no outcome yet, or if many are at risk and have had little
+    time.
+    """
     if awaited(design, trial).any():
         return True
     if still_followed(design, trial).mean() < _MANY_FOLLOWED:
@@ -149,7 +153,7 @@ def censoring_of(design: Design, trial: TrialData) -> Censoring | None:
 
 
 def censoring_depends_on_entry(design: Design, trial: TrialData) -> bool:
-    """If so, outcomes are not exchangeable: a late entrant cannot have a long time."""
+    """Whether late entrants had less follow-up, so that outcomes are not exchangeable."""
     limits = follow_up_limits(design, trial)[trial.known]
     return bool(limits.min() < limits.max() - CLOCK_TOLERANCE)
 
@@ -201,6 +205,7 @@ def trial_as_of(design: Design, trial: TrialData, moment: float) -> TrialData:
 def hide_later_outcomes(
     design: Design, trial: TrialData, moment: float, enrolling: bool
 ) -> TrialData:
+    """The trial without what became known after `moment`. `enrolling`: more patients followed."""
     assert trial.enrolled is not None
     if is_accruing(design, trial):
         elapsed = np.maximum(moment - trial.origin, 0)
@@ -216,7 +221,7 @@ def hide_later_outcomes(
 
 
 def with_pending(trial: TrialData, patients: Bools) -> TrialData:
-    """Nothing has been reported of these patients."""
+    """The trial with these patients' outcomes not yet reported."""
 
     def blanked(values: Floats | None) -> Floats | None:
         return None if values is None else np.where(patients, np.nan, values)

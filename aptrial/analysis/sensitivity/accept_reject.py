@@ -26,7 +26,7 @@ _COVERED = 0.95
 
 @dataclass(frozen=True, eq=False)
 class LogLikelihoods(Measure):
-    """Of all that a trial came to know, under each model: models × replicates."""
+    """The log-likelihood of a trial's known outcomes under each model: models × replicates."""
 
     endpoint: Endpoint
     models: Sequence[OutcomeModel]
@@ -44,7 +44,7 @@ class LogLikelihoods(Measure):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Some nulls, of which only a few are simulated."""
+    """A grid of nulls, of which a few are simulated and the rest picked from their trials."""
 
     prepared: ReplayedTrial
     nulls: Sequence[float]

@@ -46,13 +46,18 @@ class Conclusion(Generic[Prepared]):
         return self.primary.deciding_p <= self.level
 
     def agrees(self, p_value: float) -> bool:
+        """Whether this p-value is on the same side of the level as the primary one."""
         return (p_value <= self.level) == self.rejects
 
     def own(self, rows: Iterable[Row]) -> list[Row]:
+        """The rows that are of this arm's primary statistic."""
         return [row for row in rows if (row.name, row.arm) == (self.primary.name, self.primary.arm)]
 
     def state(self, name: ChallengeName, status: Status, finding: str, sign: str = "") -> Challenge:
-        """With a `sign`, an assumption that failed or was not assessed undermines a claim."""
+        """A challenge with this status and finding.
+
+        With a `sign`, an assumption that failed or was not assessed undermines a claim.
+        """
         assessment: Assessment | None = None
         if status == "survives":
             assessment = "holds"
@@ -76,7 +81,7 @@ class Conclusion(Generic[Prepared]):
     def judge(
         self, name: ChallengeName, p_value: float, mc_se: float, finding: str, sign: str = ""
     ) -> Challenge:
-        """By the least favourable p-value that the challenge gave."""
+        """A challenge, judged by the least favourable p-value that it gave."""
         found = self.state(
             name, "survives" if self.agrees(p_value) else "overturned", finding, sign
         )
@@ -110,7 +115,7 @@ class Conclusion(Generic[Prepared]):
 def conclusions_of(
     prepared: Prepared, tests: Sequence[TestRow], looks: Sequence[Look]
 ) -> list[Conclusion[Prepared]]:
-    """One for each tested arm."""
+    """The conclusion of each tested arm."""
     found = []
     for row, primary in enumerate(each for each in tests if each.primary):
         level, settled = level_to_reach(prepared.design, looks, row, primary), settling(looks, row)

@@ -31,7 +31,10 @@ def time_trends(
     tests: Mapping[tuple[str, str], TestRow],
     full: bool,
 ) -> TimeTrends:
-    """`tests` holds the primary statistic's rows, by calibration and arm."""
+    """The primary test under drifts of each shape and size, and the drift in the data.
+
+    `tests` holds the primary statistic's rows, by calibration and arm.
+    """
     family = prepared.family
     replicates = affordable_replicates(prepared, full, "time trends")
     if (

@@ -25,7 +25,7 @@ _MOST_STEPS = 100
 
 
 def positions(shape: DriftShape, patients: int) -> Floats:
-    """From −½ for the first patient to +½ for the last."""
+    """Each patient's place in a drift of this shape: from −½ for the first to +½ for the last."""
     if shape == "linear":
         return np.linspace(-0.5, 0.5, patients)
     return np.where(np.arange(patients) < patients // 2, -0.5, 0.5)

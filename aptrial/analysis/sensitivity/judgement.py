@@ -28,7 +28,7 @@ def challenges_of(
     stressed: StressTests,
     multiplicity: Multiplicity | None = None,
 ) -> list[Challenge]:
-    """The same challenges for each experimental arm. `tests` must include the exact rows."""
+    """Every challenge to one arm's conclusion. `tests` must include the exact rows."""
     rows = {row.calibration: row for row in conclusion.own(tests)}
     wrong_model = _wrong_model(conclusion, stressed.wrong_models, other_sds)
     if wrong_model.assessment != "undermines":
@@ -128,7 +128,7 @@ def _exact_inference(
 def _concurrent_controls(
     conclusion: Conclusion[ReplayedTrial], tests: Sequence[TestRow]
 ) -> Challenge | None:
-    """Where they undermine a late arm's claim.
+    """The challenge of the test against concurrent controls, if it undermines a late arm's claim.
 
     Re-randomisation is not enough there: under a trend it gives all its alpha to the late arm, and
     the other arms' false claims come on top.

@@ -26,7 +26,10 @@ _WELL_PAST = 2
 def missing_outcomes_challenge(
     conclusion: Conclusion[Prepared], tipped: TestRow | None, missing: MissingOutcomes
 ) -> Challenge:
-    """`tipped` is the test that was run on the completed data, as it is on the known data."""
+    """The challenge of the missing outcomes, judged from the tipping-point analysis.
+
+    `tipped` is the test that was run on the completed data, as it is on the known data.
+    """
     name: ChallengeName = "missing-outcomes"
     if missing.skipped and missing.skipped.cause == "not-applicable":
         return conclusion.skip(name, missing.skipped)

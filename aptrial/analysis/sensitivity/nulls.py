@@ -50,7 +50,10 @@ def null_grid(prepared: ReplayedTrial) -> dict[float, str]:
 
 
 def mixture_of(prepared: ReplayedTrial) -> Mixture:
-    """The ends of the grid get a first run. A null that the user states gets every replicate."""
+    """The grid of nulls, with how many trials are simulated under which.
+
+    The ends of the grid get a first run. A null that the user states gets every replicate.
+    """
     grid = null_grid(prepared)
     own = [null for null, origin in grid.items() if origin == "grid"]
     ends = dict.fromkeys(own[:1] + own[-1:], first_replicates(prepared))
@@ -61,7 +64,10 @@ def mixture_of(prepared: ReplayedTrial) -> Mixture:
 def sensitivity_rows(
     prepared: ReplayedTrial, runner: Runner, calibrations: Calibrations
 ) -> tuple[SensitivityRow, ...]:
-    """The pooled trials must have kept the outputs of `mixture_of`."""
+    """Every test under each null of the grid.
+
+    The pooled trials must have kept the outputs of `mixture_of`.
+    """
     grid, pooled, regions = null_grid(prepared), calibrations.pooled, calibrations.pooled_regions
     jobs = (prepared.job(prepared.model(null)) for null in grid if null != prepared.pooled)
     first_runs = mixture_of(prepared).first_runs(runner, pooled)
@@ -76,8 +82,11 @@ def sensitivity_rows(
 
 
 def _close_calls(prepared: ReplayedTrial, pooled: Measured) -> IsClose:
-    """A large trial's nulls are alike, and so are close calls all together. Each takes many
-    seconds, so only those that would change a decision are run again."""
+    """The rule for which nulls of the grid are run again with every replicate.
+
+    A large trial's nulls are alike, and so are close calls all together. Each takes many seconds,
+    so only those that would change a decision are run again.
+    """
 
     def decisions(measured: Measured) -> list[bool]:
         p_values = [prepared.deciding_p(x, measured).value for x in prepared.primary_alone.tests()]

@@ -36,6 +36,7 @@ class _Null:
 def multiplicity_of(
     prepared: ReplayedTrial, runner: Runner, regions: dict[Test, Region], rows: Sequence[TestRow]
 ) -> Multiplicity | None:
+    """The primary test's p-values and family-wise error under partial nulls. None with two arms."""
     if prepared.endpoint.arms == 2:
         return None
     spec = prepared.design.test

@@ -56,7 +56,7 @@ def trend(prepared: ReplayedTrial, primary: TestRow, level: float, *, clear: boo
 
 
 def few_events(prepared: PreparedTrial) -> str:
-    """The pooled null is then a poor estimate."""
+    """The rarer outcome is so rare that the pooled null is a poor estimate."""
     if not prepared.endpoint.has_successes:
         return ""
     count = int(prepared.endpoint.link.informative(prepared.trial.outcome[prepared.trial.known]))
@@ -81,7 +81,7 @@ def worse_arm(prepared: ReplayedTrial, primary: TestRow) -> str:
 
 
 def misfits(prepared: PreparedTrial) -> dict[str, str]:
-    """By the label of each rival distribution that the data support."""
+    """The sign for each rival distribution or SD that the data support, by its label."""
     shapes = prepared.family.rival_distributions(full=True)
     sds = prepared.family.rival_sds(prepared.arms_within_strata)
     rivals = (*(() if isinstance(shapes, Skipped) else shapes), *sds)

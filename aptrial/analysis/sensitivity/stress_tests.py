@@ -20,7 +20,10 @@ def stress_tests(
     levels: Mapping[str, float],
     full: bool,
 ) -> StressTests:
-    """`regions` are the pooled ones. Only the primary statistic is stressed."""
+    """The primary statistic under time trends, wrong models and missing outcomes.
+
+    `regions` are the pooled null's.
+    """
     prepared = prepared.primary_alone
     rows = {(row.calibration, row.arm): row for row in tests if row.name == prepared.primary.name}
     pooled = [rows["pooled", arm] for arm in prepared.design.tested_arms]

@@ -104,6 +104,7 @@ class _Gap:
         return float(np.average(estimates, weights=missing)) if strata[1:] else estimates[0]
 
     def suppositions(self, most: int | None = None) -> Sequence[float | None]:
+        """The values to suppose, thinned to about `most`; [None] if no outcome is missing."""
         if not self.patients.size:
             return [None]
         values = self.prepared.family.suppositions(self.estimate, self.patients.size)
@@ -128,7 +129,10 @@ def tipping_by_simulation(
     levels: Mapping[str, float],
     full: bool,
 ) -> MissingOutcomes:
-    """`tests` are the pooled ones of the trial's one statistic."""
+    """Each arm's tipping point, by simulating the null of the completed data.
+
+    `tests` are the pooled ones of the trial's one statistic.
+    """
     replicates = _obstacle(prepared, tests) or affordable_replicates(
         prepared, full, "the missing outcomes"
     )
@@ -150,7 +154,10 @@ def tipping_from_log(
     every: Sequence[TestRow],
     levels: Mapping[str, float],
 ) -> MissingOutcomes:
-    """`tests` has one test from the log for each arm, and `every` has all of them."""
+    """Each arm's tipping point, by testing the completed data from the probabilities.
+
+    `tests` has one test from the log for each arm, and `every` has all of them.
+    """
     if skipped := _obstacle(prepared, tests):
         return MissingOutcomes(skipped=skipped)
     points = (

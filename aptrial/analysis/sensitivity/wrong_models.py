@@ -34,6 +34,6 @@ def other_sds(
 
 
 def scenarios_of(prepared: ReplayedTrial, rivals: Iterable[Rival]) -> list[OtherModel]:
-    """Allocation and tests stay as designed; only the simulated outcomes change."""
+    """The pooled null with each rival's outcomes. Allocation and tests stay as designed."""
     null = prepared.model(prepared.pooled)
     return [OtherModel(x.kind, x.label, replace(null, distribution=x.distribution)) for x in rivals]
