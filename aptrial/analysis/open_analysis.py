@@ -17,7 +17,7 @@ from aptrial.analysis.monitoring.boundaries import quantile_interval
 from aptrial.analysis.monitoring.timing import dated, events_of, information_of
 from aptrial.analysis.pipeline import provenance
 from aptrial.analysis.plan.characteristics import baseline_of
-from aptrial.analysis.plan.description import described
+from aptrial.analysis.plan.description import describe_analysis
 from aptrial.analysis.plan.views import plan_of, view_of
 from aptrial.analysis.preparation.null_sample import (
     NullSample,
@@ -50,7 +50,7 @@ _MOST_POINTS = 100
 def analyse_pooled(
     inputs: Inputs, runner: Runner, replicates: int, f: Callable[..., object] | None = None
 ) -> Pooled:
-    """`inputs` must have been read blind, which gives it a balanced burn-in."""
+    """The open report's result. `inputs` must have been read blind, which balances its burn-in."""
     design, trial = inputs.design, inputs.trial
     assert trial.logged is None
     assert np.array_equal(trial.arm, np.arange(len(trial)) % len(design.arms))
@@ -94,11 +94,11 @@ def _safety(design: Design, trial: TrialData) -> Iterator[PlannedAnalysis]:
     for spec, data in plan_of(design, trial) if trial.analyses else ():
         if spec.role == "safety":
             everyone = spec.model_copy(update={"groups": {}, "within": (), "doses": {}})
-            yield described(design, view_of(design, trial, everyone, data), pooled=True)
+            yield describe_analysis(design, view_of(design, trial, everyone, data), pooled=True)
 
 
 def _without_stopping(design: Design) -> Design:
-    """One analysis of today's patients: thresholds have no critical values."""
+    """The design as one analysis of today's patients, since thresholds have no critical values."""
     if design.stopping is None:
         return design
     rules = dict.fromkeys(design.stopping.thresholds) | {"after_superiority": "stop"}
@@ -128,10 +128,8 @@ def _critical_values(
             at_pooled if null == prepared.pooled else _rows(prepared, next(others), regions)
         )
     )
-    deciding = (
-        spec.primary,
-        prepared.design.tested_arms[0] if len(prepared.design.tested_arms) == 1 else None,
-    )
+    arms = prepared.design.tested_arms
+    deciding = spec.primary, arms[0] if len(arms) == 1 else None
     values = (
         CriticalValue(**row, primary=(row["name"], row["arm"]) == deciding) for row in at_pooled
     )
@@ -186,7 +184,10 @@ def _recruitment(trial: TrialData) -> tuple[Recruited, ...]:
 
 
 def _pooled_source(inputs: Inputs) -> DataSource:
-    """A hash of the file, or of outcomes in order, could be used to test guesses at them."""
+    """The source of the data, with a hash of the outcomes in sorted order.
+
+    A hash of the file, or of outcomes in order, could be used to test guesses at them.
+    """
     trial, digest = inputs.trial, hashlib.sha256()
     outcomes = np.sort(trial.signed_outcome[trial.known])
     for values in (outcomes, trial.known, trial.enrolled, trial.observed):

@@ -18,7 +18,7 @@ from aptrial.analysis.monitoring.timing import dated, with_last_look
 from aptrial.analysis.notices import data_notices, decision_notices, row_notices
 from aptrial.analysis.plan.analyses import History, analyse_plan
 from aptrial.analysis.plan.characteristics import baseline_of
-from aptrial.analysis.plan.multiplicity import decided, with_verdict
+from aptrial.analysis.plan.multiplicity import with_secondary_decisions, with_verdict
 from aptrial.analysis.plan.views import has_margin_without_model, plan_of
 from aptrial.analysis.preparation.history import accrual_of, flow_of, periods_of, survival_of
 from aptrial.analysis.preparation.pairing import Pairing
@@ -27,10 +27,10 @@ from aptrial.analysis.primary_analysis import PlannedPrimary, check_same_primary
 from aptrial.analysis.sensitivity.nulls import INTERVAL_LEVEL
 from aptrial.analysis.verdict import (
     VerdictBasis,
-    agreeing_with,
-    deciding_as,
     verdict_notices,
     verdicts_of,
+    with_primary_decision,
+    without_withheld_claims,
 )
 from aptrial.design import Design
 from aptrial.design.model import E_VALUE
@@ -50,11 +50,12 @@ _OF_A_TEST = {
     *("allocation-not-benefit", "e-value-decides", "rough-approximation", "no-comparison"),
     *("pending-outcomes", "dropout-differs", "no-variation", "size-assumed", "low-power"),
 }
+# Nor do these, where the primary analysis has boundaries of its own.
 _OF_SPENDING = {
     *("crossed-earlier", "not-final", "ended-early", "no-boundary", "rough-boundary"),
     *("discrete-boundary", "no-forecast"),
 }
-# And these are the whole trial's to give.
+# These are about the whole trial, so a primary analysis does not give them again.
 _OF_THE_HISTORY = {"lists-unstated", "no-place", "last-contact"}
 
 
@@ -72,6 +73,7 @@ class Request:
 
 
 def analyse(inputs: Inputs, runner: Runner, request: Request) -> Result:
+    """Test the trial by the method that its rule allows, then run any planned analyses."""
     design, previous = inputs.design, request.previous and request.previous.of_the_rule
     if has_margin_without_model(design):
         # A primary analysis tests the margin, and the rule's own test only supports it.
@@ -85,7 +87,9 @@ def analyse(inputs: Inputs, runner: Runner, request: Request) -> Result:
     if previous is not None:
         trial = with_revealed_corrections(design, trial, previous)
     method = method_of(design, trial, request.replicates, request.f)
-    result, monitor, looks = _concluded(method, inputs, runner, replace(request, previous=previous))
+    result, monitor, looks = _apply_method(
+        method, inputs, runner, replace(request, previous=previous)
+    )
     baseline = tuple(baseline_of(design, trial))
     result = result.model_copy(update={"design": inputs.design, "baseline": baseline})
     if not plan_of(inputs.design, trial):
@@ -107,6 +111,7 @@ def _with_plan(
     inputs: Inputs,
     request: Request,
 ) -> Result:
+    """The result with the planned analyses. A primary one among them takes over the verdicts."""
     design, primary = history.design, list[AnalysisRow]()
     by_its_rules = design.is_stage_wise or all(x.role != "primary" for x, _ in history.plan)
     if history.replayed and by_its_rules:
@@ -127,7 +132,7 @@ def _with_plan(
 
     plan, found, notices = analyse_plan(history, needs_e_value, primary)
     if ended:
-        found = decided(design, found, is_sound=not result.checks.failed)
+        found = with_secondary_decisions(design, found, is_sound=not result.checks.failed)
     warnings = (*result.warnings, *notices)
     return result.model_copy(
         update={"plan": tuple(plan), "analyses": tuple(found), "warnings": warnings}
@@ -135,7 +140,7 @@ def _with_plan(
 
 
 def _stopped_on_results(monitoring: Monitoring) -> bool:
-    """By a rule, or short of its plan once a boundary was crossed."""
+    """Whether the trial was stopped by a rule, or short of its plan once a boundary was crossed."""
     is_short = any(look.as_interim for look in monitoring.looks)
     return monitoring.stopped or (is_short and any(look.crossed for look in monitoring.looks))
 
@@ -150,8 +155,8 @@ def _with_primary(
     previous = previous.of_the_verdict if previous and view.design.monitoring else None
     method = PlannedPrimary(view, history, result.checks, request.replicates)
     own = replace(request, previous=previous, final=final and bool(view.design.monitoring))
-    found = _concluded(method, inputs, history.runner, own)[0]
-    monitoring = found.monitoring or (so_far and deciding_as(found.verdicts, so_far))
+    found = _apply_method(method, inputs, history.runner, own)[0]
+    monitoring = found.monitoring or (so_far and with_primary_decision(found.verdicts, so_far))
     if found.monitoring and so_far:
         monitoring = found.monitoring.model_copy(update={"fates": so_far.fates})
     moot = _OF_A_TEST | (_OF_SPENDING if found.monitoring else set())
@@ -171,7 +176,7 @@ def _with_primary(
     return result.model_copy(update=parts), rows
 
 
-def _concluded(
+def _apply_method(
     method: Method, inputs: Inputs, runner: Runner, request: Request
 ) -> tuple[Result, Monitor, Sequence[Look]]:
     """One test's whole course, from the checks to the verdicts."""
@@ -226,7 +231,7 @@ def _concluded(
         tests=tests,
         challenges=found.challenges,
         effects=found.effects,
-        monitoring=monitoring and agreeing_with(verdicts, monitoring),
+        monitoring=monitoring and without_withheld_claims(verdicts, monitoring),
         **found.others,
         seed=runner.seed,
         replicates=request.replicates,

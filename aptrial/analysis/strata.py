@@ -21,20 +21,21 @@ def strata_of(prepared: ReplayedTrial, runner: Runner, full: bool) -> tuple[Stra
     sizes = np.array([each.outcomes.patients - each.outcomes.pending for each in strata], float)
     return tuple(
         StratumResult(
-            **dict(prepared.outcomes),
-            stratum=prepared.trial.strata[position],
+            **dict(stratum.outcomes),
+            stratum=stratum.trial.strata[position],
             weight=stratum_weights(sizes)[position],
-            arms=prepared.arms,
-            trajectory=dict(zip(arms, prepared.trajectory.T.tolist(), strict=True)),
-        ).model_copy(update=_inference(prepared.primary_alone, runner, full))
-        for position, prepared in enumerate(strata)
-        if prepared.outcomes.patients
+            arms=stratum.arms,
+            trajectory=dict(zip(arms, stratum.trajectory.T.tolist(), strict=True)),
+        ).model_copy(update=_inference(stratum.primary_alone, runner, full))
+        for position, stratum in enumerate(strata)
+        if stratum.outcomes.patients
     )
 
 
 def strata_notices(
     prepared: ReplayedTrial, strata: Sequence[StratumResult], effects: Sequence[Effect]
 ) -> Iterator[Notice]:
+    """Warnings that the arms' totals reverse the effect within strata, or that strata disagree."""
     if len(strata) < 2:
         return
     contrast, control = prepared.endpoint.contrast, prepared.arms[0].estimate
@@ -62,7 +63,7 @@ def strata_notices(
 
 
 def _inference(prepared: ReplayedTrial, runner: Runner, full: bool) -> dict[str, object]:
-    """Of the stratum's data as they stand, whatever the whole trial's rules made of them."""
+    """A stratum's tests, effects and envelopes, whatever the whole trial's rules decided."""
     if prepared.outcomes.estimate is None:
         return {}
     tests = supporting_rows(prepared, runner)

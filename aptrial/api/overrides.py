@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from aptrial.analysis.loading.sources import Moment, open_inputs
 from aptrial.design import Design
 from aptrial.errors import UsageError
 from aptrial.inputs import Inputs
-from aptrial.reading.design_file import DesignSource, read_design
+from aptrial.reading.design_file import DesignSource, design_path, read_design
+from aptrial.reading.files import TrialFiles
 from aptrial.rules import RULES
 from aptrial.rules.custom import RuleFunction
 from aptrial.rules.patient_level import PatientRule
@@ -19,6 +21,8 @@ Weights = str | Sequence[float] | Callable[[int], float]
 
 @dataclass(frozen=True)
 class Overrides:
+    """The arguments of a call that override its design: `settings`, `nulls`, `f`, `w`, `rule`."""
+
     stated: Mapping[str, object] | None = None
     nulls: Iterable[float] = ()
     f: Transform | None = None
@@ -54,12 +58,26 @@ class Overrides:
         stated = RULES.get(read_design(design, self.stated or {}).get("allocation.rule"))
         return stated is not None and stated.needs_function
 
+    def read_inputs(
+        self,
+        files: TrialFiles,
+        design: DesignSource | None,
+        control: str | None,
+        as_of: Moment | None,
+        *,
+        blind: bool = False,
+    ) -> Inputs:
+        """The trial and its design, with these overrides applied and their functions attached."""
+        settings = self.settings(design_path(files, design) or design)
+        return self.attached(open_inputs(files, design, settings, control, as_of, blind=blind))
+
     def attached(self, inputs: Inputs) -> Inputs:
         """The inputs, their design now carrying the rule and the weights."""
         design = inputs.design if self.rule is None else inputs.design.with_rule_function(self.rule)
         return replace(inputs, design=self.weighed(design))
 
     def weighed(self, design: Design) -> Design:
+        """The design, with the values of `w` as its weights if `w` is a function."""
         return _with_weights(design, self.w) if callable(self.w) else design
 
 

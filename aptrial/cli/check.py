@@ -39,20 +39,16 @@ def check(
     from aptrial.analysis.diagnostics.design import check_notices
     from aptrial.analysis.diagnostics.dropouts import last_contact_notices
     from aptrial.analysis.diagnostics.lists import list_notices
-    from aptrial.analysis.loading.sources import open_inputs
     from aptrial.analysis.methods import method_of
     from aptrial.analysis.monitoring.departures import departure_notices
     from aptrial.analysis.monitoring.timing import with_last_look
     from aptrial.api.overrides import Overrides
-    from aptrial.reading import design_path
-    from aptrial.reading.files import together
+    from aptrial.reading.files import trial_files
     from aptrial.report.terminal import check_summary
     from aptrial.rules import rule_of
 
-    overrides = Overrides(settings, rule=function)
-    files = together(data, with_data)
-    overriding = overrides.settings(design_path(files, design))
-    inputs = overrides.attached(open_inputs(files, design, overriding, control, as_of))
+    files = trial_files(data, with_data)
+    inputs = Overrides(settings, rule=function).read_inputs(files, design, control, as_of)
     method = method_of(inputs.design, with_last_look(inputs.design, inputs.trial))
     prepared, checks = method.prepared, method.check()
     click.echo(check_summary(inputs, method.describe(), prepared.arms, checks))
@@ -97,13 +93,13 @@ def init(
     """Write a commented design file for DATA, marking what was assumed and what is needed."""
     from aptrial.analysis.loading.sources import open_inputs
     from aptrial.reading import design_path
-    from aptrial.reading.files import together
+    from aptrial.reading.files import trial_files
     from aptrial.reading.sketch import sketch_design
     from aptrial.report.output.files import write_files
     from aptrial.validation.write import design_text
     from aptrial.words.text import listed
 
-    target, files = out or data.with_suffix(".toml"), together(data, with_data)
+    target, files = out or data.with_suffix(".toml"), trial_files(data, with_data)
     for existing in (target, None if out else design_path(files, None)):
         if existing and os.path.lexists(existing):
             raise UsageError(f"{existing} exists already. Edit it, or name a new file with --out.")

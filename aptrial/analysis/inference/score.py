@@ -28,7 +28,10 @@ def score_z(pairing: Pairing) -> float:
 
 
 def z_with_own_spreads(pairing: Pairing) -> float:
-    """For equal means alone. The variance then leans on the spread of the rarer arm."""
+    """The score test's z with each arm's own variance, which tests equal means alone.
+
+    Its variance leans on the spread of the rarer arm.
+    """
     r, weights, side = pairing.residuals, np.abs(pairing.surprises), pairing.on_arm
     if side.all() or not side.any():
         return 0.0
@@ -38,7 +41,7 @@ def z_with_own_spreads(pairing: Pairing) -> float:
 
 
 def redrawn_p(pairing: Pairing, sides: int, rng: np.random.Generator) -> PValue:
-    """Without the normal approximation: each assignment is drawn afresh, and r stays as it is."""
+    """The score test's p-value by simulation: each assignment is drawn afresh, and r is kept."""
     terms, steps = pairing.residuals / pairing.spread, np.diff(pairing.values)
     at_least = pairing.chances[:, :0:-1].cumsum(axis=1)[:, ::-1].T
     count = min(max(_ASSIGNMENTS_REDRAWN // terms.size, _FEWEST_REDRAWS), _MOST_REDRAWS)
@@ -50,7 +53,7 @@ def redrawn_p(pairing: Pairing, sides: int, rng: np.random.Generator) -> PValue:
     return NullSample(sums, sides).p_value(float(terms @ pairing.own))
 
 
-def any_as_large(pairings: Sequence[Pairing], sides: int, rng: np.random.Generator) -> Floats:
+def max_z_p_values(pairings: Sequence[Pairing], sides: int, rng: np.random.Generator) -> Floats:
     """For each of several shapes' z, the null chance that one of them is as large.
 
     The statistics are jointly normal. Each draw is made given that one of them is that large, and
@@ -65,12 +68,12 @@ def any_as_large(pairings: Sequence[Pairing], sides: int, rng: np.random.Generat
     np.fill_diagonal(correlation, 1)
     values, vectors = np.linalg.eigh(correlation)
     root, shapes = vectors * np.sqrt(np.maximum(values, 0)), len(z)
-    draws, chosen = rng.standard_normal((_MOST_REDRAWS, shapes)) @ root.T, np.arange(_MOST_REDRAWS)
-    chosen, quantiles = chosen % shapes, (chosen + 0.5) / _MOST_REDRAWS
+    draws, index = rng.standard_normal((_MOST_REDRAWS, shapes)) @ root.T, np.arange(_MOST_REDRAWS)
+    chosen, quantiles = index % shapes, (index + 0.5) / _MOST_REDRAWS
     found = []
     for bound in z if sides == 1 else np.abs(z):
         tail = max(float(special.ndtr(-bound)), 1e-300)
-        shift = -special.ndtri(tail * quantiles) - draws[np.arange(_MOST_REDRAWS), chosen]
+        shift = -special.ndtri(tail * quantiles) - draws[index, chosen]
         given = draws + shift[:, None] * correlation[chosen]
         beyond = ((given if sides == 1 else np.abs(given)) >= bound).sum(axis=1)
         found.append(min(sides * shapes * tail * np.mean(1 / np.maximum(beyond, 1)), 1))

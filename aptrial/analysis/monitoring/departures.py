@@ -22,19 +22,20 @@ _NOT_BINDING = " If the protocol lets futility be overruled, add binding = false
 
 
 def departure_notices(prepared: PreparedTrial) -> Iterator[Notice]:
-    """These need no simulation."""
+    """Warnings that the trial departed from its stopping rules. They need no simulation."""
     if not (isinstance(prepared, ReplayedTrial) and prepared.simulator.stopping.criteria):
         return
     yield from _late_patients(prepared)
     yield from _overrun(prepared)
-    yield from _advice(prepared)
+    yield from _futility_advice(prepared)
     yield from _moved_looks(prepared)
-    yield from _settings(prepared)
+    yield from _doubtful_settings(prepared)
 
 
 def rule_notices(
     prepared: ReplayedTrial, looks: Sequence[Look], error: Estimate | None
 ) -> Iterator[Notice]:
+    """Warnings that the thresholds spend more than alpha, or that the last look is in doubt."""
     design, look = prepared.design, looks[-1]
     if error and error.value > design.alpha_of_thresholds + _CLEARLY * error.mc_se:
         yield Notice(
@@ -59,7 +60,10 @@ def rule_notices(
 
 
 def changed_fate_notices(prepared: PreparedTrial, previous: Previous) -> Iterator[Notice]:
-    """Every look is taken afresh, so corrections or a later block can undo what one found."""
+    """Warnings about arms whose fate is no longer what the previous result had.
+
+    Every look is taken afresh, so corrections or a later block can undo what one found.
+    """
     assert previous.monitoring is not None
     now = {each.arm: (each.fate, each.look) for each in fates_of(prepared)}
     for then in previous.monitoring.fates:
@@ -88,13 +92,12 @@ def _late_patients(prepared: ReplayedTrial) -> Iterator[Notice]:
         k, since = design.arms.index(each.arm), np.arange(schedule.patients) >= step.block.enrolled
         late = int(((prepared.trial.arm == k) & since)[by_the_rules].sum())
         if late and prepared.arm_status.closed[k, 0]:
+            hint = _NOT_BINDING if each.fate == "futile" else ""
             yield Notice(
                 code="rule-departure",
                 message=f"The rules closed {quoted(each.arm)} as {each.fate} at look {each.look}, "
                 f"but it was given {counted(late, 'more patient')}. Null trials follow the rules, "
-                "so the p-values are for a design that was not run, and nothing is claimed."
-                + _NOT_BINDING
-                * (each.fate == "futile"),
+                f"so the p-values are for a design that was not run, and nothing is claimed.{hint}",
             )
 
 
@@ -102,18 +105,17 @@ def _overrun(prepared: ReplayedTrial) -> Iterator[Notice]:
     if extra := len(prepared.trial) - prepared.patients_by_the_rules:
         look = int(prepared.arm_status.ended_at[0])
         futile = any((each.fate, each.look) == ("futile", look) for each in fates_of(prepared))
+        hint = _NOT_BINDING if futile else ""
         yield Notice(
             code="overrun",
             message=f"The rules ended the trial at look {look}, but it enrolled "
             f"{counted(extra, 'more patient')}. The p-values rest on the data up to that look, and "
-            "nothing later can change them. The plain estimates use all the data."
-            + _NOT_BINDING
-            * futile,
+            f"nothing later can change them. The plain estimates use all the data.{hint}",
         )
 
 
-def _advice(prepared: ReplayedTrial) -> Iterator[Notice]:
-    """The latest look at which each arm met the rule, even if the trial has gone on since."""
+def _futility_advice(prepared: ReplayedTrial) -> Iterator[Notice]:
+    """A warning of the latest look at which each arm met a non-binding rule for futility."""
     spec = prepared.design.monitoring
     fated_at = {each.arm: each.look for each in fates_of(prepared)}
     if not (spec and spec.futility) or spec.futility.binding:
@@ -126,18 +128,20 @@ def _advice(prepared: ReplayedTrial) -> Iterator[Notice]:
         if standing.chances.get("futility", 0)
         > spec.thresholds_at(look.number, is_last=look.is_last)["futility"]
     }
+    hint = " If the trial has stopped, pass --final." if prepared.arm_status.running[0] else ""
     for arm, number in latest.items():
         yield Notice(
             code="futility-advised",
             message=f"At look {number}, {quoted(arm)} met the rule for futility, which is not "
-            "binding. The p-value holds whether the arm closes or goes on."
-            + " If the trial has stopped, pass --final."
-            * bool(prepared.arm_status.running[0]),
+            f"binding. The p-value holds whether the arm closes or goes on.{hint}",
         )
 
 
 def _moved_looks(prepared: ReplayedTrial) -> Iterator[Notice]:
-    """Where outcomes come at once, a reader expects a look at exactly its planned size."""
+    """A warning of the first look that was not taken at exactly its planned size.
+
+    Where looks count outcomes that are delayed, nobody expects that, and none is given.
+    """
     schedule, spec, trial = prepared.schedule, prepared.design.monitoring, prepared.trial
     assert spec is not None
     by_patients = spec.looks_count == "patients"
@@ -169,7 +173,7 @@ def _moved_looks(prepared: ReplayedTrial) -> Iterator[Notice]:
             return
 
 
-def _settings(prepared: ReplayedTrial) -> Iterator[Notice]:
+def _doubtful_settings(prepared: ReplayedTrial) -> Iterator[Notice]:
     schedule, spec = prepared.schedule, prepared.design.monitoring
     assert spec is not None
     by_size = spec.places and not isinstance(spec.places[0], date)

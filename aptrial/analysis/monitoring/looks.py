@@ -36,7 +36,7 @@ def take_look(
     under whatever calibration, so nothing is simulated twice. An e-value decides at any look.
     """
     prepared, design = test.prepared, test.prepared.design
-    fields = _unbounded(design, prepared.trial, earlier, final)
+    fields = _look_fields(design, prepared.trial, earlier, final)
     fields |= {
         "pooled": prepared.outcomes.estimate,
         "seed": test.runner.seed,
@@ -61,12 +61,12 @@ def take_look(
     for arm, row in enumerate(rows):
         is_anytime = row.name == E_VALUE
         if (is_anytime or not planned) and (fields["final"] or (is_anytime and row.decides)):
-            standings[arm] = by_test(standings[arm], row)
+            standings[arm] = judged_by_test(standings[arm], row)
     return look_of(design, fields, standings)
 
 
 def _with_effect(prepared: PreparedTrial, arm: int, standing: ArmAtLook) -> ArmAtLook:
-    """By which a report shows the boundaries on the scale of the effect."""
+    """The standing with the arm's effect, by which a report puts boundaries on that scale."""
     found = effect_of(prepared, arm, sample) if (sample := sample_of(prepared, arm)) else None
     if found is None or not np.isfinite(found).all():
         return standing
@@ -87,7 +87,7 @@ def settling(looks: Sequence[Look], row: int) -> tuple[Look, ArmAtLook] | None:
     )
 
 
-def _unbounded(
+def _look_fields(
     design: Design, trial: TrialData, earlier: Sequence[Look], final: bool
 ) -> dict[str, Any]:
     """The fields of a look that has, so far, no boundary."""
@@ -109,7 +109,8 @@ def _unbounded(
     }
 
 
-def by_test(standing: ArmAtLook, test: TestRow) -> ArmAtLook:
+def judged_by_test(standing: ArmAtLook, test: TestRow) -> ArmAtLook:
+    """The standing with the decision and the p-value of a single-look test."""
     found = {
         "crossed": test.direction if test.decides else None,
         "borderline": test.borderline,
@@ -134,9 +135,8 @@ def _against_boundaries(
         return SequentialNull(bounded, test.null_scores(bounded, calibration), spec.sides)
 
     # While all outcomes are alike, only the luck of the assignments could cross a boundary.
-    allowed = fields["alpha_allowed"] * (
-        fields["final"] or prepared.endpoint.varies(prepared.outcomes)
-    )
+    may_spend = fields["final"] or prepared.endpoint.varies(prepared.outcomes)
+    allowed = fields["alpha_allowed"] if may_spend else 0.0
     spent = null(spec.calibration).boundaries(test.statistic, allowed, scores)
     judged = list(standings)
     for row in np.flatnonzero(~np.isnan(scores)).tolist():
@@ -166,6 +166,8 @@ def _against(
 
 
 def look_of(design: Design, fields: dict[str, Any], standings: Sequence[ArmAtLook]) -> Look:
+    """The `Look` with these fields and standings. Its own statistic is the leading arm's."""
+
     def extremity(standing: ArmAtLook) -> tuple[bool, float]:
         score = standing.log_odds if standing.log_odds is not None else standing.statistic or 0
         return bool(standing.crossed), abs(score) if design.test.sides == 2 else score

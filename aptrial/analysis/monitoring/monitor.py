@@ -21,7 +21,7 @@ from aptrial.analysis.monitoring.notices import (
     outlook_notices,
     passed_look_notices,
 )
-from aptrial.analysis.monitoring.previous import Previous, carried_over, rows_of
+from aptrial.analysis.monitoring.previous import Previous, carried_over, patient_rows
 from aptrial.analysis.monitoring.projection import Future, projected_stops
 from aptrial.analysis.monitoring.recomputed import tests_in_turn
 from aptrial.analysis.monitoring.sequential import (
@@ -30,7 +30,12 @@ from aptrial.analysis.monitoring.sequential import (
     placed,
     with_looks,
 )
-from aptrial.analysis.monitoring.thresholds import error_of, fates_of, first_claims, looks_by_rules
+from aptrial.analysis.monitoring.thresholds import (
+    fates_of,
+    first_claims,
+    looks_by_rules,
+    type_i_error_of,
+)
 from aptrial.analysis.monitoring.timing import (
     check_dates,
     events_of,
@@ -71,7 +76,7 @@ class Monitor:
 
     @property
     def earlier(self) -> list[Look]:
-        """From the previous result, or else recomputed from the trial as it then stood."""
+        """The looks before today's: from the previous result, or else recomputed."""
         return self._so_far[0]
 
     @cached_property
@@ -104,9 +109,9 @@ class Monitor:
             return None
         stopped = not arm_status.running[0] and arm_status.ended_at[0] != arm_status.final_look
         ended = stopped or any(look.final for look in looks)
-        notices = (
-            [] if self._previous is None else [*changed_fate_notices(self.prepared, self._previous)]
-        )
+        notices: list[Notice] = []
+        if self._previous is not None:
+            notices += changed_fate_notices(self.prepared, self._previous)
         notices += [*departure_notices(self.prepared), *self._notices(spec, looks)]
         notices += history_notices(
             spec, looks, self._planned[0], self._changes, self.effect_of_changes
@@ -118,7 +123,9 @@ class Monitor:
             notices += outlook_notices(outlook)
         return Monitoring(
             name=design.test.primary,
-            **strongest({arm: row for row, arm in enumerate(design.tested_arms)}, looks, ended),
+            **leading_arm_fields(
+                {arm: row for row, arm in enumerate(design.tested_arms)}, looks, ended
+            ),
             alpha_spent=looks[-1].cumulative_alpha,
             alpha_left=0 if ended else max(design.test.alpha - looks[-1].cumulative_alpha, 0),
             looks=looks,
@@ -126,10 +133,10 @@ class Monitor:
             changes=self._changes,
             fates=fates_of(self.prepared),
             stopped=stopped,
-            type_i_error=error_of(claims),
+            type_i_error=type_i_error_of(claims),
             type_i_error_replicates=None if claims is None else claims.size,
             warnings=notices,
-            rows=rows_of(self.prepared.trial),
+            rows=patient_rows(self.prepared.trial),
         )
 
     def stages(self, prepared: ReplayedTrial, looks: Sequence[Look], row: int) -> Stages | None:
@@ -144,11 +151,13 @@ class Monitor:
         return Stages(simulator.stopping_at(*criteria), max(len(looks), self.design.most_looks))
 
     def left_for_another_reason(self, primary: TestRow, look: Look) -> bool:
-        """Where null trials seldom last, or seldom end, so long, that alone makes p small."""
+        """Whether the arm left the trial early, for a reason other than the one now claimed.
+
+        Where null trials seldom last, or seldom end, so long, that alone makes p small.
+        """
         arm_status, k = self.prepared.arm_status, self.design.arms.index(primary.arm)
-        if (left_at := int(arm_status.left_at[k, 0])) == arm_status.final_look or self._saw_all(
-            look, left_at
-        ):
+        left_at = int(arm_status.left_at[k, 0])
+        if left_at == arm_status.final_look or self._saw_all(look, left_at):
             return False
         if primary.direction == "better":
             return not arm_status.won[k, 0]
@@ -172,7 +181,10 @@ class Monitor:
         return None
 
     def _saw_all(self, look: Look, left_at: int) -> bool:
-        """Otherwise a later boundary has come down to a closed arm's last statistic."""
+        """Whether the arm was still in the trial for all the outcomes that `look` saw.
+
+        Otherwise a later boundary has come down to a closed arm's last statistic.
+        """
         assert isinstance(self.prepared, ReplayedTrial)
         step = self.prepared.schedule.step_of(left_at)
         return bool(self.prepared.schedule.known_by_step[step.index if step else -1] >= look.known)
@@ -234,7 +246,7 @@ class ThresholdMonitor(Monitor):
         return False
 
     def _notices(self, spec: MonitoringSpec, looks: Sequence[Look]) -> list[Notice]:
-        return [*rule_notices(self.prepared, looks, error_of(self._claims_under_the_null))]
+        return [*rule_notices(self.prepared, looks, type_i_error_of(self._claims_under_the_null))]
 
     def _outlook(self, prepared: ReplayedTrial, future: Future, looks: Sequence[Look]) -> Outlook:
         found = tuple(forecasts(prepared, self.test.runner, future, future.simulator))
@@ -248,21 +260,20 @@ def monitor_of(
     return kind(test, previous, final=final)
 
 
-def strongest(rows: Mapping[str, int], looks: Sequence[Look], ended: bool) -> dict[str, Any]:
+def leading_arm_fields(
+    rows: Mapping[str, int], looks: Sequence[Look], ended: bool
+) -> dict[str, Any]:
     """The fields of `Monitoring` for one of these arms, each given with its row in a look.
 
     It is the one that crossed, or was settled, with the smallest p-value; else the one that leads.
     """
     settled = {arm: found for arm, row in rows.items() if (found := settling(looks, row))}
     now = looks[-1]
-    arm = min(
-        settled or rows,
-        key=lambda arm: (
-            (not settled[arm][1].crossed, settled[arm][1].p_value or 1)
-            if settled
-            else (now.standings[rows[arm]].statistic != now.statistic, 0)
-        ),
-    )
+    if settled:
+        arm = min(settled, key=lambda x: (not settled[x][1].crossed, settled[x][1].p_value or 1))
+    else:
+        # A look's own statistic is that of its leading arm.
+        arm = min(rows, key=lambda x: now.standings[rows[x]].statistic != now.statistic)
     look, standing = settled.get(arm, (None, None))
     decisions = ("not-rejected", "rejected") if ended else ("not-crossed", "crossed")
     return {

@@ -38,11 +38,11 @@ _ALL_TIMES = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Coming:
+class ComingLook:
     """A look that has not been taken."""
 
     trial: TrialData
-    """Its outcomes are placeholders."""
+    """The patients whom it will see. Their outcomes are placeholders."""
     moment: float | None
     events: float | None
 
@@ -98,10 +98,8 @@ class Future:
         prepared, trial = self._prepared, self.cohort.patients
         schedule = schedule_of(self._design, self._with_past_reports(trial))
         # However overdue an outcome is, no block already opened can have used it.
-        waiting = self._padded(~prepared.trial.known & ~prepared.trial.is_corrected, False)[
-            : len(trial)
-        ]
-        earliest = np.where(waiting, len(prepared.schedule.blocks), 0)
+        waiting = self._padded(~prepared.trial.known & ~prepared.trial.is_corrected, False)
+        earliest = np.where(waiting[: len(trial)], len(prepared.schedule.blocks), 0)
         schedule = replace(schedule, known_from=np.maximum(schedule.known_from, earliest))
         return replace(prepared.simulator, schedule=scheduled(schedule, self._design, trial))
 
@@ -115,7 +113,7 @@ class Future:
         first = trial.first_reported[rows], trial.first_censored[rows]
         return with_corrections(whole, rows, np.minimum(trial.corrected[rows], now), first)
 
-    def looks(self, planned: Sequence[When]) -> list[Coming]:
+    def looks(self, planned: Sequence[When]) -> list[ComingLook]:
         """The planned interim looks that will come before the final one, and then that."""
         interim = (self._coming(trial_at(self._design, self._whole, when)) for when in planned)
         blocks, t_min = self.simulator.schedule.blocks, self._design.test.t_min
@@ -123,8 +121,8 @@ class Future:
         before_last = (look for look in interim if _progress(look) < _progress(self.final))
         return [*(look for look in before_last if len(look.trial) > first_tested), self.final]
 
-    def placed(self, coming: Sequence[Coming], first: int) -> list[PlacedLook]:
-        """The interim ones among `coming`, numbered from `first`."""
+    def placed(self, coming: Sequence[ComingLook], first: int) -> list[PlacedLook]:
+        """The interim looks among `coming`, as the engine takes them, numbered from `first`."""
         return [
             spending_look(
                 self.cohort.patients, number, len(look.trial), look.trial.known, look.moment
@@ -133,7 +131,8 @@ class Future:
         ]
 
     @cached_property
-    def final(self) -> Coming:
+    def final(self) -> ComingLook:
+        """The final look: when all is known, or at the plan's last date or number of events."""
         whole, last = self._whole, (None, *self._spec.places)[-1]
         if whole.enrolled is None or self._now is None:
             return self._coming(whole)
@@ -158,12 +157,12 @@ class Future:
             return end if longest else np.inf
         return now if surplus(now) >= 0 else root_between(surplus, now, end)
 
-    def _coming(self, trial: TrialData) -> Coming:
+    def _coming(self, trial: TrialData) -> ComingLook:
         moment = trial.as_of if self._accruing else moment_of(self._design, trial)
         if not self._prepared.endpoint.timed:
-            return Coming(trial, moment, None)
+            return ComingLook(trial, moment, None)
         limit = np.where(trial.known, self._limits(moment)[: len(trial)], 0)
-        return Coming(trial, moment, self._expected_events(limit))
+        return ComingLook(trial, moment, self._expected_events(limit))
 
     def _limits(self, moment: float | None) -> Floats:
         """The longest that each patient can have been followed."""
@@ -228,7 +227,7 @@ def projected_stops(
     runner: Runner,
     future: Future,
     looks: Sequence[Look],
-    coming: Sequence[Coming],
+    coming: Sequence[ComingLook],
 ) -> tuple[Stop, ...]:
     """The boundaries that the coming looks would get, were the pooled estimate to stay as it is."""
     design, bounded, first = prepared.design, [look for look in looks if look.alpha], len(looks) + 1
@@ -270,7 +269,7 @@ def projected_stops(
     )
 
 
-def _progress(look: Coming) -> tuple[int, float]:
+def _progress(look: ComingLook) -> tuple[int, float]:
     return int(look.trial.known.sum()), look.events or 0
 
 

@@ -36,6 +36,7 @@ class _Null:
 def multiplicity_of(
     prepared: ReplayedTrial, runner: Runner, regions: dict[Test, Region], rows: Sequence[TestRow]
 ) -> Multiplicity | None:
+    """The primary test's p-values and family-wise error under partial nulls. None with two arms."""
     if prepared.endpoint.arms == 2:
         return None
     spec = prepared.design.test
@@ -114,10 +115,10 @@ def multiplicity_notices(multiplicity: Multiplicity | None) -> Iterator[Notice]:
 
 def _nulls(prepared: ReplayedTrial) -> Iterator[_Null]:
     """Each arm alone; then, since more true nulls give more chances to err, groups of arms."""
-    experimental = range(1, prepared.endpoint.arms)
     if not prepared.design.has_control:
         yield from _ties_for_best(prepared)
         return
+    experimental = range(1, prepared.endpoint.arms)
     for arm in experimental:
         for others in _BENEFIT_OF_OTHERS:
             yield _shifted(prepared, (arm,), others)

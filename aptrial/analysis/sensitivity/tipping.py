@@ -18,7 +18,7 @@ from scipy import special
 from aptrial.analysis.diagnostics.dropouts import losses_differ
 from aptrial.analysis.estimation.regression import z_by_interval
 from aptrial.analysis.inference.e_value import e_value_of_z
-from aptrial.analysis.inference.from_log import in_place_of, p_value_of
+from aptrial.analysis.inference.from_log import holm_p_with, p_value_of
 from aptrial.analysis.preparation.effort import affordable_replicates
 from aptrial.analysis.preparation.pairing import pairing_of
 from aptrial.analysis.preparation.prepared import PreparedTrial
@@ -104,6 +104,7 @@ class _Gap:
         return float(np.average(estimates, weights=missing)) if strata[1:] else estimates[0]
 
     def suppositions(self, most: int | None = None) -> Sequence[float | None]:
+        """The values to suppose, thinned to about `most`; [None] if no outcome is missing."""
         if not self.patients.size:
             return [None]
         values = self.prepared.family.suppositions(self.estimate, self.patients.size)
@@ -128,7 +129,10 @@ def tipping_by_simulation(
     levels: Mapping[str, float],
     full: bool,
 ) -> MissingOutcomes:
-    """`tests` are the pooled ones of the trial's one statistic."""
+    """Each arm's tipping point, by simulating the null of the completed data.
+
+    `tests` are the pooled ones of the trial's one statistic.
+    """
     replicates = _obstacle(prepared, tests) or affordable_replicates(
         prepared, full, "the missing outcomes"
     )
@@ -150,7 +154,10 @@ def tipping_from_log(
     every: Sequence[TestRow],
     levels: Mapping[str, float],
 ) -> MissingOutcomes:
-    """`tests` has one test from the log for each arm, and `every` has all of them."""
+    """Each arm's tipping point, by testing the completed data from the probabilities.
+
+    `tests` has one test from the log for each arm, and `every` has all of them.
+    """
     if skipped := _obstacle(prepared, tests):
         return MissingOutcomes(skipped=skipped)
     points = (
@@ -205,9 +212,8 @@ def _completed(prepared: ReplayedTrial, gaps: Sequence[_Gap]) -> tuple[Simulator
         schedule = replace(schedule, lost_after=np.where(traced, trial.outcome, np.inf))
         untraced = 1 - traced.sum() / dropouts.sum()
         censoring = replace(censoring, dropout_rate=censoring.dropout_rate * untraced)
-    return replace(prepared.testing, schedule=schedule), replace(
-        prepared.cohort, censoring=censoring
-    )
+    cohort = replace(prepared.cohort, censoring=censoring)
+    return replace(prepared.testing, schedule=schedule), cohort
 
 
 def _by_simulation(
@@ -258,7 +264,7 @@ def _from_the_log(
             raw = 1 / max(e_value_of_z(z, len(trial) / design.planned_size), 1)
         else:
             raw = float(special.ndtr(-z_by_interval(PreparedTrial(design, completed), arm)))
-        return in_place_of(test, tests, raw)
+        return holm_p_with(test, tests, raw)
 
     return _completions(grid, map(p_value, grid))
 
