@@ -86,10 +86,11 @@ def compare(
             corrected.setdefault(by, []).append(pair)
         elif why := _why_not_compared(pair, earlier):
             passed_over.setdefault(why, []).append(_name(pair))
-        elif calls.explain(pair):
-            close.append(pair)
+        # Where either could be the cause, a correction is named, as it calls for a new analysis.
         elif by := next((each for each in corrections if each.covers(pair.place)), None):
             corrected.setdefault(by, []).append(pair)
+        elif calls.explain(pair):
+            close.append(pair)
         elif earlier and has_unknown_error(pair):
             passed_over.setdefault(_UNKNOWN_ERROR, []).append(_name(pair))
         else:

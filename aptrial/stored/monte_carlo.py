@@ -161,7 +161,7 @@ def _all(check: Check | None, keys: str) -> dict[str, Check | None]:
 # By the last of a value's keys. None: the result does not record the error. Other keys are exact.
 _CHECKS: dict[str, Check | None] = {
     **_all(_p_value, "p_value adjusted_p_value rerandomization_p_value"),
-    **_all(_p_value, "smallest_p_value worst_p_value"),
+    **_all(_p_value, "smallest_p adjusted_smallest_p smallest_p_value worst_p_value"),
     **_all(_p_value_error, "mc_se adjusted_mc_se type_i_error_mc_se family_error_mc_se"),
     **_all(_share, "success.value harm.value type_i_error.value"),
     **_all(_share, "alpha cumulative_alpha alpha_spent alpha_left alpha_allowed nominal_level"),
