@@ -58,11 +58,14 @@ class AtEnd(Output):
         """Where the output still follows the data."""
         return interim.arm_status.running
 
+    def read(self, interim: Interim) -> Floats:
+        return self.output.result([], interim)
+
     def look(self, record: list[Any], interim: Interim) -> None:
         if not record:
-            record.append(np.array(self.output.result([], interim)))
+            record.append(np.array(self.read(interim)))
         elif (live := self.is_live(interim)).any():
-            np.copyto(record[0], self.output.result([], interim), where=live)
+            np.copyto(record[0], self.read(interim), where=live)
 
     def result(self, record: list[Any], end: Interim) -> Floats:
         self.look(record, end)
@@ -82,6 +85,9 @@ class AtLeaving(AtEnd):
 
     def is_live(self, interim: Interim) -> Bools:
         return np.asarray(interim.arm_status.left_at[interim.tested] == 0)
+
+    def read(self, interim: Interim) -> Floats:
+        return interim.scores(self.output)
 
     def result(self, record: list[Any], end: Interim) -> Floats:
         kept, arm_status = super().result(record, end), end.arm_status

@@ -249,6 +249,11 @@ class Schedule:
         steps = ((look, step) for step in self.steps for look in step.looks if not look.spends)
         return next((step for look, step in steps if look.number == number), None)
 
+    def thresholds_wait_at(self, step: Step) -> bool:
+        """Whether it is a spending look, and the same look's thresholds are applied later."""
+        later = self.step_of(step.looks[0].number) if step.is_spending_look else None
+        return later is not None and later.index > step.index
+
     @cached_property
     def known_by_step(self) -> Ints:
         """How many patients count at each step."""

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -182,6 +183,8 @@ class _Trials:
             stratum.learn(step)
         for look in step.looks:
             interim = self._interim(step, look)
+            if simulator.endpoint.arms > 2 and simulator.schedule.thresholds_wait_at(step):
+                interim = replace(interim, after_thresholds=self._after_thresholds(step, look))
             for name, output in simulator.outputs.items():
                 output.look(self._records[name], interim)
             gone = self._source.gone(step.block.enrolled, simulator.endpoint.arms)
@@ -201,6 +204,15 @@ class _Trials:
         return Interim(
             snapshots, self._arm_status, [stratum.notes for stratum in self.strata], look
         )
+
+    def _after_thresholds(self, step: Step, look: DueLook) -> Interim:
+        """A copy of the trials, in which the thresholds of this look have closed their arms."""
+        trials = copy(self)
+        trials.strata = [each.copied() for each in self.strata]
+        own = trials.strata[0].state.arm_status
+        trials._arm_status = deepcopy(self._arm_status) if self.strata[1:] else own
+        self._simulator.stopping.take(trials._interim(step, DueLook(look.number)))
+        return trials._interim(step, look)
 
     def _join(self, t: int) -> None:
         for arm_status in (
@@ -237,6 +249,13 @@ class _Stratum:
         self._rows = None
         if simulator.patients is not None and patients is not None:
             self._rows = PatientRuleTables(self._rule, schedule, simulator.patients, patients)
+
+    def copied(self) -> Self:
+        """A copy whose arms can be closed. It shares the outcomes, so it must not be played on."""
+        other, state = copy(self), self.state
+        other.state = replace(state, memory=deepcopy(state.memory))
+        other.state.arm_status = deepcopy(state.arm_status)
+        return other
 
     def enrol(self, patients: slice, arms: Arms, outcomes: Floats) -> None:
         own = arms if self.members is None else arms[self.members[patients]]

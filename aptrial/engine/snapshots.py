@@ -67,6 +67,8 @@ class Interim:
     """Each stratum's."""
     look: DueLook | None = None
     """None at the end."""
+    after_thresholds: "Interim | None" = None
+    """At a spending look whose thresholds wait for the next block: had they been applied now."""
     _values: dict["Measure", Floats] = field(default_factory=dict)
 
     @property
@@ -104,6 +106,16 @@ class Interim:
                 measure.combine(np.array(found), self.sizes) if found[1:] else found[0]
             )
         return self._values[measure]
+
+    def scores(self, output: "Output") -> Floats:
+        """Each tested arm's statistic, as an analysis of this look's data would give it.
+
+        Such an analysis closes arms at once, which moves the others' allocation probabilities.
+        """
+        own, after = output.result([], self), self.after_thresholds
+        if after is None:
+            return own
+        return np.where(after.arm_status.left_at[self.tested], own, output.result([], after))
 
 
 class Output:

@@ -147,7 +147,7 @@ class Crossing(Criterion):
 
     def statistic(self, interim: Interim, arms: Bools, bound: float | None = None) -> Floats:
         scores = np.zeros(arms.shape)
-        scores[interim.tested] = interim.value(self.measure)
+        scores[interim.tested] = interim.scores(self.measure)
         return scores
 
 

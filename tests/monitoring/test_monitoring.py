@@ -110,6 +110,15 @@ def test_a_look_sees_what_it_saw_though_the_next_update_saw_less(timing, conduct
     assert_looks_are_the_trial_wound_back(design, trial)
 
 
+@pytest.mark.parametrize("primary", ["last-block", "timedirect", "posterior"])
+@pytest.mark.parametrize("allocation", [{"block_size": 7}, {"block_size": 3, "by_stratum": True}])
+def test_a_look_sees_the_arms_that_its_own_thresholds_close(primary, allocation):
+    design = make_design(60, "normal", arms=3, test={"primary": primary}, **allocation)
+    trial = random_trial(np.random.default_rng(1), 60, "normal", arms=3)
+    trial = replace(trial, stratum=np.arange(60) // 3 % 2, strata=("north", "south"))
+    assert_looks_are_the_trial_wound_back(planned(design, [20, 40, 60], inferiority=0.3), trial)
+
+
 def assert_looks_are_the_trial_wound_back(design, trial):
     prepared, earlier = ReplayedTrial(design, trial, 100), look(design, trial).looks[:2]
     recorder = Recorder(prepared.model(prepared.pooled))
@@ -119,12 +128,13 @@ def assert_looks_are_the_trial_wound_back(design, trial):
     arms, outcomes = np.vstack(recorder.arms), np.vstack(recorder.outcomes)
     for replicate in range(8):
         signed = outcomes[:, replicate]
-        whole = replace(trial, arm=arms[:, replicate], outcome=abs(signed), censored=signed < 0)
-        for when, measured in zip((20, 40), simulated, strict=False):
-            then = ReplayedTrial(design, trial_at(design, whole, when), 100)
-            assert measured[0, replicate] == pytest.approx(then.observed[prepared.primary.name][0])
-        today = ReplayedTrial(design, whole, 100).observed[prepared.primary.name]
-        assert simulated[-1, 0, replicate] == pytest.approx(today[0])
+        censored = (signed < 0) & prepared.endpoint.timed
+        outcome = np.where(censored, -signed, signed)
+        whole = replace(trial, arm=arms[:, replicate], outcome=outcome, censored=censored)
+        states = *(trial_at(design, whole, when) for when in (20, 40)), whole
+        for then, measured in zip(states, simulated, strict=True):
+            observed = ReplayedTrial(design, then, 100).observed[prepared.primary.name]
+            assert measured[:, replicate] == pytest.approx(observed)
 
 
 @pytest.mark.parametrize(
