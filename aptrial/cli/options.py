@@ -67,7 +67,7 @@ scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on t
 
 output_options = stack(
     click.option(
-        "--out", type=PATH, metavar="DIR", help="Where to write. [default: <name>-report]"
+        "--out", type=PATH, metavar="DIR", help="Where to write. [default: named after the input]"
     ),
     click.option(
         "--format",

@@ -7,9 +7,8 @@ from aptrial.analysis.preparation.prepared import PreparedTrial
 from aptrial.design.monitoring import MonitoringSpec, When
 from aptrial.record import Notice
 from aptrial.result.monitoring import Change, Look, Outlook
-from aptrial.words.messages import quoted
 from aptrial.words.numbers import counted
-from aptrial.words.text import listed
+from aptrial.words.text import listed, quoted
 
 _FEW_TRIALS = 20
 _WELL_PAST = 1.1
@@ -141,9 +140,7 @@ def history_notices(
     if spec.held is not None:
         return
     if changes is None and planned:
-        at = (
-            f"at {when:,} patients" if isinstance(when, int) else f"on {when}" for when in planned
-        )
+        at = (_when(spec, when) for when in planned)
         yield Notice(
             code="looks-assumed",
             message=f"The trial is taken to have been looked at as planned, {listed(at)}. If it "
@@ -167,9 +164,13 @@ def passed_look_notices(spec: MonitoringSpec, looks: Sequence[Look]) -> Iterator
     if unrecorded and len(sizes) > len(earlier) and now > _WELL_PAST * sizes[-1]:
         yield Notice(
             code="looks-assumed",
-            message=f"This look is taken in place of the one planned at {sizes[-1]:,} patients. If "
+            message=f"This look is taken in place of the one planned {_when(spec, sizes[-1])}. If "
             "that was held too, give its result.json as --previous, or list monitoring.held.",
         )
+
+
+def _when(spec: MonitoringSpec, when: When) -> str:
+    return f"at {when:,} {spec.looks_count}" if isinstance(when, int) else f"on {when}"
 
 
 def outlook_notices(outlook: Outlook | None) -> Iterator[Notice]:
