@@ -107,8 +107,10 @@ def performances(
         assumed.close()
         found = []
         for truth, measured in zip(study.truths, results, strict=False):
+            patients = _patients(plan, truth, measured)
             rejections = _primary_rejections(study, truth, tests, measured, runner, replicates)
             primary = _primary(study, truth, study.setup.primary, rejections, error)
+            del rejections  # It holds every trial's score, and the next steps need the memory.
             by_rules = error_by_rules and _primary(
                 study, truth, "superiority", [_declared(plan, truth, measured)], error_by_rules
             )
@@ -118,9 +120,7 @@ def performances(
                 for power in _powers(plan, test, size, measured)
             ]
             powers += by_score.get(truth, [])
-            patients = _patients(plan, truth, measured)
             found.append(Performance(**patients, primary=primary, by_rules=by_rules, tests=powers))
-            del rejections  # It holds every trial's score.
             measured.close()
         yield found
 
