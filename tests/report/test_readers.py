@@ -92,7 +92,7 @@ def test_a_borderline_boundary_names_its_arm(closed):
     design = design.model_copy(update={"monitoring": closed.design.monitoring})
     notices = look_notices(ReplayedTrial(design, trial), [look.model_copy(update={"arms": arms})])
     (message,) = (each.message for each in notices if each.code == "borderline")
-    assert message.startswith(f'The statistic of "{design.arms[2]}" is within')
+    assert message.startswith(f"The statistic of “{design.arms[2]}” is within")
 
 
 def test_the_paragraph_of_methods_keeps_the_capital_of_a_name():
