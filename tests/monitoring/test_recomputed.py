@@ -66,6 +66,6 @@ def test_looks_share_their_trials_where_updates_lag_behind_the_data(monkeypatch)
     days = np.arange(200.0)
     trial = make_trial(days % 2, days % 8 < 2, enrolled=days, observed=days + 3)
     shared, times = looks_of(trial, monkeypatch, shared=True, conduct={"update_lag": 30})
-    assert times < len(LOOKS)
+    assert times == 1
     own, _ = looks_of(trial, monkeypatch, shared=False, conduct={"update_lag": 30})
     assert_same_boundaries(shared, own)
